@@ -1,0 +1,2 @@
+erikmesh_library(rpki)
+target_link_libraries(rpki PUBLIC fmt::fmt OpenSSL::Crypto)

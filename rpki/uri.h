@@ -1,0 +1,66 @@
+// Host names and rsync URIs. Both end up in file paths and URLs, so neither type can hold a value
+// that would be unsafe there.
+#pragma once
+
+#include <compare>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace rpki {
+
+/// A host name in the preferred syntax of RFC 1123, lower case, without a trailing dot.
+class Fqdn {
+ public:
+  /// Takes any letter case. Throws BadInput.
+  explicit Fqdn(std::string_view name);
+  static std::optional<Fqdn> parse(std::string_view name);
+
+  const std::string& str() const { return name_; }
+  auto operator<=>(const Fqdn&) const = default;
+
+ private:
+  Fqdn() = default;
+  std::string name_;
+};
+
+/// The host of a `scheme://host[:port]/...` URI, if that is a host name.
+std::optional<Fqdn> host_of(std::string_view uri);
+
+bool is_rsync(std::string_view uri);
+bool is_https(std::string_view uri);
+
+/// `rsync://host[:port]/module[/path]`, with scheme and host in lower case. No segment is empty or
+/// starts with a dot. A trailing slash marks a directory.
+class RsyncUri {
+ public:
+  /// Throws BadInput.
+  explicit RsyncUri(std::string_view text);
+  static std::optional<RsyncUri> parse(std::string_view text);
+
+  const std::string& str() const { return text_; }
+  Fqdn host() const;
+  /// `host[:port]`
+  std::string_view authority() const;
+  /// `host[:port]/module/path`: the place in a directory tree.
+  std::string_view tree_path() const;
+  /// The last segment; empty for a directory.
+  std::string_view filename() const;
+
+  /// Up to and including the last slash.
+  RsyncUri directory() const;
+  /// `rsync://host/module/`
+  RsyncUri module() const;
+  /// The file `name` in this URI's directory.
+  RsyncUri sibling(std::string_view name) const;
+  /// The same, with a trailing slash.
+  RsyncUri as_directory() const;
+
+  auto operator<=>(const RsyncUri&) const = default;
+
+ private:
+  RsyncUri() = default;
+  std::string text_;
+};
+
+}  // namespace rpki
