@@ -1,0 +1,147 @@
+#include "store/records.h"
+
+#include "rpki/text.h"
+
+namespace store {
+namespace {
+
+template <typename Value>
+Value must(const Query& row, std::optional<Value> value) {
+  if (!value) row.throw_damaged();
+  return std::move(*value);
+}
+
+std::vector<HeldManifest> read_held(Query& rows) {
+  std::vector<HeldManifest> all;
+  while (rows.next()) {
+    all.push_back({rows.fixed<rpki::KeyId>(0), rows.digest(1),
+                   must(rows, rpki::RsyncUri::parse(rows.text(2))), rows.digest(3),
+                   must(rows, rpki::ManifestNumber::from_magnitude(rows.blob(4))), rows.time(5),
+                   rows.time(6), rows.integer(7) != 0});
+  }
+  return all;
+}
+
+}  // namespace
+
+std::vector<HeldManifest> load_held(Database& database, const rpki::KeyId& aki) {
+  Query rows = database.query("SELECT * FROM held WHERE aki = ?", aki);
+  return read_held(rows);
+}
+
+std::vector<HeldManifest> load_held_under(Database& database, std::string_view prefix) {
+  Query rows = database.query("SELECT * FROM held WHERE substr(uri, 1, length(?1)) = ?1", prefix);
+  return read_held(rows);
+}
+
+void save_held(Database& database, const HeldManifest& held) {
+  database.run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?, ?, ?)", held.aki, held.lineage,
+               held.uri.str(), held.hash, held.number.magnitude(), held.this_update, held.expires,
+               held.forgotten);
+}
+
+void erase_held(Database& database, const HeldManifest& held) {
+  database.run("DELETE FROM held WHERE aki = ? AND lineage = ? AND uri = ?", held.aki, held.lineage,
+               held.uri.str());
+}
+
+void erase_held_expired_before(Database& database, rpki::Time time) {
+  database.run("DELETE FROM held WHERE expires < ?", time);
+}
+
+std::optional<PointRecord> load_point(Database& database, const rpki::Digest& manifest) {
+  Query row =
+      database.query("SELECT fqdn, octet, carried FROM points WHERE manifest = ?", manifest);
+  if (!row.next()) return std::nullopt;
+  return PointRecord{manifest, must(row, rpki::Fqdn::parse(row.text(0))),
+                     static_cast<std::uint8_t>(row.integer(1)), row.integer(2) != 0};
+}
+
+std::vector<rpki::Digest> list_points(Database& database) {
+  std::vector<rpki::Digest> manifests;
+  for (Query rows = database.query("SELECT manifest FROM points"); rows.next();) {
+    manifests.push_back(rows.digest(0));
+  }
+  return manifests;
+}
+
+void save_point(Database& database, const PointRecord& point) {
+  database.run("REPLACE INTO points VALUES (?, ?, ?, ?)", point.manifest, point.fqdn.str(),
+               point.octet, point.carried);
+}
+
+void erase_point(Database& database, const rpki::Digest& manifest) {
+  database.run("DELETE FROM points WHERE manifest = ?", manifest);
+}
+
+Partitions load_partitions(Database& database, const rpki::Fqdn& fqdn) {
+  Partitions partitions;
+  for (Query rows = database.query("SELECT * FROM partitions WHERE fqdn = ?", fqdn.str());
+       rows.next();) {
+    const auto octet = static_cast<std::uint8_t>(rows.integer(1));
+    partitions[octet] = {rows.time(2),
+                         rows.count(3),
+                         {rows.digest(4), rows.count(5)},
+                         {rows.digest(6), rows.count(7), static_cast<std::uint16_t>(octet + 1)}};
+  }
+  return partitions;
+}
+
+void save_partition(Database& database, const rpki::Fqdn& fqdn, std::uint8_t octet,
+                    const PartitionRecord& partition) {
+  database.run("REPLACE INTO partitions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", fqdn.str(), octet,
+               partition.time, partition.manifests, partition.current.hash, partition.current.size,
+               partition.early.hash, partition.early.size);
+}
+
+void erase_partition(Database& database, const rpki::Fqdn& fqdn, std::uint8_t octet) {
+  database.run("DELETE FROM partitions WHERE fqdn = ? AND octet = ?", fqdn.str(), octet);
+}
+
+Heads load_heads(Database& database) {
+  Heads heads;
+  for (Query rows = database.query("SELECT * FROM heads"); rows.next();) {
+    heads.emplace(must(rows, rpki::Fqdn::parse(rows.text(0))),
+                  Head{rows.time(1), rows.count(2), rows.digest(3), rows.digest(4)});
+  }
+  return heads;
+}
+
+void save_head(Database& database, const rpki::Fqdn& fqdn, const Head& head) {
+  database.run("REPLACE INTO heads VALUES (?, ?, ?, ?, ?)", fqdn.str(), head.time, head.manifests,
+               head.current, head.early);
+}
+
+void erase_head(Database& database, const rpki::Fqdn& fqdn) {
+  database.run("DELETE FROM heads WHERE fqdn = ?", fqdn.str());
+}
+
+std::vector<Anchor> load_anchors(Database& database) {
+  std::vector<Anchor> anchors;
+  for (Query rows = database.query("SELECT * FROM anchors"); rows.next();) {
+    const auto uris = rpki::split(rpki::trim(rows.text(2)), '\n');
+    anchors.push_back({rows.fixed<rpki::KeyId>(0), rows.digest(1), {uris.begin(), uris.end()}});
+  }
+  return anchors;
+}
+
+void replace_anchors(Database& database, const std::vector<Anchor>& anchors) {
+  database.run("DELETE FROM anchors");
+  for (const Anchor& anchor : anchors) {
+    std::string uris;
+    for (const std::string& uri : anchor.uris) uris.append(uri).append("\n");
+    database.run("INSERT INTO anchors VALUES (?, ?, ?)", anchor.key_id, anchor.hash, uris);
+  }
+}
+
+std::optional<std::string> load_note(Database& database, std::string_view name) {
+  Query row = database.query("SELECT value FROM notes WHERE name = ?", name);
+  if (!row.next()) return std::nullopt;
+  return std::string(row.text(0));
+}
+
+void save_note(Database& database, std::string_view name, std::string_view value) {
+  database.run("REPLACE INTO notes VALUES (?, ?)", name, rpki::as_bytes(value));
+}
+
+}  // namespace store

@@ -1,0 +1,134 @@
+// A thin layer over SQLite: one connection, its cached statements, and typed columns.
+// A connection belongs to one thread at a time. Failures are StoreErrors.
+#pragma once
+
+#include <concepts>
+#include <map>
+#include <memory>
+
+#include "rpki/digest.h"
+#include "store/file.h"
+
+struct sqlite3;
+struct sqlite3_stmt;
+
+namespace store {
+
+class Database;
+
+/// One execution of a statement. It ends, and with it any read transaction, when this object does.
+class Query {
+ public:
+  Query(const Query&) = delete;
+  Query& operator=(const Query&) = delete;
+  ~Query();
+
+  /// Moves to the next row, if there is one.
+  bool next();
+
+  bool is_null(int column) const;
+  std::int64_t integer(int column) const;
+  std::uint64_t count(int column) const { return static_cast<std::uint64_t>(integer(column)); }
+  rpki::Time time(int column) const { return rpki::from_unix(integer(column)); }
+  /// Valid until the next row.
+  rpki::ByteView blob(int column) const;
+  std::string_view text(int column) const { return rpki::as_text(blob(column)); }
+  template <typename Fixed>
+  Fixed fixed(int column) const {
+    const auto value = Fixed::from(blob(column));
+    if (!value) throw_damaged();
+    return *value;
+  }
+  rpki::Digest digest(int column) const { return fixed<rpki::Digest>(column); }
+
+  [[noreturn]] void throw_damaged() const;
+
+ private:
+  friend class Database;
+
+  template <typename... Values>
+  Query(Database& database, sqlite3_stmt* statement, bool copy_values, const Values&... values)
+      : database_(database), statement_(statement), copy_values_(copy_values) {
+    (bind(values), ...);
+  }
+
+  void bind_integer(std::int64_t value);
+  void bind(rpki::ByteView value);
+  void bind(std::string_view value);
+  void bind(std::nullopt_t);
+  void bind(rpki::Time value) { bind_integer(rpki::to_unix(value)); }
+  void bind(std::integral auto value) { bind_integer(static_cast<std::int64_t>(value)); }
+  template <std::size_t Size, typename Tag>
+  void bind(const rpki::FixedBytes<Size, Tag>& value) {
+    bind(rpki::ByteView(value.bytes));
+  }
+  template <typename Value>
+  void bind(const std::optional<Value>& value) {
+    value ? bind(*value) : bind(std::nullopt);
+  }
+
+  Database& database_;
+  sqlite3_stmt* statement_;
+  bool copy_values_;
+  int bound_ = 0;
+};
+
+class Database {
+ public:
+  enum class Access : std::uint8_t { read, write };
+
+  /// Opening to write creates the file. The path ":memory:" is a database without one.
+  Database(Path path, Access access);
+
+  const Path& path() const { return path_; }
+
+  /// Any number of statements, without parameters or results.
+  void execute(const std::string& script);
+
+  /// `sql` must be a string literal: its address is the key of the statement cache.
+  template <typename... Values>
+  Query query(const char* sql, const Values&... values) {
+    return Query(*this, prepare(sql), true, values...);
+  }
+  /// Returns the number of rows changed.
+  template <typename... Values>
+  int run(const char* sql, const Values&... values) {
+    Query(*this, prepare(sql), false, values...).next();
+    return changes();
+  }
+  /// The first column of the first row, or 0.
+  template <typename... Values>
+  std::int64_t integer(const char* sql, const Values&... values) {
+    Query row(*this, prepare(sql), false, values...);
+    return row.next() ? row.integer(0) : 0;
+  }
+
+  std::int64_t last_row_id() const;
+  bool in_transaction() const;
+
+ private:
+  friend class Query;
+
+  sqlite3_stmt* prepare(const char* sql);
+  int changes() const;
+  void check(int result) const;
+
+  Path path_;
+  std::unique_ptr<sqlite3, int (*)(sqlite3*)> connection_;
+  std::map<const char*, std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>> statements_;
+};
+
+/// Holds one consistent view of a database that another connection is writing.
+class ReadTransaction {
+ public:
+  explicit ReadTransaction(Database& database);
+  ReadTransaction(const ReadTransaction&) = delete;
+  ReadTransaction& operator=(const ReadTransaction&) = delete;
+  ~ReadTransaction();
+
+ private:
+  Database& database_;
+  bool outermost_;
+};
+
+}  // namespace store

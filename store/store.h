@@ -1,0 +1,39 @@
+// A node's store: the one connection that writes, and any number that read.
+#pragma once
+
+#include <mutex>
+
+#include "store/schema.h"
+
+namespace store {
+
+class Store {
+ public:
+  Store(Path file, const Tuning& tuning);
+  /// For simulations. It has one connection, so one thread must do everything.
+  static std::shared_ptr<Store> in_memory(const Tuning& tuning);
+
+  /// Replaced by `salvage`.
+  Database& writer() const { return *writer_; }
+  /// Any thread may ask, and then has the connection to itself.
+  std::shared_ptr<Database> open_reader() const;
+
+  /// Replaces a damaged store with a new one that holds what could still be read.
+  /// Readers that are open keep seeing the old one. Returns the number of objects saved.
+  std::uint64_t salvage();
+
+  /// The file with its write-ahead log.
+  std::uint64_t size_on_disk() const;
+
+ private:
+  Path file_;
+  Tuning tuning_;
+  mutable std::mutex replacing_;
+  std::shared_ptr<Database> writer_;
+};
+
+/// Store::salvage for a file that nobody has open, and that may not open at all. The objects come
+/// out private, and the trees are left to be built again from the held manifests.
+std::uint64_t salvage_file(const Path& file, const Tuning& tuning);
+
+}  // namespace store
