@@ -1,0 +1,64 @@
+// Outgoing requests. Bodies arrive as they were sent: decoding and deadlines are the caller's.
+#pragma once
+
+#include "http/address.h"
+#include "http/message.h"
+
+namespace http {
+
+struct ClientRequest {
+  Url url;
+  Fields headers;
+  /// With a body it is a POST.
+  std::optional<Bytes> body;
+  /// Connect to this address instead of those that the URL's host resolves to.
+  std::string address;
+  /// Refuse to connect to an address that is not public.
+  bool public_only = false;
+};
+
+/// Never called from inside `start`, nor after the Call is destroyed, which they may do.
+struct ResponseEvents {
+  std::function<void(int status, const Fields&)> on_head;
+  std::function<void(ByteView)> on_data;
+  /// With the cause, if the response is not whole.
+  std::function<void(const std::string& error)> on_end;
+};
+
+/// A request under way. Destroying it cancels the request. It must not outlive its client.
+class Call {
+ public:
+  virtual ~Call() = default;
+  /// Asks the server to hold back. What is already on its way may still arrive.
+  virtual void set_paused(bool /*paused*/) {}
+};
+
+class Client {
+ public:
+  virtual ~Client() = default;
+  virtual std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) = 0;
+};
+
+/// Looks a host up. Destroying the Call drops the callback.
+using Resolver =
+    std::function<std::unique_ptr<Call>(const std::string& host, std::function<void(Resolved)>)>;
+
+Resolver system_resolver(Loop& loop);
+
+struct ClientOptions {
+  std::string user_agent;
+  /// Roots to trust beside the system's; may be empty.
+  std::string ca_file;
+  /// For the curl client. If empty, the environment's proxy settings count.
+  std::string proxy;
+  std::chrono::milliseconds connect_timeout{15'000};
+};
+
+/// For other people's servers: libcurl, with proxies, both address families, and HTTP/2 by ALPN.
+std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options);
+
+/// For servers expected to be ours: one HTTP/2 connection to each, by ALPN or prior knowledge.
+/// One that turns out to speak only HTTP/1.1, such as a proxy in front, is left to `fallback`.
+std::unique_ptr<Client> make_h2_client(Loop& loop, const ClientOptions& options, Client& fallback);
+
+}  // namespace http

@@ -1,0 +1,315 @@
+// HTTP/2 on nghttp2.
+#include <fmt/format.h>
+
+#include "http/nghttp2.h"
+#include "http/server/outgoing_body.h"
+#include "http/server/worker.h"
+
+namespace http {
+namespace {
+
+constexpr std::size_t frame_header_size = 9;
+/// What HPACK charges for each field beside its text (RFC 7541 section 4.1).
+constexpr std::size_t field_overhead = 32;
+/// What nghttp2 and we keep for an open stream, about.
+constexpr std::size_t stream_overhead = 1024;
+
+// Against floods of resets (CVE-2023-44487) and of CONTINUATION frames (CVE-2024-28182).
+constexpr std::uint64_t reset_burst = 1000;
+constexpr std::uint64_t resets_per_second = 33;
+constexpr std::size_t max_continuations = 8;
+
+class Http2 final : public Protocol {
+ public:
+  explicit Http2(Connection& connection);
+
+  void receive(ByteView bytes) override {
+    if (finished()) return;
+    h2::check(nghttp2_session_mem_recv(session_.get(), bytes.data(), bytes.size()));
+  }
+
+  void produce(Bytes& out, std::size_t room) override {
+    out_ = &out;
+    room_ = room;
+    h2::check(nghttp2_session_send(session_.get()));
+  }
+
+  void respond(std::int32_t id, ResponsePtr response) override {
+    if (Stream* stream = find(id)) submit(id, *stream, std::move(response));
+  }
+  void resume(std::int32_t id) override { nghttp2_session_resume_data(session_.get(), id); }
+
+  void wind_down() override {
+    nghttp2_submit_goaway(session_.get(), NGHTTP2_FLAG_NONE,
+                          nghttp2_session_get_last_proc_stream_id(session_.get()), NGHTTP2_NO_ERROR,
+                          nullptr, 0);
+  }
+
+  bool wants_input() const override { return true; }
+  bool busy() const override { return !open_.empty(); }
+  bool finished() const override {
+    return nghttp2_session_want_read(session_.get()) == 0 &&
+           nghttp2_session_want_write(session_.get()) == 0;
+  }
+  std::size_t held_bytes() const override { return held_bytes_; }
+
+ private:
+  struct Stream {
+    std::list<Stream>::iterator place;
+    Request request;
+    std::size_t header_bytes = 0;
+    std::size_t held_bytes = 0;
+    /// If not 0, the status to answer with instead of asking the handler.
+    int refusal = 0;
+    /// Kept until the stream ends, because nghttp2 points into its headers.
+    ResponsePtr response;
+    OutgoingBody body;
+    ByteView next_frame;
+  };
+
+  static h2::Callbacks make_callbacks();
+
+  const ServerLimits& limits() const { return connection_.worker().limits(); }
+  Stream* find(std::int32_t id) const {
+    return static_cast<Stream*>(nghttp2_session_get_stream_user_data(session_.get(), id));
+  }
+  void hold(Stream& stream, std::size_t bytes) {
+    stream.held_bytes += bytes;
+    held_bytes_ += bytes;
+  }
+
+  void open_stream(std::int32_t id);
+  void take_field(std::string_view name, std::string_view value);
+  void take_data(std::int32_t id, ByteView data);
+  void answer(std::int32_t id);
+  void submit(std::int32_t id, Stream& stream, ResponsePtr response);
+  void close_stream(std::int32_t id);
+  ssize_t plan_frame(Stream& stream, std::size_t most, std::uint32_t& flags) const;
+  bool emit(ByteView first, ByteView second);
+
+  Connection& connection_;
+  std::list<Stream> open_;
+  /// Ended streams, kept for their buffers.
+  std::list<Stream> spare_;
+  /// The stream whose header block is arriving: no other frame can come in between.
+  Stream* heading_ = nullptr;
+  std::size_t held_bytes_ = 0;
+  std::vector<nghttp2_nv> fields_;
+  Bytes* out_ = nullptr;
+  std::size_t room_ = 0;
+  h2::Session session_{nullptr, nghttp2_session_del};
+};
+
+Http2::Http2(Connection& connection) : connection_(connection) {
+  const h2::Options options = h2::make_options();
+  nghttp2_option_set_stream_reset_rate_limit(options.get(), reset_burst, resets_per_second);
+  nghttp2_option_set_max_continuations(options.get(), max_continuations);
+  nghttp2_session* session = nullptr;
+  h2::check(nghttp2_session_server_new2(&session, make_callbacks().get(), this, options.get()));
+  session_.reset(session);
+
+  const std::array<nghttp2_settings_entry, 3> settings{{
+      {NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, limits().streams},
+      {NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, static_cast<std::uint32_t>(limits().header_bytes)},
+      {NGHTTP2_SETTINGS_NO_RFC7540_PRIORITIES, 1},
+  }};
+  h2::check(nghttp2_submit_settings(session, NGHTTP2_FLAG_NONE, settings.data(), settings.size()));
+}
+
+h2::Callbacks Http2::make_callbacks() {
+  h2::Callbacks owned = h2::make_callbacks();
+  nghttp2_session_callbacks* callbacks = owned.get();
+  nghttp2_session_callbacks_set_on_begin_headers_callback(
+      callbacks, [](nghttp2_session*, const nghttp2_frame* frame, void* owner) {
+        return h2::guarded<Http2>(owner, [&](Http2& self) {
+          self.heading_ = nullptr;
+          if (frame->headers.cat == NGHTTP2_HCAT_REQUEST) self.open_stream(frame->hd.stream_id);
+          return 0;
+        });
+      });
+  nghttp2_session_callbacks_set_on_header_callback(
+      callbacks,
+      [](nghttp2_session*, const nghttp2_frame*, const std::uint8_t* name, std::size_t name_size,
+         const std::uint8_t* value, std::size_t value_size, std::uint8_t, void* owner) {
+        return h2::guarded<Http2>(owner, [&](Http2& self) {
+          self.take_field(text_of({name, name_size}), text_of({value, value_size}));
+          return 0;
+        });
+      });
+  nghttp2_session_callbacks_set_on_data_chunk_recv_callback(
+      callbacks, [](nghttp2_session*, std::uint8_t, std::int32_t id, const std::uint8_t* data,
+                    std::size_t size, void* owner) {
+        return h2::guarded<Http2>(owner, [&](Http2& self) {
+          self.take_data(id, {data, size});
+          return 0;
+        });
+      });
+  nghttp2_session_callbacks_set_on_frame_recv_callback(
+      callbacks, [](nghttp2_session*, const nghttp2_frame* frame, void* owner) {
+        return h2::guarded<Http2>(owner, [&](Http2& self) {
+          if (h2::ends_stream(frame)) self.answer(frame->hd.stream_id);
+          return 0;
+        });
+      });
+  nghttp2_session_callbacks_set_on_stream_close_callback(
+      callbacks, [](nghttp2_session*, std::int32_t id, std::uint32_t, void* owner) {
+        static_cast<Http2*>(owner)->close_stream(id);
+        return 0;
+      });
+  nghttp2_session_callbacks_set_send_callback(
+      callbacks,
+      [](nghttp2_session*, const std::uint8_t* data, std::size_t size, int, void* owner) {
+        return h2::guarded<Http2>(owner, [&](Http2& self) -> ssize_t {
+          if (!self.emit({data, size}, {})) return NGHTTP2_ERR_WOULDBLOCK;
+          return static_cast<ssize_t>(size);
+        });
+      });
+  nghttp2_session_callbacks_set_send_data_callback(
+      callbacks, [](nghttp2_session*, nghttp2_frame*, const std::uint8_t* header, std::size_t,
+                    nghttp2_data_source* source, void* owner) {
+        return h2::guarded<Http2>(owner, [&](Http2& self) -> int {
+          const ByteView payload = static_cast<Stream*>(source->ptr)->next_frame;
+          if (!self.emit({header, frame_header_size}, payload)) return NGHTTP2_ERR_WOULDBLOCK;
+          self.connection_.note_progress();
+          return 0;
+        });
+      });
+  return owned;
+}
+
+void Http2::open_stream(std::int32_t id) {
+  if (spare_.empty()) spare_.emplace_back();
+  open_.splice(open_.begin(), spare_, spare_.begin());
+  heading_ = &open_.front();
+  heading_->place = open_.begin();
+  hold(*heading_, stream_overhead);
+  nghttp2_session_set_stream_user_data(session_.get(), id, heading_);
+}
+
+void Http2::take_field(std::string_view name, std::string_view value) {
+  if (heading_ == nullptr) return;  // Trailers.
+  heading_->header_bytes += name.size() + value.size() + field_overhead;
+  if (heading_->header_bytes > limits().header_bytes) {
+    heading_->refusal = 431;
+    return;
+  }
+  hold(*heading_, name.size() + value.size());
+  Request& request = heading_->request;
+  if (!name.starts_with(':')) {
+    request.headers.add(name, value);
+  } else if (name == ":path") {
+    request.target = value;
+  } else if (name == ":method") {
+    request.method = value;
+  } else if (name == ":authority") {
+    request.headers.add("host", value);
+  }
+}
+
+void Http2::take_data(std::int32_t id, ByteView data) {
+  Stream* stream = find(id);
+  if (stream == nullptr || stream->refusal != 0) return;
+  Bytes& body = stream->request.body;
+  if (body.size() + data.size() > limits().body_bytes) {
+    stream->refusal = 413;
+    answer(id);
+    return;
+  }
+  hold(*stream, data.size());
+  body.insert(body.end(), data.begin(), data.end());
+}
+
+void Http2::answer(std::int32_t id) {
+  Stream* stream = find(id);
+  if (stream == nullptr || stream->response) return;
+  if (stream->refusal != 0) {
+    submit(id, *stream, plain_response(stream->refusal, "the request is too large"));
+  } else if (held_bytes_ > limits().buffer_bytes / 2) {
+    // One read can bring many requests, all before the worker next looks at its memory.
+    nghttp2_submit_rst_stream(session_.get(), NGHTTP2_FLAG_NONE, id, NGHTTP2_REFUSED_STREAM);
+  } else if (ResponsePtr response = connection_.dispatch(stream->request, id)) {
+    submit(id, *stream, std::move(response));
+  }
+}
+
+void Http2::submit(std::int32_t id, Stream& stream, ResponsePtr response) {
+  constexpr unsigned fixed_name = NGHTTP2_NV_FLAG_NO_COPY_NAME;
+  connection_.note_response(stream.request, *response);
+  const auto length = response->content_length();
+  const fmt::format_int status_text(response->status);
+  const fmt::format_int length_text(length.value_or(0));
+  fields_.clear();
+  fields_.push_back(h2::field(":status", {status_text.data(), status_text.size()}, fixed_name));
+  fields_.push_back(h2::field("date", connection_.worker().date(), fixed_name));
+  if (length) {
+    fields_.push_back(
+        h2::field("content-length", {length_text.data(), length_text.size()}, fixed_name));
+  }
+  for (std::size_t i = 0; i < response->headers.size(); ++i) {
+    const auto [name, value] = response->headers[i];
+    fields_.push_back(h2::field(name, value, fixed_name | NGHTTP2_NV_FLAG_NO_COPY_VALUE));
+  }
+
+  const bool has_body = stream.request.method != std::string_view("HEAD") &&
+                        (response->source || !response->body.empty());
+  if (has_body) stream.body = {response, response->source ? connection_.waker(id) : nullptr};
+  hold(stream, response->body.size());
+  stream.response = std::move(response);
+
+  nghttp2_data_provider provider{};
+  provider.source.ptr = &stream;
+  provider.read_callback = [](nghttp2_session*, std::int32_t, std::uint8_t*, std::size_t most,
+                              std::uint32_t* flags, nghttp2_data_source* source, void* owner) {
+    return h2::guarded<Http2>(owner, [&](const Http2& self) {
+      return self.plan_frame(*static_cast<Stream*>(source->ptr), most, *flags);
+    });
+  };
+  h2::check(nghttp2_submit_response(session_.get(), id, fields_.data(), fields_.size(),
+                                    has_body ? &provider : nullptr));
+}
+
+/// Says how large the next DATA frame is. Its bytes go straight from the body to the output.
+ssize_t Http2::plan_frame(Stream& stream, std::size_t most, std::uint32_t& flags) const {
+  if (out_->size() >= room_) return NGHTTP2_ERR_PAUSE;
+  const OutgoingBody::Piece piece = stream.body.next(most);
+  if (piece.state == BodySource::State::failed) return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
+  if (piece.state == BodySource::State::more && piece.bytes.empty()) return NGHTTP2_ERR_DEFERRED;
+  stream.next_frame = piece.bytes;
+  flags |= NGHTTP2_DATA_FLAG_NO_COPY;
+  if (piece.state == BodySource::State::ended) flags |= NGHTTP2_DATA_FLAG_EOF;
+  return static_cast<ssize_t>(piece.bytes.size());
+}
+
+bool Http2::emit(ByteView first, ByteView second) {
+  if (out_->size() >= room_) return false;
+  out_->insert(out_->end(), first.begin(), first.end());
+  out_->insert(out_->end(), second.begin(), second.end());
+  return true;
+}
+
+void Http2::close_stream(std::int32_t id) {
+  Stream* stream = find(id);
+  if (stream == nullptr) return;
+  if (heading_ == stream) heading_ = nullptr;
+  held_bytes_ -= stream->held_bytes;
+  if (stream->header_bytes > stream_overhead || !stream->request.body.empty()) {
+    open_.erase(stream->place);
+    return;
+  }
+  stream->request.target.clear();
+  stream->request.headers.clear();
+  stream->header_bytes = 0;
+  stream->held_bytes = 0;
+  stream->refusal = 0;
+  stream->response.reset();
+  stream->body = {};
+  spare_.splice(spare_.begin(), open_, stream->place);
+}
+
+}  // namespace
+
+std::unique_ptr<Protocol> make_http2(Connection& connection) {
+  return std::make_unique<Http2>(connection);
+}
+
+}  // namespace http

@@ -1,0 +1,180 @@
+#include "http/tls.h"
+
+#include <array>
+
+#include <fmt/core.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+
+#include "http/loop.h"
+
+namespace http {
+
+/// The BIO through which OpenSSL reaches a session's buffers.
+struct TlsBuffers {
+  static TlsSession& session(BIO* bio) { return *static_cast<TlsSession*>(BIO_get_data(bio)); }
+
+  static int read(BIO* bio, char* into, std::size_t room, std::size_t* count) {
+    ByteView& input = session(bio).input_;
+    BIO_clear_retry_flags(bio);
+    *count = std::min(room, input.size());
+    std::copy_n(input.begin(), *count, reinterpret_cast<std::uint8_t*>(into));
+    input = input.subspan(*count);
+    if (*count == 0) BIO_set_retry_read(bio);
+    return *count > 0 ? 1 : 0;
+  }
+
+  static int write(BIO* bio, const char* data, std::size_t size, std::size_t* count) noexcept {
+    const ByteView bytes = bytes_of({data, size});
+    Bytes& output = session(bio).output_;
+    output.insert(output.end(), bytes.begin(), bytes.end());
+    *count = size;
+    return 1;
+  }
+
+  static const BIO_METHOD* method() {
+    static const BIO_METHOD* const made = [] {
+      BIO_METHOD* method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "buffers");
+      BIO_meth_set_read_ex(method, read);
+      BIO_meth_set_write_ex(method, write);
+      BIO_meth_set_ctrl(method, [](BIO*, int command, long, void*) {
+        return command == BIO_CTRL_FLUSH ? 1L : 0L;
+      });
+      return method;
+    }();
+    return made;
+  }
+};
+
+namespace {
+
+constexpr std::string_view server_protocols = "\x02h2\x08http/1.1";
+constexpr std::string_view client_protocols = "\x02h2";
+
+/// Takes the first cause off this thread's error queue.
+std::string tls_error() {
+  const unsigned long code = ERR_get_error();
+  ERR_clear_error();
+  if (ERR_SYSTEM_ERROR(code)) return std::generic_category().message(ERR_GET_REASON(code));
+  const char* reason = ERR_reason_error_string(code);
+  return reason != nullptr ? reason : "unknown TLS error";
+}
+
+void check_file(int result, const std::filesystem::path& file, std::string_view role) {
+  if (result == 1) return;
+  throw NetworkError(fmt::format("{}: cannot be used as {}: {}", file.string(), role, tls_error()));
+}
+
+int choose_protocol(SSL* /*ssl*/, const unsigned char** chosen, unsigned char* chosen_size,
+                    const unsigned char* offered, unsigned offered_size, void* /*unused*/) {
+  const int result = SSL_select_next_proto(const_cast<unsigned char**>(chosen), chosen_size,
+                                           bytes_of(server_protocols).data(),
+                                           server_protocols.size(), offered, offered_size);
+  return result == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_NOACK;
+}
+
+}  // namespace
+
+TlsContext::TlsContext(SSL_CTX* context) : context_(context, SSL_CTX_free) {
+  if (context == nullptr) throw NetworkError("cannot set up TLS: " + tls_error());
+  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+  SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_COMPRESSION);
+  SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS);
+  // The TLS 1.2 suites that HTTP/2 allows (RFC 9113 section 9.2.2), cheapest first.
+  SSL_CTX_set_cipher_list(context, "ECDHE+AES128+AESGCM:ECDHE+AESGCM:ECDHE+CHACHA20");
+  SSL_CTX_set_ciphersuites(
+      context, "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256");
+}
+
+TlsContext TlsContext::for_server(const std::filesystem::path& chain,
+                                  const std::filesystem::path& key) {
+  TlsContext tls(SSL_CTX_new(TLS_server_method()));
+  SSL_CTX* context = tls.get();
+  // Without this, an encrypted key would make OpenSSL prompt on the terminal.
+  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
+  check_file(SSL_CTX_use_certificate_chain_file(context, chain.c_str()), chain,
+             "a PEM certificate");
+  constexpr std::string_view role = "the certificate's unencrypted PEM key";
+  check_file(SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM), key, role);
+  check_file(SSL_CTX_check_private_key(context), key, role);
+  SSL_CTX_set_options(context, SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_PRIORITIZE_CHACHA);
+  // Tickets resume sessions without memory on our side.
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_alpn_select_cb(context, choose_protocol, nullptr);
+  return tls;
+}
+
+TlsContext TlsContext::for_client(const std::filesystem::path& extra_roots) {
+  TlsContext tls(SSL_CTX_new(TLS_client_method()));
+  SSL_CTX* context = tls.get();
+  SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
+  SSL_CTX_set_default_verify_paths(context);
+  if (!extra_roots.empty()) {
+    check_file(SSL_CTX_load_verify_file(context, extra_roots.c_str()), extra_roots,
+               "PEM root certificates");
+  }
+  SSL_CTX_set_alpn_protos(context, bytes_of(client_protocols).data(), client_protocols.size());
+  return tls;
+}
+
+TlsSession::TlsSession(const TlsContext& context, const std::string& server_name)
+    : ssl_(SSL_new(context.get()), SSL_free) {
+  BIO* buffers = ssl_ ? BIO_new(TlsBuffers::method()) : nullptr;
+  if (buffers == nullptr) throw NetworkError("cannot start a TLS session: " + tls_error());
+  BIO_set_data(buffers, this);
+  BIO_set_init(buffers, 1);
+  SSL_set_bio(ssl_.get(), buffers, buffers);
+  if (server_name.empty()) {
+    SSL_set_accept_state(ssl_.get());
+    return;
+  }
+  SSL_set_connect_state(ssl_.get());
+  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl_.get()), server_name.c_str()) == 1) return;
+  std::string name = server_name;
+  if (SSL_set1_host(ssl_.get(), name.c_str()) != 1) fail();
+  SSL_ctrl(ssl_.get(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, name.data());
+}
+
+bool TlsSession::receive(ByteView cipher, Bytes& plain) {
+  input_ = cipher;
+  std::array<std::uint8_t, SSL3_RT_MAX_PLAIN_LENGTH> record;  // Filled before it is read.
+  std::size_t size = 0;
+  while (SSL_read_ex(ssl_.get(), record.data(), record.size(), &size) == 1) {
+    plain.insert(plain.end(), record.data(), record.data() + size);
+    if (input_.empty() && SSL_has_pending(ssl_.get()) == 0) return true;
+  }
+  const int error = SSL_get_error(ssl_.get(), 0);
+  if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_ZERO_RETURN) fail();
+  return error == SSL_ERROR_WANT_READ;
+}
+
+void TlsSession::send(ByteView plain) {
+  std::size_t written = 0;
+  if (SSL_write_ex(ssl_.get(), plain.data(), plain.size(), &written) != 1) fail();
+}
+
+void TlsSession::close() {
+  if (established()) SSL_shutdown(ssl_.get());
+  ERR_clear_error();
+}
+
+bool TlsSession::established() const {
+  return SSL_is_init_finished(ssl_.get()) == 1;
+}
+
+std::string_view TlsSession::protocol() const {
+  const unsigned char* name = nullptr;
+  unsigned size = 0;
+  SSL_get0_alpn_selected(ssl_.get(), &name, &size);
+  return text_of({name, size});
+}
+
+void TlsSession::fail() const {
+  std::string cause = tls_error();
+  if (const long verdict = SSL_get_verify_result(ssl_.get()); verdict != X509_V_OK) {
+    cause += fmt::format(" ({})", X509_verify_cert_error_string(verdict));
+  }
+  throw NetworkError("TLS: " + cause);
+}
+
+}  // namespace http

@@ -1,0 +1,60 @@
+// TLS settings, and a TLS session that works on buffers and knows no socket.
+#pragma once
+
+#include <filesystem>
+
+#include "http/message.h"
+
+struct ssl_ctx_st;
+struct ssl_st;
+
+namespace http {
+
+/// Cheap to copy, and safe to share between threads. The makers throw NetworkError.
+class TlsContext {
+ public:
+  /// Offers h2 and http/1.1.
+  static TlsContext for_server(const std::filesystem::path& chain,
+                               const std::filesystem::path& key);
+  /// Trusts the system's roots and those in `extra_roots`, if that is not empty. Asks for h2.
+  static TlsContext for_client(const std::filesystem::path& extra_roots);
+
+  ssl_ctx_st* get() const { return context_.get(); }
+
+ private:
+  explicit TlsContext(ssl_ctx_st* context);
+  std::shared_ptr<ssl_ctx_st> context_;
+};
+
+class TlsSession {
+ public:
+  /// With a `server_name`, this is the client's side, and checks that name.
+  explicit TlsSession(const TlsContext& context, const std::string& server_name = {});
+  TlsSession(const TlsSession&) = delete;
+  TlsSession& operator=(const TlsSession&) = delete;
+  ~TlsSession() = default;
+
+  /// Takes bytes from the peer; none, to start a client's handshake. Appends what they decrypt
+  /// to onto `plain`. Returns false once the peer has closed. Throws NetworkError.
+  bool receive(ByteView cipher, Bytes& plain);
+  void send(ByteView plain);
+  void close();
+
+  bool established() const;
+  /// What ALPN chose, or empty.
+  std::string_view protocol() const;
+
+  /// Bytes for the peer. The caller empties it.
+  Bytes& output() { return output_; }
+
+ private:
+  friend struct TlsBuffers;
+
+  [[noreturn]] void fail() const;
+
+  ByteView input_;
+  Bytes output_;
+  std::unique_ptr<ssl_st, void (*)(ssl_st*)> ssl_;
+};
+
+}  // namespace http
