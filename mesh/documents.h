@@ -1,0 +1,18 @@
+// The JSON of /api/v1/heads and /api/v1/anchors, written and read.
+#pragma once
+
+#include "store/records.h"
+
+namespace mesh {
+
+using HeadList = std::map<rpki::Fqdn, rpki::Digest>;
+
+std::string write_heads(const store::Heads& heads);
+std::string write_anchors(const std::vector<store::Anchor>& anchors);
+
+/// These throw BadInput.
+HeadList read_heads(rpki::ByteView json);
+/// Without key identifiers, which the document does not have.
+std::vector<store::Anchor> read_anchors(rpki::ByteView json);
+
+}  // namespace mesh

@@ -1,0 +1,85 @@
+#include "mesh/gate/candidate.h"
+
+#include "rpki/text.h"
+
+namespace mesh {
+namespace {
+
+rpki::Manifest parse_offered(rpki::ByteView encoded, const rpki::RsyncUri& found_at) {
+  try {
+    rpki::Manifest manifest = rpki::parse_manifest(encoded);
+    const auto first = std::ranges::find_if(manifest.ee.signed_objects, rpki::is_rsync);
+    if (!manifest.belongs_at(found_at) || rpki::host_of(*first) != found_at.host()) {
+      rpki::reject("is in the wrong place: its signedObject URI is {} (RFC 9981 section 4)",
+                   rpki::printable(*first));
+    }
+    return manifest;
+  } catch (const rpki::BadInput& fault) {
+    throw Forgery(fault.what());
+  }
+}
+
+void check_ee(const rpki::Manifest& manifest, const Issuer& issuer) {
+  if (manifest.aki != issuer.key_id) {
+    rpki::reject("was issued by key {}, not by its CA's key {} (RFC 6487 section 7.2)",
+                 manifest.aki.hex(), issuer.key_id.hex());
+  }
+  if (issuer.authority == nullptr) return;
+  try {
+    rpki::naming("its EE certificate",
+                 [&] { rpki::check_issued_by(manifest.ee, *issuer.authority, *issuer.key); });
+  } catch (const rpki::BadInput& fault) {
+    // The AKI names the key itself, whereas the issuer's name depends on who certified that key.
+    if (!issuer.key->verifies(manifest.ee.signature)) throw Forgery(fault.what());
+    throw;
+  }
+}
+
+}  // namespace
+
+Candidate check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
+                         const Issuer& issuer, const Limits& limits) {
+  rpki::Manifest manifest = parse_offered(encoded, found_at);
+  check_ee(manifest, issuer);
+  if (manifest.files.size() > limits.manifest_files) {
+    rpki::reject("lists {} files, and the limit is {} (max-manifest-files)", manifest.files.size(),
+                 limits.manifest_files);
+  }
+  const std::string_view crl_name = manifest.ee.crl ? manifest.ee.crl->filename() : "";
+  const rpki::ManifestFile* crl = manifest.find(crl_name);
+  if (crl == nullptr) rpki::reject("does not list its CRL {} (RFC 9286 section 6)", crl_name);
+
+  Candidate candidate{
+      found_at, manifest.reference(found_at.host()), {}, manifest.ee.validity, manifest.ee.serial,
+      *crl};
+  candidate.content = std::move(static_cast<rpki::ManifestContent&>(manifest));
+  return candidate;
+}
+
+rpki::Crl check_crl(rpki::ByteView encoded, const Candidate& manifest, const Issuer& issuer) {
+  rpki::Crl crl = rpki::naming("its CRL " + manifest.crl.name, [&] {
+    rpki::Crl parsed = rpki::parse_crl(encoded);
+    rpki::require(parsed.aki == issuer.key_id, "is another key's (RFC 6487 section 5)");
+    if (issuer.authority != nullptr) rpki::check_issued_by(parsed, *issuer.authority, *issuer.key);
+    return parsed;
+  });
+  rpki::require(!crl.revokes(manifest.ee_serial),
+                "its EE certificate is revoked (RFC 9286 section 6)");
+  return crl;
+}
+
+bool agrees(const rpki::ManifestRef& claim, const Candidate& manifest) {
+  const rpki::ManifestRef& truth = manifest.ref;
+  const auto is_true_location = [&](const std::string& claimed) {
+    return std::ranges::any_of(truth.locations, [&](const std::string& location) {
+      return location == claimed ||
+             (rpki::RsyncUri::parse(location).has_value() &&
+              rpki::RsyncUri::parse(location) == rpki::RsyncUri::parse(claimed));
+    });
+  };
+  return claim.size == truth.size && claim.aki == truth.aki && claim.number == truth.number &&
+         (!claim.this_update || claim.this_update == truth.this_update) &&
+         std::ranges::all_of(claim.locations, is_true_location);
+}
+
+}  // namespace mesh

@@ -1,0 +1,42 @@
+// The checks on one offered manifest and its CRL that give the same answer at any time.
+#pragma once
+
+#include "mesh/settings.h"
+#include "rpki/authority.h"
+#include "rpki/error.h"
+#include "rpki/manifest.h"
+
+namespace mesh {
+
+/// A fault that no CA's certificate could excuse, so that no honest relay would have offered it.
+class Forgery : public rpki::BadInput {
+ public:
+  using BadInput::BadInput;
+};
+
+/// A manifest that is its CA's and in its place.
+struct Candidate {
+  rpki::RsyncUri uri;
+  rpki::ManifestRef ref;
+  rpki::ManifestContent content;
+  rpki::Validity ee_validity;
+  rpki::SerialNumber ee_serial;
+  rpki::ManifestFile crl;
+};
+
+/// The CA that a manifest must be from. With --trust-sources, only its key identifier is known.
+struct Issuer {
+  rpki::KeyId key_id;
+  const rpki::Authority* authority = nullptr;
+  const rpki::Verifier* key = nullptr;
+};
+
+/// These throw BadInput.
+Candidate check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
+                         const Issuer& issuer, const Limits& limits);
+rpki::Crl check_crl(rpki::ByteView encoded, const Candidate& manifest, const Issuer& issuer);
+
+/// Whether a partition's reference tells the truth about the manifest.
+bool agrees(const rpki::ManifestRef& claim, const Candidate& manifest);
+
+}  // namespace mesh

@@ -1,0 +1,172 @@
+#include "mesh/gate/chain.h"
+
+#include <utility>
+
+namespace mesh {
+namespace {
+
+/// Certificates for one key, place and set of resources all lead to the same subtree. Without a
+/// bound, two of them at each level would double the work at each level.
+constexpr std::size_t max_twins = 16;
+
+Repository repository_of(const rpki::Authority& authority) {
+  return {authority.locations.notification, authority.locations.repository.module()};
+}
+
+/// Returns whether the count came to or from zero.
+template <typename Key>
+bool step_count(std::map<Key, int>& counts, const Key& key, int step) {
+  const auto [entry, is_new] = counts.try_emplace(key, 0);
+  entry->second += step;
+  if (entry->second != 0) return is_new;
+  counts.erase(entry);
+  return true;
+}
+
+}  // namespace
+
+Ca& Chain::add(Ca* parent) {
+  const WaiterId id = wants_.new_waiter();
+  Ca& ca = cas_[id];
+  ca.id = id;
+  ca.parent = parent;
+  if (parent != nullptr) {
+    ca.depth = parent->depth + 1;
+    ca.tal = parent->tal;
+  }
+  enqueue(ca);
+  return ca;
+}
+
+void Chain::erase(Ca& ca) {
+  set_wake(ca, std::nullopt);
+  dormant_.erase(ca.id);
+  cas_.erase(WaiterId(ca.id));
+}
+
+Ca* Chain::find(WaiterId id) {
+  const auto entry = cas_.find(id);
+  return entry == cas_.end() ? nullptr : &entry->second;
+}
+
+std::size_t Chain::twins_of(const Ca& ca) const {
+  const rpki::Authority& own = *ca.authority;
+  return static_cast<std::size_t>(
+      std::ranges::count_if(claimants(own.locations.manifests.front()), [&](const Ca* other) {
+        return other->authority->key == own.key && other->authority->resources == own.resources;
+      }));
+}
+
+std::optional<std::string> Chain::obstacle(const Ca& ca) {
+  if (ca.depth > limits_.ca_depth) {
+    return fmt::format("is more than {} levels below its trust anchor (max-ca-depth)",
+                       limits_.ca_depth);
+  }
+  for (const Ca* above = ca.parent; above != nullptr; above = above->parent) {
+    if (above->key_id == ca.authority->key.id())
+      return "certifies a key above it, which makes a loop";
+  }
+
+  std::optional<std::string> crowding;
+  const auto& repositories = repositories_[ca.tal];
+  if (repositories.size() >= limits_.repositories &&
+      !repositories.contains(repository_of(*ca.authority))) {
+    crowding = fmt::format(
+        "would be one more than {} repositories under its trust anchor "
+        "(max-repositories)",
+        limits_.repositories);
+  } else if (twins_of(ca) >= max_twins) {
+    crowding =
+        fmt::format("repeats the key, place and resources of {} other certificates", max_twins);
+  }
+  if (crowding) dormant_.insert(ca.id);
+  return crowding;
+}
+
+void Chain::activate(Ca& ca) {
+  ca.active = true;
+  if (!ca.authority) return;
+  for (const rpki::RsyncUri& place : ca.authority->locations.manifests) add_place(ca, place);
+  count_reach(ca, +1);
+}
+
+void Chain::deactivate(Ca& ca) {
+  if (!std::exchange(ca.active, false)) return;
+  if (ca.authority) count_reach(ca, -1);
+  for (const rpki::RsyncUri& place : std::exchange(ca.places, {})) {
+    auto entry = claimants_.lower_bound(place);
+    while (entry->second != &ca) ++entry;
+    claimants_.erase(entry);
+  }
+  for (const WaiterId id : std::exchange(dormant_, {})) enqueue(cas_.at(id));
+}
+
+void Chain::add_place(Ca& ca, const rpki::RsyncUri& place) {
+  if (std::ranges::find(ca.places, place) != ca.places.end()) return;
+  ca.places.push_back(place);
+  claimants_.emplace(place, &ca);
+}
+
+std::vector<Ca*> Chain::claimants(const rpki::RsyncUri& place) const {
+  std::vector<Ca*> found;
+  for (auto [entry, end] = claimants_.equal_range(place); entry != end; ++entry) {
+    found.push_back(entry->second);
+  }
+  return found;
+}
+
+void Chain::enqueue(Ca& ca) {
+  if (!std::exchange(ca.queued, true)) queue_.push_back(ca.id);
+}
+
+void Chain::enqueue_due(rpki::Time now) {
+  while (!wakes_.empty() && wakes_.begin()->first <= now) {
+    Ca& ca = cas_.at(wakes_.begin()->second);
+    set_wake(ca, std::nullopt);
+    enqueue(ca);
+  }
+}
+
+Ca* Chain::dequeue() {
+  while (!queue_.empty()) {
+    Ca* ca = find(queue_.front());
+    queue_.pop_front();
+    if (ca == nullptr) continue;
+    ca->queued = false;
+    return ca;
+  }
+  return nullptr;
+}
+
+void Chain::set_wake(Ca& ca, std::optional<rpki::Time> time) {
+  if (ca.wake == time) return;
+  if (ca.wake) wakes_.erase({*ca.wake, ca.id});
+  if (time) wakes_.emplace(*time, ca.id);
+  ca.wake = time;
+}
+
+std::optional<rpki::Time> Chain::next_wake() const {
+  return wakes_.empty() ? std::nullopt : std::optional(wakes_.begin()->first);
+}
+
+void Chain::count_reach(const Ca& ca, int step) {
+  for (const rpki::RsyncUri& place : ca.places) {
+    if (step_count(fqdns_, place.host(), step)) reach_moved_ = true;
+  }
+  if (step_count(repositories_[ca.tal], repository_of(*ca.authority), step)) reach_moved_ = true;
+}
+
+Reach Chain::reach() const {
+  Reach reach;
+  for (const auto& [fqdn, count] : fqdns_) reach.fqdns.insert(fqdn);
+  for (const auto& [tal, repositories] : repositories_) {
+    for (const auto& [repository, count] : repositories) reach.repositories.insert(repository);
+  }
+  return reach;
+}
+
+bool Chain::take_reach_moved() {
+  return std::exchange(reach_moved_, false);
+}
+
+}  // namespace mesh

@@ -1,0 +1,344 @@
+#include "mesh/gate/gate.h"
+
+#include <utility>
+
+#include "mesh/gate/held.h"
+
+namespace mesh {
+namespace {
+
+std::optional<rpki::Time> earlier(std::optional<rpki::Time> a, std::optional<rpki::Time> b) {
+  return a && b ? std::min(a, b) : std::max(a, b);
+}
+
+/// When a validity next begins or ends.
+std::optional<rpki::Time> next_edge(const rpki::Validity& validity, rpki::Time now) {
+  if (now > validity.until) return std::nullopt;
+  return now < validity.from ? validity.from : validity.until + 1s;
+}
+
+bool is_fetching(const Ca& ca) {
+  return std::ranges::any_of(ca.attempts,
+                             [](const auto& entry) { return !entry.second.awaited.empty(); });
+}
+
+}  // namespace
+
+Gate::Gate(const GateParts& parts, const Anchors& anchors, Verdicts verdicts)
+    : parts_(parts),
+      anchors_(anchors),
+      verdicts_(std::move(verdicts)),
+      chain_(parts.wants, parts.limits) {
+  if (parts_.policy.trust_sources) restore_trusted();
+}
+
+void Gate::restore_trusted() {
+  for (store::HeldManifest& held : store::load_held_under(parts_.database, "")) {
+    if (held.lineage != lineage_of(held.aki, held.uri) || !parts_.policy.carries(held.uri.host()))
+      continue;
+    Ca& ca = trusted_ca(held.aki, held.uri);
+    ca.held = std::move(held);
+  }
+  parts_.offers.for_each([&](const rpki::RsyncUri& uri, const OfferBook::Entry& offer) {
+    unassigned_.push_back({uri, offer.hash, offer.claim});
+  });
+}
+
+/// Without a chain to name the CAs, each offer names its own.
+void Gate::adopt_trusted(const Offer& offer) {
+  const rpki::RsyncUri& uri = offer.uri;
+  if (!parts_.policy.carries(uri.host())) return;
+  if (offer.claim) {
+    trusted_ca(offer.claim->aki, uri);
+    return;
+  }
+  try {
+    const auto bytes = parts_.shelf.read(offer.hash, uri, {});
+    if (bytes) trusted_ca(rpki::parse_signed_object(*bytes).ee.aki.value_or(rpki::KeyId()), uri);
+  } catch (const rpki::BadInput& fault) {
+    parts_.log.warning("{}: {}", uri.str(), fault.what());
+  }
+}
+
+Ca& Gate::trusted_ca(const rpki::KeyId& aki, const rpki::RsyncUri& place) {
+  const rpki::Digest lineage = lineage_of(aki, place);
+  Ca*& ca = trusted_[lineage];
+  if (ca == nullptr) {
+    ca = &chain_.add(nullptr);
+    ca->key_id = aki;
+    ca->lineage = lineage;
+    chain_.activate(*ca);
+  }
+  chain_.add_place(*ca, place);
+  chain_.enqueue(*ca);
+  return *ca;
+}
+
+void Gate::on_offer(const Offer& offer, OfferBook::News news) {
+  if (news == OfferBook::News::none) return;
+  if (parts_.policy.trust_sources && news == OfferBook::News::new_offer)
+    unassigned_.push_back(offer);
+  for (Ca* ca : chain_.claimants(offer.uri)) {
+    if (news == OfferBook::News::new_offer || !ca->attempts.empty()) chain_.enqueue(*ca);
+  }
+}
+
+void Gate::on_withdrawn(const rpki::RsyncUri& uri) {
+  for (Ca* ca : chain_.claimants(uri)) {
+    if (!ca->attempts.empty()) chain_.enqueue(*ca);
+  }
+}
+
+void Gate::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
+  Ca* ca = chain_.find(waiter);
+  if (ca == nullptr) return;
+  for (auto& [key, attempt] : ca->attempts) {
+    if (attempt.awaited.erase(hash) > 0 && attempt.awaited.empty()) chain_.enqueue(*ca);
+  }
+}
+
+void Gate::on_unavailable(WaiterId waiter, const rpki::Digest& hash, std::string_view cause) {
+  Ca* ca = chain_.find(waiter);
+  if (ca == nullptr || !Admission::note_unavailable(*ca, hash, cause, parts_.log)) return;
+  note_waiting(*ca);
+  if (ca->held && ca->held->forgotten) chain_.enqueue(*ca);
+}
+
+void Gate::on_rescan() {
+  for (const WaiterId id : stuck_) chain_.enqueue(*chain_.find(id));
+}
+
+void Gate::on_forgotten(std::span<const store::HeldManifest> records) {
+  std::set<rpki::Digest> hashes;
+  for (const store::HeldManifest& held : records) hashes.insert(held.hash);
+  for (const auto& entry : chain_.all()) {
+    Ca& ca = *chain_.find(entry.first);
+    if (!ca.held || !hashes.contains(ca.held->hash)) continue;
+    ca.held->forgotten = true;
+    clear_conflicts(ca);
+    chain_.enqueue(ca);
+  }
+}
+
+void Gate::run(rpki::Time now, std::size_t most) {
+  if (!parts_.policy.trust_sources) follow_anchors(now);
+  chain_.enqueue_due(now);
+  for (std::size_t judged = 0; judged < most; ++judged) {
+    if (!unassigned_.empty()) {
+      adopt_trusted(unassigned_.front());
+      unassigned_.pop_front();
+    } else if (Ca* ca = chain_.dequeue()) {
+      judge(*ca, now);
+    } else {
+      break;
+    }
+  }
+}
+
+std::optional<rpki::Time> Gate::next_wake(rpki::Time now) const {
+  return earlier(chain_.next_wake(), anchors_.next_change(now));
+}
+
+void Gate::follow_anchors(rpki::Time now) {
+  for (std::size_t tal = 0; tal < anchors_.tals().size(); ++tal) {
+    const Anchors::Choice* choice = anchors_.choose(tal, now);
+    Ca*& root = roots_[tal];
+    if (root != nullptr && choice != nullptr && root->certificate == choice->certificate.hash())
+      continue;
+    if (root != nullptr) remove(*std::exchange(root, nullptr));
+    if (choice == nullptr) continue;
+    root = &chain_.add(nullptr);
+    root->tal = tal;
+    root->certificate_uri = anchors_.tals()[tal].uris.front();
+    root->certificate = choice->certificate.hash();
+    root->authority = std::make_unique<rpki::Authority>(choice->authority);
+  }
+}
+
+void Gate::judge(Ca& ca, rpki::Time now) {
+  std::optional<rpki::Time> wake;
+  if (parts_.policy.trust_sources || has_valid_certificate(ca, now)) wake = choose_point(ca, now);
+  if (ca.authority) wake = earlier(wake, next_edge(ca.authority->validity, now));
+  chain_.set_wake(ca, wake);
+  note_waiting(ca);
+
+  if (parts_.policy.trust_sources && !ca.held && ca.attempts.empty()) {
+    trusted_.erase(ca.lineage);
+    remove(ca);
+  }
+}
+
+bool Gate::has_valid_certificate(Ca& ca, rpki::Time now) {
+  if (!ca.authority && !ca.dead_end) check_certificate(ca);
+  if (ca.dead_end) return false;
+  if (auto fault = current_fault(ca, now)) {
+    if (*fault != ca.fault) parts_.log.warning("{}: {}", ca.certificate_uri, *fault);
+    ca.fault = std::move(*fault);
+    retire(ca);
+    return false;
+  }
+  if (!ca.active) {
+    ca.fault.clear();
+    ca.key_id = ca.authority->key.id();
+    ca.lineage = lineage_of(ca);
+    chain_.activate(ca);
+    ca.held = find_held(parts_.database, ca, chain_);
+  }
+  return true;
+}
+
+void Gate::check_certificate(Ca& ca) {
+  const rpki::Bytes encoded = parts_.shelf.objects().must_get(ca.certificate);
+  const rpki::Authority& issuer = *ca.parent->authority;
+  try {
+    ca.authority = std::make_unique<rpki::Authority>(
+        rpki::check_child(rpki::parse_certificate(encoded), issuer, verifier_for(issuer)));
+  } catch (const rpki::BadInput& fault) {
+    ca.dead_end = true;
+    if (rpki::is_router_certificate(encoded)) return;
+    ca.fault = fault.what();
+    parts_.log.warning("{}: {}", ca.certificate_uri, ca.fault);
+  }
+}
+
+std::optional<std::string> Gate::current_fault(Ca& ca, rpki::Time now) {
+  if (ca.parent != nullptr &&
+      std::ranges::binary_search(ca.parent->revoked, ca.authority->serial)) {
+    return "is revoked (RFC 6487 section 7.2)";
+  }
+  if (auto fault = rpki::date_fault(ca.authority->validity, now)) return fault;
+  return ca.active ? std::nullopt : chain_.obstacle(ca);
+}
+
+/// Returns when to look again.
+std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
+  const auto issuer = [&] {
+    return Issuer{ca.key_id, ca.authority.get(),
+                  ca.authority ? &verifier_for(*ca.authority) : nullptr};
+  };
+  const bool lapsed = ca.serving && ca.held && !is_binding(*ca.held, now);
+  if (lapsed) {
+    if (!ca.held->forgotten) {
+      parts_.log.warning("{}: expired at {}, and is no longer served", ca.held->uri.str(),
+                         rpki::to_rfc3339(ca.held->expires));
+    }
+    stop_serving(ca);
+  }
+
+  for (;;) {
+    Admission admission(parts_, ca, now, issuer);
+    auto admitted = admission.run();
+    if (!admitted) {
+      const bool expires = ca.held && is_binding(*ca.held, now);
+      return earlier(admission.retry_at(),
+                     expires ? std::optional(ca.held->expires + 1s) : std::nullopt);
+    }
+    install(ca, std::move(*admitted));
+  }
+}
+
+void Gate::install(Ca& ca, Admitted point) {
+  const Candidate& manifest = *point.manifest;
+  verdicts_.serve(manifest);
+  if (std::exchange(ca.serving, true) && ca.held) verdicts_.withdraw(ca.held->hash);
+  ++admitted_;
+
+  if (!ca.held || ca.held->hash != manifest.ref.hash || ca.held->forgotten) {
+    if (ca.held) {
+      const auto names = ca.authority ? std::span(ca.places) : std::span(&manifest.uri, 1);
+      if (filename_changed(*ca.held, names)) {
+        parts_.alerts.announce(AlertKind::manifest_filename_changed, manifest.uri.str(),
+                               fmt::format("takes the place of {}; its number, {}, is not compared "
+                                           "with {} (RFC 9981 section 2)",
+                                           ca.held->uri.str(), manifest.ref.number.decimal(),
+                                           ca.held->number.decimal()));
+      }
+      if (ca.held->uri != manifest.uri) store::erase_held(parts_.database, *ca.held);
+    }
+    clear_conflicts(ca);
+    ca.held =
+        store::HeldManifest{ca.key_id,         ca.lineage,          manifest.uri,
+                            manifest.ref.hash, manifest.ref.number, manifest.content.validity.from,
+                            point.expires};
+    store::save_held(parts_.database, *ca.held);
+  }
+  ca.crl = manifest.crl.hash;
+  if (ca.authority) update_children(ca, manifest, std::move(point.crl));
+}
+
+void Gate::update_children(Ca& ca, const Candidate& manifest, rpki::Crl crl) {
+  auto before = std::exchange(ca.children, {});
+  for (const rpki::ManifestFile& file : manifest.content.files) {
+    if (!file.name.ends_with(".cer") || ca.children.contains(file.hash)) continue;
+    if (auto kept = before.extract(file.hash)) {
+      Ca& child = *kept.mapped();
+      ca.children.insert(std::move(kept));
+      if (child.authority && crl.revokes(child.authority->serial) !=
+                                 std::ranges::binary_search(ca.revoked, child.authority->serial)) {
+        chain_.enqueue(child);
+      }
+      continue;
+    }
+    Ca& child = chain_.add(&ca);
+    child.certificate_uri = manifest.uri.sibling(file.name).str();
+    child.certificate = file.hash;
+    ca.children.emplace(file.hash, &child);
+  }
+  for (const auto& [hash, dropped] : before) remove(*dropped);
+  ca.revoked = ca.children.empty() ? std::vector<rpki::SerialNumber>() : std::move(crl.revoked);
+}
+
+void Gate::note_waiting(const Ca& ca) {
+  const bool stuck =
+      std::ranges::any_of(ca.attempts, [](const auto& entry) { return entry.second.stuck; });
+  const bool in_transition = ca.held && !ca.serving && !stuck && is_fetching(ca);
+  for (const auto& [set, member] :
+       {std::pair(&stuck_, stuck), std::pair(&in_transition_, in_transition)}) {
+    if (member) {
+      set->insert(ca.id);
+    } else {
+      set->erase(ca.id);
+    }
+  }
+}
+
+void Gate::clear_conflicts(const Ca& ca) {
+  for (const rpki::RsyncUri& place : ca.places)
+    parts_.alerts.clear(AlertKind::manifest_conflict, place.str());
+}
+
+// NOLINTBEGIN(misc-no-recursion): as deep as the chain, which max-ca-depth bounds.
+void Gate::stop_serving(Ca& ca) {
+  for (const auto& [hash, child] : std::exchange(ca.children, {})) remove(*child);
+  if (std::exchange(ca.serving, false) && ca.held) {
+    verdicts_.withdraw(ca.held->hash);
+    clear_conflicts(ca);
+  }
+  ca.revoked = {};
+}
+
+void Gate::retire(Ca& ca) {
+  stop_serving(ca);
+  Admission::give_up_all(ca, parts_.wants);
+  ca.held.reset();
+  chain_.deactivate(ca);
+  note_waiting(ca);
+}
+
+void Gate::remove(Ca& ca) {
+  retire(ca);
+  chain_.erase(ca);
+}
+// NOLINTEND(misc-no-recursion)
+
+const rpki::Verifier& Gate::verifier_for(const rpki::Authority& authority) {
+  if (!verifiers_.empty() && verifiers_.front().key() == authority.key) return verifiers_.front();
+  if (verifiers_.size() < 2 || verifiers_.back().key() != authority.key) {
+    if (verifiers_.size() == 2) verifiers_.pop_back();
+    verifiers_.emplace_back(authority.key);
+  }
+  std::swap(verifiers_.front(), verifiers_.back());
+  return verifiers_.front();
+}
+
+}  // namespace mesh

@@ -1,0 +1,16 @@
+// Finding the held manifest that a CA's next one must follow.
+#pragma once
+
+#include "mesh/gate/chain.h"
+
+namespace mesh {
+
+/// Names a CA by the keys from its trust anchor down to it.
+rpki::Digest lineage_of(const Ca& ca);
+/// With --trust-sources, a CA is its key identifier and its directory.
+rpki::Digest lineage_of(const rpki::KeyId& aki, const rpki::RsyncUri& manifest);
+
+std::optional<store::HeldManifest> find_held(store::Database& database, const Ca& ca,
+                                             const Chain& chain);
+
+}  // namespace mesh

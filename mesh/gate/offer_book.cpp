@@ -1,0 +1,74 @@
+#include "mesh/gate/offer_book.h"
+
+namespace mesh {
+namespace {
+
+/// An honest source has one manifest for a key and a place. Each further one costs a fetch.
+constexpr std::ptrdiff_t max_rivals_from_one_source = 4;
+
+auto find_entry(std::vector<OfferBook::Entry>& entries, const Offer& offer) {
+  return std::ranges::find_if(entries, [&](const OfferBook::Entry& entry) {
+    return entry.hash == offer.hash && entry.claim == offer.claim;
+  });
+}
+
+bool is_from(const OfferBook::Entry& entry, SourceId source) {
+  return std::ranges::find(entry.sources, source) != entry.sources.end();
+}
+
+}  // namespace
+
+OfferBook::Key OfferBook::key_of(const Offer& offer) {
+  return {offer.uri, offer.claim ? std::optional(offer.claim->aki) : std::nullopt};
+}
+
+OfferBook::News OfferBook::add(SourceId source, const Offer& offer) {
+  std::vector<Entry>& entries = entries_[key_of(offer)];
+  if (std::ranges::count_if(entries, [&](const Entry& entry) { return is_from(entry, source); }) >=
+      max_rivals_from_one_source) {
+    return News::none;
+  }
+  const auto known = find_entry(entries, offer);
+  if (known == entries.end()) {
+    entries.push_back({offer.hash, offer.claim, {source}});
+    return News::new_offer;
+  }
+  if (is_from(*known, source)) return News::none;
+  known->sources.push_back(source);
+  return News::another_source;
+}
+
+bool OfferBook::remove(SourceId source, const Offer& offer) {
+  const auto place = entries_.find(key_of(offer));
+  if (place == entries_.end()) return false;
+  const auto entry = find_entry(place->second, offer);
+  if (entry == place->second.end()) return false;
+  std::erase(entry->sources, source);
+  if (!entry->sources.empty()) return false;
+  place->second.erase(entry);
+  if (place->second.empty()) entries_.erase(place);
+  return true;
+}
+
+std::vector<Offer> OfferBook::offers_of(SourceId source) const {
+  std::vector<Offer> offers;
+  for_each([&](const rpki::RsyncUri& uri, const Entry& entry) {
+    if (is_from(entry, source)) offers.push_back({uri, entry.hash, entry.claim});
+  });
+  return offers;
+}
+
+std::vector<const OfferBook::Entry*> OfferBook::at(const rpki::RsyncUri& uri,
+                                                   const rpki::KeyId& aki) const {
+  std::vector<const Entry*> found;
+  Key key(uri, std::nullopt);
+  for (const auto claimed : {std::optional<rpki::KeyId>(), std::optional(aki)}) {
+    key.second = claimed;
+    const auto place = entries_.find(key);
+    if (place == entries_.end()) continue;
+    for (const Entry& entry : place->second) found.push_back(&entry);
+  }
+  return found;
+}
+
+}  // namespace mesh

@@ -1,0 +1,54 @@
+#include "mesh/gate/shelf.h"
+
+#include <fmt/core.h>
+
+namespace mesh {
+
+Shelf::Shelf(store::ObjectWriter& objects, const Folders& folders, std::uint64_t max_size,
+             std::function<void(const rpki::Digest&)> on_found)
+    : objects_(objects), folders_(folders), max_size_(max_size), on_found_(std::move(on_found)) {}
+
+bool Shelf::obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                   std::span<const SourceId> sources) {
+  return objects_.has(hash) || from_folders(hash, uri, sources);
+}
+
+std::optional<rpki::Bytes> Shelf::read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                                       std::span<const SourceId> sources) {
+  auto stored = objects_.get(hash);
+  return stored ? std::move(stored) : from_folders(hash, uri, sources);
+}
+
+std::optional<store::Object> Shelf::from_folder(const store::DirectoryTree& folder,
+                                                const rpki::Digest& hash,
+                                                const rpki::RsyncUri& uri) {
+  try {
+    auto bytes = folder.read(uri, max_size_);
+    if (!bytes) return std::nullopt;
+    store::Object object(std::move(*bytes));
+    if (object.hash() == hash) return object;
+    last_miss_ = fmt::format("{} has another hash", (folder.root() / uri.tree_path()).string());
+  } catch (const std::runtime_error& error) {
+    last_miss_ = error.what();
+  }
+  return std::nullopt;
+}
+
+std::optional<rpki::Bytes> Shelf::from_folders(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                                               std::span<const SourceId> sources) {
+  last_miss_.clear();
+  // The manifest's own folders first: there the file is nearly always found.
+  for (const bool offering : {true, false}) {
+    for (const auto& [source, folder] : folders_) {
+      if ((std::ranges::find(sources, source) != sources.end()) != offering) continue;
+      if (auto object = from_folder(*folder, hash, uri)) {
+        objects_.put(*object);
+        on_found_(hash);
+        return std::move(*object).bytes();
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace mesh

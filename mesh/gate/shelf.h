@@ -1,0 +1,42 @@
+// The bytes that are at hand without the network: the store, and the folders of local sources.
+// A file is read from a folder only when a manifest lists it, so unlisted files never get in.
+#pragma once
+
+#include "mesh/gate/offer_book.h"
+#include "store/directory_tree.h"
+#include "store/objects.h"
+
+namespace mesh {
+
+using Folders = std::map<SourceId, std::shared_ptr<const store::DirectoryTree>>;
+
+class Shelf {
+ public:
+  /// `on_found` hears of each object that is taken from a folder into the store.
+  Shelf(store::ObjectWriter& objects, const Folders& folders, std::uint64_t max_size,
+        std::function<void(const rpki::Digest&)> on_found);
+
+  /// Whether the store has it now. `sources` are those that offer its manifest.
+  bool obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+              std::span<const SourceId> sources);
+  std::optional<rpki::Bytes> read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                                  std::span<const SourceId> sources);
+  /// What was wrong with the file that the last miss found in a folder; empty if it found none.
+  const std::string& last_miss() const { return last_miss_; }
+
+  store::ObjectWriter& objects() const { return objects_; }
+
+ private:
+  std::optional<rpki::Bytes> from_folders(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                                          std::span<const SourceId> sources);
+  std::optional<store::Object> from_folder(const store::DirectoryTree& folder,
+                                           const rpki::Digest& hash, const rpki::RsyncUri& uri);
+
+  store::ObjectWriter& objects_;
+  const Folders& folders_;
+  std::uint64_t max_size_;
+  std::function<void(const rpki::Digest&)> on_found_;
+  std::string last_miss_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,32 @@
+#include "mesh/gate/succession.h"
+
+#include <fmt/core.h>
+
+namespace mesh {
+
+bool filename_changed(const store::HeldManifest& held, std::span<const rpki::RsyncUri> places) {
+  return std::ranges::find(places, held.uri.filename(), &rpki::RsyncUri::filename) == places.end();
+}
+
+Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest& held,
+                   bool renamed) {
+  if (offered.hash == held.hash) return Succession::same;
+  const bool later = !offered.this_update || *offered.this_update > held.this_update;
+  const bool earlier = !offered.this_update || *offered.this_update < held.this_update;
+  if (later && (renamed || offered.number > held.number)) return Succession::replaces;
+  if (earlier && !renamed && offered.number < held.number) return Succession::lags;
+  return Succession::conflicts;
+}
+
+std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
+                              bool renamed) {
+  return fmt::format(
+      "number {} of {} ({}) does not follow the held number {} of {} ({}), which stays: {}",
+      offered.number.decimal(), rpki::to_rfc3339(offered.this_update.value_or(rpki::Time())),
+      offered.hash.base64url(), held.number.decimal(), rpki::to_rfc3339(held.this_update),
+      held.hash.base64url(),
+      renamed ? "under a new filename, thisUpdate must still be later (RFC 9981 section 2)"
+              : "both the number and thisUpdate must rise (RFC 9286 section 4.2.1)");
+}
+
+}  // namespace mesh

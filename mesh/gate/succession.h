@@ -1,0 +1,33 @@
+// Whether an offered manifest may follow the held one (RFC 9286 section 4.2.1, RFC 9981).
+#pragma once
+
+#include "rpki/erik.h"
+#include "store/records.h"
+
+namespace mesh {
+
+enum class Succession : std::uint8_t {
+  replaces,
+  /// It is the held one.
+  same,
+  /// From a source that is behind, which is normal.
+  lags,
+  conflicts,
+};
+
+/// Whether offers are compared with it: not once it has expired or been forgotten (RFC 9981
+/// section 6).
+inline bool is_binding(const store::HeldManifest& held, rpki::Time now) {
+  return !held.forgotten && now <= held.expires;
+}
+
+/// Whether the held manifest's filename is none of those that the CA has now (RFC 9981 section 3).
+bool filename_changed(const store::HeldManifest& held, std::span<const rpki::RsyncUri> places);
+
+/// An early-dialect reference has no thisUpdate; a lower number alone then counts as lagging.
+Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest& held, bool renamed);
+
+std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
+                              bool renamed);
+
+}  // namespace mesh

@@ -1,0 +1,28 @@
+// What the gate has made of everything, for people to read.
+#pragma once
+
+#include "mesh/gate/chain.h"
+
+namespace mesh {
+
+struct Refusal {
+  std::string uri;
+  rpki::Digest hash;
+  std::string reason;
+};
+
+struct Survey {
+  std::uint64_t valid_cas = 0;
+  /// Valid CAs that have no publication point to serve.
+  std::uint64_t unserved_cas = 0;
+  std::uint64_t refused = 0;
+  /// The first few.
+  std::vector<Refusal> refusals;
+};
+
+/// Visits each certificate and each offered manifest that has a fault.
+void for_each_refusal(const Chain& chain, const std::function<void(Refusal)>& visit);
+
+Survey survey(const Chain& chain, std::size_t most_refusals);
+
+}  // namespace mesh

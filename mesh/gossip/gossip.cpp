@@ -1,0 +1,239 @@
+#include "mesh/gossip/gossip.h"
+
+#include <utility>
+
+#include "mesh/gossip/rings.h"
+#include "mesh/gossip/timing.h"
+#include "mesh/ledger/stamp.h"
+
+namespace mesh {
+namespace {
+
+constexpr std::string_view members_note = "members";
+/// A link that is no longer needed stays this long, while the rings settle and its pulls end.
+constexpr Duration link_linger = 3s;
+
+RecordFields first_record(const Context& context, const Identity& identity,
+                          const GossipSettings& settings) {
+  const MemberId policy{rpki::sha256(rpki::as_bytes(fingerprint(context.settings.policy))).bytes};
+  return {.id = identity.id(),
+          .version = {0, static_cast<std::uint32_t>(
+                             context.runtime.random_below(std::uint64_t{1} << 32U))},
+          .interest = static_cast<std::uint32_t>(slice_of(policy)),
+          .name = settings.name,
+          .url = settings.url};
+}
+
+std::string recall_members(const Relay& relay) {
+  try {
+    return store::load_note(relay.store()->writer(), members_note).value_or("");
+  } catch (const store::StoreError&) {
+    return {};  // The ledger meets the same fault, and reports it.
+  }
+}
+
+}  // namespace
+
+Gossip::Gossip(Relay& relay, GossipSettings settings)
+    : relay_(relay),
+      context_(relay.context()),
+      identity_(settings.identity),
+      url_from_address_(std::move(settings.url_from_address)),
+      members_(context_, identity_, first_record(context_, identity_, settings),
+               rpki::as_bytes(recall_members(relay)),
+               {.spread = [this](rpki::ByteView message,
+                                 Members::Origin origin) { spread(message, origin); },
+                .on_change = [this](const Member& member) { on_member_changed(member); }}),
+      switchboard_(context_, identity_, members_,
+                   {.on_seen_at = [this](const std::string& address) { on_seen_at(address); },
+                    .on_up = [this](const Neighbour& neighbour) { on_up(neighbour); },
+                    .on_message = [this](const Neighbour& from,
+                                         const Message& message) { on_message(from, message); },
+                    .on_down = [this](const Neighbour& neighbour,
+                                      auto reason) { on_down(neighbour, reason); }}),
+      heads_(relay, switchboard_, members_),
+      joiner_(context_, switchboard_, members_),
+      last_tick_(context_.runtime.now()),
+      ticker_(context_.runtime),
+      rumour_timer_(context_.runtime),
+      rewire_timer_(context_.runtime),
+      memory_timer_(context_.runtime) {
+  set_admittance(settings.admittance);
+  tick();
+}
+
+void Gossip::set_admittance(const Admittance& admittance) {
+  members_.set_banned(admittance.banned);
+  for (const auto& [link, neighbour] : std::map(switchboard_.neighbours())) {
+    if (members_.is_banned(neighbour.record.id)) switchboard_.part(link, Goodbye::Reason::banned);
+  }
+  switchboard_.set_keys(admittance.keys);
+  unreachable_.clear();
+  joiner_.try_now();
+  joiner_.set_urls(admittance.join);
+  rewire_soon({});
+}
+
+void Gossip::leave(Task done) {
+  leaving_ = true;
+  members_.restate([](RecordFields& fields) { fields.left = true; });
+  flush_rumours();
+  remember();
+  switchboard_.shut_down(std::move(done));
+}
+
+void Gossip::on_seen_at(const std::string& address) {
+  if (!url_from_address_) return;
+  std::string url = std::exchange(url_from_address_, {})(address);
+  if (url == members_.self().url) return;
+  context_.log.info("other members see this node at {}, so {}; --advertise overrides that", address,
+                    url.empty() ? "it only dials out" : "it advertises " + url);
+  members_.restate([&](RecordFields& fields) { fields.url = std::move(url); });
+}
+
+void Gossip::on_up(const Neighbour& neighbour) {
+  switchboard_.send(neighbour.link, encode(members_.summary()));
+  heads_.on_up(neighbour);
+  rewire_soon(gossip::news_spacing);
+}
+
+void Gossip::on_message(const Neighbour& neighbour, const Message& message) {
+  if (const auto* news = std::get_if<HeadNews>(&message)) heads_.on_news(neighbour, *news);
+  if (const auto* ready = std::get_if<Ready>(&message)) heads_.on_ready(neighbour, *ready);
+  if (const auto* record = std::get_if<Record>(&message)) members_.take(*record, neighbour.link);
+  if (const auto* accusation = std::get_if<Accusation>(&message))
+    members_.take(*accusation, neighbour.link);
+  if (const auto* summary = std::get_if<Summary>(&message)) {
+    members_.for_each_missing(
+        *summary, [&](rpki::ByteView missing) { switchboard_.send(neighbour.link, missing); });
+  }
+}
+
+void Gossip::on_down(const Neighbour& neighbour, std::optional<Goodbye::Reason> reason) {
+  heads_.on_down(neighbour);
+  if (!reason && !leaving_) members_.accuse(neighbour.record.id, neighbour.record.version.run);
+  if (reason == Goodbye::Reason::full || reason == Goodbye::Reason::banned) avoid(neighbour.record);
+  rewire_soon(gossip::news_spacing);
+}
+
+void Gossip::on_member_changed(const Member& member) {
+  heads_.on_record(member.record);
+  rewire_soon(gossip::news_spacing);
+  // A large mesh changes often and its list is long; any few of its members are enough to return
+  // by.
+  memory_timer_.start_within(
+      gossip::news_spacing * static_cast<std::int64_t>(members_.all().size()),
+      [this] { remember(); });
+}
+
+void Gossip::spread(rpki::ByteView message, Members::Origin origin) {
+  rumours_.emplace_back(origin, rpki::to_bytes(message));
+  rumour_timer_.start_within(next_rumours_ - context_.runtime.now(), [this] { flush_rumours(); });
+}
+
+void Gossip::flush_rumours() {
+  next_rumours_ = context_.runtime.now() + gossip::news_spacing;
+  for (const auto& [origin, message] : std::exchange(rumours_, {})) {
+    for (const auto& [link, neighbour] : switchboard_.neighbours()) {
+      if (link != origin) switchboard_.send(link, message);
+    }
+  }
+}
+
+void Gossip::tick() {
+  const Instant now = context_.runtime.now();
+  // If this node was itself held up, the silence of others says nothing of them (Lifeguard).
+  const Duration excused =
+      std::max(now - std::exchange(last_tick_, now) - (gossip::tick * 2), Duration(0));
+  ticker_.start(context_.runtime.jitter(gossip::tick), [this] { tick(); });
+  switchboard_.tick(excused);
+  members_.tick(excused);
+  if (now >= next_reunion_) seek_the_dead();
+}
+
+void Gossip::rewire_soon(Duration delay) {
+  rewire_timer_.start_within(delay, [this] { rewire(); });
+}
+
+void Gossip::rewire() {
+  if (leaving_) return;
+  const Instant now = context_.runtime.now();
+  std::erase_if(unreachable_, [&](const auto& entry) {
+    const Member* member = members_.find(entry.first);
+    return member == nullptr || !member->is_present() ||
+           member->record.version.run != entry.second.run;
+  });
+  const std::set<MemberId> wanted = ring_successors(members_, [&](const Member& member) {
+    const auto avoided = unreachable_.find(member.record.id);
+    if (avoided == unreachable_.end() || avoided->second.until <= now) return true;
+    rewire_soon(avoided->second.until - now);
+    return false;
+  });
+
+  bool all_linked = true;
+  for (const MemberId& id : wanted) {
+    const Record& record = members_.find(id)->record;
+    if (switchboard_.find(record) != nullptr) continue;
+    all_linked = false;
+    dial(record);
+  }
+  // Only the dialer drops a link, and only when it has those that it needs.
+  for (const auto& [link, neighbour] : std::map(switchboard_.neighbours())) {
+    if (!all_linked || wanted.empty() || neighbour.side != Side::dialer ||
+        wanted.contains(neighbour.record.id))
+      continue;
+    if (now - neighbour.since >= link_linger) {
+      switchboard_.part(link, Goodbye::Reason::not_needed);
+    } else {
+      rewire_soon(neighbour.since + link_linger - now);
+    }
+  }
+}
+
+void Gossip::dial(const Record& member) {
+  if (!dialing_.insert(member.id).second) return;
+  switchboard_.dial(member.url, "", [this, member](const Switchboard::DialResult& result) {
+    dialing_.erase(member.id);
+    rewire_soon(gossip::news_spacing);
+    if (result.member == member.id && switchboard_.find(member) != nullptr) return;
+    context_.log.at(result.refused ? Level::warning : Level::debug, "cannot link to {} at {}: {}",
+                    member.name, member.url,
+                    result.member ? "it is not needed, or another answers" : result.error);
+    if (result.member != member.id && switchboard_.find(member) == nullptr) {
+      members_.accuse(member.id, member.version.run);
+    }
+    avoid(member);
+  });
+}
+
+void Gossip::avoid(const Record& member) {
+  Unreachable& entry = unreachable_[member.id];
+  // Failures that are far apart are not in a row.
+  if (context_.runtime.now() > entry.until + gossip::redial.longest) entry.failures = 0;
+  entry.until =
+      context_.runtime.now() + context_.runtime.jitter(gossip::redial.after(++entry.failures));
+  entry.run = member.version.run;
+}
+
+void Gossip::seek_the_dead() {
+  // A node that is alone has nothing better to do, and may have just restarted.
+  const bool is_alone = switchboard_.neighbours().empty();
+  next_reunion_ = context_.runtime.now() +
+                  context_.runtime.jitter(is_alone ? gossip::tick * 2 : gossip::reunion);
+  std::vector<const Record*> dead;
+  for (const auto& [id, member] : members_.all()) {
+    if (member.state == MemberState::dead && !member.record.url.empty())
+      dead.push_back(&member.record);
+  }
+  for (std::size_t i = 0; i < (is_alone ? gossip::rings : 1) && !dead.empty(); ++i) {
+    dial(*dead[context_.runtime.random_below(dead.size())]);
+  }
+}
+
+void Gossip::remember() {
+  relay_.intake().post([memory = members_.to_memory()](Ledger& ledger) {
+    store::save_note(ledger.database(), members_note, rpki::as_text(memory));
+  });
+}
+
+}  // namespace mesh

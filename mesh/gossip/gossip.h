@@ -1,0 +1,86 @@
+// Makes a relay a member of a mesh. docs/gossip.md describes the protocol.
+#pragma once
+
+#include "mesh/gossip/head_exchange.h"
+#include "mesh/gossip/joiner.h"
+
+namespace mesh {
+
+/// What can change while the node runs.
+struct Admittance {
+  /// At least one. A link may use any of them, so that the key can be rotated.
+  std::vector<MeshKey> keys;
+  std::vector<std::string> join;
+  std::set<MemberId> banned;
+};
+
+struct GossipSettings {
+  IdentitySeed identity;
+  std::string name;
+  /// Where others reach this node; empty if they cannot, or if it has yet to find out.
+  std::string url;
+  /// If set, works the URL out from the first address at which another member sees this node.
+  std::function<std::string(const std::string& seen_at)> url_from_address;
+  Admittance admittance;
+};
+
+class Gossip {
+ public:
+  /// Before the relay's loop first runs.
+  Gossip(Relay& relay, GossipSettings settings);
+
+  GossipAnswer answer(const GossipPost& post) { return switchboard_.answer(post); }
+  void set_admittance(const Admittance& admittance);
+  /// Tells the mesh, and calls `done` when that is on its way.
+  void leave(Task done);
+
+  const Members& members() const { return members_; }
+  const Switchboard& switchboard() const { return switchboard_; }
+
+ private:
+  struct Unreachable {
+    unsigned failures = 0;
+    Instant until;
+    std::uint32_t run = 0;
+  };
+
+  void on_seen_at(const std::string& address);
+  void on_up(const Neighbour& neighbour);
+  void on_message(const Neighbour& neighbour, const Message& message);
+  void on_down(const Neighbour& neighbour, std::optional<Goodbye::Reason> reason);
+  void on_member_changed(const Member& member);
+  void spread(rpki::ByteView message, Members::Origin origin);
+  void flush_rumours();
+
+  void tick();
+  void rewire_soon(Duration delay);
+  void rewire();
+  void dial(const Record& member);
+  void avoid(const Record& member);
+  void seek_the_dead();
+  void remember();
+
+  Relay& relay_;
+  const Context& context_;
+  Identity identity_;
+  std::function<std::string(const std::string&)> url_from_address_;
+  Members members_;
+  Switchboard switchboard_;
+  HeadExchange heads_;
+  Joiner joiner_;
+
+  std::set<MemberId> dialing_;
+  std::map<MemberId, Unreachable> unreachable_;
+  /// To be spread, each with the link that it came by.
+  std::vector<std::pair<Members::Origin, rpki::Bytes>> rumours_;
+  Instant next_rumours_{};
+  Instant last_tick_;
+  Instant next_reunion_{};
+  bool leaving_ = false;
+  Timer ticker_;
+  Timer rumour_timer_;
+  Timer rewire_timer_;
+  Timer memory_timer_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,94 @@
+#include "mesh/gossip/joiner.h"
+
+#include "mesh/gossip/timing.h"
+
+namespace mesh {
+namespace {
+
+constexpr std::size_t most_addresses_at_once = 16;
+constexpr Backoff join_retry{250ms, gossip::rejoin};
+
+}  // namespace
+
+Joiner::Joiner(const Context& context, Switchboard& switchboard, const Members& members)
+    : context_(context), switchboard_(switchboard), members_(members) {}
+
+void Joiner::set_urls(const std::vector<std::string>& urls) {
+  std::erase_if(seeds_, [&](const SeedPtr& seed) {
+    const bool dropped = std::ranges::count(urls, seed->url) == 0;
+    if (dropped) context_.alerts.clear(AlertKind::join_refused, seed->url);
+    return dropped;
+  });
+  for (const std::string& url : urls) {
+    if (std::ranges::count(seeds_, url, &Seed::url) > 0) continue;
+    look_up(seeds_.emplace_back(std::make_shared<Seed>(url, context_.runtime)));
+  }
+}
+
+void Joiner::try_now() {
+  for (const SeedPtr& seed : seeds_) {
+    if (seed->timer.is_set()) look_up(seed);
+  }
+}
+
+void Joiner::look_up(const SeedPtr& seed) {
+  seed->timer.stop();
+  seed->reached = false;
+  seed->lookup = context_.network.resolve(
+      seed->url, [this, weak = std::weak_ptr(seed)](const std::vector<std::string>& addresses,
+                                                    const std::string& error) {
+        const SeedPtr resolved = weak.lock();
+        resolved->error = error;
+        dial(resolved, addresses);
+      });
+}
+
+void Joiner::dial(const SeedPtr& seed, const std::vector<std::string>& addresses) {
+  std::erase_if(seed->answered,
+                [&](const auto& entry) { return std::ranges::count(addresses, entry.first) == 0; });
+  const std::size_t start = context_.runtime.random_below(addresses.size());
+  for (std::size_t i = 0; i < addresses.size() && seed->dialing < most_addresses_at_once; ++i) {
+    const std::string& address = addresses[(start + i) % addresses.size()];
+    if (const auto known = seed->answered.find(address); known != seed->answered.end()) {
+      const Member* member = members_.find(known->second);
+      const bool is_linked =
+          member != nullptr && member->is_present() && !switchboard_.neighbours().empty();
+      if (is_linked) seed->reached = true;
+      if (is_linked || known->second == members_.self().id) continue;
+    }
+    ++seed->dialing;
+    switchboard_.dial(seed->url, address,
+                      [this, weak = std::weak_ptr(seed), address](const auto& result) {
+                        if (const SeedPtr dialed = weak.lock()) on_dialed(dialed, address, result);
+                      });
+  }
+  if (seed->dialing == 0) end_round(seed);
+}
+
+void Joiner::on_dialed(const SeedPtr& seed, const std::string& address,
+                       const Switchboard::DialResult& result) {
+  if (result.member) {
+    seed->answered[address] = *result.member;
+    seed->reached = seed->reached || *result.member != members_.self().id;
+  } else if (result.refused) {
+    context_.alerts.raise(AlertKind::join_refused, seed->url, "cannot join: " + result.error);
+  } else {
+    seed->error = result.error;
+  }
+  if (--seed->dialing == 0) end_round(seed);
+}
+
+void Joiner::end_round(const SeedPtr& seed) {
+  if (seed->reached) {
+    context_.alerts.clear(AlertKind::join_refused, seed->url);
+  } else if (!seed->error.empty() && seed->failures == 0) {
+    context_.log.at(switchboard_.neighbours().empty() ? Level::warning : Level::debug,
+                    "cannot join through {}, and will keep trying: {}", seed->url, seed->error);
+  }
+  seed->failures = seed->reached ? 0 : seed->failures + 1;
+  const Duration wait = seed->reached ? gossip::rejoin : join_retry.after(seed->failures);
+  seed->timer.start(context_.runtime.jitter(wait),
+                    [this, weak = std::weak_ptr(seed)] { look_up(weak.lock()); });
+}
+
+}  // namespace mesh

@@ -1,0 +1,45 @@
+// Dials the members that --join names: every address of each name, and again later, since a name
+// such as a headless service's changes with the mesh, and two meshes may have formed apart.
+#pragma once
+
+#include "mesh/gossip/switchboard.h"
+
+namespace mesh {
+
+class Joiner {
+ public:
+  Joiner(const Context& context, Switchboard& switchboard, const Members& members);
+
+  /// New ones are tried at once.
+  void set_urls(const std::vector<std::string>& urls);
+  void try_now();
+
+ private:
+  struct Seed {
+    Seed(std::string seed_url, Runtime& runtime) : url(std::move(seed_url)), timer(runtime) {}
+
+    std::string url;
+    /// Who answered at each address. One that is still a member is not dialed again.
+    std::map<std::string, MemberId> answered;
+    std::size_t dialing = 0;
+    bool reached = false;
+    std::string error;
+    unsigned failures = 0;
+    std::unique_ptr<Transfer> lookup;
+    Timer timer;
+  };
+  using SeedPtr = std::shared_ptr<Seed>;
+
+  void look_up(const SeedPtr& seed);
+  void dial(const SeedPtr& seed, const std::vector<std::string>& addresses);
+  void on_dialed(const SeedPtr& seed, const std::string& address,
+                 const Switchboard::DialResult& result);
+  void end_round(const SeedPtr& seed);
+
+  const Context& context_;
+  Switchboard& switchboard_;
+  const Members& members_;
+  std::vector<SeedPtr> seeds_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,93 @@
+// Who is in the mesh, and in what state.
+//
+// From SWIM: a member that cannot be reached is first suspected, and clears itself by raising its
+// incarnation. From Lifeguard: the more members accuse it independently, the sooner it is dead.
+// Unlike in SWIM, nobody is ever told that a member is dead. Only signed accusations travel, and
+// each node runs its own clock, so the worst that a member can do to another is make it answer.
+#pragma once
+
+#include "mesh/context.h"
+#include "mesh/gossip/messages.h"
+
+namespace mesh {
+
+enum class MemberState : std::uint8_t { alive, suspect, dead, left };
+
+std::string_view name_of(MemberState state);
+
+struct Member {
+  Record record;
+  MemberState state = MemberState::alive;
+  Instant since;
+  /// Against this version. A dead member without any is one remembered from before a restart.
+  std::vector<Accusation> accusations;
+
+  bool is_present() const { return state == MemberState::alive || state == MemberState::suspect; }
+};
+
+class Members {
+ public:
+  /// The link that a message came by, if it is a neighbour's.
+  using Origin = std::optional<std::uint64_t>;
+
+  struct Hooks {
+    /// Sends a record or an accusation to every neighbour but the one that it came from.
+    std::function<void(rpki::ByteView, Origin)> spread;
+    /// A member has come, gone, or changed its record.
+    std::function<void(const Member&)> on_change;
+  };
+
+  /// `remembered` is what `to_memory` gave before a restart.
+  Members(const Context& context, const Identity& identity, RecordFields self,
+          rpki::ByteView remembered, Hooks hooks);
+
+  const Record& self() const { return self_; }
+  /// Everyone else.
+  const std::map<MemberId, Member>& all() const { return members_; }
+  const Member* find(const MemberId& id) const;
+
+  /// These throw BadInput for a false signature.
+  void take(const Record& record, Origin origin = {});
+  void take(const Accusation& accusation, Origin origin = {});
+  /// This node has failed to reach that version of a member.
+  void accuse(const MemberId& id, std::uint32_t run);
+  /// Another process is using this node's identity.
+  void note_twin(const Record& twin);
+
+  /// Signs and spreads a new record of this node.
+  void restate(const std::function<void(RecordFields&)>& edit);
+  void set_banned(std::set<MemberId> banned);
+  bool is_banned(const MemberId& id) const { return banned_.contains(id); }
+  /// `excused` is time for which this node was itself too busy to hear an answer.
+  void tick(Duration excused);
+
+  Summary summary() const;
+  /// Visits the messages that the author of `theirs` lacks.
+  void for_each_missing(const Summary& theirs,
+                        const std::function<void(rpki::ByteView)>& visit) const;
+  rpki::Bytes to_memory() const;
+
+ private:
+  void take_own(const Record& record);
+  void refute_soon();
+  void set_state(Member& member, MemberState state);
+  void forget_the_long_gone();
+
+  const Context& context_;
+  const Identity& identity_;
+  Hooks hooks_;
+  Record self_;
+  std::map<MemberId, Member> members_;
+  std::set<MemberId> suspects_;
+  std::set<MemberId> banned_;
+  /// The highest version of this identity that anyone has shown us.
+  Version highest_own_;
+  /// The last record of this identity that was not this process's.
+  std::optional<Version> rival_;
+  bool has_twin_ = false;
+  Instant next_refutation_{};
+  Instant next_sweep_{};
+  Timer refutation_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,103 @@
+// What members say to each other over a link. docs/gossip.md has the ASN.1.
+//
+// Readers skip messages and trailing fields that they do not know, so that later versions can add
+// some. They throw BadInput for the rest.
+#pragma once
+
+#include <memory>
+#include <variant>
+
+#include "mesh/gossip/keys.h"
+#include "rpki/uri.h"
+
+namespace mesh {
+
+/// Orders what a member has said of itself. Only the member can raise it.
+struct Version {
+  std::uint32_t incarnation = 0;
+  /// Random for each start of the process, which is how two with one identity are told apart.
+  std::uint32_t run = 0;
+
+  auto operator<=>(const Version&) const = default;
+};
+
+struct RecordFields {
+  MemberId id;
+  Version version;
+  bool left = false;
+  /// The same for members that carry the same TALs and FQDNs.
+  std::uint32_t interest = 0;
+  std::string name;
+  /// Empty if it can only dial out.
+  std::string url;
+};
+
+/// A statement that is passed on exactly as its author signed it.
+template <typename Fields>
+struct Signed : Fields {
+  /// The whole message.
+  rpki::Bytes encoded;
+};
+
+struct AccusationFields {
+  MemberId accused;
+  Version version;
+  MemberId accuser;
+};
+
+using Record = Signed<RecordFields>;
+using Accusation = Signed<AccusationFields>;
+
+/// The first message in each direction.
+struct Intro {
+  Record record;
+  /// Its signature over the handshake.
+  rpki::Bytes proof;
+  /// The address at which the sender sees the receiver, or empty.
+  std::string seen_at;
+  /// The sender has no neighbour yet.
+  bool lonely = false;
+};
+
+/// What the sender knows of each member, so that the receiver can send what it lacks.
+struct Summary {
+  struct Entry {
+    /// The first octets of the identity.
+    std::uint64_t member = 0;
+    Version version;
+    bool accused = false;
+  };
+  std::vector<Entry> entries;
+};
+
+/// The sender is serving, with these trust anchors.
+struct Ready {
+  std::string anchors_tag;
+};
+
+struct HeadNews {
+  rpki::Fqdn fqdn;
+  /// Empty if it no longer has one.
+  std::optional<rpki::Digest> head;
+};
+
+struct Goodbye {
+  enum class Reason : std::uint8_t { not_needed, full, leaving, banned };
+  Reason reason = Reason::not_needed;
+};
+
+using Message = std::variant<Intro, Summary, Record, Accusation, Ready, HeadNews, Goodbye>;
+
+Record sign(const RecordFields& fields, const Identity& identity);
+Accusation sign(const AccusationFields& fields, const Identity& identity);
+/// Decoding does not check signatures, since most records that arrive are known already.
+bool is_authentic(const Record& record);
+bool is_authentic(const Accusation& accusation);
+
+rpki::Bytes encode(const Message& message);
+std::vector<Message> decode_messages(rpki::ByteView frame);
+
+/// Eight octets of an identity, from the `slice`th eight on, as a number.
+std::uint64_t slice_of(const MemberId& id, std::size_t slice = 0);
+
+}  // namespace mesh

@@ -1,0 +1,108 @@
+// All of a node's links: makes and takes them, has each side prove who it is, and keeps one link
+// for each neighbour. What is said over them is the business of its owner.
+#pragma once
+
+#include "mesh/gossip/link.h"
+#include "mesh/gossip/members.h"
+
+namespace mesh {
+
+/// What the HTTP layer gives for a POST to the gossip path.
+struct GossipPost {
+  rpki::ByteView body;
+  std::string client_address;
+  /// Starts an endless 200 response. `on_gone` is called on the loop if the client goes.
+  std::function<std::unique_ptr<Downstream>(Task on_gone)> open_stream;
+};
+
+struct GossipAnswer {
+  /// 200 if the stream was opened.
+  int status;
+  std::string_view reason;
+};
+
+struct Neighbour {
+  LinkId link;
+  /// As it introduced itself.
+  Record record;
+  Side side;
+  Instant since;
+};
+
+class Switchboard {
+ public:
+  struct DialResult {
+    /// Who answered, if anyone did.
+    std::optional<MemberId> member;
+    std::string error;
+    /// It is a member that will not have us.
+    bool refused = false;
+  };
+  using OnDialed = std::function<void(const DialResult&)>;
+
+  struct Hooks {
+    /// The address at which another member sees this node.
+    std::function<void(const std::string&)> on_seen_at;
+    std::function<void(const Neighbour&)> on_up;
+    std::function<void(const Neighbour&, const Message&)> on_message;
+    /// With no goodbye, the link was lost.
+    std::function<void(const Neighbour&, std::optional<Goodbye::Reason>)> on_down;
+  };
+
+  Switchboard(const Context& context, const Identity& identity, Members& members, Hooks hooks);
+
+  /// Links under a key that is not among these are closed.
+  void set_keys(std::vector<MeshKey> keys);
+  /// Tries each key in turn.
+  void dial(const std::string& url, const std::string& address, OnDialed done);
+  GossipAnswer answer(const GossipPost& post);
+
+  const std::map<LinkId, Neighbour>& neighbours() const { return neighbours_; }
+  /// The link to that member's present run.
+  const Neighbour* find(const Record& member) const;
+  void send(LinkId link, rpki::ByteView message);
+  void part(LinkId link, Goodbye::Reason reason);
+  /// Parts from everyone, takes no more links, and calls `done` when all have ended.
+  void shut_down(Task done);
+  void tick(Duration excused);
+
+ private:
+  struct Line {
+    std::unique_ptr<Link> link;
+    /// Where the other side is, to tell it so.
+    std::string address;
+    /// For a dial, until its outcome is known.
+    std::string url;
+    std::size_t key_index = 0;
+    OnDialed on_dialed;
+    /// Its proof was good, but it has yet to say whether it takes us.
+    std::optional<Intro> intro;
+  };
+
+  LinkId new_link_id();
+  Link::Events events_for(LinkId id);
+  void dial_with(std::size_t key_index, const std::string& url, const std::string& address,
+                 OnDialed done);
+  GossipAnswer take_hello(const GossipPost& post);
+  void introduce(Line& line);
+  void on_message(LinkId id, const Message& message);
+  void on_intro(LinkId id, Line& line, const Intro& intro);
+  void admit(LinkId id, Line& line, const Intro& intro);
+  void on_goodbye(LinkId id, Line& line, Goodbye::Reason reason);
+  void on_end(LinkId id, const Link::Ending& ending);
+  void drop_neighbour(LinkId id, std::optional<Goodbye::Reason> reason);
+
+  const Context& context_;
+  const Identity& identity_;
+  Members& members_;
+  Hooks hooks_;
+  std::vector<MeshKey> keys_;
+  std::map<LinkId, Line> lines_;
+  std::map<LinkId, Neighbour> neighbours_;
+  /// The keys of recent hellos, oldest first. A replayed hello could achieve nothing, since its
+  /// sender lacks the secret half; this only spares the work.
+  std::deque<ExchangeKey> recent_hellos_;
+  std::optional<Task> on_shut_down_;
+};
+
+}  // namespace mesh

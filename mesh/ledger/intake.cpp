@@ -1,0 +1,72 @@
+#include "mesh/ledger/intake.h"
+
+#include <utility>
+
+namespace mesh {
+namespace {
+
+constexpr std::size_t congestion_bytes = 8U << 20U;
+
+}  // namespace
+
+Intake::Intake(Runtime& runtime, Ledger& ledger, Hooks hooks)
+    : runtime_(runtime), ledger_(ledger), hooks_(std::move(hooks)), timer_(runtime) {
+  run_soon();
+}
+
+void Intake::post(Change change, Task done) {
+  changes_.push_back(std::move(change));
+  if (done) callbacks_.push_back(std::move(done));
+  run_soon();
+}
+
+void Intake::take(store::Object object, Task done) {
+  weigh(object.bytes().size() + sizeof object);
+  post([object = std::move(object)](Ledger& ledger) { ledger.take(object); }, std::move(done));
+}
+
+void Intake::when_settled(Task task) {
+  post([](Ledger&) {}, [this, task = std::move(task)] { awaiting_settlement_.push_back(task); });
+}
+
+bool Intake::is_congested() const {
+  return queued_bytes_ >= congestion_bytes;
+}
+
+void Intake::when_relieved(Task task) {
+  awaiting_relief_.push_back(std::move(task));
+}
+
+// On a timer, so that all that one turn of the loop brings goes over together.
+void Intake::run_soon() {
+  if (!running_) timer_.start_within({}, [this] { run(); });
+}
+
+void Intake::run() {
+  running_ = true;
+  queued_bytes_ = 0;
+  auto outcome = std::make_shared<Outcome>();
+  auto work = [&ledger = ledger_, changes = std::exchange(changes_, {}),
+               fetching = hooks_.is_fetching(), outcome]() mutable {
+    for (Change& change : changes) ledger.apply(std::exchange(change, {}));
+    *outcome = ledger.step(fetching);
+  };
+  runtime_.offload(Lane::ledger, std::move(work),
+                   [this, outcome, callbacks = std::exchange(callbacks_, {})] {
+                     finish(std::move(*outcome), callbacks);
+                   });
+  for (const Task& task : std::exchange(awaiting_relief_, {})) task();
+}
+
+void Intake::finish(Outcome outcome, const std::vector<Task>& callbacks) {
+  running_ = false;
+  settled_ = outcome.settled;
+  timer_.start(changes_.empty() ? outcome.next_step : Duration(0), [this] { run(); });
+  // The callbacks come first: what they clear may be asked for again in the outcome.
+  for (const Task& callback : callbacks) callback();
+  hooks_.on_outcome(std::move(outcome));
+  if (!settled_) return;
+  for (const Task& task : std::exchange(awaiting_settlement_, {})) task();
+}
+
+}  // namespace mesh

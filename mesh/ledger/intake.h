@@ -1,0 +1,65 @@
+// The loop's way to the ledger. Changes queue up while the ledger works, and go over as a batch.
+#pragma once
+
+#include "mesh/ledger/ledger.h"
+
+namespace mesh {
+
+class Intake {
+ public:
+  using Change = std::function<void(Ledger&)>;
+
+  struct Hooks {
+    /// Whether more objects are on their way.
+    std::function<bool()> is_fetching;
+    std::function<void(Outcome)> on_outcome;
+  };
+
+  Intake(Runtime& runtime, Ledger& ledger, Hooks hooks);
+
+  /// `change` runs on the ledger's thread; then, after the ledger's next step, `done` on the loop.
+  void post(Change change, Task done = {});
+  /// Like `post`, for a change with a result. It is empty if the store failed.
+  template <typename Result>
+  void ask(std::function<Result(Ledger&)> question,
+           std::function<void(std::optional<Result>)> done) {
+    auto result = std::make_shared<std::optional<Result>>();
+    post([result, question = std::move(question)](Ledger& ledger) { *result = question(ledger); },
+         [result, done = std::move(done)] { done(std::move(*result)); });
+  }
+  void take(store::Object object, Task done = {});
+  /// Makes the ledger take a step, and so makes the relay look at whether it is at rest.
+  void poke() {
+    post([](Ledger&) {});
+  }
+  /// Counts bytes that a posted change holds, towards `is_congested`.
+  void weigh(std::size_t bytes) { queued_bytes_ += bytes; }
+
+  /// Runs `task` once everything posted so far is judged and committed.
+  void when_settled(Task task);
+  bool is_settled() const { return settled_ && !running_ && changes_.empty(); }
+
+  /// Sources hold back while the ledger is behind, which keeps memory flat.
+  bool is_congested() const;
+  /// Runs `task` when the ledger has taken what is queued.
+  void when_relieved(Task task);
+
+ private:
+  void run_soon();
+  void run();
+  void finish(Outcome outcome, const std::vector<Task>& callbacks);
+
+  Runtime& runtime_;
+  Ledger& ledger_;
+  Hooks hooks_;
+  std::vector<Change> changes_;
+  std::vector<Task> callbacks_;
+  std::size_t queued_bytes_ = 0;
+  std::vector<Task> awaiting_settlement_;
+  std::vector<Task> awaiting_relief_;
+  bool running_ = false;
+  bool settled_ = false;
+  Timer timer_;
+};
+
+}  // namespace mesh

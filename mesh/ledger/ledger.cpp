@@ -1,0 +1,353 @@
+#include "mesh/ledger/ledger.h"
+
+#include <utility>
+
+#include "mesh/ledger/forget.h"
+#include "mesh/ledger/stamp.h"
+
+namespace mesh {
+namespace {
+
+/// About 50 ms of work, after which what is wanted so far can be fetched alongside.
+constexpr std::size_t cas_per_step = 256;
+constexpr std::size_t collected_per_step = 2000;
+/// Bounds how late a jump of the clock is noticed.
+constexpr Duration longest_sleep = 10s;
+/// The longest that changes gather before a commit while more are on their way.
+constexpr Duration longest_batch = 2s;
+/// A held manifest outlives its expiry so that a later change of filename still raises its alert.
+constexpr std::chrono::days held_memory{30};
+constexpr Backoff store_retry{1s, 60s};
+
+}  // namespace
+
+struct Ledger::Session {
+  explicit Session(Ledger& ledger)
+      : database(ledger.store_->writer()),
+        objects(database),
+        shelf(objects, ledger.folders_, ledger.limits_.object_bytes,
+              [this](const rpki::Digest& hash) { found.push_back(hash); }),
+        publisher(database, objects, ledger.policy_),
+        gate({ledger.policy_, ledger.limits_, database, ledger.offers_, shelf, ledger.wants_,
+              ledger.alerts_, ledger.log_, ledger.blames_},
+             ledger.anchors_,
+             {.serve = [this](const Candidate& manifest) { publisher.serve(manifest); },
+              .withdraw = [this](const rpki::Digest& manifest) { publisher.withdraw(manifest); }}) {
+    publisher.doubt_all();
+  }
+
+  store::Database& database;
+  store::ObjectWriter objects;
+  /// Taken from folders while the gate was at work, and yet to be shown to others who wait.
+  std::vector<rpki::Digest> found;
+  Shelf shelf;
+  Publisher publisher;
+  Gate gate;
+  /// Whether the next commit must happen, and be shown, even if no tree changed.
+  bool must_commit = true;
+};
+
+Ledger::Ledger(std::shared_ptr<store::Store> store, const Settings& settings, Runtime& runtime,
+               Alerts& alerts, Log& log)
+    : store_(std::move(store)),
+      policy_(settings.policy),
+      limits_(settings.limits),
+      grace_(settings.grace),
+      runtime_(runtime),
+      alerts_(alerts),
+      log_(log),
+      anchors_(policy_.tals),
+      trees_(limits_, wants_, blames_,
+             {.offer = [this](SourceId source, const Offer& made) { offer(source, made); },
+              .withdraw = [this](SourceId source, const Offer& made) { withdraw(source, made); },
+              .own_head = [this](const rpki::Fqdn& fqdn) { return published_.head_of(fqdn); }}) {
+  try {
+    store::Database& database = store_->writer();
+    if (database.in_transaction()) database.run("ROLLBACK");
+    complete_ = load_stamp(database).complete;
+  } catch (const store::StoreError& error) {
+    fail(error);
+  }
+}
+
+Ledger::~Ledger() = default;
+
+rpki::Time Ledger::now() const {
+  return policy_.at.value_or(runtime_.wall_seconds());
+}
+
+std::optional<Published> Ledger::stored_tree() const {
+  if (!complete_) return std::nullopt;
+  try {
+    store::Database& database = store_->writer();
+    const Stamp stamp = load_stamp(database);
+    if (stamp.policy != fingerprint(policy_) || !stamp.validity.covers(now())) return std::nullopt;
+    return Published{store::load_heads(database), store::load_anchors(database), true};
+  } catch (const store::StoreError&) {
+    return std::nullopt;  // The first step meets the same fault, and reports it.
+  }
+}
+
+void Ledger::apply(const std::function<void(Ledger&)>& change) {
+  try {
+    if (!session_ && runtime_.now() >= retry_at_) open_session();
+    if (session_ && !session_->database.in_transaction()) session_->database.run("BEGIN");
+  } catch (const store::StoreError& error) {
+    fail(error);
+  }
+  try {
+    change(*this);
+  } catch (const store::StoreError& error) {
+    fail(error);
+  }
+}
+
+Ledger::Session& Ledger::session() {
+  if (!session_) throw store::StoreError("the store cannot be written just now");
+  return *session_;
+}
+
+store::Database& Ledger::database() {
+  return session().database;
+}
+
+void Ledger::open_session() {
+  if (damaged_) {
+    const std::uint64_t saved = store_->salvage();
+    log_.warning("the store was made anew from the {} objects that could be read", saved);
+    damaged_ = false;
+    ++published_.store_generation;
+  }
+  store::Database& database = store_->writer();
+  if (!database.in_transaction()) database.run("BEGIN");
+  for (const store::Anchor& anchor : store::load_anchors(database)) {
+    auto bytes = store::read_object(database, anchor.hash);
+    if (bytes) offer_anchor(store::Object(std::move(*bytes)));
+  }
+  wants_.clear();
+  trees_.restart();
+  session_.reset();
+  session_ = std::make_unique<Session>(*this);
+  latest_now_ = now();
+}
+
+void Ledger::fail(const store::StoreError& error) {
+  if (!session_ && runtime_.now() < retry_at_) return;
+  session_.reset();
+  wants_.clear();
+  if (error.cause() == store::StoreError::Cause::damaged) {
+    damaged_ = true;
+    alerts_.announce(AlertKind::store_damaged, "", error.what());
+  } else {
+    alerts_.raise(AlertKind::store_failing, "", error.what());
+  }
+  retry_at_ = runtime_.now() + store_retry.after(++failures_);
+  try {
+    if (store_->writer().in_transaction()) store_->writer().run("ROLLBACK");
+  } catch (const store::StoreError& second) {
+    log_.error("{}", second.what());
+  }
+}
+
+Outcome Ledger::step(bool fetching) {
+  Outcome outcome{.next_step = longest_sleep};
+  apply([&](Ledger&) {
+    if (session_) work(fetching, outcome);
+  });
+  if (!session_) {
+    outcome.settled = true;
+    outcome.next_step = retry_at_ - runtime_.now();
+  }
+  outcome.wants = wants_.take_changes();
+  outcome.blames = std::exchange(blames_, {});
+  return outcome;
+}
+
+void Ledger::work(bool fetching, Outcome& outcome) {
+  // Verdicts such as "expired" are final only while time runs forward.
+  if (now() + 60s < latest_now_) open_session();
+  latest_now_ = std::max(latest_now_, now());
+  Gate& gate = session_->gate;
+
+  const std::uint64_t admitted_before = gate.admitted();
+  trees_.run(session_->objects);
+  gate.run(now(), cas_per_step);
+  for (const rpki::Digest& hash : std::exchange(session_->found, {})) on_arrived(hash);
+  outcome.admitted_some = gate.admitted() != admitted_before;
+  if (gate.has_work() || trees_.has_work()) {
+    outcome.next_step = {};
+    return;
+  }
+
+  if (gate.chain().take_reach_moved()) {
+    if (Reach reach = gate.chain().reach(); reach != reach_)
+      outcome.reach = reach_ = std::move(reach);
+  }
+  choose_anchors();
+  if (const auto wake = gate.next_wake(now()); wake && !policy_.at) {
+    outcome.next_step = std::chrono::duration_cast<Duration>(
+        std::min<std::chrono::duration<double>>(*wake - now(), longest_sleep));
+    outcome.next_step -= runtime_.wall_time() - runtime_.wall_seconds();
+  }
+  const bool may_fetch = outcome.reach || wants_.has_news();
+  if (const auto wait = reason_to_wait(fetching || may_fetch)) {
+    // Only the next step can tell whether this one has set off any fetching.
+    outcome.next_step = may_fetch && !fetching ? Duration(0) : std::min(outcome.next_step, *wait);
+    return;
+  }
+  commit(outcome);
+  if (!fetching) report_unclaimed();
+  outcome.settled = true;
+  outcome.next_step = std::min(outcome.next_step, next_collection_ - runtime_.now());
+}
+
+/// How much longer to gather changes before committing, if at all.
+std::optional<Duration> Ledger::reason_to_wait(bool fetching) {
+  const Instant time = runtime_.now();
+  if (!session_->gate.in_transition()) {
+    transition_deadline_.reset();
+  } else if (!transition_deadline_) {
+    transition_deadline_ = time + longest_batch;
+  }
+  // Publishing now would take a CA out of the tree only to put it back a round trip later.
+  Instant until = transition_deadline_.value_or(time);
+  if (fetching) {
+    const bool urgent = complete_ && session_->publisher.has_changes();
+    until = std::max(until, urgent ? next_commit_ : last_commit_ + longest_batch);
+  }
+  return until > time ? std::optional(until - time) : std::nullopt;
+}
+
+void Ledger::commit(Outcome& outcome) {
+  Session& current = *session_;
+  const Instant start = runtime_.now();
+  const rpki::Time due = runtime_.wall_seconds() + std::chrono::ceil<std::chrono::seconds>(grace_);
+  const bool changed = std::exchange(current.must_commit, false) || current.publisher.has_changes();
+  current.publisher.publish();
+  current.objects.flush(due);
+  const bool collected = start >= next_collection_ && collect();
+  if (changed) {
+    const rpki::Time until = current.gate.next_wake(now()).value_or(rpki::Time::max()) - 1s;
+    save_stamp(current.database, {fingerprint(policy_), {now(), until}, complete_});
+  }
+  current.database.run("COMMIT");
+
+  last_commit_ = runtime_.now();
+  // Under a flood of changes, commits take about a fifth of the time.
+  next_commit_ = last_commit_ + std::min((last_commit_ - start) * 4, longest_batch);
+  if (changed && std::exchange(failures_, 0) > 0) alerts_.clear_all(AlertKind::store_failing);
+  if (!changed && !collected) return;
+  published_.heads = current.publisher.heads();
+  published_.anchors = current.publisher.anchors();
+  published_.complete = complete_;
+  published_.collections += collected ? 1 : 0;
+  outcome.published = published_;
+}
+
+/// Only right after publishing, when all that is admitted has its references.
+bool Ledger::collect() {
+  const std::size_t count = session_->objects.collect(runtime_.wall_seconds(), collected_per_step);
+  if (count < collected_per_step) {
+    next_collection_ = runtime_.now() + std::clamp<Duration>(grace_ / 8, 100ms, 60s);
+  }
+  if (runtime_.now() >= next_held_purge_) {
+    store::erase_held_expired_before(session_->database, now() - held_memory);
+    next_held_purge_ = runtime_.now() + 24h;
+  }
+  return count > 0;
+}
+
+void Ledger::choose_anchors() {
+  std::vector<store::Anchor> chosen;
+  for (std::size_t i = 0; i < anchors_.tals().size(); ++i) {
+    const rpki::Tal& tal = anchors_.tals()[i];
+    const Anchors::Choice* choice = anchors_.choose(i, now());
+    if (choice == nullptr) continue;
+    session_->objects.put(choice->certificate);
+    chosen.push_back({tal.key.id(), choice->certificate.hash(), tal.uris});
+  }
+  session_->publisher.set_anchors(std::move(chosen));
+}
+
+void Ledger::report_unclaimed() {
+  for (const rpki::RsyncUri& uri : std::exchange(maybe_unclaimed_, {})) {
+    if (session_->gate.chain().claimants(uri).empty() && !offers_.at(uri, {}).empty()) {
+      log_.info("{}: is not served: no valid CA certificate names it as its manifest", uri.str());
+    }
+  }
+}
+
+void Ledger::take(const store::Object& object) {
+  if (!session_) return;
+  session_->objects.put(object);
+  on_arrived(object.hash());
+}
+
+void Ledger::on_arrived(const rpki::Digest& hash) {
+  for (const WaiterId waiter : wants_.settle(hash)) {
+    trees_.on_arrived(waiter, hash);
+    session_->gate.on_arrived(waiter, hash);
+  }
+}
+
+void Ledger::give_up(const rpki::Digest& hash, std::string_view cause) {
+  for (const WaiterId waiter : wants_.waiters(hash)) {
+    trees_.on_unavailable(waiter, hash);
+    session().gate.on_unavailable(waiter, hash, cause);
+  }
+}
+
+void Ledger::offer(SourceId source, const Offer& offer) {
+  const OfferBook::News news = offers_.add(source, offer);
+  if (!offer.claim && !policy_.trust_sources) maybe_unclaimed_.insert(offer.uri);
+  if (session_) session_->gate.on_offer(offer, news);
+}
+
+void Ledger::withdraw(SourceId source, const Offer& offer) {
+  if (offers_.remove(source, offer) && session_) session_->gate.on_withdrawn(offer.uri);
+}
+
+void Ledger::remove_source(SourceId source) {
+  trees_.remove_source(source);
+  folders_.erase(source);
+  for (const Offer& offer : offers_.offers_of(source)) withdraw(source, offer);
+}
+
+void Ledger::set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder) {
+  folders_[source] = std::move(folder);
+  if (session_) session_->gate.on_rescan();
+}
+
+std::string Ledger::offer_anchor(const store::Object& certificate, bool* for_us) {
+  try {
+    const bool matches = anchors_.offer(certificate, now());
+    if (for_us != nullptr) *for_us = matches;
+    return matches ? "" : "its key is in no TAL (RFC 8630 section 3)";
+  } catch (const rpki::BadInput& fault) {
+    return fault.what();
+  }
+}
+
+std::size_t Ledger::forget(std::string_view target) {
+  Session& current = session();
+  const std::vector<store::HeldManifest> records = ForgetTarget(target).mark(current.database);
+  current.gate.on_forgotten(records);
+  return records.size();
+}
+
+void Ledger::mark_complete() {
+  complete_ = true;
+  if (session_) session_->must_commit = true;
+}
+
+void Ledger::report_damage(const store::StoreError& error, std::uint64_t generation) {
+  // Readers keep to the old file until the new one has been published.
+  if (generation == published_.store_generation) fail(error);
+}
+
+Survey Ledger::survey() const {
+  constexpr std::size_t listed_refusals = 200;
+  return session_ ? mesh::survey(session_->gate.chain(), listed_refusals) : Survey();
+}
+
+}  // namespace mesh

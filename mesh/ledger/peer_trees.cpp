@@ -1,0 +1,265 @@
+#include "mesh/ledger/peer_trees.h"
+
+#include <utility>
+
+namespace mesh {
+namespace {
+
+using Refs = std::vector<const rpki::ManifestRef*>;
+
+template <typename Shared>
+auto find_shared(std::map<rpki::Digest, std::weak_ptr<Shared>>& cache, const rpki::Digest& hash) {
+  const auto entry = cache.find(hash);
+  return entry == cache.end() ? nullptr : entry->second.lock();
+}
+
+void for_each_offer(const rpki::ManifestRef& ref, const std::function<void(const Offer&)>& visit) {
+  constexpr std::size_t most_places = 16;
+  for (const std::string& location :
+       std::span(ref.locations).first(std::min(ref.locations.size(), most_places))) {
+    if (auto uri = rpki::RsyncUri::parse(location)) visit({std::move(*uri), ref.hash, ref});
+  }
+}
+
+/// Visits the references in `these` that are not in `those`. Both are sorted by hash.
+template <typename Visit>
+void for_each_absent(const Refs& these, const Refs& those, const Visit& visit) {
+  auto other = those.begin();
+  for (const rpki::ManifestRef* ref : these) {
+    while (other != those.end() && (*other)->hash < ref->hash) ++other;
+    if (other == those.end() || **other != *ref) visit(*ref);
+  }
+}
+
+}  // namespace
+
+PeerTrees::PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames, Hooks hooks)
+    : limits_(limits), wants_(wants), blames_(blames), hooks_(std::move(hooks)) {}
+
+void PeerTrees::set_head(SourceId source, const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head,
+                         std::shared_ptr<const store::Object> index) {
+  auto entry = walks_.find({source, fqdn});
+  if (!head) {
+    if (entry != walks_.end()) erase(entry);
+    return;
+  }
+  if (entry == walks_.end()) {
+    entry = walks_.emplace(Key(source, fqdn), Walk{source, fqdn, wants_.new_waiter()}).first;
+    by_waiter_[entry->second.id] = &entry->second;
+  }
+  Walk& walk = entry->second;
+  walk.latest = *head;
+  walk.latest_index = std::move(index);
+  if (walk.awaited.size() == walk.unavailable.size()) due_.insert(walk.id);
+}
+
+void PeerTrees::remove_source(SourceId source) {
+  for (auto entry = walks_.begin(); entry != walks_.end();) {
+    entry->first.first == source ? erase(entry++) : void(++entry);
+  }
+}
+
+void PeerTrees::erase(std::map<Key, Walk>::iterator walk) {
+  stop_waiting(walk->second);
+  replace_offers(walk->second, {});
+  by_waiter_.erase(walk->second.id);
+  due_.erase(walk->second.id);
+  walks_.erase(walk);
+}
+
+void PeerTrees::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
+  const auto entry = by_waiter_.find(waiter);
+  if (entry == by_waiter_.end()) return;
+  Walk& walk = *entry->second;
+  walk.awaited.erase(hash);
+  walk.unavailable.erase(hash);
+  if (walk.awaited.size() == walk.unavailable.size()) due_.insert(waiter);
+}
+
+void PeerTrees::on_unavailable(WaiterId waiter, const rpki::Digest& hash) {
+  const auto entry = by_waiter_.find(waiter);
+  if (entry == by_waiter_.end()) return;
+  Walk& walk = *entry->second;
+  if (walk.unavailable.insert(hash).second && walk.awaited.size() == walk.unavailable.size()) {
+    due_.insert(waiter);
+  }
+}
+
+void PeerTrees::restart() {
+  for (auto& [key, walk] : walks_) {
+    walk.awaited.clear();
+    walk.unavailable.clear();
+    due_.insert(walk.id);
+  }
+}
+
+bool PeerTrees::is_walked(SourceId source, const rpki::Fqdn& fqdn) const {
+  const auto entry = walks_.find({source, fqdn});
+  return entry != walks_.end() && entry->second.whole &&
+         entry->second.walked == entry->second.latest;
+}
+
+void PeerTrees::run(store::ObjectWriter& objects) {
+  while (!due_.empty()) advance(*by_waiter_.at(due_.extract(due_.begin()).value()), objects);
+
+  if (indexes_.size() + partitions_.size() < sweep_at_) return;
+  const auto unused = [](const auto& entry) { return entry.second.expired(); };
+  std::erase_if(indexes_, unused);
+  std::erase_if(partitions_, unused);
+  sweep_at_ = (2 * (indexes_.size() + partitions_.size())) + 64;
+}
+
+void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
+  for (;;) {
+    if (!walk.target && walk.walked == walk.latest) return;
+    const rpki::Digest head = walk.target.value_or(walk.latest);
+    walk.target = head;
+    try {
+      const bool done = read_tree(walk, head, objects);
+      const bool stuck = !done && walk.awaited.size() == walk.unavailable.size();
+      if (!done && (!stuck || head == walk.latest)) return;
+    } catch (const rpki::BadInput& fault) {
+      blames_.push_back(
+          {walk.source, fmt::format("its tree for {}: {}", walk.fqdn.str(), fault.what())});
+      walk.walked = head;
+      walk.whole = false;
+    }
+    stop_waiting(walk);
+    walk.target.reset();
+  }
+}
+
+/// Returns whether the whole tree is read. What could be read goes on offer once nothing more is
+/// on its way: a parent's and a child's changes then reach the gate together.
+bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects) {
+  if (walk.latest_index && walk.latest_index->hash() == head) objects.put(*walk.latest_index);
+  const auto index = rpki::naming("the index", [&] { return load_index(walk, head, objects); });
+  if (!index) {
+    want(walk, {head}, "the index",
+         walk.walked && objects.has(*walk.walked) ? walk.walked : hooks_.own_head(walk.fqdn),
+         objects);
+    return false;
+  }
+
+  Offered offered;
+  offered.reserve(index->sorted.size());
+  auto old = walk.offered.begin();
+  for (const rpki::PartitionRef& ref : index->sorted) {
+    while (old != walk.offered.end() && old->first < ref.hash) ++old;
+    if (old != walk.offered.end() && old->first == ref.hash && old->second->size == ref.size) {
+      offered.push_back(*old);
+    } else if (auto partition = rpki::naming("partition " + ref.hash.base64url(),
+                                             [&] { return load_partition(walk, ref, objects); })) {
+      offered.emplace_back(ref.hash, std::move(partition));
+    } else {
+      const auto position = std::ranges::find(index->partitions, ref) - index->partitions.begin();
+      want(walk, ref, "a partition",
+           base_for(walk, *index, static_cast<std::size_t>(position), objects), objects);
+    }
+  }
+  if (walk.awaited.size() > walk.unavailable.size()) return false;
+  walk.whole = offered.size() == index->sorted.size();
+  walk.walked = head;
+  walk.index = index;
+  replace_offers(walk, std::move(offered));
+  return walk.whole;
+}
+
+std::shared_ptr<const PeerTrees::Index> PeerTrees::load_index(const Walk& walk,
+                                                              const rpki::Digest& hash,
+                                                              store::ObjectWriter& objects) {
+  std::shared_ptr<const Index> index = find_shared(indexes_, hash);
+  if (!index) {
+    const auto bytes = objects.get(hash);
+    if (!bytes) return nullptr;
+    rpki::ErikIndex decoded = rpki::decode_index(*bytes);
+    Index made{std::move(decoded.scope), decoded.partitions, decoded.partitions};
+    std::ranges::sort(made.sorted, {}, &rpki::PartitionRef::hash);
+    for (const rpki::PartitionRef& ref : made.sorted)
+      made.bytes += std::min(ref.size, limits_.tree_bytes + 1);
+    indexes_[hash] = index = std::make_shared<Index>(std::move(made));
+  }
+  rpki::check_scope(index->scope, walk.fqdn);
+
+  std::uint64_t total = index->bytes;
+  for (const auto& [key, other] : walks_) {
+    if (key.first == walk.source && &other != &walk && other.index) total += other.index->bytes;
+  }
+  if (total > limits_.tree_bytes) {
+    rpki::reject("takes the peer's partitions beyond {} bytes (max-tree-size)", limits_.tree_bytes);
+  }
+  return index;
+}
+
+std::shared_ptr<PeerTrees::Partition> PeerTrees::load_partition(const Walk& walk,
+                                                                const rpki::PartitionRef& ref,
+                                                                store::ObjectWriter& objects) {
+  std::shared_ptr<Partition> partition = find_shared(partitions_, ref.hash);
+  if (!partition) {
+    const auto bytes = objects.get(ref.hash);
+    if (!bytes) return nullptr;
+    partition =
+        std::make_shared<Partition>(Partition{rpki::decode_partition(*bytes), bytes->size()});
+    partitions_[ref.hash] = partition;
+  }
+  if (partition->size != ref.size)
+    rpki::reject("has {} bytes, but the index says {}", partition->size, ref.size);
+  if (partition->scope != walk.fqdn) rpki::check_scope(partition->content, walk.fqdn);
+  partition->scope = walk.fqdn;
+  return partition;
+}
+
+/// The partition that stood at the same position in the peer's last index, or in ours.
+std::optional<rpki::Digest> PeerTrees::base_for(const Walk& walk, const Index& index,
+                                                std::size_t position,
+                                                store::ObjectWriter& objects) {
+  std::shared_ptr<const Index> before = walk.index;
+  if (const auto own = hooks_.own_head(walk.fqdn); !before && own)
+    before = load_index(walk, *own, objects);
+  if (!before || before->partitions.size() != index.partitions.size()) return std::nullopt;
+  return before->partitions[position].hash;
+}
+
+void PeerTrees::want(Walk& walk, const rpki::PartitionRef& ref, std::string_view what,
+                     std::optional<rpki::Digest> base, store::ObjectWriter& objects) {
+  if (!walk.awaited.insert(ref.hash).second) return;
+  Want want{ref.hash,
+            Want::Kind::tree_node,
+            walk.fqdn,
+            fmt::format("{} of {}", what, walk.fqdn.str()),
+            {{walk.source, ref.size}}};
+  if (auto bytes = base ? objects.get(*base) : std::nullopt) {
+    want.base = std::make_shared<store::Object>(std::move(*bytes));
+  }
+  wants_.add(walk.id, std::move(want));
+}
+
+void PeerTrees::replace_offers(Walk& walk, Offered offered) {
+  const auto refs_only_in = [](const Offered& these, const Offered& those) {
+    Offered changed;
+    std::ranges::set_difference(these, those, std::back_inserter(changed), {},
+                                &Offered::value_type::first, &Offered::value_type::first);
+    Refs refs;
+    for (const auto& [hash, partition] : changed) {
+      for (const rpki::ManifestRef& ref : partition->content.manifests) refs.push_back(&ref);
+    }
+    if (changed.size() > 1) std::ranges::stable_sort(refs, {}, &rpki::ManifestRef::hash);
+    return refs;
+  };
+  const Refs gone = refs_only_in(walk.offered, offered);
+  const Refs come = refs_only_in(offered, walk.offered);
+  for_each_absent(gone, come, [&](const rpki::ManifestRef& ref) {
+    for_each_offer(ref, [&](const Offer& offer) { hooks_.withdraw(walk.source, offer); });
+  });
+  for_each_absent(come, gone, [&](const rpki::ManifestRef& ref) {
+    for_each_offer(ref, [&](const Offer& offer) { hooks_.offer(walk.source, offer); });
+  });
+  walk.offered = std::move(offered);
+}
+
+void PeerTrees::stop_waiting(Walk& walk) {
+  for (const rpki::Digest& hash : std::exchange(walk.awaited, {})) wants_.drop(walk.id, hash);
+  walk.unavailable.clear();
+}
+
+}  // namespace mesh

@@ -1,0 +1,34 @@
+#include "mesh/network.h"
+
+#include <fmt/core.h>
+
+#include "rpki/text.h"
+
+namespace mesh {
+
+std::string describe_status(const ResponseHead& head) {
+  if (head.location.empty()) return fmt::format("answered {}", head.status);
+  return fmt::format("answered {}, a redirect to {}, which is not followed", head.status,
+                     rpki::printable(head.location));
+}
+
+std::string Response::trouble() const {
+  return failure ? failure.cause : describe_status(*this);
+}
+
+std::unique_ptr<Transfer> fetch(Network& network, Request request,
+                                std::function<void(Response)> done) {
+  auto response = std::make_shared<Response>();
+  return network.start(
+      std::move(request),
+      {.on_head =
+           [response](const ResponseHead& head) { static_cast<ResponseHead&>(*response) = head; },
+       .on_data = [response](rpki::ByteView data) { rpki::append(response->body, data); },
+       .on_end =
+           [response, done = std::move(done)](const Failure& failure) {
+             response->failure = failure;
+             done(std::move(*response));
+           }});
+}
+
+}  // namespace mesh

@@ -1,0 +1,24 @@
+// The public paths of a relay.
+#pragma once
+
+#include "rpki/erik.h"
+
+namespace mesh::paths {
+
+constexpr std::string_view objects = "/.well-known/ni/sha-256/";
+constexpr std::string_view erik = "/.well-known/erik/";
+constexpr std::string_view heads = "/api/v1/heads";
+constexpr std::string_view anchors = "/api/v1/anchors";
+constexpr std::string_view gossip = "/api/v1/gossip";
+
+inline std::string object(const rpki::Digest& hash) {
+  return std::string(objects).append(hash.base64url());
+}
+
+inline std::string index(const rpki::Fqdn& fqdn, rpki::Dialect dialect) {
+  return std::string(erik)
+      .append(dialect == rpki::Dialect::current ? "index/" : "")
+      .append(fqdn.str());
+}
+
+}  // namespace mesh::paths

@@ -1,0 +1,95 @@
+// Fetches wanted objects by hash from whichever peers work, each object once.
+//
+// A job waits in the queue of every peer that is a best choice for it, and the first with a free
+// slot takes it, so load spreads by speed. It is asked of the next best after an error, and also
+// when the first is slow. When all have failed it is parked, and tried again with growing waits.
+#pragma once
+
+#include <deque>
+
+#include "mesh/pull/peer.h"
+
+namespace mesh {
+
+class Fetcher {
+ public:
+  /// `on_missing` hears of each source that offered something which nobody could supply.
+  Fetcher(const Context& context, Intake& intake, std::function<void(SourceId)> on_missing);
+
+  void add_peer(Peer& peer);
+  void remove_peer(SourceId id);
+  void apply(std::vector<WantChange> changes);
+  /// Tries parked jobs now.
+  void retry_all();
+
+  bool is_busy() const { return unparked_ > 0; }
+  bool is_fetching_from(SourceId id) const { return !lines_.at(id).tries.empty(); }
+  std::size_t wanted() const { return jobs_.size(); }
+  std::uint64_t fetched() const { return fetched_; }
+
+ private:
+  struct Job {
+    Want want;
+    /// The peers that have been asked: suppliers in this round, others ever.
+    std::vector<SourceId> asked;
+    /// Requests under way that are not yet overdue.
+    unsigned timely = 0;
+    unsigned running = 0;
+    unsigned rounds = 0;
+    std::optional<Instant> retry_at;
+    std::string last_error;
+  };
+  struct Try {
+    Instant started;
+    bool overdue = false;
+    ResponseHead head;
+    rpki::Bytes body;
+    std::unique_ptr<Transfer> transfer;
+  };
+  struct Line {
+    Peer* peer = nullptr;
+    /// Files before manifests: finishing points keeps the list of wants short.
+    std::deque<rpki::Digest> first;
+    std::deque<rpki::Digest> later;
+    std::map<rpki::Digest, Try> tries;
+    std::uint64_t buffered = 0;
+  };
+  /// Lower is better.
+  enum class Choice : std::uint8_t { supplier, distrusted_supplier, bystander, none };
+
+  void add(Want want);
+  void finish(const rpki::Digest& hash);
+  Choice choice(const Job& job, const Line& line) const;
+  Choice best_choice(const Job& job) const;
+  void queue(Job& job);
+  void park(Job& job);
+  void unpark(Job& job);
+  void requeue(Line& line);
+  void dispatch();
+  void take_next(Line& line);
+  void send(Line& line, Job& job);
+  void on_data(Line& line, const rpki::Digest& hash, rpki::ByteView data);
+  void on_end(Line& line, const rpki::Digest& hash, const Failure& failure);
+  Try end_try(Line& line, Job& job);
+  void on_failed(Line& line, Job& job, Fault fault, const std::string& cause);
+  void deliver(Job& job, store::Object object);
+  void watch();
+  void divert(Line& line);
+  void wake_parked();
+
+  const Context& context_;
+  Intake& intake_;
+  std::function<void(SourceId)> on_missing_;
+  std::map<SourceId, Line> lines_;
+  std::map<rpki::Digest, Job> jobs_;
+  std::set<std::pair<Instant, rpki::Digest>> parked_;
+  /// Delivered, but the ledger does not know yet and may ask again.
+  std::set<rpki::Digest> delivered_;
+  std::size_t unparked_ = 0;
+  std::uint64_t fetched_ = 0;
+  bool awaits_relief_ = false;
+  Timer watch_;
+  Timer retry_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,47 @@
+// Pulling from Erik relays: keeps the peers, and tells the ledger which of their heads to walk.
+#pragma once
+
+#include "mesh/pull/fetcher.h"
+
+namespace mesh {
+
+class Puller {
+ public:
+  struct Hooks {
+    /// Something has ended that `is_busy` counts.
+    Task on_rest;
+    std::function<void(SourceId)> on_missing;
+  };
+
+  Puller(const Context& context, Intake& intake, SourceIds& ids, Hooks hooks);
+
+  /// It is polled at once.
+  Peer& add_peer(const std::string& url, Party party);
+  void remove_peer(SourceId id);
+  Peer* find(SourceId id);
+  const std::map<SourceId, Peer>& peers() const { return peers_; }
+
+  void on_outcome(Outcome& outcome);
+  void poll_now();
+
+  bool is_fetching() const { return fetcher_.is_busy(); }
+  bool is_fetching_from(SourceId id) const { return fetcher_.is_fetching_from(id); }
+  bool is_busy() const;
+  const Fetcher& fetcher() const { return fetcher_; }
+
+ private:
+  bool needs(const rpki::Fqdn& fqdn) const;
+  void follow(const Peer& peer, const rpki::Fqdn& fqdn);
+  void set_reached(std::set<rpki::Fqdn> fqdns);
+
+  const Context& context_;
+  Intake& intake_;
+  SourceIds& ids_;
+  Hooks hooks_;
+  /// The FQDNs that the chain leads to.
+  std::set<rpki::Fqdn> reached_;
+  std::map<SourceId, Peer> peers_;
+  Fetcher fetcher_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,130 @@
+#include "mesh/relay.h"
+
+#include <utility>
+
+namespace mesh {
+namespace {
+
+/// A first pass that has data, and has gained none for this long, does not wait for a slow source.
+constexpr Duration first_pass_patience = 3s;
+
+}  // namespace
+
+Relay::Relay(const Environment& environment, Settings settings)
+    : settings_(std::move(settings)),
+      alerts_(environment.runtime, environment.log),
+      context_{environment.runtime, environment.network, environment.log, alerts_, settings_},
+      store_(environment.store),
+      ledger_(store_, settings_, environment.runtime, alerts_, environment.log),
+      intake_(environment.runtime, ledger_,
+              {.is_fetching = [this] { return puller_.is_fetching(); },
+               .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
+      puller_(context_, intake_, ids_,
+              {.on_rest = [this] { check_rest(); }, .on_missing = [](SourceId) {}}),
+      stall_(environment.runtime) {
+  if (auto stored = ledger_.stored_tree()) show(std::move(*stored));
+  for (const AnchorFile& file : settings_.anchor_files) {
+    intake_.post([file, &log = context_.log](Ledger& ledger) {
+      const std::string fault = ledger.offer_anchor(store::Object(file.bytes));
+      if (!fault.empty()) log.warning("{}: {}", file.name, fault);
+    });
+  }
+  for (const store::Path& path : settings_.imports)
+    imports_.emplace_back(context_, intake_, ids_.next(), path);
+  for (const std::string& url : settings_.peers) puller_.add_peer(url, Party::named);
+}
+
+Relay::~Relay() = default;
+
+void Relay::poll_now() {
+  for (Import& import : imports_) import.poll();
+  puller_.poll_now();
+}
+
+void Relay::forget(std::string target, std::function<void(std::size_t, const std::string&)> done) {
+  auto result =
+      std::make_shared<std::pair<std::size_t, std::string>>(0, "the store cannot be written");
+  intake_.post([result, target = std::move(target)](Ledger& ledger) {
+    try {
+      *result = {ledger.forget(target), ""};
+    } catch (const rpki::BadInput& fault) {
+      result->second = fault.what();
+    }
+  });
+  intake_.when_settled([result, done = std::move(done)] { done(result->first, result->second); });
+}
+
+void Relay::report_damage(const store::StoreError& error, std::uint64_t generation) {
+  intake_.post([error, generation](Ledger& ledger) { ledger.report_damage(error, generation); });
+}
+
+void Relay::on_view(std::function<void(const View&)> listener) {
+  view_listeners_.push_back(std::move(listener));
+}
+
+void Relay::on_outcome(Outcome outcome) {
+  if (outcome.published) show(std::move(*outcome.published));
+  puller_.on_outcome(outcome);
+  const std::uint64_t fetched = puller_.fetcher().fetched();
+  if (!first_pass_over_ &&
+      (outcome.admitted_some || std::exchange(fetched_at_last_look_, fetched) != fetched)) {
+    stall_.start(first_pass_patience,
+                 [this] { intake_.when_settled([this] { end_first_pass(); }); });
+  }
+  check_rest();
+}
+
+void Relay::show(Published published) {
+  const auto before = view_.get();
+  const bool ready = before->ready || (published.complete && !published.heads.empty());
+  if (ready && !before->ready) context_.log.info("ready, with {} FQDNs", published.heads.size());
+  view_.set({std::move(published), ready});
+  const auto view = view_.get();
+  for (const auto& listener : view_listeners_) listener(*view);
+}
+
+bool Relay::is_at_rest() const {
+  return intake_.is_settled() && !puller_.is_busy() &&
+         std::ranges::none_of(imports_, &Import::is_busy);
+}
+
+void Relay::check_rest() {
+  if (!is_at_rest()) return;
+  check_anchors();
+  end_first_pass();
+  if (!is_at_rest()) return;
+  for (const Task& listener : rest_listeners_) listener();
+}
+
+void Relay::end_first_pass() {
+  if (first_pass_over_ || view_.get()->heads.empty()) return;
+  first_pass_over_ = true;
+  stall_.stop();
+  intake_.post([](Ledger& ledger) { ledger.mark_complete(); });
+}
+
+void Relay::check_anchors() {
+  if (settings_.policy.trust_sources) return;
+  const auto view = view_.get();
+  // Until some source has answered, a missing anchor says nothing of its own.
+  const auto has_answered = [](const SourceStatus& source) {
+    return source.last_success.has_value();
+  };
+  for (const rpki::Tal& tal : settings_.policy.tals) {
+    if (std::ranges::count(view->anchors, tal.key.id(), &store::Anchor::key_id) > 0) {
+      alerts_.clear(AlertKind::trust_anchor_missing, tal.uris.front());
+    } else if (std::ranges::any_of(sources(), has_answered)) {
+      alerts_.raise(AlertKind::trust_anchor_missing, tal.uris.front(),
+                    fmt::format("no source has a valid certificate for the TAL {}", tal.name));
+    }
+  }
+}
+
+std::vector<SourceStatus> Relay::sources() const {
+  std::vector<SourceStatus> all;
+  for (const Import& import : imports_) all.push_back(import.status());
+  for (const auto& [id, peer] : puller_.peers()) all.push_back(peer.status());
+  return all;
+}
+
+}  // namespace mesh

@@ -1,0 +1,76 @@
+// A relay: its sources, its ledger, and the view that it serves.
+#pragma once
+
+#include <list>
+
+#include "mesh/import.h"
+#include "mesh/pull/puller.h"
+
+namespace mesh {
+
+/// What a relay is handed.
+struct Environment {
+  Runtime& runtime;
+  Network& network;
+  Log& log;
+  std::shared_ptr<store::Store> store;
+};
+
+class Relay {
+ public:
+  /// It starts to poll at once.
+  Relay(const Environment& environment, Settings settings);
+  Relay(const Relay&) = delete;
+  Relay& operator=(const Relay&) = delete;
+  ~Relay();
+
+  /// For any thread.
+  const ViewCell& view() const { return view_; }
+  const Alerts& alerts() const { return alerts_; }
+  Alerts& alerts() { return alerts_; }
+  const std::shared_ptr<store::Store>& store() const { return store_; }
+
+  void poll_now();
+  /// `done` gets the number of manifests that `target` named, or the fault, once that is committed.
+  void forget(std::string target, std::function<void(std::size_t, const std::string& fault)> done);
+  /// A reader found that generation of the store damaged.
+  void report_damage(const store::StoreError& error, std::uint64_t generation);
+
+  /// Called after each new view.
+  void on_view(std::function<void(const View&)> listener);
+  /// Whether every source has answered or failed, and all that came is judged and committed.
+  bool is_at_rest() const;
+  /// Called whenever `is_at_rest` may have become true.
+  void on_rest(Task listener) { rest_listeners_.push_back(std::move(listener)); }
+
+  const Context& context() const { return context_; }
+  Intake& intake() { return intake_; }
+  Puller& puller() { return puller_; }
+  std::vector<SourceStatus> sources() const;
+
+ private:
+  void on_outcome(Outcome outcome);
+  void show(Published published);
+  void check_rest();
+  void end_first_pass();
+  void check_anchors();
+
+  Settings settings_;
+  Alerts alerts_;
+  Context context_;
+  std::shared_ptr<store::Store> store_;
+  ViewCell view_;
+  Ledger ledger_;
+  Intake intake_;
+  SourceIds ids_;
+  Puller puller_;
+  std::list<Import> imports_;
+
+  std::vector<std::function<void(const View&)>> view_listeners_;
+  std::vector<Task> rest_listeners_;
+  bool first_pass_over_ = false;
+  std::uint64_t fetched_at_last_look_ = 0;
+  Timer stall_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,90 @@
+// The clock, timers, randomness and background work that a relay is handed. `node/` backs them
+// with libuv and threads, `sim/` with virtual time.
+//
+// A relay lives on one loop, where all callbacks run. Its owner stops the runtime before
+// destroying the relay, so callbacks may hold plain pointers to the relay's parts.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <span>
+
+#include "rpki/time.h"
+
+namespace mesh {
+
+using Task = std::function<void()>;
+using Duration = std::chrono::microseconds;
+/// Monotonic, from any origin.
+using Instant = std::chrono::time_point<std::chrono::steady_clock, Duration>;
+using WallTime = std::chrono::sys_time<Duration>;
+
+enum class Lane : std::uint8_t {
+  /// Validation and the store's writer: one thread.
+  ledger,
+  /// Scans, compression and the like, side by side. Callers bound how many they start.
+  chores,
+};
+
+class Runtime {
+ public:
+  using TimerId = std::pair<Instant, std::uint64_t>;
+
+  virtual ~Runtime() = default;
+
+  /// These two may be called from any thread.
+  virtual Instant now() const = 0;
+  virtual WallTime wall_time() const = 0;
+
+  virtual TimerId schedule(Duration delay, Task task) = 0;
+  virtual void cancel(TimerId timer) = 0;
+
+  /// Runs `work` off the loop, then `done` on it. Any thread may call this.
+  virtual void offload(Lane lane, Task work, Task done) = 0;
+  /// Runs `task` on the loop. Any thread may call this.
+  virtual void post(Task task) = 0;
+
+  /// Long work gives up when this is true. Any thread may ask.
+  virtual bool is_stopping() const = 0;
+
+  virtual void fill_random(std::span<std::uint8_t> bytes) = 0;
+
+  rpki::Time wall_seconds() const { return std::chrono::floor<std::chrono::seconds>(wall_time()); }
+  std::uint64_t random_below(std::uint64_t bound);
+  /// `duration`, give or take a tenth, so that nodes started together drift apart.
+  Duration jitter(Duration duration);
+};
+
+/// A timer that is cancelled when it is destroyed or set again.
+class Timer {
+ public:
+  explicit Timer(Runtime& runtime) : runtime_(runtime) {}
+  Timer(const Timer&) = delete;
+  Timer& operator=(const Timer&) = delete;
+  ~Timer() { stop(); }
+
+  /// The task may destroy the timer.
+  void start(Duration delay, Task task);
+  /// Like `start`, unless it is already set to go off sooner.
+  void start_within(Duration delay, Task task);
+  void stop();
+  bool is_set() const { return id_.has_value(); }
+
+ private:
+  Runtime& runtime_;
+  std::optional<Runtime::TimerId> id_;
+};
+
+/// Waits that double with each failure in a row.
+struct Backoff {
+  Duration first;
+  Duration longest;
+
+  Duration after(unsigned failures) const;
+};
+
+inline double to_seconds(Duration duration) {
+  return std::chrono::duration<double>(duration).count();
+}
+
+}  // namespace mesh

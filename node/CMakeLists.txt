@@ -1,0 +1,12 @@
+find_package(CLI11 2.1 REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(tomlplusplus 3.3 REQUIRED GLOBAL)
+
+erikmesh_library(node cli commands config platform routes)
+target_compile_definitions(node PRIVATE ERIKMESH_VERSION="${PROJECT_VERSION}")
+target_link_libraries(node
+  PUBLIC http mesh nlohmann_json::nlohmann_json
+  PRIVATE CLI11::CLI11 PkgConfig::sodium spdlog::spdlog tomlplusplus::tomlplusplus)
+
+add_executable(erikmesh main.cpp)
+target_link_libraries(erikmesh PRIVATE node)

@@ -1,0 +1,154 @@
+#include "node/cli/command_line.h"
+
+#include <csignal>
+#include <numeric>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <sys/resource.h>
+
+#include "node/config/values.h"
+#include "node/version.h"
+
+namespace node {
+namespace {
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      const std::size_t replaced = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = row[j];
+      row[j] = std::min({replaced, row[j] + 1, row[j - 1] + 1});
+    }
+  }
+  return row.back();
+}
+
+void add_flag(CLI::App& app, const Flag& flag) {
+  CLI::Option* option = nullptr;
+  if (flag.value.empty()) {
+    option = app.add_flag(flag.name)->description(flag.help);
+  } else {
+    option = app.add_option(flag.name)->description(flag.help)->type_name(flag.value);
+    if (flag.repeats) option->expected(1, -1)->allow_extra_args()->take_all();
+  }
+  if (!flag.group.empty()) option->group(flag.group);
+}
+
+CLI::App& add_command(CLI::App& root, const Command& command) {
+  CLI::App* parent = &root;
+  std::string name = command.name;
+  if (const std::size_t space = name.find(' '); space != std::string::npos) {
+    const std::string group = name.substr(0, space);
+    const auto known =
+        root.get_subcommands([&](CLI::App* app) { return app->get_name() == group; });
+    parent = known.empty() ? root.add_subcommand(group, "A group of commands") : known.front();
+    name.erase(0, space + 1);
+  }
+  CLI::App& app = *parent->add_subcommand(name, command.summary);
+  for (const Flag& flag : command.flags) add_flag(app, flag);
+  std::string footer = command.examples.size() > 1 ? "Examples:" : "Example:";
+  for (const std::string& example : command.examples) footer.append("\n  ").append(example);
+  app.footer(footer);
+  return app;
+}
+
+[[noreturn]] void reject_word(const std::string& word, const std::vector<std::string>& known,
+                              std::string_view help_for) {
+  const auto meant = closest_word(word.substr(0, word.find('=')), known);
+  throw UsageError(fmt::format(
+      "'{}' was not expected; {}", word,
+      meant ? fmt::format("did you mean {}?", *meant) : fmt::format("see `{} --help`", help_for)));
+}
+
+Arguments arguments_of(const CLI::App& app, const Command& command, const std::string& title) {
+  std::vector<std::string> names;
+  Arguments arguments;
+  for (const Flag& flag : command.flags) {
+    names.push_back(flag.name);
+    const CLI::Option* option = app.get_option(flag.name);
+    if (option->count() > 0) arguments.set(flag.name, option->results());
+  }
+  if (app.remaining_size() > 0) reject_word(app.remaining().front(), names, title);
+  for (const Flag& flag : command.flags) {
+    if (flag.required && !arguments.has(flag.name)) {
+      throw UsageError(fmt::format(
+          "{} is required; see `{} --help`",
+          flag.name.starts_with('-') ? flag.name + " " + flag.value : flag.value, title));
+    }
+  }
+  return arguments;
+}
+
+int parse_and_run(const Program& program, std::span<char*> argv) {
+  CLI::App root(program.summary, program.name);
+  root.allow_extras();
+  root.get_formatter()->column_width(34);
+  root.set_version_flag("--version", fmt::format("{} {}", program.name, version()));
+  std::vector<CLI::App*> apps;
+  std::vector<std::string> words;
+  for (const Command& command : program.commands) {
+    apps.push_back(&add_command(root, command));
+    words.push_back(command.name.substr(command.name.find(' ') + 1));
+  }
+  root.require_subcommand(0, 1);
+  try {
+    root.parse(static_cast<int>(argv.size()), argv.data());
+  } catch (const CLI::Success& request) {
+    return root.exit(request);
+  } catch (const CLI::ParseError& error) {
+    throw UsageError(error.what());
+  }
+
+  if (root.remaining_size() > 0) reject_word(root.remaining().front(), words, program.name);
+  for (std::size_t i = 0; i < apps.size(); ++i) {
+    const Command& command = program.commands[i];
+    if (!apps[i]->parsed()) continue;
+    return command.run(arguments_of(*apps[i], command, program.name + " " + command.name));
+  }
+  if (root.remaining_size(true) > 0) reject_word(root.remaining(true).front(), words, program.name);
+  fmt::print(stderr, "{}", root.help());
+  return 2;
+}
+
+}  // namespace
+
+bool Arguments::is_on(const std::string& flag) const {
+  return read(flag, parse_switch).value_or(false);
+}
+
+std::optional<std::string> closest_word(std::string_view typed,
+                                        std::span<const std::string> known) {
+  const auto distance = [&](const std::string& word) { return edit_distance(typed, word); };
+  const auto best = std::ranges::min_element(known, {}, distance);
+  if (best == known.end() || distance(*best) > 2) return std::nullopt;
+  return *best;
+}
+
+int run_guarded(std::string_view program, const std::function<int()>& run) {
+  // A closed socket, or a file at its size limit, is an error to report and no reason to die.
+  std::ignore = std::signal(SIGPIPE, SIG_IGN);
+  std::ignore = std::signal(SIGXFSZ, SIG_IGN);
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+  }
+  try {
+    const int status = run();
+    return std::fflush(stdout) == 0 ? status : 1;
+  } catch (const std::exception& error) {
+    std::ignore = std::fflush(stdout);
+    std::ignore = std::fputs(fmt::format("{}: {}\n", program, error.what()).c_str(), stderr);
+    return dynamic_cast<const UsageError*>(&error) != nullptr ? 2 : 1;
+  }
+}
+
+int run_program(const Program& program, std::span<char*> argv) {
+  return run_guarded(program.name, [&] { return parse_and_run(program, argv); });
+}
+
+}  // namespace node

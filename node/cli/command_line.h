@@ -1,0 +1,94 @@
+// Commands and flags as plain tables, from which the parser and the help are both made.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "rpki/error.h"
+
+namespace node {
+
+/// Wrong usage or configuration: exit status 2. Any other exception gives 1.
+class UsageError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// Runs `read`, and turns any fault into a UsageError that names `subject`.
+template <typename Read>
+auto as_usage(std::string_view subject, const Read& read) {
+  try {
+    return read();
+  } catch (const std::runtime_error& fault) {
+    if (subject.empty()) throw UsageError(fault.what());
+    throw UsageError(fmt::format("{}: {}", subject, fault.what()));
+  }
+}
+
+struct Flag {
+  /// `--name`, or a bare word for a positional argument.
+  std::string name;
+  /// What its value is called; empty for a switch.
+  std::string value;
+  std::string help;
+  bool repeats = false;
+  bool required = false;
+  std::string group;
+};
+
+class Arguments {
+ public:
+  using Values = std::vector<std::string>;
+
+  void set(const std::string& flag, Values values) { given_[flag] = std::move(values); }
+
+  bool empty() const { return given_.empty(); }
+  bool has(const std::string& flag) const { return given_.contains(flag); }
+  Values all(const std::string& flag) const { return has(flag) ? given_.at(flag) : Values(); }
+  /// Empty if it was not given.
+  std::string text(const std::string& flag) const {
+    return has(flag) ? given_.at(flag).back() : "";
+  }
+  bool is_on(const std::string& flag) const;
+
+  /// The value as `parse` reads it, with any fault as a UsageError.
+  template <typename Parse>
+  auto read(const std::string& flag, const Parse& parse) const {
+    using Value = decltype(parse(std::string_view()));
+    if (!has(flag)) return std::optional<Value>();
+    return std::optional<Value>(as_usage(flag, [&] { return parse(text(flag)); }));
+  }
+
+ private:
+  std::map<std::string, Values> given_;
+};
+
+struct Command {
+  /// One word, or two for a command in a group.
+  std::string name;
+  std::string summary;
+  std::vector<Flag> flags;
+  std::vector<std::string> examples;
+  /// Returns the exit status.
+  std::function<int(const Arguments&)> run;
+};
+
+struct Program {
+  std::string name;
+  std::string summary;
+  std::vector<Command> commands;
+};
+
+/// Parses, runs, reports any error, and returns the exit status.
+int run_program(const Program& program, std::span<char*> argv);
+
+/// Sets what every program needs of its process, and turns an exception into an exit status.
+int run_guarded(std::string_view program, const std::function<int()>& run);
+
+/// Of `known`, the word that `typed` is probably a slip for.
+std::optional<std::string> closest_word(std::string_view typed, std::span<const std::string> known);
+
+}  // namespace node

@@ -1,0 +1,27 @@
+// The commands of `erikmesh`, each in a file of its own or with its closest kin.
+#pragma once
+
+#include "node/cli/command_line.h"
+
+namespace node {
+
+Command serve_command();
+Command config_command();
+Command keygen_command();
+Command inspect_command();
+Command verify_command();
+Command forget_command();
+
+Program erikmesh_program();
+
+inline Flag state_flag() {
+  return {.name = "--state", .value = "DIR", .help = "The node's state folder", .required = true};
+}
+inline Flag json_flag() {
+  return {.name = "--json", .help = "Print JSON"};
+}
+inline Flag ca_file_flag() {
+  return {.name = "--ca-file", .value = "FILE", .help = "Extra roots for HTTPS, as PEM"};
+}
+
+}  // namespace node

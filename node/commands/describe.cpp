@@ -1,0 +1,214 @@
+#include "node/commands/describe.h"
+
+#include "rpki/crl.h"
+#include "rpki/error.h"
+#include "rpki/manifest.h"
+#include "rpki/object_kind.h"
+#include "rpki/tal.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+template <typename Items, typename Describe>
+Json list_of(const Items& items, const Describe& describe) {
+  Json list = Json::array();
+  for (const auto& item : items) list.push_back(std::invoke(describe, item));
+  return list;
+}
+
+std::string_view name_of(rpki::Dialect dialect) {
+  return dialect == rpki::Dialect::current ? "current" : "early";
+}
+
+Json describe_resources(const rpki::Resources& resources) {
+  constexpr std::array names{"ipv4", "ipv6", "asn"};
+  Json json = Json::object();
+  for (const rpki::Family family : rpki::all_families) {
+    const rpki::ResourceSet& set = resources[family];
+    json[names.at(static_cast<std::size_t>(family))] =
+        set.inherits ? Json("inherit") : list_of(set.ranges, [&](const auto& range) {
+          return rpki::to_string(family, range);
+        });
+  }
+  return json;
+}
+
+Json describe_certificate(const rpki::Certificate& certificate) {
+  Json json{{"subject", certificate.subject},
+            {"issuer", certificate.issuer},
+            {"serial", certificate.serial.decimal()},
+            {"not_before", rpki::to_rfc3339(certificate.validity.from)},
+            {"not_after", rpki::to_rfc3339(certificate.validity.until)},
+            {"ski", certificate.key.id().hex()}};
+  if (certificate.aki) json["aki"] = certificate.aki->hex();
+  if (certificate.issuer_certificate)
+    json["issuer_certificate"] = certificate.issuer_certificate->str();
+  if (certificate.crl) json["crl"] = certificate.crl->str();
+  if (certificate.ca) {
+    json["repository"] = certificate.ca->repository.str();
+    json["manifests"] = list_of(certificate.ca->manifests, &rpki::RsyncUri::str);
+    if (!certificate.ca->notification.empty()) json["notification"] = certificate.ca->notification;
+  } else {
+    json["signed_objects"] = certificate.signed_objects;
+  }
+  json["resources"] = describe_resources(certificate.resources);
+  return json;
+}
+
+Json describe_crl(const rpki::Crl& crl) {
+  return {{"issuer", crl.issuer},
+          {"aki", crl.aki.hex()},
+          {"number", crl.number.decimal()},
+          {"this_update", rpki::to_rfc3339(crl.validity.from)},
+          {"next_update", rpki::to_rfc3339(crl.validity.until)},
+          {"revoked", list_of(crl.revoked, &rpki::SerialNumber::decimal)}};
+}
+
+Json describe_manifest(const rpki::Manifest& manifest) {
+  const auto describe_file = [](const rpki::ManifestFile& file) {
+    return Json{{"name", file.name}, {"hash", file.hash.base64url()}};
+  };
+  return {{"number", manifest.number.decimal()},
+          {"this_update", rpki::to_rfc3339(manifest.validity.from)},
+          {"next_update", rpki::to_rfc3339(manifest.validity.until)},
+          {"aki", manifest.aki.hex()},
+          {"signing_time", to_json(manifest.signing_time)},
+          {"ee_certificate", describe_certificate(manifest.ee)},
+          {"files", list_of(manifest.files, describe_file)}};
+}
+
+Json describe_signed_object(const rpki::SignedObject& object) {
+  rpki::check_signature(object);
+  return {{"content_type", object.content_type},
+          {"signing_time", to_json(object.signing_time)},
+          {"ee_certificate", describe_certificate(object.ee)}};
+}
+
+Json describe_index(const rpki::ErikIndex& index) {
+  const auto describe_ref = [](const rpki::PartitionRef& ref) {
+    Json json{{"hash", ref.hash.base64url()}, {"size", ref.size}};
+    if (ref.identifier != 0) json["identifier"] = ref.identifier;
+    return json;
+  };
+  return {{"dialect", name_of(index.dialect)},
+          {"scope", index.scope},
+          {"time", rpki::to_rfc3339(index.time)},
+          {"partitions", list_of(index.partitions, describe_ref)}};
+}
+
+Json describe_manifest_ref(const rpki::ManifestRef& ref) {
+  Json json{{"hash", ref.hash.base64url()},
+            {"size", ref.size},
+            {"aki", ref.aki.hex()},
+            {"number", ref.number.decimal()}};
+  if (ref.this_update) json["this_update"] = to_json(ref.this_update);
+  json["locations"] = ref.locations;
+  return json;
+}
+
+Json describe_partition(const rpki::ErikPartition& partition) {
+  return {{"dialect", name_of(partition.dialect)},
+          {"time", rpki::to_rfc3339(partition.time)},
+          {"manifests", list_of(partition.manifests, describe_manifest_ref)}};
+}
+
+Json describe_segment_index(const rpki::ErikSegmentIndex& index) {
+  const auto describe_ref = [](const rpki::SegmentRef& ref) {
+    return Json{{"start", rpki::to_rfc3339(ref.start)}, {"index", ref.index.base64url()}};
+  };
+  return {{"scope", index.scope},
+          {"time", rpki::to_rfc3339(index.time)},
+          {"segments", list_of(index.segments, describe_ref)}};
+}
+
+/// Neither DER nor a TAL: say what it most resembles.
+Json describe_tal(rpki::ByteView bytes) {
+  rpki::require(!bytes.empty(), "is empty");
+  if (bytes.front() == rpki::der::tag::sequence) {
+    rpki::require(rpki::der::element_size(bytes).has_value(),
+                  "is an ASN.1 object that is cut short");
+  }
+  const std::string_view text = rpki::as_text(bytes);
+  rpki::require(bytes.front() != rpki::der::tag::sequence &&
+                    (text.find("://") != std::string_view::npos || bytes.front() >= 0xfe),
+                "is not an Erik object, CCR, manifest, certificate, CRL or TAL");
+  const rpki::Tal tal = rpki::parse_tal("", bytes);
+  return {{"uris", tal.uris}, {"ski", tal.key.id().hex()}};
+}
+
+std::pair<std::string_view, Json> describe_by_kind(rpki::ByteView bytes) {
+  using Kind = rpki::ObjectKind;
+  switch (rpki::kind_of(bytes)) {
+    case Kind::certificate:
+      if (rpki::is_router_certificate(bytes)) return {"router-certificate", Json::object()};
+      return {"certificate", describe_certificate(rpki::parse_certificate(bytes))};
+    case Kind::crl:
+      return {"crl", describe_crl(rpki::parse_crl(bytes))};
+    case Kind::manifest:
+      return {"manifest", describe_manifest(rpki::parse_manifest(bytes))};
+    case Kind::roa:
+    case Kind::other_signed_object:
+      return {"signed-object", describe_signed_object(rpki::parse_signed_object(bytes))};
+    case Kind::erik_index:
+      return {"erik-index", describe_index(rpki::decode_index(bytes))};
+    case Kind::erik_partition:
+      return {"erik-partition", describe_partition(rpki::decode_partition(bytes))};
+    case Kind::erik_segment_index:
+      return {"erik-segment-index", describe_segment_index(rpki::decode_segment_index(bytes))};
+    case Kind::ccr:
+    case Kind::unknown:
+      break;
+  }
+  return {"tal", describe_tal(bytes)};
+}
+
+// NOLINTBEGIN(misc-no-recursion): as deep as our own documents.
+/// A scalar, or a record or list of them, on one line.
+std::string to_line(const Json& value) {
+  if (value.is_string()) return rpki::printable(value.get_ref<const std::string&>(), 4096);
+  if (!value.is_structured()) return value.is_null() ? "none" : value.dump();
+  std::string line;
+  for (const auto& item : value.items()) {
+    line += fmt::format("{}{}{}", line.empty() ? "" : "  ",
+                        value.is_object() ? item.key() + "=" : "", to_line(item.value()));
+  }
+  return line.empty() ? "none" : line;
+}
+
+void add_outline(std::string& text, const Json& object, std::size_t indent) {
+  for (const auto& item : object.items()) {
+    const Json& value = item.value();
+    const bool spreads = value.is_structured() && !value.empty() &&
+                         (value.size() > 1 || value.front().is_structured());
+    const std::string label = fmt::format("{:{}}{}:", "", indent, item.key());
+    if (!spreads) {
+      text += fmt::format("{:<21} {}\n", label, to_line(value));
+    } else if (value.is_object()) {
+      text += label + "\n";
+      add_outline(text, value, indent + 2);
+    } else {
+      text += fmt::format("{:<21} ({})\n", label, value.size());
+      for (const Json& entry : value)
+        text += fmt::format("{:{}}{}\n", "", indent + 2, to_line(entry));
+    }
+  }
+}
+// NOLINTEND(misc-no-recursion)
+
+}  // namespace
+
+Json describe_object(rpki::ByteView bytes) {
+  const auto [type, fields] = describe_by_kind(bytes);
+  Json json{{"type", type}, {"hash", rpki::sha256(bytes).base64url()}, {"size", bytes.size()}};
+  json.update(fields);
+  return json;
+}
+
+std::string to_outline(const Json& json) {
+  std::string text;
+  add_outline(text, json, 0);
+  return text;
+}
+
+}  // namespace node

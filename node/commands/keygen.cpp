@@ -1,0 +1,22 @@
+#include "node/commands/commands.h"
+#include "node/platform/key_files.h"
+
+namespace node {
+
+Command keygen_command() {
+  return {.name = "keygen",
+          .summary = "Write a new mesh key",
+          .flags = {{.name = "file",
+                     .value = "FILE",
+                     .help = "Where to write it; it must not exist",
+                     .required = true}},
+          .examples = {"erikmesh keygen /etc/erikmesh/mesh.key"},
+          .run = [](const Arguments& arguments) {
+            write_new_mesh_key(arguments.text("file"));
+            fmt::print("wrote {}; copy it to each member, and keep it secret\n",
+                       arguments.text("file"));
+            return 0;
+          }};
+}
+
+}  // namespace node

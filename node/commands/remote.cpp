@@ -1,0 +1,44 @@
+#include "node/commands/remote.h"
+
+#include "mesh/paths.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+constexpr std::uint64_t max_remote_size = 256U << 20U;
+
+PullConfig client_config(const Arguments& arguments) {
+  PullConfig config{.ca_file = arguments.text("--ca-file")};
+  load_trust(config);
+  return config;
+}
+
+}  // namespace
+
+Remote::Remote(const Arguments& arguments) : platform_(client_config(arguments)) {}
+
+std::optional<rpki::Bytes> Remote::find(const std::string& url) {
+  mesh::Response response = platform_.get(url, max_remote_size);
+  if (response.status == 404) return std::nullopt;
+  if (response.failure || response.status != 200) {
+    const std::string_view said = rpki::trim(rpki::as_text(response.body));
+    const bool is_explained = !response.failure && !said.empty() && !said.starts_with('<');
+    rpki::reject("{}: {}{}", url, response.trouble(),
+                 is_explained ? ": " + rpki::printable(said) : "");
+  }
+  if (const std::size_t at = url.find(mesh::paths::objects); at != std::string::npos) {
+    if (url.substr(at) != mesh::paths::object(rpki::sha256(response.body))) {
+      rpki::reject("{}: the bytes do not match the hash", url);
+    }
+  }
+  return std::move(response.body);
+}
+
+rpki::Bytes Remote::get(const std::string& url) {
+  auto body = find(url);
+  if (!body) rpki::reject("{}: answered 404", url);
+  return std::move(*body);
+}
+
+}  // namespace node

@@ -1,0 +1,157 @@
+#include "node/config/config.h"
+
+#include <unistd.h>
+
+#include "node/platform/key_files.h"
+#include "node/platform/state_folder.h"
+#include "node/version.h"
+#include "rpki/authority.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+constexpr std::uint64_t max_trust_file_size = 1U << 20U;
+constexpr unsigned max_threads = 256;
+
+std::vector<store::Path> tal_files(const store::Path& path) {
+  if (!std::filesystem::is_directory(path)) return {path};
+  std::vector<store::Path> files;
+  for (const auto& entry : std::filesystem::directory_iterator(path)) {
+    const store::Path& file = entry.path();
+    if (rpki::to_lower(file.extension().string()) == ".tal" &&
+        !file.filename().string().starts_with('.')) {
+      files.push_back(file);
+    }
+  }
+  if (files.empty()) rpki::reject("the folder {} has no .tal file", path.string());
+  std::ranges::sort(files);
+  return files;
+}
+
+rpki::Tal load_tal(const store::Path& file) {
+  const rpki::Bytes content = store::read_file(file, max_trust_file_size);
+  return rpki::naming(file.string(),
+                      [&] { return rpki::parse_tal(file.stem().string(), content); });
+}
+
+mesh::AnchorFile load_anchor(const store::Path& file, const std::vector<rpki::Tal>& tals) {
+  mesh::AnchorFile anchor{file.string(), store::read_file(file, max_trust_file_size)};
+  rpki::naming(anchor.name, [&] {
+    const rpki::Certificate certificate = rpki::parse_certificate(anchor.bytes);
+    rpki::require(std::ranges::count(tals, certificate.key, &rpki::Tal::key) > 0,
+                  "its key is in none of the TALs");
+    rpki::check_trust_anchor(certificate, certificate.key);
+  });
+  return anchor;
+}
+
+std::string host_name() {
+  std::array<char, 256> name{};
+  gethostname(name.data(), name.size() - 1);
+  try {
+    return parse_node_name(rpki::split(name.data(), '.').front());
+  } catch (const rpki::BadInput&) {
+    return "erikmesh";
+  }
+}
+
+template <typename List>
+void drop_repeats(List& list) {
+  List unique;
+  for (const auto& item : list) {
+    if (std::ranges::find(unique, item) == unique.end()) unique.push_back(item);
+  }
+  list = std::move(unique);
+}
+
+void check_serving(Config& config) {
+  if (config.listen.empty()) throw UsageError("listen: give at least one address");
+  if (config.threads > max_threads)
+    throw UsageError(fmt::format("--threads: at most {}", max_threads));
+  if (config.tls_cert.empty() != config.tls_key.empty()) {
+    throw UsageError("--tls-cert and --tls-key go together: give both");
+  }
+  if (!config.tls_cert.empty()) {
+    config.tls =
+        as_usage("", [&] { return http::TlsContext::for_server(config.tls_cert, config.tls_key); });
+  } else if (std::ranges::any_of(config.listen, &http::Url::secure) ||
+             std::ranges::any_of(config.admin_listen, &http::Url::secure)) {
+    throw UsageError("listening with https needs --tls-cert and --tls-key");
+  }
+}
+
+void check_sources(Config& config) {
+  mesh::Settings& relay = config.relay;
+  drop_repeats(relay.imports);
+  drop_repeats(relay.peers);
+  // On a first start it is a slip. Later, a source that has gone must not keep the data from being
+  // served.
+  if (StateFolder(config.state).has_store()) return;
+  for (const store::Path& path : relay.imports) {
+    std::error_code error;
+    if (!std::filesystem::is_directory(path, error)) {
+      throw UsageError(fmt::format("--import: {} is not a folder", path.string()));
+    }
+  }
+}
+
+void load_mesh(Config& config) {
+  mesh::Admittance& admittance = config.admittance;
+  if (config.mesh_keys.empty() && !admittance.join.empty()) {
+    throw UsageError(
+        "--join needs --mesh-key FILE; to pull from a relay without joining it, use --peer");
+  }
+  if (config.advertise.size() > 512) throw UsageError("--advertise: is longer than 512 characters");
+  for (const store::Path& file : config.mesh_keys) {
+    std::ranges::copy(as_usage("--mesh-key", [&] { return read_mesh_keys(file); }),
+                      std::back_inserter(admittance.keys));
+  }
+  drop_repeats(admittance.keys);
+}
+
+}  // namespace
+
+http::ClientOptions PullConfig::client_options() const {
+  return {user_agent(), ca_file.string(), proxy,
+          std::chrono::ceil<std::chrono::milliseconds>(relay.limits.connect_timeout)};
+}
+
+void read_options(const Options& options, const Arguments& arguments) {
+  if (arguments.has("--config")) {
+    const store::Path file = arguments.text("--config");
+    options.read(read_toml(file), file.parent_path());
+  }
+  options.read(arguments);
+}
+
+void load_trust(PullConfig& config) {
+  std::vector<rpki::Tal>& tals = config.relay.policy.tals;
+  as_usage("--tal", [&] {
+    for (const store::Path& path : config.tals)
+      std::ranges::transform(tal_files(path), std::back_inserter(tals), load_tal);
+  });
+  as_usage("--ta-cert", [&] {
+    for (const store::Path& file : config.ta_certs)
+      config.relay.anchor_files.push_back(load_anchor(file, tals));
+  });
+  if (!config.ca_file.empty())
+    as_usage("--ca-file", [&] { http::TlsContext::for_client(config.ca_file); });
+}
+
+Config load_config(const Arguments& arguments) {
+  Config config;
+  read_options(serve_options(config), arguments);
+  if (config.state.empty()) config.state = StateFolder::default_path();
+  if (config.name.empty()) config.name = host_name();
+  if (config.tals.empty() && !config.relay.policy.trust_sources && !arguments.empty()) {
+    throw UsageError(std::string(trust_is_required));
+  }
+  load_trust(config);
+  check_serving(config);
+  check_sources(config);
+  load_mesh(config);
+  return config;
+}
+
+}  // namespace node

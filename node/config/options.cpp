@@ -1,0 +1,135 @@
+// The table of settings.
+#include "node/config/config.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+rpki::Fqdn parse_fqdn(std::string_view text) {
+  text = rpki::trim(text);
+  if (text.ends_with('.') || text.ends_with('/')) text.remove_suffix(1);
+  return rpki::Fqdn(text);
+}
+
+std::string format_listen_address(const http::Url& url) {
+  const http::Url with_port{.host = url.host, .port = 80};
+  return fmt::format("{}{}:{}", url.secure ? "https://" : "", with_port.authority(), url.port);
+}
+
+void add_node_options(Options& options, Config& config) {
+  options.group("Node");
+  options.path("state", "DIR", "Where the store and identity live; default ~/.local/state/erikmesh",
+               config.state);
+  options.text("name", "NAME", "The node's name; default the host's", config.name, parse_node_name);
+  options.duration("grace", "How long a superseded object stays fetchable", config.relay.grace);
+}
+
+void add_serving_options(Options& options, Config& config) {
+  options.group("Serving");
+  options.many("listen", "HOST:PORT", "Where to serve; https://HOST:PORT for TLS", config.listen,
+               parse_listen_address, format_listen_address);
+  options.many("admin-listen", "HOST:PORT",
+               "Where the operator's routes are; default on --listen, for loopback clients",
+               config.admin_listen, parse_listen_address, format_listen_address);
+  options.path("tls-cert", "FILE", "The server's certificate chain, as PEM", config.tls_cert);
+  options.path("tls-key", "FILE", "The server's key, as PEM", config.tls_key);
+  options.count("threads", "Loops that serve requests", config.threads);
+  options.size("cache-size", "Memory for ready-made responses", config.cache_bytes);
+  options.count("max-connections", "Client connections; the least useful makes room",
+                config.server_limits.connections);
+  options.size("max-buffer-size", "Memory for requests under way",
+               config.server_limits.buffer_bytes);
+}
+
+void add_source_options(Options& options, Config& config) {
+  mesh::Settings& relay = config.relay;
+  options.group("Sources");
+  options.paths("import", "DIR", "A host/module/path tree, rescanned at each poll", relay.imports);
+  options.urls("peer", "An Erik relay to pull from", relay.peers);
+  options.duration("poll-interval", "Between polls of each source; SIGHUP polls at once",
+                   relay.poll_interval);
+}
+
+mesh::MemberId parse_member_id(std::string_view text) {
+  const auto id = mesh::MemberId::from_base64url(rpki::trim(text));
+  if (!id)
+    rpki::reject("'{}' is not a member's id: 43 characters, as `erikmesh status` shows it",
+                 rpki::printable(text));
+  return *id;
+}
+
+void add_mesh_options(Options& options, Config& config) {
+  options.group("Mesh");
+  options.paths("mesh-key", "FILE", "Be a member; give two keys while rotating", config.mesh_keys);
+  options.urls("join", "A member to start from", config.admittance.join);
+  options.text("advertise", "URL",
+               "How others reach this node, if not at --listen; 'none' to only dial out",
+               config.advertise, [](std::string_view text) {
+                 return rpki::to_lower(text) == "none" ? "none" : parse_base_url(text);
+               });
+  options.many("ban", "ID", "Refuse the member with this id", config.admittance.banned,
+               parse_member_id, [](const mesh::MemberId& id) { return id.base64url(); });
+}
+
+}  // namespace
+
+void add_trust_options(Options& options, PullConfig& config) {
+  mesh::Policy& policy = config.relay.policy;
+  options.paths("tal", "FILE-OR-DIR", "A trust anchor locator, or a folder of .tal files",
+                config.tals);
+  options.paths("ta-cert", "FILE", "A trust anchor's certificate, for when no source has it",
+                config.ta_certs);
+  options.many("fqdn", "NAME", "Carry only these hosts", policy.fqdns, parse_fqdn,
+               [](const rpki::Fqdn& fqdn) { return fqdn.str(); });
+  options.moment("at", "Judge validity at this fixed time, for recorded data", policy.at);
+}
+
+void add_client_options(Options& options, PullConfig& config) {
+  options.path("ca-file", "FILE", "Extra roots for outgoing HTTPS, as PEM", config.ca_file);
+  options.text("proxy", "URL", "For peers and origins; default $https_proxy and its kin",
+               config.proxy, [](std::string_view text) { return std::string(text); });
+}
+
+void add_limit_options(Options& options, mesh::Limits& limits) {
+  options.group("Limits on sources");
+  options.size("max-object-size", "One object", limits.object_bytes);
+  options.size("max-bulk-size", "An RRDP file or bulk response, decompressed", limits.bulk_bytes);
+  options.size("max-tree-size", "All the partitions of one peer", limits.tree_bytes);
+  options.count("max-manifest-files", "Files on a manifest", limits.manifest_files);
+  options.count("max-ca-depth", "Levels of CAs below a trust anchor", limits.ca_depth);
+  options.count("max-repositories", "Repositories under one trust anchor", limits.repositories);
+  options.count("max-requests", "Requests in flight to one peer", limits.requests);
+  options.duration("connect-timeout", "To make a connection", limits.connect_timeout);
+  options.duration("idle-timeout", "For a response to bring its next bytes", limits.idle_timeout);
+  options.duration("total-timeout", "For one whole transfer", limits.total_timeout);
+}
+
+Options serve_options(Config& config) {
+  Options options;
+  add_node_options(options, config);
+  add_serving_options(options, config);
+  options.group("Trust");
+  add_trust_options(options, config);
+  options.toggle("trust-sources", "Do not validate the chain: believe the sources",
+                 config.relay.policy.trust_sources);
+  add_source_options(options, config);
+  add_client_options(options, config);
+  add_mesh_options(options, config);
+  options.group("Logging");
+  options.choice("log-level", "The least that is logged", config.log.level,
+                 {"debug", "info", "warning", "error"});
+  options.choice("log-format", "Of each line on standard error", config.log.format,
+                 {"text", "json"});
+  add_limit_options(options, config.relay.limits);
+  return options;
+}
+
+std::vector<Flag> serve_flags() {
+  Config defaults;
+  std::vector<Flag> flags = serve_options(defaults).flags();
+  flags.insert(flags.begin(),
+               {"--config", "FILE", "A TOML file whose keys are these flags; flags win"});
+  return flags;
+}
+
+}  // namespace node

@@ -1,0 +1,91 @@
+#include "node/config/toml_file.h"
+
+#include <sstream>
+
+#include <toml++/toml.h>
+
+#include "node/cli/command_line.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+constexpr std::uint64_t max_toml_size = 1U << 20U;
+
+// NOLINTBEGIN(misc-no-recursion): toml++ bounds the nesting.
+TomlTable convert_table(const toml::table& table, const std::string& file);
+
+void add_value(TomlEntry& entry, const toml::node& value, const std::string& file) {
+  if (const auto* table = value.as_table()) {
+    entry.tables.push_back(convert_table(*table, file));
+  } else if (const auto* text = value.as_string()) {
+    entry.values.emplace_back(rpki::trim(text->get()));
+  } else if (const auto* integer = value.as_integer()) {
+    entry.values.push_back(std::to_string(integer->get()));
+  } else if (const auto* real = value.as_floating_point()) {
+    entry.values.push_back(fmt::format("{}", real->get()));
+  } else if (const auto* array = value.as_array()) {
+    if (entry.is_array) throw UsageError(entry.where + ": a list may not hold lists");
+    entry.is_array = true;
+    for (const toml::node& item : *array) add_value(entry, item, file);
+  } else {
+    std::ostringstream written;
+    written << toml::node_view(value);
+    entry.values.push_back(written.str());
+  }
+}
+
+TomlTable convert_table(const toml::table& table, const std::string& file) {
+  std::multimap<std::uint32_t, TomlEntry> by_line;
+  for (const auto& [key, value] : table) {
+    const std::uint32_t line = key.source().begin.line;
+    TomlEntry entry{std::string(key.str()),
+                    fmt::format("{}:{}: {}", file, line, rpki::printable(key.str()))};
+    std::ranges::replace(entry.key, '_', '-');
+    if (entry.key != key.str() && table.contains(entry.key))
+      throw UsageError(entry.where + ": is given twice");
+    add_value(entry, value, file);
+    by_line.emplace(line, std::move(entry));
+  }
+  TomlTable converted{fmt::format("{}:{}", file, table.source().begin.line)};
+  for (auto& [line, entry] : by_line) converted.entries.push_back(std::move(entry));
+  return converted;
+}
+// NOLINTEND(misc-no-recursion)
+
+}  // namespace
+
+TomlTable read_toml(const store::Path& file) {
+  const rpki::Bytes bytes = as_usage("", [&] { return store::read_file(file, max_toml_size); });
+  const std::string text =
+      as_usage(file.string(), [&] { return rpki::decode_text_file(rpki::as_text(bytes)); });
+  try {
+    return convert_table(toml::parse(text), file.string());
+  } catch (const toml::parse_error& error) {
+    const std::uint32_t line = error.source().begin.line;
+    const auto lines = rpki::split(text, '\n');
+    const std::string_view shown =
+        line >= 1 && line <= lines.size() ? rpki::trim(lines[line - 1]) : "";
+    throw UsageError(fmt::format("{}:{}: `{}` is not TOML (text and durations need quotes): {}",
+                                 file.string(), line, rpki::printable(shown, 80),
+                                 error.description()));
+  }
+}
+
+void reject_unknown_key(const TomlEntry& entry, std::span<const std::string> known) {
+  const auto meant = closest_word(rpki::to_lower(entry.key), known);
+  throw UsageError(fmt::format("{}: unknown key{}", entry.where,
+                               meant ? fmt::format("; did you mean {}?", *meant) : ""));
+}
+
+std::string toml_string(std::string_view text) {
+  std::string quoted = "\"";
+  for (const char c : text) {
+    if (c == '"' || c == '\\') quoted += '\\';
+    const auto code = static_cast<unsigned char>(c);
+    quoted += code < ' ' || code == 0x7f ? fmt::format("\\u{:04x}", code) : std::string(1, c);
+  }
+  return quoted + '"';
+}
+
+}  // namespace node

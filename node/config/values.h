@@ -1,0 +1,34 @@
+// The text forms of values in flags and files. Readers throw BadInput, saying what is expected.
+#pragma once
+
+#include "http/address.h"
+#include "mesh/runtime.h"
+
+namespace node {
+
+/// 500ms, 10s, 5m, 1h, 2d; also 1h30m and 1.5s.
+mesh::Duration parse_duration(std::string_view text);
+mesh::Duration parse_positive_duration(std::string_view text);
+std::string format_duration(mesh::Duration duration);
+
+/// 4096, 20MB, 64MiB.
+std::uint64_t parse_size(std::string_view text);
+std::string format_size(std::uint64_t bytes);
+/// Rounded, for people: 1.3 MB.
+std::string about_size(std::uint64_t bytes);
+
+std::uint64_t parse_count(std::string_view text);
+std::uint64_t parse_positive_count(std::string_view text);
+/// Not negative.
+double parse_real(std::string_view text);
+bool parse_switch(std::string_view text);
+rpki::Time parse_moment(std::string_view text);
+
+/// A relay's URL, without a trailing slash.
+std::string parse_base_url(std::string_view text);
+/// HOST:PORT or https://HOST:PORT.
+http::Url parse_listen_address(std::string_view text);
+/// Letters, digits, '-', '_' and '.': it appears in file names and in other nodes' logs.
+std::string parse_node_name(std::string_view text);
+
+}  // namespace node

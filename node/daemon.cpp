@@ -1,0 +1,149 @@
+#include "node/daemon.h"
+
+#include <csignal>
+#include <utility>
+
+#include <sys/resource.h>
+
+#include "node/json.h"
+#include "node/platform/key_files.h"
+#include "node/routes/router.h"
+#include "node/version.h"
+
+namespace node {
+namespace {
+
+constexpr std::chrono::seconds drain_time{3};
+constexpr std::chrono::seconds farewell_time{1};
+
+store::FileLock lock_state(const StateFolder& state) {
+  auto lock = state.try_lock();
+  if (!lock) {
+    throw store::StoreError(
+        fmt::format("{} is in use by another erikmesh; each node needs its own --state",
+                    state.root().string()));
+  }
+  return std::move(*lock);
+}
+
+NodeOptions node_options(const Config& config) {
+  return {config.name, config.threads, config.cache_bytes, !config.admin_listen.empty()};
+}
+
+http::ServerOptions server_options(const Config& config) {
+  http::ServerOptions options{
+      .tls = config.tls, .threads = config.threads, .limits = config.server_limits};
+  for (const http::Url& url : config.listen) options.endpoints.push_back({url, public_endpoint});
+  for (const http::Url& url : config.admin_listen)
+    options.endpoints.push_back({url, admin_endpoint});
+  // Clients must leave descriptors for the store and the sources.
+  if (rlimit files{}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
+    options.limits.connections =
+        std::min<std::size_t>(options.limits.connections, files.rlim_cur / 2);
+  }
+  return options;
+}
+
+/// Without --advertise: the listening address, if that is one that others could use.
+void choose_advertised_url(const http::Url& listening, mesh::GossipSettings& settings) {
+  const auto address = http::Address::parse(listening.host, 0);
+  const bool is_wildcard = address && address->is_unspecified();
+  const bool is_loopback = address ? address->is_loopback() : listening.host == "localhost";
+  if (!is_wildcard) settings.url = listening.str();
+  if (!is_wildcard && !is_loopback) return;
+  settings.url_from_address = [listening, is_wildcard](const std::string& seen_at) {
+    const auto seen = http::Address::parse(seen_at, 0);
+    if (seen && is_wildcard)
+      return http::Url{listening.secure, seen->host(), listening.port, {}}.str();
+    return seen && seen->is_loopback() ? listening.str() : std::string();
+  };
+}
+
+std::optional<mesh::GossipSettings> gossip_settings(const Config& config, const StateFolder& state,
+                                                    const http::Url& listening) {
+  const mesh::IdentitySeed identity = load_or_make_identity(state.identity_file());
+  if (config.admittance.keys.empty()) return std::nullopt;
+  mesh::GossipSettings settings{
+      .identity = identity, .name = config.name, .admittance = config.admittance};
+  if (config.advertise.empty()) {
+    choose_advertised_url(listening, settings);
+  } else if (config.advertise != "none") {
+    settings.url = config.advertise;
+  }
+  return settings;
+}
+
+}  // namespace
+
+Daemon::Daemon(Arguments arguments)
+    : arguments_(std::move(arguments)),
+      config_(load_config(arguments_)),
+      log_(config_.log),
+      state_(config_.state),
+      lock_(lock_state(state_)),
+      platform_(config_),
+      signals_([this] {
+        std::list<SignalWatch> watches;
+        watches.emplace_back(platform_.loop, SIGTERM, [this] { shut_down(); });
+        watches.emplace_back(platform_.loop, SIGINT, [this] { shut_down(); });
+        watches.emplace_back(platform_.loop, SIGHUP, [this] { on_hangup(); });
+        return watches;
+      }()),
+      node_({platform_.runtime, platform_.network, log_, state_.open_store(damage_)}, config_.relay,
+            node_options(config_)),
+      stopper_(platform_.runtime),
+      server_(platform_.loop, server_options(config_), [this] { return node_.make_handler(); }),
+      control_(
+          platform_.loop, state_.control_socket(),
+          [this](const std::string& request, const auto& reply) { on_control(request, reply); }) {}
+
+void Daemon::run() {
+  for (const http::Endpoint& endpoint : server_.endpoints()) {
+    log_.info("erikmesh {} {}: {} {}", version(), config_.name,
+              endpoint.tag == admin_endpoint ? "operator's routes on" : "listening on",
+              endpoint.url.str());
+  }
+  if (!damage_.empty())
+    node_.relay().alerts().announce(mesh::AlertKind::store_damaged, "", damage_);
+  const http::Url& listening = server_.endpoints().front().url;
+  node_.start(listening.str(), gossip_settings(config_, state_, listening));
+  platform_.loop.run();
+}
+
+void Daemon::on_control(const std::string& request, const ControlSocket::Reply& reply) {
+  const Json command = Json::parse(request, nullptr, false);
+  if (!command.is_object() || !command.value("forget", Json()).is_string()) {
+    reply(to_text({{"error", "this node does not know that command"}}));
+    return;
+  }
+  const auto target = command["forget"].get<std::string>();
+  node_.relay().forget(target, [this, reply, target](std::size_t count, const std::string& fault) {
+    if (count > 0) log_.info("forgot {} held manifests for {}", count, target);
+    reply(to_text(fault.empty() ? Json{{"forgotten", count}} : Json{{"error", fault}}));
+  });
+}
+
+void Daemon::on_hangup() {
+  node_.relay().poll_now();
+}
+
+void Daemon::shut_down() {
+  if (std::exchange(shutting_down_, true)) {
+    platform_.loop.stop();
+    return;
+  }
+  log_.info("shutting down");
+  if (node_.gossip() == nullptr) {
+    drain();
+    return;
+  }
+  farewell_.start(farewell_time, [this] { drain(); });
+  node_.gossip()->leave([this] { farewell_.start({}, [this] { drain(); }); });
+}
+
+void Daemon::drain() {
+  if (std::exchange(draining_, true)) return;
+  server_.wind_down(drain_time, [this] { platform_.loop.stop(); });
+}
+
+}  // namespace node

@@ -1,0 +1,21 @@
+// JSON with its keys in the order that they were written.
+#pragma once
+
+#include <nlohmann/json.hpp>
+
+#include "rpki/time.h"
+
+namespace node {
+
+using Json = nlohmann::ordered_json;
+
+/// Text from outside need not be UTF-8, and must not make this throw.
+inline std::string to_text(const Json& json, int indent = 2) {
+  return json.dump(indent, ' ', false, Json::error_handler_t::replace) + "\n";
+}
+
+inline Json to_json(const std::optional<rpki::Time>& time) {
+  return time ? Json(rpki::to_rfc3339(*time)) : Json();
+}
+
+}  // namespace node

@@ -1,0 +1,61 @@
+// A whole node but for its sockets: the relay, and what its serving threads share. The daemon puts
+// it behind a real server, and the simulator behind a virtual one.
+#pragma once
+
+#include <list>
+
+#include "http/server/handler.h"
+#include "mesh/gossip/gossip.h"
+#include "node/routes/compressor.h"
+#include "node/routes/gossip_route.h"
+#include "node/routes/traffic.h"
+
+namespace node {
+
+struct NodeOptions {
+  std::string name;
+  unsigned threads = 1;
+  /// For responses, plain and compressed, over all threads.
+  std::uint64_t cache_bytes = 0;
+  bool has_admin_endpoint = false;
+};
+
+class Node {
+ public:
+  Node(const mesh::Environment& environment, mesh::Settings settings, NodeOptions options);
+
+  /// One for each serving thread. It must not outlive the node.
+  std::unique_ptr<http::Handler> make_handler();
+  /// Once the server knows where it listens, and before the loop runs.
+  void start(std::string url, std::optional<mesh::GossipSettings> gossip);
+
+  const NodeOptions& options() const { return options_; }
+  const std::string& url() const { return url_; }
+  rpki::Time started() const { return started_; }
+  mesh::Runtime& runtime() const { return relay_.context().runtime; }
+  mesh::Relay& relay() { return relay_; }
+  /// Null unless the node is a member. On its loop only.
+  mesh::Gossip* gossip() { return gossip_.get(); }
+  GossipRoute& gossip_route() { return gossip_route_; }
+  Compressor& compressor() { return compressor_; }
+
+  Traffic& new_traffic_counter() { return traffic_.emplace_back(); }
+  Traffic::Totals traffic() const;
+
+  /// Any thread may call this.
+  void report_read_failure(const store::StoreError& error);
+
+ private:
+  NodeOptions options_;
+  std::string url_;
+  rpki::Time started_;
+  mesh::Relay relay_;
+  std::unique_ptr<mesh::Gossip> gossip_;
+  GossipRoute gossip_route_{*this};
+  Compressor compressor_;
+  std::list<Traffic> traffic_;
+  std::atomic<bool> reporting_ = false;
+  mesh::Timer report_pause_;
+};
+
+}  // namespace node

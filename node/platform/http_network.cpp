@@ -1,0 +1,260 @@
+#include "node/platform/http_network.h"
+
+#include <utility>
+
+#include <fmt/core.h>
+
+#include "http/coding.h"
+#include "node/config/values.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+constexpr std::size_t piece_size = 32U << 10U;
+/// A compressed body gives the loop back after this much, however little input it came from.
+constexpr std::size_t pieces_per_turn = 32;
+constexpr std::size_t max_error_body = 4096;
+
+http::Fields headers_for(const mesh::Request& request) {
+  http::Fields headers;
+  if (!request.if_none_match.empty()) {
+    headers.add("if-none-match", request.if_none_match);
+  } else if (!request.if_modified_since.empty()) {
+    headers.add("if-modified-since", request.if_modified_since);
+  }
+  if (request.dictionary) {
+    headers.add("accept-encoding", "dcz, zstd, gzip");
+    headers.add("available-dictionary",
+                fmt::format(":{}:", rpki::to_base64(request.dictionary->hash().bytes)));
+  } else if (request.compress) {
+    headers.add("accept-encoding", "zstd, gzip");
+  }
+  return headers;
+}
+
+mesh::ResponseHead head_of(int status, const http::Fields& headers) {
+  mesh::ResponseHead head{.status = status,
+                          .location = std::string(headers.get("location")),
+                          .anchors_tag = std::string(headers.get(anchors_header))};
+  // A file server's validators count whole seconds. A file changed in the second of this response
+  // could change again under the same ones (RFC 9110 section 8.8.2.2).
+  const std::string_view modified = headers.get("last-modified");
+  if (modified.empty() || modified != headers.get("date")) {
+    head.etag = headers.get("etag");
+    head.last_modified = modified;
+  }
+  return head;
+}
+
+class Resolution final : public mesh::Transfer {
+ public:
+  explicit Resolution(std::unique_ptr<http::Call> call) : call_(std::move(call)) {}
+
+ private:
+  std::unique_ptr<http::Call> call_;
+};
+
+}  // namespace
+
+class HttpNetwork::HttpTransfer final : public mesh::Transfer {
+ public:
+  HttpTransfer(HttpNetwork& network, mesh::Request request, mesh::Receiver receiver)
+      : network_(network),
+        receiver_(std::make_shared<mesh::Receiver>(std::move(receiver))),
+        dictionary_(request.dictionary),
+        max_size_(request.max_size),
+        deadline_(request.endless ? mesh::Instant::max() : now() + network.limits_.total_timeout),
+        idle_deadline_(now() + network.limits_.idle_timeout),
+        watchdog_(network.runtime_),
+        next_turn_(network.runtime_) {
+    try {
+      http::Client& client =
+          request.party == mesh::Party::member ? network.members_ : network.outside_;
+      call_ = client.start(
+          {http::Url::parse(request.url), headers_for(request), std::move(request.body),
+           std::move(request.address), request.party == mesh::Party::stranger},
+          {.on_head = [this](int status, const http::Fields& headers) { on_head(status, headers); },
+           .on_data = [this](http::ByteView data) { on_data(data); },
+           .on_end = [this](const std::string& error) { on_end(error); }});
+      watch();
+    } catch (const http::NetworkError& error) {
+      next_turn_.start({}, [this, cause = std::string(error.what())] { finish({cause}); });
+    }
+  }
+  HttpTransfer(const HttpTransfer&) = delete;
+  HttpTransfer& operator=(const HttpTransfer&) = delete;
+  ~HttpTransfer() override { *alive_ = false; }
+
+  void set_paused(bool paused) override {
+    if (std::exchange(paused_, paused) == paused || paused) return;
+    idle_deadline_ = now() + network_.limits_.idle_timeout;
+    next_turn_.start({}, [this] { pump(); });
+  }
+
+ private:
+  mesh::Instant now() const { return network_.runtime_.now(); }
+
+  /// Calls the receiver, which may destroy this object. Returns whether it did not.
+  template <typename Call>
+  bool tell(const Call& call) {
+    const auto alive = alive_;
+    const auto receiver = receiver_;
+    call(*receiver);
+    return *alive;
+  }
+
+  void watch() {
+    const mesh::Limits& limits = network_.limits_;
+    if (paused_) idle_deadline_ = now() + limits.idle_timeout;
+    if (now() >= deadline_) {
+      finish({fmt::format("took longer than {} (total-timeout)",
+                          format_duration(limits.total_timeout))});
+    } else if (now() >= idle_deadline_) {
+      finish({fmt::format("sent nothing for {} (idle-timeout)",
+                          format_duration(limits.idle_timeout))});
+    } else {
+      watchdog_.start(std::min(deadline_, idle_deadline_) - now(), [this] { watch(); });
+    }
+  }
+
+  void on_head(int status, const http::Fields& headers) {
+    idle_deadline_ = now() + network_.limits_.idle_timeout;
+    is_error_ = status >= 300;
+    if (!tell([&](const mesh::Receiver& to) { to.on_head(head_of(status, headers)); }) || is_error_)
+      return;
+    try {
+      const http::Coding coding = http::coding_named(headers.get("content-encoding"));
+      if (coding == http::Coding::identity) return;
+      decoder_ = http::Decoder::make(
+          coding, dictionary_ ? http::Dictionary{dictionary_->bytes(), dictionary_->hash().bytes}
+                              : http::Dictionary());
+    } catch (const http::CodingError& error) {
+      finish({error.what(), true});
+    }
+  }
+
+  void on_data(http::ByteView data) {
+    idle_deadline_ = now() + network_.limits_.idle_timeout;
+    network_.bytes_received_ += data.size();
+    received_ += data.size();
+    if (is_error_ && received_ > max_error_body) {
+      finish({});
+    } else if (decoder_ && received_ / 2 > max_size_ + max_error_body) {
+      finish(too_large());  // Padding that decodes to nothing.
+    } else if (!decoder_ && !paused_ && input_.empty()) {
+      deliver(data);
+    } else {
+      rpki::append(input_, data);
+      pump();
+    }
+  }
+
+  void on_end(const std::string& error) {
+    end_ = error;
+    pump();
+  }
+
+  void pump() {
+    for (std::size_t pieces = 0; !paused_ && (used_ < input_.size() || decoder_full_); ++pieces) {
+      if (pieces == pieces_per_turn) {
+        next_turn_.start({}, [this] { pump(); });
+        break;
+      }
+      if (!deliver_piece()) return;
+    }
+    const bool drained = used_ == input_.size() && !decoder_full_;
+    if (drained) {
+      input_.clear();
+      used_ = 0;
+    }
+    if (call_ && !end_ && std::exchange(call_paused_, !drained) == drained)
+      call_->set_paused(!drained);
+    if (!drained || !end_ || paused_) return;
+    const bool cut_short = end_->empty() && decoder_ && !decoder_->complete();
+    finish({cut_short ? "the compressed body is cut short" : *end_, cut_short});
+  }
+
+  bool deliver_piece() {
+    http::ByteView rest = http::ByteView(input_).subspan(used_);
+    if (!decoder_) {
+      used_ = input_.size();
+      return deliver(rest);
+    }
+    rpki::Bytes& piece = network_.scratch_;
+    piece.resize(piece_size);
+    std::size_t size = 0;
+    try {
+      size = decoder_->decode(rest, piece);
+    } catch (const http::CodingError& error) {
+      finish({error.what(), true});
+      return false;
+    }
+    used_ = input_.size() - rest.size();
+    decoder_full_ = size == piece.size();
+    return size == 0 || deliver(http::ByteView(piece).first(size));
+  }
+
+  /// Returns whether the transfer goes on.
+  bool deliver(http::ByteView data) {
+    delivered_ += data.size();
+    if (delivered_ <= max_size_ || is_error_)
+      return tell([&](const mesh::Receiver& to) { to.on_data(data); });
+    finish(too_large());
+    return false;
+  }
+
+  mesh::Failure too_large() const {
+    return {fmt::format("the body is larger than the {} bytes allowed", max_size_), true};
+  }
+
+  void finish(const mesh::Failure& failure) {
+    call_.reset();
+    watchdog_.stop();
+    next_turn_.stop();
+    input_.clear();
+    used_ = 0;
+    decoder_full_ = false;
+    end_.reset();
+    tell([&](const mesh::Receiver& to) { to.on_end(failure); });
+  }
+
+  HttpNetwork& network_;
+  std::shared_ptr<mesh::Receiver> receiver_;
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>(true);
+  std::shared_ptr<const store::Object> dictionary_;
+  std::uint64_t max_size_;
+  mesh::Instant deadline_;
+  mesh::Instant idle_deadline_;
+
+  bool is_error_ = false;
+  std::unique_ptr<http::Decoder> decoder_;
+  /// The decoder filled its last piece, so it may have more without more input.
+  bool decoder_full_ = false;
+  rpki::Bytes input_;
+  std::size_t used_ = 0;
+  std::uint64_t received_ = 0;
+  std::uint64_t delivered_ = 0;
+  std::optional<std::string> end_;
+  bool paused_ = false;
+  bool call_paused_ = false;
+
+  mesh::Timer watchdog_;
+  mesh::Timer next_turn_;
+  std::unique_ptr<http::Call> call_;
+};
+
+std::unique_ptr<mesh::Transfer> HttpNetwork::start(mesh::Request request, mesh::Receiver receiver) {
+  return std::make_unique<HttpTransfer>(*this, std::move(request), std::move(receiver));
+}
+
+std::unique_ptr<mesh::Transfer> HttpNetwork::resolve(const std::string& url, OnResolved done) {
+  return std::make_unique<Resolution>(resolver_(
+      http::Url::parse(url).host, [done = std::move(done)](const http::Resolved& resolved) {
+        std::set<std::string> addresses;
+        for (const http::Address& address : resolved.addresses) addresses.insert(address.host());
+        done({addresses.begin(), addresses.end()}, resolved.error);
+      }));
+}
+
+}  // namespace node

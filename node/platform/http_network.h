@@ -1,0 +1,42 @@
+// A relay's Network on HTTP clients, real or simulated: adds the headers, undoes content codings,
+// and enforces sizes and deadlines.
+#pragma once
+
+#include "http/client/client.h"
+#include "mesh/network.h"
+#include "mesh/settings.h"
+
+namespace node {
+
+constexpr std::string_view anchors_header = "erikmesh-anchors";
+
+class HttpNetwork final : public mesh::Network {
+ public:
+  HttpNetwork(mesh::Runtime& runtime, http::Client& outside, http::Client& members,
+              http::Resolver resolver, const mesh::Limits& limits)
+      : runtime_(runtime),
+        outside_(outside),
+        members_(members),
+        resolver_(std::move(resolver)),
+        limits_(limits) {}
+
+  std::unique_ptr<mesh::Transfer> start(mesh::Request request, mesh::Receiver receiver) override;
+  std::unique_ptr<mesh::Transfer> resolve(const std::string& url, OnResolved done) override;
+
+  /// Of bodies, as they came over the wire.
+  std::uint64_t bytes_received() const { return bytes_received_; }
+
+ private:
+  class HttpTransfer;
+
+  mesh::Runtime& runtime_;
+  http::Client& outside_;
+  http::Client& members_;
+  http::Resolver resolver_;
+  mesh::Limits limits_;
+  std::uint64_t bytes_received_ = 0;
+  /// For decoding into.
+  rpki::Bytes scratch_;
+};
+
+}  // namespace node

@@ -1,0 +1,34 @@
+// The layout of the folder that --state names.
+#pragma once
+
+#include "mesh/log.h"
+#include "store/store.h"
+
+namespace node {
+
+class StateFolder {
+ public:
+  explicit StateFolder(store::Path root) : root_(std::move(root)) {}
+  static store::Path default_path();
+
+  const store::Path& root() const { return root_; }
+  store::Path store_file() const { return root_ / "store.db"; }
+  store::Path control_socket() const { return root_ / "control.sock"; }
+  store::Path identity_file() const { return root_ / "identity.key"; }
+  bool has_store() const;
+  /// Throws UsageError unless it has a store.
+  void expect_store() const;
+
+  /// Makes the folder, and takes it for this process. Empty if another has it.
+  std::optional<store::FileLock> try_lock() const;
+  store::FileLock wait_for_lock() const;
+
+  /// For the holder of the lock. A store that is too damaged to open is salvaged, and `damage`
+  /// then says what was wrong.
+  std::shared_ptr<store::Store> open_store(std::string& damage) const;
+
+ private:
+  store::Path root_;
+};
+
+}  // namespace node

@@ -1,0 +1,58 @@
+// The log on standard error: one line for each message, with repeats and floods held back.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+
+#include "mesh/log.h"
+#include "mesh/runtime.h"
+
+namespace spdlog {
+class logger;
+}
+
+namespace node {
+
+enum class LogFormat : std::uint8_t { text, json };
+
+struct LogOptions {
+  mesh::Level level = mesh::Level::info;
+  LogFormat format = LogFormat::text;
+};
+
+/// Decides which lines get through. A message that has just been shown is counted instead, and so
+/// is whatever exceeds a generous rate.
+class LogThrottle {
+ public:
+  /// The text to log, with a note of what was held back before it; or nothing.
+  std::optional<std::string> admit(std::string_view message, mesh::Instant now);
+
+ private:
+  struct Recent {
+    mesh::Instant quiet_until;
+    std::uint64_t repeats = 0;
+  };
+
+  std::map<std::string, Recent, std::less<>> recent_;
+  /// The moment up to which the allowance of lines is spent.
+  mesh::Instant spent_until_ = mesh::Instant::min();
+  std::uint64_t dropped_ = 0;
+};
+
+class StderrLog final : public mesh::Log {
+ public:
+  explicit StderrLog(const LogOptions& options);
+
+  void configure(const LogOptions& options);
+  bool shows(mesh::Level level) const override;
+  void write(mesh::Level level, std::string_view message) override;
+
+ private:
+  std::shared_ptr<spdlog::logger> logger_;
+  std::mutex mutex_;
+  LogOptions options_;
+  LogThrottle throttle_;
+};
+
+}  // namespace node

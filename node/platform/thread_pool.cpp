@@ -1,0 +1,47 @@
+#include "node/platform/thread_pool.h"
+
+#include <utility>
+
+#include <unistd.h>
+
+namespace node {
+
+ThreadPool::ThreadPool(const char* name, std::size_t most_threads)
+    : name_(name), most_threads_(most_threads) {}
+
+void ThreadPool::submit(std::function<void()> job) {
+  const std::scoped_lock lock(mutex_);
+  if (stopped_) return;
+  jobs_.push_back(std::move(job));
+  if (jobs_.size() > idle_ && threads_.size() < most_threads_)
+    threads_.emplace_back([this] { work(); });
+  wake_.notify_one();
+}
+
+void ThreadPool::stop() {
+  std::unique_lock lock(mutex_);
+  stopped_ = true;
+  const auto dropped = std::exchange(jobs_, {});
+  lock.unlock();
+  wake_.notify_all();
+  for (std::thread& thread : std::exchange(threads_, {})) thread.join();
+}
+
+void ThreadPool::work() {
+  pthread_setname_np(pthread_self(), name_);
+  std::ignore = nice(5);  // On Linux, of this thread alone.
+  std::unique_lock lock(mutex_);
+  for (;;) {
+    ++idle_;
+    wake_.wait(lock, [this] { return stopped_ || !jobs_.empty(); });
+    --idle_;
+    if (stopped_) return;
+    auto job = std::move(jobs_.front());
+    jobs_.pop_front();
+    lock.unlock();
+    std::exchange(job, {})();
+    lock.lock();
+  }
+}
+
+}  // namespace node

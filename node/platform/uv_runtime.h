@@ -1,0 +1,44 @@
+// The real world for a relay: the system's clocks, libuv's timers, and threads.
+#pragma once
+
+#include <atomic>
+#include <map>
+
+#include "http/loop.h"
+#include "mesh/runtime.h"
+#include "node/platform/thread_pool.h"
+
+namespace node {
+
+class UvRuntime final : public mesh::Runtime {
+ public:
+  explicit UvRuntime(http::Loop& loop);
+
+  mesh::Instant now() const override;
+  mesh::WallTime wall_time() const override;
+  TimerId schedule(mesh::Duration delay, mesh::Task task) override;
+  void cancel(TimerId timer) override { timers_.erase(timer); }
+  void offload(mesh::Lane lane, mesh::Task work, mesh::Task done) override;
+  void post(mesh::Task task) override;
+  bool is_stopping() const override { return *stopping_; }
+  void fill_random(std::span<std::uint8_t> bytes) override;
+
+  /// No callback runs after this, and no work is still running.
+  void stop();
+
+ private:
+  void arm();
+  void run_due();
+
+  std::shared_ptr<http::Mailbox> mailbox_;
+  std::shared_ptr<std::atomic<bool>> stopping_ = std::make_shared<std::atomic<bool>>(false);
+  std::map<TimerId, mesh::Task> timers_;
+  std::uint64_t last_timer_ = 0;
+  /// The time for which the loop has been asked to wake us.
+  std::optional<mesh::Instant> armed_for_;
+  http::Timer alarm_;
+  ThreadPool ledger_{"ledger", 1};
+  ThreadPool chores_{"chores", 64};
+};
+
+}  // namespace node

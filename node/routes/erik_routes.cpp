@@ -1,0 +1,134 @@
+#include "node/routes/erik_routes.h"
+
+#include <fmt/core.h>
+
+#include "mesh/paths.h"
+#include "node/platform/http_network.h"
+#include "store/objects.h"
+
+namespace node {
+namespace {
+
+/// Below this, a coding's own framing eats the gain.
+constexpr std::size_t least_worth_compressing = 200;
+constexpr std::size_t heads_cache_bytes = 4U << 20U;
+
+http::ResponsePtr to_response(mesh::Answer answer) {
+  const bool immutable = answer.kind == mesh::Answer::Kind::immutable;
+  http::Response response{
+      .headers = {{"content-type", answer.media_type},
+                  {"cache-control", immutable ? "public, max-age=31536000, immutable" : "no-cache"},
+                  {"etag", '"' + answer.version.base64url() + '"'},
+                  {"vary", "Accept-Encoding, Available-Dictionary"}},
+      .body = std::move(answer.body)};
+  if (!answer.anchors_tag.empty()) response.headers.add(anchors_header, answer.anchors_tag);
+  return std::make_shared<http::Response>(std::move(response));
+}
+
+/// A structured-field byte sequence (RFC 9842 section 2.2).
+std::optional<rpki::Digest> parse_available_dictionary(std::string_view value) {
+  if (value.size() < 2 || !value.starts_with(':') || !value.ends_with(':')) return std::nullopt;
+  const auto bytes = rpki::from_base64(value.substr(1, value.size() - 2));
+  return bytes ? rpki::Digest::from(*bytes) : std::nullopt;
+}
+
+/// The kinds of object that come as a new version of an old one.
+bool has_versions(std::string_view media_type) {
+  return media_type.starts_with("application/rpki-erik") ||
+         media_type == "application/rpki-manifest" || media_type == "application/pkix-crl";
+}
+
+}  // namespace
+
+http::ResponsePtr not_ready_response() {
+  http::Response response = *http::plain_response(503, "not ready: this relay has no data yet");
+  response.headers.add("retry-after", "1");
+  return std::make_shared<http::Response>(std::move(response));
+}
+
+// Never by date: an index's time can stand still or go back while its content changes.
+http::ResponsePtr unless_modified(const http::Request& request, const http::Fields& headers) {
+  const std::string_view held = request.headers.get("if-none-match");
+  if (held.empty() || !http::etag_matches(held, headers.get("etag"))) return nullptr;
+  http::Response response{.status = 304};
+  for (const std::string_view name : {"cache-control", "etag", "vary"}) {
+    if (!headers.get(name).empty()) response.headers.add(name, headers.get(name));
+  }
+  return std::make_shared<http::Response>(std::move(response));
+}
+
+ErikRoutes::ErikRoutes(const mesh::ViewCell& view, std::shared_ptr<store::Store> store,
+                       Compressor& compressor, std::size_t cache_bytes)
+    : responder_(view, std::move(store)),
+      compressor_(compressor),
+      objects_(cache_bytes),
+      heads_(heads_cache_bytes),
+      not_found_(http::plain_response(404, "not found")) {}
+
+http::ResponsePtr ErikRoutes::handle(http::Exchange& exchange) {
+  const http::Request& request = exchange.request();
+  if (responder_.refresh()) heads_.clear();
+  http::ResponsePtr response = plain(request.path());
+  if (response->status != 200) return response;
+  if (auto unchanged = unless_modified(request, response->headers)) return unchanged;
+  const auto variant = choose_variant(request, response);
+  return variant ? compressor_.respond(*variant, exchange) : response;
+}
+
+http::ResponsePtr ErikRoutes::plain(std::string_view path) {
+  const bool by_hash = path.starts_with(mesh::paths::objects);
+  if (by_hash) {
+    if (auto cached = cached_object(path)) return cached;
+  } else if (const http::ResponsePtr* cached = heads_.find(path)) {
+    return *cached;
+  }
+
+  mesh::Answer answer = responder_.answer(path);
+  if (answer.kind == mesh::Answer::Kind::not_ready) return not_ready_response();
+  if (answer.kind == mesh::Answer::Kind::not_found) return not_found_;
+  http::ResponsePtr response = to_response(std::move(answer));
+  if (by_hash) {
+    objects_.put(path.substr(mesh::paths::objects.size()),
+                 {response, responder_.view().collections}, response->body.size());
+  } else {
+    heads_.put(path, response, response->body.size());
+  }
+  return response;
+}
+
+http::ResponsePtr ErikRoutes::cached_object(std::string_view path) {
+  const std::string_view name = path.substr(mesh::paths::objects.size());
+  Cached* cached = objects_.find(name);
+  if (cached == nullptr) return nullptr;
+  const std::uint64_t collections = responder_.view().collections;
+  if (cached->collections != collections) {
+    const auto hash = rpki::Digest::from_base64url(name);
+    if (!hash || !store::is_public(responder_.reader(), *hash)) {
+      objects_.erase(name);
+      return nullptr;
+    }
+    cached->collections = collections;
+  }
+  return cached->response;
+}
+
+std::optional<Variant> ErikRoutes::choose_variant(const http::Request& request,
+                                                  const http::ResponsePtr& response) {
+  const std::string_view accepted = request.headers.get("accept-encoding");
+  if (accepted.empty()) return std::nullopt;
+
+  const auto held = parse_available_dictionary(request.headers.get("available-dictionary"));
+  if (held && http::accepts(accepted, http::Coding::dcz) &&
+      has_versions(response->headers.get("content-type"))) {
+    http::ResponsePtr dictionary = plain(mesh::paths::object(*held));
+    if (dictionary->status == 200)
+      return Variant{response, http::Coding::dcz, std::move(dictionary), *held};
+  }
+  if (response->body.size() < least_worth_compressing) return std::nullopt;
+  for (const http::Coding coding : {http::Coding::zstd, http::Coding::gzip}) {
+    if (http::accepts(accepted, coding)) return Variant{response, coding};
+  }
+  return std::nullopt;
+}
+
+}  // namespace node

@@ -1,0 +1,64 @@
+#include "node/routes/gossip_route.h"
+
+#include "http/server/pipe.h"
+#include "node/node.h"
+
+namespace node {
+namespace {
+
+constexpr std::size_t most_waiting_bytes = 16U << 20U;
+constexpr std::size_t cost_of_a_post = 1024;
+/// Room for the records of the largest mesh, twice over.
+constexpr std::size_t most_unsent_bytes = 4U << 20U;
+
+class PipeDownstream final : public mesh::Downstream {
+ public:
+  PipeDownstream(mesh::Runtime& runtime, mesh::Task on_gone, const http::Exchange::Reply& reply)
+      : pipe_(most_unsent_bytes,
+              [&runtime, on_gone = std::move(on_gone)] { runtime.post(on_gone); }) {
+    // The last header keeps nginx from holding frames back.
+    reply(std::make_shared<http::Response>(
+        http::Response{.headers = {{"content-type", "application/octet-stream"},
+                                   {"cache-control", "no-store"},
+                                   {"x-accel-buffering", "no"}},
+                       .source = pipe_.source()}));
+  }
+
+  void write(rpki::ByteView bytes) override { pipe_.write(bytes); }
+
+ private:
+  http::Pipe pipe_;
+};
+
+}  // namespace
+
+http::ResponsePtr GossipRoute::handle(http::Exchange& exchange) {
+  const http::Bytes& body = exchange.request().body;
+  if (waiting_bytes_ > most_waiting_bytes)
+    return http::plain_response(503, "this member is too busy");
+  waiting_bytes_ += body.size() + cost_of_a_post;
+  node_.runtime().post([this, body, client = exchange.client().host(), reply = exchange.defer()] {
+    waiting_bytes_ -= body.size() + cost_of_a_post;
+    answer(body, client, reply);
+  });
+  return nullptr;
+}
+
+void GossipRoute::answer(http::ByteView body, const std::string& client,
+                         const http::Exchange::Reply& reply) {
+  if (node_.gossip() == nullptr) {
+    reply(http::plain_response(404, "this relay is in no mesh: it has no mesh key"));
+    return;
+  }
+  const mesh::GossipAnswer answer = node_.gossip()->answer(
+      {body, client, [&](mesh::Task on_gone) {
+         return std::make_unique<PipeDownstream>(node_.runtime(), std::move(on_gone), reply);
+       }});
+  if (answer.status == 204) {
+    reply(std::make_shared<http::Response>(http::Response{.status = 204}));
+  } else if (answer.status != 200) {
+    reply(http::plain_response(answer.status, answer.reason));
+  }
+}
+
+}  // namespace node

@@ -1,0 +1,88 @@
+#include "node/routes/router.h"
+
+#include "mesh/paths.h"
+#include "node/status.h"
+
+namespace node {
+namespace {
+
+http::ResponsePtr method_not_allowed(std::string_view allowed) {
+  http::Response response = *http::plain_response(405, "method not allowed");
+  response.headers.add("allow", allowed);
+  return std::make_shared<http::Response>(std::move(response));
+}
+
+http::ResponsePtr fresh_response(std::string_view media_type, std::string_view body) {
+  return std::make_shared<http::Response>(
+      http::Response{.headers = {{"content-type", media_type},
+                                 {"cache-control", "no-store"},
+                                 {"x-content-type-options", "nosniff"}},
+                     .body = rpki::to_bytes(rpki::as_bytes(body))});
+}
+
+}  // namespace
+
+Router::Router(Node& node)
+    : node_(node),
+      traffic_(node.new_traffic_counter()),
+      erik_(node.relay().view(), node.relay().store(), node.compressor(),
+            node.options().cache_bytes / 4 * 3 / node.options().threads) {}
+
+http::ResponsePtr Router::handle(http::Exchange& exchange) {
+  try {
+    return route(exchange);
+  } catch (const store::StoreError& error) {
+    node_.report_read_failure(error);
+    return http::plain_response(503, "this relay cannot read its store; try another");
+  }
+}
+
+void Router::on_response(const http::Request& /*request*/, const http::Address& /*client*/,
+                         const http::Response& response) {
+  traffic_.count(response);
+}
+
+http::ResponsePtr Router::route(http::Exchange& exchange) {
+  const http::Request& request = exchange.request();
+  const std::string_view path = request.path();
+  const std::string_view method = request.method;
+  if (path == mesh::paths::gossip) {
+    return method == "POST" ? node_.gossip_route().handle(exchange) : method_not_allowed("POST");
+  }
+  if (method != "GET" && method != "HEAD") return method_not_allowed("GET, HEAD");
+  if (mesh::Responder::serves(path)) return erik_.handle(exchange);
+  if (path == "/healthz") return http::plain_response(200, "alive");
+  if (path == "/readyz") {
+    return node_.relay().view().get()->ready ? http::plain_response(200, "ready")
+                                             : not_ready_response();
+  }
+  return route_for_operator(exchange);
+}
+
+http::ResponsePtr Router::route_for_operator(http::Exchange& exchange) {
+  if (exchange.request().path() != "/api/v1/status") return http::plain_response(404, "not found");
+  if (!is_operator(exchange)) {
+    return http::plain_response(403, node_.options().has_admin_endpoint
+                                         ? "this route is served on the admin-listen address"
+                                         : "this route is for loopback clients; see admin-listen");
+  }
+  node_.runtime().post([&node = node_, reply = exchange.defer()] {
+    gather_status(node, [reply](const Json& status) {
+      reply(fresh_response("application/json", to_text(status)));
+    });
+  });
+  return nullptr;
+}
+
+bool Router::is_operator(const http::Exchange& exchange) const {
+  if (node_.options().has_admin_endpoint) return exchange.endpoint_tag() == admin_endpoint;
+  // Behind a proxy on this machine, the whole world comes from loopback.
+  const auto is_given = [&](const char* name) {
+    return !exchange.request().headers.get(name).empty();
+  };
+  return exchange.client().is_loopback() &&
+         std::ranges::none_of(std::array{"forwarded", "x-forwarded-for", "x-real-ip", "via"},
+                              is_given);
+}
+
+}  // namespace node

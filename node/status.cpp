@@ -1,0 +1,138 @@
+#include "node/status.h"
+
+#include <numeric>
+
+#include "node/version.h"
+
+namespace node {
+namespace {
+
+Json describe_heads(const store::Heads& heads) {
+  Json json = Json::object();
+  for (const auto& [fqdn, head] : heads) {
+    json[fqdn.str()] = {{"hash", head.current.base64url()},
+                        {"early_hash", head.early.base64url()},
+                        {"time", rpki::to_rfc3339(head.time)},
+                        {"manifests", head.manifests}};
+  }
+  return json;
+}
+
+Json describe_anchors(const mesh::Policy& policy, const mesh::View& view) {
+  Json json = Json::array();
+  for (const rpki::Tal& tal : policy.tals) {
+    const auto anchor = std::ranges::find(view.anchors, tal.key.id(), &store::Anchor::key_id);
+    json.push_back(
+        {{"name", tal.name},
+         {"uris", tal.uris},
+         {"hash", anchor != view.anchors.end() ? Json(anchor->hash.base64url()) : Json()}});
+  }
+  return json;
+}
+
+Json describe_alerts(const mesh::Alerts& alerts) {
+  Json json = Json::array();
+  for (const mesh::Alert& alert : alerts.list()) {
+    json.push_back({{"kind", mesh::name_of(alert.kind)},
+                    {"uri", alert.uri},
+                    {"message", alert.message},
+                    {"since", rpki::to_rfc3339(alert.since)}});
+  }
+  return json;
+}
+
+Json describe_sources(const std::vector<mesh::SourceStatus>& sources) {
+  Json json = Json::array();
+  for (const mesh::SourceStatus& source : sources) {
+    json.push_back(
+        {{"name", source.name},
+         {"kind", source.kind},
+         {"state", source.state},
+         {"last_success", to_json(source.last_success)},
+         {"last_error", source.last_error.empty() ? Json() : Json(source.last_error)},
+         {"last_error_time", to_json(source.last_error_time)},
+         {"latency_seconds", source.latency ? Json(mesh::to_seconds(*source.latency)) : Json()},
+         {"requests", source.requests},
+         {"errors", source.errors},
+         {"bytes", source.bytes},
+         {"details", source.details}});
+  }
+  return json;
+}
+
+Json describe_refusals(const std::vector<mesh::Refusal>& refusals) {
+  Json json = Json::array();
+  for (const mesh::Refusal& refusal : refusals) {
+    json.push_back(
+        {{"uri", refusal.uri}, {"hash", refusal.hash.base64url()}, {"reason", refusal.reason}});
+  }
+  return json;
+}
+
+Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources) {
+  const mesh::Gossip* gossip = node.gossip();
+  if (gossip == nullptr) {
+    return Json::array(
+        {{{"name", node.options().name}, {"url", node.url()}, {"state", "alive"}, {"self", true}}});
+  }
+  const mesh::Members& members = gossip->members();
+  const auto describe = [&](const mesh::Record& record, mesh::MemberState state) {
+    const auto source = std::ranges::find(sources, record.url, &mesh::SourceStatus::name);
+    return Json{{"name", record.name},
+                {"url", record.url},
+                {"state", mesh::name_of(state)},
+                {"self", record.id == members.self().id},
+                {"id", record.id.base64url()},
+                {"neighbour", gossip->switchboard().find(record) != nullptr},
+                {"source_state", source != sources.end() ? Json(source->state) : Json()}};
+  };
+  std::multimap<std::string, Json> by_name;
+  by_name.emplace(members.self().name, describe(members.self(), mesh::MemberState::alive));
+  for (const auto& [id, member] : members.all())
+    by_name.emplace(member.record.name, describe(member.record, member.state));
+  Json json = Json::array();
+  for (auto& [name, entry] : by_name) json.push_back(std::move(entry));
+  return json;
+}
+
+Json describe_node(Node& node, const mesh::Survey& survey) {
+  mesh::Relay& relay = node.relay();
+  const auto view = relay.view().get();
+  const mesh::Policy& policy = relay.context().settings.policy;
+  const std::vector<mesh::SourceStatus> sources = relay.sources();
+  const Traffic::Totals traffic = node.traffic();
+  return {{"name", node.options().name},
+          {"version", version()},
+          {"ready", view->ready},
+          {"time", rpki::to_rfc3339(node.runtime().wall_seconds())},
+          {"started", rpki::to_rfc3339(node.started())},
+          {"validates", !policy.trust_sources},
+          {"at", to_json(policy.at)},
+          {"alerts", describe_alerts(relay.alerts())},
+          {"members", describe_members(node, sources)},
+          {"heads", describe_heads(view->heads)},
+          {"anchors", describe_anchors(policy, *view)},
+          {"sources", describe_sources(sources)},
+          {"counts",
+           {{"valid_cas", survey.valid_cas},
+            {"unserved_cas", survey.unserved_cas},
+            {"refused", survey.refused},
+            {"wanted", relay.puller().fetcher().wanted()},
+            {"store_bytes", relay.store()->size_on_disk()},
+            {"requests",
+             std::accumulate(traffic.requests.begin(), traffic.requests.end(), std::uint64_t{0})},
+            {"bytes_served", traffic.body_bytes}}},
+          {"refusals", describe_refusals(survey.refusals)}};
+}
+
+}  // namespace
+
+void gather_status(Node& node, std::function<void(const Json&)> done) {
+  node.relay().intake().ask<mesh::Survey>(
+      [](const mesh::Ledger& ledger) { return ledger.survey(); },
+      [&node, done = std::move(done)](const std::optional<mesh::Survey>& survey) {
+        done(describe_node(node, survey.value_or(mesh::Survey())));
+      });
+}
+
+}  // namespace node
