@@ -1,0 +1,32 @@
+// Grows a test RPKI of a given size, shaped like the real one: a few registries certify nearly all
+// CAs, most CAs have a handful of ROAs and a few have thousands, and a few hosts carry most of
+// them.
+#pragma once
+
+#include "sim/ca/test_rpki.h"
+#include "sim/random.h"
+
+namespace sim {
+
+struct Shape {
+  /// With the trust anchor.
+  std::uint64_t cas = 20;
+  /// Every CA has three: its certificate, its CRL and its manifest. The rest are ROAs.
+  std::uint64_t objects = 200;
+  std::uint64_t fqdns = 1;
+
+  /// Throws BadInput if no RPKI has this shape.
+  void check() const;
+};
+
+/// The trust anchor's host, then repo1.example.net and so on.
+std::vector<std::string> host_names(const RpkiOptions& options, std::size_t count);
+
+/// `rpki` must be new. Afterwards every CA has issued. `hosts` overrides `host_names`.
+void populate(TestRpki& rpki, const Shape& shape, Random& random,
+              std::vector<std::string> hosts = {});
+
+/// Whether it is the trust anchor or a registry.
+bool is_registry(const TestCa& ca);
+
+}  // namespace sim

@@ -1,0 +1,122 @@
+#include "sim/ca/test_rpki.h"
+
+#include <utility>
+
+#include "sim/parallel.h"
+
+namespace sim {
+
+TestRpki::TestRpki(rpki::Time now, RpkiOptions options) : options_(std::move(options)), now_(now) {
+  create(nullptr, {.host = options_.host}).certify();
+}
+
+std::string TestRpki::tal_text() const {
+  const TestCa& anchor = *cas_.front();
+  std::string text = options_.https_uri.empty() ? "" : options_.https_uri + "\n";
+  text += anchor.certificate_uri().str() + "\n\n";
+  const std::string key = rpki::to_base64(anchor.key().info());
+  for (std::size_t at = 0; at < key.size(); at += 64) text += key.substr(at, 64) + "\n";
+  return text;
+}
+
+rpki::Tal TestRpki::tal() const {
+  return rpki::parse_tal(options_.name, rpki::as_bytes(tal_text()));
+}
+
+TestCa& TestRpki::create(TestCa* parent, const ChildOptions& options) {
+  TestCa& ca = *cas_.emplace_back(std::make_unique<TestCa>(*this, parent, cas_made_++, options));
+  if (parent != nullptr) parent->children_.push_back(&ca);
+  return ca;
+}
+
+TestCa& TestRpki::add_ca(TestCa& parent, const ChildOptions& options) {
+  TestCa& ca = create(&parent, options);
+  ca.certify();
+  return ca;
+}
+
+std::vector<TestCa*> TestRpki::add_cas(
+    const std::vector<std::pair<TestCa*, ChildOptions>>& wanted) {
+  Key::prepare(options_.key_seed, options_.ee_keys + keys_made_ + wanted.size());
+  std::vector<TestCa*> made;
+  for (const auto& [parent, options] : wanted) {
+    made.push_back(&create(parent, options));
+    made.back()->certificate_serial_ = ++parent->last_serial_;
+  }
+  std::vector<rpki::Bytes> certificates(made.size());
+  in_parallel(made.size(),
+              [&](std::size_t i) { certificates[i] = made[i]->make_own_certificate(); });
+  for (std::size_t i = 0; i < made.size(); ++i) {
+    made[i]->parent_->put_file(std::string(made[i]->certificate_uri().filename()),
+                               std::move(certificates[i]));
+  }
+  return made;
+}
+
+void TestRpki::remove_ca(TestCa& ca) {
+  ca.parent_->drop_file(std::string(ca.certificate_uri().filename()));
+  std::erase(ca.parent_->children_, &ca);
+  for (std::vector<TestCa*> doomed{&ca}; !doomed.empty();) {
+    TestCa* gone = doomed.back();
+    doomed.pop_back();
+    doomed.insert(doomed.end(), gone->children_.begin(), gone->children_.end());
+    orphans_.merge(gone->published_);
+    std::erase_if(cas_, [&](const auto& other) { return other.get() == gone; });
+  }
+}
+
+TestCa& TestRpki::roll_key(TestCa& ca) {
+  TestCa& parent = *ca.parent_;
+  TestCa& heir = add_ca(parent, {.resources = ca.resources(), .directory = ca.directory()});
+  ca.hand_over_to(heir);
+  ca.revoke();
+  remove_ca(ca);
+  heir.issue();
+  parent.issue();
+  return heir;
+}
+
+void TestRpki::issue_all() {
+  in_parallel(cas_.size(), [&](std::size_t i) { cas_[i]->issue(); });
+}
+
+std::vector<FileChange> TestRpki::publish() {
+  // A file may pass from one CA to another in the same directory, so all withdrawals come first.
+  Files next;
+  for (const auto& [uri, blob] : std::exchange(orphans_, {})) next[uri] = nullptr;
+  for (const auto& ca : cas_) {
+    if (!ca->dirty_) continue;
+    for (const auto& [uri, blob] : ca->published_) next[uri] = nullptr;
+  }
+  for (const auto& ca : cas_) {
+    if (!std::exchange(ca->dirty_, false)) continue;
+    for (const auto& [uri, blob] : ca->files_) next[uri] = blob;
+    ca->published_ = ca->files_;
+  }
+
+  std::vector<FileChange> changes;
+  for (const auto& [uri, after] : next) {
+    const auto old = files_.extract(uri);
+    const Blob before = old ? old.mapped() : nullptr;
+    if (after) files_.emplace(uri, after);
+    if (before && after ? before->hash() != after->hash() : before != after)
+      changes.push_back({uri, before, after});
+  }
+  std::ranges::stable_sort(changes, {}, [](const FileChange& change) {
+    return std::pair(!change.after, change.uri.str().ends_with(".mft"));
+  });
+  return changes;
+}
+
+void write_changes(const std::vector<FileChange>& changes, const store::Path& tree) {
+  for (const FileChange& change : changes) {
+    const store::Path path = tree / change.uri.tree_path();
+    if (change.after) {
+      store::write_file(path, change.after->bytes());
+    } else {
+      std::filesystem::remove(path);
+    }
+  }
+}
+
+}  // namespace sim
