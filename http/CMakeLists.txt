@@ -1,9 +1,7 @@
 find_package(Boost 1.74 REQUIRED)
 find_package(CURL REQUIRED)
-find_package(ZLIB REQUIRED)
 pkg_check_modules(libuv REQUIRED IMPORTED_TARGET libuv)
 pkg_check_modules(nghttp2 REQUIRED IMPORTED_TARGET libnghttp2)
-pkg_check_modules(zstd REQUIRED IMPORTED_TARGET GLOBAL libzstd)
 
 erikmesh_library(http client server)
 target_link_libraries(http

@@ -48,6 +48,7 @@ void Channel::with_channel(void* data, int status, const Step& step) noexcept {
 
 Channel::Channel(Loop& loop, Owner& owner, std::unique_ptr<TlsSession> tls)
     : tcp_(this, [&](uv_tcp_t* tcp) { return uv_tcp_init(loop.raw(), tcp); }),
+      wire_(loop.wire()),
       owner_(&owner),
       tls_(std::move(tls)) {
   uv_tcp_nodelay(tcp_.get(), 1);
@@ -85,6 +86,7 @@ void Channel::set_reading(bool reading) {
 }
 
 void Channel::on_read(ByteView bytes) {
+  wire_.received += bytes.size();
   if (finished_) return;
   if (!tls_) {
     owner_->on_bytes(bytes);
@@ -133,6 +135,7 @@ void Channel::flush_tls() {
 }
 
 void Channel::write_raw(ByteView bytes) {
+  wire_.sent += bytes.size();
   uv_buf_t buffer = to_uv_buffer(bytes);
   const int written = uv_try_write(stream(), &buffer, 1);
   if (written != UV_EAGAIN) check_uv(written, "write");

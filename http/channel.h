@@ -54,6 +54,7 @@ class Channel {
   void flush_tls();
 
   Handle<uv_tcp_t> tcp_;
+  WireCounts& wire_;
   Owner* owner_;
   std::unique_ptr<TlsSession> tls_;
   bool awaits_handshake_ = false;

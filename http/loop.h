@@ -1,6 +1,7 @@
 // A libuv loop, the ownership of its handles, and the way in from other threads.
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <functional>
 #include <memory>
@@ -61,6 +62,12 @@ class Mailbox {
   std::vector<Task> tasks_;
 };
 
+/// Bytes at a loop's sockets. The loop's thread counts, and any may read.
+struct WireCounts {
+  std::atomic<std::uint64_t> received = 0;
+  std::atomic<std::uint64_t> sent = 0;
+};
+
 /// Everything on a loop must be destroyed before the loop is.
 class Loop {
  public:
@@ -72,6 +79,8 @@ class Loop {
   uv_loop_t* raw() { return &loop_; }
   const std::shared_ptr<Mailbox>& mailbox() const { return mailbox_; }
   std::chrono::milliseconds now() const { return std::chrono::milliseconds(uv_now(&loop_)); }
+
+  WireCounts& wire() { return wire_; }
 
   /// Until `stop`. Rethrows an exception that escaped from a callback.
   void run();
@@ -95,6 +104,7 @@ class Loop {
   std::shared_ptr<Mailbox> mailbox_ = std::make_shared<Mailbox>();
   std::unique_ptr<Handle<uv_async_t>> bell_;
   std::exception_ptr failure_;
+  WireCounts wire_;
 };
 
 class Timer {

@@ -82,12 +82,9 @@ void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
   std::erase_if(scan->anchors,
                 [&](const auto& found) { return !anchors_.insert(found.second.hash()).second; });
 
-  intake_.post([scan, id = id_, &log = context_.log](Ledger& ledger) {
+  intake_.post([scan, id = id_](Ledger& ledger) {
     ledger.set_folder(id, scan->tree);
-    for (const auto& [path, certificate] : scan->anchors) {
-      const std::string fault = ledger.offer_anchor(certificate);
-      if (!fault.empty()) log.warning("{}: {}", path, fault);
-    }
+    for (const auto& [path, certificate] : scan->anchors) ledger.offer_anchor(certificate, path);
     for (const auto& [uri, hash] : scan->changes.removed) ledger.withdraw(id, {uri, hash});
     for (const auto& [uri, hash] : scan->changes.added) ledger.offer(id, {uri, hash});
   });

@@ -3,12 +3,23 @@
 #include <utility>
 
 namespace mesh {
+namespace {
+
+std::variant<FolderSource, ArchiveImport> reader_for(const Context& context, Intake& intake,
+                                                     SourceId id, const store::Path& path) {
+  std::error_code error;
+  if (std::filesystem::is_regular_file(path, error))
+    return ArchiveImport(context, intake, id, path);
+  return FolderSource(context, intake, id, path);
+}
+
+}  // namespace
 
 Import::Import(const Context& context, Intake& intake, SourceId id, const store::Path& path)
     : context_(context),
       id_(id),
       health_(context, path.string()),
-      folder_(context, intake, id, path),
+      reader_(reader_for(context, intake, id, path)),
       timer_(context.runtime) {
   poll();
 }
@@ -18,9 +29,10 @@ void Import::poll() {
   again_ = std::exchange(scanning_, true);
   if (again_) return;
   timer_.stop();
-  folder_.scan([this, started = context_.runtime.now()](const std::string& error) {
+  const auto done = [this, started = context_.runtime.now()](const std::string& error) {
     on_scanned(error, started);
-  });
+  };
+  std::visit([&](auto& reader) { reader.scan(done); }, reader_);
 }
 
 void Import::on_scanned(const std::string& error, Instant started) {
@@ -36,7 +48,8 @@ void Import::on_scanned(const std::string& error, Instant started) {
 
 SourceStatus Import::status() const {
   SourceStatus status = health_.status("import");
-  status.details["manifests"] = std::to_string(folder_.manifests());
+  status.details["manifests"] =
+      std::to_string(std::visit([](const auto& reader) { return reader.manifests(); }, reader_));
   return status;
 }
 

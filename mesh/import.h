@@ -1,6 +1,9 @@
-// A folder that the operator named with --import, scanned at each poll.
+// A folder or an initstate archive that the operator named with --import, scanned at each poll.
 #pragma once
 
+#include <variant>
+
+#include "mesh/archive_import.h"
 #include "mesh/folder_source.h"
 
 namespace mesh {
@@ -20,7 +23,7 @@ class Import {
   const Context& context_;
   SourceId id_;
   Health health_;
-  FolderSource folder_;
+  std::variant<FolderSource, ArchiveImport> reader_;
   bool scanning_ = false;
   bool again_ = false;
   Timer timer_;

@@ -16,19 +16,22 @@ std::string Response::trouble() const {
   return failure ? failure.cause : describe_status(*this);
 }
 
+Receiver collect(std::function<void(Response)> done) {
+  auto response = std::make_shared<Response>();
+  return {
+      .on_head =
+          [response](const ResponseHead& head) { static_cast<ResponseHead&>(*response) = head; },
+      .on_data = [response](rpki::ByteView data) { rpki::append(response->body, data); },
+      .on_end =
+          [response, done = std::move(done)](const Failure& failure) {
+            response->failure = failure;
+            done(std::move(*response));
+          }};
+}
+
 std::unique_ptr<Transfer> fetch(Network& network, Request request,
                                 std::function<void(Response)> done) {
-  auto response = std::make_shared<Response>();
-  return network.start(
-      std::move(request),
-      {.on_head =
-           [response](const ResponseHead& head) { static_cast<ResponseHead&>(*response) = head; },
-       .on_data = [response](rpki::ByteView data) { rpki::append(response->body, data); },
-       .on_end =
-           [response, done = std::move(done)](const Failure& failure) {
-             response->failure = failure;
-             done(std::move(*response));
-           }});
+  return network.start(std::move(request), collect(std::move(done)));
 }
 
 }  // namespace mesh

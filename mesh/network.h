@@ -93,6 +93,7 @@ struct Response : ResponseHead {
 };
 
 /// For bodies that are small enough to keep whole.
+Receiver collect(std::function<void(Response)> done);
 std::unique_ptr<Transfer> fetch(Network& network, Request request,
                                 std::function<void(Response)> done);
 

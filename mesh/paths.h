@@ -21,4 +21,20 @@ inline std::string index(const rpki::Fqdn& fqdn, rpki::Dialect dialect) {
       .append(fqdn.str());
 }
 
+inline std::string snapshot(const rpki::Fqdn& fqdn) {
+  return std::string(erik).append("snapshot/").append(fqdn.str());
+}
+
+inline std::string segment_index(const rpki::Fqdn& fqdn) {
+  return std::string(erik).append("segmentindex/").append(fqdn.str());
+}
+
+inline std::string segment(const rpki::Fqdn& fqdn, rpki::Time start) {
+  return std::string(erik)
+      .append("segment/")
+      .append(fqdn.str())
+      .append("/")
+      .append(std::to_string(rpki::to_unix(start)));
+}
+
 }  // namespace mesh::paths

@@ -17,17 +17,18 @@ Relay::Relay(const Environment& environment, Settings settings)
       store_(environment.store),
       ledger_(store_, settings_, environment.runtime, alerts_, environment.log),
       intake_(environment.runtime, ledger_,
-              {.is_fetching = [this] { return puller_.is_fetching(); },
+              {.is_fetching = [this] { return puller_.is_fetching() || origins_.is_fetching(); },
                .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
       puller_(context_, intake_, ids_,
-              {.on_rest = [this] { check_rest(); }, .on_missing = [](SourceId) {}}),
+              {.on_rest = [this] { check_rest(); },
+               .on_missing = [this](SourceId source) { origins_.on_missing_file(source); }}),
+      origins_({context_, intake_, environment.rsync, environment.mirrors}, ids_,
+               [this] { intake_.poke(); }),
       stall_(environment.runtime) {
   if (auto stored = ledger_.stored_tree()) show(std::move(*stored));
   for (const AnchorFile& file : settings_.anchor_files) {
-    intake_.post([file, &log = context_.log](Ledger& ledger) {
-      const std::string fault = ledger.offer_anchor(store::Object(file.bytes));
-      if (!fault.empty()) log.warning("{}: {}", file.name, fault);
-    });
+    intake_.post(
+        [file](Ledger& ledger) { ledger.offer_anchor(store::Object(file.bytes), file.name); });
   }
   for (const store::Path& path : settings_.imports)
     imports_.emplace_back(context_, intake_, ids_.next(), path);
@@ -39,6 +40,7 @@ Relay::~Relay() = default;
 void Relay::poll_now() {
   for (Import& import : imports_) import.poll();
   puller_.poll_now();
+  origins_.poll_now();
 }
 
 void Relay::forget(std::string target, std::function<void(std::size_t, const std::string&)> done) {
@@ -54,6 +56,14 @@ void Relay::forget(std::string target, std::function<void(std::size_t, const std
   intake_.when_settled([result, done = std::move(done)] { done(result->first, result->second); });
 }
 
+void Relay::capture(Ledger::OnCaptured done) {
+  intake_.post([&runtime = context_.runtime, done = std::move(done)](Ledger& ledger) {
+    ledger.capture([&runtime, done](std::optional<Capture> capture) {
+      runtime.post([done, capture = std::move(capture)] { done(capture); });
+    });
+  });
+}
+
 void Relay::report_damage(const store::StoreError& error, std::uint64_t generation) {
   intake_.post([error, generation](Ledger& ledger) { ledger.report_damage(error, generation); });
 }
@@ -65,7 +75,8 @@ void Relay::on_view(std::function<void(const View&)> listener) {
 void Relay::on_outcome(Outcome outcome) {
   if (outcome.published) show(std::move(*outcome.published));
   puller_.on_outcome(outcome);
-  const std::uint64_t fetched = puller_.fetcher().fetched();
+  if (outcome.reach) origins_.set_repositories(std::move(outcome.reach->repositories));
+  const std::uint64_t fetched = puller_.objects();
   if (!first_pass_over_ &&
       (outcome.admitted_some || std::exchange(fetched_at_last_look_, fetched) != fetched)) {
     stall_.start(first_pass_patience,
@@ -84,7 +95,7 @@ void Relay::show(Published published) {
 }
 
 bool Relay::is_at_rest() const {
-  return intake_.is_settled() && !puller_.is_busy() &&
+  return intake_.is_settled() && !puller_.is_busy() && !origins_.is_busy() &&
          std::ranges::none_of(imports_, &Import::is_busy);
 }
 
@@ -92,8 +103,7 @@ void Relay::check_rest() {
   if (!is_at_rest()) return;
   check_anchors();
   end_first_pass();
-  if (!is_at_rest()) return;
-  for (const Task& listener : rest_listeners_) listener();
+  if (rest_listener_ && is_at_rest()) rest_listener_();
 }
 
 void Relay::end_first_pass() {
@@ -124,6 +134,7 @@ std::vector<SourceStatus> Relay::sources() const {
   std::vector<SourceStatus> all;
   for (const Import& import : imports_) all.push_back(import.status());
   for (const auto& [id, peer] : puller_.peers()) all.push_back(peer.status());
+  std::ranges::move(origins_.status(), std::back_inserter(all));
   return all;
 }
 

@@ -4,6 +4,7 @@
 #include <list>
 
 #include "mesh/import.h"
+#include "mesh/origin/origins.h"
 #include "mesh/pull/puller.h"
 
 namespace mesh {
@@ -14,6 +15,10 @@ struct Environment {
   Network& network;
   Log& log;
   std::shared_ptr<store::Store> store;
+  /// Null where there are no processes.
+  Rsync* rsync = nullptr;
+  /// Where rsync keeps its copies.
+  store::Path mirrors;
 };
 
 class Relay {
@@ -33,6 +38,8 @@ class Relay {
   void poll_now();
   /// `done` gets the number of manifests that `target` named, or the fault, once that is committed.
   void forget(std::string target, std::function<void(std::size_t, const std::string& fault)> done);
+  /// `done` gets what is served at the next commit; nothing if the store is failing.
+  void capture(Ledger::OnCaptured done);
   /// A reader found that generation of the store damaged.
   void report_damage(const store::StoreError& error, std::uint64_t generation);
 
@@ -41,9 +48,11 @@ class Relay {
   /// Whether every source has answered or failed, and all that came is judged and committed.
   bool is_at_rest() const;
   /// Called whenever `is_at_rest` may have become true.
-  void on_rest(Task listener) { rest_listeners_.push_back(std::move(listener)); }
+  void on_rest(Task listener) { rest_listener_ = std::move(listener); }
 
   const Context& context() const { return context_; }
+  /// For a source that lives outside the relay and posts to the intake itself.
+  SourceId new_source_id() { return ids_.next(); }
   Intake& intake() { return intake_; }
   Puller& puller() { return puller_; }
   std::vector<SourceStatus> sources() const;
@@ -64,10 +73,11 @@ class Relay {
   Intake intake_;
   SourceIds ids_;
   Puller puller_;
+  Origins origins_;
   std::list<Import> imports_;
 
   std::vector<std::function<void(const View&)>> view_listeners_;
-  std::vector<Task> rest_listeners_;
+  Task rest_listener_;
   bool first_pass_over_ = false;
   std::uint64_t fetched_at_last_look_ = 0;
   Timer stall_;

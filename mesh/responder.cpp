@@ -60,12 +60,24 @@ Answer Responder::answer(std::string_view path) {
 }
 
 Answer Responder::index(std::string_view path) {
+  constexpr std::string_view segments_prefix = "segmentindex/";
+  if (path.starts_with(segments_prefix)) return segment_index(path.substr(segments_prefix.size()));
   constexpr std::string_view current_prefix = "index/";
   const bool current = path.starts_with(current_prefix);
   const auto fqdn = rpki::Fqdn::parse(current ? path.substr(current_prefix.size()) : path);
   const auto head = fqdn ? view_->heads.find(*fqdn) : view_->heads.end();
   if (head == view_->heads.end()) return {};
   return object(current ? head->second.current : head->second.early, Answer::Kind::mutable_content);
+}
+
+Answer Responder::segment_index(std::string_view name) const {
+  const auto fqdn = rpki::Fqdn::parse(name);
+  const auto segments = fqdn ? view_->segments.find(*fqdn) : view_->segments.end();
+  if (segments == view_->segments.end()) return {};
+  rpki::Bytes body = rpki::encode(index_of(segments->first, *segments->second));
+  const rpki::Digest version = rpki::sha256(body);
+  return {Answer::Kind::mutable_content, std::move(body), version,
+          rpki::media_type(rpki::ObjectKind::erik_segment_index)};
 }
 
 Answer Responder::object(const rpki::Digest& hash, Answer::Kind kind) {

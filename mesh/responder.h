@@ -36,6 +36,7 @@ class Responder {
  private:
   Answer object(const rpki::Digest& hash, Answer::Kind kind);
   Answer index(std::string_view path);
+  Answer segment_index(std::string_view name) const;
 
   const ViewCell& cell_;
   std::shared_ptr<store::Store> store_;

@@ -42,6 +42,7 @@ class Health {
   const std::string& name() const { return status_.name; }
 
   void note_success(std::uint64_t bytes, std::optional<Duration> latency = {});
+  void note_bytes(std::uint64_t bytes) { status_.bytes += bytes; }
   void note_fault(Fault fault, const std::string& error);
   /// Ends a wait, for when the operator asks or the source shows itself alive.
   void forgive_failures();

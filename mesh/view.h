@@ -5,6 +5,7 @@
 #include <atomic>
 #include <mutex>
 
+#include "mesh/segments.h"
 #include "store/records.h"
 
 namespace mesh {
@@ -12,8 +13,13 @@ namespace mesh {
 struct Published {
   store::Heads heads;
   std::vector<store::Anchor> anchors;
+  /// For each head.
+  SegmentsByFqdn segments;
   /// Whether a first pass has ended.
   bool complete = false;
+  /// Since the start: how many RPKI objects have come to be served, and when a head last moved.
+  std::uint64_t new_objects = 0;
+  std::optional<rpki::Time> last_change;
   /// Rises when objects stop being fetchable, so that caches know to look again.
   std::uint64_t collections = 0;
   /// Rises when the store's file is replaced, so that readers know to open it again.

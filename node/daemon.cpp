@@ -27,7 +27,8 @@ store::FileLock lock_state(const StateFolder& state) {
 }
 
 NodeOptions node_options(const Config& config) {
-  return {config.name, config.threads, config.cache_bytes, !config.admin_listen.empty()};
+  return {config.name,  config.threads, config.cache_bytes, !config.admin_listen.empty(),
+          config.state, config.spool};
 }
 
 http::ServerOptions server_options(const Config& config) {
@@ -89,8 +90,9 @@ Daemon::Daemon(Arguments arguments)
         watches.emplace_back(platform_.loop, SIGHUP, [this] { on_hangup(); });
         return watches;
       }()),
-      node_({platform_.runtime, platform_.network, log_, state_.open_store(damage_)}, config_.relay,
-            node_options(config_)),
+      node_({platform_.runtime, platform_.network, log_, state_.open_store(damage_), &rsync_,
+             state_.mirrors()},
+            config_.relay, node_options(config_)),
       stopper_(platform_.runtime),
       server_(platform_.loop, server_options(config_), [this] { return node_.make_handler(); }),
       control_(
@@ -105,9 +107,22 @@ void Daemon::run() {
   }
   if (!damage_.empty())
     node_.relay().alerts().announce(mesh::AlertKind::store_damaged, "", damage_);
+  node_.count_sockets_with([this] { return count_sockets(); });
   const http::Url& listening = server_.endpoints().front().url;
   node_.start(listening.str(), gossip_settings(config_, state_, listening));
   platform_.loop.run();
+}
+
+SocketCounts Daemon::count_sockets() {
+  SocketCounts counts{.connections = server_.open_connections(),
+                      .requests_sent = platform_.network.requests_sent()};
+  std::vector<const http::WireCounts*> loops = server_.wire_counts();
+  loops.push_back(&platform_.loop.wire());
+  for (const http::WireCounts* wire : loops) {
+    counts.bytes_received += wire->received;
+    counts.bytes_sent += wire->sent;
+  }
+  return counts;
 }
 
 void Daemon::on_control(const std::string& request, const ControlSocket::Reply& reply) {

@@ -6,6 +6,7 @@
 #include "node/node.h"
 #include "node/platform/control_socket.h"
 #include "node/platform/platform.h"
+#include "node/platform/rsync_runner.h"
 #include "node/platform/state_folder.h"
 
 namespace node {
@@ -19,6 +20,7 @@ class Daemon {
 
  private:
   void on_control(const std::string& request, const ControlSocket::Reply& reply);
+  SocketCounts count_sockets();
   void on_hangup();
   void shut_down();
   void drain();
@@ -30,6 +32,7 @@ class Daemon {
   store::FileLock lock_;
   Platform platform_;
   std::list<SignalWatch> signals_;
+  RsyncRunner rsync_{platform_.loop, config_.rsync_program, config_.relay.limits};
   std::string damage_;
   Node node_;
   RuntimeStopper stopper_;

@@ -3,12 +3,25 @@
 #include "node/routes/router.h"
 
 namespace node {
+namespace {
+
+mesh::Settings with_spooling(mesh::Settings settings, const SpoolOptions& spool) {
+  settings.spools = !spool.folder.empty();
+  return settings;
+}
+
+}  // namespace
 
 Node::Node(const mesh::Environment& environment, mesh::Settings settings, NodeOptions options)
     : options_(std::move(options)),
       started_(environment.runtime.wall_seconds()),
-      relay_(environment, std::move(settings)),
+      round_log_(environment.log, environment.runtime, !options_.spool.folder.empty()),
+      relay_({environment.runtime, environment.network, round_log_, environment.store,
+              environment.rsync, environment.mirrors},
+             with_spooling(std::move(settings), options_.spool)),
       compressor_(environment.runtime, options_.cache_bytes / 4),
+      bulk_routes_(environment.runtime, environment.store, options_.scratch,
+                   [this](const store::StoreError& error) { report_read_failure(error); }),
       report_pause_(environment.runtime) {}
 
 std::unique_ptr<http::Handler> Node::make_handler() {
@@ -18,6 +31,7 @@ std::unique_ptr<http::Handler> Node::make_handler() {
 void Node::start(std::string url, std::optional<mesh::GossipSettings> gossip) {
   url_ = std::move(url);
   if (gossip) gossip_ = std::make_unique<mesh::Gossip>(relay_, std::move(*gossip));
+  if (!options_.spool.folder.empty()) recorder_ = std::make_unique<Recorder>(*this, options_.spool);
 }
 
 Traffic::Totals Node::traffic() const {

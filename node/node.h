@@ -6,9 +6,13 @@
 
 #include "http/server/handler.h"
 #include "mesh/gossip/gossip.h"
+#include "node/routes/bulk_routes.h"
+#include "node/routes/ccr_route.h"
 #include "node/routes/compressor.h"
 #include "node/routes/gossip_route.h"
 #include "node/routes/traffic.h"
+#include "node/spool/recorder.h"
+#include "node/spool/round_log.h"
 
 namespace node {
 
@@ -18,6 +22,17 @@ struct NodeOptions {
   /// For responses, plain and compressed, over all threads.
   std::uint64_t cache_bytes = 0;
   bool has_admin_endpoint = false;
+  /// Where snapshots and segments are made.
+  store::Path scratch;
+  SpoolOptions spool;
+};
+
+/// What only the owner of the sockets knows.
+struct SocketCounts {
+  std::uint64_t connections = 0;
+  std::uint64_t bytes_received = 0;
+  std::uint64_t bytes_sent = 0;
+  std::uint64_t requests_sent = 0;
 };
 
 class Node {
@@ -37,8 +52,15 @@ class Node {
   /// Null unless the node is a member. On its loop only.
   mesh::Gossip* gossip() { return gossip_.get(); }
   GossipRoute& gossip_route() { return gossip_route_; }
+  BulkRoutes& bulk_routes() { return bulk_routes_; }
+  CcrRoute& ccr_route() { return ccr_route_; }
+  RoundLog& round_log() { return round_log_; }
   Compressor& compressor() { return compressor_; }
 
+  void count_sockets_with(std::function<SocketCounts()> count) {
+    count_sockets_ = std::move(count);
+  }
+  SocketCounts sockets() const { return count_sockets_ ? count_sockets_() : SocketCounts(); }
   Traffic& new_traffic_counter() { return traffic_.emplace_back(); }
   Traffic::Totals traffic() const;
 
@@ -49,11 +71,16 @@ class Node {
   NodeOptions options_;
   std::string url_;
   rpki::Time started_;
+  RoundLog round_log_;
   mesh::Relay relay_;
   std::unique_ptr<mesh::Gossip> gossip_;
   GossipRoute gossip_route_{*this};
   Compressor compressor_;
+  BulkRoutes bulk_routes_;
+  CcrRoute ccr_route_{relay_};
+  std::unique_ptr<Recorder> recorder_;
   std::list<Traffic> traffic_;
+  std::function<SocketCounts()> count_sockets_;
   std::atomic<bool> reporting_ = false;
   mesh::Timer report_pause_;
 };

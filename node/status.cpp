@@ -101,11 +101,21 @@ Json describe_node(Node& node, const mesh::Survey& survey) {
   const mesh::Policy& policy = relay.context().settings.policy;
   const std::vector<mesh::SourceStatus> sources = relay.sources();
   const Traffic::Totals traffic = node.traffic();
+  const SocketCounts sockets = node.sockets();
+  Json responses;
+  for (std::size_t i = 0; i < Traffic::statuses.size(); ++i) {
+    const int status = Traffic::statuses.at(i);
+    responses[status != 0 ? std::to_string(status) : "other"] = traffic.requests.at(i);
+  }
+  Json alerts_raised;
+  for (std::size_t i = 0; i < mesh::alert_names.size(); ++i)
+    alerts_raised[std::string(mesh::alert_names.at(i))] = relay.alerts().totals().at(i);
   return {{"name", node.options().name},
           {"version", version()},
           {"ready", view->ready},
           {"time", rpki::to_rfc3339(node.runtime().wall_seconds())},
           {"started", rpki::to_rfc3339(node.started())},
+          {"last_change", to_json(view->last_change)},
           {"validates", !policy.trust_sources},
           {"at", to_json(policy.at)},
           {"alerts", describe_alerts(relay.alerts())},
@@ -118,10 +128,17 @@ Json describe_node(Node& node, const mesh::Survey& survey) {
             {"unserved_cas", survey.unserved_cas},
             {"refused", survey.refused},
             {"wanted", relay.puller().fetcher().wanted()},
+            {"new_objects", view->new_objects},
             {"store_bytes", relay.store()->size_on_disk()},
             {"requests",
              std::accumulate(traffic.requests.begin(), traffic.requests.end(), std::uint64_t{0})},
-            {"bytes_served", traffic.body_bytes}}},
+            {"responses", responses},
+            {"bytes_served", traffic.body_bytes},
+            {"connections", sockets.connections},
+            {"bytes_received", sockets.bytes_received},
+            {"bytes_sent", sockets.bytes_sent},
+            {"requests_sent", sockets.requests_sent},
+            {"alerts_raised", alerts_raised}}},
           {"refusals", describe_refusals(survey.refusals)}};
 }
 

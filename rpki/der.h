@@ -52,6 +52,7 @@ class Reader {
   /// The next element without, or with, its header.
   ByteView content(Tag tag, const char* field);
   ByteView whole(Tag tag, const char* field);
+  void skip() { content(at_end() ? tag::sequence : rest_.front(), "a field"); }
   Reader enter(Tag tag, const char* field) { return Reader(content(tag, field), rules_); }
   Reader sequence(const char* field) { return enter(tag::sequence, field); }
 

@@ -5,8 +5,11 @@
 #include <array>
 #include <compare>
 #include <cstring>
+#include <memory>
 
 #include "rpki/bytes.h"
+
+struct evp_md_ctx_st;
 
 namespace rpki {
 
@@ -44,6 +47,17 @@ using Digest = FixedBytes<32, struct DigestTag>;
 using KeyId = FixedBytes<20, struct KeyIdTag>;
 
 Digest sha256(ByteView bytes);
+
+/// SHA-256, piece by piece.
+class Hasher {
+ public:
+  Hasher();
+  void add(ByteView bytes);
+  Digest finish();
+
+ private:
+  std::unique_ptr<evp_md_ctx_st, void (*)(evp_md_ctx_st*)> context_;
+};
 
 /// The identifier of a subjectPublicKey (RFC 6487 section 4.8.2).
 KeyId key_id_of(ByteView public_key);

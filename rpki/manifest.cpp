@@ -4,6 +4,7 @@
 
 #include "rpki/envelope.h"
 #include "rpki/error.h"
+#include "rpki/object_kind.h"
 #include "rpki/oid.h"
 #include "rpki/text.h"
 
@@ -92,9 +93,7 @@ Manifest parse_manifest(ByteView encoded) {
 
 ManifestContent read_manifest_content(ByteView encoded) {
   using namespace der::tag;
-  der::Reader info = der::Reader(encoded, der::Rules::ber).sequence("ContentInfo");
-  info.content(der::tag::oid, "contentType");
-  der::Reader data = info.enter(context(0), "content").sequence("SignedData");
+  der::Reader data = signed_data_fields(encoded);
   data.content(integer, "version");
   data.content(set, "digestAlgorithms");
   der::Reader inner = data.sequence("encapContentInfo");

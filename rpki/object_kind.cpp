@@ -10,8 +10,7 @@ namespace {
 constexpr auto roa_type = oid::of<0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 0x01, 0x09, 0x10, 0x01, 24>;
 constexpr auto mft_type = oid::of<0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 0x01, 0x09, 0x10, 0x01, 26>;
 
-ObjectKind kind_of_signed_object(der::Reader info) {
-  der::Reader data = info.enter(der::tag::context(0), "content").sequence("SignedData");
+ObjectKind kind_of_signed_object(der::Reader data) {
   data.content(der::tag::integer, "version");
   data.content(der::tag::set, "digestAlgorithms");
   const ByteView type = data.sequence("encapContentInfo").content(der::tag::oid, "eContentType");
@@ -19,10 +18,10 @@ ObjectKind kind_of_signed_object(der::Reader info) {
   return same_bytes(type, roa_type) ? ObjectKind::roa : ObjectKind::other_signed_object;
 }
 
-ObjectKind kind_of_content_info(der::Reader info) {
+ObjectKind kind_of_content_info(der::Reader info, ByteView object) {
   const ByteView type = info.content(der::tag::oid, "contentType");
   const auto is = [&](ByteView other) { return same_bytes(type, other); };
-  if (is(oid::signed_data)) return kind_of_signed_object(info);
+  if (is(oid::signed_data)) return kind_of_signed_object(signed_data_fields(object));
   if (is(oid::erik_index) || is(oid::early_erik_index)) return ObjectKind::erik_index;
   if (is(oid::erik_partition) || is(oid::early_erik_partition)) return ObjectKind::erik_partition;
   if (is(oid::erik_segment_index)) return ObjectKind::erik_segment_index;
@@ -40,11 +39,18 @@ ObjectKind kind_of_x509(der::Reader fields) {
 
 }  // namespace
 
+der::Reader signed_data_fields(ByteView object) {
+  der::Reader info = der::Reader(object, der::Rules::ber).sequence("ContentInfo");
+  require(same_bytes(info.content(der::tag::oid, "contentType"), oid::signed_data),
+          "is not CMS SignedData (RFC 6488 section 2)");
+  return info.enter(der::tag::context(0), "content").sequence("SignedData");
+}
+
 ObjectKind kind_of(ByteView object) {
   if (object.empty() || object.front() != der::tag::sequence) return ObjectKind::unknown;
   try {
     der::Reader outer = der::Reader(object, der::Rules::ber).sequence("the object");
-    if (outer.next_is(der::tag::oid)) return kind_of_content_info(outer);
+    if (outer.next_is(der::tag::oid)) return kind_of_content_info(outer, object);
     return kind_of_x509(outer.sequence("the signed part"));
   } catch (const BadInput&) {
     return ObjectKind::unknown;

@@ -61,6 +61,23 @@ PublicKey::PublicKey(ByteView subject_public_key_info) {
   id_ = key_id_of(bits.subspan(1));
 }
 
+Bytes PublicKey::info_for(ByteView modulus) {
+  der::Writer numbers;
+  numbers.sequence([&] {
+    numbers.magnitude(modulus);
+    numbers.number(rsa_exponent);
+  });
+  der::Writer info;
+  info.sequence([&] {
+    info.sequence([&] {
+      info.oid(rsa_encryption);
+      info.element(der::tag::null, {});
+    });
+    info.bits(numbers.take());
+  });
+  return info.take();
+}
+
 Verifier::Verifier(const PublicKey& key)
     : key_(key),
       context_(EVP_PKEY_CTX_new_from_pkey(nullptr, to_openssl_key(key).get(), nullptr),

@@ -21,6 +21,9 @@ class PublicKey {
   /// From a DER SubjectPublicKeyInfo. Throws BadInput.
   explicit PublicKey(ByteView subject_public_key_info);
 
+  /// The SubjectPublicKeyInfo of the key with this modulus.
+  static Bytes info_for(ByteView modulus);
+
   const KeyId& id() const { return id_; }
   ByteView modulus() const { return modulus_; }
 

@@ -5,6 +5,7 @@
 #include <openssl/cms.h>
 
 #include "rpki/der.h"
+#include "rpki/object_kind.h"
 #include "rpki/oid.h"
 #include "rpki/x509_fields.h"
 
@@ -21,10 +22,7 @@ void free_certificates(STACK_OF(X509) * certificates) {
 /// as it was encoded.
 ByteView read_outline(ByteView encoded) {
   using namespace der::tag;
-  der::Reader info = der::Reader(encoded, der::Rules::ber).sequence("ContentInfo");
-  require(same_bytes(info.content(der::tag::oid, "contentType"), oid::signed_data),
-          "is not CMS SignedData (RFC 6488 section 2)");
-  der::Reader data = info.enter(context(0), "content").sequence("SignedData");
+  der::Reader data = signed_data_fields(encoded);
   data.number("the SignedData version", 3, 3);
 
   der::Reader algorithms = data.enter(set, "digestAlgorithms");

@@ -45,4 +45,12 @@ Tal parse_tal(std::string name, ByteView content) {
   return {std::move(name), std::move(uris), PublicKey(*key)};
 }
 
+std::string format_tal(const Tal& tal) {
+  std::string text;
+  for (const std::string& uri : tal.uris) text.append(uri).append("\n");
+  const std::string key = to_base64(PublicKey::info_for(tal.key.modulus()));
+  for (std::size_t at = 0; at < key.size(); at += 64) text.append("\n").append(key.substr(at, 64));
+  return text + "\n";
+}
+
 }  // namespace rpki

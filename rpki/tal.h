@@ -17,5 +17,6 @@ struct Tal {
 
 /// Takes comments, a byte-order mark, CRLF, and any wrapping of the key. Throws BadInput.
 Tal parse_tal(std::string name, ByteView content);
+std::string format_tal(const Tal& tal);
 
 }  // namespace rpki

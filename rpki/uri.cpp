@@ -83,6 +83,15 @@ std::optional<Fqdn> host_of(std::string_view uri) {
   return Fqdn::parse(strip_port(uri.substr(0, uri.find('/'))));
 }
 
+std::string origin_of(std::string_view url) {
+  const std::size_t mark = url.find("://");
+  if (mark == std::string_view::npos) return {};
+  std::string origin = to_lower(url.substr(0, url.find_first_of("/?#", mark + 3)));
+  const std::string_view default_port = is_https(url) ? ":443" : ":80";
+  if (origin.ends_with(default_port)) origin.resize(origin.size() - default_port.size());
+  return origin;
+}
+
 bool is_rsync(std::string_view uri) {
   return starts_with_any_case(uri, rsync_scheme);
 }

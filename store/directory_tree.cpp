@@ -10,12 +10,14 @@
 namespace store {
 namespace {
 
-struct FolderEntry {
-  std::string name;
-  bool is_folder;
-};
+std::int64_t nanoseconds(const timespec& time) {
+  // Wrapping is harmless: stamps are only compared for equality.
+  return static_cast<std::int64_t>((static_cast<std::uint64_t>(time.tv_sec) * 1'000'000'000U) +
+                                   static_cast<std::uint64_t>(time.tv_nsec));
+}
 
-/// The folders, and the regular files that end in `suffix`.
+}  // namespace
+
 std::vector<FolderEntry> list_folder(const Path& path, std::string_view suffix, bool follow_links) {
   const std::unique_ptr<DIR, int (*)(DIR*)> folder(opendir(path.c_str()), closedir);
   if (!folder) throw_errno("read the folder", path);
@@ -37,14 +39,6 @@ std::vector<FolderEntry> list_folder(const Path& path, std::string_view suffix, 
   }
   return entries;
 }
-
-std::int64_t nanoseconds(const timespec& time) {
-  // Wrapping is harmless: stamps are only compared for equality.
-  return static_cast<std::int64_t>((static_cast<std::uint64_t>(time.tv_sec) * 1'000'000'000U) +
-                                   static_cast<std::uint64_t>(time.tv_nsec));
-}
-
-}  // namespace
 
 DirectoryTree::DirectoryTree(Path root) : root_(std::move(root)) {
   for (const FolderEntry& entry : list_folder(root_, "", true)) {

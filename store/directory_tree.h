@@ -11,6 +11,14 @@
 
 namespace store {
 
+struct FolderEntry {
+  std::string name;
+  bool is_folder;
+};
+
+/// The folders, and the regular files that end in `suffix`, except names that start with a dot.
+std::vector<FolderEntry> list_folder(const Path& path, std::string_view suffix, bool follow_links);
+
 class DirectoryTree {
  public:
   /// Reads the list of host folders. Throws StoreError if `root` cannot be read.

@@ -166,8 +166,16 @@ void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& opti
 }
 
 FileLock FileLock::wait_for(const Path& path) {
+  return wait(path, LOCK_EX);
+}
+
+FileLock FileLock::wait_to_share(const Path& path) {
+  return wait(path, LOCK_SH);
+}
+
+FileLock FileLock::wait(const Path& path, int operation) {
   File file(path, O_RDWR | O_CREAT);
-  if (retry_if_interrupted([&] { return flock(file.descriptor(), LOCK_EX); }) != 0) {
+  if (retry_if_interrupted([&] { return flock(file.descriptor(), operation); }) != 0) {
     throw_errno("lock", path);
   }
   return FileLock(std::move(file));

@@ -82,13 +82,16 @@ class AtomicFile {
 /// Replaces the file atomically, making its folders as needed.
 void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& options = {});
 
-/// An exclusive lock on a file, held until this object or the process ends.
+/// A lock on a file, held until this object or the process ends.
 class FileLock {
  public:
   static FileLock wait_for(const Path& path);
+  /// Many may share it, while nobody has it alone.
+  static FileLock wait_to_share(const Path& path);
   static std::optional<FileLock> try_take(const Path& path);
 
  private:
+  static FileLock wait(const Path& path, int operation);
   explicit FileLock(File file) : file_(std::move(file)) {}
   File file_;
 };

@@ -46,6 +46,20 @@ constexpr std::array<const char*, schema_version> migrations{R"sql(
   ) WITHOUT ROWID;
   CREATE TABLE anchors (key_id BLOB PRIMARY KEY, hash BLOB NOT NULL, uris TEXT NOT NULL) WITHOUT ROWID;
 
+  -- What RRDP repositories have published. A list that no repository has is an update under way.
+  CREATE TABLE lists (id INTEGER PRIMARY KEY AUTOINCREMENT);
+  CREATE TABLE listed (
+    list INTEGER NOT NULL, uri TEXT NOT NULL, hash BLOB, size INTEGER NOT NULL, PRIMARY KEY (list, uri)
+  ) WITHOUT ROWID;
+  CREATE TABLE repositories (
+    url TEXT PRIMARY KEY, list INTEGER NOT NULL, session TEXT NOT NULL, serial INTEGER NOT NULL,
+    etag TEXT NOT NULL, last_modified TEXT NOT NULL, deltas TEXT NOT NULL, patched INTEGER NOT NULL,
+    objects INTEGER NOT NULL, bytes INTEGER NOT NULL
+  );
+
+  -- Objects that have been served, and are kept until the spool has them.
+  CREATE TABLE unspooled (id INTEGER PRIMARY KEY AUTOINCREMENT, hash BLOB NOT NULL);
+
   CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
 )sql"};
 

@@ -179,6 +179,14 @@ CurlCall::CurlCall(CurlClient& client, ClientRequest request, ResponseEvents eve
 
 CurlCall::~CurlCall() {
   inbox_->cancelled = true;
+  long request_size = 0;
+  long header_size = 0;
+  curl_off_t body_size = 0;
+  curl_easy_getinfo(easy_.get(), CURLINFO_REQUEST_SIZE, &request_size);
+  curl_easy_getinfo(easy_.get(), CURLINFO_HEADER_SIZE, &header_size);
+  curl_easy_getinfo(easy_.get(), CURLINFO_SIZE_DOWNLOAD_T, &body_size);
+  client_.loop_.wire().sent += static_cast<std::uint64_t>(request_size);
+  client_.loop_.wire().received += static_cast<std::uint64_t>(header_size + body_size);
   curl_multi_remove_handle(client_.multi_.get(), easy_.get());
 }
 

@@ -25,6 +25,8 @@ class Server::ServingThread {
     thread_.join();
   }
 
+  const WireCounts& wire() { return loop_.wire(); }
+
   void adopt(const Accepted& accepted) {
     loop_.mailbox()->post([this, accepted] { worker_.adopt(accepted); });
   }
@@ -94,6 +96,13 @@ void Server::deal_out(int descriptor, const Address& client, const Endpoint& end
   }
   threads_[dealt_++ % threads_.size()]->adopt(
       {descriptor, client, endpoint.tag, endpoint.url.secure ? options_.tls : std::nullopt});
+}
+
+std::vector<const WireCounts*> Server::wire_counts() const {
+  std::vector<const WireCounts*> counts;
+  counts.reserve(threads_.size());
+  for (const auto& thread : threads_) counts.push_back(&thread->wire());
+  return counts;
 }
 
 void Server::wind_down(std::chrono::milliseconds patience, Task done) {

@@ -38,6 +38,8 @@ class Server {
   const std::vector<Endpoint>& endpoints() const { return options_.endpoints; }
   std::size_t open_connections() const { return open_connections_; }
 
+  std::vector<const WireCounts*> wire_counts() const;
+
   /// For connections from now on.
   void set_tls(TlsContext tls) { options_.tls = std::move(tls); }
 

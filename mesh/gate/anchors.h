@@ -17,6 +17,9 @@ class Anchors {
 
   const std::vector<rpki::Tal>& tals() const { return tals_; }
 
+  /// For a client without TALs: takes a peer's word for one. Throws BadInput.
+  void adopt(const store::Object& certificate, const std::vector<std::string>& uris);
+
   /// Returns false if its key is in no TAL. Throws BadInput if it is not a trust anchor's
   /// certificate, or has expired.
   bool offer(const store::Object& certificate, rpki::Time now);

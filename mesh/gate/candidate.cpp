@@ -24,7 +24,10 @@ void check_ee(const rpki::Manifest& manifest, const Issuer& issuer) {
     rpki::reject("was issued by key {}, not by its CA's key {} (RFC 6487 section 7.2)",
                  manifest.aki.hex(), issuer.key_id.hex());
   }
-  if (issuer.authority == nullptr) return;
+  if (issuer.authority == nullptr) {
+    if (issuer.key == nullptr || issuer.key->verifies(manifest.ee.signature)) return;
+    throw Forgery("its EE certificate: its signature is not its CA's (RFC 6487 section 7.2)");
+  }
   try {
     rpki::naming("its EE certificate",
                  [&] { rpki::check_issued_by(manifest.ee, *issuer.authority, *issuer.key); });

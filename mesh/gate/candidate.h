@@ -24,7 +24,8 @@ struct Candidate {
   rpki::ManifestFile crl;
 };
 
-/// The CA that a manifest must be from. With --trust-sources, only its key identifier is known.
+/// The CA that a manifest must be from. With --trust-sources it has no authority, and perhaps no
+/// key.
 struct Issuer {
   rpki::KeyId key_id;
   const rpki::Authority* authority = nullptr;

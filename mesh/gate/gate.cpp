@@ -29,55 +29,12 @@ Gate::Gate(const GateParts& parts, const Anchors& anchors, Verdicts verdicts)
       anchors_(anchors),
       verdicts_(std::move(verdicts)),
       chain_(parts.wants, parts.limits) {
-  if (parts_.policy.trust_sources) restore_trusted();
-}
-
-void Gate::restore_trusted() {
-  for (store::HeldManifest& held : store::load_held_under(parts_.database, "")) {
-    if (held.lineage != lineage_of(held.aki, held.uri) || !parts_.policy.carries(held.uri.host()))
-      continue;
-    Ca& ca = trusted_ca(held.aki, held.uri);
-    ca.held = std::move(held);
-  }
-  parts_.offers.for_each([&](const rpki::RsyncUri& uri, const OfferBook::Entry& offer) {
-    unassigned_.push_back({uri, offer.hash, offer.claim});
-  });
-}
-
-/// Without a chain to name the CAs, each offer names its own.
-void Gate::adopt_trusted(const Offer& offer) {
-  const rpki::RsyncUri& uri = offer.uri;
-  if (!parts_.policy.carries(uri.host())) return;
-  if (offer.claim) {
-    trusted_ca(offer.claim->aki, uri);
-    return;
-  }
-  try {
-    const auto bytes = parts_.shelf.read(offer.hash, uri, {});
-    if (bytes) trusted_ca(rpki::parse_signed_object(*bytes).ee.aki.value_or(rpki::KeyId()), uri);
-  } catch (const rpki::BadInput& fault) {
-    parts_.log.warning("{}: {}", uri.str(), fault.what());
-  }
-}
-
-Ca& Gate::trusted_ca(const rpki::KeyId& aki, const rpki::RsyncUri& place) {
-  const rpki::Digest lineage = lineage_of(aki, place);
-  Ca*& ca = trusted_[lineage];
-  if (ca == nullptr) {
-    ca = &chain_.add(nullptr);
-    ca->key_id = aki;
-    ca->lineage = lineage;
-    chain_.activate(*ca);
-  }
-  chain_.add_place(*ca, place);
-  chain_.enqueue(*ca);
-  return *ca;
+  if (parts_.policy.trust_sources) trusted_.emplace(parts_, chain_);
 }
 
 void Gate::on_offer(const Offer& offer, OfferBook::News news) {
   if (news == OfferBook::News::none) return;
-  if (parts_.policy.trust_sources && news == OfferBook::News::new_offer)
-    unassigned_.push_back(offer);
+  if (trusted_ && news == OfferBook::News::new_offer) trusted_->on_offer(offer);
   for (Ca* ca : chain_.claimants(offer.uri)) {
     if (news == OfferBook::News::new_offer || !ca->attempts.empty()) chain_.enqueue(*ca);
   }
@@ -120,13 +77,49 @@ void Gate::on_forgotten(std::span<const store::HeldManifest> records) {
   }
 }
 
+std::size_t Gate::offers_of_held(const Ca& ca) const {
+  std::size_t sources = 0;
+  if (!ca.held) return sources;
+  for (const OfferBook::Entry* offer : parts_.offers.at(ca.held->uri, ca.key_id)) {
+    if (offer->hash == ca.held->hash) sources += offer->sources.size();
+  }
+  return sources;
+}
+
+std::size_t Gate::support(const Ca& ca) const {
+  return offers_of_held(ca) + (!trusted_ || trusted_->key_of(ca) != nullptr ? 1 : 0);
+}
+
+void Gate::drop_unoffered(const std::set<rpki::Fqdn>& fqdns) {
+  for (const auto& entry : chain_.all()) {
+    Ca& ca = *chain_.find(entry.first);
+    if (!trusted_ || !ca.held || !fqdns.contains(ca.held->uri.host()) || offers_of_held(ca) > 0)
+      continue;
+    const bool has_offers = std::ranges::any_of(ca.places, [&](const rpki::RsyncUri& place) {
+      return !parts_.offers.at(place, ca.key_id).empty();
+    });
+    if (has_offers && trusted_->key_of(ca) != nullptr) continue;
+    drop_held(ca);
+    chain_.enqueue(ca);
+  }
+}
+
 void Gate::run(rpki::Time now, std::size_t most) {
-  if (!parts_.policy.trust_sources) follow_anchors(now);
+  if (trusted_) {
+    for (const rpki::Tal& tal : anchors_.tals()) trusted_->learn(tal.key);
+  } else {
+    follow_anchors(now);
+  }
   chain_.enqueue_due(now);
   for (std::size_t judged = 0; judged < most; ++judged) {
-    if (!unassigned_.empty()) {
-      adopt_trusted(unassigned_.front());
-      unassigned_.pop_front();
+    for (const WaiterId id : trusted_ ? trusted_->take_rekeyed() : std::vector<WaiterId>()) {
+      if (Ca* ca = chain_.find(id)) {
+        stop_serving(*ca);
+        Admission::give_up_all(*ca, parts_.wants);
+      }
+    }
+    if (trusted_ && trusted_->has_work()) {
+      trusted_->assign_next();
     } else if (Ca* ca = chain_.dequeue()) {
       judge(*ca, now);
     } else {
@@ -157,13 +150,13 @@ void Gate::follow_anchors(rpki::Time now) {
 
 void Gate::judge(Ca& ca, rpki::Time now) {
   std::optional<rpki::Time> wake;
-  if (parts_.policy.trust_sources || has_valid_certificate(ca, now)) wake = choose_point(ca, now);
+  if (trusted_ || has_valid_certificate(ca, now)) wake = choose_point(ca, now);
   if (ca.authority) wake = earlier(wake, next_edge(ca.authority->validity, now));
   chain_.set_wake(ca, wake);
   note_waiting(ca);
 
-  if (parts_.policy.trust_sources && !ca.held && ca.attempts.empty()) {
-    trusted_.erase(ca.lineage);
+  if (trusted_ && !ca.held && ca.attempts.empty()) {
+    trusted_->erase(ca);
     remove(ca);
   }
 }
@@ -192,7 +185,7 @@ void Gate::check_certificate(Ca& ca) {
   const rpki::Authority& issuer = *ca.parent->authority;
   try {
     ca.authority = std::make_unique<rpki::Authority>(
-        rpki::check_child(rpki::parse_certificate(encoded), issuer, verifier_for(issuer)));
+        rpki::check_child(rpki::parse_certificate(encoded), issuer, verifier_for(issuer.key)));
   } catch (const rpki::BadInput& fault) {
     ca.dead_end = true;
     if (rpki::is_router_certificate(encoded)) return;
@@ -212,10 +205,6 @@ std::optional<std::string> Gate::current_fault(Ca& ca, rpki::Time now) {
 
 /// Returns when to look again.
 std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
-  const auto issuer = [&] {
-    return Issuer{ca.key_id, ca.authority.get(),
-                  ca.authority ? &verifier_for(*ca.authority) : nullptr};
-  };
   const bool lapsed = ca.serving && ca.held && !is_binding(*ca.held, now);
   if (lapsed) {
     if (!ca.held->forgotten) {
@@ -226,8 +215,14 @@ std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
   }
 
   for (;;) {
-    Admission admission(parts_, ca, now, issuer);
+    Admission admission(parts_, ca, now, [&] { return issuer_of(ca); });
     auto admitted = admission.run();
+    const auto attempt =
+        ca.held ? ca.attempts.find({ca.held->hash, ca.held->uri}) : ca.attempts.end();
+    if (!admitted && attempt != ca.attempts.end() && attempt->second.forged) {
+      drop_held(ca);  // It was admitted before its key was known.
+      continue;
+    }
     if (!admitted) {
       const bool expires = ca.held && is_binding(*ca.held, now);
       return earlier(admission.retry_at(),
@@ -264,6 +259,7 @@ void Gate::install(Ca& ca, Admitted point) {
   }
   ca.crl = manifest.crl.hash;
   if (ca.authority) update_children(ca, manifest, std::move(point.crl));
+  if (trusted_) trusted_->learn_from(manifest);
 }
 
 void Gate::update_children(Ca& ca, const Candidate& manifest, rpki::Crl crl) {
@@ -307,6 +303,17 @@ void Gate::clear_conflicts(const Ca& ca) {
     parts_.alerts.clear(AlertKind::manifest_conflict, place.str());
 }
 
+void Gate::drop_held(Ca& ca) {
+  stop_serving(ca);
+  if (ca.held) store::erase_held(parts_.database, *ca.held);
+  ca.held.reset();
+}
+
+Issuer Gate::issuer_of(const Ca& ca) {
+  const rpki::PublicKey* key = trusted_ ? trusted_->key_of(ca) : &ca.authority->key;
+  return {ca.key_id, ca.authority.get(), key != nullptr ? &verifier_for(*key) : nullptr};
+}
+
 // NOLINTBEGIN(misc-no-recursion): as deep as the chain, which max-ca-depth bounds.
 void Gate::stop_serving(Ca& ca) {
   for (const auto& [hash, child] : std::exchange(ca.children, {})) remove(*child);
@@ -331,11 +338,11 @@ void Gate::remove(Ca& ca) {
 }
 // NOLINTEND(misc-no-recursion)
 
-const rpki::Verifier& Gate::verifier_for(const rpki::Authority& authority) {
-  if (!verifiers_.empty() && verifiers_.front().key() == authority.key) return verifiers_.front();
-  if (verifiers_.size() < 2 || verifiers_.back().key() != authority.key) {
+const rpki::Verifier& Gate::verifier_for(const rpki::PublicKey& key) {
+  if (!verifiers_.empty() && verifiers_.front().key() == key) return verifiers_.front();
+  if (verifiers_.size() < 2 || verifiers_.back().key() != key) {
     if (verifiers_.size() == 2) verifiers_.pop_back();
-    verifiers_.emplace_back(authority.key);
+    verifiers_.emplace_back(key);
   }
   std::swap(verifiers_.front(), verifiers_.back());
   return verifiers_.front();

@@ -5,7 +5,7 @@
 
 #include "mesh/gate/admission.h"
 #include "mesh/gate/anchors.h"
-#include "mesh/gate/chain.h"
+#include "mesh/gate/trusted_cas.h"
 
 namespace mesh {
 
@@ -28,9 +28,16 @@ class Gate {
   /// The records are already marked in the store.
   void on_forgotten(std::span<const store::HeldManifest> records);
 
+  /// For a client without TALs, once it has the relays' trees for these FQDNs. With no chain to say
+  /// that a CA has gone or that a manifest is forged, it lets go of what no relay offers any more,
+  /// unless the signature is known to be good and the relays are merely behind.
+  void drop_unoffered(const std::set<rpki::Fqdn>& fqdns);
+  /// How many sources offer what the CA serves; one more if its key is certified.
+  std::size_t support(const Ca& ca) const;
+
   /// Judges at most `most` CAs. The verdicts are whole only when no work is left.
   void run(rpki::Time now, std::size_t most);
-  bool has_work() const { return chain_.has_work() || !unassigned_.empty(); }
+  bool has_work() const { return chain_.has_work() || (trusted_ && trusted_->has_work()); }
   std::optional<rpki::Time> next_wake(rpki::Time now) const;
   /// Whether a CA that was served under its last certificate is fetching its manifest for the new.
   bool in_transition() const { return !in_transition_.empty(); }
@@ -41,9 +48,6 @@ class Gate {
   const Chain& chain() const { return chain_; }
 
  private:
-  void restore_trusted();
-  void adopt_trusted(const Offer& offer);
-  Ca& trusted_ca(const rpki::KeyId& aki, const rpki::RsyncUri& place);
   void follow_anchors(rpki::Time now);
 
   void judge(Ca& ca, rpki::Time now);
@@ -56,10 +60,13 @@ class Gate {
   void note_waiting(const Ca& ca);
   void clear_conflicts(const Ca& ca);
 
+  Issuer issuer_of(const Ca& ca);
+  std::size_t offers_of_held(const Ca& ca) const;
+  void drop_held(Ca& ca);
   void stop_serving(Ca& ca);
   void retire(Ca& ca);
   void remove(Ca& ca);
-  const rpki::Verifier& verifier_for(const rpki::Authority& authority);
+  const rpki::Verifier& verifier_for(const rpki::PublicKey& key);
 
   GateParts parts_;
   const Anchors& anchors_;
@@ -67,10 +74,8 @@ class Gate {
   Chain chain_;
   /// For each TAL.
   std::map<std::size_t, Ca*> roots_;
-  /// With --trust-sources, by lineage.
-  std::map<rpki::Digest, Ca*> trusted_;
-  /// With --trust-sources, offers whose CA has yet to be found.
-  std::deque<Offer> unassigned_;
+  /// With --trust-sources, in place of the roots.
+  std::optional<TrustedCas> trusted_;
   std::set<WaiterId> stuck_;
   std::set<WaiterId> in_transition_;
   /// A parent's key, and its child's: what judging a run of siblings uses in turn.

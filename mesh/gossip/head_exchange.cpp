@@ -31,6 +31,7 @@ void HeadExchange::announce() {
     if (!before->ready) return;  // They poll for the first heads.
   }
 
+  if (!relay_.context().settings.announces) return;
   std::set<rpki::Fqdn> moved;
   for (const View* side : {before.get(), &view}) {
     for (const auto& [fqdn, head] : side->heads) {
@@ -98,7 +99,7 @@ void HeadExchange::stop_pulling(Partner& partner) {
 /// Neighbours are chosen without regard to what they carry or whether they are honest. Polling one
 /// other member in turn finds what none of them has.
 void HeadExchange::poll_a_stranger() {
-  guest_timer_.start(runtime_.jitter(relay_.context().settings.poll_interval),
+  guest_timer_.start(runtime_.jitter(relay_.context().settings.peer_interval()),
                      [this] { poll_a_stranger(); });
   if (guest_.peer != nullptr && relay_.puller().is_fetching_from(guest_.peer->id())) return;
   stop_pulling(guest_);

@@ -26,7 +26,8 @@ void Intake::take(store::Object object, Task done) {
 }
 
 void Intake::when_settled(Task task) {
-  post([](Ledger&) {}, [this, task = std::move(task)] { awaiting_settlement_.push_back(task); });
+  post([](Ledger& ledger) { ledger.commit_soon(); },
+       [this, task = std::move(task)] { awaiting_settlement_.push_back(task); });
 }
 
 bool Intake::is_congested() const {

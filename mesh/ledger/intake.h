@@ -37,6 +37,7 @@ class Intake {
 
   /// Runs `task` once everything posted so far is judged and committed.
   void when_settled(Task task);
+  bool is_working() const { return running_ || !changes_.empty(); }
   bool is_settled() const { return settled_ && !running_ && changes_.empty(); }
 
   /// Sources hold back while the ledger is behind, which keeps memory flat.

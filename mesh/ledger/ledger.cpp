@@ -4,6 +4,8 @@
 
 #include "mesh/ledger/forget.h"
 #include "mesh/ledger/stamp.h"
+#include "store/listing.h"
+#include "store/unspooled.h"
 
 namespace mesh {
 namespace {
@@ -34,6 +36,8 @@ struct Ledger::Session {
              {.serve = [this](const Candidate& manifest) { publisher.serve(manifest); },
               .withdraw = [this](const rpki::Digest& manifest) { publisher.withdraw(manifest); }}) {
     publisher.doubt_all();
+    store::Listings(database, objects).destroy_unfinished();
+    store::set_spooling(database, objects, ledger.spools_);
   }
 
   store::Database& database;
@@ -53,6 +57,7 @@ Ledger::Ledger(std::shared_ptr<store::Store> store, const Settings& settings, Ru
       policy_(settings.policy),
       limits_(settings.limits),
       grace_(settings.grace),
+      spools_(settings.spools),
       runtime_(runtime),
       alerts_(alerts),
       log_(log),
@@ -60,7 +65,12 @@ Ledger::Ledger(std::shared_ptr<store::Store> store, const Settings& settings, Ru
       trees_(limits_, wants_, blames_,
              {.offer = [this](SourceId source, const Offer& made) { offer(source, made); },
               .withdraw = [this](SourceId source, const Offer& made) { withdraw(source, made); },
-              .own_head = [this](const rpki::Fqdn& fqdn) { return published_.head_of(fqdn); }}) {
+              .own_head =
+                  [this](const rpki::Fqdn& fqdn) {
+                    const auto head = published_.heads.find(fqdn);
+                    return head == published_.heads.end() ? std::nullopt
+                                                          : std::optional(head->second);
+                  }}) {
   try {
     store::Database& database = store_->writer();
     if (database.in_transaction()) database.run("ROLLBACK");
@@ -82,7 +92,11 @@ std::optional<Published> Ledger::stored_tree() const {
     store::Database& database = store_->writer();
     const Stamp stamp = load_stamp(database);
     if (stamp.policy != fingerprint(policy_) || !stamp.validity.covers(now())) return std::nullopt;
-    return Published{store::load_heads(database), store::load_anchors(database), true};
+    Published stored{.heads = store::load_heads(database),
+                     .anchors = store::load_anchors(database),
+                     .complete = true};
+    update_segments(stored, {});
+    return stored;
   } catch (const store::StoreError&) {
     return std::nullopt;  // The first step meets the same fault, and reports it.
   }
@@ -111,7 +125,13 @@ store::Database& Ledger::database() {
   return session().database;
 }
 
+store::ObjectWriter& Ledger::objects() {
+  return session().objects;
+}
+
 void Ledger::open_session() {
+  session_.reset();
+  ++epoch_;
   if (damaged_) {
     const std::uint64_t saved = store_->salvage();
     log_.warning("the store was made anew from the {} objects that could be read", saved);
@@ -119,21 +139,24 @@ void Ledger::open_session() {
     ++published_.store_generation;
   }
   store::Database& database = store_->writer();
-  if (!database.in_transaction()) database.run("BEGIN");
+  if (database.in_transaction()) database.run("ROLLBACK");
+  database.run("BEGIN");
   for (const store::Anchor& anchor : store::load_anchors(database)) {
     auto bytes = store::read_object(database, anchor.hash);
-    if (bytes) offer_anchor(store::Object(std::move(*bytes)));
+    if (bytes) offer_anchor(store::Object(std::move(*bytes)), "");
   }
   wants_.clear();
   trees_.restart();
-  session_.reset();
   session_ = std::make_unique<Session>(*this);
+  published_.heads = session_->publisher.heads();
+  published_.anchors = session_->publisher.anchors();
   latest_now_ = now();
 }
 
 void Ledger::fail(const store::StoreError& error) {
   if (!session_ && runtime_.now() < retry_at_) return;
   session_.reset();
+  ++epoch_;
   wants_.clear();
   if (error.cause() == store::StoreError::Cause::damaged) {
     damaged_ = true;
@@ -155,10 +178,12 @@ Outcome Ledger::step(bool fetching) {
     if (session_) work(fetching, outcome);
   });
   if (!session_) {
+    answer_captures();
     outcome.settled = true;
     outcome.next_step = retry_at_ - runtime_.now();
   }
   outcome.wants = wants_.take_changes();
+  outcome.lags = trees_.take_lags();
   outcome.blames = std::exchange(blames_, {});
   return outcome;
 }
@@ -211,7 +236,7 @@ std::optional<Duration> Ledger::reason_to_wait(bool fetching) {
   }
   // Publishing now would take a CA out of the tree only to put it back a round trip later.
   Instant until = transition_deadline_.value_or(time);
-  if (fetching) {
+  if (fetching && !hurried_) {
     const bool urgent = complete_ && session_->publisher.has_changes();
     until = std::max(until, urgent ? next_commit_ : last_commit_ + longest_batch);
   }
@@ -223,7 +248,8 @@ void Ledger::commit(Outcome& outcome) {
   const Instant start = runtime_.now();
   const rpki::Time due = runtime_.wall_seconds() + std::chrono::ceil<std::chrono::seconds>(grace_);
   const bool changed = std::exchange(current.must_commit, false) || current.publisher.has_changes();
-  current.publisher.publish();
+  const std::map<rpki::Fqdn, Finds> finds = current.publisher.publish();
+  note_finds(finds);
   current.objects.flush(due);
   const bool collected = start >= next_collection_ && collect();
   if (changed) {
@@ -232,16 +258,63 @@ void Ledger::commit(Outcome& outcome) {
   }
   current.database.run("COMMIT");
 
+  hurried_ = false;
   last_commit_ = runtime_.now();
   // Under a flood of changes, commits take about a fifth of the time.
   next_commit_ = last_commit_ + std::min((last_commit_ - start) * 4, longest_batch);
   if (changed && std::exchange(failures_, 0) > 0) alerts_.clear_all(AlertKind::store_failing);
-  if (!changed && !collected) return;
   published_.heads = current.publisher.heads();
   published_.anchors = current.publisher.anchors();
+  answer_captures();
+  if (!changed && !collected) return;
   published_.complete = complete_;
   published_.collections += collected ? 1 : 0;
+  update_segments(published_, finds);
   outcome.published = published_;
+}
+
+void Ledger::note_finds(const std::map<rpki::Fqdn, Finds>& finds) {
+  const auto note = [&](const rpki::Digest& hash) {
+    ++published_.new_objects;
+    if (spools_) store::add_unspooled(session_->database, session_->objects, hash);
+  };
+  for (const auto& [fqdn, found] : finds)
+    std::ranges::for_each(std::span(found.hashes).first(found.objects), note);
+  for (const store::Anchor& anchor : session_->publisher.anchors()) {
+    if (std::ranges::count(published_.anchors, anchor.hash, &store::Anchor::hash) == 0)
+      note(anchor.hash);
+  }
+  if (!finds.empty()) published_.last_change = runtime_.wall_seconds();
+}
+
+void Ledger::capture(OnCaptured done) {
+  captures_.push_back(std::move(done));
+  commit_soon();
+}
+
+void Ledger::answer_captures() {
+  if (captures_.empty()) return;
+  std::optional<Capture> capture;
+  if (session_) {
+    capture = {std::max(now(), runtime_.wall_seconds()), published_.heads, published_.anchors,
+               subordinates_in(session_->gate.chain()), store::last_unspooled(session_->database)};
+  }
+  for (const OnCaptured& done : std::exchange(captures_, {})) done(capture);
+}
+
+void Ledger::update_segments(Published& published, const std::map<rpki::Fqdn, Finds>& finds) const {
+  const rpki::Time time = runtime_.wall_seconds();
+  std::erase_if(published.segments,
+                [&](const auto& entry) { return !published.heads.contains(entry.first); });
+  for (const auto& [fqdn, head] : published.heads) {
+    auto& segments = published.segments[fqdn];
+    if (const auto found = finds.find(fqdn); found != finds.end()) {
+      segments = with_finds(segments, found->second, time);
+    } else if (!segments) {
+      segments = with_finds(segments, {{head.current}, head.current, head.time}, time);
+    }
+    segments = without_expired(segments, time, grace_);
+  }
 }
 
 /// Only right after publishing, when all that is admitted has its references.
@@ -318,14 +391,37 @@ void Ledger::set_folder(SourceId source, std::shared_ptr<const store::DirectoryT
   if (session_) session_->gate.on_rescan();
 }
 
-std::string Ledger::offer_anchor(const store::Object& certificate, bool* for_us) {
+void Ledger::offer_anchor(const store::Object& certificate, std::string_view origin) {
   try {
-    const bool matches = anchors_.offer(certificate, now());
-    if (for_us != nullptr) *for_us = matches;
-    return matches ? "" : "its key is in no TAL (RFC 8630 section 3)";
+    rpki::require(anchors_.offer(certificate, now()), "its key is in no TAL (RFC 8630 section 3)");
   } catch (const rpki::BadInput& fault) {
-    return fault.what();
+    if (!origin.empty()) log_.warning("{}: {}", origin, fault.what());
   }
+}
+
+void Ledger::offer_listed_anchor(const store::Object& certificate,
+                                 const std::vector<std::string>& uris, std::string_view peer) {
+  try {
+    if (policy_.learns_keys) anchors_.adopt(certificate, uris);
+    anchors_.offer(certificate, now());
+  } catch (const rpki::BadInput& fault) {
+    log_.warning("{}: its trust anchor {}: {}", peer, certificate.hash().base64url(), fault.what());
+  }
+}
+
+void Ledger::drop_unoffered(const std::set<rpki::Fqdn>& fqdns) {
+  session().gate.drop_unoffered(fqdns);
+}
+
+store::Support Ledger::support() {
+  store::Support counts;
+  for (const store::Anchor& anchor : published_.anchors) counts[anchor.key_id] = 0;
+  std::size_t most = 0;
+  for (const auto& [id, ca] : session().gate.chain().all()) {
+    if (ca.serving) most = std::max(most, counts[ca.key_id] = session().gate.support(ca));
+  }
+  std::erase_if(counts, [&](const auto& entry) { return entry.second == most; });
+  return counts;
 }
 
 std::size_t Ledger::forget(std::string_view target) {
@@ -337,6 +433,7 @@ std::size_t Ledger::forget(std::string_view target) {
 
 void Ledger::mark_complete() {
   complete_ = true;
+  commit_soon();
   if (session_) session_->must_commit = true;
 }
 

@@ -7,10 +7,12 @@
 
 #include "mesh/gate/gate.h"
 #include "mesh/gate/survey.h"
+#include "mesh/ledger/capture.h"
 #include "mesh/ledger/peer_trees.h"
 #include "mesh/ledger/publisher.h"
 #include "mesh/view.h"
 #include "store/store.h"
+#include "store/tree_plan.h"
 
 namespace mesh {
 
@@ -18,6 +20,7 @@ namespace mesh {
 struct Outcome {
   std::vector<WantChange> wants;
   std::vector<Blame> blames;
+  std::vector<Lag> lags;
   /// Set if there is something new to serve.
   std::optional<Published> published;
   /// Set if it has changed.
@@ -55,16 +58,32 @@ class Ledger {
   void set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder);
   /// For records that are not the gate's. Throws StoreError while the store fails.
   store::Database& database();
+  store::ObjectWriter& objects();
+  /// Rises each time that uncommitted changes may have been lost.
+  std::uint64_t epoch() const { return epoch_; }
   PeerTrees& trees() { return trees_; }
-  /// Returns why it is of no use, if so; `false` in `for_us` if its key is in no TAL.
-  std::string offer_anchor(const store::Object& certificate, bool* for_us = nullptr);
+  /// Logs why it is of no use, if so, under the name `origin`.
+  void offer_anchor(const store::Object& certificate, std::string_view origin);
+  /// From a peer's list, which may well have anchors that are not ours.
+  void offer_listed_anchor(const store::Object& certificate, const std::vector<std::string>& uris,
+                           std::string_view peer);
 
   /// Returns how many held manifests `target` names. Throws BadInput.
   std::size_t forget(std::string_view target);
+  /// Commits at the next step, without waiting for what is still on its way.
+  void commit_soon() { hurried_ = true; }
   /// The first pass is over: from now on the stored tree is worth serving after a restart.
   void mark_complete();
 
   void report_damage(const store::StoreError& error, std::uint64_t generation);
+
+  /// For clients: see Gate::drop_unoffered and store::Support.
+  void drop_unoffered(const std::set<rpki::Fqdn>& fqdns);
+  store::Support support();
+
+  /// `done` is called on this thread at the next commit, or with nothing if the store is failing.
+  using OnCaptured = std::function<void(std::optional<Capture>)>;
+  void capture(OnCaptured done);
 
   Survey survey() const;
 
@@ -82,12 +101,16 @@ class Ledger {
   void report_unclaimed();
   std::optional<Duration> reason_to_wait(bool fetching);
   void commit(Outcome& outcome);
+  void update_segments(Published& published, const std::map<rpki::Fqdn, Finds>& finds) const;
+  void note_finds(const std::map<rpki::Fqdn, Finds>& finds);
+  void answer_captures();
   bool collect();
 
   std::shared_ptr<store::Store> store_;
   Policy policy_;
   Limits limits_;
   Duration grace_;
+  bool spools_;
   Runtime& runtime_;
   Alerts& alerts_;
   Log& log_;
@@ -102,9 +125,13 @@ class Ledger {
   std::set<rpki::RsyncUri> maybe_unclaimed_;
   std::unique_ptr<Session> session_;
 
+  std::uint64_t epoch_ = 0;
+
   Published published_;
+  std::vector<OnCaptured> captures_;
   Reach reach_;
   bool complete_ = false;
+  bool hurried_ = false;
   rpki::Time latest_now_;
   Instant last_commit_{};
   Instant next_commit_{};

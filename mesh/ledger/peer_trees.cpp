@@ -93,10 +93,12 @@ void PeerTrees::restart() {
   }
 }
 
-bool PeerTrees::is_walked(SourceId source, const rpki::Fqdn& fqdn) const {
-  const auto entry = walks_.find({source, fqdn});
-  return entry != walks_.end() && entry->second.whole &&
-         entry->second.walked == entry->second.latest;
+std::vector<std::pair<SourceId, rpki::Fqdn>> PeerTrees::walked() const {
+  std::vector<Key> trees;
+  for (const auto& [key, walk] : walks_) {
+    if (walk.whole && walk.walked == walk.latest) trees.push_back(key);
+  }
+  return trees;
 }
 
 void PeerTrees::run(store::ObjectWriter& objects) {
@@ -134,13 +136,14 @@ void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
 bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects) {
   if (walk.latest_index && walk.latest_index->hash() == head) objects.put(*walk.latest_index);
   const auto index = rpki::naming("the index", [&] { return load_index(walk, head, objects); });
+  const std::optional<store::Head> own = hooks_.own_head(walk.fqdn);
   if (!index) {
-    want(walk, {head}, "the index",
-         walk.walked && objects.has(*walk.walked) ? walk.walked : hooks_.own_head(walk.fqdn),
-         objects);
+    const bool holds_last = walk.walked && objects.has(*walk.walked);
+    want(walk, {head}, "the index", holds_last || !own ? walk.walked : own->current, objects);
     return false;
   }
 
+  Lag lag{walk.source, walk.fqdn, own, index->time};
   Offered offered;
   offered.reserve(index->sorted.size());
   auto old = walk.offered.begin();
@@ -151,12 +154,15 @@ bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWri
     } else if (auto partition = rpki::naming("partition " + ref.hash.base64url(),
                                              [&] { return load_partition(walk, ref, objects); })) {
       offered.emplace_back(ref.hash, std::move(partition));
-    } else {
+    } else if (!walk.awaited.contains(ref.hash)) {
+      ++lag.partitions;
+      lag.bytes += ref.size;
       const auto position = std::ranges::find(index->partitions, ref) - index->partitions.begin();
       want(walk, ref, "a partition",
            base_for(walk, *index, static_cast<std::size_t>(position), objects), objects);
     }
   }
+  if (lag.partitions > 0) lags_.push_back(std::move(lag));
   if (walk.awaited.size() > walk.unavailable.size()) return false;
   walk.whole = offered.size() == index->sorted.size();
   walk.walked = head;
@@ -173,7 +179,7 @@ std::shared_ptr<const PeerTrees::Index> PeerTrees::load_index(const Walk& walk,
     const auto bytes = objects.get(hash);
     if (!bytes) return nullptr;
     rpki::ErikIndex decoded = rpki::decode_index(*bytes);
-    Index made{std::move(decoded.scope), decoded.partitions, decoded.partitions};
+    Index made{std::move(decoded.scope), decoded.time, decoded.partitions, decoded.partitions};
     std::ranges::sort(made.sorted, {}, &rpki::PartitionRef::hash);
     for (const rpki::PartitionRef& ref : made.sorted)
       made.bytes += std::min(ref.size, limits_.tree_bytes + 1);
@@ -215,7 +221,7 @@ std::optional<rpki::Digest> PeerTrees::base_for(const Walk& walk, const Index& i
                                                 store::ObjectWriter& objects) {
   std::shared_ptr<const Index> before = walk.index;
   if (const auto own = hooks_.own_head(walk.fqdn); !before && own)
-    before = load_index(walk, *own, objects);
+    before = load_index(walk, own->current, objects);
   if (!before || before->partitions.size() != index.partitions.size()) return std::nullopt;
   return before->partitions[position].hash;
 }

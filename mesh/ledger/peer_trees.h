@@ -3,9 +3,24 @@
 // fetched.
 #pragma once
 
+#include <utility>
+
 #include "mesh/gate/admission.h"
 
 namespace mesh {
+
+/// How far a peer's new index is from ours, for choosing a bulk fetch.
+struct Lag {
+  SourceId source;
+  rpki::Fqdn fqdn;
+  /// Empty if we have nothing of the FQDN.
+  std::optional<store::Head> own;
+  /// Of the peer's index.
+  rpki::Time time;
+  /// The partitions that we lack, and their size.
+  std::size_t partitions = 0;
+  std::uint64_t bytes = 0;
+};
 
 class PeerTrees {
  public:
@@ -13,7 +28,7 @@ class PeerTrees {
     std::function<void(SourceId, const Offer&)> offer;
     std::function<void(SourceId, const Offer&)> withdraw;
     /// Our own index for an FQDN: a likely dictionary for a peer's first.
-    std::function<std::optional<rpki::Digest>(const rpki::Fqdn&)> own_head;
+    std::function<std::optional<store::Head>(const rpki::Fqdn&)> own_head;
   };
 
   PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames, Hooks hooks);
@@ -28,14 +43,16 @@ class PeerTrees {
   void restart();
 
   void run(store::ObjectWriter& objects);
+  std::vector<Lag> take_lags() { return std::exchange(lags_, {}); }
   bool has_work() const { return !due_.empty(); }
 
-  /// Whether all of that source's tree for the FQDN has been read.
-  bool is_walked(SourceId source, const rpki::Fqdn& fqdn) const;
+  /// The trees whose latest head has been read whole.
+  std::vector<std::pair<SourceId, rpki::Fqdn>> walked() const;
 
  private:
   struct Index {
     std::string scope;
+    rpki::Time time;
     /// In the index's order, and by hash.
     std::vector<rpki::PartitionRef> partitions;
     std::vector<rpki::PartitionRef> sorted;
@@ -90,6 +107,7 @@ class PeerTrees {
   std::map<Key, Walk> walks_;
   std::map<WaiterId, Walk*> by_waiter_;
   std::set<WaiterId> due_;
+  std::vector<Lag> lags_;
   /// Peers mostly agree, so each index and partition is decoded once and shared.
   std::map<rpki::Digest, std::weak_ptr<const Index>> indexes_;
   std::map<rpki::Digest, std::weak_ptr<Partition>> partitions_;

@@ -57,7 +57,7 @@ void Publisher::set_anchors(std::vector<store::Anchor> anchors) {
   new_anchors_ = anchors == anchors_ ? std::nullopt : std::optional(std::move(anchors));
 }
 
-void Publisher::publish() {
+std::map<rpki::Fqdn, Finds> Publisher::publish() {
   Edits edits;
   for (auto& [manifest, addition] : std::exchange(touched_, {})) {
     const auto stored = store::load_point(database_, manifest);
@@ -65,33 +65,52 @@ void Publisher::publish() {
     if (stored) remove_point(*stored, edits);
     if (addition) add_point(std::move(*addition), edits);
   }
-  for (auto& [fqdn, edit] : edits) edit_tree(fqdn, edit);
+  std::map<rpki::Fqdn, Finds> finds;
+  for (auto& [fqdn, edit] : edits) {
+    if (auto found = edit_tree(fqdn, edit)) finds.emplace(fqdn, std::move(*found));
+  }
   publish_anchors();
+  return finds;
 }
 
 void Publisher::add_point(Addition point, Edits& edits) {
   const store::PointRecord& record = point.record;
   store::save_point(database_, record);
-  objects_.retain(record.manifest, use_of(record));
+  point.files.push_back(record.manifest);
   for (const rpki::Digest& file : point.files) objects_.retain(file, use_of(record));
-  if (record.carried) edits[record.fqdn][record.octet].added.push_back(std::move(point.ref));
+  if (!record.carried) return;
+  TreeEdit& edit = edits[record.fqdn];
+  edit.partitions[record.octet].added.push_back(std::move(point.ref));
+  edit.come.insert(edit.come.end(), point.files.begin(), point.files.end());
 }
 
 void Publisher::remove_point(const store::PointRecord& point, Edits& edits) {
-  const rpki::ManifestContent content =
-      rpki::read_manifest_content(objects_.must_get(point.manifest));
+  std::vector<rpki::Digest> files =
+      needed_files(rpki::read_manifest_content(objects_.must_get(point.manifest)), point.carried);
+  files.push_back(point.manifest);
   store::erase_point(database_, point.manifest);
-  objects_.release(point.manifest, use_of(point));
-  for (const rpki::Digest& file : needed_files(content, point.carried)) {
-    objects_.release(file, use_of(point));
-  }
-  if (point.carried) edits[point.fqdn][point.octet].removed.insert(point.manifest);
+  for (const rpki::Digest& file : files) objects_.release(file, use_of(point));
+  if (!point.carried) return;
+  TreeEdit& edit = edits[point.fqdn];
+  edit.partitions[point.octet].removed.insert(point.manifest);
+  edit.gone.insert(edit.gone.end(), files.begin(), files.end());
 }
 
-void Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit) {
+std::optional<Finds> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit) {
+  std::ranges::sort(edit.gone);
+  std::erase_if(edit.come, [&](const rpki::Digest& hash) {
+    return std::ranges::binary_search(edit.gone, hash);
+  });
+  Finds finds{std::move(edit.come)};
+  finds.objects = finds.hashes.size();
   store::Partitions& partitions = partitions_[fqdn];
-  for (auto& [octet, partition_edit] : edit)
+  for (auto& [octet, partition_edit] : edit.partitions) {
     edit_partition(fqdn, octet, partition_edit, partitions);
+    if (const auto made = partitions.find(octet); made != partitions.end()) {
+      finds.hashes.push_back(made->second.current.hash);
+      finds.time = std::max(finds.time, made->second.time);
+    }
+  }
 
   if (const auto old = heads_.extract(fqdn)) {
     objects_.release(old.mapped().current, store::Use::served);
@@ -100,9 +119,12 @@ void Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit) {
   if (partitions.empty()) {
     partitions_.erase(fqdn);
     store::erase_head(database_, fqdn);
-  } else {
-    store::save_head(database_, fqdn, heads_[fqdn] = write_index(fqdn, partitions));
+    return std::nullopt;
   }
+  const store::Head& head = heads_[fqdn] = write_index(fqdn, partitions);
+  store::save_head(database_, fqdn, head);
+  finds.hashes.push_back(finds.index = head.current);
+  return finds;
 }
 
 void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,

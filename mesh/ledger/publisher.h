@@ -3,6 +3,7 @@
 #pragma once
 
 #include "mesh/gate/candidate.h"
+#include "mesh/segments.h"
 #include "store/objects.h"
 #include "store/records.h"
 
@@ -19,8 +20,8 @@ class Publisher {
   void set_anchors(std::vector<store::Anchor> anchors);
 
   bool has_changes() const { return !touched_.empty() || new_anchors_.has_value(); }
-  /// Writes the net change into the caller's transaction.
-  void publish();
+  /// Writes the net change into the caller's transaction, and returns what is new in each tree.
+  std::map<rpki::Fqdn, Finds> publish();
 
   const store::Heads& heads() const { return heads_; }
   const std::vector<store::Anchor>& anchors() const { return anchors_; }
@@ -35,12 +36,17 @@ class Publisher {
     std::vector<rpki::ManifestRef> added;
     std::set<rpki::Digest> removed;
   };
-  using TreeEdit = std::map<std::uint8_t, PartitionEdit>;
+  struct TreeEdit {
+    std::map<std::uint8_t, PartitionEdit> partitions;
+    /// The objects of the points that come, and of those that go.
+    std::vector<rpki::Digest> come;
+    std::vector<rpki::Digest> gone;
+  };
   using Edits = std::map<rpki::Fqdn, TreeEdit>;
 
   void add_point(Addition point, Edits& edits);
   void remove_point(const store::PointRecord& point, Edits& edits);
-  void edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
+  std::optional<Finds> edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
   void edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
                       store::Partitions& partitions);
   store::Head write_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions);

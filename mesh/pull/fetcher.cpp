@@ -117,6 +117,10 @@ Fetcher::Choice Fetcher::best_choice(const Job& job) const {
 
 void Fetcher::queue(Job& job) {
   if (job.timely > 0 || job.retry_at) return;
+  if (const auto held = held_.find(job.want.fqdn); held != held_.end()) {
+    held->second.push_back(job.want.hash);
+    return;
+  }
   const Choice best = best_choice(job);
   if (best == Choice::none) {
     if (job.running == 0) park(job);
@@ -159,6 +163,21 @@ void Fetcher::wake_parked() {
   }
   if (!parked_.empty()) retry_.start(parked_.begin()->first - now, [this] { wake_parked(); });
   dispatch();
+}
+
+void Fetcher::release(const rpki::Fqdn& fqdn) {
+  const auto held = held_.extract(fqdn);
+  if (!held) return;
+  for (const rpki::Digest& hash : held.mapped()) {
+    if (const auto job = jobs_.find(hash); job != jobs_.end()) queue(job->second);
+  }
+  dispatch();
+}
+
+bool Fetcher::awaits(SourceId id, const rpki::Fqdn& fqdn) const {
+  return std::ranges::any_of(jobs_, [&](const auto& entry) {
+    return entry.second.want.fqdn == fqdn && supplier_of(entry.second.want, id) != nullptr;
+  });
 }
 
 void Fetcher::retry_all() {
@@ -224,9 +243,9 @@ void Fetcher::send(Line& line, Job& job) {
   Request request = peer.request(paths::object(want.hash), supplier != nullptr && supplier->size > 0
                                                                ? std::min(supplier->size, limit)
                                                                : limit);
-  request.dictionary = want.base;
+  if (context_.settings.use_dictionaries) request.dictionary = want.base;
   // Alone, a signed object shrinks too little to be worth the server's time.
-  request.compress = want.base || want.kind == Want::Kind::tree_node;
+  request.compress = request.compress && (want.base || want.kind == Want::Kind::tree_node);
 
   job.asked.push_back(peer.id());
   ++job.running;

@@ -19,11 +19,16 @@ class Fetcher {
   void add_peer(Peer& peer);
   void remove_peer(SourceId id);
   void apply(std::vector<WantChange> changes);
+  /// Jobs for the FQDN wait while a bulk fetch may still bring their objects.
+  void hold(const rpki::Fqdn& fqdn) { held_[fqdn]; }
+  void release(const rpki::Fqdn& fqdn);
   /// Tries parked jobs now.
   void retry_all();
 
   bool is_busy() const { return unparked_ > 0; }
   bool is_fetching_from(SourceId id) const { return !lines_.at(id).tries.empty(); }
+  /// Whether something that the peer offers for the FQDN has yet to come.
+  bool awaits(SourceId id, const rpki::Fqdn& fqdn) const;
   std::size_t wanted() const { return jobs_.size(); }
   std::uint64_t fetched() const { return fetched_; }
 
@@ -83,6 +88,7 @@ class Fetcher {
   std::map<SourceId, Line> lines_;
   std::map<rpki::Digest, Job> jobs_;
   std::set<std::pair<Instant, rpki::Digest>> parked_;
+  std::map<rpki::Fqdn, std::vector<rpki::Digest>> held_;
   /// Delivered, but the ledger does not know yet and may ask again.
   std::set<rpki::Digest> delivered_;
   std::size_t unparked_ = 0;

@@ -8,6 +8,8 @@ namespace mesh {
 namespace {
 
 constexpr std::uint64_t max_document_size = 1U << 20U;
+/// About as many as fit in a list of heads.
+constexpr std::size_t max_fqdns = 16384;
 constexpr std::size_t max_anchors = 64;
 /// How long to believe that a peer has no list of heads, or that its untagged anchors stand.
 constexpr Duration long_memory = 1h;
@@ -32,7 +34,10 @@ Peer::Peer(const Context& context, Intake& intake, SourceId id, std::string url,
       timer_(context.runtime) {}
 
 Request Peer::request(std::string_view path, std::uint64_t max_size) const {
-  return {.url = url_ + std::string(path), .party = party_, .max_size = max_size};
+  return {.url = url_ + std::string(path),
+          .party = party_,
+          .max_size = max_size,
+          .compress = context_.settings.use_compression};
 }
 
 SourceStatus Peer::status() const {
@@ -54,7 +59,7 @@ void Peer::on_needs_grown() {
 }
 
 void Peer::on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head) {
-  if (heads_.size() >= context_.settings.limits.repositories * 8 && !heads_.contains(fqdn)) return;
+  if (heads_.size() >= max_fqdns && !heads_.contains(fqdn)) return;
   if (polling_ && announced_.size() <= heads_.size()) announced_.insert(fqdn);
   set_head(fqdn, head);
 }
@@ -91,7 +96,7 @@ void Peer::end_poll() {
   const Settings& settings = context_.settings;
   failed_polls_ = poll_failed_ ? failed_polls_ + 1 : 0;
   const Duration wait =
-      poll_failed_ ? settings.retry().after(failed_polls_) : settings.poll_interval;
+      poll_failed_ ? settings.retry().after(failed_polls_) : settings.peer_interval();
   timer_.start(context_.runtime.jitter(wait), [this] { poll(); });
   if (again_) timer_.start({}, [this] { poll(); });
   hooks_.on_polled(*this);
@@ -124,7 +129,8 @@ void Peer::on_heads(const Response& response) {
     offered_anchors_tag_ = response.anchors_tag;
   }
   const bool stale = offered_anchors_tag_.empty() && context_.runtime.now() >= anchors_stale_at_;
-  if (!context_.settings.policy.tals.empty() &&
+  const Policy& policy = context_.settings.policy;
+  if ((!policy.tals.empty() || policy.learns_keys) &&
       (anchors_tag_ != offered_anchors_tag_ || anchors_missing_ > 0 || stale)) {
     ask_anchors();
   }
@@ -198,12 +204,13 @@ void Peer::ask_anchors() {
       return std::ranges::find(anchors, seen, &store::Anchor::hash) == anchors.end();
     });
     for (const store::Anchor& anchor : anchors) {
-      if (!anchors_seen_.contains(anchor.hash)) ask_anchor(anchor.hash);
+      if (!anchors_seen_.contains(anchor.hash)) ask_anchor(anchor);
     }
   });
 }
 
-void Peer::ask_anchor(const rpki::Digest& hash) {
+void Peer::ask_anchor(const store::Anchor& anchor) {
+  const rpki::Digest& hash = anchor.hash;
   ++anchors_missing_;
   get(request(paths::object(hash), max_document_size), [=, this](const Response& response) {
     if (response.status != 200)
@@ -212,12 +219,8 @@ void Peer::ask_anchor(const rpki::Digest& hash) {
     rpki::require(certificate.hash() == hash, "the bytes do not match the hash");
     anchors_seen_.insert(hash);
     --anchors_missing_;
-    intake_.post([certificate, url = url_, &log = context_.log](Ledger& ledger) {
-      bool for_us = true;
-      const std::string fault = ledger.offer_anchor(certificate, &for_us);
-      if (for_us && !fault.empty()) {
-        log.warning("{}: its trust anchor {}: {}", url, certificate.hash().base64url(), fault);
-      }
+    intake_.post([certificate, uris = anchor.uris, url = url_](Ledger& ledger) {
+      ledger.offer_listed_anchor(certificate, uris, url);
     });
   });
 }

@@ -60,7 +60,7 @@ class Peer {
   void ask_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, bool may_switch);
   void on_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, Response& response);
   void ask_anchors();
-  void ask_anchor(const rpki::Digest& hash);
+  void ask_anchor(const store::Anchor& anchor);
   void set_head(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head);
 
   const Context& context_;

@@ -9,7 +9,8 @@ Puller::Puller(const Context& context, Intake& intake, SourceIds& ids, Hooks hoo
       intake_(intake),
       ids_(ids),
       hooks_(std::move(hooks)),
-      fetcher_(context, intake, hooks_.on_missing) {}
+      fetcher_(context, intake, hooks_.on_missing),
+      prefetcher_(context, intake, fetcher_, hooks_.on_rest) {}
 
 Peer& Puller::add_peer(const std::string& url, Party party) {
   const SourceId id = ids_.next();
@@ -29,6 +30,7 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
 }
 
 void Puller::remove_peer(SourceId id) {
+  prefetcher_.remove_peer(id);
   fetcher_.remove_peer(id);
   peers_.erase(id);
   intake_.post([id](Ledger& ledger) { ledger.trees().remove_source(id); });
@@ -69,6 +71,15 @@ void Puller::on_outcome(Outcome& outcome) {
     if (Peer* peer = find(blame.source)) peer->health().note_fault(Fault::lying, blame.reason);
   }
   if (outcome.reach) set_reached(outcome.reach->fqdns);
+  for (const Lag& lag : outcome.lags) {
+    Peer* peer = find(lag.source);
+    if (peer == nullptr) continue;
+    prefetcher_.consider(lag, *peer, [this, fqdn = lag.fqdn] {
+      return std::ranges::count_if(peers_, [&](const auto& entry) {
+               return entry.second.heads().contains(fqdn);
+             }) > 1;
+    });
+  }
   fetcher_.apply(std::move(outcome.wants));
 }
 
@@ -81,7 +92,7 @@ void Puller::poll_now() {
 }
 
 bool Puller::is_busy() const {
-  return fetcher_.is_busy() ||
+  return is_fetching() ||
          std::ranges::any_of(peers_, [](const auto& entry) { return entry.second.is_polling(); });
 }
 

@@ -1,7 +1,7 @@
 // Pulling from Erik relays: keeps the peers, and tells the ledger which of their heads to walk.
 #pragma once
 
-#include "mesh/pull/fetcher.h"
+#include "mesh/pull/prefetcher.h"
 
 namespace mesh {
 
@@ -24,13 +24,17 @@ class Puller {
   void on_outcome(Outcome& outcome);
   void poll_now();
 
-  bool is_fetching() const { return fetcher_.is_busy(); }
+  bool needs(const rpki::Fqdn& fqdn) const;
+  bool is_fetching() const { return fetcher_.is_busy() || prefetcher_.is_busy(); }
   bool is_fetching_from(SourceId id) const { return fetcher_.is_fetching_from(id); }
   bool is_busy() const;
   const Fetcher& fetcher() const { return fetcher_; }
+  const Prefetcher& prefetcher() const { return prefetcher_; }
+  /// Objects that have come, by any way.
+  std::uint64_t objects() const { return fetcher_.fetched() + prefetcher_.objects(); }
+  const std::set<rpki::Fqdn>& reached() const { return reached_; }
 
  private:
-  bool needs(const rpki::Fqdn& fqdn) const;
   void follow(const Peer& peer, const rpki::Fqdn& fqdn);
   void set_reached(std::set<rpki::Fqdn> fqdns);
 
@@ -42,6 +46,7 @@ class Puller {
   std::set<rpki::Fqdn> reached_;
   std::map<SourceId, Peer> peers_;
   Fetcher fetcher_;
+  Prefetcher prefetcher_;
 };
 
 }  // namespace mesh

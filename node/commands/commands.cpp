@@ -1,12 +1,15 @@
 #include "node/commands/commands.h"
 
+#include <algorithm>
+
 namespace node {
 
 Program erikmesh_program() {
-  return {"erikmesh",
-          "A validating RPKI relay that speaks the Erik protocol",
-          {serve_command(), config_command(), keygen_command(), inspect_command(), verify_command(),
-           forget_command()}};
+  std::vector<Command> commands{serve_command(),   config_command(), keygen_command(),
+                                fetch_command(),   diff_command(),   export_command(),
+                                inspect_command(), verify_command(), forget_command()};
+  std::ranges::move(spool_commands(), std::back_inserter(commands));
+  return {"erikmesh", "A validating RPKI relay that speaks the Erik protocol", std::move(commands)};
 }
 
 }  // namespace node

@@ -8,9 +8,13 @@ namespace node {
 Command serve_command();
 Command config_command();
 Command keygen_command();
+Command fetch_command();
+Command diff_command();
+Command export_command();
 Command inspect_command();
 Command verify_command();
 Command forget_command();
+std::vector<Command> spool_commands();
 
 Program erikmesh_program();
 

@@ -1,14 +1,18 @@
 #include "node/commands/describe.h"
 
+#include "rpki/ccr.h"
 #include "rpki/crl.h"
 #include "rpki/error.h"
 #include "rpki/manifest.h"
 #include "rpki/object_kind.h"
 #include "rpki/tal.h"
 #include "rpki/text.h"
+#include "store/spool/byte_stream.h"
 
 namespace node {
 namespace {
+
+constexpr std::uint64_t max_gunzipped_size = 256U << 20U;
 
 template <typename Items, typename Describe>
 Json list_of(const Items& items, const Describe& describe) {
@@ -122,6 +126,31 @@ Json describe_segment_index(const rpki::ErikSegmentIndex& index) {
           {"segments", list_of(index.segments, describe_ref)}};
 }
 
+Json describe_ccr(const rpki::Ccr& ccr) {
+  const auto hex_list = [](const auto& ids) { return list_of(ids, &rpki::KeyId::hex); };
+  Json json{{"produced_at", rpki::to_rfc3339(ccr.produced_at)}};
+  const auto add = [&](const char* name, const auto& state, const auto& describe) {
+    if (state) json[name] = list_of(*state, describe);
+  };
+  add("manifests", ccr.manifests, [&](const rpki::ManifestInstance& instance) {
+    Json entry = describe_manifest_ref(instance.ref);
+    if (!instance.subordinates.empty()) entry["subordinates"] = hex_list(instance.subordinates);
+    return entry;
+  });
+  add("roa_payloads", ccr.roa_payloads, [](const rpki::RoaPayloadSet& set) {
+    return Json{{"asn", set.origin}, {"prefixes", list_of(set.prefixes, &rpki::RoaPrefix::str)}};
+  });
+  add("aspa_payloads", ccr.aspa_payloads, [](const rpki::AspaPayloadSet& set) {
+    return Json{{"customer", set.customer}, {"providers", set.providers}};
+  });
+  add("trust_anchors", ccr.trust_anchors, &rpki::KeyId::hex);
+  add("router_keys", ccr.router_keys, [](const rpki::RouterKeySet& set) {
+    return Json{{"asn", set.origin},
+                {"skis", list_of(set.keys, [](const auto& key) { return key.first.hex(); })}};
+  });
+  return json;
+}
+
 /// Neither DER nor a TAL: say what it most resembles.
 Json describe_tal(rpki::ByteView bytes) {
   rpki::require(!bytes.empty(), "is empty");
@@ -157,6 +186,7 @@ std::pair<std::string_view, Json> describe_by_kind(rpki::ByteView bytes) {
     case Kind::erik_segment_index:
       return {"erik-segment-index", describe_segment_index(rpki::decode_segment_index(bytes))};
     case Kind::ccr:
+      return {"ccr", describe_ccr(rpki::decode_ccr(bytes))};
     case Kind::unknown:
       break;
   }
@@ -199,7 +229,8 @@ void add_outline(std::string& text, const Json& object, std::size_t indent) {
 }  // namespace
 
 Json describe_object(rpki::ByteView bytes) {
-  const auto [type, fields] = describe_by_kind(bytes);
+  const auto [type, fields] =
+      describe_by_kind(store::is_gzip(bytes) ? store::gunzip(bytes, max_gunzipped_size) : bytes);
   Json json{{"type", type}, {"hash", rpki::sha256(bytes).base64url()}, {"size", bytes.size()}};
   json.update(fields);
   return json;

@@ -85,13 +85,18 @@ void check_sources(Config& config) {
   mesh::Settings& relay = config.relay;
   drop_repeats(relay.imports);
   drop_repeats(relay.peers);
+  if (relay.origins && relay.policy.trust_sources) {
+    throw UsageError(
+        "--origins follows the validated chain, so it needs --tal and cannot go with "
+        "--trust-sources; name each origin with --rrdp or --rsync instead");
+  }
   // On a first start it is a slip. Later, a source that has gone must not keep the data from being
   // served.
   if (StateFolder(config.state).has_store()) return;
   for (const store::Path& path : relay.imports) {
     std::error_code error;
-    if (!std::filesystem::is_directory(path, error)) {
-      throw UsageError(fmt::format("--import: {} is not a folder", path.string()));
+    if (!std::filesystem::exists(path, error)) {
+      throw UsageError(fmt::format("--import: there is no folder or archive {}", path.string()));
     }
   }
 }

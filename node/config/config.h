@@ -6,6 +6,7 @@
 #include "mesh/gossip/gossip.h"
 #include "node/config/option.h"
 #include "node/platform/stderr_log.h"
+#include "node/spool/recorder.h"
 
 namespace node {
 
@@ -33,6 +34,9 @@ struct Config : PullConfig {
   std::uint64_t cache_bytes = 64U << 20U;
   http::ServerLimits server_limits;
 
+  std::string rsync_program = "rsync";
+  SpoolOptions spool;
+
   std::vector<store::Path> mesh_keys;
   /// A URL, "none", or empty to work it out.
   std::string advertise;
@@ -45,9 +49,11 @@ struct Config : PullConfig {
 
 void add_trust_options(Options& options, PullConfig& config);
 void add_client_options(Options& options, PullConfig& config);
+void add_log_options(Options& options, LogOptions& log);
 void add_limit_options(Options& options, mesh::Limits& limits);
 Options serve_options(Config& config);
 
+Flag config_flag();
 /// `--config` and the flags of `serve_options`.
 std::vector<Flag> serve_flags();
 

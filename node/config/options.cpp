@@ -44,10 +44,30 @@ void add_serving_options(Options& options, Config& config) {
 void add_source_options(Options& options, Config& config) {
   mesh::Settings& relay = config.relay;
   options.group("Sources");
-  options.paths("import", "DIR", "A host/module/path tree, rescanned at each poll", relay.imports);
+  options.paths("import", "DIR",
+                "A host/module/path tree, rescanned at each poll; or an initstate archive",
+                relay.imports);
   options.urls("peer", "An Erik relay to pull from", relay.peers);
+  options.toggle("origins", "Fetch from the publication points that TALs and certificates name",
+                 relay.origins);
+  options.many(
+      "rrdp", "URL", "One RRDP repository, by its notification file", relay.rrdp_urls,
+      [](std::string_view text) { return http::Url::parse(rpki::trim(text)).str(); },
+      std::identity());
+  options.many(
+      "rsync", "URI", "One rsync module or directory", relay.rsync_uris,
+      [](std::string_view text) { return rpki::RsyncUri(rpki::trim(text)).as_directory(); },
+      [](const rpki::RsyncUri& uri) { return uri.str(); });
+  options.toggle("allow-private-hosts",
+                 "Let certificates name loopback or private addresses, and ports",
+                 relay.allow_private_hosts);
+  options.text("rsync-program", "PROGRAM", "The rsync to run", config.rsync_program,
+               [](std::string_view text) { return std::string(text); });
   options.duration("poll-interval", "Between polls of each source; SIGHUP polls at once",
                    relay.poll_interval);
+  options.duration("peer-poll-interval",
+                   "For peers and members alone; 0s for the same as --poll-interval",
+                   relay.peer_poll_interval, parse_duration);
 }
 
 mesh::MemberId parse_member_id(std::string_view text) {
@@ -90,6 +110,13 @@ void add_client_options(Options& options, PullConfig& config) {
                config.proxy, [](std::string_view text) { return std::string(text); });
 }
 
+void add_log_options(Options& options, LogOptions& log) {
+  options.group("Logging");
+  options.choice("log-level", "The least that is logged", log.level,
+                 {"debug", "info", "warning", "error"});
+  options.choice("log-format", "Of each line on standard error", log.format, {"text", "json"});
+}
+
 void add_limit_options(Options& options, mesh::Limits& limits) {
   options.group("Limits on sources");
   options.size("max-object-size", "One object", limits.object_bytes);
@@ -98,6 +125,9 @@ void add_limit_options(Options& options, mesh::Limits& limits) {
   options.count("max-manifest-files", "Files on a manifest", limits.manifest_files);
   options.count("max-ca-depth", "Levels of CAs below a trust anchor", limits.ca_depth);
   options.count("max-repositories", "Repositories under one trust anchor", limits.repositories);
+  options.count("max-repository-objects", "Objects in one repository", limits.repository_objects);
+  options.count("max-deltas", "RRDP deltas before the snapshot is taken instead", limits.deltas);
+  options.count("max-fetches", "Repositories being fetched at once", limits.fetches);
   options.count("max-requests", "Requests in flight to one peer", limits.requests);
   options.duration("connect-timeout", "To make a connection", limits.connect_timeout);
   options.duration("idle-timeout", "For a response to bring its next bytes", limits.idle_timeout);
@@ -115,20 +145,24 @@ Options serve_options(Config& config) {
   add_source_options(options, config);
   add_client_options(options, config);
   add_mesh_options(options, config);
-  options.group("Logging");
-  options.choice("log-level", "The least that is logged", config.log.level,
-                 {"debug", "info", "warning", "error"});
-  options.choice("log-format", "Of each line on standard error", config.log.format,
-                 {"text", "json"});
+  options.group("History");
+  options.path("spool", "DIR", "Record history as RPKISPOOL", config.spool.folder);
+  options.duration("spool-interval", "Between recording rounds", config.spool.interval);
+  options.duration("spool-retention", "How long to keep a day after it has ended; 0s for ever",
+                   config.spool.retention, parse_duration);
+  add_log_options(options, config.log);
   add_limit_options(options, config.relay.limits);
   return options;
+}
+
+Flag config_flag() {
+  return {"--config", "FILE", "A TOML file whose keys are these flags; flags win"};
 }
 
 std::vector<Flag> serve_flags() {
   Config defaults;
   std::vector<Flag> flags = serve_options(defaults).flags();
-  flags.insert(flags.begin(),
-               {"--config", "FILE", "A TOML file whose keys are these flags; flags win"});
+  flags.insert(flags.begin(), config_flag());
   return flags;
 }
 

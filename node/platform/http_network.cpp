@@ -245,6 +245,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
 };
 
 std::unique_ptr<mesh::Transfer> HttpNetwork::start(mesh::Request request, mesh::Receiver receiver) {
+  ++requests_sent_;
   return std::make_unique<HttpTransfer>(*this, std::move(request), std::move(receiver));
 }
 

@@ -23,6 +23,7 @@ class HttpNetwork final : public mesh::Network {
   std::unique_ptr<mesh::Transfer> start(mesh::Request request, mesh::Receiver receiver) override;
   std::unique_ptr<mesh::Transfer> resolve(const std::string& url, OnResolved done) override;
 
+  std::uint64_t requests_sent() const { return requests_sent_; }
   /// Of bodies, as they came over the wire.
   std::uint64_t bytes_received() const { return bytes_received_; }
 
@@ -34,6 +35,7 @@ class HttpNetwork final : public mesh::Network {
   http::Client& members_;
   http::Resolver resolver_;
   mesh::Limits limits_;
+  std::uint64_t requests_sent_ = 0;
   std::uint64_t bytes_received_ = 0;
   /// For decoding into.
   rpki::Bytes scratch_;

@@ -2,6 +2,9 @@
 
 #include <cstdlib>
 
+#include <sys/stat.h>
+#include <unistd.h>
+
 #include "node/cli/command_line.h"
 
 namespace node {
@@ -11,6 +14,25 @@ store::Path StateFolder::default_path() {
   if (const char* base = secure_getenv("XDG_STATE_HOME")) return store::Path(base) / "erikmesh";
   const char* home = secure_getenv("HOME");
   return home != nullptr ? store::Path(home) / ".local/state/erikmesh" : "/var/lib/erikmesh";
+}
+
+store::Path StateFolder::cache_path(const std::string& name) {
+  const auto is_own = [](const store::Path& folder) {
+    struct stat status{};
+    return lstat(folder.c_str(), &status) == 0 && S_ISDIR(status.st_mode) &&
+           status.st_uid == geteuid();
+  };
+  // A validator that drops its privileges leaves root's HOME in the environment.
+  if (const char* base = secure_getenv("XDG_CACHE_HOME"); base != nullptr && is_own(base))
+    return store::Path(base) / "erikmesh" / name;
+  if (const char* home = secure_getenv("HOME"); home != nullptr && is_own(home))
+    return store::Path(home) / ".cache/erikmesh" / name;
+  const store::Path shared = fmt::format("/var/tmp/erikmesh-{}", geteuid());
+  mkdir(shared.c_str(), 0700);
+  if (!is_own(shared))
+    throw UsageError(
+        fmt::format("{} is not this user's folder; name a state folder", shared.string()));
+  return shared / name;
 }
 
 bool StateFolder::has_store() const {
@@ -32,9 +54,17 @@ std::optional<store::FileLock> StateFolder::try_lock() const {
   return store::FileLock::try_take(root_ / "lock");
 }
 
-store::FileLock StateFolder::wait_for_lock() const {
-  store::make_folder(root_);
+store::FileLock StateFolder::lock_as_client() const {
+  if (auto lock = try_lock()) return std::move(*lock);
+  if (std::filesystem::exists(control_socket())) {
+    throw UsageError(fmt::format("{} is a running node's state folder; give the client its own",
+                                 root_.string()));
+  }
   return store::FileLock::wait_for(root_ / "lock");
+}
+
+store::FileLock StateFolder::lock_for_reading() const {
+  return store::FileLock::wait_to_share(root_ / "lock");
 }
 
 std::shared_ptr<store::Store> StateFolder::open_store(std::string& damage) const {

@@ -58,9 +58,10 @@ http::ResponsePtr unless_modified(const http::Request& request, const http::Fiel
 }
 
 ErikRoutes::ErikRoutes(const mesh::ViewCell& view, std::shared_ptr<store::Store> store,
-                       Compressor& compressor, std::size_t cache_bytes)
+                       Compressor& compressor, BulkRoutes& bulk, std::size_t cache_bytes)
     : responder_(view, std::move(store)),
       compressor_(compressor),
+      bulk_(bulk),
       objects_(cache_bytes),
       heads_(heads_cache_bytes),
       not_found_(http::plain_response(404, "not found")) {}
@@ -68,6 +69,8 @@ ErikRoutes::ErikRoutes(const mesh::ViewCell& view, std::shared_ptr<store::Store>
 http::ResponsePtr ErikRoutes::handle(http::Exchange& exchange) {
   const http::Request& request = exchange.request();
   if (responder_.refresh()) heads_.clear();
+  if (const auto bulk = mesh::find_bulk(responder_.view(), request.path()))
+    return bulk_.respond(*bulk, exchange);
   http::ResponsePtr response = plain(request.path());
   if (response->status != 200) return response;
   if (auto unchanged = unless_modified(request, response->headers)) return unchanged;

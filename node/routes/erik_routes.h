@@ -3,6 +3,7 @@
 #pragma once
 
 #include "mesh/responder.h"
+#include "node/routes/bulk_routes.h"
 #include "node/routes/compressor.h"
 
 namespace node {
@@ -10,7 +11,7 @@ namespace node {
 class ErikRoutes {
  public:
   ErikRoutes(const mesh::ViewCell& view, std::shared_ptr<store::Store> store,
-             Compressor& compressor, std::size_t cache_bytes);
+             Compressor& compressor, BulkRoutes& bulk, std::size_t cache_bytes);
 
   /// Null if the answer has been deferred. Throws StoreError.
   http::ResponsePtr handle(http::Exchange& exchange);
@@ -29,6 +30,7 @@ class ErikRoutes {
 
   mesh::Responder responder_;
   Compressor& compressor_;
+  BulkRoutes& bulk_;
   TwoLevelCache<Cached> objects_;
   /// Emptied for each new view.
   TwoLevelCache<http::ResponsePtr> heads_;

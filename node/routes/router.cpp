@@ -25,7 +25,7 @@ http::ResponsePtr fresh_response(std::string_view media_type, std::string_view b
 Router::Router(Node& node)
     : node_(node),
       traffic_(node.new_traffic_counter()),
-      erik_(node.relay().view(), node.relay().store(), node.compressor(),
+      erik_(node.relay().view(), node.relay().store(), node.compressor(), node.bulk_routes(),
             node.options().cache_bytes / 4 * 3 / node.options().threads) {}
 
 http::ResponsePtr Router::handle(http::Exchange& exchange) {
@@ -51,6 +51,7 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
   }
   if (method != "GET" && method != "HEAD") return method_not_allowed("GET, HEAD");
   if (mesh::Responder::serves(path)) return erik_.handle(exchange);
+  if (path == "/api/v1/ccr") return node_.ccr_route().handle(exchange);
   if (path == "/healthz") return http::plain_response(200, "alive");
   if (path == "/readyz") {
     return node_.relay().view().get()->ready ? http::plain_response(200, "ready")

@@ -1,0 +1,24 @@
+// Writes what a store serves as a `host/module/path` tree.
+#pragma once
+
+#include <set>
+
+#include "node/cli/progress.h"
+#include "store/tree_plan.h"
+#include "store/tree_writer.h"
+
+namespace node {
+
+/// Where, in a state folder, the record of what was written to `out` is kept.
+store::Path record_for(const store::Path& state, const store::Path& out);
+
+/// The FQDNs that have files in the writer's tree.
+std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer);
+
+/// Makes the tree's part for `fqdn` equal to the store's, which may be nothing.
+void write_fqdn(store::Database& database, const rpki::Fqdn& fqdn, const store::Support& support,
+                store::TreeWriter& writer, Progress& progress);
+
+void warn_of_clashes(const store::TreePlan& plan);
+
+}  // namespace node

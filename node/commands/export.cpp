@@ -1,0 +1,109 @@
+#include <unistd.h>
+
+#include "mesh/documents.h"
+#include "mesh/paths.h"
+#include "mesh/settings.h"
+#include "node/client/tree_output.h"
+#include "node/commands/commands.h"
+#include "node/platform/state_folder.h"
+
+namespace node {
+namespace {
+
+using Writer = store::TreeWriter;
+
+void export_tree(store::Database& database, Writer& writer) {
+  Progress progress;
+  std::set<rpki::Fqdn> fqdns = written_fqdns(writer);
+  fqdns.merge(store::hosts_in(database));
+  for (const rpki::Fqdn& fqdn : fqdns) write_fqdn(database, fqdn, {}, writer, progress);
+}
+
+/// Objects first and heads last, as in the store, so that the site is whole while it changes.
+void export_site(store::Database& database, Writer& writer) {
+  Progress progress;
+  const auto put_at = [&](std::string_view path, const rpki::Digest& hash) {
+    writer.put(std::string(path.substr(1)), hash,
+               [&] { return store::read_served(database, hash); });
+    progress.show([&] { return fmt::format("{} files written", writer.counts().written); });
+  };
+  const auto put = [&](const rpki::Digest& hash) { put_at(mesh::paths::object(hash), hash); };
+  const auto put_text = [&](std::string_view path, const std::string& text) {
+    const rpki::ByteView bytes = rpki::as_bytes(text);
+    writer.put(std::string(path.substr(1)), rpki::sha256(bytes),
+               [&] { return rpki::to_bytes(bytes); });
+  };
+
+  const store::Heads heads = store::load_heads(database);
+  const std::vector<store::Anchor> anchors = store::load_anchors(database);
+  for (const store::Anchor& anchor : anchors) put(anchor.hash);
+  for (const auto& [fqdn, head] : heads) {
+    store::for_each_manifest(database, head.current, [&](const rpki::ManifestRef& ref) {
+      for (const store::PlacedObject& file :
+           store::list_point(ref, store::read_served(database, ref.hash)))
+        put(file.hash);
+    });
+    for (const rpki::Dialect dialect : {rpki::Dialect::current, rpki::Dialect::early}) {
+      const rpki::Digest& index = head.in(dialect);
+      for (const rpki::PartitionRef& partition :
+           rpki::decode_index(store::read_served(database, index)).partitions)
+        put(partition.hash);
+      put(index);
+      // A host called "index" would need a file where the current dialect has its folder.
+      if (dialect == rpki::Dialect::current || fqdn.str() != "index")
+        put_at(mesh::paths::index(fqdn, dialect), index);
+    }
+  }
+  put_text(mesh::paths::anchors, mesh::write_anchors(anchors));
+  put_text(mesh::paths::heads, mesh::write_heads(heads));
+  writer.prune(mesh::paths::erik.substr(1));
+  writer.prune(mesh::paths::objects.substr(1),
+               std::chrono::ceil<std::chrono::seconds>(mesh::Settings().grace));
+}
+
+int export_store(const Arguments& arguments) {
+  if (!arguments.has("--tree") && !arguments.has("--static"))
+    throw UsageError("give --tree DIR or --static DIR");
+  const StateFolder state(arguments.text("--state"));
+  state.expect_store();
+  const auto database = store::open_for_reading(state.store_file());
+  if (store::load_heads(*database).empty())
+    throw std::runtime_error(fmt::format("{} serves nothing yet", state.root().string()));
+  const bool can_remember = access(state.root().c_str(), W_OK) == 0;
+  if (!can_remember) {
+    fmt::print(stderr,
+               "erikmesh: {} is read-only, so no later export will delete what this one writes\n",
+               state.root().string());
+  }
+
+  for (const std::string flag : {"--tree", "--static"}) {
+    if (!arguments.has(flag)) continue;
+    const store::Path out = arguments.text(flag);
+    const bool is_tree = flag == "--tree";
+    Writer writer(out, can_remember ? record_for(state.root(), out / flag) : "",
+                  is_tree ? Writer::Dating::by_object : Writer::Dating::now);
+    (is_tree ? export_tree : export_site)(*database, writer);
+    writer.finish();
+    const Writer::Counts& counts = writer.counts();
+    fmt::print("{}: {} files written, {} deleted, {} unchanged\n", out.string(), counts.written,
+               counts.deleted, counts.unchanged);
+  }
+  return 0;
+}
+
+}  // namespace
+
+Command export_command() {
+  return {.name = "export",
+          .summary = "Write what a store serves as files",
+          .flags = {state_flag(),
+                    {.name = "--tree", .value = "DIR", .help = "As a host/module/path tree"},
+                    {.name = "--static",
+                     .value = "DIR",
+                     .help = "As an Erik site for any web server or bucket"}},
+          .examples = {"erikmesh export --state /var/lib/erikmesh --tree rpki",
+                       "erikmesh export --state /var/lib/erikmesh --static /var/www/erik"},
+          .run = export_store};
+}
+
+}  // namespace node

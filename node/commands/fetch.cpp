@@ -1,0 +1,158 @@
+#include <fmt/format.h>
+
+#include "node/client/sync.h"
+#include "node/client/tree_output.h"
+#include "node/commands/commands.h"
+#include "node/json.h"
+#include "node/platform/state_folder.h"
+
+namespace node {
+namespace {
+
+struct FetchReport {
+  SyncResult sync;
+  store::TreeWriter::Counts files;
+  /// Asked for, or written before, and left as they were.
+  std::set<rpki::Fqdn> failed;
+  /// Named by a certificate, but no relay has ever had them.
+  std::set<rpki::Fqdn> absent;
+  double seconds = 0;
+
+  bool succeeded() const { return failed.empty() && !sync.supplied.empty(); }
+};
+
+void write_tree(const PullConfig& config, const store::Path& out, FetchReport& report) {
+  const mesh::Policy& policy = config.relay.policy;
+  const SyncResult& sync = report.sync;
+  const auto database = store::open_for_reading(StateFolder(config.state).store_file());
+  store::TreeWriter writer(out, record_for(config.state, out),
+                           store::TreeWriter::Dating::by_object);
+  Progress progress;
+
+  std::set<rpki::Fqdn> unreached;
+  std::set<rpki::Fqdn> expected = policy.fqdns.empty() ? written_fqdns(writer) : policy.fqdns;
+  std::set<rpki::Fqdn> to_write = sync.supplied;
+  // A trust anchor's certificate may be on a host where no manifest is.
+  for (const rpki::Fqdn& host : store::hosts_in(*database)) {
+    if (policy.carries(host) && !sync.heads.contains(host) && !sync.offered.contains(host) &&
+        !sync.reached.contains(host) && !sync.supplied.empty())
+      to_write.insert(host);
+  }
+  for (const rpki::Fqdn& fqdn : expected) {
+    if (to_write.contains(fqdn)) continue;
+    const bool has_left_the_chain =
+        !policy.trust_sources && policy.fqdns.empty() && !sync.reached.contains(fqdn);
+    (has_left_the_chain ? unreached : report.failed).insert(fqdn);
+  }
+  for (const rpki::Fqdn& fqdn : policy.trust_sources ? sync.offered : sync.reached) {
+    if (to_write.contains(fqdn) || expected.contains(fqdn) || !policy.carries(fqdn)) continue;
+    (sync.incomplete.contains(fqdn) ? report.failed : report.absent).insert(fqdn);
+  }
+  // A host drops out of the chain also when the one above it has failed, or a trust anchor is
+  // missing.
+  const bool is_chain_whole =
+      report.succeeded() && store::load_anchors(*database).size() >= policy.tals.size();
+  (is_chain_whole ? to_write : report.failed).merge(unreached);
+
+  for (const rpki::Fqdn& fqdn : to_write)
+    write_fqdn(*database, fqdn, sync.support, writer, progress);
+  writer.finish();
+  report.files = writer.counts();
+}
+
+Json names_of(const std::set<rpki::Fqdn>& fqdns) {
+  Json names = Json::array();
+  for (const rpki::Fqdn& fqdn : fqdns) names.push_back(fqdn.str());
+  return names;
+}
+
+Json fetch_json(const FetchReport& report) {
+  const SyncResult& sync = report.sync;
+  Json heads = Json::object();
+  for (const rpki::Fqdn& fqdn : sync.supplied)
+    heads[fqdn.str()] = sync.heads.at(fqdn).current.base64url();
+  Json relays = Json::array();
+  for (const mesh::SourceStatus& relay : sync.relays) {
+    relays.push_back({{"url", relay.name},
+                      {"state", relay.state},
+                      {"requests", relay.requests},
+                      {"errors", relay.errors},
+                      {"last_error", relay.last_error.empty() ? Json() : Json(relay.last_error)}});
+  }
+  return {{"ok", report.succeeded()},          {"heads", heads},
+          {"failed", names_of(report.failed)}, {"absent", names_of(report.absent)},
+          {"written", report.files.written},   {"unchanged", report.files.unchanged},
+          {"deleted", report.files.deleted},   {"refused", sync.refused},
+          {"requests", sync.requests},         {"bytes", sync.bytes},
+          {"snapshots", sync.snapshots},       {"segments", sync.segments},
+          {"seconds", report.seconds},         {"relays", relays}};
+}
+
+void print_summary(const FetchReport& report) {
+  const SyncResult& sync = report.sync;
+  fmt::print(
+      "{} FQDNs up to date: {} files written, {} deleted, {} unchanged; {} requests, {}, {:.1f} "
+      "s\n",
+      sync.supplied.size(), report.files.written, report.files.deleted, report.files.unchanged,
+      sync.requests, about_size(sync.bytes), report.seconds);
+  for (const mesh::SourceStatus& relay : sync.relays) {
+    fmt::print("  {}: {}{}\n", relay.name, relay.state == "starting" ? "no answer" : relay.state,
+               relay.last_error.empty() ? "" : " (" + relay.last_error + ")");
+  }
+  for (const rpki::Fqdn& fqdn : report.absent)
+    fmt::print("  no relay has valid data for {}\n", fqdn.str());
+}
+
+Options fetch_options(PullConfig& config, store::Path& out) {
+  Options options = client_options(config);
+  options.group("");
+  options.path("out", "DIR", "The host/module/path tree to bring up to date", out);
+  return options;
+}
+
+int fetch(const Arguments& arguments) {
+  const auto start = std::chrono::steady_clock::now();
+  PullConfig config;
+  store::Path out;
+  read_options(fetch_options(config, out), arguments);
+  if (out.empty()) throw UsageError("--out DIR is required");
+  if (config.relay.peers.empty()) throw UsageError("--relay URL is required");
+  prepare_client(config);
+  if (config.state.empty())
+    config.state = StateFolder::cache_path("fetch-" + record_for("", out).filename().string());
+
+  const StateFolder state(config.state);
+  const store::FileLock lock = state.lock_as_client();
+  FetchReport report{sync_once(config)};
+  write_tree(config, out, report);
+  report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+
+  arguments.is_on("--json") ? fmt::print("{}", to_text(fetch_json(report))) : print_summary(report);
+  for (const rpki::Fqdn& fqdn : report.failed) {
+    fmt::print(stderr, "erikmesh: no relay could supply {}; its files are left as they were\n",
+               fqdn.str());
+  }
+  if (!report.succeeded() && report.failed.empty())
+    fmt::print(stderr, "erikmesh: no relay could supply any FQDN\n");
+  return report.succeeded() ? 0 : 1;
+}
+
+}  // namespace
+
+Command fetch_command() {
+  PullConfig defaults;
+  store::Path out;
+  std::vector<Flag> flags = fetch_options(defaults, out).flags();
+  flags.push_back(config_flag());
+  flags.push_back(json_flag());
+  return {.name = "fetch",
+          .summary = "Bring a host/module/path tree up to date from whichever relays work",
+          .flags = std::move(flags),
+          .examples = {"erikmesh fetch --relay https://a.example.net --relay https://b.example.net "
+                       "--tal /etc/tals --out rpki",
+                       "erikmesh fetch --relay http://127.0.0.1:8470 --fqdn rpki.example.net --out "
+                       "rpki --json"},
+          .run = fetch};
+}
+
+}  // namespace node

@@ -1,0 +1,193 @@
+#include "node/cli/progress.h"
+#include "node/commands/commands.h"
+#include "node/config/option.h"
+#include "rpki/text.h"
+#include "store/spool/audit.h"
+#include "store/spool/compact.h"
+#include "store/spool/initstate.h"
+#include "store/spool/restore.h"
+
+namespace node {
+namespace {
+
+constexpr std::size_t most_missing_shown = 20;
+
+Options archive_limit_options(store::ArchiveLimits& limits) {
+  Options options;
+  options.group("Limits on archives");
+  options.size("max-object-size", "One object", limits.object_bytes);
+  options.size("max-round-file-size", "One CCR, log or the like", limits.round_file_bytes);
+  options.size("max-unpacked-size", "One archive, unpacked", limits.total_bytes);
+  options.size("max-tree-size", "What a restore may write", limits.tree_bytes);
+  options.count("max-members", "Members of one archive", limits.members);
+  return options;
+}
+
+/// What each of the commands starts from.
+struct SpoolJob {
+  explicit SpoolJob(const Arguments& arguments) {
+    archive_limit_options(limits).read(arguments);
+    for (const std::string& name : arguments.all("archives")) archives.emplace_back(name);
+  }
+
+  store::ArchiveLimits limits;
+  std::vector<store::Path> archives;
+  Progress progress;
+  store::OnProgress on_progress = [this](const store::Path& file, double fraction) {
+    progress.show([&] { return fmt::format("{:3.0f}% {}", fraction * 100, file.string()); });
+  };
+};
+
+std::string written_size(const store::Path& file) {
+  return about_size(std::filesystem::file_size(file));
+}
+
+void print_missing(const std::vector<std::string>& missing) {
+  for (const std::string& object :
+       std::span(missing).first(std::min(missing.size(), most_missing_shown))) {
+    fmt::print(stderr, "erikmesh: no archive has {}\n", object);
+  }
+  if (missing.size() > most_missing_shown)
+    fmt::print(stderr, "erikmesh: nor {} more\n", missing.size() - most_missing_shown);
+}
+
+int spool_initstate(const Arguments& arguments) {
+  std::map<std::string, store::Path> trees;
+  for (const std::string& pair : arguments.all("trees")) {
+    as_usage(pair, [&] {
+      const std::size_t equals = pair.find('=');
+      rpki::require(equals != std::string::npos, "is not NODE=DIR");
+      const std::string node = parse_node_name(pair.substr(0, equals));
+      rpki::require(node != "static", "that name is the folder of objects by hash");
+      rpki::require(std::filesystem::is_directory(pair.substr(equals + 1)),
+                    "there is no such folder");
+      rpki::require(trees.emplace(node, pair.substr(equals + 1)).second,
+                    "that node is named twice");
+    });
+  }
+  SpoolJob job(arguments);
+  const store::Path out = arguments.text("--out");
+  const std::uint64_t members =
+      store::write_initstate(out, trees, job.limits, [&](std::uint64_t done) {
+        job.progress.show([&] { return fmt::format("{} files", done); });
+      });
+  job.progress.clear();
+  fmt::print("{}: {} files of {} nodes in {}\n", out.string(), members, trees.size(),
+             written_size(out));
+  return 0;
+}
+
+int spool_compact(const Arguments& arguments) {
+  SpoolJob job(arguments);
+  const store::Path out = arguments.text("--out");
+  const store::Compaction result = store::compact(out, job.archives, job.limits, job.on_progress);
+  job.progress.clear();
+  fmt::print("{}: {} objects and {} files of rounds in {}; {} duplicates left out\n", out.string(),
+             result.objects, result.round_files, written_size(out), result.duplicates);
+  for (const auto& [file, fault] : result.truncated)
+    fmt::print(stderr, "erikmesh: {}; its earlier members were taken\n", fault);
+  return result.truncated.empty() ? 0 : 1;
+}
+
+int spool_restore(const Arguments& arguments) {
+  SpoolJob job(arguments);
+  const store::RestoreRequest request{arguments.text("--node"),
+                                      arguments.read("--time", parse_moment).value_or(rpki::Time()),
+                                      arguments.text("--out"), job.archives};
+  const store::Restoration result = store::restore(request, job.limits, job.on_progress);
+  job.progress.clear();
+  fmt::print("{}: {} files, as of {}\n", request.out.string(), result.files, result.basis);
+  print_missing(result.missing);
+  return result.missing.empty() ? 0 : 1;
+}
+
+int spool_list(const Arguments& arguments) {
+  const SpoolJob job(arguments);
+  const bool is_long = arguments.is_on("--long");
+  for (const store::Path& archive : job.archives) {
+    store::ArchiveReader reader(archive, job.limits);
+    while (const store::ArchiveMember* member = reader.next()) {
+      if (is_long) fmt::print("{} {:>9} ", rpki::to_rfc3339(member->modified), member->size);
+      fmt::print("{}\n", rpki::printable(member->name, member->name.size()));
+      if (std::ferror(stdout) != 0) return 1;
+    }
+  }
+  return 0;
+}
+
+int spool_verify(const Arguments& arguments) {
+  SpoolJob job(arguments);
+  const store::Audit audit = store::audit(job.archives, job.limits, job.on_progress);
+  job.progress.clear();
+  for (const std::string& fault : audit.faults) fmt::print(stderr, "erikmesh: {}\n", fault);
+  // Without the day's initstate, most of what a CCR refers to is rightly elsewhere.
+  const bool must_be_complete = audit.has_initstate || arguments.is_on("--complete");
+  print_missing(audit.missing);
+  if (!audit.missing.empty() && !must_be_complete)
+    fmt::print(stderr, "erikmesh: the day's initstate may have them; name it too, to check\n");
+  const bool is_sound = audit.faults.empty() && (audit.missing.empty() || !must_be_complete);
+  fmt::print("{}: {} members, {} distinct objects, {} CCRs\n", is_sound ? "sound" : "faulty",
+             audit.members, audit.objects, audit.ccrs);
+  return is_sound ? 0 : 1;
+}
+
+Command with_limits(Command command) {
+  store::ArchiveLimits defaults;
+  std::ranges::move(archive_limit_options(defaults).flags(), std::back_inserter(command.flags));
+  return command;
+}
+
+}  // namespace
+
+std::vector<Command> spool_commands() {
+  const Flag out_file{
+      .name = "--out", .value = "FILE", .help = "The .tar.zst to write", .required = true};
+  const Flag archives{.name = "archives",
+                      .value = "ARCHIVE",
+                      .help = "Tar archives, plain or zstd",
+                      .repeats = true,
+                      .required = true};
+  return {
+      with_limits({"spool initstate",
+                   "Make an initstate archive from directory trees",
+                   {out_file,
+                    {.name = "trees",
+                     .value = "NODE=DIR",
+                     .help = "Each node's host/module/path tree",
+                     .repeats = true,
+                     .required = true}},
+                   {"erikmesh spool initstate --out 20260301-initstate.tar.zst ams=trees/ams "
+                    "syd=trees/syd"},
+                   spool_initstate}),
+      with_limits({"spool compact",
+                   "Make a day's rpkispool from the hourly archives of any number of nodes",
+                   {out_file, archives},
+                   {"erikmesh spool compact --out 20260301-rpkispool.tar.zst */20260301T*.tar"},
+                   spool_compact}),
+      with_limits({"spool restore",
+                   "Write the tree that a node held at some time",
+                   {{.name = "--node", .value = "NAME", .help = "Whose tree", .required = true},
+                    {.name = "--time",
+                     .value = "TIME",
+                     .help = "Its last round by then counts",
+                     .required = true},
+                    {.name = "--out", .value = "DIR", .help = "A new folder", .required = true},
+                    archives},
+                   {"erikmesh spool restore --node ams --time 2026-03-01T12:00:00Z --out noon "
+                    "20260301-*.tar.zst"},
+                   spool_restore}),
+      with_limits({"spool list",
+                   "List an archive's members",
+                   {{.name = "--long", .help = "With times and sizes"}, archives},
+                   {"erikmesh spool list 20260301-rpkispool.tar.zst"},
+                   spool_list}),
+      with_limits({"spool verify",
+                   "Check archives' hashes and CCRs, and that they hold what those refer to",
+                   {{.name = "--complete",
+                     .help = "Fail for a missing object even if no initstate is named"},
+                    archives},
+                   {"erikmesh spool verify 20260301-initstate.tar.zst 20260301-rpkispool.tar.zst"},
+                   spool_verify})};
+}
+
+}  // namespace node

@@ -1,0 +1,145 @@
+#include "node/platform/rsync_runner.h"
+
+#include <utility>
+
+#include "node/config/values.h"
+#include "node/platform/child_process.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+/// Files that vanish in mid-transfer are normal in a live repository.
+constexpr int rsync_files_vanished = 24;
+
+std::int64_t whole_seconds(mesh::Duration duration) {
+  return std::chrono::ceil<std::chrono::seconds>(duration).count();
+}
+
+}  // namespace
+
+class RsyncRunner::Run final : public mesh::Transfer {
+ public:
+  Run(RsyncRunner& runner, mesh::RsyncJob job, std::function<void(const std::string&)> done)
+      : runner_(runner), job_(std::move(job)), done_(std::move(done)), timer_(runner.loop_) {
+    if (job_.party != mesh::Party::stranger) {
+      sources_.push_back(job_.uri.str());
+      timer_.start({}, [this] { run_next(); });
+      return;
+    }
+    lookup_.emplace(runner.loop_, job_.uri.host().str(), 0,
+                    [this](const http::Resolved& resolved) { on_resolved(resolved); });
+  }
+
+ private:
+  /// rsync is given the addresses that were checked, so a second look-up cannot send it elsewhere.
+  void on_resolved(const http::Resolved& resolved) {
+    cause_ = resolved.error;
+    const std::string_view path = job_.uri.tree_path().substr(job_.uri.authority().size());
+    for (const http::Address& address : resolved.addresses) {
+      if (!address.is_public()) {
+        cause_ = fmt::format("{} is at {}, which is not a public address", job_.uri.host().str(),
+                             address.host());
+      } else if (sources_.size() < 4) {
+        sources_.push_back(fmt::format(
+            "rsync://{}{}", http::Url{.host = address.host(), .port = 80}.authority(), path));
+      }
+    }
+    sources_.empty() ? finish(cause_) : run_next();
+  }
+
+  std::vector<std::string> arguments(const store::Path& destination) const {
+    const mesh::Limits& limits = runner_.limits_;
+    return {runner_.program_,
+            "--recursive",
+            "--times",
+            "--modify-window=-1",
+            "--delete",
+            "--no-motd",
+            "--chmod=D755,F644",
+            "--exclude=.*",
+            "--out-format=%l",
+            fmt::format("--max-size={}", limits.object_bytes),
+            fmt::format("--contimeout={}", whole_seconds(limits.connect_timeout)),
+            fmt::format("--timeout={}", whole_seconds(limits.idle_timeout)),
+            "--",
+            sources_.at(tried_),
+            destination.string()};
+  }
+
+  void run_next() {
+    const mesh::Limits& limits = runner_.limits_;
+    const store::Path destination = job_.tree / job_.uri.directory().tree_path();
+    cause_.clear();
+    try {
+      store::make_folder(destination);
+      child_ = std::make_unique<ChildProcess>(
+          runner_.loop_, arguments(destination),
+          ChildProcess::Events{
+              .on_output_line = [this](std::string_view line) { count_file(line); },
+              .on_error_line = [this](std::string_view line) { note(rpki::printable(line)); },
+              .on_exit = [this](int status) { on_exit(status); }});
+    } catch (const std::runtime_error& error) {
+      finish(error.what());
+      return;
+    }
+    timer_.start(std::chrono::ceil<std::chrono::milliseconds>(limits.total_timeout),
+                 [this, &limits] {
+                   abort(fmt::format("took longer than {} (total-timeout)",
+                                     format_duration(limits.total_timeout)));
+                 });
+  }
+
+  void note(std::string cause) {
+    if (cause_.empty()) cause_ = std::move(cause);
+  }
+
+  void count_file(std::string_view line) {
+    const mesh::Limits& limits = runner_.limits_;
+    bytes_ += std::min(rpki::parse_number<std::uint64_t>(line).value_or(0), limits.object_bytes);
+    if (++files_ > limits.repository_objects || bytes_ > limits.bulk_bytes) {
+      abort(fmt::format(
+          "sends more than {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
+          limits.repository_objects, limits.bulk_bytes));
+    }
+  }
+
+  void abort(std::string cause) {
+    cause_ = std::move(cause);
+    aborted_ = true;
+    child_->kill();
+  }
+
+  void on_exit(int status) {
+    timer_.stop();
+    if (!aborted_ && (status == 0 || status == rsync_files_vanished)) {
+      finish({});
+    } else if (!aborted_ && files_ == 0 && ++tried_ < sources_.size()) {
+      run_next();
+    } else {
+      finish(aborted_ ? cause_ : fmt::format("rsync exited with status {}: {}", status, cause_));
+    }
+  }
+
+  void finish(const std::string& error) { std::exchange(done_, {})(std::string(error)); }
+
+  RsyncRunner& runner_;
+  mesh::RsyncJob job_;
+  std::function<void(const std::string&)> done_;
+  std::vector<std::string> sources_;
+  std::size_t tried_ = 0;
+  std::string cause_;
+  bool aborted_ = false;
+  std::uint64_t files_ = 0;
+  std::uint64_t bytes_ = 0;
+  http::Timer timer_;
+  std::optional<http::Lookup> lookup_;
+  std::unique_ptr<ChildProcess> child_;
+};
+
+std::unique_ptr<mesh::Transfer> RsyncRunner::start(const mesh::RsyncJob& job,
+                                                   std::function<void(const std::string&)> done) {
+  return std::make_unique<Run>(*this, job, std::move(done));
+}
+
+}  // namespace node

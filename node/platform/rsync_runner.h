@@ -1,0 +1,26 @@
+// Runs the system's rsync program: without a shell, in a process group of its own, for regular
+// files only, within sizes and a deadline that we enforce ourselves.
+#pragma once
+
+#include "http/client/client.h"
+#include "mesh/origin/origin.h"
+
+namespace node {
+
+class RsyncRunner final : public mesh::Rsync {
+ public:
+  RsyncRunner(http::Loop& loop, std::string program, const mesh::Limits& limits)
+      : loop_(loop), program_(std::move(program)), limits_(limits) {}
+
+  std::unique_ptr<mesh::Transfer> start(const mesh::RsyncJob& job,
+                                        std::function<void(const std::string&)> done) override;
+
+ private:
+  class Run;
+
+  http::Loop& loop_;
+  std::string program_;
+  mesh::Limits limits_;
+};
+
+}  // namespace node

@@ -1,0 +1,158 @@
+#include "node/routes/bulk_routes.h"
+
+#include <ranges>
+#include <utility>
+
+#include <fmt/core.h>
+
+#include "node/routes/erik_routes.h"
+
+namespace node {
+namespace {
+
+using namespace std::chrono_literals;
+using State = BulkFile::State;
+
+constexpr std::size_t write_step = 256U << 10U;
+constexpr int standing_factor = 100;
+/// The draft allows a snapshot to be an hour old.
+constexpr mesh::Duration longest_standing = 30min;
+constexpr mesh::Duration unasked_lifetime = 1h;
+/// Slow clients may keep this much of replaced editions on disk before they are cut off.
+constexpr std::uint64_t most_retired_bytes = std::uint64_t{2} << 30U;
+constexpr std::size_t most_waiting_clients = 10'000;
+
+/// The draft lets a relay send gzip unasked, and some clients expect it of a snapshot.
+http::Coding choose_coding(std::string_view accepted) {
+  if (http::accepts(accepted, http::Coding::zstd)) return http::Coding::zstd;
+  return accepted.empty() || http::accepts(accepted, http::Coding::gzip) ? http::Coding::gzip
+                                                                         : http::Coding::identity;
+}
+
+http::Fields bulk_headers(const rpki::Digest& version, http::Coding coding) {
+  http::Fields headers{{"content-type", "application/octet-stream"},
+                       {"cache-control", "no-cache"},
+                       {"etag", fmt::format("W/\"{}\"", version.base64url())},
+                       {"vary", "Accept-Encoding"}};
+  if (coding != http::Coding::identity) headers.add("content-encoding", http::name_of(coding));
+  return headers;
+}
+
+http::ResponsePtr bulk_response(BulkFile& file, const http::Fields& headers) {
+  const State state = file.state();
+  if (state == State::failed)
+    return http::plain_response(503, "this relay cannot make that just now; walk the tree");
+  return std::make_shared<http::Response>(http::Response{
+      .headers = headers,
+      .source = file.reader(),
+      .source_size = state == State::ended ? std::optional(file.size()) : std::nullopt});
+}
+
+}  // namespace
+
+BulkRoutes::BulkRoutes(mesh::Runtime& runtime, std::shared_ptr<store::Store> store,
+                       store::Path scratch,
+                       std::function<void(const store::StoreError&)> on_failure)
+    : runtime_(runtime),
+      store_(std::move(store)),
+      scratch_(std::move(scratch)),
+      on_failure_(std::move(on_failure)) {}
+
+http::ResponsePtr BulkRoutes::respond(const mesh::Bulk& bulk, http::Exchange& exchange) {
+  const http::Coding coding = choose_coding(exchange.request().headers.get("accept-encoding"));
+  const std::scoped_lock lock(mutex_);
+  const std::shared_ptr<Edition> edition = edition_for(bulk, coding);
+  const http::Fields headers = bulk_headers(edition->bulk.version, coding);
+  if (auto unchanged = unless_modified(exchange.request(), headers)) return unchanged;
+
+  // Our own clients, which ask for zstd, read along as it is made. Others may need its length
+  // first.
+  BulkFile& file = *edition->file;
+  if (coding == http::Coding::zstd || file.state() != State::more)
+    return bulk_response(file, headers);
+  if (++edition->waiting > most_waiting_clients) return not_ready_response();
+  file.when_ended(
+      [&file, headers, reply = exchange.defer()] { reply(bulk_response(file, headers)); });
+  return nullptr;
+}
+
+std::shared_ptr<BulkRoutes::Edition> BulkRoutes::edition_for(const mesh::Bulk& bulk,
+                                                             http::Coding coding) {
+  const mesh::Instant now = runtime_.now();
+  std::shared_ptr<Edition>& edition = editions_[{bulk.name, coding}];
+  const bool is_current =
+      edition && edition->bulk.version == bulk.version && edition->file->state() != State::failed;
+  if (is_current || (edition && now < edition->stands_until)) {
+    edition->last_asked = now;
+    return edition;
+  }
+  if (edition) retired_.push_back(edition->file);
+  auto fresh = edition =
+      std::make_shared<Edition>(Edition{.bulk = bulk, .coding = coding, .last_asked = now});
+  queue_.push_back(fresh);
+  if (!std::exchange(working_, true)) runtime_.offload(mesh::Lane::chores, [this] { work(); }, {});
+  tidy();
+  return fresh;
+}
+
+void BulkRoutes::tidy() {
+  std::erase_if(editions_, [&](const auto& entry) {
+    const bool is_unused = runtime_.now() - entry.second->last_asked > unasked_lifetime;
+    if (is_unused) retired_.push_back(entry.second->file);
+    return is_unused;
+  });
+  std::erase_if(retired_, [](const auto& file) { return file.expired(); });
+  std::uint64_t bytes = 0;
+  for (const auto& retired : std::views::reverse(retired_)) {
+    const auto file = retired.lock();
+    if (file && file->state() == State::ended && (bytes += file->size()) > most_retired_bytes)
+      file->end(State::failed);
+  }
+}
+
+void BulkRoutes::work() {
+  std::unique_lock lock(mutex_);
+  while (!queue_.empty()) {
+    const std::shared_ptr<Edition> edition = std::move(queue_.front());
+    queue_.pop_front();
+    lock.unlock();
+    const mesh::Instant start = runtime_.now();
+    State result = State::failed;
+    try {
+      if (build(*edition)) result = State::ended;
+    } catch (const store::StoreError& error) {
+      on_failure_(error);
+    }
+    const mesh::Instant end = runtime_.now();
+    lock.lock();
+    const mesh::Duration standing = std::max<mesh::Duration>((end - start) * standing_factor,
+                                                             result == State::failed ? 5s : 0s);
+    edition->stands_until = end + std::min(standing, longest_standing);
+    edition->file->end(result);
+  }
+  working_ = false;
+}
+
+/// Returns false if the process is stopping.
+bool BulkRoutes::build(const Edition& edition) {
+  const auto reader = store_->open_reader();
+  const auto encoder = http::Encoder::make(edition.coding);
+  edition.file->open(scratch_);
+  rpki::Bytes plain;
+  rpki::Bytes coded;
+  const auto flush = [&](bool last) {
+    encoder->encode(plain, last, coded);
+    edition.file->append(coded);
+    plain.clear();
+    coded.clear();
+  };
+  edition.bulk.for_each_object(*reader, [&](rpki::ByteView object) {
+    rpki::append(plain, object);
+    if (plain.size() >= write_step) flush(false);
+    return !runtime_.is_stopping();
+  });
+  flush(true);
+  return !runtime_.is_stopping();
+}
+
+}  // namespace node

@@ -1,0 +1,54 @@
+// Serves snapshots and segments. Each is made when it is first asked for, off the serving loops,
+// into a file that all its clients share; none is ever whole in memory.
+//
+// One is made at a time, and each stands for a hundred times as long as it took to make, so however
+// often clients ask, the work stays a small part of one core.
+#pragma once
+
+#include <deque>
+
+#include "http/coding.h"
+#include "http/server/handler.h"
+#include "mesh/bulk.h"
+#include "node/routes/bulk_file.h"
+#include "store/store.h"
+
+namespace node {
+
+class BulkRoutes {
+ public:
+  BulkRoutes(mesh::Runtime& runtime, std::shared_ptr<store::Store> store, store::Path scratch,
+             std::function<void(const store::StoreError&)> on_failure);
+
+  /// Any thread may ask. Null if the answer has been deferred.
+  http::ResponsePtr respond(const mesh::Bulk& bulk, http::Exchange& exchange);
+
+ private:
+  struct Edition {
+    mesh::Bulk bulk;
+    http::Coding coding;
+    std::shared_ptr<BulkFile> file = std::make_shared<BulkFile>();
+    /// Until then it is served even if the content has moved on.
+    mesh::Instant stands_until = mesh::Instant::max();
+    mesh::Instant last_asked;
+    std::size_t waiting = 0;
+  };
+
+  std::shared_ptr<Edition> edition_for(const mesh::Bulk& bulk, http::Coding coding);
+  void tidy();
+  void work();
+  bool build(const Edition& edition);
+
+  mesh::Runtime& runtime_;
+  std::shared_ptr<store::Store> store_;
+  store::Path scratch_;
+  std::function<void(const store::StoreError&)> on_failure_;
+  std::mutex mutex_;
+  std::map<std::pair<std::string, http::Coding>, std::shared_ptr<Edition>> editions_;
+  /// Replaced, but perhaps still being read. Oldest first.
+  std::deque<std::weak_ptr<BulkFile>> retired_;
+  std::deque<std::shared_ptr<Edition>> queue_;
+  bool working_ = false;
+};
+
+}  // namespace node

@@ -1,0 +1,67 @@
+#include "node/routes/ccr_route.h"
+
+#include <utility>
+
+#include "node/routes/erik_routes.h"
+#include "rpki/object_kind.h"
+
+namespace node {
+namespace {
+
+constexpr int ccr_standing_factor = 20;
+constexpr std::size_t most_waiting_for_ccr = 1000;
+
+http::ResponsePtr ccr_response(store::Store& store, const std::optional<mesh::Capture>& capture) {
+  try {
+    if (!capture) throw store::StoreError("the store is failing");
+    rpki::Bytes body = rpki::encode(mesh::make_ccr(*store.open_reader(), *capture));
+    return std::make_shared<http::Response>(
+        http::Response{.headers = {{"content-type", rpki::media_type(rpki::ObjectKind::ccr)},
+                                   {"cache-control", "no-cache"},
+                                   {"etag", fmt::format("\"{}\"", rpki::sha256(body).base64url())}},
+                       .body = std::move(body)});
+  } catch (const store::StoreError&) {
+    return http::plain_response(503, "this relay cannot read its store; try another");
+  }
+}
+
+}  // namespace
+
+http::ResponsePtr CcrRoute::handle(http::Exchange& exchange) {
+  if (!relay_.view().get()->ready) return not_ready_response();
+  mesh::Runtime& runtime = relay_.context().runtime;
+  const std::scoped_lock lock(mutex_);
+  if (cached_ && (view_version_ == relay_.view().version() || runtime.now() < stands_until_)) {
+    const http::ResponsePtr unchanged = unless_modified(exchange.request(), cached_->headers);
+    return unchanged ? unchanged : cached_;
+  }
+  if (waiting_.size() >= most_waiting_for_ccr) return not_ready_response();
+  if (waiting_.empty()) runtime.post([this] { make(); });
+  waiting_.push_back(exchange.defer());
+  return nullptr;
+}
+
+void CcrRoute::make() {
+  mesh::Runtime& runtime = relay_.context().runtime;
+  relay_.capture(
+      [this, &runtime, version = relay_.view().version()](std::optional<mesh::Capture> capture) {
+        runtime.offload(mesh::Lane::chores,
+                        [this, &runtime, version, capture = std::move(capture)] {
+                          const mesh::Instant started = runtime.now();
+                          finish(ccr_response(*relay_.store(), capture), version, started);
+                        },
+                        {});
+      });
+}
+
+void CcrRoute::finish(const http::ResponsePtr& response, std::uint64_t view_version,
+                      mesh::Instant started) {
+  const mesh::Instant now = relay_.context().runtime.now();
+  const std::scoped_lock lock(mutex_);
+  cached_ = response->status == 200 ? response : nullptr;
+  view_version_ = view_version;
+  stands_until_ = now + ((now - started) * ccr_standing_factor);
+  for (const auto& reply : std::exchange(waiting_, {})) reply(response);
+}
+
+}  // namespace node

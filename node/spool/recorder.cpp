@@ -1,0 +1,138 @@
+#include "node/spool/recorder.h"
+
+#include <utility>
+
+#include "node/metrics.h"
+#include "store/unspooled.h"
+
+namespace node {
+namespace {
+
+using namespace std::chrono_literals;
+
+using Tree = std::vector<store::PlacedObject>;
+
+}  // namespace
+
+Recorder::Recorder(Node& node, const SpoolOptions& options)
+    : node_(node),
+      runtime_(node.runtime()),
+      options_(options),
+      folder_(options.folder, node.options().name, node.relay().context().log,
+              [&runtime = runtime_] {
+                if (runtime.is_stopping()) throw std::runtime_error("the node is stopping");
+              }),
+      // A round of the last run may have been in this very second.
+      last_round_(runtime_.wall_seconds()),
+      timer_(runtime_) {
+  timer_.start({}, [this] { begin_round(); });
+}
+
+/// Rounds are counted from midnight, so that one falls on the start of each day.
+void Recorder::schedule() {
+  const mesh::WallTime now = runtime_.wall_time();
+  const mesh::Duration into_day = now - std::chrono::floor<std::chrono::days>(now);
+  timer_.start(
+      std::min<mesh::Duration>(options_.interval - (into_day % options_.interval), 24h - into_day),
+      [this] { begin_round(); });
+}
+
+void Recorder::begin_round() {
+  const rpki::Time now = runtime_.wall_seconds();
+  // Member names count whole seconds.
+  if (!node_.relay().view().get()->ready || now == last_round_) {
+    timer_.start(200ms, [this] { begin_round(); });
+    return;
+  }
+  last_round_ = now;
+  if (daily_work_running_) {
+    capture();
+    return;
+  }
+  // The tree is listed before the round is captured, so whatever the round refers to is in the
+  // initstate or has been found since.
+  auto tree = std::make_shared<Tree>();
+  attempt(
+      "listing",
+      [this, tree, now](store::Database& database) {
+        if (!folder_.has_initstate(now)) *tree = SpoolFolder::list_tree(database);
+      },
+      [this, tree, now](bool) {
+        do_daily_work(now, tree);
+        capture();
+      });
+}
+
+void Recorder::capture() {
+  node_.relay().capture([this](std::optional<mesh::Capture> captured) {
+    if (!captured) {
+      schedule();  // The store has its own alert.
+      return;
+    }
+    gather_status(node_, [this, capture = std::move(*captured)](const Json& status) {
+      append({last_round_, capture, std::exchange(unwritten_log_, {}) + node_.round_log().take(),
+              to_metrics(status)});
+    });
+  });
+}
+
+void Recorder::append(const Round& round) {
+  attempt(
+      "rounds", [this, round](store::Database& database) { folder_.append(database, round); },
+      [this, up_to = round.capture.last_unspooled, log = round.log](bool succeeded) {
+        if (succeeded) {
+          node_.relay().intake().post([up_to](mesh::Ledger& ledger) {
+            store::drop_unspooled(ledger.database(), ledger.objects(), up_to);
+          });
+        } else if (log.size() < (1U << 20U)) {
+          unwritten_log_ = log;
+        }
+        schedule();
+      });
+}
+
+void Recorder::do_daily_work(rpki::Time now, std::shared_ptr<Tree> tree) {
+  daily_work_running_ = true;
+  const auto retention = options_.retention > 0s ? std::optional(options_.retention) : std::nullopt;
+  const auto tidy = [this, now, retention](store::Database&) {
+    store::make_folder(options_.folder);
+    folder_.tidy(now, retention);
+  };
+  const auto then_tidy = [this, tidy](bool) {
+    attempt("compaction", tidy, [this](bool) { daily_work_running_ = false; });
+  };
+  if (tree->empty()) {
+    then_tidy(true);
+    return;
+  }
+  attempt(
+      "initstate",
+      [this, now, tree = std::move(tree)](store::Database& database) {
+        folder_.write_initstate(database, now, *tree);
+      },
+      then_tidy);
+}
+
+void Recorder::attempt(std::string task, Work work, std::function<void(bool)> then) {
+  auto error = std::make_shared<std::string>();
+  runtime_.offload(
+      mesh::Lane::chores,
+      [this, error, work = std::move(work)] {
+        try {
+          work(*node_.relay().store()->open_reader());
+        } catch (const std::runtime_error& failure) {
+          *error = failure.what();
+          if (const auto* damage = dynamic_cast<const store::DamagedObject*>(&failure))
+            node_.report_read_failure(*damage);
+        }
+      },
+      [this, error, subject = fmt::format("{} ({})", options_.folder.string(), task),
+       then = std::move(then)] {
+        mesh::Alerts& alerts = node_.relay().alerts();
+        error->empty() ? alerts.clear(mesh::AlertKind::spool_failing, subject)
+                       : alerts.raise(mesh::AlertKind::spool_failing, subject, *error);
+        then(error->empty());
+      });
+}
+
+}  // namespace node

@@ -1,0 +1,45 @@
+// `serve --spool`: runs the recording rounds, and the daily initstate and compaction beside them.
+// Whatever goes wrong raises an alert and is tried again at the next round; serving goes on.
+#pragma once
+
+#include "node/spool/spool_folder.h"
+
+namespace node {
+
+class Node;
+
+struct SpoolOptions {
+  /// Empty for no recording.
+  store::Path folder;
+  mesh::Duration interval = std::chrono::minutes(5);
+  /// Zero keeps everything.
+  mesh::Duration retention{};
+};
+
+class Recorder {
+ public:
+  Recorder(Node& node, const SpoolOptions& options);
+
+ private:
+  using Work = std::function<void(store::Database&)>;
+
+  void schedule();
+  void begin_round();
+  void capture();
+  void append(const Round& round);
+  void do_daily_work(rpki::Time now, std::shared_ptr<std::vector<store::PlacedObject>> tree);
+  /// Runs `work` off the loop, keeps the alert for `task` true to how it went, and calls `then`.
+  void attempt(std::string task, Work work, std::function<void(bool succeeded)> then);
+
+  Node& node_;
+  mesh::Runtime& runtime_;
+  SpoolOptions options_;
+  SpoolFolder folder_;
+  rpki::Time last_round_;
+  /// Lines of a round that could not be written.
+  std::string unwritten_log_;
+  bool daily_work_running_ = false;
+  mesh::Timer timer_;
+};
+
+}  // namespace node

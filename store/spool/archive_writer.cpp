@@ -1,0 +1,115 @@
+#include "store/spool/archive_writer.h"
+
+#include <archive.h>
+#include <archive_entry.h>
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "rpki/file_time.h"
+#include "store/spool/archive_reader.h"
+
+namespace store {
+namespace {
+
+constexpr std::size_t tar_write_step = 256U << 10U;
+/// The latest time that a ustar header holds.
+constexpr std::int64_t latest_ustar_time = 077777777777;
+
+/// Leaves the members before `size`, and a trailer after them.
+void end_tar_at(const File& file, std::uint64_t size) {
+  file.truncate(size);
+  file.truncate(size + tar_trailer_size);
+}
+
+}  // namespace
+
+TarWriter::TarWriter(ByteSink sink)
+    : sink_(std::move(sink)), archive_(archive_write_new(), archive_write_free) {
+  const auto gather = [](archive*, void* writer, const void* data, std::size_t size) noexcept {
+    rpki::append(static_cast<TarWriter*>(writer)->pending_,
+                 {static_cast<const std::uint8_t*>(data), size});
+    return static_cast<la_ssize_t>(size);
+  };
+  check(archive_write_set_format_pax_restricted(archive_.get()));
+  check(archive_write_set_bytes_per_block(archive_.get(), 0));
+  check(archive_write_open(archive_.get(), this, nullptr, gather, nullptr));
+}
+
+TarWriter::~TarWriter() {
+  archive_.reset();  // Closing writes to `pending_`.
+}
+
+void TarWriter::check(std::int64_t result) {
+  if (result >= ARCHIVE_WARN) return;
+  const char* cause = archive_error_string(archive_.get());
+  throw StoreError(
+      fmt::format("cannot write a tar archive: {}", cause != nullptr ? cause : "unknown fault"));
+}
+
+void TarWriter::add(const std::string& name, rpki::ByteView content, rpki::Time modified) {
+  const std::unique_ptr<archive_entry, void (*)(archive_entry*)> entry(archive_entry_new(),
+                                                                       archive_entry_free);
+  archive_entry_set_pathname(entry.get(), name.c_str());
+  archive_entry_set_mode(entry.get(), AE_IFREG | 0644);
+  archive_entry_set_size(entry.get(), static_cast<la_int64_t>(content.size()));
+  archive_entry_set_mtime(
+      entry.get(), std::clamp<std::int64_t>(rpki::to_unix(modified), 0, latest_ustar_time), 0);
+  check(archive_write_header(archive_.get(), entry.get()));
+  if (!content.empty()) check(archive_write_data(archive_.get(), content.data(), content.size()));
+  if (pending_.size() < tar_write_step) return;
+  sink_(pending_);
+  pending_.clear();
+}
+
+void TarWriter::add_object(const std::string& name, rpki::ByteView content) {
+  add(name, content, rpki::file_time(content).value_or(rpki::Time()));
+}
+
+void TarWriter::finish() {
+  check(archive_write_close(archive_.get()));
+  sink_(pending_);
+}
+
+CompressedArchive::CompressedArchive(const Path& path)
+    : file_(path, {.durable = true}),
+      compressor_([this](rpki::ByteView bytes) { file_.write(bytes); }),
+      tar_([this](rpki::ByteView bytes) { compressor_.write(bytes); }) {}
+
+void CompressedArchive::finish() {
+  tar_.finish();
+  compressor_.finish();
+  file_.commit();
+}
+
+void append_to_tar(const Path& path, const std::function<void(TarWriter&)>& fill) {
+  const File file(path, O_WRONLY | O_CREAT | O_APPEND);
+  const std::uint64_t members_end = std::max(file.size(), tar_trailer_size) - tar_trailer_size;
+  try {
+    file.truncate(members_end);
+    TarWriter tar([&](rpki::ByteView bytes) { file.write(bytes); });
+    fill(tar);
+    tar.finish();
+    file.sync();
+  } catch (...) {
+    if (members_end == 0) unlink(path.c_str());
+    end_tar_at(file, members_end);
+    throw;
+  }
+}
+
+bool repair_tar(const Path& path) {
+  ArchiveReader reader(path, {.object_bytes = ArchiveLimits().round_file_bytes});
+  bool cut_short = false;
+  try {
+    while (reader.next() != nullptr) {
+    }
+  } catch (const Truncated&) {
+    cut_short = true;
+  }
+  const File file(path, O_WRONLY);
+  if (file.size() == reader.good_size() + tar_trailer_size && !cut_short) return false;
+  end_tar_at(file, reader.good_size());
+  return true;
+}
+
+}  // namespace store

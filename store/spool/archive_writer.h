@@ -1,0 +1,56 @@
+// Writes tar archives that depend on nothing but their members' names, contents and times: ustar,
+// with a pax header only for a name that does not fit.
+#pragma once
+
+#include "store/spool/byte_stream.h"
+
+struct archive;
+
+namespace store {
+
+/// What ends a tar archive.
+constexpr std::uint64_t tar_trailer_size = 1024;
+
+class TarWriter {
+ public:
+  explicit TarWriter(ByteSink sink);
+  TarWriter(const TarWriter&) = delete;
+  TarWriter& operator=(const TarWriter&) = delete;
+  ~TarWriter();
+
+  void add(const std::string& name, rpki::ByteView content, rpki::Time modified);
+  /// With the time that RFC 9589 gives the content, or the epoch.
+  void add_object(const std::string& name, rpki::ByteView content);
+  void finish();
+
+ private:
+  void check(std::int64_t result);
+
+  ByteSink sink_;
+  rpki::Bytes pending_;
+  std::unique_ptr<archive, int (*)(archive*)> archive_;
+};
+
+/// A .tar.zst that appears at its path only when it is finished.
+class CompressedArchive {
+ public:
+  explicit CompressedArchive(const Path& path);
+
+  TarWriter& tar() { return tar_; }
+  void finish();
+
+ private:
+  AtomicFile file_;
+  ArchiveCompressor compressor_;
+  TarWriter tar_;
+};
+
+/// Adds members to a plain tar archive, which is whole again, and on disk, when this returns. If
+/// `fill` or the disk fails, the archive is put back as it was.
+void append_to_tar(const Path& path, const std::function<void(TarWriter&)>& fill);
+
+/// Cuts off a member that a crash left unfinished, and ends the archive. Returns whether it had to.
+/// Throws BadInput if it has some other damage.
+bool repair_tar(const Path& path);
+
+}  // namespace store

@@ -1,0 +1,106 @@
+#include "store/spool/audit.h"
+
+#include <map>
+#include <set>
+
+#include "rpki/ccr.h"
+#include "rpki/text.h"
+#include "store/served_tree.h"
+
+namespace store {
+namespace {
+
+constexpr std::size_t most_findings = 1000;
+
+class Auditor {
+ public:
+  Auditor(const ArchiveLimits& limits, const OnProgress& on_progress)
+      : limits_(limits), on_progress_(on_progress) {}
+
+  Audit run(const std::vector<Path>& archives) {
+    std::vector<Path> readable;
+    for (const Path& path : archives) {
+      try {
+        ArchiveReader reader(path, limits_, on_progress_);
+        while (const ArchiveMember* member = reader.next())
+          take_stock(path, *member, reader.content());
+        readable.push_back(path);
+      } catch (const std::runtime_error& fault) {
+        audit_.faults.emplace_back(fault.what());
+      }
+    }
+    audit_.objects = present_.size();
+    for (const auto& [hash, ref] : manifests_) expect(hash, ref.locations.front());
+    for (const Path& path : manifests_.empty() ? std::vector<Path>() : readable)
+      check_manifests(path);
+    return audit_;
+  }
+
+ private:
+  void take_stock(const Path& path, const ArchiveMember& member, rpki::ByteView content) {
+    ++audit_.members;
+    if (!member.round) {
+      audit_.has_initstate = audit_.has_initstate || !member.static_hash;
+      present_.insert(rpki::sha256(content));
+    } else if (member.round->is_ccr()) {
+      ++audit_.ccrs;
+      noting_faults(path, member, [&] {
+        auto manifests =
+            rpki::decode_ccr(is_gzip(content) ? gunzip(content, limits_.round_file_bytes) : content)
+                .manifests;
+        if (!manifests) return;
+        for (rpki::ManifestInstance& instance : *manifests)
+          manifests_.try_emplace(instance.ref.hash, std::move(instance.ref));
+      });
+      if (manifests_.size() > limits_.members)
+        rpki::reject("{}: its CCRs name more than {} manifests (--max-members)", path.string(),
+                     limits_.members);
+    }
+  }
+
+  void check_manifests(const Path& path) {
+    ArchiveReader reader(path, limits_, on_progress_);
+    while (const ArchiveMember* member = reader.next()) {
+      const auto entry = manifests_.extract(rpki::sha256(reader.content()));
+      if (!entry) continue;
+      noting_faults(path, *member, [&] {
+        for (const PlacedObject& file : list_point(entry.mapped(), reader.content()))
+          expect(file.hash, file.uri.str());
+      });
+    }
+  }
+
+  template <typename Check>
+  void noting_faults(const Path& path, const ArchiveMember& member, const Check& check) {
+    try {
+      check();
+    } catch (const rpki::BadInput& fault) {
+      if (audit_.faults.size() < most_findings)
+        audit_.faults.push_back(
+            fmt::format("{}: {}: {}", path.string(), member.name, fault.what()));
+    }
+  }
+
+  void expect(const rpki::Digest& hash, std::string_view uri) {
+    if (audit_.missing.size() < most_findings && present_.insert(hash).second) {
+      audit_.missing.push_back(
+          fmt::format("{} ({})", rpki::printable(uri, 2048), hash.base64url()));
+    }
+  }
+
+  const ArchiveLimits& limits_;
+  const OnProgress& on_progress_;
+  /// With what has been reported missing, so that it is reported once.
+  std::set<rpki::Digest> present_;
+  std::map<rpki::Digest, rpki::ManifestRef> manifests_;
+  Audit audit_;
+};
+
+}  // namespace
+
+Audit audit(const std::vector<Path>& archives, const ArchiveLimits& limits,
+            const OnProgress& on_progress) {
+  return Auditor(limits, on_progress).run(archives);
+}
+
+}  // namespace store

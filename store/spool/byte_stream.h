@@ -1,0 +1,67 @@
+// The bytes of an archive, through zstd if it is compressed; and gzip, for CCRs.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "rpki/error.h"
+#include "store/file.h"
+
+struct ZSTD_CCtx_s;
+struct ZSTD_DCtx_s;
+
+namespace store {
+
+/// The input ends before it should.
+class Truncated : public rpki::BadInput {
+ public:
+  using BadInput::BadInput;
+};
+
+/// Reads a file that is plain, or any number of zstd frames with a window of up to 128 MiB.
+class ArchiveInput {
+ public:
+  explicit ArchiveInput(const Path& path);
+
+  bool is_compressed() const { return context_ != nullptr; }
+  /// Valid until the next call; empty at the end. Throws BadInput.
+  rpki::ByteView next();
+  /// How much of the file has been read, from 0 to 1.
+  double fraction_read() const;
+
+ private:
+  bool refill();
+
+  File file_;
+  std::uint64_t size_;
+  std::uint64_t offset_ = 0;
+  rpki::Bytes raw_;
+  rpki::ByteView unread_;
+  rpki::Bytes plain_;
+  std::unique_ptr<ZSTD_DCtx_s, std::size_t (*)(ZSTD_DCtx_s*)> context_;
+  bool in_frame_ = false;
+};
+
+using ByteSink = std::function<void(rpki::ByteView)>;
+
+/// One zstd frame as the draft has it: level 19, window log 27.
+class ArchiveCompressor {
+ public:
+  explicit ArchiveCompressor(ByteSink sink);
+
+  void write(rpki::ByteView bytes) { compress(bytes, false); }
+  void finish() { compress({}, true); }
+
+ private:
+  void compress(rpki::ByteView bytes, bool last);
+
+  ByteSink sink_;
+  rpki::Bytes buffer_;
+  std::unique_ptr<ZSTD_CCtx_s, std::size_t (*)(ZSTD_CCtx_s*)> context_;
+};
+
+bool is_gzip(rpki::ByteView bytes);
+/// Throws BadInput.
+rpki::Bytes gunzip(rpki::ByteView bytes, std::uint64_t max_size);
+
+}  // namespace store

@@ -1,0 +1,133 @@
+#include "store/spool/compact.h"
+
+#include <deque>
+#include <set>
+#include <utility>
+
+#include <fcntl.h>
+
+#include "rpki/file_time.h"
+#include "rpki/text.h"
+#include "store/spool/archive_writer.h"
+
+namespace store {
+namespace {
+
+using RoundKey = std::pair<rpki::Time, std::string>;
+
+/// Only the places of members are kept in memory. Those of a compressed input are copied to a
+/// temporary file, since they are written in another order than they are read.
+class Compactor {
+ public:
+  Compactor(const Path& out, const ArchiveLimits& limits, const OnProgress& on_progress)
+      : out_(out), limits_(limits), on_progress_(on_progress) {}
+
+  void read(const Path& input) {
+    ArchiveReader reader(input, limits_, on_progress_);
+    const File* plain = reader.is_compressed() ? nullptr : &files_.emplace_back(input, O_RDONLY);
+    std::vector<Entry*> awaiting_round;
+    try {
+      while (const ArchiveMember* member = reader.next()) {
+        Entry& entry = note(input, *member, reader.content(), plain);
+        awaiting_round.push_back(&entry);
+        if (!member->round) continue;
+        const RoundKey* round = &*rounds_.emplace(member->round->time, member->round->node).first;
+        for (Entry* found : std::exchange(awaiting_round, {})) {
+          if (found->round == nullptr || *round < *found->round) found->round = round;
+        }
+      }
+    } catch (const Truncated& fault) {
+      result_.truncated[input] = fault.what();
+    }
+  }
+
+  Compaction write() {
+    using Named = std::pair<const std::string, Entry>;
+    std::vector<const Named*> order;
+    order.reserve(entries_.size());
+    for (const Named& named : entries_) order.push_back(&named);
+    const RoundKey after_all{rpki::Time::max(), {}};
+    std::ranges::stable_sort(order, {}, [&](const Named* named) {
+      const RoundKey& round = named->second.round != nullptr ? *named->second.round : after_all;
+      return std::tuple<const RoundKey&, bool>(round, !named->first.starts_with("static/"));
+    });
+
+    CompressedArchive archive(out_);
+    std::size_t done = 0;
+    for (const Named* named : order) {
+      const auto& [name, entry] = *named;
+      rpki::Bytes content(entry.size);
+      if (entry.file->read_at(entry.offset, content) != content.size() ||
+          rpki::sha256(content) != entry.hash) {
+        throw StoreError(
+            fmt::format("{} changed while it was being read", entry.file->path().string()));
+      }
+      const auto round = RoundFile::parse(name);
+      archive.tar().add(name, content,
+                        rpki::file_time(content).value_or(round ? round->time : rpki::Time()));
+      ++(round ? result_.round_files : result_.objects);
+      if (on_progress_)
+        on_progress_(out_, static_cast<double>(++done) / static_cast<double>(order.size()));
+    }
+    archive.finish();
+    return result_;
+  }
+
+ private:
+  struct Entry {
+    rpki::Digest hash;
+    const File* file = nullptr;
+    std::uint64_t offset = 0;
+    std::uint64_t size = 0;
+    /// The earliest round that it came with.
+    const RoundKey* round = nullptr;
+  };
+
+  Entry& note(const Path& input, const ArchiveMember& member, rpki::ByteView content,
+              const File* plain) {
+    if (!member.static_hash && !member.round) {
+      rpki::reject("{}: {}: is neither under static/ nor a round's file; this is no hourly archive",
+                   input.string(), rpki::printable(member.name));
+    }
+    const rpki::Digest hash = member.static_hash ? *member.static_hash : rpki::sha256(content);
+    const auto [place, is_new] =
+        entries_.try_emplace(member.name, Entry{hash, plain, member.offset, member.size});
+    Entry& entry = place->second;
+    if (entry.hash != hash)
+      rpki::reject("{}: {}: another input has other content under this name", input.string(),
+                   member.name);
+    if (entries_.size() > limits_.members)
+      rpki::reject("the inputs have more than {} members (--max-members)", limits_.members);
+    if (!is_new) ++result_.duplicates;
+    if (is_new && plain == nullptr) {
+      if (!copies_) copies_ = File::anonymous(std::filesystem::absolute(out_).parent_path());
+      entry.file = &*copies_;
+      entry.offset = copied_;
+      copies_->write(content);
+      copied_ += content.size();
+    }
+    return entry;
+  }
+
+  const Path& out_;
+  const ArchiveLimits& limits_;
+  const OnProgress& on_progress_;
+  std::deque<File> files_;
+  std::optional<File> copies_;
+  std::uint64_t copied_ = 0;
+  std::set<RoundKey> rounds_;
+  std::map<std::string, Entry> entries_;
+  Compaction result_;
+};
+
+}  // namespace
+
+Compaction compact(const Path& out, const std::vector<Path>& inputs, const ArchiveLimits& limits,
+                   const OnProgress& on_progress) {
+  make_folder(std::filesystem::absolute(out).parent_path());
+  Compactor compactor(out, limits, on_progress);
+  for (const Path& input : inputs) compactor.read(input);
+  return compactor.write();
+}
+
+}  // namespace store

@@ -1,0 +1,203 @@
+#include "store/spool/restore.h"
+
+#include <set>
+
+#include <fmt/format.h>
+
+#include "rpki/ccr.h"
+#include "rpki/file_time.h"
+#include "rpki/text.h"
+#include "store/spool/round_log.h"
+#include "store/tree_plan.h"
+
+namespace store {
+namespace {
+
+constexpr std::size_t most_names_shown = 20;
+/// Bounds the memory that the manifests in a hostile archive can claim: ten times the real RPKI.
+constexpr std::size_t most_restored_files = 5'000'000;
+
+class Restorer {
+ public:
+  Restorer(const RestoreRequest& request, const ArchiveLimits& limits,
+           const OnProgress& on_progress)
+      : request_(request), limits_(limits), on_progress_(on_progress) {}
+
+  Restoration run() {
+    for_each_member([&](auto&... found) { survey(found...); });
+    const bool initstate_is_later =
+        ccr_.file && initstate_ && initstate_->day && *initstate_->day > ccr_.file->time;
+    if (ccr_.file && !initstate_is_later) {
+      restore_round();
+    } else if (initstate_) {
+      restore_initstate(initstate_->path);
+    } else {
+      rpki::reject(
+          "the archives have no CCR or initstate of node '{}' at or before {}; their nodes are: {}",
+          request_.node, rpki::to_rfc3339(request_.time), fmt::join(nodes_, ", "));
+    }
+    return result_;
+  }
+
+ private:
+  /// The latest of one kind of round file.
+  struct Latest {
+    void consider(const RoundFile& found, ArchiveReader& reader) {
+      if (file && file->time >= found.time) return;
+      file = found;
+      content = reader.content();
+    }
+
+    std::optional<RoundFile> file;
+    rpki::Bytes content;
+  };
+  struct Initstate {
+    Path path;
+    /// If its name says.
+    std::optional<rpki::Time> day;
+  };
+
+  template <typename Visit>
+  void for_each_member(const Visit& visit) {
+    for (const Path& path : request_.archives) {
+      ArchiveReader reader(path, limits_, on_progress_);
+      while (const ArchiveMember* member = reader.next()) visit(path, *member, reader);
+    }
+  }
+
+  /// Visits every object in the archives, with its hash.
+  template <typename Visit>
+  void for_each_object(const Visit& visit) {
+    for_each_member([&](const Path&, const ArchiveMember& member, ArchiveReader& reader) {
+      if (!member.round)
+        visit(member.static_hash ? *member.static_hash : rpki::sha256(reader.content()),
+              reader.content(), member);
+    });
+  }
+
+  void survey(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
+    if (member.static_hash) return;
+    const std::string node = member.round ? member.round->node : NodeFile::parse(member.name).node;
+    if (nodes_.size() < most_names_shown) nodes_.insert(rpki::printable(node));
+    if (node != request_.node) return;
+    if (!member.round) {
+      const auto day = day_in_name(path.filename().string());
+      if (day <= request_.time &&
+          (!initstate_ || std::tie(day, path) > std::tie(initstate_->day, initstate_->path))) {
+        initstate_ = {path, day};
+      }
+    } else if (member.round->time <= request_.time) {
+      if (member.round->is_ccr()) ccr_.consider(*member.round, reader);
+      if (member.round->extension == "log") log_.consider(*member.round, reader);
+    }
+  }
+
+  void restore_initstate(const Path& path) {
+    result_.basis = path.string();
+    ArchiveReader reader(path, limits_, on_progress_);
+    const std::string prefix = request_.node + "/";
+    while (const ArchiveMember* member = reader.next()) {
+      if (member->name.starts_with(prefix))
+        write(member->name.substr(prefix.size()), reader.content());
+    }
+  }
+
+  void restore_round() {
+    result_.basis = ccr_.file.value_or(RoundFile()).name();
+    const rpki::Ccr ccr = rpki::naming(result_.basis, [&] {
+      return rpki::decode_ccr(is_gzip(ccr_.content) ? gunzip(ccr_.content, limits_.round_file_bytes)
+                                                    : ccr_.content);
+    });
+    std::multimap<rpki::Digest, rpki::RsyncUri> wanted;
+    for (const PlacedObject& file : settle_claims(find_claims(ccr)).files)
+      wanted.emplace(file.hash, file.uri);
+    for_each_object([&](const rpki::Digest& hash, rpki::ByteView content, const ArchiveMember&) {
+      while (const auto entry = wanted.extract(hash))
+        write(std::string(entry.mapped().tree_path()), content);
+    });
+    for (const auto& [hash, uri] : wanted) note_missing(uri.str(), hash);
+    std::ranges::sort(result_.missing);
+  }
+
+  std::vector<Claim> find_claims(const rpki::Ccr& ccr) {
+    std::map<rpki::Digest, rpki::ManifestRef> unseen;
+    for (const rpki::ManifestInstance& instance :
+         ccr.manifests.value_or(std::vector<rpki::ManifestInstance>())) {
+      unseen.emplace(instance.ref.hash, instance.ref);
+    }
+    std::vector<Claim> claims;
+    if (log_.file && ccr_.file && log_.file->time == ccr_.file->time) {
+      for (PlacedObject& anchor : anchors_in_log(rpki::as_text(log_.content)))
+        claims.push_back({std::move(anchor), {}});
+    }
+    // Another recorder's log does not say where its trust anchors were, but its initstate may.
+    const auto sought = claims.empty() ? ccr.trust_anchors.value_or(std::vector<rpki::KeyId>())
+                                       : std::vector<rpki::KeyId>();
+
+    for_each_object([&](const rpki::Digest& hash, rpki::ByteView content,
+                        const ArchiveMember& member) {
+      if (const auto entry = unseen.extract(hash)) {
+        for (PlacedObject& file :
+             rpki::naming(member.name, [&] { return list_point(entry.mapped(), content); })) {
+          claims.push_back({std::move(file), entry.mapped().aki});
+        }
+      } else if (!sought.empty() && member.name.ends_with(".cer") && is_one_of(content, sought)) {
+        const NodeFile file = NodeFile::parse(member.name);
+        if (file.node == request_.node && file.uri) claims.push_back({{*file.uri, hash}, {}});
+      }
+      if (claims.size() > most_restored_files)
+        rpki::reject("the tree has more than {} files", most_restored_files);
+    });
+    for (const auto& [hash, ref] : unseen) note_missing(ref.locations.front(), hash);
+    return claims;
+  }
+
+  static bool is_one_of(rpki::ByteView certificate, const std::vector<rpki::KeyId>& keys) {
+    const std::string_view bytes = rpki::as_text(certificate);
+    if (std::ranges::none_of(keys, [&](const rpki::KeyId& key) {
+          return bytes.find(rpki::as_text(key.bytes)) != std::string_view::npos;
+        }))
+      return false;
+    try {
+      return rpki::parse_certificate(certificate).self_signed();
+    } catch (const rpki::BadInput&) {
+      return false;
+    }
+  }
+
+  void note_missing(std::string_view uri, const rpki::Digest& hash) {
+    result_.missing.push_back(fmt::format("{} ({})", rpki::printable(uri, 2048), hash.base64url()));
+  }
+
+  void write(const std::string& path, rpki::ByteView content) {
+    written_bytes_ += std::max<std::uint64_t>(content.size(), 512);
+    if (written_bytes_ > limits_.tree_bytes)
+      rpki::reject("the tree is larger than {} bytes (--max-tree-size)", limits_.tree_bytes);
+    write_file(request_.out / path, content, {.modified = rpki::file_time(content)});
+    ++result_.files;
+  }
+
+  const RestoreRequest& request_;
+  const ArchiveLimits& limits_;
+  const OnProgress& on_progress_;
+  std::set<std::string> nodes_;
+  Latest ccr_;
+  Latest log_;
+  std::optional<Initstate> initstate_;
+  std::uint64_t written_bytes_ = 0;
+  Restoration result_;
+};
+
+}  // namespace
+
+Restoration restore(const RestoreRequest& request, const ArchiveLimits& limits,
+                    const OnProgress& on_progress) {
+  if (std::filesystem::exists(request.out) && !std::filesystem::is_empty(request.out)) {
+    rpki::reject("{} is not empty; restore into a new folder", request.out.string());
+  }
+  Restoration result = Restorer(request, limits, on_progress).run();
+  make_folder(request.out);
+  return result;
+}
+
+}  // namespace store

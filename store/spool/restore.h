@@ -1,0 +1,32 @@
+// The tree that a node held at some time, from archives in any order.
+//
+// The node's last CCR by then names the manifests, the manifests name the files, and the bytes come
+// by hash from any archive and any node's copy. Each of the three steps is one pass over the
+// archives, so memory holds names only.
+#pragma once
+
+#include "store/spool/archive_reader.h"
+
+namespace store {
+
+struct Restoration {
+  /// The member or archive that said what the tree was.
+  std::string basis;
+  std::uint64_t files = 0;
+  /// Objects that no archive has, each by its URI and hash. The rest of the tree is written.
+  std::vector<std::string> missing;
+};
+
+struct RestoreRequest {
+  std::string node;
+  rpki::Time time;
+  /// Must be empty or absent, so that no link in it can lead elsewhere.
+  Path out;
+  std::vector<Path> archives;
+};
+
+/// Throws BadInput.
+Restoration restore(const RestoreRequest& request, const ArchiveLimits& limits,
+                    const OnProgress& on_progress);
+
+}  // namespace store

@@ -1,0 +1,37 @@
+#include "store/spool/round_log.h"
+
+#include <fmt/core.h>
+
+#include "rpki/text.h"
+
+namespace store {
+namespace {
+
+constexpr std::string_view anchor_word = "trust-anchor";
+
+}  // namespace
+
+std::string anchor_log_lines(const std::vector<Anchor>& anchors) {
+  std::string lines;
+  for (const Anchor& anchor : anchors) {
+    for (const std::string& uri : anchor.uris)
+      lines += fmt::format("{} {} {}\n", anchor_word, uri, anchor.hash.base64url());
+  }
+  return lines;
+}
+
+std::vector<PlacedObject> anchors_in_log(std::string_view log) {
+  std::vector<PlacedObject> anchors;
+  for (std::size_t start = 0; log.substr(start).starts_with(anchor_word);) {
+    const std::size_t end = std::min(log.find('\n', start), log.size() - 1);
+    const auto words =
+        rpki::split(log.substr(start, std::min<std::size_t>(end - start, 4096)), ' ');
+    const auto uri = words.size() == 3 ? rpki::RsyncUri::parse(words[1]) : std::nullopt;
+    const auto hash = rpki::Digest::from_base64url(words.back());
+    if (uri && hash && !uri->filename().empty()) anchors.push_back({*uri, *hash});
+    start = end + 1;
+  }
+  return anchors;
+}
+
+}  // namespace store

@@ -1,0 +1,80 @@
+#include "store/tree_plan.h"
+
+#include <limits>
+
+namespace store {
+namespace {
+
+std::vector<Claim> gather_claims(Database& database, const rpki::Fqdn& fqdn,
+                                 std::string_view prefix) {
+  std::vector<Claim> claims;
+  const auto claim = [&](PlacedObject file, const rpki::KeyId& owner) {
+    if (file.uri.str().starts_with(prefix)) claims.push_back({std::move(file), owner});
+  };
+  for (const Anchor& anchor : load_anchors(database)) {
+    for (const std::string& text : anchor.uris) {
+      const auto uri = rpki::RsyncUri::parse(text);
+      if (uri && uri->host() == fqdn && !uri->filename().empty())
+        claim({*uri, anchor.hash}, anchor.key_id);
+    }
+  }
+  const Heads heads = load_heads(database);
+  if (!heads.contains(fqdn)) return claims;
+  for_each_manifest(database, heads.at(fqdn).current, [&](const rpki::ManifestRef& ref) {
+    const auto place = place_of(ref);
+    const std::string directory = place ? place->directory().str() : "";
+    if (!place || (!directory.starts_with(prefix) && !prefix.starts_with(directory))) return;
+    for (PlacedObject& file : list_point(ref, read_served(database, ref.hash)))
+      claim(std::move(file), ref.aki);
+  });
+  return claims;
+}
+
+}  // namespace
+
+TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, std::string_view prefix,
+                   const Support& support) {
+  return settle_claims(gather_claims(database, fqdn, prefix), support);
+}
+
+std::set<rpki::Fqdn> hosts_in(Database& database) {
+  std::set<rpki::Fqdn> hosts;
+  for (const auto& [fqdn, head] : load_heads(database)) hosts.insert(fqdn);
+  for (const Anchor& anchor : load_anchors(database)) {
+    for (const std::string& text : anchor.uris) {
+      if (const auto uri = rpki::RsyncUri::parse(text)) hosts.insert(uri->host());
+    }
+  }
+  return hosts;
+}
+
+TreePlan settle_claims(std::vector<Claim> claims, const Support& support) {
+  const auto support_of = [&](const Claim& claim) {
+    const auto entry = support.find(claim.owner);
+    return entry == support.end() ? std::numeric_limits<std::size_t>::max() : entry->second;
+  };
+  std::ranges::sort(claims, [&](const Claim& a, const Claim& b) {
+    if (const auto order = a.file.uri <=> b.file.uri; std::is_neq(order)) return std::is_lt(order);
+    return std::pair(support_of(b), a.owner) < std::pair(support_of(a), b.owner);
+  });
+
+  TreePlan plan;
+  const auto uri_text = [](const Claim& claim) -> const std::string& {
+    return claim.file.uri.str();
+  };
+  for (const Claim& claim : claims) {
+    const std::string& uri = uri_text(claim);
+    const std::string as_folder = uri + "/";
+    const auto below = std::ranges::lower_bound(claims, as_folder, {}, uri_text);
+    const bool is_a_folder_too = below != claims.end() && uri_text(*below).starts_with(as_folder);
+    const bool is_taken = !plan.files.empty() && plan.files.back().uri == claim.file.uri;
+    if (is_a_folder_too || (is_taken && plan.files.back().hash != claim.file.hash))
+      plan.clashes.push_back(uri);
+    if (!is_a_folder_too && !is_taken) plan.files.push_back(claim.file);
+  }
+  std::ranges::stable_partition(
+      plan.files, [](const PlacedObject& file) { return !file.uri.str().ends_with(".mft"); });
+  return plan;
+}
+
+}  // namespace store

@@ -1,0 +1,37 @@
+// Which object goes at which path, when served trees are laid out as `host/module/path`.
+//
+// An Erik tree can hold two CAs that claim one path; a file system cannot. No signature says which
+// is the real one, so the one that more relays offered wins.
+#pragma once
+
+#include <set>
+
+#include "store/served_tree.h"
+
+namespace store {
+
+/// How many relays offered each key's manifest, for the keys that fewer offered than most.
+using Support = std::map<rpki::KeyId, std::size_t>;
+
+struct TreePlan {
+  /// Manifests after all other files, so that a reader never meets one whose files are yet to come.
+  std::vector<PlacedObject> files;
+  /// Paths that were claimed twice.
+  std::vector<std::string> clashes;
+};
+
+struct Claim {
+  PlacedObject file;
+  rpki::KeyId owner;
+};
+
+TreePlan settle_claims(std::vector<Claim> claims, const Support& support = {});
+
+/// Those with a served tree or a trust anchor's certificate.
+std::set<rpki::Fqdn> hosts_in(Database& database);
+
+/// The served objects and trust anchor certificates of `fqdn` whose URI starts with `prefix`.
+TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, std::string_view prefix = {},
+                   const Support& support = {});
+
+}  // namespace store

@@ -1,0 +1,124 @@
+#include "store/tree_writer.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "rpki/file_time.h"
+#include "rpki/text.h"
+
+namespace store {
+
+TreeWriter::TreeWriter(Path root, Path record, Dating dating)
+    : root_(std::move(root)), record_(std::move(record)), dating_(dating) {
+  make_folder(root_);
+  if (record_.empty()) return;
+  make_folder(record_.parent_path());
+  const rpki::Bytes lines =
+      journal_.emplace(record_, O_RDWR | O_CREAT | O_APPEND).read_rest(std::uint64_t{1} << 40U);
+  for (const std::string_view line : rpki::split(rpki::as_text(lines), '\n')) {
+    const auto fields = rpki::split(line, ' ');
+    const auto hash = fields.size() == 5 ? rpki::Digest::from_base64url(fields[0]) : std::nullopt;
+    if (!hash) continue;
+    const auto number = [&](std::size_t field) {
+      return rpki::parse_number<std::int64_t>(fields[field]).value_or(0);
+    };
+    files_.insert_or_assign(
+        files_.end(), std::string(fields[4]),
+        Written{*hash, static_cast<std::uint64_t>(number(1)), number(2), number(3)});
+  }
+  if (!lines.empty() && lines.back() != '\n') journal_->write(rpki::as_bytes("\n"));
+}
+
+std::string TreeWriter::record_line(const std::string& path, const Written& file) {
+  return fmt::format("{} {} {} {} {}\n", file.hash.base64url(), file.size, file.modified,
+                     file.unwanted_since, path);
+}
+
+bool TreeWriter::is_as_written(const std::string& path, const Written& file) const {
+  struct stat status{};
+  return lstat((root_.native() + "/" + path).c_str(), &status) == 0 && S_ISREG(status.st_mode) &&
+         static_cast<std::uint64_t>(status.st_size) == file.size &&
+         status.st_mtim.tv_sec == file.modified;
+}
+
+void TreeWriter::put(const std::string& path, const rpki::Digest& hash,
+                     const std::function<rpki::Bytes()>& read) {
+  const auto known = files_.find(path);
+  if (known != files_.end() && known->second.hash == hash && is_as_written(path, known->second)) {
+    changed_ = changed_ || known->second.unwanted_since != 0;
+    known->second.unwanted_since = 0;
+    known->second.put = true;
+    ++counts_.unchanged;
+    return;
+  }
+
+  const rpki::Bytes bytes = read();
+  std::int64_t modified = std::time(nullptr);
+  if (dating_ == Dating::by_object) {
+    // A file system may not hold every date that an object can name.
+    modified = std::clamp<std::int64_t>(
+        rpki::to_unix(rpki::file_time(bytes).value_or(rpki::from_unix(modified))), 0, 0xffff'ffff);
+  } else if (known != files_.end()) {
+    // A web server's ETag is the time and the size, and an index seldom changes its size.
+    modified = std::max(modified, known->second.modified + 1);
+  }
+  if (known == files_.end()) clear_the_way(path);
+  const Written& file = files_[path] = {hash, bytes.size(), modified, 0, true};
+  if (journal_) journal_->write(rpki::as_bytes(record_line(path, file)));
+  write_file(root_ / path, bytes, {.modified = rpki::from_unix(modified)});
+  changed_ = true;
+  ++counts_.written;
+}
+
+/// A name that was a file may now be a folder, or the other way round.
+void TreeWriter::clear_the_way(const std::string& path) {
+  for (std::size_t slash = path.find('/'); slash != std::string::npos;
+       slash = path.find('/', slash + 1)) {
+    if (files_.contains(std::string_view(path).substr(0, slash))) remove(path.substr(0, slash));
+  }
+  prune(path + "/");
+}
+
+void TreeWriter::remove(const std::string& path) {
+  const auto entry = files_.extract(path);
+  changed_ = true;
+  // One that someone has changed since is no longer ours.
+  if (!is_as_written(entry.key(), entry.mapped())) return;
+  Path place = entry.key();
+  if (unlink((root_ / place).c_str()) != 0) throw_errno("delete", root_ / place);
+  ++counts_.deleted;
+  while (!(place = place.parent_path()).empty() && rmdir((root_ / place).c_str()) == 0) {
+  }
+}
+
+void TreeWriter::prune(std::string_view prefix, std::chrono::seconds linger) {
+  const std::int64_t now = std::time(nullptr);
+  for (auto entry = files_.lower_bound(prefix);
+       entry != files_.end() && entry->first.starts_with(prefix);) {
+    auto& [path, file] = *entry++;
+    if (file.put) continue;
+    changed_ = true;
+    if (file.unwanted_since == 0) file.unwanted_since = now;
+    if (now - file.unwanted_since >= linger.count()) remove(path);
+  }
+}
+
+std::vector<std::string> TreeWriter::top_folders() const {
+  std::vector<std::string> folders;
+  for (auto entry = files_.begin(); entry != files_.end();
+       entry = files_.lower_bound(folders.back() + "0")) {
+    folders.push_back(entry->first.substr(0, entry->first.find('/')));  // '0' follows '/'.
+  }
+  return folders;
+}
+
+void TreeWriter::finish() {
+  if (!journal_ || !changed_) return;
+  std::string lines;
+  for (const auto& [path, file] : files_) lines += record_line(path, file);
+  write_file(record_, rpki::as_bytes(lines));
+}
+
+}  // namespace store

@@ -1,0 +1,63 @@
+// Keeps a folder of files up to date. Each file is replaced atomically, and a record of what was
+// written, kept elsewhere, ensures that nothing else is ever deleted.
+#pragma once
+
+#include <functional>
+#include <map>
+
+#include "rpki/digest.h"
+#include "store/file.h"
+
+namespace store {
+
+class TreeWriter {
+ public:
+  struct Counts {
+    std::uint64_t written = 0;
+    std::uint64_t unchanged = 0;
+    std::uint64_t deleted = 0;
+  };
+  enum class Dating : std::uint8_t { by_object, now };
+
+  /// With an empty `record`, nothing is remembered and nothing is deleted.
+  TreeWriter(Path root, Path record, Dating dating);
+
+  /// `read` is called only if the file is not already there as it was written.
+  void put(const std::string& path, const rpki::Digest& hash,
+           const std::function<rpki::Bytes()>& read);
+  /// Deletes the files under `prefix` that were written before, and have not been `put` for
+  /// `linger`.
+  void prune(std::string_view prefix, std::chrono::seconds linger = {});
+  /// The first path segments of all that was written.
+  std::vector<std::string> top_folders() const;
+  /// Tidies the record.
+  void finish();
+
+  const Counts& counts() const { return counts_; }
+
+ private:
+  struct Written {
+    rpki::Digest hash;
+    std::uint64_t size = 0;
+    std::int64_t modified = 0;
+    /// Since when it has not been wanted; 0 while it is.
+    std::int64_t unwanted_since = 0;
+    bool put = false;
+  };
+
+  static std::string record_line(const std::string& path, const Written& file);
+  bool is_as_written(const std::string& path, const Written& file) const;
+  void remove(const std::string& path);
+  void clear_the_way(const std::string& path);
+
+  Path root_;
+  Path record_;
+  Dating dating_;
+  std::map<std::string, Written, std::less<>> files_;
+  /// Each file is noted here before it appears, so that a crash orphans none.
+  std::optional<File> journal_;
+  bool changed_ = false;
+  Counts counts_;
+};
+
+}  // namespace store
