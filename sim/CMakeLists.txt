@@ -1,4 +1,4 @@
-erikmesh_library(sim ca commands)
+erikmesh_library(sim ca commands experiment net report)
 target_link_libraries(sim PUBLIC node)
 
 add_executable(erikmesh-sim main.cpp)

@@ -30,12 +30,16 @@ TestCa& Churn::pick() {
   return *ca;
 }
 
+TestCa& Churn::most_due() const {
+  return **std::ranges::min_element(rpki_.cas(), {}, &TestCa::this_update);
+}
+
 std::vector<FileChange> Churn::step(rpki::Time now) {
   rpki_.set_time(now);
   const auto event = static_cast<Event>(random_.weighted(
       std::array{mix_.reissue, mix_.add_roa, mix_.revoke_roa, mix_.add_ca, mix_.remove_ca,
                  mix_.key_rollover, mix_.rename_manifest, mix_.burst}));
-  TestCa& ca = pick();
+  TestCa& ca = event == Event::reissue || event == Event::burst ? most_due() : pick();
   TestCa* const parent = is_registry(ca) ? nullptr : ca.parent();
 
   if (event == Event::add_ca && parent != nullptr) {
@@ -60,7 +64,7 @@ std::vector<FileChange> Churn::step(rpki::Time now) {
     ca.issue();
     const std::uint64_t together =
         event == Event::burst ? std::min(mix_.burst_size, rpki_.cas().size() / 2) : 1;
-    for (std::uint64_t i = 1; i < together; ++i) pick().issue();
+    for (std::uint64_t i = 1; i < together; ++i) most_due().issue();
   }
   return rpki_.publish();
 }

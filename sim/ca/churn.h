@@ -34,6 +34,8 @@ class Churn {
  private:
   /// An ordinary CA if there is one, and if possible one that has not issued in this second.
   TestCa& pick();
+  /// Real CAs reissue on a schedule, so the one whose manifest is oldest is next.
+  TestCa& most_due() const;
 
   TestRpki& rpki_;
   ChurnMix mix_;

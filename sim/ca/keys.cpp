@@ -7,7 +7,6 @@
 #include <openssl/param_build.h>
 
 #include "rpki/openssl.h"
-#include "sim/ca/oids.h"
 #include "sim/parallel.h"
 #include "sim/random.h"
 
@@ -113,19 +112,8 @@ Key::Key(std::uint64_t seed, std::size_t number) : seed_(seed), number_(number) 
   const auto [p, q] = primes_of_key(number);
   std::array<std::uint8_t, 256> modulus{};
   BN_bn2bin(product(prime(seed, p), prime(seed, q)).get(), modulus.data());
-  rpki::der::Writer numbers;
-  numbers.sequence([&] {
-    numbers.magnitude(modulus);
-    numbers.number(public_exponent);
-  });
-  const rpki::Bytes key = numbers.take();
-  rpki::der::Writer info;
-  info.sequence([&] {
-    write_algorithm(info, oids::rsa_encryption);
-    info.bits(key);
-  });
-  info_ = info.take();
-  id_ = rpki::key_id_of(key);
+  info_ = rpki::PublicKey::info_for(modulus);
+  id_ = rpki::PublicKey(info_).id();
 }
 
 void Key::prepare(std::uint64_t seed, std::size_t count) {

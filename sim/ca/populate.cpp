@@ -89,7 +89,11 @@ void populate(TestRpki& rpki, const Shape& shape, Random& random, std::vector<st
   in_parallel(holders.size(), [&](std::size_t i) {
     for (std::uint64_t made = 0; made < roas[i]; ++made) holders[i]->add_roa();
   });
-  rpki.issue_all();
+  std::vector<std::chrono::seconds> ages;
+  const auto oldest =
+      static_cast<std::uint64_t>(std::chrono::floor<std::chrono::seconds>(shape.oldest).count());
+  while (ages.size() < shape.cas) ages.emplace_back(random.below(oldest));
+  in_parallel(ages.size(), [&](std::size_t i) { rpki.cas()[i]->issue({}, ages[i]); });
 }
 
 }  // namespace sim

@@ -14,6 +14,8 @@ struct Shape {
   /// Every CA has three: its certificate, its CRL and its manifest. The rest are ROAs.
   std::uint64_t objects = 200;
   std::uint64_t fqdns = 1;
+  /// The manifests' ages are spread evenly up to this.
+  std::chrono::microseconds oldest{};
 
   /// Throws BadInput if no RPKI has this shape.
   void check() const;

@@ -187,9 +187,9 @@ void TestCa::hand_over_to(TestCa& heir) {
   }
 }
 
-void TestCa::issue(const EditIssue& edit) {
+void TestCa::issue(const EditIssue& edit, std::chrono::seconds age) {
   // Two manifests with one thisUpdate would conflict.
-  this_update_ = std::max(this_update_ + 1s, rpki_.signing_time());
+  this_update_ = std::max(this_update_ + 1s, rpki_.signing_time() - age);
   const rpki::Validity validity{this_update_, this_update_ + rpki_.options().manifest_lifetime};
   Issue issue{
       .crl = {key_, key_.id(), name_, ++crl_number_, validity, revoked_},

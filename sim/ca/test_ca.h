@@ -79,7 +79,7 @@ class TestCa {
   /// The last step of a key rollover (RFC 6489): signs its ROAs and children anew under `heir`.
   void hand_over_to(TestCa& heir);
 
-  void issue(const EditIssue& edit = {});
+  void issue(const EditIssue& edit = {}, std::chrono::seconds age = {});
   /// After `issue`, for faults of publication. A null blob withholds the file.
   void publish_instead(const rpki::RsyncUri& uri, const Blob& blob);
 

@@ -2,6 +2,10 @@
 
 #include <utility>
 
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include "rpki/file_time.h"
 #include "sim/parallel.h"
 
 namespace sim {
@@ -10,17 +14,12 @@ TestRpki::TestRpki(rpki::Time now, RpkiOptions options) : options_(std::move(opt
   create(nullptr, {.host = options_.host}).certify();
 }
 
-std::string TestRpki::tal_text() const {
-  const TestCa& anchor = *cas_.front();
-  std::string text = options_.https_uri.empty() ? "" : options_.https_uri + "\n";
-  text += anchor.certificate_uri().str() + "\n\n";
-  const std::string key = rpki::to_base64(anchor.key().info());
-  for (std::size_t at = 0; at < key.size(); at += 64) text += key.substr(at, 64) + "\n";
-  return text;
-}
-
 rpki::Tal TestRpki::tal() const {
-  return rpki::parse_tal(options_.name, rpki::as_bytes(tal_text()));
+  const TestCa& anchor = *cas_.front();
+  rpki::Tal tal{
+      options_.name, {anchor.certificate_uri().str()}, rpki::PublicKey(anchor.key().info())};
+  if (!options_.https_uri.empty()) tal.uris.insert(tal.uris.begin(), options_.https_uri);
+  return tal;
 }
 
 TestCa& TestRpki::create(TestCa* parent, const ChildOptions& options) {
@@ -94,25 +93,45 @@ std::vector<FileChange> TestRpki::publish() {
     ca->published_ = ca->files_;
   }
 
-  std::vector<FileChange> changes;
-  for (const auto& [uri, after] : next) {
-    const auto old = files_.extract(uri);
-    const Blob before = old ? old.mapped() : nullptr;
-    if (after) files_.emplace(uri, after);
-    if (before && after ? before->hash() != after->hash() : before != after)
-      changes.push_back({uri, before, after});
-  }
+  return apply_to(files_, next);
+}
+
+void put_in_safe_order(std::vector<FileChange>& changes) {
   std::ranges::stable_sort(changes, {}, [](const FileChange& change) {
     return std::pair(!change.after, change.uri.str().ends_with(".mft"));
   });
+}
+
+std::vector<FileChange> apply_to(Files& files, const Files& next) {
+  std::vector<FileChange> changes;
+  for (const auto& [uri, after] : next) {
+    const auto old = files.extract(uri);
+    const Blob before = old ? old.mapped() : nullptr;
+    if (after) files.emplace(uri, after);
+    if (before && after ? before->hash() != after->hash() : before != after)
+      changes.push_back({uri, before, after});
+  }
+  put_in_safe_order(changes);
   return changes;
+}
+
+std::string rsyncd_config(const store::Path& tree, const std::string& host) {
+  std::string config =
+      fmt::format("address = 127.0.0.1\nport = {}\nuse chroot = no\nreverse lookup = no\n",
+                  host.substr(host.find(':') + 1));
+  // A daemon that root starts would otherwise become nobody, who may not be able to read the tree.
+  if (geteuid() == 0) config += "uid = 0\ngid = 0\n";
+  for (const char* module : {"repo", "ta"})
+    config += fmt::format("[{}]\npath = {}\n", module, (tree / host / module).string());
+  return config;
 }
 
 void write_changes(const std::vector<FileChange>& changes, const store::Path& tree) {
   for (const FileChange& change : changes) {
     const store::Path path = tree / change.uri.tree_path();
     if (change.after) {
-      store::write_file(path, change.after->bytes());
+      store::write_file(path, change.after->bytes(),
+                        {.modified = rpki::file_time(change.after->bytes())});
     } else {
       std::filesystem::remove(path);
     }

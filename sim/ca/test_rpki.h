@@ -46,7 +46,7 @@ class TestRpki {
 
   TestCa& anchor() { return *cas_.front(); }
   const std::vector<std::unique_ptr<TestCa>>& cas() const { return cas_; }
-  std::string tal_text() const;
+  std::string tal_text() const { return rpki::format_tal(tal()); }
   rpki::Tal tal() const;
 
   /// Certified, but neither it nor its parent has issued yet.
@@ -80,7 +80,15 @@ class TestRpki {
   Files files_;
 };
 
-/// Applies changes to a `host/module/path` tree, each file atomically.
+/// Manifests after their files, withdrawals last.
+void put_in_safe_order(std::vector<FileChange>& changes);
+/// Puts `next` into `files`, where a null blob withdraws, and returns what really changed.
+std::vector<FileChange> apply_to(Files& files, const Files& next);
+
+/// For an rsync daemon on loopback that serves one `host:port` of such a tree.
+std::string rsyncd_config(const store::Path& tree, const std::string& host);
+
+/// Applies changes to a `host/module/path` tree, each file atomically and with its RFC 9589 time.
 void write_changes(const std::vector<FileChange>& changes, const store::Path& tree);
 
 }  // namespace sim

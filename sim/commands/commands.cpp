@@ -2,8 +2,19 @@
 
 namespace sim {
 
+void expect_no_tree(const store::Path& out) {
+  const store::Path tree = out / "tree";
+  if (std::filesystem::exists(tree) && !std::filesystem::is_empty(tree)) {
+    throw node::UsageError(
+        fmt::format("--out: {} is not empty; remove it or name another folder", tree.string()));
+  }
+}
+
 node::Program sim_program() {
-  return {"erikmesh-sim", "Test RPKIs and churn experiments for erikmesh", {generate_command()}};
+  return {
+      "erikmesh-sim",
+      "Test RPKIs and churn experiments for erikmesh",
+      {run_command(), cluster_command(), generate_command(), publish_command(), demo_command()}};
 }
 
 }  // namespace sim

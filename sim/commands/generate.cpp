@@ -67,10 +67,7 @@ int generate(const node::Arguments& arguments) {
     given.shape.cas = std::max<std::uint64_t>(given.shape.objects / 10, 1);
   node::as_usage("", [&] { given.shape.check(); });
   const store::Path tree = given.out / "tree";
-  if (std::filesystem::exists(tree) && !std::filesystem::is_empty(tree)) {
-    throw node::UsageError(
-        fmt::format("--out: {} is not empty; remove it or name another folder", tree.string()));
-  }
+  expect_no_tree(given.out);
 
   using std::chrono::seconds;
   TestRpki rpki(given.at.value_or(std::chrono::floor<seconds>(std::chrono::system_clock::now())),

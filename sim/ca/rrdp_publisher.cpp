@@ -1,0 +1,167 @@
+#include "sim/ca/rrdp_publisher.h"
+
+#include <ranges>
+#include <utility>
+
+#include <fmt/core.h>
+
+#include "http/coding.h"
+#include "node/routes/erik_routes.h"
+
+namespace sim {
+namespace {
+
+class RrdpHandler final : public http::Handler {
+ public:
+  explicit RrdpHandler(std::vector<std::shared_ptr<RrdpPublisher>> publishers)
+      : publishers_(std::move(publishers)) {}
+
+  http::ResponsePtr handle(http::Exchange& exchange) override {
+    for (const auto& publisher : publishers_) {
+      if (auto response = publisher->answer(exchange.request())) return response;
+    }
+    return http::plain_response(404, "not found");
+  }
+
+ private:
+  std::vector<std::shared_ptr<RrdpPublisher>> publishers_;
+};
+
+}  // namespace
+
+std::string rrdp_element(const FileChange& change) {
+  const std::string attributes =
+      fmt::format(R"(uri="{}"{})", change.uri.str(),
+                  change.before ? fmt::format(R"( hash="{}")", change.before->hash().hex()) : "");
+  if (!change.after) return fmt::format("  <withdraw {}/>\n", attributes);
+  return fmt::format("  <publish {}>{}</publish>\n", attributes,
+                     rpki::to_base64(change.after->bytes()));
+}
+
+std::string rrdp_document(std::string_view kind, std::string_view session, std::uint64_t serial,
+                          std::string_view elements) {
+  return fmt::format(
+      "<{0} xmlns=\"http://www.ripe.net/rpki/rrdp\" version=\"1\" session_id=\"{1}\" "
+      "serial=\"{2}\">\n{3}</{0}>\n",
+      kind, session, serial, elements);
+}
+
+RrdpPublisher::Document::Document(std::string xml)
+    : text(std::move(xml)), hash(rpki::sha256(rpki::as_bytes(text))) {}
+
+RrdpPublisher::RrdpPublisher(std::string base_url, std::string host, std::size_t kept_deltas)
+    : base_url_(std::move(base_url)), host_(std::move(host)), kept_deltas_(kept_deltas) {}
+
+std::uint64_t RrdpPublisher::serial() const {
+  const std::scoped_lock lock(mutex_);
+  return serial_;
+}
+
+std::string RrdpPublisher::session() const {
+  const std::string digits =
+      rpki::sha256(rpki::as_bytes(fmt::format("{} {}", first_file_.hex(), sessions_))).hex();
+  return fmt::format("{}-{}-4{}-8{}-{}", digits.substr(0, 8), digits.substr(8, 4),
+                     digits.substr(12, 3), digits.substr(15, 3), digits.substr(18, 12));
+}
+
+std::string RrdpPublisher::path_of(std::string_view kind, std::uint64_t serial) const {
+  return fmt::format("/{}/{}/{}.xml", session(), serial, kind);
+}
+
+void RrdpPublisher::stage(const std::vector<FileChange>& changes) {
+  const std::scoped_lock lock(mutex_);
+  for (const FileChange& change : changes) {
+    if (host_.empty() || change.uri.authority() == host_) staged_[change.uri] = change.after;
+  }
+}
+
+void RrdpPublisher::issue() {
+  const std::scoped_lock lock(mutex_);
+  std::string elements;
+  for (const auto& [uri, after] : std::exchange(staged_, {})) {
+    const auto old = files_.extract(uri);
+    if (after) files_.emplace(uri, after);
+    if (serial_ > 0 && (old || after))
+      elements += rrdp_element({uri, old ? old.mapped() : nullptr, after});
+  }
+  if (serial_ == 0 && !files_.empty()) first_file_ = files_.begin()->second->hash();
+  if (serial_ > 0 && elements.empty()) return;
+  if (++serial_ > 1)
+    deltas_.emplace(serial_, Document(rrdp_document("delta", session(), serial_, elements)));
+  if (deltas_.size() > kept_deltas_) deltas_.erase(deltas_.begin());
+}
+
+void RrdpPublisher::publish(const std::vector<FileChange>& changes) {
+  stage(changes);
+  issue();
+}
+
+void RrdpPublisher::add_file(const std::string& path, const Blob& content) {
+  const std::scoped_lock lock(mutex_);
+  other_files_[path] = content;
+}
+
+void RrdpPublisher::reset_session() {
+  const std::scoped_lock lock(mutex_);
+  ++sessions_;
+  serial_ = 1;
+  deltas_.clear();
+  snapshots_.clear();
+}
+
+const RrdpPublisher::Document& RrdpPublisher::snapshot() {
+  if (!snapshots_.contains(serial_)) {
+    if (snapshots_.size() > 1) snapshots_.erase(snapshots_.begin());
+    std::string elements;
+    for (const auto& [uri, blob] : files_) elements += rrdp_element({uri, nullptr, blob});
+    snapshots_.emplace(serial_, Document(rrdp_document("snapshot", session(), serial_, elements)));
+  }
+  return snapshots_.at(serial_);
+}
+
+RrdpPublisher::Document RrdpPublisher::notification() {
+  std::string elements = fmt::format("  <snapshot uri=\"{}{}\" hash=\"{}\"/>\n", base_url_,
+                                     path_of("snapshot", serial_), snapshot().hash.hex());
+  for (const auto& [serial, delta] : std::views::reverse(deltas_)) {
+    elements += fmt::format("  <delta serial=\"{}\" uri=\"{}{}\" hash=\"{}\"/>\n", serial,
+                            base_url_, path_of("delta", serial), delta.hash.hex());
+  }
+  return Document(rrdp_document("notification", session(), serial_, elements));
+}
+
+http::ResponsePtr RrdpPublisher::answer(const http::Request& request) {
+  const std::scoped_lock lock(mutex_);
+  const std::string base_path = http::Url::parse(base_url_).target;
+  if (!request.path().starts_with(base_path)) return nullptr;
+  const std::string_view path = request.path().substr(base_path.size());
+
+  if (const auto other = other_files_.find(path); other != other_files_.end()) {
+    return std::make_shared<http::Response>(http::Response{.body = other->second->bytes()});
+  }
+  const Document made = path == "/notification.xml" ? notification() : Document();
+  const Document* document = made.text.empty() ? nullptr : &made;
+  for (const auto& [kind, documents] :
+       {std::pair("delta", &deltas_), std::pair("snapshot", &snapshots_)}) {
+    for (const auto& [serial, kept] : *documents) {
+      if (path == path_of(kind, serial)) document = &kept;
+    }
+  }
+  if (document == nullptr) return nullptr;
+
+  http::Response response{
+      .headers = {{"content-type", "application/xml"},
+                  {"etag", fmt::format("\"{}\"", document->hash.hex().substr(0, 16))}}};
+  if (auto unchanged = node::unless_modified(request, response.headers)) return unchanged;
+  const bool compresses = http::accepts(request.headers.get("accept-encoding"), http::Coding::gzip);
+  if (compresses) response.headers.add("content-encoding", "gzip");
+  response.body = http::encode(compresses ? http::Coding::gzip : http::Coding::identity,
+                               http::bytes_of(document->text));
+  return std::make_shared<http::Response>(std::move(response));
+}
+
+std::unique_ptr<http::Handler> make_rrdp_handler(
+    std::vector<std::shared_ptr<RrdpPublisher>> publishers) {
+  return std::make_unique<RrdpHandler>(std::move(publishers));
+}
+
+}  // namespace sim

@@ -1,0 +1,56 @@
+#include "sim/experiment/change_log.h"
+
+#include <utility>
+
+namespace sim {
+
+void ChangeLog::add(const std::vector<FileChange>& changes, const Truth& truth, mesh::Instant now) {
+  std::set<rpki::KeyId> reissued;
+  // Withdrawals come last, so a renamed manifest is seen before its old name goes.
+  for (const FileChange& change : changes) {
+    const Truth::Manifest* manifest =
+        truth.find((change.after ? change.after : change.before)->hash());
+    if (change.after) {
+      ++objects_;
+      bytes_ += change.after->bytes().size();
+    }
+    if (manifest != nullptr && change.after) {
+      reissued.insert(manifest->aki);
+      by_key_[manifest->aki].push_back(changes_.size());
+      changes_.push_back({now, manifest->aki, manifest->validity.from});
+    } else if (manifest != nullptr && !reissued.contains(manifest->aki)) {
+      for (const std::size_t index : by_key_[manifest->aki]) changes_[index].moot = true;
+    }
+  }
+}
+
+void Follower::on_served(const Truth::Manifest& manifest, mesh::Instant now) {
+  const auto indexes = log_.by_key_.find(manifest.aki);
+  if (indexes == log_.by_key_.end()) return;
+  rpki::Time& served = served_[manifest.aki];
+  const rpki::Time before = std::exchange(served, std::max(served, manifest.validity.from));
+  for (const std::size_t index : indexes->second) {
+    const ChangeLog::Change& change = log_.changes_[index];
+    if (change.this_update > before && change.this_update <= served &&
+        change.time >= counts_from_) {
+      delays_.push_back(mesh::to_seconds(now - change.time));
+    }
+  }
+}
+
+const ChangeLog::Change* Follower::oldest_lacking() {
+  for (; cursor_ < log_.changes_.size(); ++cursor_) {
+    const ChangeLog::Change& change = log_.changes_[cursor_];
+    const auto served = served_.find(change.aki);
+    if (!change.moot && (served == served_.end() || served->second < change.this_update))
+      return &change;
+  }
+  return nullptr;
+}
+
+mesh::Duration Follower::staleness(mesh::Instant now) {
+  const ChangeLog::Change* lacking = oldest_lacking();
+  return lacking == nullptr ? mesh::Duration(0) : now - lacking->time;
+}
+
+}  // namespace sim

@@ -1,0 +1,60 @@
+// When each manifest was published, and when each node came to serve it or a later one of its CA.
+#pragma once
+
+#include "mesh/runtime.h"
+#include "sim/experiment/checker.h"
+
+namespace sim {
+
+class ChangeLog {
+ public:
+  void add(const std::vector<FileChange>& changes, const Truth& truth, mesh::Instant now);
+
+  std::size_t changes() const { return changes_.size(); }
+  /// Of all new objects.
+  std::uint64_t objects() const { return objects_; }
+  std::uint64_t bytes() const { return bytes_; }
+
+ private:
+  friend class Follower;
+
+  struct Change {
+    mesh::Instant time;
+    rpki::KeyId aki;
+    rpki::Time this_update;
+    /// Its CA has gone since, so nobody need serve it.
+    bool moot = false;
+  };
+
+  std::vector<Change> changes_;
+  std::map<rpki::KeyId, std::vector<std::size_t>> by_key_;
+  std::uint64_t objects_ = 0;
+  std::uint64_t bytes_ = 0;
+};
+
+/// One node's or validator's progress through the log.
+class Follower {
+ public:
+  explicit Follower(const ChangeLog& log) : log_(log) {}
+
+  /// Delays count only for changes published from now on, since it was down or new before.
+  void count_from(mesh::Instant time) { counts_from_ = time; }
+  void on_served(const Truth::Manifest& manifest, mesh::Instant now);
+
+  /// The age of the oldest change that it lacks; zero if it lacks none.
+  mesh::Duration staleness(mesh::Instant now);
+  bool is_current() { return oldest_lacking() == nullptr; }
+  const std::vector<double>& delays() const { return delays_; }
+
+ private:
+  const ChangeLog::Change* oldest_lacking();
+
+  const ChangeLog& log_;
+  mesh::Instant counts_from_{};
+  std::map<rpki::KeyId, rpki::Time> served_;
+  std::size_t cursor_ = 0;
+  /// In seconds.
+  std::vector<double> delays_;
+};
+
+}  // namespace sim

@@ -1,0 +1,187 @@
+#include "sim/experiment/checker.h"
+
+#include <utility>
+
+#include "rpki/error.h"
+#include "store/served_tree.h"
+
+namespace sim {
+namespace {
+
+using Hashes = std::vector<rpki::Digest>;
+
+/// A node looks at its clock at least every ten seconds.
+constexpr std::chrono::seconds expiry_slack{15};
+constexpr std::size_t most_listings = 20'000;
+
+rpki::Digest place_key(const rpki::RsyncUri& uri) {
+  return rpki::sha256(rpki::as_bytes(uri.str()));
+}
+
+Hashes only_in(const Hashes& these, const Hashes& those) {
+  Hashes rest;
+  std::ranges::set_difference(these, those, std::back_inserter(rest));
+  return rest;
+}
+
+}  // namespace
+
+void Truth::add(const std::vector<FileChange>& changes) {
+  for (const FileChange& change : changes) {
+    const std::string& uri = change.uri.str();
+    try {
+      if (change.after && uri.ends_with(".cer")) {
+        const rpki::Certificate certificate = rpki::parse_certificate(change.after->bytes());
+        if (certificate.ca)
+          child_places_[change.after->hash()] = place_key(certificate.ca->manifests.front());
+        if (certificate.ca && certificate.self_signed())
+          anchors_.insert(certificate.ca->manifests.front());
+      } else if (change.after && uri.ends_with(".mft")) {
+        const rpki::Manifest parsed = rpki::parse_manifest(change.after->bytes());
+        Manifest manifest{change.uri, parsed.aki, parsed.validity, {}, {}};
+        for (const rpki::ManifestFile& file : parsed.files) {
+          manifest.files.push_back(file.hash);
+          if (const auto child = child_places_.find(file.hash); child != child_places_.end())
+            manifest.children.push_back(child->second);
+        }
+        std::ranges::sort(manifest.files);
+        std::ranges::sort(manifest.children);
+        manifests_.emplace(parsed.hash, std::move(manifest));
+      }
+    } catch (const rpki::BadInput&) {
+      continue;  // Replayed data may hold anything, and what does not parse must not be served.
+    }
+  }
+}
+
+const Truth::Manifest* Truth::find(const rpki::Digest& manifest) const {
+  const auto entry = manifests_.find(manifest);
+  return entry == manifests_.end() ? nullptr : &entry->second;
+}
+
+const Hashes& Truth::listed_by(store::Database& database, const rpki::Digest& hash, bool is_index) {
+  if (!store::is_public(database, hash)) rpki::reject("it lacks {}", hash.base64url());
+  if (const auto known = listings_.find(hash); known != listings_.end()) return known->second;
+  if (listings_.size() > most_listings) listings_.clear();
+  const rpki::Bytes bytes = store::read_served(database, hash);
+  Hashes hashes;
+  if (is_index) {
+    std::ranges::transform(rpki::decode_index(bytes).partitions, std::back_inserter(hashes),
+                           &rpki::PartitionRef::hash);
+  } else {
+    std::ranges::transform(rpki::decode_partition(bytes).manifests, std::back_inserter(hashes),
+                           &rpki::ManifestRef::hash);
+  }
+  std::ranges::sort(hashes);
+  return listings_[hash] = std::move(hashes);
+}
+
+void Checker::read_tree(store::Database& database, const std::optional<rpki::Digest>& head,
+                        Served& served, Hashes& come, Hashes& gone) {
+  const Hashes partitions = head ? truth_.listed_by(database, *head, true) : Hashes();
+  for (const rpki::Digest& partition : only_in(served.partitions, partitions)) {
+    std::ranges::copy(served.manifests.extract(partition).mapped(), std::back_inserter(gone));
+  }
+  for (const rpki::Digest& partition :
+       only_in(partitions, std::exchange(served.partitions, partitions))) {
+    Hashes& listed = served.manifests[partition];
+    listed = truth_.listed_by(database, partition, false);
+    std::ranges::copy(listed, std::back_inserter(come));
+  }
+}
+
+void Checker::observe(store::Database& database, const store::Heads& heads, rpki::Time now) {
+  if (heads == heads_) return;
+  Hashes come;
+  Hashes gone;
+  for (const auto& [fqdn, head] : heads) trees_[fqdn];
+  for (auto& [fqdn, served] : trees_) {
+    const auto head_in = [&name = fqdn](const store::Heads& all) {
+      return all.contains(name) ? std::optional(all.at(name).current) : std::nullopt;
+    };
+    try {
+      if (head_in(heads) != head_in(heads_))
+        read_tree(database, head_in(heads), served, come, gone);
+    } catch (const std::runtime_error& error) {
+      hooks_.on_violation(
+          fmt::format("its tree for {} is incomplete: {}", fqdn.str(), error.what()));
+      served = {};
+    }
+  }
+  heads_ = heads;
+  std::ranges::sort(come);
+  std::ranges::sort(gone);
+  for (const rpki::Digest& hash : only_in(come, gone)) add(database, hash, now);
+  for (const rpki::Digest& hash : only_in(gone, come)) remove(hash);
+
+  for (const rpki::Digest& place : std::exchange(places_to_check_, {})) {
+    const auto served = places_.find(place);
+    if (checks_chain_ && served != places_.end() && !certified_.contains(place) &&
+        !truth_.is_anchor(served->second->uri)) {
+      hooks_.on_violation(
+          fmt::format("it serves {}, whose certificate is on no manifest that it serves",
+                      served->second->uri.str()));
+    }
+  }
+}
+
+void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Time now) {
+  const Truth::Manifest* manifest = truth_.find(hash);
+  if (manifest == nullptr) {
+    hooks_.on_violation(
+        fmt::format("it serves the manifest {}, which no CA published", hash.base64url()));
+    return;
+  }
+  const std::string& uri = manifest->uri.str();
+  const Truth::Manifest*& latest = latest_[manifest->aki];
+  if (now + expiry_slack < manifest->validity.from ||
+      now > manifest->validity.until + expiry_slack) {
+    hooks_.on_violation(fmt::format("it serves {} outside its validity", uri));
+  }
+  if (latest != nullptr && manifest->validity.from < latest->validity.from &&
+      now <= latest->validity.until) {
+    hooks_.on_violation(fmt::format("it has gone back to an older {}", uri));
+  }
+  // What the manifest before it listed has been checked, if that is still served.
+  const auto before = places_.find(place_key(manifest->uri));
+  for (const rpki::Digest& file : before != places_.end()
+                                      ? only_in(manifest->files, before->second->files)
+                                      : manifest->files) {
+    if (!store::is_public(database, file))
+      hooks_.on_violation(fmt::format("it serves {} without its file {}", uri, file.base64url()));
+  }
+  if (!store::is_public(database, hash))
+    hooks_.on_violation(fmt::format("it lists {} but does not have it", uri));
+
+  latest = served_[hash] = manifest;
+  places_to_check_.insert(places_.emplace(place_key(manifest->uri), manifest)->first);
+  count_children(*manifest, +1);
+  if (hooks_.on_served) hooks_.on_served(*manifest);
+}
+
+void Checker::remove(const rpki::Digest& hash) {
+  const auto entry = served_.extract(hash);
+  if (!entry) return;
+  auto place = places_.lower_bound(place_key(entry.mapped()->uri));
+  while (place->second != entry.mapped()) ++place;
+  places_.erase(place);
+  count_children(*entry.mapped(), -1);
+}
+
+void Checker::count_children(const Truth::Manifest& manifest, int step) {
+  for (const rpki::Digest& place : manifest.children) {
+    if ((certified_[place] += step) > 0) continue;
+    certified_.erase(place);
+    places_to_check_.insert(place);
+  }
+}
+
+void Checker::check_expiry(rpki::Time now) {
+  for (const auto& [hash, manifest] : served_) {
+    if (now > manifest->validity.until + expiry_slack)
+      hooks_.on_violation(
+          fmt::format("it still serves {}, which has expired", manifest->uri.str()));
+  }
+}
+
+}  // namespace sim

@@ -1,0 +1,86 @@
+// Watches what one node serves, from outside its code, and says when a promise is broken: something
+// served that no CA published, that has expired, that lacks a file or its parent's certificate, or
+// that is older than what the node served before.
+#pragma once
+
+#include <set>
+
+#include "sim/ca/test_rpki.h"
+#include "store/records.h"
+
+namespace sim {
+
+/// All that the honest CAs have published, and what has been worked out about it. Shared by the
+/// checkers of a run.
+class Truth {
+ public:
+  struct Manifest {
+    rpki::RsyncUri uri;
+    rpki::KeyId aki;
+    rpki::Validity validity;
+    /// Both sorted.
+    std::vector<rpki::Digest> files;
+    /// The manifest URIs in the certificates that it lists, hashed.
+    std::vector<rpki::Digest> children;
+  };
+
+  void add(const std::vector<FileChange>& changes);
+  const Manifest* find(const rpki::Digest& manifest) const;
+  bool is_anchor(const rpki::RsyncUri& manifest) const { return anchors_.contains(manifest); }
+
+  /// The sorted hashes that an index or partition lists. Throws if the store lacks it.
+  const std::vector<rpki::Digest>& listed_by(store::Database& database, const rpki::Digest& hash,
+                                             bool is_index);
+
+ private:
+  std::map<rpki::Digest, Manifest> manifests_;
+  std::map<rpki::Digest, rpki::Digest> child_places_;
+  std::set<rpki::RsyncUri> anchors_;
+  std::map<rpki::Digest, std::vector<rpki::Digest>> listings_;
+};
+
+class Checker {
+ public:
+  struct Hooks {
+    std::function<void(const std::string&)> on_violation;
+    std::function<void(const Truth::Manifest&)> on_served;
+  };
+
+  Checker(Truth& truth, bool checks_chain, Hooks hooks)
+      : truth_(truth), checks_chain_(checks_chain), hooks_(std::move(hooks)) {}
+
+  /// Looks at what has changed since the last heads. `now` is by the node's own clock.
+  void observe(store::Database& database, const store::Heads& heads, rpki::Time now);
+  /// For between observations: expiry needs no change.
+  void check_expiry(rpki::Time now);
+
+  std::size_t manifests() const { return served_.size(); }
+  bool serves(const rpki::Digest& manifest) const { return served_.contains(manifest); }
+
+ private:
+  struct Served {
+    std::vector<rpki::Digest> partitions;
+    std::map<rpki::Digest, std::vector<rpki::Digest>> manifests;
+  };
+
+  void read_tree(store::Database& database, const std::optional<rpki::Digest>& head, Served& served,
+                 std::vector<rpki::Digest>& come, std::vector<rpki::Digest>& gone);
+  void add(store::Database& database, const rpki::Digest& hash, rpki::Time now);
+  void remove(const rpki::Digest& hash);
+  void count_children(const Truth::Manifest& manifest, int step);
+
+  Truth& truth_;
+  bool checks_chain_;
+  Hooks hooks_;
+  store::Heads heads_;
+  std::map<rpki::Fqdn, Served> trees_;
+  std::map<rpki::Digest, const Truth::Manifest*> served_;
+  /// The latest that the node has ever served for each key.
+  std::map<rpki::KeyId, const Truth::Manifest*> latest_;
+  /// By hashed manifest URI: how many served certificates name it, and what is served there.
+  std::map<rpki::Digest, int> certified_;
+  std::multimap<rpki::Digest, const Truth::Manifest*> places_;
+  std::set<rpki::Digest> places_to_check_;
+};
+
+}  // namespace sim

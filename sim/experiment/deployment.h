@@ -1,0 +1,71 @@
+// Where an experiment's nodes run: on the virtual network, or as real processes.
+#pragma once
+
+#include "sim/experiment/workload.h"
+#include "sim/net/world.h"
+
+namespace sim {
+
+struct NodePlan {
+  bool is_origin = false;
+  /// Whom it polls, with a fixed topology; whom it joins through, with gossip.
+  std::vector<std::size_t> contacts;
+};
+
+struct ValidatorPlan {
+  ValidatorGroup group;
+  std::vector<std::size_t> relays;
+};
+
+struct SyncReport {
+  bool succeeded = false;
+  /// Both ways.
+  std::uint64_t bytes = 0;
+  std::uint64_t requests = 0;
+};
+
+class Deployment {
+ public:
+  /// Hears what a node or a validator serves, each time that may have changed.
+  using OnHeads = std::function<void(store::Database&, const store::Heads&, rpki::Time own_clock)>;
+
+  virtual ~Deployment() = default;
+
+  virtual mesh::Runtime& runtime() = 0;
+  /// Runs the loop until `is_done`, which it asks several times a second.
+  virtual void run_until(const std::function<bool()>& is_done) = 0;
+
+  /// Nodes are numbered in the order that they are added. They start stopped.
+  virtual void add_node(const NodePlan& plan, OnHeads on_heads) = 0;
+  virtual void start(std::size_t node) = 0;
+  virtual void halt(std::size_t node, Halt how) = 0;
+  virtual HostTraffic traffic(std::size_t node) = 0;
+  /// How the node sees each member, by number. Empty if that cannot be had cheaply.
+  virtual std::map<std::size_t, mesh::MemberState> members_seen_by(std::size_t node) = 0;
+
+  /// Gives changes to the origin nodes.
+  virtual void publish(const std::vector<FileChange>& changes) = 0;
+
+  /// For faults other than stopping. Returns false if this deployment cannot have that kind.
+  virtual bool set_fault(std::size_t id, const Fault& fault, const std::set<std::size_t>& nodes,
+                         bool on) = 0;
+
+  /// Returns false if this deployment cannot run its protocol. Those it can are numbered in order.
+  virtual bool add_validator(const ValidatorPlan& plan, OnHeads on_heads) = 0;
+  virtual void sync(std::size_t validator, std::function<void(const SyncReport&)> done) = 0;
+};
+
+struct VirtualOptions {
+  /// Gets every log line of every node.
+  std::function<void(const std::string&)> trace;
+  /// Has the last word on each node before it first starts; for tests that want a broken one.
+  std::function<void(std::size_t, VirtualNode&)> tamper;
+};
+
+std::unique_ptr<Deployment> make_virtual_deployment(const Scenario& scenario, Workload& workload,
+                                                    VirtualOptions options);
+/// `folder` gets each node's state and log.
+std::unique_ptr<Deployment> make_cluster(const Scenario& scenario, Workload& workload,
+                                         const store::Path& folder);
+
+}  // namespace sim

@@ -1,0 +1,233 @@
+#include "sim/experiment/experiment.h"
+
+#include "sim/experiment/partition_study.h"
+#include "sim/experiment/statistics.h"
+#include "sim/experiment/timetable.h"
+#include "sim/experiment/validators.h"
+#include "sim/process.h"
+
+namespace sim {
+namespace {
+
+constexpr std::size_t most_violations = 20;
+constexpr std::int64_t staleness_samples = 600;
+/// Nodes start one after another, and links go on moving for a while after the last has joined.
+constexpr mesh::Duration start_spacing = 20ms;
+constexpr mesh::Duration calm_before_start = 5s;
+
+class Experiment {
+ public:
+  Experiment(const Scenario& scenario, Workload& workload, Deployment& deployment, Random random,
+             const RunProgress& progress)
+      : scenario_(scenario),
+        workload_(workload),
+        deployment_(deployment),
+        runtime_(deployment.runtime()),
+        progress_(progress),
+        observations_{.checks_chain = !workload.tals().empty(),
+                      .on_violation = [this](const std::string& text) { violate(text); }},
+        fleet_(scenario, deployment, observations_, random.fork()),
+        timetable_(scenario, deployment, fleet_, random.fork()),
+        validators_(scenario, deployment, observations_, random.fork()),
+        partitions_(scenario.partition_counts),
+        start_(runtime_.now()) {}
+
+  node::Json run() {
+    const std::vector<FileChange> first = as_changes(workload_.files());
+    observations_.truth.add(first);
+    partitions_.apply(first);
+    node::Json results{{"seed", scenario_.seed}, {"summary", node::Json::object()}};
+    if (form()) {
+      measure();
+      settle(results["summary"]);
+    }
+    fleet_.add_results(results, scenario_.duration);
+    validators_.add_results(results);
+    results["partitioning"] = partitions_.results();
+    results["staleness"] = staleness_;
+    results["faults"] = timetable_.history();
+    results["violations"] = violations_;
+    return results;
+  }
+
+ private:
+  mesh::Duration elapsed() const { return runtime_.now() - start_; }
+
+  void violate(const std::string& text) {
+    if (violations_.size() < most_violations)
+      violations_.push_back(fmt::format("at {:.3f} s, {}", mesh::to_seconds(elapsed()), text));
+  }
+
+  /// Returns whether the condition came true in time.
+  bool wait(std::string_view phase, mesh::Duration patience,
+            const std::function<bool()>& condition) {
+    const mesh::Instant deadline = runtime_.now() + patience;
+    bool holds = false;
+    deployment_.run_until([&] {
+      if (progress_) progress_(phase, done_);
+      holds = condition();
+      return holds || runtime_.now() >= deadline;
+    });
+    return holds;
+  }
+
+  /// With polling alone, a change takes up to an interval for each hop.
+  mesh::Duration patience() const {
+    const bool polls = scenario_.topology != Topology::gossip || !scenario_.announcements;
+    return scenario_.settle +
+           (polls ? scenario_.poll_interval * static_cast<std::int64_t>(scenario_.nodes) : 0s);
+  }
+
+  bool has_converged() {
+    if (fleet_.size() < scenario_.nodes || !fleet_.agrees()) return false;
+    if (workload_.is_exact()) {
+      const Checker& first = fleet_.watched(0).checker();
+      std::size_t current = 0;
+      for (const auto& [uri, blob] : workload_.files()) {
+        const Truth::Manifest* manifest = observations_.truth.find(blob->hash());
+        if (manifest == nullptr || manifest->validity.until < runtime_.wall_seconds()) continue;
+        if (!first.serves(blob->hash())) return false;
+        ++current;
+      }
+      if (first.manifests() != current) return false;
+    }
+    return fleet_.is_acquainted();
+  }
+
+  void start_next_node() {
+    fleet_.join();
+    if (fleet_.size() < scenario_.nodes)
+      starter_.start(start_spacing, [this] { start_next_node(); });
+  }
+
+  bool form() {
+    start_next_node();
+    if (!wait("forming", patience(), [this] { return has_converged(); })) {
+      violate("the mesh never formed: " + fleet_.describe_disagreement());
+      return false;
+    }
+    validators_.warm_up();
+    wait("forming", patience(), [this] { return !validators_.is_syncing(); });
+    wait("forming", calm_before_start, [] { return false; });
+    return true;
+  }
+
+  void publish_next() {
+    const Workload::Step step = workload_.step(runtime_.wall_seconds());
+    observations_.truth.add(step.changes);
+    observations_.changes.add(step.changes, observations_.truth, runtime_.now());
+    partitions_.apply(step.changes);
+    deployment_.publish(step.changes);
+    if (step.wait) churn_.start(*step.wait, [this] { publish_next(); });
+  }
+
+  void sample() {
+    const Distribution nodes(fleet_.staleness());
+    const Distribution validators(validators_.staleness());
+    node::Json row{{"seconds", rounded(mesh::to_seconds(elapsed()))},
+                   {"nodes", nodes.size()},
+                   {"nodes_mean", nodes.mean()},
+                   {"nodes_max", nodes.max()}};
+    if (validators.size() > 0)
+      row.update({{"validators_mean", validators.mean()}, {"validators_max", validators.max()}});
+    staleness_.push_back(std::move(row));
+    sampler_.start(std::max<mesh::Duration>(scenario_.duration / staleness_samples, 250ms),
+                   [this] { sample(); });
+  }
+
+  void watch_membership() {
+    fleet_.watch_membership(timetable_.is_disturbed());
+    membership_.start(1s, [this] { watch_membership(); });
+  }
+
+  void sync_partitions() {
+    partitions_.sync();
+    partition_timer_.start(scenario_.partition_interval, [this] { sync_partitions(); });
+  }
+
+  void measure() {
+    fleet_.begin_measurement();
+    start_ = runtime_.now();
+    timetable_.begin();
+    validators_.begin();
+    sync_partitions();
+    publish_next();
+    sample();
+    watch_membership();
+    wait("running", scenario_.duration, [this] {
+      done_ = std::min(mesh::to_seconds(elapsed()) / mesh::to_seconds(scenario_.duration), 1.0);
+      return false;
+    });
+    for (mesh::Timer* timer : {&churn_, &partition_timer_}) timer->stop();
+    validators_.end();
+    // The last changes are still on their way, and their bytes belong to the run.
+    wait("settling", 2s, [this] { return fleet_.agrees(); });
+    fleet_.end_measurement();
+  }
+
+  void settle(node::Json& summary) {
+    timetable_.end();
+    const bool converged = wait("settling", patience(),
+                                [this] { return !validators_.is_syncing() && has_converged(); });
+    if (!converged) violate("the faults have stopped, but " + fleet_.describe_disagreement());
+    sample();
+    summary["settle_seconds"] =
+        converged ? node::Json(rounded(mesh::to_seconds(elapsed() - scenario_.duration)))
+                  : node::Json();
+  }
+
+  const Scenario& scenario_;
+  Workload& workload_;
+  Deployment& deployment_;
+  mesh::Runtime& runtime_;
+  const RunProgress& progress_;
+  Observations observations_;
+  Fleet fleet_;
+  Timetable timetable_;
+  Validators validators_;
+  PartitionStudy partitions_;
+  mesh::Instant start_;
+  double done_ = 0;
+  node::Json staleness_ = node::Json::array();
+  std::vector<std::string> violations_;
+  mesh::Timer starter_{runtime_};
+  mesh::Timer churn_{runtime_};
+  mesh::Timer sampler_{runtime_};
+  mesh::Timer membership_{runtime_};
+  mesh::Timer partition_timer_{runtime_};
+};
+
+std::unique_ptr<Workload> workload_for(const Scenario& scenario, rpki::Time start, Random& random,
+                                       const RunProgress& progress) {
+  if (progress) progress("preparing the RPKI", 0);
+  const Random own = random.fork();
+  return scenario.replay.empty() ? make_generated_workload(scenario, start, own)
+                                 : make_replayed_workload(scenario);
+}
+
+}  // namespace
+
+node::Json run_virtual(Scenario scenario, const VirtualOptions& options,
+                       const RunProgress& progress) {
+  scenario.complete();
+  Random random(scenario.seed);
+  const auto workload = workload_for(scenario, World::default_start, random, progress);
+  const auto deployment = make_virtual_deployment(scenario, *workload, options);
+  return Experiment(scenario, *workload, *deployment, random, progress).run();
+}
+
+node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
+  scenario.complete();
+  if (!scenario.announcements || !scenario.dictionaries || !scenario.compression) {
+    throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
+  }
+  Random random(scenario.seed);
+  const auto workload = workload_for(
+      scenario, std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()), random,
+      progress);
+  const TemporaryFolder folder;
+  const auto deployment = make_cluster(scenario, *workload, folder.path());
+  return Experiment(scenario, *workload, *deployment, random, progress).run();
+}
+
+}  // namespace sim

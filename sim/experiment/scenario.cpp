@@ -1,0 +1,302 @@
+#include "sim/experiment/scenario.h"
+
+#include <utility>
+
+#include "rpki/text.h"
+
+namespace sim {
+namespace {
+
+using node::Options;
+using node::UsageError;
+
+constexpr std::uint64_t most_nodes = 4000;
+
+std::string same_text(std::string_view text) {
+  return std::string(text);
+}
+
+std::string count_text(std::uint64_t count) {
+  return std::to_string(count);
+}
+
+double parse_share(std::string_view text) {
+  const double share = node::parse_real(text);
+  rpki::require(share <= 1, "must be from 0 to 1");
+  return share;
+}
+
+void add_share(Options& options, std::string name, std::string help, double& target) {
+  options
+      .one(std::move(name), "SHARE", std::move(help), target, parse_share,
+           [](double share) { return fmt::format("{}", share); })
+      .is_bare = true;
+}
+
+void add_link_options(Options& options, LinkSpec& link) {
+  options.duration("rtt", "Round trip between sites", link.rtt, node::parse_duration);
+  options.count("bandwidth", "Of each link, in Mbit/s", link.megabits);
+  add_share(options, "loss", "The share of packets lost between sites", link.loss);
+}
+
+void add_mesh_options(Options& options, Scenario& scenario) {
+  options.group("Mesh");
+  options.count("nodes", "Nodes at the start", scenario.nodes);
+  options.count("origins", "The first so many nodes get each change at once", scenario.origins);
+  options.choice("topology", "Gossip, or fixed peers that poll", scenario.topology,
+                 {"gossip", "ring", "star", "tree", "full"});
+  options.toggle("announcements", "With false, members only poll their neighbours",
+                 scenario.announcements);
+  options.toggle("dictionaries", "With false, nodes do not ask for dcz", scenario.dictionaries);
+  options.toggle("compression", "With false, nodes do not ask for gzip or zstd",
+                 scenario.compression);
+  options.duration("poll-interval", "Between polls of each peer", scenario.poll_interval);
+  options.duration("grace", "How long a superseded object stays fetchable", scenario.grace);
+  options.group("Network");
+  options.many("sites", "NAME", "Nodes are dealt to these in turn; without any, each is its own",
+               scenario.sites, same_text, same_text);
+  add_link_options(options, scenario.link);
+  options.duration("local-rtt", "Round trip within a site", scenario.local_rtt,
+                   node::parse_duration);
+}
+
+void add_churn_options(Options& options, Scenario& scenario) {
+  options.group("RPKI");
+  options.count("cas", "CAs, with the trust anchor", scenario.shape.cas);
+  options.count("objects", "Files in all; 0 for ten for each CA", scenario.shape.objects,
+                node::parse_count);
+  options.count("fqdns", "Hosts that the CAs are spread over", scenario.shape.fqdns);
+  options.duration("manifest-age", "The first manifests' ages are spread up to this",
+                   scenario.shape.oldest, node::parse_duration);
+  options.duration("manifest-lifetime", "From thisUpdate to nextUpdate",
+                   scenario.manifest_lifetime);
+  options.count("ee-keys", "Keys that EE certificates take in turn", scenario.ee_keys);
+  options.group("Churn of objects");
+  options.real("churn", "PER-SECOND", "New objects a second", scenario.churn);
+  ChurnMix& mix = scenario.mix;
+  for (const auto& [name, weight] :
+       {std::pair("reissue", &mix.reissue), std::pair("add-roa", &mix.add_roa),
+        std::pair("revoke-roa", &mix.revoke_roa), std::pair("add-ca", &mix.add_ca),
+        std::pair("remove-ca", &mix.remove_ca), std::pair("key-rollover", &mix.key_rollover),
+        std::pair("rename-manifest", &mix.rename_manifest), std::pair("burst", &mix.burst)}) {
+    options.real(name, "WEIGHT", "How often this kind of event happens", *weight);
+  }
+  options.count("burst-size", "CAs that reissue in a burst", mix.burst_size);
+  options.paths("replay", "ARCHIVE", "Take the RPKI and its churn from RPKISPOOL archives instead",
+                scenario.replay);
+  options.text("replay-node", "NAME", "Whose rounds to replay; default the first in the archives",
+               scenario.replay_node, same_text);
+  options.paths("tal", "FILE-OR-DIR", "For a replay; without one, nodes trust their sources",
+                scenario.tals);
+  options.group("Churn of members");
+  options.real("member-churn", "PER-SECOND", "Joins, leaves and crashes a second",
+               scenario.member_churn);
+  options.real("joins", "WEIGHT", "How often a new node joins", scenario.join_weight);
+  options.real("leaves", "WEIGHT", "How often a node leaves, to return later",
+               scenario.leave_weight);
+  options.real("crashes", "WEIGHT", "How often a node crashes, to return later",
+               scenario.crash_weight);
+  options.duration("downtime", "How long it stays away", scenario.downtime);
+  options.count("random-faults", "Faults of any kind, drawn from the seed", scenario.random_faults,
+                node::parse_count);
+}
+
+template <typename Item>
+void read_tables(const node::TomlEntry& entry, std::vector<Item>& items, const Item& defaults,
+                 void (*add_options)(Options&, Item&)) {
+  if (!entry.values.empty())
+    throw UsageError(fmt::format("{}: write each as a [[{}]] table", entry.where, entry.key));
+  for (const node::TomlTable& table : entry.tables) {
+    Options options;
+    Item& item = items.emplace_back(defaults);
+    add_options(options, item);
+    options.read(table, "");
+    if constexpr (requires { item.where; }) item.where = table.where;
+  }
+}
+
+void add_fault_options(Options& options, Fault& fault) {
+  options.choice("kind", "", fault.kind, fault_kind_names());
+  options.duration("at", "", fault.at, node::parse_duration);
+  options.duration("for", "", fault.length);
+  options.many("nodes", "N", "", fault.nodes, node::parse_count, count_text);
+  options.text("site", "NAME", "", fault.site, same_text);
+  add_share(options, "share", "", fault.share);
+  add_share(options, "loss", "", fault.loss);
+  options.duration("skew", "", fault.skew);
+}
+
+void add_site_link_options(Options& options, SiteLink& link) {
+  options.many("between", "NAME", "", link.between, same_text, same_text);
+  add_link_options(options, link.link);
+}
+
+void add_validator_options(Options& options, ValidatorGroup& group) {
+  options.count("count", "", group.count);
+  options.duration("interval", "", group.interval);
+  options.choice("protocol", "", group.protocol, protocol_names());
+  options.count("relays", "", group.relays);
+}
+
+void add_sweep(Study& study, const node::TomlEntry& entry) {
+  Scenario scratch = study.base;
+  const Options options = scenario_options(scratch);
+  if (entry.values.empty()) throw UsageError(entry.where + ": give a list of values");
+  for (const std::string& value : entry.values)
+    options.read(node::TomlEntry{entry.key, entry.where, {value}}, "");
+  std::erase_if(study.sweeps, [&](const Sweep& sweep) { return sweep.key == entry.key; });
+  study.sweeps.push_back({entry.key, entry.values});
+}
+
+Options study_options(Study& study) {
+  Options options = scenario_options(study.base);
+  options.group("Sweeps");
+  options.count("seeds", "Runs of each variation, with seeds counting up", study.seeds);
+  return options;
+}
+
+void read_study_file(Study& study, const store::Path& file) {
+  const Options options = study_options(study);
+  Scenario& base = study.base;
+  for (const node::TomlEntry& entry : node::read_toml(file).entries) {
+    if (entry.key == "fault") {
+      read_tables(entry, base.faults, {}, add_fault_options);
+    } else if (entry.key == "link") {
+      read_tables(entry, base.site_links, {.link = base.link}, add_site_link_options);
+    } else if (entry.key == "validator") {
+      read_tables(entry, base.validators, {}, add_validator_options);
+    } else if (entry.key == "sweep" && entry.values.empty()) {
+      for (const node::TomlTable& table : entry.tables) {
+        for (const node::TomlEntry& swept : table.entries) add_sweep(study, swept);
+      }
+    } else {
+      options.read(entry, file.parent_path());
+      base.given_at[entry.key] = entry.where;
+    }
+  }
+}
+
+void check_fault(const Fault& fault, const Scenario& scenario) {
+  const auto wrong = [&](std::string_view key, std::string_view what) {
+    return UsageError(fmt::format("{}: {}: {}", fault.where, key, what));
+  };
+  if (fault.nodes.empty() && fault.site.empty() && fault.share == 0)
+    throw wrong("fault", "say whom it strikes, with nodes, site or share");
+  if (fault.at >= scenario.duration) throw wrong("at", "is not before the end of the run");
+  if (!fault.site.empty() && std::ranges::count(scenario.sites, fault.site) == 0)
+    throw wrong("site", "is not among the sites");
+  if (std::ranges::any_of(fault.nodes,
+                          [&](std::uint64_t node) { return node >= scenario.nodes; })) {
+    throw wrong("nodes", fmt::format("are numbered from 0 to {}", scenario.nodes - 1));
+  }
+}
+
+}  // namespace
+
+const std::vector<std::string>& fault_kind_names() {
+  static const std::vector<std::string> names{
+      "crash",       "power-cut",    "leave",   "partition", "one-way", "no-inbound", "loss",
+      "clock-ahead", "clock-behind", "corrupt", "withhold",  "stall",   "forge"};
+  return names;
+}
+
+const std::vector<std::string>& protocol_names() {
+  static const std::vector<std::string> names{"erik", "walk", "segments", "dcz", "rrdp", "rsync"};
+  return names;
+}
+
+Options scenario_options(Scenario& scenario) {
+  Options options;
+  options.group("Run");
+  options.text("title", "TEXT", "Heads the report", scenario.title, same_text);
+  options.count("seed", "Fixes the whole run", scenario.seed, node::parse_count);
+  options.duration("duration", "Of churn and faults, once the mesh has formed", scenario.duration);
+  options.duration("settle", "How long the mesh may then take to agree", scenario.settle);
+  add_mesh_options(options, scenario);
+  add_churn_options(options, scenario);
+  options.group("Validators");
+  options.count("validators", "Clients that sync as `erikmesh fetch` does",
+                scenario.plain_validators.count, node::parse_count);
+  options.duration("validator-interval", "Between their syncs", scenario.plain_validators.interval);
+  options.count("validator-relays", "Nodes that each of them knows",
+                scenario.plain_validators.relays);
+  options
+      .many("partition-counts", "N", "Also work out other ways to partition, into so many",
+            scenario.partition_counts, node::parse_positive_count, count_text)
+      .is_bare = true;
+  options.duration("partition-interval", "For a client that syncs this often",
+                   scenario.partition_interval);
+  return options;
+}
+
+void Scenario::complete() {
+  const auto where = [&](const std::string& key) {
+    return given_at.contains(key) ? given_at.at(key) : "--" + key;
+  };
+  if (shape.objects == 0) shape.objects = shape.cas * 10;
+  node::as_usage(where(shape.fqdns > shape.cas ? "fqdns" : "objects"), [&] { shape.check(); });
+  if (nodes > most_nodes)
+    throw UsageError(fmt::format("{}: at most {}", where("nodes"), most_nodes));
+  if (origins > nodes) throw UsageError(where("origins") + ": is more than there are nodes");
+  if (shape.oldest + duration + settle >= manifest_lifetime && churn == 0) {
+    throw UsageError(where("manifest-lifetime") +
+                     ": without churn, the manifests would expire during the run");
+  }
+  for (const Fault& fault : faults) check_fault(fault, *this);
+  for (const SiteLink& entry : site_links) {
+    const auto is_site = [&](const std::string& name) {
+      return std::ranges::count(sites, name) > 0;
+    };
+    if (entry.between.size() != 2 || !std::ranges::all_of(entry.between, is_site)) {
+      throw UsageError(entry.where + ": between: must name two of the sites");
+    }
+  }
+  if (plain_validators.count > 0)
+    validators.push_back(std::exchange(plain_validators, {.count = 0}));
+}
+
+std::optional<std::size_t> Scenario::site_of(std::size_t node) const {
+  return sites.empty() ? std::nullopt : std::optional(node % sites.size());
+}
+
+Scenario Study::variant(const Sweep& sweep, const std::string& value) const {
+  Scenario scenario = base;
+  scenario_options(scenario).read(node::TomlEntry{sweep.key, "sweep: " + sweep.key, {value}}, "");
+  return scenario;
+}
+
+std::vector<node::Flag> study_flags() {
+  Study defaults;
+  std::vector<node::Flag> flags = study_options(defaults).flags();
+  flags.push_back({.name = "--sweep",
+                   .value = "KEY=A,B,C",
+                   .help = "Run once for each value of a setting",
+                   .repeats = true,
+                   .group = "Sweeps"});
+  flags.insert(flags.begin(), {.name = "scenario",
+                               .value = "SCENARIO.toml",
+                               .help = "A file whose keys are these flags; flags win"});
+  return flags;
+}
+
+Study load_study(const node::Arguments& arguments) {
+  Study study;
+  if (arguments.has("scenario")) read_study_file(study, arguments.text("scenario"));
+  study_options(study).read(arguments);
+  // A flag pins a setting that the file sweeps.
+  std::erase_if(study.sweeps, [&](const Sweep& sweep) { return arguments.has("--" + sweep.key); });
+  std::erase_if(study.base.given_at,
+                [&](const auto& entry) { return arguments.has("--" + entry.first); });
+  for (const std::string& text : arguments.all("--sweep")) {
+    const std::size_t equals = text.find('=');
+    if (equals == std::string::npos)
+      throw UsageError(fmt::format("--sweep: '{}' is not KEY=A,B,C", text));
+    const auto values = rpki::split(std::string_view(text).substr(equals + 1), ',');
+    add_sweep(study, {text.substr(0, equals),
+                      "--sweep " + text.substr(0, equals),
+                      {values.begin(), values.end()}});
+  }
+  return study;
+}
+
+}  // namespace sim

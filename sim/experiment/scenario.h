@@ -1,0 +1,147 @@
+// What one experiment is. docs/simulator.md describes the file.
+#pragma once
+
+#include "node/config/option.h"
+#include "sim/ca/churn.h"
+#include "sim/ca/populate.h"
+
+namespace sim {
+
+using namespace std::chrono_literals;
+
+enum class Topology : std::uint8_t { gossip, ring, star, tree, full };
+
+enum class FaultKind : std::uint8_t {
+  crash,
+  power_cut,
+  leave,
+  partition,
+  one_way,
+  no_inbound,
+  loss,
+  clock_ahead,
+  clock_behind,
+  corrupt,
+  withhold,
+  stall,
+  forge,
+};
+
+const std::vector<std::string>& fault_kind_names();
+
+struct Fault {
+  FaultKind kind = FaultKind::crash;
+  /// From the start of the measurement. With no length, it lasts to the end.
+  mesh::Duration at{};
+  mesh::Duration length{};
+  /// Whom it strikes: these nodes, those of a site, or a share of all, chosen by the seed.
+  std::vector<std::uint64_t> nodes;
+  std::string site;
+  double share = 0;
+  double loss = 0.05;
+  mesh::Duration skew = 30s;
+  /// `FILE:LINE`, for messages.
+  std::string where;
+};
+
+struct LinkSpec {
+  mesh::Duration rtt = 50ms;
+  std::uint64_t megabits = 1000;
+  double loss = 0;
+};
+
+struct SiteLink {
+  std::vector<std::string> between;
+  LinkSpec link;
+  std::string where;
+};
+
+/// How a validator syncs. The first is the shipped client as it is; the next three hold it to one
+/// way.
+enum class SyncProtocol : std::uint8_t { erik, walk, segments, dcz, rrdp, rsync };
+
+const std::vector<std::string>& protocol_names();
+
+struct ValidatorGroup {
+  std::uint64_t count = 1;
+  mesh::Duration interval = 60s;
+  SyncProtocol protocol = SyncProtocol::erik;
+  /// How many nodes each one knows.
+  std::uint64_t relays = 3;
+};
+
+struct Scenario {
+  std::string title = "erikmesh simulation";
+  std::uint64_t seed = 1;
+  mesh::Duration duration = 60s;
+  /// How long the mesh may take to agree once the faults have stopped.
+  mesh::Duration settle = 10min;
+
+  std::uint64_t nodes = 10;
+  /// The first so many nodes get each change at once.
+  std::uint64_t origins = 1;
+  Topology topology = Topology::gossip;
+  bool announcements = true;
+  bool dictionaries = true;
+  bool compression = true;
+  mesh::Duration poll_interval = 60s;
+  mesh::Duration grace = 1h;
+
+  std::vector<std::string> sites;
+  LinkSpec link;
+  mesh::Duration local_rtt = 1ms;
+  std::vector<SiteLink> site_links;
+
+  Shape shape{.cas = 100, .objects = 0};
+  std::uint64_t ee_keys = RpkiOptions().ee_keys;
+  mesh::Duration manifest_lifetime = 48h;
+  double churn = 2;
+  ChurnMix mix;
+  std::vector<store::Path> replay;
+  std::string replay_node;
+  std::vector<store::Path> tals;
+
+  double member_churn = 0;
+  double join_weight = 1;
+  double leave_weight = 1;
+  double crash_weight = 1;
+  mesh::Duration downtime = 30s;
+  std::uint64_t random_faults = 0;
+  std::vector<Fault> faults;
+
+  ValidatorGroup plain_validators{.count = 0};
+  std::vector<ValidatorGroup> validators;
+  /// Numbers of partitions to try other assignments with, for a client that syncs every interval.
+  std::vector<std::uint64_t> partition_counts;
+  mesh::Duration partition_interval = 5min;
+
+  /// Where in the file each key was given, for messages.
+  std::map<std::string, std::string> given_at;
+
+  /// Fills in what follows from the rest. Throws UsageError if the settings contradict each other.
+  void complete();
+  std::optional<std::size_t> site_of(std::size_t node) const;
+};
+
+node::Options scenario_options(Scenario& scenario);
+
+struct Sweep {
+  std::string key;
+  std::vector<std::string> values;
+};
+
+/// A scenario, and the variations of it to run.
+struct Study {
+  Scenario base;
+  std::uint64_t seeds = 1;
+  /// Each varies one setting from the base.
+  std::vector<Sweep> sweeps;
+
+  Scenario variant(const Sweep& sweep, const std::string& value) const;
+};
+
+std::vector<node::Flag> study_flags();
+/// From the file that `scenario` names, if any, and then the flags. Throws UsageError.
+Study load_study(const node::Arguments& arguments);
+
+}  // namespace sim

@@ -1,0 +1,113 @@
+#include "sim/experiment/validators.h"
+
+#include <utility>
+
+#include "sim/experiment/statistics.h"
+
+namespace sim {
+
+Validators::Validators(const Scenario& scenario, Deployment& deployment, Observations& observations,
+                       const Random& random)
+    : scenario_(scenario), deployment_(deployment), observations_(observations), random_(random) {}
+
+void Validators::warm_up() {
+  for (const ValidatorGroup& settings : scenario_.validators) {
+    Group& group = groups_.emplace_back(Group{settings});
+    for (std::uint64_t i = 0; i < settings.count && group.supported; ++i) {
+      ValidatorPlan plan{settings, {}};
+      while (plan.relays.size() < std::min(settings.relays, scenario_.nodes)) {
+        const std::size_t relay = random_.below(scenario_.nodes);
+        if (std::ranges::count(plan.relays, relay) == 0) plan.relays.push_back(relay);
+      }
+      Validator& validator =
+          validators_.emplace_back(group, observations_, deployment_.runtime(),
+                                   fmt::format("validator{}", validators_.size()));
+      group.supported = deployment_.add_validator(plan, validator.watched.hook());
+      group.supported ? sync(validators_.size() - 1, false) : validators_.pop_back();
+    }
+  }
+}
+
+bool Validators::is_syncing() const {
+  return std::ranges::any_of(validators_, &Validator::syncing);
+}
+
+void Validators::begin() {
+  for (std::size_t index = 0; index < validators_.size(); ++index) {
+    // Those of a group are spread over the interval. One alone waits a whole one, so that each of
+    // its syncs covers the same span.
+    const ValidatorGroup& settings = validators_[index].group.settings;
+    const mesh::Duration early(
+        settings.count > 1 ? random_.below(static_cast<std::uint64_t>(settings.interval.count()))
+                           : 0);
+    schedule(index, settings.interval - early);
+  }
+}
+
+void Validators::end() {
+  for (Validator& validator : validators_) validator.timer.stop();
+}
+
+void Validators::schedule(std::size_t index, mesh::Duration delay) {
+  validators_[index].timer.start(delay, [this, index] {
+    schedule(index, validators_[index].group.settings.interval);
+    sync(index, true);
+  });
+}
+
+void Validators::sync(std::size_t index, bool measured) {
+  Validator& validator = validators_[index];
+  if (std::exchange(validator.syncing, true)) return;
+  deployment_.sync(index, [&validator, measured](const SyncReport& report) {
+    validator.syncing = false;
+    if (!measured) return;
+    Group& group = validator.group;
+    ++group.syncs;
+    group.failed += report.succeeded ? 0 : 1;
+    group.bytes += report.bytes;
+    group.requests += report.requests;
+  });
+}
+
+std::vector<double> Validators::staleness() {
+  std::vector<double> seconds;
+  for (Validator& validator : validators_) {
+    if (!validator.watched.ready) continue;  // What rsync copies is not looked into.
+    seconds.push_back(
+        mesh::to_seconds(validator.watched.follower().staleness(deployment_.runtime().now())));
+    validator.group.staleness.push_back(seconds.back());
+  }
+  return seconds;
+}
+
+void Validators::add_results(node::Json& results) const {
+  node::Json& rows = results["validators"] = node::Json::array();
+  std::uint64_t syncs = 0;
+  std::uint64_t failed = 0;
+  for (const Group& group : groups_) {
+    if (!group.supported) continue;
+    syncs += group.syncs;
+    failed += group.failed;
+    const double interval = mesh::to_seconds(group.settings.interval);
+    const auto per_sync = [&](std::uint64_t total) {
+      return static_cast<double>(total) /
+             static_cast<double>(std::max<std::uint64_t>(group.syncs, 1));
+    };
+    const Distribution staleness(group.staleness);
+    rows.push_back(
+        {{"protocol", protocol_names().at(static_cast<std::size_t>(group.settings.protocol))},
+         {"interval_seconds", interval},
+         {"count", group.settings.count},
+         {"relays", group.settings.relays},
+         {"syncs", group.syncs},
+         {"failed_syncs", group.failed},
+         {"bytes_per_sync", std::llround(per_sync(group.bytes))},
+         {"bytes_per_hour", std::llround(per_sync(group.bytes) * 3600 / interval)},
+         {"requests_per_sync", rounded(per_sync(group.requests))},
+         {"staleness_mean", staleness.size() > 0 ? node::Json(staleness.mean()) : node::Json()},
+         {"staleness_max", staleness.size() > 0 ? node::Json(staleness.max()) : node::Json()}});
+  }
+  results["summary"].update({{"syncs", syncs}, {"failed_syncs", failed}});
+}
+
+}  // namespace sim

@@ -1,0 +1,53 @@
+// An experiment's validators: when each syncs, what that costs, and how stale it gets in between.
+#pragma once
+
+#include "sim/experiment/fleet.h"
+
+namespace sim {
+
+class Validators {
+ public:
+  Validators(const Scenario& scenario, Deployment& deployment, Observations& observations,
+             const Random& random);
+
+  /// The first sync of each, which is not measured.
+  void warm_up();
+  bool is_syncing() const;
+  void begin();
+  void end();
+
+  std::vector<double> staleness();
+  void add_results(node::Json& results) const;
+
+ private:
+  struct Group {
+    ValidatorGroup settings;
+    std::uint64_t syncs = 0;
+    std::uint64_t failed = 0;
+    std::uint64_t bytes = 0;
+    std::uint64_t requests = 0;
+    std::vector<double> staleness;
+    bool supported = true;
+  };
+  struct Validator {
+    Validator(Group& of, Observations& observations, mesh::Runtime& runtime, std::string name)
+        : group(of), watched(observations, runtime, std::move(name)), timer(runtime) {}
+
+    Group& group;
+    Watched watched;
+    bool syncing = false;
+    mesh::Timer timer;
+  };
+
+  void sync(std::size_t index, bool measured);
+  void schedule(std::size_t index, mesh::Duration delay);
+
+  const Scenario& scenario_;
+  Deployment& deployment_;
+  Observations& observations_;
+  Random random_;
+  std::deque<Group> groups_;
+  std::deque<Validator> validators_;
+};
+
+}  // namespace sim

@@ -1,0 +1,250 @@
+// An experiment's nodes on the virtual network.
+#include "sim/ca/rrdp_publisher.h"
+#include "sim/experiment/virtual_validator.h"
+#include "sim/process.h"
+
+namespace sim {
+namespace {
+
+/// As often as RFC 8182 lets a repository issue deltas; it keeps two hours of them.
+constexpr mesh::Duration delta_interval = 1min;
+constexpr std::size_t deltas_kept = 120;
+
+class VirtualDeployment final : public Deployment {
+ public:
+  VirtualDeployment(const Scenario& scenario, Workload& workload, VirtualOptions options)
+      : scenario_(scenario),
+        workload_(workload),
+        options_(std::move(options)),
+        world_(scenario.seed, workload.start()),
+        runtime_(world_.new_runtime()),
+        delta_timer_(runtime_) {
+    world_.random().fill(mesh_key_.bytes);
+    world_.network().set_quality([this](HostId from, HostId to) { return quality(from, to); });
+    if (!options_.trace) return;
+    world_.trace = [this](const VirtualNode& node, const LogLine& line) {
+      options_.trace(
+          fmt::format("{:10.4f} {}: {}", mesh::to_seconds(line.time), node.name(), line.text));
+    };
+  }
+
+  mesh::Runtime& runtime() override { return runtime_; }
+  void run_until(const std::function<bool()>& is_done) override {
+    while (!is_done()) world_.scheduler().run_for(250ms);
+  }
+
+  void add_node(const NodePlan& plan, OnHeads on_heads) override {
+    const std::size_t index = nodes_.size();
+    VirtualNode& node = add_host(node_name(index), index, std::move(on_heads));
+    nodes_.push_back({&node, plan.is_origin});
+    numbers_[mesh::Identity(node.identity).id()] = index;
+    const bool gossips = scenario_.topology == Topology::gossip;
+    if (gossips) node.admittance.keys = {mesh_key_};
+    for (const std::size_t other : plan.contacts)
+      (gossips ? node.admittance.join : node.settings.peers)
+          .push_back("http://" + node_name(other));
+    if (options_.tamper) options_.tamper(index, node);
+  }
+
+  void start(std::size_t index) override {
+    const Member& member = nodes_.at(index);
+    VirtualNode& node = *member.node;
+    node.start();
+    if (!member.is_origin && !member.forges) return;
+    for (const Blob& anchor : workload_.anchors()) node.feed_anchor(anchor);
+    node.feed(as_changes(workload_.files()));
+    if (member.forges) node.feed(workload_.forgery());
+  }
+
+  void halt(std::size_t index, Halt how) override { nodes_.at(index).node->halt(how); }
+  HostTraffic traffic(std::size_t index) override {
+    return world_.network().traffic(nodes_.at(index).node->host());
+  }
+
+  std::map<std::size_t, mesh::MemberState> members_seen_by(std::size_t index) override {
+    std::map<std::size_t, mesh::MemberState> states;
+    const VirtualNode& node = *nodes_.at(index).node;
+    if (!node.is_running() || node.node().gossip() == nullptr) return states;
+    states[index] = mesh::MemberState::alive;
+    for (const auto& [id, member] : node.node().gossip()->members().all())
+      states[numbers_.at(id)] = member.state;
+    return states;
+  }
+
+  void publish(const std::vector<FileChange>& changes) override {
+    for (const Member& member : nodes_) {
+      if (member.is_origin && member.node->is_running()) member.node->feed(changes);
+    }
+    if (rrdp_) rrdp_->stage(changes);
+    if (folder_) write_changes(changes, *folder_ / "tree");
+  }
+
+  bool set_fault(std::size_t id, const Fault& fault, const std::set<std::size_t>& nodes,
+                 bool on) override {
+    std::set<HostId> hosts;
+    for (const std::size_t index : nodes) {
+      hosts.insert(nodes_.at(index).node->host());
+      set_node_fault(index, fault, on);
+    }
+    // Validators share the fate of the node that they stand beside.
+    for (const auto& [host, beside] : places_) {
+      if (nodes.contains(beside)) hosts.insert(host);
+    }
+    active_.erase(id);
+    if (on) active_.emplace(id, std::pair(fault, std::move(hosts)));
+    world_.network().set_blocking([this](HostId from, HostId to) { return is_blocked(from, to); });
+    return true;
+  }
+
+  bool add_validator(const ValidatorPlan& plan, OnHeads on_heads) override {
+    const std::string name = fmt::format("validator{}", validators_.size());
+    if (plan.group.protocol == SyncProtocol::rsync) {
+      if (!folder_) write_changes(as_changes(workload_.files()), folder_.emplace() / "tree");
+      validators_.push_back(make_rsync_validator(*folder_ / "tree", *folder_ / name));
+      return true;
+    }
+    VirtualNode& host = add_host(name, plan.relays.front(), std::move(on_heads));
+    std::vector<std::string> sources;
+    for (const std::size_t relay : plan.relays) sources.push_back(nodes_.at(relay).node->url());
+    if (plan.group.protocol == SyncProtocol::rrdp) {
+      sources = {rrdp().notification_url()};
+      for (const Blob& anchor : workload_.anchors())
+        host.settings.anchor_files.push_back({name, anchor->bytes()});
+    }
+    validators_.push_back(
+        make_http_validator(world_, host, plan.group.protocol, std::move(sources)));
+    return true;
+  }
+
+  void sync(std::size_t validator, std::function<void(const SyncReport&)> done) override {
+    validators_.at(validator)->sync(std::move(done));
+  }
+
+ private:
+  struct Member {
+    VirtualNode* node;
+    bool is_origin;
+    bool forges = false;
+  };
+
+  static std::string node_name(std::size_t index) { return fmt::format("node{}", index); }
+
+  VirtualNode& add_host(const std::string& name, std::size_t beside, OnHeads on_heads) {
+    const std::vector<rpki::Tal> tals = workload_.tals();
+    VirtualNode& host =
+        world_.add_node(name, {.policy = {.tals = tals, .trust_sources = tals.empty()},
+                               .use_dictionaries = scenario_.dictionaries,
+                               .use_compression = scenario_.compression,
+                               .announces = scenario_.announcements,
+                               .poll_interval = scenario_.poll_interval,
+                               .grace = scenario_.grace});
+    places_[host.host()] = beside;
+    host.on_view = [&host, on_heads = std::move(on_heads)](const mesh::View& view) {
+      if (view.ready)
+        on_heads(host.store->writer(), view.heads, host.node().runtime().wall_seconds());
+    };
+    return host;
+  }
+
+  RrdpPublisher& rrdp() {
+    if (!rrdp_) {
+      rrdp_ = std::make_shared<RrdpPublisher>("https://rrdp.example.net", "", deltas_kept);
+      rrdp_->publish(as_changes(workload_.files()));
+      places_[world_.add_server("rrdp.example.net", make_rrdp_handler({rrdp_}))] = 0;
+      issue_deltas();
+    }
+    return *rrdp_;
+  }
+
+  void issue_deltas() {
+    rrdp_->issue();
+    delta_timer_.start(delta_interval, [this] { issue_deltas(); });
+  }
+
+  void set_node_fault(std::size_t index, const Fault& fault, bool on) {
+    Member& member = nodes_.at(index);
+    VirtualNode& node = *member.node;
+    switch (fault.kind) {
+      case FaultKind::no_inbound:
+        world_.network().set_reachable(node.host(), !on);
+        break;
+      case FaultKind::clock_ahead:
+      case FaultKind::clock_behind:
+        node.set_skew(fault.skew * (on ? 1 : 0) * (fault.kind == FaultKind::clock_ahead ? 1 : -1));
+        break;
+      case FaultKind::corrupt:
+        node.mischief = on ? Mischief::corrupts : Mischief::none;
+        break;
+      case FaultKind::withhold:
+        node.mischief = on ? Mischief::withholds : Mischief::none;
+        break;
+      case FaultKind::stall:
+        node.mischief = on ? Mischief::stalls : Mischief::none;
+        break;
+      case FaultKind::forge:
+        // A node that trusts its sources serves whatever it is fed. The experiment restarts it.
+        node.halt(Halt::crash);
+        node.wipe_store();
+        member.forges = on;
+        node.settings.policy.trust_sources = on || node.settings.policy.tals.empty();
+        break;
+      default:
+        break;
+    }
+  }
+
+  bool is_blocked(HostId from, HostId to) const {
+    return std::ranges::any_of(active_, [&](const auto& entry) {
+      const auto& [fault, hosts] = entry.second;
+      if (hosts.contains(from) == hosts.contains(to)) return false;
+      return fault.kind == FaultKind::partition ||
+             (fault.kind == FaultKind::one_way && hosts.contains(from));
+    });
+  }
+
+  LinkQuality quality(HostId from, HostId to) const {
+    LinkSpec link = scenario_.link;
+    const auto site_a = scenario_.site_of(places_.at(from));
+    const auto site_b = scenario_.site_of(places_.at(to));
+    if (site_a && site_b) {
+      if (site_a == site_b) link = {scenario_.local_rtt, link.megabits, 0};
+      for (const SiteLink& special : scenario_.site_links) {
+        if (std::ranges::is_permutation(
+                special.between, std::array{scenario_.sites[*site_a], scenario_.sites[*site_b]}))
+          link = special.link;
+      }
+    }
+    for (const auto& [id, entry] : active_) {
+      const auto& [fault, hosts] = entry;
+      if (fault.kind == FaultKind::loss && (hosts.contains(from) || hosts.contains(to)))
+        link.loss = std::max(link.loss, fault.loss);
+    }
+    return {link.rtt, static_cast<double>(link.megabits) * 1e6, link.loss};
+  }
+
+  const Scenario& scenario_;
+  Workload& workload_;
+  VirtualOptions options_;
+  /// For each host, the node whose site it is at.
+  std::map<HostId, std::size_t> places_;
+  std::map<std::size_t, std::pair<Fault, std::set<HostId>>> active_;
+  World world_;
+  VirtualRuntime& runtime_;
+  mesh::MeshKey mesh_key_;
+  std::vector<Member> nodes_;
+  std::map<mesh::MemberId, std::size_t> numbers_;
+  std::shared_ptr<RrdpPublisher> rrdp_;
+  mesh::Timer delta_timer_;
+  /// For rsync.
+  std::optional<TemporaryFolder> folder_;
+  std::vector<std::unique_ptr<VirtualValidator>> validators_;
+};
+
+}  // namespace
+
+std::unique_ptr<Deployment> make_virtual_deployment(const Scenario& scenario, Workload& workload,
+                                                    VirtualOptions options) {
+  return std::make_unique<VirtualDeployment>(scenario, workload, std::move(options));
+}
+
+}  // namespace sim

@@ -1,0 +1,41 @@
+// The RPKI of an experiment and how it changes: made up by the test CA, or replayed from archives.
+#pragma once
+
+#include "mesh/settings.h"
+#include "sim/experiment/scenario.h"
+
+namespace sim {
+
+class Workload {
+ public:
+  struct Step {
+    std::vector<FileChange> changes;
+    /// Until the next; empty if there is none.
+    std::optional<mesh::Duration> wait;
+  };
+
+  virtual ~Workload() = default;
+
+  /// What is published now.
+  virtual const Files& files() const = 0;
+  virtual std::vector<Blob> anchors() const = 0;
+  /// Empty if nodes are to trust their sources.
+  virtual std::vector<rpki::Tal> tals() const = 0;
+  /// The time that the first files are valid at.
+  virtual rpki::Time start() const = 0;
+  /// Whether nodes must end up with exactly the published manifests, and not merely agree.
+  virtual bool is_exact() const = 0;
+
+  virtual Step step(rpki::Time now) = 0;
+  /// Some CA's files under a forged manifest with the highest number; nothing if it cannot.
+  virtual std::vector<FileChange> forgery() { return {}; }
+};
+
+std::unique_ptr<Workload> make_generated_workload(const Scenario& scenario, rpki::Time start,
+                                                  Random random);
+std::unique_ptr<Workload> make_replayed_workload(const Scenario& scenario);
+
+/// Every file, as if it were new; manifests last.
+std::vector<FileChange> as_changes(const Files& files);
+
+}  // namespace sim

@@ -1,0 +1,73 @@
+// Virtual time: one queue of events for a whole simulation, run in order on one thread.
+#pragma once
+
+#include <map>
+
+#include "mesh/runtime.h"
+#include "sim/random.h"
+
+namespace sim {
+
+class Scheduler {
+ public:
+  using EventId = mesh::Runtime::TimerId;
+
+  explicit Scheduler(rpki::Time start) : start_(start) {}
+
+  mesh::Instant now() const { return now_; }
+  mesh::Duration elapsed() const { return now_ - origin; }
+  mesh::WallTime wall_time() const { return start_ + elapsed(); }
+
+  /// The event is skipped if `owner_stopped` is true by then.
+  EventId at(mesh::Instant time, mesh::Task task, const bool* owner_stopped = nullptr);
+  EventId after(mesh::Duration delay, mesh::Task task) { return at(now_ + delay, std::move(task)); }
+  void cancel(EventId event) { events_.erase(event); }
+
+  void run_for(mesh::Duration span);
+  /// Returns whether the condition came true within `patience`.
+  bool run_until(const std::function<bool()>& condition, mesh::Duration patience);
+  /// Drops all events, and whatever they hold.
+  void clear();
+
+ private:
+  /// Not zero, which the relay's parts use for "long ago".
+  static constexpr mesh::Instant origin{std::chrono::hours(1000)};
+
+  struct Event {
+    mesh::Task task;
+    const bool* owner_stopped;
+  };
+
+  rpki::Time start_;
+  mesh::Instant now_ = origin;
+  std::uint64_t last_id_ = 0;
+  std::map<EventId, Event> events_;
+};
+
+/// One process's share of virtual time. It must outlive the scheduler's events.
+class VirtualRuntime final : public mesh::Runtime {
+ public:
+  VirtualRuntime(Scheduler& scheduler, const Random& random)
+      : scheduler_(scheduler), random_(random) {}
+
+  mesh::Instant now() const override { return scheduler_.now(); }
+  mesh::WallTime wall_time() const override { return scheduler_.wall_time() + skew_; }
+  TimerId schedule(mesh::Duration delay, mesh::Task task) override;
+  void cancel(TimerId timer) override { scheduler_.cancel(timer); }
+  void offload(mesh::Lane lane, mesh::Task work, mesh::Task done) override;
+  void post(mesh::Task task) override { schedule({}, std::move(task)); }
+  bool is_stopping() const override { return stopped_; }
+  void fill_random(std::span<std::uint8_t> bytes) override { random_.fill(bytes); }
+
+  void set_skew(mesh::Duration skew) { skew_ = skew; }
+  /// None of its events runs after this, as when the process has died.
+  void stop() { stopped_ = true; }
+
+ private:
+  Scheduler& scheduler_;
+  Random random_;
+  mesh::Duration skew_{};
+  bool stopped_ = false;
+};
+
+}  // namespace sim

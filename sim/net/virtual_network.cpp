@@ -1,0 +1,139 @@
+#include "sim/net/virtual_network.h"
+
+#include <fmt/core.h>
+
+#include "sim/net/virtual_connection.h"
+
+namespace sim {
+namespace {
+
+class PendingLookup final : public http::Call {
+ public:
+  PendingLookup(Scheduler& scheduler, mesh::Task answer)
+      : scheduler_(scheduler),
+        event_(scheduler.after(std::chrono::milliseconds(1), std::move(answer))) {}
+  PendingLookup(const PendingLookup&) = delete;
+  PendingLookup& operator=(const PendingLookup&) = delete;
+  ~PendingLookup() override { scheduler_.cancel(event_); }
+
+ private:
+  Scheduler& scheduler_;
+  Scheduler::EventId event_;
+};
+
+}  // namespace
+
+class VirtualNetwork::VirtualClient final : public http::Client {
+ public:
+  VirtualClient(VirtualNetwork& network, HostId host, bool multiplexed)
+      : network_(network), host_(host), multiplexed_(multiplexed) {}
+
+  std::unique_ptr<http::Call> start(http::ClientRequest request,
+                                    http::ResponseEvents events) override {
+    const auto server = network_.find(request.address.empty() ? request.url.host : request.address);
+    close_idle();
+    Pooled& pooled = pool_[server];
+    pooled.last_used = network_.scheduler_.now();
+    if (!pooled.connection || !pooled.connection->is_usable()) {
+      pooled.connection =
+          std::make_shared<VirtualConnection>(network_, host_, server, multiplexed_);
+      for (const HostId end : {host_, server.value_or(host_)}) {
+        auto& known = network_.hosts_.at(end).connections;
+        if (known.size() == known.capacity())
+          std::erase_if(known, [](const auto& weak) { return weak.expired(); });
+        known.push_back(pooled.connection);
+      }
+      pooled.connection->connect();
+    }
+    return pooled.connection->start(request, std::move(events));
+  }
+
+ private:
+  struct Pooled {
+    std::shared_ptr<VirtualConnection> connection;
+    mesh::Instant last_used;
+  };
+
+  void close_idle() {
+    const mesh::Instant long_ago = network_.scheduler_.now() - std::chrono::seconds(90);
+    std::erase_if(pool_, [&](const auto& entry) { return entry.second.last_used < long_ago; });
+  }
+
+  VirtualNetwork& network_;
+  HostId host_;
+  bool multiplexed_;
+  std::map<std::optional<HostId>, Pooled> pool_;
+};
+
+HostId VirtualNetwork::add_host(const std::string& name) {
+  const HostId host = hosts_.size();
+  hosts_.emplace_back();
+  add_name(name, host);
+  add_name(address_of(host), host);
+  return host;
+}
+
+// From the block set aside for benchmarks (RFC 2544). No packet is ever sent to it.
+std::string VirtualNetwork::address_of(HostId host) {
+  return fmt::format("198.18.{}.{}", host / 256, host % 256);
+}
+
+std::optional<HostId> VirtualNetwork::find(const std::string& name_or_address) const {
+  const auto entry = names_.find(name_or_address);
+  return entry == names_.end() ? std::nullopt : std::optional(entry->second.front());
+}
+
+void VirtualNetwork::set_blocking(std::function<bool(HostId, HostId)> blocks) {
+  blocks_ = std::move(blocks);
+  for (HostId host = 0; host < hosts_.size(); ++host) retry_connections(host);
+}
+
+void VirtualNetwork::retry_connections(HostId host) {
+  for (const auto& weak : hosts_.at(host).connections) {
+    if (const auto connection = weak.lock()) connection->retry();
+  }
+}
+
+void VirtualNetwork::power_up(HostId host, http::Handler* handler) {
+  hosts_.at(host).handler = handler;
+  hosts_.at(host).powered = true;
+  retry_connections(host);
+}
+
+void VirtualNetwork::halt(HostId host, bool silently) {
+  Host& halted = hosts_.at(host);
+  halted.handler = nullptr;
+  halted.powered = !silently;
+  for (const auto& weak : std::vector(halted.connections)) {
+    if (const auto connection = weak.lock()) connection->on_host_halted(host, silently);
+  }
+}
+
+void VirtualNetwork::shut_down() {
+  for (const Host& host : hosts_) {
+    for (const auto& weak : host.connections) {
+      if (const auto connection = weak.lock()) connection->abandon();
+    }
+  }
+}
+
+std::unique_ptr<http::Client> VirtualNetwork::make_client(HostId host, bool multiplexed) {
+  return std::make_unique<VirtualClient>(*this, host, multiplexed);
+}
+
+http::Resolver VirtualNetwork::resolver() {
+  return [this](const std::string& name, const std::function<void(http::Resolved)>& done) {
+    return std::make_unique<PendingLookup>(scheduler_, [this, name, done] {
+      http::Resolved resolved;
+      const auto entry = names_.find(name);
+      if (entry == names_.end()) resolved.error = "cannot resolve " + name;
+      for (const HostId host : entry == names_.end() ? std::vector<HostId>() : entry->second) {
+        resolved.addresses.push_back(
+            http::Address::parse(address_of(host), 0).value_or(http::Address()));
+      }
+      done(resolved);
+    });
+  };
+}
+
+}  // namespace sim

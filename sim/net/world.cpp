@@ -1,0 +1,176 @@
+#include "sim/net/world.h"
+
+#include "mesh/paths.h"
+
+namespace sim {
+namespace {
+
+constexpr std::size_t kept_log_lines = 500;
+constexpr std::uint64_t virtual_cache_bytes = 1U << 20U;
+/// Small pages keep a thousand small stores small.
+constexpr store::Tuning virtual_tuning{.cache_bytes = 1U << 20U, .page_bytes = 4096};
+
+}  // namespace
+
+struct VirtualNode::Process final : mesh::Log, http::Handler {
+  explicit Process(VirtualNode& on)
+      : owner(on),
+        runtime(on.world_.new_runtime()),
+        outside(on.world_.network().make_client(on.host_, false)),
+        members(on.world_.network().make_client(on.host_, true)),
+        network(runtime, *outside, *members, on.world_.network().resolver(), on.settings.limits) {
+    runtime.set_skew(on.skew_);
+  }
+
+  bool shows(mesh::Level level) const override {
+    return level >= mesh::Level::info || owner.world_.trace;
+  }
+
+  void write(mesh::Level level, std::string_view message) override {
+    const LogLine line{owner.world_.scheduler().elapsed(), level, std::string(message)};
+    if (owner.world_.trace) owner.world_.trace(owner, line);
+    if (level >= mesh::Level::info) owner.log_.push_back(line);
+    if (owner.log_.size() > kept_log_lines) owner.log_.pop_front();
+  }
+
+  http::ResponsePtr handle(http::Exchange& exchange) override {
+    const std::string_view path = exchange.request().path();
+    const bool wants_data =
+        path.starts_with(mesh::paths::objects) || path.starts_with(mesh::paths::erik);
+    switch (wants_data ? owner.mischief : Mischief::none) {
+      case Mischief::corrupts:
+        return std::make_shared<http::Response>(http::Response{.body = http::Bytes(100, 0x30)});
+      case Mischief::withholds:
+        return http::plain_response(404, "not found");
+      case Mischief::stalls:
+        exchange.defer();
+        return nullptr;
+      case Mischief::none:
+        break;
+    }
+    return router->handle(exchange);
+  }
+
+  void on_response(const http::Request& request, const http::Address& client,
+                   const http::Response& response) override {
+    router->on_response(request, client, response);
+  }
+
+  VirtualNode& owner;
+  VirtualRuntime& runtime;
+  std::unique_ptr<http::Client> outside;
+  std::unique_ptr<http::Client> members;
+  node::HttpNetwork network;
+  std::unique_ptr<node::Node> node;
+  std::unique_ptr<http::Handler> router;
+  mesh::SourceId feed = 0;
+};
+
+VirtualNode::VirtualNode(World& world, std::string name, mesh::Settings given)
+    : settings(std::move(given)),
+      world_(world),
+      name_(std::move(name)),
+      host_(world.network().add_host(name_)) {
+  advertise = url();
+  world.random().fill(identity.bytes);
+  wipe_store();
+}
+
+VirtualNode::~VirtualNode() = default;
+
+void VirtualNode::wipe_store() {
+  store = store::Store::in_memory(virtual_tuning);
+}
+
+void VirtualNode::start() {
+  if (process_) end_process(false);
+  Process& process = *(process_ = std::make_unique<Process>(*this));
+  process.node = std::make_unique<node::Node>(
+      mesh::Environment{process.runtime, process.network, process, store}, settings,
+      node::NodeOptions{.name = name_,
+                        .cache_bytes = virtual_cache_bytes,
+                        .scratch = std::filesystem::temp_directory_path(),
+                        .spool = spool});
+  process.router = process.node->make_handler();
+  process.feed = relay().new_source_id();
+  world_.network().power_up(host_, &process);
+
+  std::optional<mesh::GossipSettings> gossip;
+  if (!admittance.keys.empty())
+    gossip = {.identity = identity, .name = name_, .url = advertise, .admittance = admittance};
+  process.node->start(url(), std::move(gossip));
+  const auto tell = [this](const mesh::View& view) {
+    if (on_view) on_view(view);
+  };
+  relay().on_view(tell);
+  tell(*relay().view().get());
+}
+
+void VirtualNode::halt(Halt how) {
+  if (!process_) return;
+  if (how != Halt::leave || node().gossip() == nullptr) {
+    end_process(how == Halt::power_cut);
+    return;
+  }
+  VirtualRuntime& runtime = process_->runtime;
+  runtime.schedule(std::chrono::seconds(1), [this] { end_process(false); });
+  node().gossip()->leave([this, &runtime] {
+    runtime.schedule(std::chrono::milliseconds(1), [this] { end_process(false); });
+  });
+}
+
+void VirtualNode::end_process(bool silently) {
+  process_->runtime.stop();
+  world_.network().halt(host_, silently);
+  process_.reset();
+}
+
+void VirtualNode::set_skew(mesh::Duration skew) {
+  skew_ = skew;
+  if (process_) process_->runtime.set_skew(skew);
+}
+
+node::Node& VirtualNode::node() const {
+  return *process_->node;
+}
+
+const node::HttpNetwork& VirtualNode::network() const {
+  return process_->network;
+}
+
+void VirtualNode::feed(const std::vector<FileChange>& changes) {
+  relay().intake().post([changes, source = process_->feed](mesh::Ledger& ledger) {
+    for (const FileChange& change : changes) {
+      if (change.after) ledger.take(*change.after);
+      if (!change.uri.str().ends_with(".mft")) continue;
+      if (change.before) ledger.withdraw(source, {change.uri, change.before->hash()});
+      if (change.after) ledger.offer(source, {change.uri, change.after->hash()});
+    }
+  });
+}
+
+void VirtualNode::feed_anchor(const Blob& certificate) {
+  relay().intake().post(
+      [certificate](mesh::Ledger& ledger) { ledger.offer_anchor(*certificate, "the feed"); });
+}
+
+World::World(std::uint64_t seed, rpki::Time start)
+    : random_(seed), scheduler_(start), network_(scheduler_, random_.fork()) {}
+
+World::~World() {
+  for (VirtualNode& node : nodes_) node.halt(Halt::power_cut);
+  network_.shut_down();
+  scheduler_.clear();
+}
+
+VirtualNode& World::add_node(const std::string& name, const mesh::Settings& settings) {
+  return nodes_.emplace_back(*this, name, settings);
+}
+
+HostId World::add_server(const std::string& name, std::shared_ptr<http::Handler> handler) {
+  const HostId host = network_.add_host(name);
+  network_.power_up(host, servers_.emplace_back(std::move(handler)).get());
+  return host;
+}
+
+}  // namespace sim

@@ -1,0 +1,115 @@
+// A virtual network with nodes on it: the shipped code and real SQLite stores, in one process.
+#pragma once
+
+#include "node/node.h"
+#include "node/platform/http_network.h"
+#include "sim/ca/test_rpki.h"
+#include "sim/net/virtual_network.h"
+
+namespace sim {
+
+class World;
+
+/// How a node treats requests for objects.
+enum class Mischief : std::uint8_t { none, corrupts, withholds, stalls };
+
+enum class Halt : std::uint8_t { leave, crash, power_cut };
+
+struct LogLine {
+  mesh::Duration time;
+  mesh::Level level;
+  std::string text;
+};
+
+/// A host, its disk, and the erikmesh process on it while that runs.
+class VirtualNode {
+ public:
+  VirtualNode(World& world, std::string name, mesh::Settings given);
+  VirtualNode(const VirtualNode&) = delete;
+  VirtualNode& operator=(const VirtualNode&) = delete;
+  ~VirtualNode();
+
+  /// What the next start uses. The node is a member if it has a mesh key.
+  mesh::Settings settings;
+  mesh::Admittance admittance;
+  mesh::IdentitySeed identity;
+  /// Empty to only dial out.
+  std::string advertise;
+  node::SpoolOptions spool;
+  /// In memory, unless it is replaced before the start.
+  std::shared_ptr<store::Store> store;
+  Mischief mischief = Mischief::none;
+  /// Called after each new view, and on starting.
+  std::function<void(const mesh::View&)> on_view;
+
+  void start();
+  void halt(Halt how);
+  void wipe_store();
+  void set_skew(mesh::Duration skew);
+
+  bool is_running() const { return process_ != nullptr; }
+  const std::string& name() const { return name_; }
+  std::string url() const { return "http://" + name_; }
+  HostId host() const { return host_; }
+  /// These three are for while it runs.
+  node::Node& node() const;
+  mesh::Relay& relay() const { return node().relay(); }
+  const node::HttpNetwork& network() const;
+  /// The latest messages of level info and above.
+  const std::deque<LogLine>& log() const { return log_; }
+
+  /// Hands files straight to the gate, as a source with no delay would.
+  void feed(const std::vector<FileChange>& changes);
+  void feed_anchor(const Blob& certificate);
+
+ private:
+  struct Process;
+
+  void end_process(bool silently);
+
+  World& world_;
+  std::string name_;
+  HostId host_;
+  mesh::Duration skew_{};
+  std::deque<LogLine> log_;
+  std::unique_ptr<Process> process_;
+};
+
+class World {
+ public:
+  /// 2026-03-01T00:00:00Z
+  static constexpr rpki::Time default_start{std::chrono::seconds(1'772'323'200)};
+
+  explicit World(std::uint64_t seed, rpki::Time start = default_start);
+  World(const World&) = delete;
+  World& operator=(const World&) = delete;
+  ~World();
+
+  /// It is not started yet.
+  VirtualNode& add_node(const std::string& name, const mesh::Settings& settings);
+  /// A host with some other server on it, which the world keeps.
+  HostId add_server(const std::string& name, std::shared_ptr<http::Handler> handler);
+  VirtualRuntime& new_runtime() { return runtimes_.emplace_back(scheduler_, random_.fork()); }
+
+  Scheduler& scheduler() { return scheduler_; }
+  VirtualNetwork& network() { return network_; }
+  Random& random() { return random_; }
+  std::deque<VirtualNode>& nodes() { return nodes_; }
+  rpki::Time now() const {
+    return std::chrono::floor<std::chrono::seconds>(scheduler_.wall_time());
+  }
+
+  /// Hears every message of every node, debugging ones too.
+  std::function<void(const VirtualNode&, const LogLine&)> trace;
+
+ private:
+  Random random_;
+  Scheduler scheduler_;
+  /// Those of ended processes too, since events may still name them.
+  std::deque<VirtualRuntime> runtimes_;
+  VirtualNetwork network_;
+  std::vector<std::shared_ptr<http::Handler>> servers_;
+  std::deque<VirtualNode> nodes_;
+};
+
+}  // namespace sim

@@ -1,0 +1,44 @@
+// Line charts as self-contained SVG.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace sim {
+
+struct Axis {
+  std::string label;
+  bool logarithmic = false;
+  /// For values that are words: x is then the position in this list.
+  std::vector<std::string> categories;
+};
+
+struct Series {
+  std::string name;
+  std::vector<std::pair<double, double>> points;
+};
+
+/// A span of x to shade; a line if it has no width.
+struct Band {
+  double from;
+  double until;
+  std::string label;
+};
+
+struct Chart {
+  /// For its file.
+  std::string name;
+  std::string title;
+  Axis x;
+  Axis y;
+  std::vector<Series> series;
+  std::vector<Band> bands;
+};
+
+std::string to_svg(const Chart& chart);
+
+std::string escape_markup(std::string_view text);
+/// Three significant digits, with k, M or G.
+std::string short_number(double value);
+
+}  // namespace sim

@@ -1,0 +1,278 @@
+#include "sim/report/report.h"
+
+#include <set>
+
+#include <fmt/format.h>
+
+#include "sim/report/charts.h"
+
+namespace sim {
+namespace {
+
+using node::Json;
+
+constexpr std::string_view page_style = R"(
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1340px; margin: 0 auto; padding: 1rem 1.5rem 3rem; }
+h1 { margin-bottom: .3rem; } h2 { margin-top: 2.2rem; } p { max-width: 62rem; }
+.charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 520px), 1fr)); gap: 1rem; }
+svg { width: 100%; height: auto; border: 1px solid #ddd; border-radius: 6px; }
+.scroll { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e3e3e3; } th { vertical-align: bottom; }
+th:first-child, td:first-child { text-align: left; }
+.good, .bad { padding: .5rem .8rem; border-radius: 6px; } .good { background: #e4f4ec; } .bad { background: #fbe6e2; }
+pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
+)";
+
+constexpr std::string_view virtual_method =
+    "Every figure comes from the shipped erikmesh code moving real signed objects between real "
+    "SQLite stores, in "
+    "virtual time. <b>Modelled:</b> the network: delay, bandwidth, loss with retransmission, "
+    "connection set-up and "
+    "partitions. Bytes are those of HTTP, with headers and gossip. <b>Not modelled:</b> CPU time "
+    "and disks, which take "
+    "no time; congestion control; TLS; TCP and IP headers.";
+constexpr std::string_view cluster_method =
+    "Every figure comes from real <code>erikmesh serve</code> processes on loopback, which share "
+    "this machine's cores. "
+    "Bytes are those read from and written to their sockets. The scenario's network is <b>not</b> "
+    "applied: there is no "
+    "delay, loss or partition. Delays include the origin's scan, every 100 ms, and are sampled "
+    "every 25 ms.";
+
+struct Column {
+  const char* field;
+  const char* heading;
+};
+
+constexpr std::array summary_columns{Column{"run", "run"},
+                                     Column{"seed", "seed"},
+                                     Column{"changes", "changes"},
+                                     Column{"delay_p50", "delay p50 s"},
+                                     Column{"delay_p99", "delay p99 s"},
+                                     Column{"delay_max", "delay max s"},
+                                     Column{"bytes_received_per_second", "B/s received"},
+                                     Column{"received_over_changed", "x changed"},
+                                     Column{"requests_per_second", "requests/s"},
+                                     Column{"detection_max", "dead within s"},
+                                     Column{"settle_seconds", "settled s"}};
+
+std::string plain_text(const Json& value) {
+  if (value.is_string()) return value.get<std::string>();
+  return value.is_null() ? "" : value.dump();
+}
+
+std::string short_text(const Json& value) {
+  if (value.is_null()) return "-";
+  return value.is_number_float() || (value.is_number() && value > 99'999)
+             ? short_number(value.get<double>())
+             : plain_text(value);
+}
+
+std::string label_of(const Json& run) {
+  return run["sweep"].is_null()
+             ? "base"
+             : fmt::format("{}={}", plain_text(run["sweep"]), plain_text(run["value"]));
+}
+
+/// The rows of one part of every run, each headed by which run it is from.
+Json rows_of(const Json& results, const char* part) {
+  Json rows = Json::array();
+  for (const Json& run : results["runs"]) {
+    for (const Json& entry : run[part].is_array() ? run[part] : Json::array({run[part]})) {
+      rows.emplace_back(Json{{"run", label_of(run)}, {"seed", run["seed"]}}).update(entry);
+    }
+  }
+  return rows;
+}
+
+std::vector<std::string> fields_of(const Json& rows) {
+  std::vector<std::string> fields;
+  for (const Json& row : rows) {
+    for (const auto& item : row.items()) {
+      if (std::ranges::count(fields, item.key()) == 0) fields.push_back(item.key());
+    }
+  }
+  return fields;
+}
+
+std::string to_csv(const Json& rows) {
+  const std::vector<std::string> fields = fields_of(rows);
+  std::string csv = fmt::format("{}\n", fmt::join(fields, ","));
+  for (const Json& row : rows) {
+    std::vector<std::string> cells;
+    for (const std::string& field : fields) {
+      std::string cell = plain_text(row.value(field, Json()));
+      std::ranges::replace(cell, ',', ' ');
+      cells.push_back(std::move(cell));
+    }
+    csv += fmt::format("{}\n", fmt::join(cells, ","));
+  }
+  return csv;
+}
+
+/// The headings, and then the cells of each row.
+using Grid = std::vector<std::vector<std::string>>;
+
+Grid grid_of(const Json& rows, std::span<const Column> columns = {}) {
+  std::vector<std::string> fields = columns.empty() ? fields_of(rows) : std::vector<std::string>();
+  Grid grid{fields};
+  for (std::string& heading : grid.front()) std::ranges::replace(heading, '_', ' ');
+  for (const Column& column : columns) {
+    fields.emplace_back(column.field);
+    grid.front().emplace_back(column.heading);
+  }
+  for (const Json& row : rows) {
+    auto& cells = grid.emplace_back();
+    for (const std::string& field : fields) cells.push_back(short_text(row.value(field, Json())));
+  }
+  return grid;
+}
+
+std::string to_html_table(const Grid& grid) {
+  std::string html = "<div class=scroll><table>\n";
+  for (const auto& row : grid) {
+    html += "<tr>";
+    for (const std::string& cell : row)
+      html += fmt::format("<{0}>{1}</{0}>", &row == grid.data() ? "th" : "td", escape_markup(cell));
+    html += "</tr>\n";
+  }
+  return html + "</table></div>\n";
+}
+
+std::string to_text_table(const Grid& grid) {
+  std::vector<std::size_t> widths(grid.front().size());
+  for (const auto& row : grid) {
+    for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
+  }
+  std::string text;
+  for (const auto& row : grid) {
+    text += fmt::format("{:<{}}", row.front(), widths.front());
+    for (std::size_t i = 1; i < row.size(); ++i) text += fmt::format("  {:>{}}", row[i], widths[i]);
+    text += '\n';
+  }
+  return text;
+}
+
+/// Failed checks, each with the seed that replays it; and faults that could not be applied.
+std::vector<std::string> violations_in(const Json& results) {
+  std::vector<std::string> lines;
+  for (const Json& run : results["runs"]) {
+    for (const Json& violation : run["violations"]) {
+      lines.push_back(fmt::format("seed {} ({}): {}", run["seed"].dump(), label_of(run),
+                                  plain_text(violation)));
+    }
+  }
+  return lines;
+}
+
+std::string unapplied_note(const Json& results) {
+  std::set<std::string> kinds;
+  for (const Json& fault : rows_of(results, "faults")) {
+    if (!fault["applied"].get<bool>()) kinds.insert(plain_text(fault["kind"]));
+  }
+  return kinds.empty()
+             ? ""
+             : fmt::format("Real processes cannot have these faults, which were left out: {}.\n",
+                           fmt::join(kinds, ", "));
+}
+
+class Page {
+ public:
+  explicit Page(store::Path folder) : folder_(std::move(folder)) {}
+
+  void add(std::string_view html) { html_ += html; }
+  void add_heading(std::string_view text) {
+    html_ += fmt::format("<h2>{}</h2>\n", escape_markup(text));
+  }
+  void add_charts(const std::vector<Chart>& charts) {
+    html_ += "<div class=charts>\n";
+    for (const Chart& chart : charts) {
+      const std::string svg = to_svg(chart);
+      html_ += svg;
+      store::write_file(folder_ / "charts" / (chart.name + ".svg"), rpki::as_bytes(svg));
+    }
+    html_ += "</div>\n";
+  }
+  void save() const { store::write_file(folder_ / "report.html", rpki::as_bytes(html_)); }
+
+ private:
+  store::Path folder_;
+  std::string html_;
+};
+
+void write_page(const Json& results, const store::Path& folder) {
+  Page page(folder);
+  page.add(fmt::format(
+      "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport "
+      "content=\"width=device-width\">\n"
+      "<title>{0}</title>\n<style>{1}</style>\n<h1>{0}</h1>\n<p>{2} {3}</p>\n",
+      escape_markup(plain_text(results["title"])), page_style,
+      results["mode"] == "virtual" ? virtual_method : cluster_method, unapplied_note(results)));
+  const std::vector<std::string> violations = violations_in(results);
+  if (violations.empty()) {
+    page.add(
+        "<p class=good>Every check held: nothing invalid or incomplete was served, no manifest "
+        "went backwards, and "
+        "all heads became equal once the faults had stopped.</p>\n");
+  }
+  for (const std::string& line : violations)
+    page.add(fmt::format("<p class=bad>{}</p>\n", escape_markup(line)));
+  page.add_heading("Summary");
+  page.add(
+      "<p>Delays, bytes and requests are for a node that is not an origin. \"x changed\" is its "
+      "bytes over those of the new objects.</p>\n");
+  page.add(to_html_table(grid_of(rows_of(results, "summary"), summary_columns)));
+
+  for (const Json& sweep : results["sweeps"]) {
+    page.add_heading("Sweep: " + plain_text(sweep["key"]));
+    page.add_charts(charts_of_sweep(sweep, results["runs"]));
+  }
+  const Json& first = results["runs"].front();
+  page.add_heading(
+      results["runs"].size() == 1
+          ? "The run"
+          : fmt::format("The first run ({}, seed {})", label_of(first), first["seed"].dump()));
+  page.add_charts(charts_of_run(first));
+  for (const auto& [part, heading] :
+       {std::pair("validators", "Validators"), std::pair("partitioning", "Ways to partition")}) {
+    const Json rows = rows_of(results, part);
+    if (rows.empty()) continue;
+    page.add_heading(heading);
+    page.add(to_html_table(grid_of(rows)));
+  }
+  page.add_heading("Settings");
+  page.add(
+      fmt::format("<details><summary>All settings, as a scenario file, without its "
+                  "tables</summary><pre>{}</pre></details>\n",
+                  escape_markup(plain_text(results["settings"]))));
+  page.save();
+}
+
+}  // namespace
+
+void write_report(const Json& results, const store::Path& folder) {
+  store::write_file(folder / "results.json", rpki::as_bytes(node::to_text(results, 1)));
+  for (const char* part : {"summary", "nodes", "delay_distribution", "staleness", "faults",
+                           "validators", "partitioning"}) {
+    const Json rows = rows_of(results, part);
+    if (!rows.empty())
+      store::write_file(folder / fmt::format("{}.csv", part), rpki::as_bytes(to_csv(rows)));
+  }
+  write_page(results, folder);
+}
+
+std::string summarise(const Json& results) {
+  std::string text = to_text_table(grid_of(rows_of(results, "summary"), summary_columns));
+  for (const char* part : {"validators", "partitioning"}) {
+    const Json rows = rows_of(results, part);
+    if (!rows.empty()) text += "\n" + to_text_table(grid_of(rows));
+  }
+  text += unapplied_note(results);
+  const std::vector<std::string> violations = violations_in(results);
+  if (violations.empty()) return text + "\nevery check held\n";
+  return text + fmt::format(
+                    "\nchecks failed; --seed with the same settings replays a virtual run:\n  {}\n",
+                    fmt::join(violations, "\n  "));
+}
+
+}  // namespace sim
