@@ -65,3 +65,8 @@ add_subdirectory(http)
 add_subdirectory(mesh)
 add_subdirectory(node)
 add_subdirectory(sim)
+
+if(BUILD_TESTING)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -7,6 +7,8 @@
 namespace node {
 namespace {
 
+constexpr std::size_t listed_refusals = 200;
+
 Json describe_heads(const store::Heads& heads) {
   Json json = Json::object();
   for (const auto& [fqdn, head] : heads) {
@@ -146,7 +148,7 @@ Json describe_node(Node& node, const mesh::Survey& survey) {
 
 void gather_status(Node& node, std::function<void(const Json&)> done) {
   node.relay().intake().ask<mesh::Survey>(
-      [](const mesh::Ledger& ledger) { return ledger.survey(); },
+      [](const mesh::Ledger& ledger) { return ledger.survey(listed_refusals); },
       [&node, done = std::move(done)](const std::optional<mesh::Survey>& survey) {
         done(describe_node(node, survey.value_or(mesh::Survey())));
       });

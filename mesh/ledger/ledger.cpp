@@ -10,6 +10,8 @@
 namespace mesh {
 namespace {
 
+constexpr std::chrono::seconds clock_tolerance{60};
+
 /// About 50 ms of work, after which what is wanted so far can be fetched alongside.
 constexpr std::size_t cas_per_step = 256;
 constexpr std::size_t collected_per_step = 2000;
@@ -188,9 +190,20 @@ Outcome Ledger::step(bool fetching) {
   return outcome;
 }
 
+void Ledger::watch_clock() {
+  const Duration offset =
+      runtime_.wall_time().time_since_epoch() - runtime_.now().time_since_epoch();
+  const Duration jump = offset - std::exchange(clock_offset_, offset).value_or(offset);
+  if (std::chrono::abs(jump) <= clock_tolerance) return;
+  alerts_.announce(
+      AlertKind::clock_jumped, "",
+      fmt::format("the system's clock has jumped by {:+.0f} s, to {}; validity is judged by it",
+                  to_seconds(jump), rpki::to_rfc3339(runtime_.wall_seconds())),
+      1h);
+}
+
 void Ledger::work(bool fetching, Outcome& outcome) {
-  // Verdicts such as "expired" are final only while time runs forward.
-  if (now() + 60s < latest_now_) open_session();
+  watch_clock();
   latest_now_ = std::max(latest_now_, now());
   Gate& gate = session_->gate;
 
@@ -221,6 +234,13 @@ void Ledger::work(bool fetching, Outcome& outcome) {
     return;
   }
   commit(outcome);
+  // Verdicts such as "expired" are final only while time runs forward. Judging starts again after
+  // the commit, so that no object that has just come is rolled back.
+  if (now() + clock_tolerance < latest_now_) {
+    open_session();
+    outcome.next_step = {};
+    return;
+  }
   if (!fetching) report_unclaimed();
   outcome.settled = true;
   outcome.next_step = std::min(outcome.next_step, next_collection_ - runtime_.now());
@@ -442,8 +462,7 @@ void Ledger::report_damage(const store::StoreError& error, std::uint64_t generat
   if (generation == published_.store_generation) fail(error);
 }
 
-Survey Ledger::survey() const {
-  constexpr std::size_t listed_refusals = 200;
+Survey Ledger::survey(std::size_t listed_refusals) const {
   return session_ ? mesh::survey(session_->gate.chain(), listed_refusals) : Survey();
 }
 

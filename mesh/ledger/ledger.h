@@ -85,7 +85,7 @@ class Ledger {
   using OnCaptured = std::function<void(std::optional<Capture>)>;
   void capture(OnCaptured done);
 
-  Survey survey() const;
+  Survey survey(std::size_t listed_refusals) const;
 
  private:
   /// What a failure of the store throws away.
@@ -95,6 +95,7 @@ class Ledger {
   Session& session();
   void open_session();
   void fail(const store::StoreError& error);
+  void watch_clock();
   void work(bool fetching, Outcome& outcome);
   void on_arrived(const rpki::Digest& hash);
   void choose_anchors();
@@ -133,6 +134,8 @@ class Ledger {
   bool complete_ = false;
   bool hurried_ = false;
   rpki::Time latest_now_;
+  /// The wall clock less the monotonic one.
+  std::optional<Duration> clock_offset_;
   Instant last_commit_{};
   Instant next_commit_{};
   Instant next_held_purge_{};

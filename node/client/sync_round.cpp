@@ -51,7 +51,7 @@ void SyncRound::assess(bool at_rest) {
   relay_.intake().ask<Walked>(
       [](mesh::Ledger& ledger) {
         ledger.commit_soon();
-        return Walked{ledger.trees().walked(), ledger.support(), ledger.survey().refused};
+        return Walked{ledger.trees().walked(), ledger.support(), ledger.survey(0).refused};
       },
       [this, at_rest](const std::optional<Walked>& walked) {
         // After the outcome that comes with this answer has been taken in.

@@ -1,0 +1,21 @@
+find_package(Catch2 REQUIRED)
+list(APPEND CMAKE_MODULE_PATH ${Catch2_DIR})
+include(Catch)
+
+# Optimising test code costs more time than it saves.
+add_compile_options(-Og)
+
+add_library(test_support STATIC)
+erikmesh_sources(test_support support)
+target_include_directories(test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_compile_definitions(test_support PUBLIC
+  ERIKMESH_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+  ERIKMESH_CATCH_VERSION=${Catch2_VERSION_MAJOR}
+  ERIKMESH_SANITIZED=$<BOOL:${ERIKMESH_SANITIZE}>)
+target_link_libraries(test_support PUBLIC sim)
+
+add_executable(erikmesh-tests)
+erikmesh_sources(erikmesh-tests rpki store mesh sim e2e interop)
+target_link_libraries(erikmesh-tests PRIVATE test_support Catch2::Catch2WithMain)
+add_dependencies(erikmesh-tests erikmesh erikmesh-rsync erikmesh-sim)
+catch_discover_tests(erikmesh-tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:")

@@ -1,0 +1,132 @@
+// The command line, and what it says of wrong input.
+#include <csignal>
+
+#include "store/schema.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+
+TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
+  const Repository repo;
+  const auto file = [&](const char* name, const char* text) {
+    return write_text(repo.folder / name, text);
+  };
+  const Args serve{"serve", "--state", repo.folder / "state"};
+  const Args sound = serve + Args{"--tal", repo.tal};
+  for (const auto& [arguments, advice] : std::vector<std::pair<Args, std::string>>{
+           {serve, "--trust-sources"},
+           {{"serv"}, "serve"},
+           {sound + Args{"--pear", "http://127.0.0.1:1"}, "--peer"},
+           {sound + Args{"--peer", "ftp://127.0.0.1"}, "--peer"},
+           {sound + Args{"--poll-interval", "60"}, "--poll-interval"},
+           {sound + Args{"--at", "noon"}, "RFC 3339"},
+           {sound + Args{"--listen", "https://127.0.0.1:0"}, "--tls-cert"},
+           {sound + Args{"--join", "http://127.0.0.1:1"}, "--mesh-key"},
+           {sound + Args{"--mesh-key", file("bad.key", "secret\n")}, "bad.key"},
+           {sound + Args{"--import", repo.folder / "absent"}, "absent"},
+           {serve + Args{"--tal", file("bad.tal", "rsync://a.example/ta/a.cer\n\n!!\n")},
+            "bad.tal"},
+           {serve + Args{"--tal", repo.folder / "absent.tal"}, "absent.tal"},
+           {sound + Args{"--config", file("a.toml", "\nthread = 2\n")}, "a.toml:2: thread"},
+           {sound + Args{"--config", file("b.toml", "threads = 'two'\n")}, "b.toml:1: threads"},
+           {sound + Args{"--config", file("c.toml", "name = \n")}, "c.toml:1"},
+           {{"verify", "--state", repo.folder / "absent"}, "holds no store"},
+           {{"fetch", "--out", repo.folder / "out"}, "--relay"}}) {
+    CAPTURE(arguments);
+    const sim::Finished run = erikmesh(arguments);
+    CHECK(run.status == 2);
+    CHECK_THAT(run.errors, mentions(advice));
+  }
+}
+
+TEST_CASE("config prints what is in effect, flags win, and the output reads back the same") {
+  const Repository repo;
+  const std::string text =
+      "tal = 'test.tal'\nthreads = 3\npeer = ['HTTP://Relay.Example.NET/']\ngrace = '90m'\n";
+  const std::string file = repo.folder / "a.toml";
+  const auto effective = [&](const std::string& content) {
+    const sim::Finished run =
+        erikmesh({"config", "--config", write_text(file, content), "--threads", "5"});
+    CHECK(run.status == 0);
+    return run.output;
+  };
+  const std::string printed = effective(text);
+  CHECK_THAT(printed, mentions("threads = 5") && mentions("\"http://relay.example.net\"") &&
+                          mentions(repo.tal));
+  CHECK(effective(printed) == printed);
+  CHECK(effective("\xef\xbb\xbf" + replaced(text, "\n", "  \r\n")) == printed);
+}
+
+TEST_CASE("Each example configuration loads") {
+  const Repository repo;
+  const TlsFiles tls(repo.folder.path());
+  erikmesh({"keygen", repo.folder / "mesh.key"});
+  int examples = 0;
+  for (const auto& entry : std::filesystem::directory_iterator(source_file("configs/relays"))) {
+    CAPTURE(entry.path());
+    std::string text = read_text(entry);
+    for (const char* folder : {"/etc/tals", "/etc/erikmesh", "/var/lib/rpki-client/cache"}) {
+      text = replaced(text, folder, repo.folder.path().string());
+    }
+    const sim::Finished run =
+        erikmesh({"config", "--config", write_text(repo.folder / "a.toml", text)});
+    CHECK(run.errors.empty());
+    CHECK(run.status == 0);
+    ++examples;
+  }
+  CHECK(examples >= 5);
+}
+
+TEST_CASE("inspect decodes files and URLs, and names what it cannot") {
+  Repository repo;
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  const auto path_of = [&](const rpki::RsyncUri& uri) { return Path(repo.tree) / uri.tree_path(); };
+  const std::string key = repo.ca.key().id().hex();
+  for (const auto& [subject, fact] : std::vector<std::pair<std::string, std::string>>{
+           {repo.tal, repo.rpki.anchor().key().id().hex()},
+           {path_of(repo.ca.manifest_uri()), key + ".crl"},
+           {path_of(repo.ca.crl_uri()), key},
+           {path_of(repo.ca.certificate_uri()), repo.ca.manifest_uri().str()},
+           {node.url() + "/.well-known/erik/index/rpki.example.net", "rpki.example.net"},
+           {node.url() + "/.well-known/erik/rpki.example.net", "early"},
+           {node.url() + "/api/v1/ccr", repo.ca.manifest_uri().str()}}) {
+    CAPTURE(subject);
+    CHECK_THAT(erikmesh({"inspect", subject}).output, mentions(fact));
+    CHECK_THAT(Json::parse(erikmesh({"inspect", "--json", subject}).output).dump(), mentions(fact));
+  }
+  const std::string ccr = write_text(repo.folder / "a.ccr", curl(node.url() + "/api/v1/ccr").body);
+  must_run({"gzip", ccr});
+  CHECK_THAT(erikmesh({"inspect", ccr + ".gz"}).output, mentions(repo.ca.manifest_uri().str()));
+  const sim::Finished run =
+      erikmesh({"inspect", write_text(repo.folder / "junk.mft", "junk"), repo.tal});
+  CHECK(run.status == 1);
+  CHECK_THAT(run.errors, mentions("junk.mft"));
+  CHECK_THAT(run.output, mentions("rsync://"));
+}
+
+TEST_CASE("A state folder takes one node, and a newer schema is refused by name") {
+  const Repository repo;
+  Daemon node(repo.import());
+  node.heads_when_ready();
+  const Args again =
+      Args{"serve", "--state", node.state(), "--listen", "127.0.0.1:0"} + repo.import();
+  CHECK_THAT(erikmesh(again).errors, mentions("in use"));
+  node.stop(SIGTERM);
+  store::open_for_writing(Path(node.state()) / "store.db")->execute("PRAGMA user_version = 99");
+  const sim::Finished run = erikmesh(again);
+  CHECK(run.status == 1);
+  CHECK_THAT(run.errors, mentions("schema version 99"));
+}
+
+TEST_CASE("keygen writes a key for its owner alone, and never replaces one") {
+  const sim::TemporaryFolder folder;
+  REQUIRE(erikmesh({"keygen", folder / "key"}).status == 0);
+  const std::string key = read_text(folder / "key");
+  CHECK(std::filesystem::status(folder / "key").permissions() == std::filesystem::perms(0600));
+  CHECK(erikmesh({"keygen", folder / "key"}).status != 0);
+  CHECK(read_text(folder / "key") == key);
+}
+
+}  // namespace test

@@ -1,0 +1,274 @@
+// RRDP and rsync from a real HTTPS server and a real rsync daemon.
+#include <csignal>
+
+#include "node/platform/platform.h"
+#include "node/platform/rsync_runner.h"
+#include "sim/ca/rrdp_publisher.h"
+#include "sim/experiment/workload.h"
+#include "store/spool/byte_stream.h"
+#include "support/catch.h"
+#include "support/others.h"
+
+namespace test {
+namespace {
+
+std::string free_host() {
+  return fmt::format("localhost:{}", sim::free_port());
+}
+
+Json source_named(const Daemon& node, const std::string& name) {
+  const Json status = node.status();
+  for (const Json& source : status["sources"]) {
+    if (source["name"] == name) return source;
+  }
+  return Json::object();
+}
+
+/// Three repositories: the trust anchor's and one other by RRDP, and a third by rsync alone.
+struct Hierarchy {
+  Hierarchy() {
+    repo.rpki.issue_all();
+    publish();
+    top->add_file("/ta.cer", repo.rpki.files().at(repo.rpki.anchor().certificate_uri()));
+    web.otherwise([this](const http::Request& request) {
+      const http::ResponsePtr response = top->answer(request);
+      return response ? response : middle->answer(request);
+    });
+  }
+
+  void publish() {
+    const auto changes = repo.publish();
+    top->publish(changes);
+    middle->publish(changes);
+  }
+  Args origins() const {
+    return {"--tal",         repo.tal,          "--origins", "--ca-file",
+            tls.certificate, "--poll-interval", "200ms"};
+  }
+
+  sim::TemporaryFolder folder;
+  TlsFiles tls{folder.path()};
+  std::array<std::string, 3> hosts{free_host(), free_host(), free_host()};
+  std::optional<sim::RrdpPublisher> top;
+  std::optional<sim::RrdpPublisher> middle;
+  WebServer web{&tls};
+  Repository repo{
+      {.host = hosts[0],
+       .notifications = {{hosts[0], top.emplace(web.url() + "/top", hosts[0]).notification_url()},
+                         {hosts[1],
+                          middle.emplace(web.url() + "/middle", hosts[1]).notification_url()}},
+       .https_uri = web.url() + "/top/ta.cer"}};
+  TestCa& by_rrdp = add_child(repo.ca, hosts[1]);
+  TestCa& by_rsync = add_child(by_rrdp, hosts[2]);
+
+ private:
+  TestCa& add_child(TestCa& parent, const std::string& host) {
+    if (top->serial() == 0) top->publish(sim::as_changes(repo.rpki.files()));
+    TestCa& child = repo.rpki.add_ca(parent, {.host = host});
+    child.add_roa();
+    return child;
+  }
+};
+
+Tree manifests_in(const Tree& tree) {
+  Tree manifests;
+  for (const auto& [path, hash] : tree) {
+    if (path.ends_with(".mft") && !path.starts_with('.')) manifests[path] = hash;
+  }
+  return manifests;
+}
+
+}  // namespace
+
+TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpki-client agrees") {
+  Hierarchy world;
+  const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
+  const Daemon node(world.origins() + Args{"--allow-private-hosts"});
+  const Daemon importer(world.repo.import());
+  CHECK(node.heads_when_ready() == importer.heads_when_ready());
+  CHECK(source_named(node, world.middle->notification_url())["state"] == "ok");
+
+  const Validation validation =
+      run_rpki_client({.tal = world.repo.tal, .ca_file = world.tls.certificate});
+  INFO(validation.log);
+  CHECK(manifests_in(validation.cache) == manifests_in(node.tree()));
+  CHECK(validation.vrps.size() == 5);
+
+  world.by_rsync.put_file("unknown.xyz", {1, 2, 3});
+  world.by_rsync.issue();
+  world.by_rrdp.issue();
+  world.publish();
+  CHECK(eventually([&] { return node.tree() == world.repo.files(); }));
+}
+
+TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree meanwhile") {
+  Hierarchy world;
+  const RsyncDaemon fallback(world.repo.tree, world.hosts[1]);
+  const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
+  const Daemon node(world.origins() + Args{"--allow-private-hosts"});
+  node.heads_when_ready();
+  const Tree before = node.tree();
+  world.web.put("/middle/notification.xml", http::plain_response(500, "down"));
+  world.by_rrdp.issue();
+  world.publish();
+  CHECK(eventually([&] {
+    const Tree now = node.tree();
+    REQUIRE(now.size() == before.size());
+    return now == world.repo.files();
+  }));
+  CHECK_THAT(source_named(node, world.middle->notification_url())["last_error"], mentions("500"));
+}
+
+TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answer") {
+  Hierarchy world;
+  const Daemon node(world.origins());
+  const std::string url = world.top->notification_url();
+  REQUIRE(eventually([&] { return source_named(node, url)["state"] == "failing"; }));
+  CHECK_THAT(source_named(node, url)["last_error"], mentions("--allow-private-hosts"));
+  CHECK(world.web.take_requests() == Args{"/top/ta.cer"});
+
+  // The guard that stands behind the name's: the address that the look-up gave.
+  node::Platform platform{node::PullConfig{.ca_file = world.tls.certificate}};
+  std::string cause;
+  const auto note = [&](const std::string& error) {
+    cause = error;
+    platform.loop.stop();
+  };
+  const auto get =
+      mesh::fetch(platform.network, {.url = url, .party = mesh::Party::stranger, .max_size = 9999},
+                  [&](const mesh::Response& response) { note(response.trouble()); });
+  platform.loop.run();
+  CHECK_THAT(cause, mentions("not a public address"));
+  CHECK(world.web.take_requests().empty());
+
+  node::RsyncRunner runner(platform.loop, "rsync", {});
+  const auto copy = runner.start(
+      {world.by_rsync.directory(), world.folder / "copy", mesh::Party::stranger}, note);
+  platform.loop.run();
+  CHECK_THAT(cause, mentions("not a public address"));
+}
+
+TEST_CASE("RRDP goes through the proxy that the operator names, under an honest name") {
+  WebServer proxy;
+  std::string agent;
+  proxy.otherwise([&](const http::Request& request) {
+    agent = request.headers.get("user-agent");
+    return nullptr;
+  });
+  const std::string url = fmt::format("http://{}/notification.xml", free_host());
+  Daemon node({"--trust-sources", "--rrdp", url, "--proxy", proxy.url()});
+  REQUIRE(eventually([&] { return source_named(node, url)["state"] == "failing"; }));
+  CHECK(proxy.take_requests().size() == 1);
+  CHECK(agent.starts_with("erikmesh/"));
+}
+
+TEST_CASE("rsync brings regular files within the size limit, and no links") {
+  const std::string host = free_host();
+  Repository repo({.host = host});
+  const Path folder = Path(repo.tree) / repo.ca.directory().tree_path();
+  std::filesystem::create_symlink(repo.tal, folder / "link.roa");
+  write_text(folder / "large.roa", std::string(200'000, 'x'));
+  const RsyncDaemon rsync(repo.tree, host);
+  const Daemon node(
+      {"--trust-sources", "--rsync", "rsync://" + host + "/repo", "--max-object-size", "100KB"});
+  node.heads_when_ready();
+  CHECK(manifests_in(node.tree()) == manifests_in(repo.files()));
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(node.state())) {
+    CHECK(entry.path().filename() != "link.roa");
+    CHECK(entry.path().filename() != "large.roa");
+  }
+}
+
+TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {
+  const sim::TemporaryFolder folder;
+  const std::string program = write_text(
+      folder / "rsync",
+      fmt::format("#!/bin/sh\necho \"$*\" >{0}/call\nsleep 600 &\necho $! >{0}/child\nwait\n",
+                  folder.path().string()));
+  std::filesystem::permissions(program, std::filesystem::perms::owner_all);
+  const std::string uri = fmt::format("rsync://{}/repo/", free_host());
+  const Daemon node(
+      {"--trust-sources", "--rsync", uri, "--rsync-program", program, "--total-timeout", "2s"});
+  REQUIRE(eventually([&] { return source_named(node, uri)["state"] == "failing"; }));
+  CHECK_THAT(source_named(node, uri)["last_error"], mentions("total-timeout"));
+  CHECK_THAT(read_text(folder / "call"), mentions(" -- " + uri));
+  const std::string child = fmt::format("/proc/{}/cmdline", std::stoi(read_text(folder / "child")));
+  CHECK(eventually([&] { return read_text(child).empty(); }));
+  CHECK(read_text(fmt::format("/proc/{0}/task/{0}/children", node.id())).empty());
+}
+
+TEST_CASE("A Krill server's history gives the known head at each serial, and through a reset") {
+  NEED_REAL_DATA();
+  const sim::TemporaryFolder folder;
+  const TlsFiles tls(folder.path());
+  WebServer web(&tls);
+  const std::string host = "krill-ui-dev.do.nlnetlabs.nl";
+  web.otherwise([](const http::Request& request) {
+    return std::make_shared<http::Response>(
+        http::Response{.body = read_bytes(real_data("krill-rrdp") / request.path().substr(6))});
+  });
+  const auto notify = [&](const std::string& name) {
+    web.put("/n.xml", replaced(read_text(real_data("krill-rrdp/notification-" + name + ".xml")),
+                               "https://" + host, web.url()));
+  };
+  notify("2656");
+  Daemon node({"--trust-sources", "--at", "2021-06-02T15:00:00Z", "--rrdp", web.url() + "/n.xml",
+               "--ca-file", tls.certificate});
+  CHECK(node.heads_when_ready()[host] == "KwHw7VLy05unck4stewTfSIky_kpKsAbPWPq9LoaDLg");
+  for (const auto& step :
+       {std::array<std::string, 4>{"2657", "2657", "delta.xml",
+                                   "z4z7C9NoRl0JnU10Og5EjJDaTA7rY7epi2fkozwPKNo"},
+        {"2658", "2658", "delta.xml", "6BovsNke1iwJ_j84XewyQA_LtSED7TWQd6Ka1vlL-o0"},
+        {"reset", "2", "snapshot.xml", "6BovsNke1iwJ_j84XewyQA_LtSED7TWQd6Ka1vlL-o0"}}) {
+    CAPTURE(step[0]);
+    node.stop(SIGTERM);
+    web.take_requests();
+    notify(step[0]);
+    node.start();
+    CHECK(eventually([&] {
+      return node.status()["sources"][0]["details"]["serial"] == step[1] &&
+             node.heads()[host] == step[3];
+    }));
+    const Args asked = web.take_requests();
+    REQUIRE(asked.size() == 2);
+    CHECK(asked[1].ends_with(step[2]));
+  }
+}
+
+TEST_CASE("The pilot's RRDP files give the pilot head") {
+  NEED_REAL_DATA();
+  const sim::TemporaryFolder folder;
+  const TlsFiles tls(folder.path());
+  WebServer web(&tls);
+  const rpki::Bytes notification =
+      store::gunzip(read_bytes(real_data("ripe-pilot/rrdp/notification.xml.gz")), 1U << 24U);
+  web.put("/n.xml", replaced(std::string(rpki::as_text(notification)),
+                             std::string("https://") + pilot_host, web.url()));
+  web.otherwise([](const http::Request&) {
+    return std::make_shared<http::Response>(
+        http::Response{.headers = {{"content-encoding", "gzip"}},
+                       .body = read_bytes(real_data("ripe-pilot/rrdp/snapshot.xml.gz"))});
+  });
+  const Daemon node(pilot_trust() +
+                    Args{"--rrdp", web.url() + "/n.xml", "--ca-file", tls.certificate, "--ta-cert",
+                         real_data("ripe-pilot/tree") / pilot_host / "ta/ripe-ncc-pilot.cer"});
+  CHECK(node.heads_when_ready() == Json{{pilot_host, pilot_head}});
+}
+
+TEST_CASE("A snapshot in which no publication point is whole is taken in, and nothing is served") {
+  NEED_REAL_DATA();
+  WebServer web;
+  const std::string snapshot = read_text(real_data("ripe-2019/ripe-snapshot.xml"));
+  web.put("/s.xml", snapshot);
+  web.put("/n.xml",
+          sim::rrdp_document("notification", "a2d845c4-5b91-4015-a2b7-988c03ce232a", 1742,
+                             fmt::format("<snapshot uri='{}/s.xml' hash='{}'/>", web.url(),
+                                         rpki::sha256(rpki::as_bytes(snapshot)).hex())));
+  const Daemon node(
+      {"--trust-sources", "--at", "2019-04-12T12:00:00Z", "--rrdp", web.url() + "/n.xml"});
+  CHECK(eventually([&] { return node.log().find("which no source has") != std::string::npos; }));
+  CHECK(node.status()["sources"][0]["state"] == "ok");
+  CHECK(node.status()["heads"].empty());
+}
+
+}  // namespace test

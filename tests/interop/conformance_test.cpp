@@ -1,0 +1,84 @@
+// BBN's conformance suite, in which a file's name gives its verdict.
+#include "rpki/authority.h"
+#include "rpki/error.h"
+#include "support/catch.h"
+#include "support/lab.h"
+
+namespace test {
+namespace {
+
+bool is_named_good(const Path& file) {
+  return !file.filename().string().starts_with("bad");
+}
+
+rpki::Tal conformance_tal() {
+  return rpki::parse_tal("bbn", read_bytes(real_data("conformance/conformance.tal")));
+}
+
+}  // namespace
+
+TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in its name") {
+  NEED_REAL_DATA();
+  const sim::TemporaryFolder tree;
+  std::filesystem::copy(real_data("conformance/tree"), tree.path(),
+                        std::filesystem::copy_options::recursive);
+  // This manifest lists an empty file, which the copy of the suite lacks.
+  const Path root = tree / "rpki.bbn.com/conformance/root";
+  write_text(root / "MFTUnkownFileExtension/foo.nul", "");
+
+  sim::World world(1);
+  VirtualNode& node =
+      world.add_node("node", {.policy = {.tals = {conformance_tal()}}, .imports = {tree.path()}});
+  node.start();
+  world.scheduler().run_for(1min);
+  std::set<std::string> refused;
+  node.relay().intake().post([&](mesh::Ledger& ledger) {
+    for (const mesh::Refusal& refusal : ledger.survey(1000).refusals)
+      refused.insert(Path(refusal.uri).filename());
+  });
+  world.scheduler().run_for(1s);
+  const Tree files = served(node);
+
+  std::set<std::string> deviations;
+  int judged = 0;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(root)) {
+    const Path& file = entry.path();
+    const bool is_certificate = file.extension() == ".cer";
+    if (!is_certificate && file.extension() != ".crl" && file.extension() != ".mft") continue;
+    const std::string name = file.filename();
+    if (!name.starts_with("good") && !name.starts_with("bad")) continue;
+    // A listed certificate is served even if it leads nowhere, so its verdict is in the survey.
+    const bool accepted = files.contains(file.lexically_relative(tree.path())) &&
+                          !(is_certificate && refused.contains(name));
+    if (accepted != is_named_good(file)) deviations.insert(name);
+    ++judged;
+  }
+  CHECK(judged > 180);
+  // docs/validation.md gives the reasons.
+  CHECK(deviations == std::set<std::string>{"badCRLIssuerUTF.crl", "badCertIssuerUtf.cer",
+                                            "badCertSubjectUtf.cer", "badCertUnkExtension.cer",
+                                            "badMFTEndCrossed.mft", "badMFTStartCrossed.mft"});
+}
+
+TEST_CASE("Each conformance trust anchor gets the verdict in its name") {
+  NEED_REAL_DATA();
+  int judged = 0;
+  for (const auto& entry : std::filesystem::directory_iterator(
+           real_data("conformance/tree/rpki.bbn.com/conformance"))) {
+    if (!entry.is_regular_file()) continue;
+    CAPTURE(entry.path().filename());
+    const auto check = [&] {
+      const rpki::Certificate certificate = rpki::parse_certificate(read_bytes(entry));
+      rpki::check_trust_anchor(certificate, certificate.key);
+    };
+    if (is_named_good(entry)) {
+      CHECK_NOTHROW(check());
+    } else {
+      CHECK_THROWS_AS(check(), rpki::BadInput);
+    }
+    ++judged;
+  }
+  CHECK(judged == 8);
+}
+
+}  // namespace test

@@ -1,0 +1,270 @@
+#include "mesh/paths.h"
+#include "support/catch.h"
+#include "support/lab.h"
+
+namespace test {
+namespace {
+
+/// Members m0, m1 and so on, each knowing only m0, which is the origin.
+struct Mesh : Lab {
+  explicit Mesh(int size) {
+    for (int i = 0; i < size; ++i) {
+      members.push_back(&add_member(fmt::format("m{}", i), i == 0 ? "" : "http://m0"));
+      members.back()->start();
+    }
+    feed(*members[0]);
+    REQUIRE(within(30s, [&] { return is_whole(); }));
+    wait(10s);
+  }
+
+  VirtualNode& join(const std::string& name) {
+    return *members.emplace_back(&add_member(name, "http://m0"));
+  }
+  bool all_see(const VirtualNode& subject, const std::string& state) const {
+    return std::ranges::all_of(members, [&](const VirtualNode* member) {
+      return member == &subject || !member->is_running() ||
+             state_of(*member, subject.name()) == state;
+    });
+  }
+  bool is_whole() const {
+    return std::ranges::all_of(members, [&](const VirtualNode* member) {
+      return all_see(*member, "alive") && serves(*member, ca);
+    });
+  }
+  /// Whether a new change is everywhere two seconds later. Polls are an hour apart.
+  bool spreads_a_change() {
+    ca.issue();
+    publish();
+    return std::ranges::all_of(members, [&](const VirtualNode* member) {
+      return !member->is_running() || serves(*member, ca);
+    });
+  }
+
+  std::vector<VirtualNode*> members;
+};
+
+}  // namespace
+
+TEST_CASE("A member that dies is found dead, one that leaves has left, and both can return") {
+  Mesh mesh(8);
+  VirtualNode& gone = *mesh.members[3];
+  const auto how = GENERATE(sim::Halt::crash, sim::Halt::power_cut, sim::Halt::leave);
+  gone.halt(how);
+  CHECK(mesh.within(30s,
+                    [&] { return mesh.all_see(gone, how == sim::Halt::leave ? "left" : "dead"); }));
+  CHECK(mesh.spreads_a_change());
+
+  // It comes back at a new address, and remembers the others without being told.
+  mesh.world.network().add_name("moved", gone.host());
+  gone.advertise = "http://moved";
+  gone.admittance.join.clear();
+  gone.start();
+  CHECK(mesh.within(30s, [&] { return mesh.is_whole(); }));
+  const auto id = gone.node().gossip()->members().self().id;
+  CHECK(mesh.members[0]->node().gossip()->members().find(id)->record.url == "http://moved");
+}
+
+TEST_CASE("The halves of a partition take each other for dead, and find each other again") {
+  Mesh mesh(8);
+  mesh.world.network().set_blocking([](sim::HostId a, sim::HostId b) { return a % 2 != b % 2; });
+  mesh.wait(GENERATE(mesh::Duration(2min), mesh::Duration(2h)));
+  CHECK(state_of(*mesh.members[2], "m1") == "dead");
+  CHECK(state_of(*mesh.members[2], "m4") == "alive");
+  CHECK_FALSE(mesh.spreads_a_change());
+  mesh.world.network().set_blocking({});
+  CHECK(mesh.within(1min, [&] { return mesh.is_whole(); }));
+}
+
+TEST_CASE("A member that one other cannot reach refutes the accusation") {
+  Mesh mesh(6);
+  mesh.world.network().set_blocking(
+      [](sim::HostId a, sim::HostId b) { return a + b == 3 && a * b == 2; });
+  CHECK_FALSE(mesh.within(5min, [&] {
+    return state_of(*mesh.members[0], "m1") == "dead" || state_of(*mesh.members[0], "m2") == "dead";
+  }));
+  CHECK(mesh.spreads_a_change());
+}
+
+TEST_CASE("A member that can only dial out gets every update promptly") {
+  Mesh mesh(5);
+  VirtualNode& hidden = mesh.join("hidden");
+  if (GENERATE(false, true)) hidden.advertise.clear();
+  mesh.world.network().set_reachable(hidden.host(), false);
+  hidden.start();
+  mesh.wait(5min);
+  for (int i = 0; i < 3; ++i) CHECK(mesh.spreads_a_change());
+  CHECK(state_of(*mesh.members[0], "hidden") != "dead");
+}
+
+TEST_CASE("A join name with several addresses is tried at each, and again later") {
+  Lab lab;
+  VirtualNode& dead = lab.add_member("dead");
+  VirtualNode& early = lab.add_member("early");
+  VirtualNode& late = lab.add_member("late");
+  lab.world.network().add_name("service", dead.host());
+  lab.world.network().add_name("service", early.host());
+  VirtualNode& node = lab.add_member("node", "http://service");
+  for (VirtualNode* member : {&early, &late, &node}) member->start();
+  CHECK(lab.within(10s, [&] { return state_of(node, "early") == "alive"; }));
+  CHECK(state_of(node, "late") == "unlisted");
+  lab.world.network().add_name("service", late.host());
+  CHECK(lab.within(2min, [&] { return state_of(early, "late") == "alive"; }));
+}
+
+TEST_CASE("The mesh key is rotated without downtime, and the old one then admits nobody") {
+  Mesh mesh(5);
+  const mesh::MeshKey old_key = mesh.members[0]->admittance.keys[0];
+  const mesh::MeshKey new_key{{2}};
+  for (const auto& keys : {std::vector{new_key, old_key}, std::vector{new_key}}) {
+    for (VirtualNode* member : mesh.members) {
+      member->admittance.keys = keys;
+      member->node().gossip()->set_admittance(member->admittance);
+      CHECK(mesh.spreads_a_change());
+      CHECK(mesh.is_whole());
+    }
+  }
+  VirtualNode& stranger = mesh.join("stranger");
+  stranger.start();
+  mesh.wait(1min);
+  CHECK(mesh.all_see(stranger, "unlisted"));
+  CHECK(alerts_of(stranger).at(0) == "join-refused");
+}
+
+TEST_CASE("A banned member is shut out, and told so") {
+  Mesh mesh(4);
+  VirtualNode& banned = *mesh.members.back();
+  mesh.members.pop_back();
+  for (VirtualNode* member : mesh.members) {
+    member->admittance.banned = {banned.node().gossip()->members().self().id};
+    member->node().gossip()->set_admittance(member->admittance);
+  }
+  mesh.wait(2min);
+  CHECK(mesh.all_see(banned, "unlisted"));
+  CHECK(banned.node().gossip()->switchboard().neighbours().empty());
+  CHECK_THAT(log_of(banned), mentions("banned"));
+}
+
+TEST_CASE("Two processes with one identity raise an alert") {
+  Mesh mesh(4);
+  VirtualNode& twin = mesh.join("twin");
+  twin.identity = mesh.members[2]->identity;
+  twin.start();
+  mesh.wait(1min);
+  CHECK(std::ranges::count(alerts_of(twin), "duplicate-identity") == 1);
+  CHECK(std::ranges::count(alerts_of(*mesh.members[2]), "duplicate-identity") == 1);
+}
+
+TEST_CASE("Gossip shows nothing in the clear, and replaying it achieves nothing") {
+  Mesh mesh(1);
+  std::vector<rpki::Bytes> recorded;
+  mesh.world.network().observe([&](auto, sim::HostId to, const http::Request& request, auto&) {
+    if (to == 0 && request.path() == mesh::paths::gossip) recorded.push_back(request.body);
+  });
+  VirtualNode& visitor = mesh.join("visitor");
+  visitor.start();
+  mesh.wait(10s);
+  visitor.halt(sim::Halt::crash);
+  mesh.wait(1min);
+  mesh.world.network().observe({});
+  REQUIRE(recorded.size() > 2);
+
+  mesh.restart(*mesh.members[0]);
+  VirtualNode& eavesdropper = mesh.add_follower("eavesdropper", {});
+  std::vector<std::unique_ptr<mesh::Transfer>> replays;
+  int refused = 0;
+  for (const rpki::Bytes& body : recorded) {
+    CHECK(rpki::as_text(body).find("visitor") == std::string::npos);
+    replays.push_back(mesh::fetch(
+        eavesdropper.relay().context().network,
+        {.url = "http://m0" + std::string(mesh::paths::gossip), .max_size = 10'000, .body = body},
+        [&](const mesh::Response& response) { refused += response.status >= 400 ? 1 : 0; }));
+    mesh.wait(250ms);
+    CHECK(state_of(*mesh.members[0], "visitor") == "dead");
+  }
+  CHECK(refused > 0);
+}
+
+TEST_CASE("Nobody can sign a record for another member") {
+  const mesh::Identity owner(mesh::IdentitySeed{{1}});
+  const mesh::Identity other(mesh::IdentitySeed{{2}});
+  const mesh::RecordFields fields{.id = owner.id(), .left = true, .name = "owner"};
+  CHECK(is_authentic(sign(fields, owner)));
+  CHECK_FALSE(is_authentic(sign(fields, other)));
+}
+
+TEST_CASE("Each member fetches a change once, and has few neighbours however large the mesh") {
+  Mesh mesh(40);
+  mesh.wait(1min);
+  std::map<std::pair<sim::HostId, std::string>, int> fetches;
+  mesh.world.network().observe([&](sim::HostId from, auto, const http::Request& request, auto&) {
+    if (request.path().starts_with(mesh::paths::objects)) ++fetches[{from, request.target}];
+  });
+  CHECK(mesh.spreads_a_change());
+  mesh.world.network().observe({});
+  // An index, a partition, a manifest and a CRL.
+  CHECK(fetches.size() == 39 * 4);
+  CHECK(std::ranges::all_of(fetches, [](const auto& entry) { return entry.second == 1; }));
+  for (const VirtualNode* member : mesh.members) {
+    CHECK(member->node().gossip()->switchboard().neighbours().size() <= 10);
+  }
+}
+
+TEST_CASE("A member that lies, withholds or stalls is passed over, and the status says so") {
+  const auto [mischief, state] =
+      GENERATE(table<sim::Mischief, std::string>({{sim::Mischief::corrupts, "lying"},
+                                                  {sim::Mischief::withholds, "withholding"},
+                                                  {sim::Mischief::stalls, "stalling"}}));
+  Mesh mesh(3);
+  VirtualNode& bad = *mesh.members[1];
+  mesh.feed(bad);
+  bad.mischief = mischief;
+  // The bad member is the nearer, so that it is asked first.
+  mesh.world.network().set_quality([](sim::HostId a, sim::HostId b) {
+    return sim::LinkQuality{.round_trip = a + b == 3 ? 1ms : 50ms};
+  });
+  mesh.ca.issue();
+  mesh.publish();
+  CHECK(mesh.within(10s, [&] { return serves(*mesh.members[2], mesh.ca); }));
+  CHECK(source_of(*mesh.members[2], bad.url()).state == state);
+  CHECK(mesh.spreads_a_change());
+}
+
+TEST_CASE("Members with other TALs or FQDNs coexist without fetching in a loop") {
+  Mesh mesh(3);
+  const sim::TestRpki foreign(mesh.world.now(), {.name = "foreign", .key_seed = 2});
+  VirtualNode& other_tal = mesh.join("other-tal");
+  other_tal.settings.policy.tals = {foreign.tal()};
+  VirtualNode& other_fqdn = mesh.join("other-fqdn");
+  other_fqdn.settings.policy.fqdns = {rpki::Fqdn("other.example.net")};
+  other_tal.start();
+  other_fqdn.start();
+  mesh.wait(2min);
+  int fetches = 0;
+  mesh.world.network().observe([&](auto, auto, const http::Request& request, auto&) {
+    fetches += request.path().starts_with("/.well-known") ? 1 : 0;
+  });
+  mesh.wait(10min);
+  mesh.world.network().observe({});
+  CHECK(fetches == 0);
+  CHECK(heads(other_tal).empty());
+  CHECK(heads(other_fqdn).empty());
+  CHECK(mesh.all_see(other_tal, "alive"));
+}
+
+TEST_CASE("Polling repairs what announcements miss") {
+  Lab lab;
+  VirtualNode& silent = lab.add_member("silent");
+  silent.settings.announces = false;
+  silent.start();
+  lab.feed(silent);
+  VirtualNode& node = lab.add_member("node", silent.url());
+  node.start();
+  lab.wait(1min);
+  lab.ca.issue();
+  lab.publish();
+  CHECK_FALSE(serves(node, lab.ca));
+  lab.wait(70min);
+  CHECK(serves(node, lab.ca));
+}
+
+}  // namespace test

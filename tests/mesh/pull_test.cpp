@@ -1,0 +1,269 @@
+// Pulling from Erik relays, honest and not.
+#include "http/coding.h"
+#include "mesh/paths.h"
+#include "rpki/object_kind.h"
+#include "sim/ca/faults.h"
+#include "support/catch.h"
+#include "support/lab.h"
+
+namespace test {
+namespace {
+
+/// `STATUS PATH` for each request that `client` makes.
+class Requests {
+ public:
+  Requests(Lab& lab, const VirtualNode& client) {
+    lab.world.network().observe([this, &client](sim::HostId from, sim::HostId, const auto& request,
+                                                const http::Response& response) {
+      if (from == client.host())
+        seen_.push_back(fmt::format("{} {}", response.status, request.target));
+    });
+  }
+
+  std::multiset<std::string> take() {
+    const auto seen = std::exchange(seen_, {});
+    return {seen.begin(), seen.end()};
+  }
+  std::size_t count(std::string_view part) const {
+    return static_cast<std::size_t>(std::ranges::count_if(
+        seen_, [&](const std::string& line) { return line.find(part) != std::string::npos; }));
+  }
+
+ private:
+  std::vector<std::string> seen_;
+};
+
+/// Makes `site` a relay without our routes, whose tree has the one manifest of `ca`.
+void put_tree(Site& site, const TestCa& ca, rpki::Dialect dialect = rpki::Dialect::current,
+              const std::function<void(rpki::ManifestRef&, rpki::ErikIndex&)>& edit = {}) {
+  const rpki::Fqdn host = ca.directory().host();
+  rpki::ManifestRef ref = rpki::parse_manifest(ca.manifest()->bytes()).reference(host);
+  rpki::ErikIndex index{dialect, host.str(), *ref.this_update};
+  if (edit) edit(ref, index);
+  const rpki::Bytes partition = encode(rpki::ErikPartition{dialect, index.time, {ref}});
+  index.partitions = {{rpki::sha256(partition), partition.size(), dialect == rpki::Dialect::early}};
+  site.put(mesh::paths::index(host, dialect), rpki::as_text(encode(index)));
+  site.put(mesh::paths::object(rpki::sha256(partition)), rpki::as_text(partition));
+  for (const auto& [uri, blob] : ca.files()) {
+    site.put(mesh::paths::object(blob->hash()), rpki::as_text(blob->bytes()));
+  }
+}
+
+void grow(Lab& lab, int cas) {
+  for (int i = 0; i < cas; ++i) lab.rpki.add_ca(lab.rpki.anchor()).add_roa();
+  lab.rpki.issue_all();
+  lab.publish();
+}
+
+}  // namespace
+
+TEST_CASE("An idle poll is one 304, and one reissue fetches only what changed") {
+  Lab lab;
+  grow(lab, 20);
+  const VirtualNode& origin = lab.add_origin();
+  VirtualNode& follower = lab.add_follower("follower", {origin.url()});
+  REQUIRE(served(follower) == tree_of(lab.rpki.files()));
+  Requests requests(lab, follower);
+  follower.relay().poll_now();
+  lab.wait(2s);
+  CHECK(requests.take() == std::multiset<std::string>{"304 /api/v1/heads"});
+
+  const std::string roa = lab.ca.add_roa();
+  lab.ca.issue();
+  lab.publish();
+  follower.relay().poll_now();
+  lab.wait(5s);
+  const auto [host, head] = *heads(origin).begin();
+  const auto partitions = store::load_partitions(origin.store->writer(), host);
+  std::multiset<std::string> expected{"200 /api/v1/heads"};
+  for (const rpki::Digest& hash :
+       {head.current, partitions.at(lab.ca.key().id().bytes[0]).current.hash,
+        lab.ca.manifest()->hash(), lab.ca.files().at(lab.ca.crl_uri())->hash(),
+        lab.ca.files().at(lab.ca.directory().sibling(roa))->hash()}) {
+    expected.insert("200 " + mesh::paths::object(hash));
+  }
+  CHECK(requests.take() == expected);
+  CHECK(heads(follower) == heads(origin));
+}
+
+TEST_CASE("A manifest from a peer that lags is not even fetched") {
+  Lab lab;
+  Site& stale = lab.add_site("stale");
+  put_tree(stale, lab.ca, GENERATE(rpki::Dialect::current, rpki::Dialect::early));
+  const std::string old_manifest = mesh::paths::object(lab.ca.manifest()->hash());
+  lab.ca.issue();
+  lab.publish();
+  VirtualNode& node = lab.add_origin();
+  node.settings.peers = {"http://stale"};
+  lab.restart(node);
+  lab.wait(5min);
+  const auto asked = stale.take_requests();
+  CHECK(std::ranges::count_if(asked,
+                              [](auto& path) { return path.starts_with("/.well-known/ni"); }) == 1);
+  CHECK(std::ranges::count(asked, old_manifest) == 0);
+  CHECK(alerts_of(node).empty());
+}
+
+TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arrives") {
+  Lab lab;
+  const VirtualNode& honest = lab.add_origin();
+  Site& hostile = lab.add_site("hostile");
+  VirtualNode& node = lab.add_follower("node", {"http://hostile", honest.url()});
+  const Tree before = served(node);
+  REQUIRE(before == served(honest));
+  const auto spoil_manifest = [&](const http::ResponsePtr& response) {
+    lab.ca.issue();
+    put_tree(hostile, lab.ca);
+    hostile.put(mesh::paths::object(lab.ca.manifest()->hash()), response);
+  };
+
+  std::string cause;
+  SECTION("a forged manifest with a huge number") {
+    put_tree(hostile, sim::inject(lab.rpki, lab.ca, sim::CaFault::forged_manifest));
+    cause = "signature";
+  }
+  SECTION("a reference that overstates a real manifest's number") {
+    lab.ca.issue();
+    put_tree(hostile, lab.ca, rpki::Dialect::current,
+             [](auto& ref, auto&) { ref.number = rpki::Uint159::max(); });
+    cause = "ManifestRef";
+  }
+  SECTION("wrong bytes for a hash") {
+    spoil_manifest(std::make_shared<http::Response>(http::Response{.body = http::Bytes(1500)}));
+    cause = "do not match the hash";
+  }
+  SECTION("a foreign scope") {
+    lab.ca.issue();
+    put_tree(hostile, lab.ca, rpki::Dialect::current,
+             [](auto&, auto& index) { index.scope = "other.example.net"; });
+    cause = "other.example.net";
+  }
+  SECTION("a foreign location") {
+    lab.ca.issue();
+    put_tree(hostile, lab.ca, rpki::Dialect::current, [](auto& ref, auto&) {
+      ref.locations = {"rsync://evil.rpki.example.net/repo/a.mft"};
+    });
+    cause = "evil.rpki.example.net";
+  }
+  SECTION("an endless body") {
+    spoil_manifest(endless_response("x"));
+    cause = "larger than";
+  }
+  SECTION("a compressed bomb") {
+    spoil_manifest(std::make_shared<http::Response>(
+        http::Response{.headers = {{"content-encoding", "gzip"}},
+                       .body = http::encode(http::Coding::gzip, http::Bytes(1U << 20U, ' '))}));
+    cause = "larger than";
+  }
+  SECTION("a body that never comes") {
+    spoil_manifest(endless_response(""));
+    cause = "hostile";
+  }
+  lab.wait(3min);
+  CHECK(served(node) == before);
+  CHECK(alerts_of(node).empty());
+  CHECK_THAT(log_of(node), mentions(cause));
+  CHECK(source_of(node, "http://hostile").errors > 0);
+
+  lab.ca.issue();
+  lab.publish();
+  CHECK(lab.within(70s, [&] { return served(node) == tree_of(lab.rpki.files()); }));
+}
+
+TEST_CASE("An update that failed halfway is finished later, though the peer's head is the same") {
+  Lab lab;
+  VirtualNode& node = lab.add_origin();
+  Site& peer = lab.add_site("peer");
+  node.settings.peers = {"http://peer"};
+  lab.restart(node);
+  const rpki::RsyncUri roa = lab.ca.directory().sibling(lab.ca.add_roa());
+  lab.ca.issue();
+  put_tree(peer, lab.ca, GENERATE(rpki::Dialect::current, rpki::Dialect::early));
+  const sim::Blob late = lab.ca.files().at(roa);
+  peer.put(mesh::paths::object(late->hash()), http::plain_response(500, "oops"));
+  lab.wait(5min);
+  CHECK_FALSE(serves(node, lab.ca));
+  peer.put(mesh::paths::object(late->hash()), rpki::as_text(late->bytes()));
+  CHECK(lab.within(10min, [&] { return serves(node, lab.ca); }));
+}
+
+TEST_CASE("With its peer dead, a node keeps what it has, and backs off") {
+  Lab lab;
+  VirtualNode& origin = lab.add_origin();
+  VirtualNode& node = lab.add_follower("node", {origin.url()});
+  origin.halt(GENERATE(sim::Halt::crash, sim::Halt::power_cut));
+  lab.wait(10min);
+  const std::uint64_t requests = node.network().requests_sent();
+  lab.wait(1h);
+  CHECK(node.network().requests_sent() - requests < 40);
+  CHECK(source_of(node, origin.url()).state == "failing");
+  lab.restart(node);
+  CHECK(node.relay().view().get()->ready);
+  CHECK(served(node) == tree_of(lab.rpki.files()));
+}
+
+TEST_CASE("Nodes that hold conflicting manifests do not fetch in a loop") {
+  Lab lab;
+  VirtualNode& first = lab.add_origin("first");
+  VirtualNode& second = lab.add_origin("second");
+  for (VirtualNode* node : {&first, &second}) {
+    lab.origins = {node};
+    lab.ca.issue(numbered(rpki::Uint159(7)));
+    lab.publish();
+  }
+  first.settings.peers = {second.url()};
+  lab.restart(first);
+  lab.wait(2min);
+  CHECK(alerts_of(first) == std::vector<std::string>{"manifest-conflict"});
+  const Requests requests(lab, first);
+  lab.wait(1h);
+  CHECK(requests.count("304") > 50);
+  CHECK(requests.count("200") == 0);
+}
+
+TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind takes segments") {
+  Lab lab;
+  grow(lab, 40);
+  const VirtualNode& origin = lab.add_origin();
+  VirtualNode& node = lab.add("node");
+  node.settings.peers = {origin.url()};
+  Requests requests(lab, node);
+  node.start();
+  lab.wait(10s);
+  CHECK(heads(node) == heads(origin));
+  CHECK(requests.count("/snapshot/") == 1);
+  CHECK(requests.count("/ni/") < lab.rpki.cas().size() + 5);
+
+  node.halt(sim::Halt::crash);
+  lab.wait(6min);
+  for (std::size_t i = 1; i < 30; ++i) {
+    lab.rpki.cas()[i]->issue();
+    lab.publish();
+    lab.wait(20s);
+  }
+  requests.take();
+  node.start();
+  lab.wait(10s);
+  CHECK(heads(node) == heads(origin));
+  CHECK(requests.count("/snapshot/") == 0);
+  CHECK(requests.count("/segment/") > 0);
+  CHECK(requests.count("/ni/") < 10);
+}
+
+TEST_CASE("A node that carries one FQDN validates through the others without serving them") {
+  Lab lab;
+  TestCa& hosted = lab.rpki.add_ca(lab.ca, {.host = "other.example.net"});
+  hosted.add_roa();
+  lab.rpki.issue_all();
+  lab.publish();
+  const VirtualNode& origin = lab.add_origin();
+  VirtualNode& node = lab.add("node");
+  node.settings.peers = {origin.url()};
+  const rpki::Fqdn host("other.example.net");
+  node.settings.policy.fqdns = {host};
+  node.start();
+  lab.wait(10s);
+  CHECK(heads(node) == store::Heads{{host, heads(origin).at(host)}});
+}
+
+}  // namespace test

@@ -1,0 +1,278 @@
+// The RRDP client against repositories that misbehave.
+#include "http/coding.h"
+#include "sim/ca/rrdp_publisher.h"
+#include "sim/experiment/workload.h"
+#include "support/catch.h"
+#include "support/lab.h"
+
+namespace test {
+namespace {
+
+/// A repository that a test writes file by file, and a node that follows it.
+struct Rrdp : Lab {
+  Rrdp() {
+    node.settings.rrdp_urls = {url};
+    node.settings.anchor_files = {
+        {"ta", rpki.files().at(rpki.anchor().certificate_uri())->bytes()}};
+    notify();
+    node.start();
+    wait(5s);
+    REQUIRE(is_current());
+    site.take_requests();
+  }
+
+  std::string entry(std::string_view kind, std::uint64_t number, const std::string& elements) {
+    const std::string xml = sim::rrdp_document(kind, session, number, elements);
+    const std::string path = fmt::format("/{}-{}.xml", kind, number);
+    site.put(path, xml);
+    return fmt::format(R"(<{} {} uri="{}{}" hash="{}"/>)", kind,
+                       kind == "delta" ? fmt::format(R"(serial="{}")", number) : "", base, path,
+                       rpki::sha256(rpki::as_bytes(xml)).hex());
+  }
+  static std::string elements(const std::vector<sim::FileChange>& changes) {
+    std::string text;
+    for (const sim::FileChange& change : changes) text += sim::rrdp_element(change);
+    return text;
+  }
+  void notify() {
+    std::string entries = entry("snapshot", serial, elements(sim::as_changes(rpki.files())));
+    for (const auto& [number, text] : deltas) entries += entry("delta", number, text);
+    site.put("/n.xml", sim::rrdp_document("notification", session, serial, entries));
+  }
+  /// Makes the next delta, without announcing it.
+  void change() {
+    ca.add_roa();
+    ca.issue();
+    deltas[++serial] = elements(rpki.publish());
+  }
+  /// Returns whether the node took the snapshot.
+  bool poll() {
+    wait(70s);
+    return std::ranges::any_of(site.take_requests(),
+                               [](const auto& path) { return path.starts_with("/snapshot"); });
+  }
+  bool is_current() const { return served(node) == tree_of(rpki.files()); }
+
+  Site& site = add_site("rrdp.example.net");
+  VirtualNode& node = add("node");
+  std::string base = "https://rrdp.example.net";
+  std::string url = base + "/n.xml";
+  std::string session = "9df4b597-af9e-4dca-bdda-719cce2c4e28";
+  std::uint64_t serial = 10;
+  std::map<std::uint64_t, std::string, std::greater<>> deltas;
+};
+
+}  // namespace
+
+TEST_CASE("RRDP deltas are applied, also across a restart") {
+  Rrdp repo;
+  if (GENERATE(false, true)) repo.restart(repo.node);
+  repo.change();
+  const sim::FileChange stray{repo.ca.directory().sibling("a.roa"), nullptr, sim::make_blob({1})};
+  repo.deltas[++repo.serial] = sim::rrdp_element(stray);
+  repo.deltas[++repo.serial] = sim::rrdp_element({stray.uri, stray.after, nullptr});
+  repo.deltas[++repo.serial] = sim::rrdp_element(stray);
+  repo.deltas[++repo.serial] = "";
+  repo.change();
+  repo.notify();
+  CHECK_FALSE(repo.poll());
+  CHECK(repo.is_current());
+}
+
+TEST_CASE("The RRDP snapshot is taken when deltas will not do, and the status says why") {
+  Rrdp repo;
+  repo.change();
+  repo.notify();
+  repo.poll();
+  repo.change();
+  std::string reason;
+  SECTION("a new session") {
+    repo.session[0] = '0';
+    reason = "session";
+  }
+  SECTION("a gap") {
+    repo.change();
+    repo.deltas.erase(repo.serial - 1);
+    reason = "not listed";
+  }
+  SECTION("a rewritten delta") {
+    repo.deltas[repo.serial - 1] += " ";
+    reason = "rewritten";
+  }
+  SECTION("too long a chain") {
+    for (int i = 0; i < 300; ++i) repo.deltas[++repo.serial] = "";
+    reason = "max-deltas";
+  }
+  SECTION("a delta that withdraws what is not there") {
+    repo.deltas[repo.serial] +=
+        sim::rrdp_element({repo.ca.directory().sibling("a.roa"), sim::make_blob({1}), nullptr});
+    reason = "a.roa";
+  }
+  SECTION("a restore from a backup") {
+    repo.serial = 2;
+    repo.deltas.clear();
+    reason = "gone back";
+  }
+  SECTION("a delta that is missing or has another hash") {
+    reason = "delta-12.xml";
+  }
+  repo.notify();
+  if (reason == "delta-12.xml") {
+    repo.site.put("/delta-12.xml", http::plain_response(GENERATE(404, 200), "<delta/>"));
+  }
+  CHECK(repo.poll());
+  CHECK(repo.is_current());
+  CHECK_THAT(source_of(repo.node, repo.url).details["last_snapshot_reason"], mentions(reason));
+}
+
+TEST_CASE("A serial that is just behind is waited out") {
+  Rrdp repo;
+  --repo.serial;
+  repo.notify();
+  CHECK_FALSE(repo.poll());
+  CHECK(repo.is_current());
+}
+
+TEST_CASE("An RRDP update counts whole or not at all") {
+  Rrdp repo;
+  const Tree before = served(repo.node);
+  repo.change();
+  repo.change();
+  repo.notify();
+  repo.site.put("/delta-12.xml", http::plain_response(404, "gone"));
+  const std::string whole = sim::rrdp_document("snapshot", repo.session, repo.serial,
+                                               Rrdp::elements(sim::as_changes(repo.rpki.files())));
+  repo.site.put("/snapshot-12.xml",
+                GENERATE(true, false) ? whole + " " : whole.substr(0, whole.size() - 5));
+  CHECK(repo.poll());
+  CHECK(served(repo.node) == before);
+  CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("snapshot-12.xml"));
+
+  repo.notify();
+  CHECK(repo.within(10min, [&] { return repo.is_current(); }));
+}
+
+TEST_CASE("A file that the deltas never brought calls for a snapshot, but not at every poll") {
+  Rrdp repo;
+  const auto publish_without_the_roa = [&](bool in_snapshot) {
+    const rpki::RsyncUri roa = repo.ca.directory().sibling(repo.ca.add_roa());
+    repo.ca.issue();
+    if (!in_snapshot) repo.ca.publish_instead(roa, nullptr);
+    auto changes = repo.rpki.publish();
+    std::erase_if(changes, [&](const sim::FileChange& change) { return change.uri == roa; });
+    repo.deltas[++repo.serial] = Rrdp::elements(changes);
+    repo.notify();
+  };
+  publish_without_the_roa(true);
+  CHECK(repo.within(5min, [&] { return repo.is_current(); }));
+  repo.site.take_requests();
+  int snapshots = 0;
+  for (int i = 0; i < 10; ++i) {
+    publish_without_the_roa(false);
+    snapshots += repo.poll() ? 1 : 0;
+  }
+  CHECK(snapshots <= 1);
+}
+
+TEST_CASE("RRDP files and redirects stay on the notification's origin") {
+  Rrdp repo;
+  Site& elsewhere = repo.add_site("elsewhere.example.net");
+  repo.change();
+  SECTION("files") {
+    repo.base = "https://elsewhere.example.net";
+    repo.notify();
+  }
+  SECTION("a redirect") {
+    repo.site.put("/n.xml", std::make_shared<http::Response>(http::Response{
+                                302, {{"location", "https://elsewhere.example.net/n.xml"}}}));
+  }
+  repo.poll();
+  CHECK(elsewhere.take_requests().empty());
+  CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("RFC 9674"));
+}
+
+TEST_CASE("A manifest published at another URI than its own is not served") {
+  Rrdp repo;
+  repo.ca.issue();
+  auto changes = repo.rpki.publish();
+  changes.back() = {repo.sibling.manifest_uri(), repo.sibling.manifest(), repo.ca.manifest()};
+  repo.deltas[++repo.serial] = Rrdp::elements(changes);
+  repo.notify();
+  repo.poll();
+  CHECK_FALSE(serves(repo.node, repo.ca));
+  CHECK(serves(repo.node, repo.sibling));
+  CHECK_THAT(log_of(repo.node), mentions("RFC 9981 section 4"));
+}
+
+TEST_CASE("A repository is polled at most once a minute, and conditionally") {
+  Lab lab;
+  auto publisher = std::make_shared<sim::RrdpPublisher>("https://rrdp.example.net");
+  publisher->publish(sim::as_changes(lab.rpki.files()));
+  lab.world.add_server("rrdp.example.net", sim::make_rrdp_handler({publisher}));
+  VirtualNode& node = lab.add("node");
+  node.settings.rrdp_urls = {publisher->notification_url()};
+  node.start();
+  lab.wait(5s);
+  std::vector<int> statuses;
+  lab.world.network().observe([&](auto, auto, auto&, const http::Response& response) {
+    statuses.push_back(response.status);
+  });
+  lab.wait(10min);
+  CHECK(statuses == std::vector<int>(9, 304));
+}
+
+TEST_CASE("One dead, slow or hostile repository keeps its last good data, and delays no other") {
+  Lab lab({.notifications = {{"rpki.example.net", "https://good.example.net/notification.xml"},
+                             {"bad.example.net", "https://bad.example.net/notification.xml"}},
+           .https_uri = "https://good.example.net/ta.cer"});
+  TestCa& hosted = lab.rpki.add_ca(lab.ca, {.host = "bad.example.net"});
+  lab.rpki.issue_all();
+  lab.rpki.publish();
+  auto good = std::make_shared<sim::RrdpPublisher>("https://good.example.net", "rpki.example.net");
+  sim::RrdpPublisher bad("https://bad.example.net");
+  good->publish(sim::as_changes(lab.rpki.files()));
+  good->add_file("/ta.cer", lab.rpki.files().at(lab.rpki.anchor().certificate_uri()));
+  bad.publish(sim::as_changes(hosted.files()));
+  lab.world.add_server("good.example.net", sim::make_rrdp_handler({good}));
+  Site& site = lab.add_site("bad.example.net");
+  site.otherwise([&](const http::Request& request) { return bad.answer(request); });
+  VirtualNode& node = lab.add("node");
+  node.settings.origins = true;
+  node.settings.allow_private_hosts = true;
+  node.start();
+  lab.wait(10s);
+  REQUIRE(served(node) == tree_of(lab.rpki.files()));
+
+  SECTION("dead") {
+    site.put("/notification.xml", http::plain_response(503, "down"));
+  }
+  SECTION("slow") {
+    site.put("/notification.xml", endless_response(""));
+  }
+  SECTION("endless") {
+    site.put("/notification.xml", endless_response(" "));
+  }
+  SECTION("withdrawing its own objects and overwriting the other's") {
+    bad.publish({{hosted.manifest_uri(), hosted.manifest(), nullptr},
+                 {lab.ca.manifest_uri(), nullptr, hosted.manifest()},
+                 {lab.ca.crl_uri(), nullptr, sim::make_blob({1})}});
+  }
+  for (int round = 0; round < 8; ++round) {
+    lab.ca.issue();
+    good->publish(lab.rpki.publish());
+    lab.wait(70s);
+    CHECK(served(node) == tree_of(lab.rpki.files()));
+  }
+
+  // Once no certificate names it, it is left alone.
+  lab.rpki.remove_ca(hosted);
+  lab.ca.issue();
+  good->publish(lab.rpki.publish());
+  lab.wait(2min);
+  site.take_requests();
+  lab.wait(2h);
+  CHECK(site.take_requests().empty());
+  CHECK(served(node) == tree_of(lab.rpki.files()));
+}
+
+}  // namespace test

@@ -1,0 +1,203 @@
+#include "sim/experiment/experiment.h"
+
+#include <csignal>
+
+#include "sim/experiment/checker.h"
+#include "sim/experiment/workload.h"
+#include "sim/net/world.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+/// The processes whose command line has this text.
+int processes_naming(const std::string& text) {
+  const std::string listing = sim::run_to_end({"pgrep", "-cf", text}).output;
+  return std::stoi(listing);
+}
+
+}  // namespace
+
+TEST_CASE("Every checker holds in seeded scenarios with faults of all kinds") {
+  // Sanitizers make a run ten times slower, and find their faults in the first few.
+  const int seeds = ERIKMESH_SANITIZED ? 2 : 50;
+  const int first = 1 + (seeds * GENERATE(0, 1, 2, 3));
+  const sim::TemporaryFolder out;
+  const sim::Finished run =
+      erikmesh_sim({"run", source_file("configs/scenarios/random-faults.toml"), "--seed",
+                    std::to_string(first), "--seeds", std::to_string(seeds), "--out", out.path()});
+  INFO(run.output << run.errors);
+  CHECK(run.status == 0);
+  CHECK(std::ssize(Json::parse(read_text(out / "results.json"))["runs"]) == seeds);
+}
+
+TEST_CASE("A run with a node that believes its sources, or hears nothing, fails its checks") {
+  sim::Scenario scenario{
+      .duration = 30s, .settle = 2min, .nodes = 4, .shape = {.cas = 10, .objects = 40}};
+  scenario.faults = {{.kind = sim::FaultKind::forge, .at = 5s, .nodes = {1}}};
+  CHECK(sim::run_virtual(scenario)["violations"].empty());
+  const bool gullible = GENERATE(true, false);
+  const Json results =
+      sim::run_virtual(scenario, {.tamper = [&](std::size_t index, VirtualNode& node) {
+                         if (index != 2) return;
+                         if (gullible) {
+                           node.settings.policy = {.trust_sources = true};
+                         } else {
+                           node.settings.limits.manifest_files = 1;
+                         }
+                       }});
+  CHECK_THAT(results["violations"].dump(), mentions("node2"));
+}
+
+TEST_CASE(
+    "The checker notices a missing file, a lost parent, a step back and an expired manifest") {
+  Lab lab;
+  const VirtualNode& node = lab.add_origin();
+  sim::Truth truth;
+  truth.add(sim::as_changes(lab.rpki.files()));
+  const store::Heads before = heads(node);
+  lab.ca.issue();
+  lab.publish();
+  truth.add(sim::as_changes(lab.ca.files()));
+  std::string violations;
+  sim::Checker checker(truth, true,
+                       {[&](const std::string& text) { violations += text; }, [](auto&) {}});
+  store::Database& database = node.store->writer();
+  checker.observe(database, heads(node), lab.world.now());
+  REQUIRE(violations.empty());
+
+  SECTION("a step back") {
+    checker.observe(database, before, lab.world.now());
+  }
+  SECTION("expiry") {
+    checker.check_expiry(lab.world.now() + std::chrono::days(8));
+  }
+  SECTION("a lost parent") {
+    VirtualNode& orphan = lab.world.add_node("orphan", {.policy = {.trust_sources = true}});
+    orphan.start();
+    orphan.feed(sim::as_changes(lab.ca.files()));
+    lab.wait(2s);
+    checker.observe(orphan.store->writer(), heads(orphan), lab.world.now());
+  }
+  SECTION("a missing file") {
+    lab.ca.issue();
+    lab.publish();
+    truth.add(sim::as_changes(lab.ca.files()));
+    database.run("DELETE FROM objects WHERE hash = ?", lab.ca.files().at(lab.ca.crl_uri())->hash());
+    checker.observe(database, heads(node), lab.world.now());
+  }
+  CHECK_THAT(violations, mentions(".mft"));
+}
+
+TEST_CASE("One seed gives one results.json, and a self-contained report") {
+  const sim::TemporaryFolder out;
+  const auto results = [&](const char* seed, const char* jobs) {
+    REQUIRE(erikmesh_sim({"run",     "--cas",           "10",        "--duration",
+                          "30s",     "--random-faults", "3",         "--member-churn",
+                          "0.1",     "--validators",    "1",         "--validator-interval",
+                          "10s",     "--sweep",         "nodes=3,5", "--seed",
+                          seed,      "--jobs",          jobs,        "--out",
+                          out.path()})
+                .status == 0);
+    return read_text(out / "results.json");
+  };
+  const std::string first = results("5", "1");
+  CHECK(results("5", "2") == first);
+  CHECK(results("6", "2") != first);
+  const std::string report =
+      replaced(read_text(out / "report.html"), "http://www.w3.org/2000/svg", "");
+  CHECK_THAT(report,
+             mentions("<svg") && mentions("CPU") && !mentions("http://") && !mentions("https://"));
+}
+
+TEST_CASE("Every fixed topology converges by polling") {
+  const sim::TemporaryFolder out;
+  CHECK(erikmesh_sim({"run", "--nodes", "5", "--cas", "10", "--duration", "30s", "--poll-interval",
+                      "5s", "--sweep", "topology=ring,star,tree,full", "--out", out.path()})
+            .status == 0);
+}
+
+TEST_CASE("A run whose mesh cannot agree in time exits 1 and names the seed") {
+  const sim::TemporaryFolder out;
+  const sim::Finished run = erikmesh_sim({"run", "--nodes", "3", "--cas", "10", "--duration", "10s",
+                                          "--announcements=false", "--poll-interval", "1h",
+                                          "--settle", "30s", "--seed", "77", "--out", out.path()});
+  CHECK(run.status == 1);
+  CHECK_THAT(run.output + run.errors, mentions("seed 77"));
+}
+
+TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
+  const sim::TemporaryFolder folder;
+  for (const auto& [text, place] :
+       std::map<std::string, std::string>{{"\nnodez = 3\n", ":2: nodez"},
+                                          {"nodes = 'many'\n", ":1: nodes"},
+                                          {"nodes = 3\norigins = 4\n", ":2: origins"},
+                                          {"[[fault]]\nkind = 'flood'\n", ":2: kind"},
+                                          {"[sweep]\n\nchurn = [1, -1]\n", ":3: churn"}}) {
+    const sim::Finished run =
+        erikmesh_sim({"run", write_text(folder / "s.toml", text), "--out", folder / "out"});
+    CHECK(run.status == 2);
+    CHECK_THAT(run.errors, mentions("s.toml" + place));
+  }
+}
+
+TEST_CASE("Each scenario in configs loads") {
+  for (const auto& entry : std::filesystem::directory_iterator(source_file("configs/scenarios"))) {
+    CAPTURE(entry.path());
+    node::Arguments arguments;
+    arguments.set("scenario", {entry.path()});
+    CHECK_NOTHROW(sim::load_study(arguments).base.complete());
+  }
+}
+
+TEST_CASE("A cluster of real processes rides out a kill, and leaves no process behind") {
+  const sim::TemporaryFolder folder;
+  const std::string scenario = write_text(folder / "s.toml",
+                                          "nodes = 4\ncas = 10\nduration = '6s'\n[[fault]]\nkind = "
+                                          "'crash'\nnodes = [2]\nat = '1s'\nfor = '2s'\n");
+  const sim::Finished run = sim::run_to_end(
+      {sim::sibling_program("erikmesh-sim"), "cluster", scenario, "--out", folder / "out"},
+      {{"TMPDIR", folder.path()}});
+  INFO(run.output << run.errors);
+  CHECK(run.status == 0);
+  CHECK(Json::parse(read_text(folder / "out/results.json"))["runs"][0]["faults"][0]["applied"] ==
+        true);
+  CHECK(processes_naming(folder.path()) == 0);
+}
+
+TEST_CASE("The demo forms a mesh that follows its repository, and stops cleanly") {
+  const sim::TemporaryFolder folder;
+  const std::string port = std::to_string(sim::free_port());
+  sim::Process demo({{sim::sibling_program("erikmesh-sim"), "demo", "--port", port},
+                     folder / "log",
+                     folder / "log",
+                     {{"TMPDIR", folder.path()}}});
+  const std::string url = "http://127.0.0.1:" + port;
+  REQUIRE(eventually([&] { return curl(url + "/readyz").status == 200; }));
+  const std::string heads = curl(url + "/api/v1/heads").body;
+  CHECK(eventually([&] {
+    const Json status = Json::parse(curl(url + "/api/v1/status").body);
+    return status["members"].size() == 3 && curl(url + "/api/v1/heads").body != heads;
+  }));
+  CHECK(processes_naming(folder.path()) == 3);
+  demo.signal(SIGINT);
+  CHECK(demo.wait(60s) == 0);
+  CHECK(processes_naming(folder.path()) == 0);
+}
+
+TEST_CASE("generate writes an RPKI of the size asked for, in which a chosen fault is found") {
+  const sim::TemporaryFolder out;
+  const bool faulty = GENERATE(false, true);
+  REQUIRE(erikmesh_sim(Args{"generate", "--cas", "12", "--objects", "70", "--fqdns", "2", "--out",
+                            out.path()} +
+                       (faulty ? Args{"--fault", "stale-crl"} : Args{}))
+              .status == 0);
+  CHECK(tree_at(out / "tree").size() == 70);
+  const Daemon node({"--tal", out / "tals", "--import", out / "tree"});
+  node.heads_when_ready();
+  CHECK(node.status()["counts"]["refused"] == (faulty ? 1 : 0));
+  CHECK((node.tree() == tree_at(out / "tree")) == !faulty);
+}
+
+}  // namespace test

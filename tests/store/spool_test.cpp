@@ -1,0 +1,310 @@
+// Recording, compacting and restoring RPKISPOOL archives.
+#include "sim/ca/churn.h"
+#include "store/spool/archive_writer.h"
+#include "store/spool/names.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+namespace fs = std::filesystem;
+
+Args files_in(const Path& folder, const std::string& part) {
+  Args files;
+  for (const auto& entry : fs::recursive_directory_iterator(folder)) {
+    if (entry.path().filename().string().find(part) != std::string::npos)
+      files.push_back(entry.path());
+  }
+  std::ranges::sort(files);
+  return files;
+}
+
+Tree restored(const std::string& node, rpki::Time time, const Args& archives) {
+  const sim::TemporaryFolder out;
+  must_run(Args{sim::sibling_program("erikmesh"), "spool", "restore", "--node", node, "--time",
+                rpki::to_rfc3339(time), "--out", out.path()} +
+           archives);
+  return tree_at(out.path());
+}
+
+/// A node that records from the start of the world's first day.
+struct Recording : Lab {
+  explicit Recording(mesh::Duration interval = 5min) {
+    node.spool = {.folder = spool / "a", .interval = interval};
+    node.start();
+    feed(node);
+  }
+  void change() {
+    ca.add_roa();
+    ca.issue();
+    publish();
+  }
+
+  sim::TemporaryFolder spool;
+  VirtualNode& node = add("a");
+};
+
+std::string tar_of(const Path& file, const std::map<std::string, std::string>& members) {
+  store::append_to_tar(file, [&](store::TarWriter& tar) {
+    for (const auto& [name, content] : members) tar.add(name, rpki::as_bytes(content), {});
+  });
+  return file;
+}
+
+}  // namespace
+
+TEST_CASE("Three nodes record a day, and restore gives each one's tree at several times of it") {
+  const sim::TemporaryFolder spool;
+  Lab lab;
+  std::vector<VirtualNode*> nodes;
+  for (const std::string name : {"ams", "nyc", "sin"}) {
+    VirtualNode& node = *nodes.emplace_back(&lab.add(name));
+    node.spool = {.folder = spool / name, .interval = 30min};
+    // The followers poll seldom, so that the three trees differ.
+    if (name != "ams") node.settings.peers = {"http://ams"};
+    node.settings.poll_interval = name == "sin" ? 3h : 10min;
+    node.start();
+    if (name == "ams") lab.feed(node);
+  }
+  sim::Churn churn(lab.rpki, {.add_ca = 10, .remove_ca = 5, .key_rollover = 5}, sim::Random(1));
+  std::map<std::pair<std::string, rpki::Time>, Tree> expected;
+  for (int round = 1; round < 48; ++round) {
+    for (int i = 0; i < 3; ++i) {
+      nodes[0]->feed(churn.step(lab.world.now()));
+      lab.wait(5s);
+    }
+    lab.wait(sim::World::default_start + round * 30min - lab.world.scheduler().wall_time());
+    if (round % 9 == 2) {
+      for (const VirtualNode* node : nodes)
+        expected[{node->name(), lab.world.now()}] = served(*node);
+    }
+    lab.wait(5s);
+  }
+  const std::string merged = spool / "merged.tar.zst";
+  Args hourly = files_in(spool.path(), "20260301T");
+  REQUIRE(hourly.size() == 3 * 24);
+  REQUIRE(erikmesh(Args{"spool", "compact", "--out", merged} + hourly).status == 0);
+  std::ranges::reverse(hourly);
+  REQUIRE(erikmesh(Args{"spool", "compact", "--out", spool / "again"} + hourly).status == 0);
+  CHECK(read_bytes(merged) == read_bytes(spool / "again"));
+
+  lab.wait(1h);
+  CHECK(files_in(spool.path(), "20260301T").empty());
+  std::set<Tree> distinct;
+  for (const auto& [key, tree] : expected) {
+    CAPTURE(key.first, rpki::to_rfc3339(key.second));
+    CHECK(restored(key.first, key.second, files_in(spool / key.first, "20260301-")) == tree);
+    CHECK(restored(key.first, key.second, files_in(spool.path(), "20260301-init") + Args{merged}) ==
+          tree);
+    distinct.insert(tree);
+  }
+  CHECK(distinct.size() > 6);
+  CHECK(erikmesh(Args{"spool", "verify"} + files_in(spool / "sin", "20260301-")).status == 0);
+}
+
+TEST_CASE("Stock zstd and tar unpack two days into one folder, in the draft's layout") {
+  Recording recording(6h);
+  std::vector<sim::Blob> manifests;
+  for (int day = 0; day < 2; ++day) {
+    // The first of these is replaced within the round.
+    for (int i = 0; i < 2; ++i) {
+      recording.change();
+      manifests.push_back(recording.ca.manifest());
+    }
+    recording.wait(24h);
+  }
+  const sim::TemporaryFolder out;
+  const Args days = files_in(recording.spool.path(), "rpkispool.tar.zst");
+  REQUIRE(days.size() == 2);
+  for (const std::string& day : days) {
+    must_run({"tar", "-I", "zstd --long=27", "--keep-old-files", "-C", out.path(), "-xf", day});
+  }
+  for (const sim::Blob& manifest : manifests) {
+    const std::string name = manifest->hash().base64url();
+    CHECK(read_bytes(out / "static" / name.substr(39, 2) / name.substr(41) / name) ==
+          manifest->bytes());
+  }
+  for (const char* extension : {"ccr", "log", "metrics"}) {
+    CHECK(fs::exists(out / fmt::format("2026/03/02/20260302T060000Z-a.{}", extension)));
+  }
+  CHECK_THAT(must_run({"zstd", "-lv", days[0]}), mentions("Window Size: 128 MiB"));
+}
+
+TEST_CASE("Days are deleted once the retention has passed") {
+  Recording recording(6h);
+  recording.node.spool.retention = 24h;
+  recording.restart(recording.node);
+  recording.wait(55h);
+  CHECK(files_in(recording.spool.path(), "20260301").empty());
+  CHECK(files_in(recording.spool.path(), "20260302").size() == 2);
+}
+
+TEST_CASE("A crash in mid-append costs no earlier member") {
+  Recording recording;
+  recording.change();
+  recording.wait(6min);
+  const rpki::Time then = recording.world.now();
+  const Tree tree = served(recording.node);
+  recording.node.halt(sim::Halt::crash);
+  const std::string hourly = files_in(recording.spool.path(), "T00").at(0);
+  const std::string torn =
+      read_text(tar_of(recording.spool / "torn", {{"2026/03/01/x", std::string(5000, 'x')}}));
+  const std::string whole = read_text(hourly);
+  write_text(hourly, whole.substr(0, whole.size() - store::tar_trailer_size) +
+                         torn.substr(0, GENERATE(0U, 100U, 2000U)));
+
+  recording.restart(recording.node);
+  recording.change();
+  recording.wait(6min);
+  const Args archives = files_in(recording.spool.path(), "20260301");
+  CHECK(restored("a", then, archives) == tree);
+  CHECK(restored("a", recording.world.now(), archives) == served(recording.node));
+  CHECK_THAT(must_run({"tar", "-tf", hourly}), mentions("20260301T001000Z-a.ccr"));
+}
+
+TEST_CASE("A full spool disk raises an alert, stops nothing, and loses no object") {
+  Recording recording;
+  const Path hourly = recording.spool / "a/20260301T01-a.tar";
+  fs::create_symlink("/dev/full", hourly);
+  recording.wait(61min);
+  recording.change();
+  const sim::Blob passing = recording.ca.manifest();
+  recording.change();
+  recording.wait(50min);
+  CHECK(alerts_of(recording.node) == Args{"spool-failing"});
+  CHECK(serves(recording.node, recording.ca));
+
+  fs::remove(hourly);
+  recording.wait(15min);
+  CHECK(alerts_of(recording.node).empty());
+  CHECK_THAT(erikmesh({"spool", "list", recording.spool / "a/20260301T02-a.tar"}).output,
+             mentions(passing->hash().base64url()));
+}
+
+TEST_CASE(
+    "An initstate puts all copies of a file together, in any order of naming, and can be "
+    "imported") {
+  Repository repo;
+  repo.ca.put_file(std::string(120, 'n') + ".roa", {1});
+  repo.change(repo.ca);
+  const std::string archive = repo.folder / "20260301-initstate.tar.zst";
+  REQUIRE(erikmesh({"spool", "initstate", "--out", archive, "b=" + repo.tree, "a=" + repo.tree})
+              .status == 0);
+  erikmesh(
+      {"spool", "initstate", "--out", repo.folder / "again", "a=" + repo.tree, "b=" + repo.tree});
+  CHECK(read_bytes(archive) == read_bytes(repo.folder / "again"));
+  std::string names;
+  for (const auto& [path, hash] : repo.files()) names += fmt::format("a/{0}\nb/{0}\n", path);
+  CHECK(must_run({"tar", "-I", "zstd --long=27", "-tf", archive}) == names);
+
+  const Daemon node({"--tal", repo.tal, "--import", archive});
+  node.heads_when_ready();
+  CHECK(node.tree() == repo.files());
+}
+
+TEST_CASE("Archives that GNU and BSD tar made are read, in one zstd frame or several") {
+  Repository repo;
+  repo.ca.put_file(std::string(120, 'n') + ".roa", {1});
+  repo.change(repo.ca);
+  const sim::TemporaryFolder nodes;
+  fs::copy(repo.tree, nodes / "a", fs::copy_options::recursive);
+  const std::string tar =
+      must_run({GENERATE("tar", "bsdtar"), "-C", nodes.path(), "-cf", "-", "."});
+  std::string frames;
+  for (const std::string& part : {tar.substr(0, 3000), tar.substr(3000)}) {
+    frames += must_run({"zstd", "-c", "--long=27", write_text(repo.folder / "part", part)});
+  }
+  for (const std::string& content : {tar, frames}) {
+    const std::string archive = write_text(repo.folder / "20260301-initstate.tar.zst", content);
+    CHECK(restored("a", sim::World::default_start + 1h, {archive}) == repo.files());
+  }
+}
+
+TEST_CASE("A hostile or broken archive is refused by name, and nothing is written outside") {
+  const sim::TemporaryFolder folder;
+  const std::string archive = folder / "20260301-initstate.tar";
+  Args limits;
+  std::string cause;
+  SECTION("a parent folder") {
+    tar_of(archive, {{"a/h.example/m/../../../../escaped", "x"}});
+    cause = "leads out";
+  }
+  SECTION("an absolute path") {
+    tar_of(archive, {{folder / "escaped", "x"}});
+    cause = "absolute";
+  }
+  SECTION("a link") {
+    fs::create_directory_symlink(folder.path(), folder / "a");
+    must_run({"tar", "-C", folder.path(), "-cf", archive, "a"});
+    cause = "link";
+  }
+  SECTION("an object under another's name") {
+    tar_of(archive, {{store::static_name({}), "x"}});
+    cause = "does not have that hash";
+  }
+  SECTION("a member beyond the limit") {
+    tar_of(archive, {{"a/h.example/m/a.roa", std::string(1001, 'x')}});
+    limits = {"--max-object-size", "1000"};
+    cause = "--max-object-size";
+  }
+  SECTION("too many members") {
+    tar_of(archive, {{"a/h.example/m/a.roa", "x"}, {"a/h.example/m/b.roa", "x"}});
+    limits = {"--max-members", "1"};
+    cause = "--max-members";
+  }
+  SECTION("a bomb") {
+    tar_of(archive, {{"a/h.example/m/a.roa", std::string(5'000'000, 'x')}});
+    write_text(archive, must_run({"zstd", "-c", archive}));
+    limits = {"--max-unpacked-size", "1MB"};
+    cause = "--max-unpacked-size";
+  }
+  SECTION("an end that is cut off") {
+    fs::resize_file(tar_of(archive, {{"a/h.example/m/a.roa", std::string(5000, 'x')}}), 3000);
+    cause = "truncated";
+  }
+  for (const Args& command :
+       {Args{"verify"},
+        {"restore", "--node", "a", "--time", "2026-03-02T00:00:00Z", "--out", folder / "out"}}) {
+    const sim::Finished run = erikmesh(Args{"spool"} + command + limits + Args{archive});
+    CHECK(run.status == 1);
+    CHECK_THAT(run.output + run.errors, mentions(archive) && mentions(cause));
+  }
+  CHECK_FALSE(fs::exists(folder / "escaped"));
+}
+
+TEST_CASE("An object that no archive has is named") {
+  Recording recording;
+  recording.wait(1h);
+  recording.change();
+  recording.wait(1h);
+  const Args archives =
+      files_in(recording.spool.path(), "init") + files_in(recording.spool.path(), "T02");
+  for (const Args& command : {Args{"verify"},
+                              {"restore", "--node", "a", "--time", "2026-03-02T00:00:00Z", "--out",
+                               recording.spool / "out"}}) {
+    const sim::Finished run = erikmesh(Args{"spool"} + command + archives);
+    CHECK(run.status == 1);
+    CHECK_THAT(run.output + run.errors, mentions(recording.ca.manifest_uri().str()));
+  }
+}
+
+TEST_CASE("The simulator replays the churn in a spool") {
+  Recording recording(1min);
+  for (int i = 0; i < 5; ++i) {
+    recording.change();
+    recording.wait(1min);
+  }
+  const sim::TemporaryFolder out;
+  Args run{"run",        "--nodes", "3",
+           "--duration", "10m",     "--out",
+           out.path(),   "--tal",   write_text(out / "test.tal", recording.rpki.tal_text())};
+  for (const std::string& archive : files_in(recording.spool.path(), "20260301"))
+    run = run + Args{"--replay", archive};
+  const sim::Finished finished = erikmesh_sim(run);
+  INFO(finished.errors << finished.output);
+  REQUIRE(finished.status == 0);
+  CHECK(Json::parse(read_text(out / "results.json"))["runs"][0]["summary"]["changes"] == 5);
+}
+
+}  // namespace test

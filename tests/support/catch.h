@@ -1,0 +1,31 @@
+// Catch2, in version 2 or 3, and the few assertions that it lacks.
+#pragma once
+
+#if ERIKMESH_CATCH_VERSION >= 3
+#include <catch2/catch_all.hpp>
+#else
+#include <catch2/catch.hpp>
+#endif
+
+#include <fmt/core.h>
+
+#include "support/files.h"
+
+/// Ends a test that needs the real data where there is none. CTest reports it as skipped.
+#define NEED_REAL_DATA()                                          \
+  if (!std::filesystem::exists(test::real_data(""))) {            \
+    fmt::print("SKIPPED: no {}\n", test::real_data("").string()); \
+    return;                                                       \
+  }
+
+namespace test {
+
+inline auto mentions(const std::string& part) {
+#if ERIKMESH_CATCH_VERSION >= 3
+  return Catch::Matchers::ContainsSubstring(part);
+#else
+  return Catch::Matchers::Contains(part);
+#endif
+}
+
+}  // namespace test

@@ -1,0 +1,36 @@
+// Files and trees, as tests write and compare them.
+#pragma once
+
+#include <chrono>
+#include <map>
+#include <string>
+
+#include "sim/ca/test_rpki.h"
+#include "sim/process.h"
+#include "store/file.h"
+
+namespace test {
+
+using namespace std::chrono_literals;
+using store::Path;
+
+/// Public RPKI data that is kept outside the repository; see docs/development.md.
+Path real_data(const Path& below);
+Path source_file(const Path& below);
+
+constexpr const char* pilot_time = "2023-08-04T12:00:00Z";
+constexpr const char* pilot_host = "localcert.ripe.net";
+constexpr const char* pilot_head = "56aMTqCK1DsSYh1QD8B6lD0f8v-SJLfp4v1qcaB4zbk";
+
+rpki::Bytes read_bytes(const Path& path);
+std::string read_text(const Path& path);
+/// Returns the path.
+std::string write_text(const Path& path, std::string_view text);
+std::string replaced(std::string text, std::string_view from, std::string_view to);
+
+/// Hashes by relative path.
+using Tree = std::map<std::string, std::string>;
+Tree tree_at(const Path& root);
+Tree tree_of(const sim::Files& files);
+
+}  // namespace test

@@ -1,0 +1,114 @@
+#include "support/others.h"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include "rpki/text.h"
+
+namespace test {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// Debian keeps servers outside an ordinary user's PATH.
+std::string system_program(const std::string& name) {
+  return fs::exists("/usr/sbin/" + name) ? "/usr/sbin/" + name : name;
+}
+
+/// A folder that a validator can use even after it has dropped root's privileges.
+class Workplace {
+ public:
+  explicit Workplace(const ValidatorRun& run) : at_(run.at) {
+    fs::permissions(folder_.path(), fs::perms::all);
+    for (const char* name : {"cache", "out"}) {
+      fs::create_directory(folder_ / name);
+      fs::permissions(folder_ / name, fs::perms::all);
+    }
+    write_text(tal(), read_text(run.tal));
+    if (!run.ca_file.empty()) {
+      environment_["SSL_CERT_FILE"] = write_text(folder_ / "roots.pem", read_text(run.ca_file));
+    }
+    if (run.relays.empty()) return;
+    // The validator's fake clock is not for the stand-in, which has ERIKMESH_AT.
+    fs::copy_file(sim::sibling_program("erikmesh-rsync"), folder_ / "erikmesh-rsync");
+    write_text(stand_in(), fmt::format("#!/bin/sh\nunset LD_PRELOAD\nexec {} \"$@\"\n",
+                                       (folder_ / "erikmesh-rsync").string()));
+    fs::permissions(stand_in(), fs::perms::all);
+    environment_.insert({{"ERIKMESH_RELAYS", run.relays},
+                         {"ERIKMESH_STATE", folder_ / "state"},
+                         {"ERIKMESH_TAL", tal()},
+                         {"ERIKMESH_AT", run.at}});
+  }
+
+  std::string path(const Path& below) const { return folder_ / below; }
+  std::string tal() const { return folder_ / "test.tal"; }
+  std::string stand_in() const { return folder_ / "stand-in"; }
+
+  Validation run(const Args& command) const {
+    const sim::Finished finished =
+        sim::run_to_end((at_.empty() ? Args{} : Args{"faketime", at_}) + command, environment_);
+    Validation validation{.log = finished.output + finished.errors};
+    const std::string csv = read_text(folder_ / "out/csv");
+    for (const std::string_view line : rpki::split(csv, '\n')) {
+      const auto cells = rpki::split(line, ',');
+      if (cells.size() < 3 || cells[0] == "ASN") continue;
+      validation.vrps.insert(fmt::format("{},{},{}", cells[0], cells[1], cells[2]));
+    }
+    return validation;
+  }
+
+ private:
+  sim::TemporaryFolder folder_;
+  std::string at_;
+  std::map<std::string, std::string> environment_;
+};
+
+}  // namespace
+
+Nginx::Nginx(const Path& root) : url_(fmt::format("http://127.0.0.1:{}", sim::free_port())) {
+  const std::string config =
+      write_text(folder_ / "nginx.conf", fmt::format(R"(
+    daemon off; master_process off; pid nginx.pid; events {{}}
+    http {{
+      access_log off; default_type application/octet-stream;
+      client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t;
+      scgi_temp_path t;
+      server {{ listen {}; root {}; }}
+    }})",
+                                                     url_.substr(7), root.string()));
+  process_.emplace(sim::Launch{
+      {system_program("nginx"), "-p", folder_.path(), "-c", config, "-e", folder_ / "log"}});
+  if (!eventually([&] { return curl(url_).status != 0; })) {
+    throw std::runtime_error("nginx does not answer: " + read_text(folder_ / "log"));
+  }
+}
+
+RsyncDaemon::RsyncDaemon(const Path& tree, const std::string& host) {
+  const std::string config = write_text(folder_ / "rsyncd.conf", sim::rsyncd_config(tree, host));
+  process_.emplace(sim::Launch{{"rsync", "--daemon", "--no-detach", "--config=" + config,
+                                "--log-file=" + (folder_ / "log").string()}});
+  if (!eventually([&] { return sim::run_to_end({"rsync", "rsync://" + host}).status == 0; })) {
+    throw std::runtime_error("rsync does not answer: " + read_text(folder_ / "log"));
+  }
+}
+
+Validation run_rpki_client(const ValidatorRun& run) {
+  const Workplace place(run);
+  Validation validation = place.run(
+      Args{system_program("rpki-client"), "-c", "-t", place.tal(), "-d", place.path("cache")} +
+      (run.relays.empty() ? Args{} : Args{"-R", "-e", place.stand_in()}) + Args{place.path("out")});
+  validation.cache = tree_at(place.path("cache"));
+  return validation;
+}
+
+Validation run_fort(const ValidatorRun& run) {
+  const Workplace place(run);
+  Json config{{"http", {{"enabled", false}}}};
+  if (!run.relays.empty()) config["rsync"] = {{"program", place.stand_in()}};
+  return place.run({"fort", "-f", write_text(place.path("fort.json"), config.dump()),
+                    "--mode=standalone", "--tal=" + place.tal(),
+                    "--local-repository=" + place.path("cache"),
+                    "--output.roa=" + place.path("out/csv")});
+}
+
+}  // namespace test

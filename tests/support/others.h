@@ -1,0 +1,54 @@
+// Other people's programs, each told to stay on loopback.
+#pragma once
+
+#include <set>
+
+#include "support/programs.h"
+
+namespace test {
+
+/// Serves a folder as static files over HTTP/1.1.
+class Nginx {
+ public:
+  explicit Nginx(const Path& root);
+
+  const std::string& url() const { return url_; }
+
+ private:
+  sim::TemporaryFolder folder_;
+  std::string url_;
+  std::optional<sim::Process> process_;
+};
+
+/// Serves the modules that `localhost:PORT` has in a tree.
+class RsyncDaemon {
+ public:
+  RsyncDaemon(const Path& tree, const std::string& host);
+
+ private:
+  sim::TemporaryFolder folder_;
+  std::optional<sim::Process> process_;
+};
+
+struct ValidatorRun {
+  std::string tal;
+  /// If set, rsync is `erikmesh-rsync` on these relays, and nothing else is used.
+  std::string relays;
+  /// If set, the clock is turned back to this.
+  std::string at;
+  /// For rpki-client without relays: the root for RRDP.
+  std::string ca_file;
+};
+
+struct Validation {
+  /// `AS,prefix,length`
+  std::set<std::string> vrps;
+  /// What is in its cache afterwards; for rpki-client alone.
+  Tree cache;
+  std::string log;
+};
+
+Validation run_rpki_client(const ValidatorRun& run);
+Validation run_fort(const ValidatorRun& run);
+
+}  // namespace test

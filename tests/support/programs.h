@@ -1,0 +1,82 @@
+// Our own programs as real processes, and a repository on disk for them to read.
+#pragma once
+
+#include "node/json.h"
+#include "support/lab.h"
+
+namespace test {
+
+using Args = std::vector<std::string>;
+using node::Json;
+
+Args operator+(Args first, const Args& second);
+sim::Finished erikmesh(const Args& arguments);
+sim::Finished erikmesh_sim(const Args& arguments);
+/// Returns the output. Throws, with the errors, unless the exit status is 0.
+std::string must_run(const Args& arguments);
+/// Asks until the condition holds, or a generous time has passed.
+bool eventually(const std::function<bool()>& condition);
+
+struct Reply {
+  int status = 0;
+  /// The status line and the header fields, in lower case.
+  std::string head;
+  std::string body;
+
+  std::string header(const std::string& name) const;
+};
+
+/// By the curl program. The status is 0 if there was no answer.
+Reply curl(const std::string& url, const Args& options = {});
+
+/// `erikmesh serve` on a loopback port, with a state folder of its own.
+class Daemon {
+ public:
+  explicit Daemon(Args arguments);
+
+  /// Returns once it listens. Throws if it ends instead.
+  void start();
+  /// Returns the exit status.
+  int stop(int signal);
+  void signal(int number) const { process_->signal(number); }
+  int id() const { return process_->id(); }
+
+  const std::string& url() const { return url_; }
+  std::string state() const { return folder_ / "state"; }
+  std::string log() const { return read_text(folder_ / "log"); }
+  Json status() const;
+  /// Null until it is ready.
+  Json heads() const;
+  /// Throws, with the log, if it does not become ready.
+  Json heads_when_ready() const;
+  /// By `erikmesh export`.
+  Tree tree() const;
+
+ private:
+  sim::TemporaryFolder folder_;
+  std::string url_;
+  Args arguments_;
+  std::optional<sim::Process> process_;
+};
+
+/// The family, valid now, as a tree on disk with its TAL.
+struct Repository : Family {
+  explicit Repository(sim::RpkiOptions options = {});
+
+  std::vector<sim::FileChange> publish();
+  /// Adds a ROA to `issuer`, and publishes.
+  std::vector<sim::FileChange> change(TestCa& issuer);
+  /// For a node that imports it.
+  Args import() const { return {"--tal", tal, "--import", tree, "--poll-interval", "200ms"}; }
+  Tree files() const { return tree_of(rpki.files()); }
+
+  sim::TemporaryFolder folder;
+  std::string tree = folder / "tree";
+  std::string tal = folder / "test.tal";
+};
+
+/// For a node that imports the RIPE NCC's pilot, and for one that only validates it.
+Args pilot_import();
+Args pilot_trust();
+
+}  // namespace test
