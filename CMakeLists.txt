@@ -2,7 +2,8 @@ cmake_minimum_required(VERSION 3.25)
 project(erikmesh VERSION 0.1.0 LANGUAGES CXX)
 
 option(BUILD_TESTING "Build the tests" ON)
-option(ERIKMESH_UNIFIED "Compile each folder as one unit: quicker from clean, slower after an edit" ON)
+set(ERIKMESH_UNIT folder CACHE STRING
+  "What compiles as one unit: file, folder or target. Larger is quicker from clean, slower after an edit")
 set(ERIKMESH_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 
 set(CMAKE_CXX_STANDARD 20)
@@ -18,6 +19,8 @@ endif()
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wold-style-cast
   -Wnon-virtual-dtor -Wno-missing-field-initializers -fstack-protector-strong
   -fno-semantic-interposition)
+# Clang reports a deprecated call inside libstdc++ 12's own stable_sort.
+add_compile_options($<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
 add_compile_definitions(_GLIBCXX_ASSERTIONS)
 add_link_options(LINKER:-z,relro,-z,now LINKER:--as-needed)
 if(ERIKMESH_SANITIZE)
@@ -33,20 +36,32 @@ find_package(fmt REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(zstd REQUIRED IMPORTED_TARGET libzstd)
 
-# Gives `target` the sources in these folders, except main files. A unified source is named so
-# that clang's analyzer looks into the files that it includes.
+# Gives `target` the other arguments as one source. That is named so that clang's analyzer looks
+# into the files that it includes.
+function(erikmesh_unit target place)
+  list(TRANSFORM ARGN REPLACE "(.+)" "#include \"\\1\"  // NOLINT(bugprone-suspicious-include)\n")
+  string(JOIN "" content ${ARGN})
+  set(unit ${CMAKE_CURRENT_BINARY_DIR}/${place}/UnifiedSource.cpp)
+  file(CONFIGURE OUTPUT ${unit} CONTENT "${content}")
+  target_sources(${target} PRIVATE ${unit})
+endfunction()
+
+# Gives `target` the sources in these folders, except main files.
 function(erikmesh_sources target)
+  set(all "")
   foreach(folder IN LISTS ARGN)
     file(GLOB sources CONFIGURE_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/*.cpp)
     list(FILTER sources EXCLUDE REGEX "main\\.cpp$")
-    if(ERIKMESH_UNIFIED)
-      list(TRANSFORM sources REPLACE "(.+)" "#include \"\\1\"  // NOLINT(bugprone-suspicious-include)\n")
-      string(JOIN "" content ${sources})
-      set(sources ${CMAKE_CURRENT_BINARY_DIR}/${folder}/UnifiedSource.cpp)
-      file(CONFIGURE OUTPUT ${sources} CONTENT "${content}")
+    list(APPEND all ${sources})
+    if(ERIKMESH_UNIT STREQUAL "folder")
+      erikmesh_unit(${target} ${folder} ${sources})
     endif()
-    target_sources(${target} PRIVATE ${sources})
   endforeach()
+  if(ERIKMESH_UNIT STREQUAL "target")
+    erikmesh_unit(${target} ${target}.unit ${all})
+  elseif(ERIKMESH_UNIT STREQUAL "file")
+    target_sources(${target} PRIVATE ${all})
+  endif()
 endfunction()
 
 # Makes the current folder a library. Its include path shows that folder alone, so a dependency

@@ -21,14 +21,15 @@ enum class AlertKind : std::uint8_t {
   duplicate_identity,
   spool_failing,
   clock_jumped,
+  reload_failed,
 };
 
-constexpr std::array<std::string_view, 9> alert_names{
+constexpr std::array<std::string_view, 10> alert_names{
     "manifest-conflict",    "manifest-filename-changed",
     "trust-anchor-missing", "store-failing",
     "store-damaged",        "join-refused",
     "duplicate-identity",   "spool-failing",
-    "clock-jumped"};
+    "clock-jumped",         "reload-failed"};
 
 inline std::string_view name_of(AlertKind kind) {
   return alert_names.at(static_cast<std::size_t>(kind));

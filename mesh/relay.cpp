@@ -26,19 +26,61 @@ Relay::Relay(const Environment& environment, Settings settings)
                [this] { intake_.poke(); }),
       stall_(environment.runtime) {
   if (auto stored = ledger_.stored_tree()) show(std::move(*stored));
+  follow_settings();
+}
+
+void Relay::follow_settings() {
   for (const AnchorFile& file : settings_.anchor_files) {
     intake_.post(
         [file](Ledger& ledger) { ledger.offer_anchor(store::Object(file.bytes), file.name); });
   }
-  for (const store::Path& path : settings_.imports)
-    imports_.emplace_back(context_, intake_, ids_.next(), path);
-  for (const std::string& url : settings_.peers) puller_.add_peer(url, Party::named);
+  for (const store::Path& path : settings_.imports) {
+    if (!imports_.contains(path)) imports_.try_emplace(path, context_, intake_, ids_.next(), path);
+  }
+  for (const std::string& url : settings_.peers) {
+    if (!named_peers_.contains(url)) named_peers_[url] = puller_.add_peer(url, Party::named).id();
+  }
+}
+
+void Relay::reconfigure(const Settings& next) {
+  const bool has_new_tals = !std::ranges::equal(settings_.policy.tals, next.policy.tals, {},
+                                                rpki::format_tal, rpki::format_tal) &&
+                            !settings_.policy.trust_sources && !next.policy.trust_sources;
+  if (has_new_tals) {
+    settings_.policy.tals = next.policy.tals;
+    intake_.post([tals = next.policy.tals](Ledger& ledger) { ledger.set_tals(tals); });
+    alerts_.clear_all(AlertKind::trust_anchor_missing);
+    puller_.forget_anchors();
+  }
+  settings_.anchor_files = next.anchor_files;
+  settings_.imports = next.imports;
+  settings_.peers = next.peers;
+  settings_.origins = next.origins;
+  settings_.allow_private_hosts = next.allow_private_hosts;
+  settings_.rrdp_urls = next.rrdp_urls;
+  settings_.rsync_uris = next.rsync_uris;
+  settings_.poll_interval = next.poll_interval;
+  settings_.peer_poll_interval = next.peer_poll_interval;
+
+  // An import offers each trust anchor once, so under new TALs it starts afresh.
+  std::erase_if(imports_, [&](const auto& entry) {
+    if (!has_new_tals && std::ranges::count(next.imports, entry.first) > 0) return false;
+    intake_.post([id = entry.second.id()](Ledger& ledger) { ledger.remove_source(id); });
+    return true;
+  });
+  std::erase_if(named_peers_, [&](const auto& entry) {
+    if (std::ranges::count(next.peers, entry.first) > 0) return false;
+    puller_.remove_peer(entry.second);
+    return true;
+  });
+  follow_settings();
+  origins_.update();
 }
 
 Relay::~Relay() = default;
 
 void Relay::poll_now() {
-  for (Import& import : imports_) import.poll();
+  for (auto& [path, import] : imports_) import.poll();
   puller_.poll_now();
   origins_.poll_now();
 }
@@ -96,7 +138,7 @@ void Relay::show(Published published) {
 
 bool Relay::is_at_rest() const {
   return intake_.is_settled() && !puller_.is_busy() && !origins_.is_busy() &&
-         std::ranges::none_of(imports_, &Import::is_busy);
+         std::ranges::none_of(imports_, [](const auto& entry) { return entry.second.is_busy(); });
 }
 
 void Relay::check_rest() {
@@ -132,7 +174,7 @@ void Relay::check_anchors() {
 
 std::vector<SourceStatus> Relay::sources() const {
   std::vector<SourceStatus> all;
-  for (const Import& import : imports_) all.push_back(import.status());
+  for (const auto& [path, import] : imports_) all.push_back(import.status());
   for (const auto& [id, peer] : puller_.peers()) all.push_back(peer.status());
   std::ranges::move(origins_.status(), std::back_inserter(all));
   return all;

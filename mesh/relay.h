@@ -35,6 +35,8 @@ class Relay {
   Alerts& alerts() { return alerts_; }
   const std::shared_ptr<store::Store>& store() const { return store_; }
 
+  /// Takes the TALs, the sources and the poll intervals from `next`. The rest cannot change.
+  void reconfigure(const Settings& next);
   void poll_now();
   /// `done` gets the number of manifests that `target` named, or the fault, once that is committed.
   void forget(std::string target, std::function<void(std::size_t, const std::string& fault)> done);
@@ -58,6 +60,7 @@ class Relay {
   std::vector<SourceStatus> sources() const;
 
  private:
+  void follow_settings();
   void on_outcome(Outcome outcome);
   void show(Published published);
   void check_rest();
@@ -74,7 +77,8 @@ class Relay {
   SourceIds ids_;
   Puller puller_;
   Origins origins_;
-  std::list<Import> imports_;
+  std::map<store::Path, Import> imports_;
+  std::map<std::string, SourceId> named_peers_;
 
   std::vector<std::function<void(const View&)>> view_listeners_;
   Task rest_listener_;

@@ -7,6 +7,7 @@
 
 #include "node/json.h"
 #include "node/platform/key_files.h"
+#include "node/platform/service_manager.h"
 #include "node/routes/router.h"
 #include "node/version.h"
 
@@ -15,6 +16,11 @@ namespace {
 
 constexpr std::chrono::seconds drain_time{3};
 constexpr std::chrono::seconds farewell_time{1};
+
+constexpr auto reloadable_options = std::to_array<std::string_view>(
+    {"tal", "ta-cert", "import", "peer", "origins", "rrdp", "rsync", "allow-private-hosts",
+     "poll-interval", "peer-poll-interval", "tls-cert", "tls-key", "mesh-key", "join", "ban",
+     "log-level", "log-format", "access-log"});
 
 store::FileLock lock_state(const StateFolder& state) {
   auto lock = state.try_lock();
@@ -100,6 +106,7 @@ Daemon::Daemon(Arguments arguments)
           [this](const std::string& request, const auto& reply) { on_control(request, reply); }) {}
 
 void Daemon::run() {
+  as_usage("--access-log", [&] { node_.access_log().open(config_.access_log); });
   for (const http::Endpoint& endpoint : server_.endpoints()) {
     log_.info("erikmesh {} {}: {} {}", version(), config_.name,
               endpoint.tag == admin_endpoint ? "operator's routes on" : "listening on",
@@ -110,6 +117,7 @@ void Daemon::run() {
   node_.count_sockets_with([this] { return count_sockets(); });
   const http::Url& listening = server_.endpoints().front().url;
   node_.start(listening.str(), gossip_settings(config_, state_, listening));
+  notify_service_manager("READY=1");
   platform_.loop.run();
 }
 
@@ -138,7 +146,37 @@ void Daemon::on_control(const std::string& request, const ControlSocket::Reply& 
   });
 }
 
+void Daemon::reload() {
+  Config next = load_config(arguments_);
+  node_.access_log().open(next.access_log);
+  log_.configure(next.log);
+  if (next.tls) server_.set_tls(*next.tls);
+  node_.relay().reconfigure(next.relay);
+  const bool is_member = !next.admittance.keys.empty();
+  if (is_member && node_.gossip() != nullptr) node_.gossip()->set_admittance(next.admittance);
+
+  const Options running = serve_options(config_);
+  const Options wanted = serve_options(next);
+  for (const Option& option : wanted.all()) {
+    const bool is_applied = std::ranges::count(reloadable_options, option.name) > 0 &&
+                            (option.name != "mesh-key" || is_member == (node_.gossip() != nullptr));
+    if (!is_applied && option.get() != running.find(option.name)->get()) {
+      log_.warning("{} has changed, which takes a restart", option.name);
+    }
+  }
+  log_.info("reloaded the configuration");
+}
+
 void Daemon::on_hangup() {
+  if (shutting_down_) return;
+  try {
+    reload();
+    node_.relay().alerts().clear_all(mesh::AlertKind::reload_failed);
+  } catch (const std::runtime_error& fault) {
+    node_.relay().alerts().raise(
+        mesh::AlertKind::reload_failed, "",
+        fmt::format("{}; the configuration stays as it was", fault.what()));
+  }
   node_.relay().poll_now();
 }
 
@@ -148,6 +186,7 @@ void Daemon::shut_down() {
     return;
   }
   log_.info("shutting down");
+  notify_service_manager("STOPPING=1");
   if (node_.gossip() == nullptr) {
     drain();
     return;

@@ -21,6 +21,8 @@ class Daemon {
  private:
   void on_control(const std::string& request, const ControlSocket::Reply& reply);
   SocketCounts count_sockets();
+  /// Throws, having changed nothing, if the new configuration is bad.
+  void reload();
   void on_hangup();
   void shut_down();
   void drain();

@@ -1,5 +1,6 @@
 #include "node/node.h"
 
+#include "node/monitor/monitor.h"
 #include "node/routes/router.h"
 
 namespace node {
@@ -24,6 +25,8 @@ Node::Node(const mesh::Environment& environment, mesh::Settings settings, NodeOp
                    [this](const store::StoreError& error) { report_read_failure(error); }),
       report_pause_(environment.runtime) {}
 
+Node::~Node() = default;
+
 std::unique_ptr<http::Handler> Node::make_handler() {
   return std::make_unique<Router>(*this);
 }
@@ -31,6 +34,7 @@ std::unique_ptr<http::Handler> Node::make_handler() {
 void Node::start(std::string url, std::optional<mesh::GossipSettings> gossip) {
   url_ = std::move(url);
   if (gossip) gossip_ = std::make_unique<mesh::Gossip>(relay_, std::move(*gossip));
+  monitor_ = std::make_unique<Monitor>(*this);
   if (!options_.spool.folder.empty()) recorder_ = std::make_unique<Recorder>(*this, options_.spool);
 }
 

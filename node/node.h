@@ -6,6 +6,7 @@
 
 #include "http/server/handler.h"
 #include "mesh/gossip/gossip.h"
+#include "node/routes/access_log.h"
 #include "node/routes/bulk_routes.h"
 #include "node/routes/ccr_route.h"
 #include "node/routes/compressor.h"
@@ -35,9 +36,14 @@ struct SocketCounts {
   std::uint64_t requests_sent = 0;
 };
 
+class Monitor;
+
 class Node {
  public:
   Node(const mesh::Environment& environment, mesh::Settings settings, NodeOptions options);
+  Node(const Node&) = delete;
+  Node& operator=(const Node&) = delete;
+  ~Node();
 
   /// One for each serving thread. It must not outlive the node.
   std::unique_ptr<http::Handler> make_handler();
@@ -51,6 +57,8 @@ class Node {
   mesh::Relay& relay() { return relay_; }
   /// Null unless the node is a member. On its loop only.
   mesh::Gossip* gossip() { return gossip_.get(); }
+  Monitor& monitor() { return *monitor_; }
+  AccessLog& access_log() { return access_log_; }
   GossipRoute& gossip_route() { return gossip_route_; }
   BulkRoutes& bulk_routes() { return bulk_routes_; }
   CcrRoute& ccr_route() { return ccr_route_; }
@@ -79,6 +87,8 @@ class Node {
   BulkRoutes bulk_routes_;
   CcrRoute ccr_route_{relay_};
   std::unique_ptr<Recorder> recorder_;
+  std::unique_ptr<Monitor> monitor_;
+  AccessLog access_log_;
   std::list<Traffic> traffic_;
   std::function<SocketCounts()> count_sockets_;
   std::atomic<bool> reporting_ = false;

@@ -19,3 +19,8 @@ erikmesh_sources(erikmesh-tests rpki store mesh sim e2e interop)
 target_link_libraries(erikmesh-tests PRIVATE test_support Catch2::Catch2WithMain)
 add_dependencies(erikmesh-tests erikmesh erikmesh-rsync erikmesh-sim)
 catch_discover_tests(erikmesh-tests PROPERTIES SKIP_REGULAR_EXPRESSION "SKIPPED:")
+
+add_executable(erikmesh-bench EXCLUDE_FROM_ALL bench/main.cpp)
+erikmesh_sources(erikmesh-bench bench)
+target_link_libraries(erikmesh-bench PRIVATE test_support)
+add_dependencies(erikmesh-bench erikmesh erikmesh-sim)

@@ -13,13 +13,17 @@ constexpr std::string_view members_note = "members";
 /// A link that is no longer needed stays this long, while the rings settle and its pulls end.
 constexpr Duration link_linger = 3s;
 
+std::uint32_t interest_of(const Policy& policy) {
+  return static_cast<std::uint32_t>(
+      slice_of({rpki::sha256(rpki::as_bytes(fingerprint(policy))).bytes}));
+}
+
 RecordFields first_record(const Context& context, const Identity& identity,
                           const GossipSettings& settings) {
-  const MemberId policy{rpki::sha256(rpki::as_bytes(fingerprint(context.settings.policy))).bytes};
   return {.id = identity.id(),
           .version = {0, static_cast<std::uint32_t>(
                              context.runtime.random_below(std::uint64_t{1} << 32U))},
-          .interest = static_cast<std::uint32_t>(slice_of(policy)),
+          .interest = interest_of(context.settings.policy),
           .name = settings.name,
           .url = settings.url};
 }
@@ -63,6 +67,10 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
 }
 
 void Gossip::set_admittance(const Admittance& admittance) {
+  if (const auto interest = interest_of(context_.settings.policy);
+      interest != members_.self().interest) {
+    members_.restate([&](RecordFields& self) { self.interest = interest; });
+  }
   members_.set_banned(admittance.banned);
   for (const auto& [link, neighbour] : std::map(switchboard_.neighbours())) {
     if (members_.is_banned(neighbour.record.id)) switchboard_.part(link, Goodbye::Reason::banned);

@@ -30,6 +30,7 @@ class Gossip {
   Gossip(Relay& relay, GossipSettings settings);
 
   GossipAnswer answer(const GossipPost& post) { return switchboard_.answer(post); }
+  /// Also takes note of new TALs.
   void set_admittance(const Admittance& admittance);
   /// Tells the mesh, and calls `done` when that is on its way.
   void leave(Task done);

@@ -10,6 +10,8 @@
 
 namespace mesh {
 
+/// Whom `self` dials, of these.
+std::set<MemberId> ring_successors(const Record& self, std::span<const Record* const> others);
 /// `usable` leaves out members that this node has failed to reach; the one after is taken instead.
 std::set<MemberId> ring_successors(const Members& members,
                                    const std::function<bool(const Member&)>& usable);

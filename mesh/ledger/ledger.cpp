@@ -328,9 +328,12 @@ void Ledger::update_segments(Published& published, const std::map<rpki::Fqdn, Fi
                 [&](const auto& entry) { return !published.heads.contains(entry.first); });
   for (const auto& [fqdn, head] : published.heads) {
     auto& segments = published.segments[fqdn];
-    if (const auto found = finds.find(fqdn); found != finds.end()) {
+    const auto found = finds.find(fqdn);
+    // A tree's first contents are the snapshot's job. In a segment, they would cost a client that
+    // is a few minutes behind the whole repository.
+    if (found != finds.end() && segments && complete_) {
       segments = with_finds(segments, found->second, time);
-    } else if (!segments) {
+    } else if (found != finds.end() || !segments) {
       segments = with_finds(segments, {{head.current}, head.current, head.time}, time);
     }
     segments = without_expired(segments, time, grace_);
@@ -409,6 +412,13 @@ void Ledger::remove_source(SourceId source) {
 void Ledger::set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder) {
   folders_[source] = std::move(folder);
   if (session_) session_->gate.on_rescan();
+}
+
+void Ledger::set_tals(const std::vector<rpki::Tal>& tals) {
+  session_.reset();
+  policy_.tals = tals;
+  anchors_ = Anchors(tals);
+  open_session();
 }
 
 void Ledger::offer_anchor(const store::Object& certificate, std::string_view origin) {

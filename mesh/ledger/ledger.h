@@ -62,6 +62,8 @@ class Ledger {
   /// Rises each time that uncommitted changes may have been lost.
   std::uint64_t epoch() const { return epoch_; }
   PeerTrees& trees() { return trees_; }
+  /// Everything is judged again.
+  void set_tals(const std::vector<rpki::Tal>& tals);
   /// Logs why it is of no use, if so, under the name `origin`.
   void offer_anchor(const store::Object& certificate, std::string_view origin);
   /// From a peer's list, which may well have anchors that are not ours.

@@ -40,6 +40,11 @@ void remove_other_mirrors(const store::Path& mirrors, const std::set<store::Path
   }
 }
 
+/// A TAL with other URIs is another origin, though its key be the same.
+std::string name_of_anchor(const rpki::Tal& tal) {
+  return rpki::sha256(rpki::as_bytes(rpki::format_tal(tal))).hex();
+}
+
 }  // namespace
 
 Origins::Origins(OriginParts parts, SourceIds& ids, Task on_rest)
@@ -75,7 +80,7 @@ std::map<Origins::Key, Party> Origins::wanted() const {
   if (!settings.origins) return keys;
 
   for (const rpki::Tal& tal : settings.policy.tals)
-    keys[{Kind::anchor, tal.key.id().hex()}] = Party::named;
+    keys[{Kind::anchor, name_of_anchor(tal)}] = Party::named;
   const Party party = settings.allow_private_hosts ? Party::named : Party::stranger;
   for (const Repository& repository : repositories_) {
     if (!repository.notification.empty())
@@ -108,8 +113,7 @@ void Origins::update() {
 
 void Origins::add(const Key& key, Party party) {
   const std::vector<rpki::Tal>& tals = context_.settings.policy.tals;
-  const auto tal = std::ranges::find(tals, key.name,
-                                     [](const rpki::Tal& known) { return known.key.id().hex(); });
+  const auto tal = std::ranges::find(tals, key.name, name_of_anchor);
   const auto earlier = dropped_.extract(key);
   Entry& entry =
       entries_

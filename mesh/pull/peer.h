@@ -37,6 +37,10 @@ class Peer {
   Request request(std::string_view path, std::uint64_t max_size) const;
 
   void poll();
+  void forget_anchors() {
+    anchors_tag_.reset();
+    anchors_seen_.clear();
+  }
   /// More FQDNs are needed than at the last poll.
   void on_needs_grown();
   /// News by gossip.

@@ -83,6 +83,10 @@ void Puller::on_outcome(Outcome& outcome) {
   fetcher_.apply(std::move(outcome.wants));
 }
 
+void Puller::forget_anchors() {
+  for (auto& [id, peer] : peers_) peer.forget_anchors();
+}
+
 void Puller::poll_now() {
   for (auto& [id, peer] : peers_) {
     peer.health().forgive_failures();

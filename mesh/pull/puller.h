@@ -23,6 +23,8 @@ class Puller {
 
   void on_outcome(Outcome& outcome);
   void poll_now();
+  /// The TALs have changed, so the next polls fetch trust anchors that were of no use before.
+  void forget_anchors();
 
   bool needs(const rpki::Fqdn& fqdn) const;
   bool is_fetching() const { return fetcher_.is_busy() || prefetcher_.is_busy(); }

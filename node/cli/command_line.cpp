@@ -8,6 +8,7 @@
 #include <CLI/Formatter.hpp>
 #include <sys/resource.h>
 
+#include "node/cli/manual.h"
 #include "node/config/values.h"
 #include "node/version.h"
 
@@ -89,6 +90,9 @@ int parse_and_run(const Program& program, std::span<char*> argv) {
   root.allow_extras();
   root.get_formatter()->column_width(34);
   root.set_version_flag("--version", fmt::format("{} {}", program.name, version()));
+  const CLI::Option* man = root.add_flag("--man")->description("Print the man page");
+  const CLI::Option* completion =
+      root.add_flag("--bash-completion")->description("Print the completion script");
   std::vector<CLI::App*> apps;
   std::vector<std::string> words;
   for (const Command& command : program.commands) {
@@ -104,6 +108,10 @@ int parse_and_run(const Program& program, std::span<char*> argv) {
     throw UsageError(error.what());
   }
 
+  if (*man || *completion) {
+    fmt::print("{}", *man ? man_page(program) : bash_completion(program));
+    return 0;
+  }
   if (root.remaining_size() > 0) reject_word(root.remaining().front(), words, program.name);
   for (std::size_t i = 0; i < apps.size(); ++i) {
     const Command& command = program.commands[i];

@@ -7,6 +7,7 @@ namespace node {
 
 Command serve_command();
 Command config_command();
+Command status_command();
 Command keygen_command();
 Command fetch_command();
 Command diff_command();

@@ -34,6 +34,7 @@ struct Config : PullConfig {
   std::uint64_t cache_bytes = 64U << 20U;
   http::ServerLimits server_limits;
 
+  store::Path access_log;
   std::string rsync_program = "rsync";
   SpoolOptions spool;
 

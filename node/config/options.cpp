@@ -151,6 +151,8 @@ Options serve_options(Config& config) {
   options.duration("spool-retention", "How long to keep a day after it has ended; 0s for ever",
                    config.spool.retention, parse_duration);
   add_log_options(options, config.log);
+  options.path("access-log", "FILE", "Log each request here; SIGHUP opens it anew",
+               config.access_log);
   add_limit_options(options, config.relay.limits);
   return options;
 }

@@ -1,7 +1,7 @@
 #include "node/routes/router.h"
 
 #include "mesh/paths.h"
-#include "node/status.h"
+#include "node/monitor/monitor.h"
 
 namespace node {
 namespace {
@@ -10,14 +10,6 @@ http::ResponsePtr method_not_allowed(std::string_view allowed) {
   http::Response response = *http::plain_response(405, "method not allowed");
   response.headers.add("allow", allowed);
   return std::make_shared<http::Response>(std::move(response));
-}
-
-http::ResponsePtr fresh_response(std::string_view media_type, std::string_view body) {
-  return std::make_shared<http::Response>(
-      http::Response{.headers = {{"content-type", media_type},
-                                 {"cache-control", "no-store"},
-                                 {"x-content-type-options", "nosniff"}},
-                     .body = rpki::to_bytes(rpki::as_bytes(body))});
 }
 
 }  // namespace
@@ -37,9 +29,11 @@ http::ResponsePtr Router::handle(http::Exchange& exchange) {
   }
 }
 
-void Router::on_response(const http::Request& /*request*/, const http::Address& /*client*/,
+void Router::on_response(const http::Request& request, const http::Address& client,
                          const http::Response& response) {
   traffic_.count(response);
+  if (AccessLog& log = node_.access_log(); log.is_on())
+    log.write(request, client, response, node_.runtime().wall_seconds());
 }
 
 http::ResponsePtr Router::route(http::Exchange& exchange) {
@@ -61,16 +55,14 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
 }
 
 http::ResponsePtr Router::route_for_operator(http::Exchange& exchange) {
-  if (exchange.request().path() != "/api/v1/status") return http::plain_response(404, "not found");
+  if (!Monitor::serves(exchange.request().path())) return http::plain_response(404, "not found");
   if (!is_operator(exchange)) {
     return http::plain_response(403, node_.options().has_admin_endpoint
                                          ? "this route is served on the admin-listen address"
                                          : "this route is for loopback clients; see admin-listen");
   }
-  node_.runtime().post([&node = node_, reply = exchange.defer()] {
-    gather_status(node, [reply](const Json& status) {
-      reply(fresh_response("application/json", to_text(status)));
-    });
+  node_.runtime().post([&node = node_, request = exchange.request(), reply = exchange.defer()] {
+    node.monitor().answer(request, reply);
   });
   return nullptr;
 }

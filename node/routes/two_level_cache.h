@@ -51,7 +51,7 @@ class TwoLevelCache {
     std::size_t bytes;
   };
   struct Hash : std::hash<std::string_view> {
-    using is_transparent = void;  // NOLINT(readability-identifier-naming): the standard's name.
+    using is_transparent = void;
   };
   using Table = std::unordered_map<std::string, Entry, Hash, std::equal_to<>>;
 

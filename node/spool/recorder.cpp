@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "node/metrics.h"
+#include "node/monitor/metrics.h"
 #include "store/unspooled.h"
 
 namespace node {

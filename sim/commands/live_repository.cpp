@@ -16,7 +16,8 @@ RpkiOptions live_rpki_options(const LiveOptions& options, const http::Url& url,
                               const std::string& notification_url) {
   RpkiOptions rpki{.host = options.host, .key_seed = options.seed};
   if (!url.secure) return rpki;
-  rpki.https_uri = url.str() + "/ta.cer";
+  // rpki-client wants one file name in all of a TAL's URIs.
+  rpki.https_uri = fmt::format("{}/{}.cer", url.str(), rpki.name);
   for (const std::string& host : host_names(rpki, options.shape.fqdns))
     rpki.notifications[host] = notification_url;
   return rpki;
@@ -41,7 +42,8 @@ LiveRepository::LiveRepository(node::Platform& platform, const LiveOptions& opti
   const std::vector<FileChange> files = rpki_.publish();
   write_changes(files, folder_ / "tree");
   publisher_->publish(files);
-  publisher_->add_file("/ta.cer", rpki_.files().at(rpki_.anchor().certificate_uri()));
+  publisher_->add_file(fmt::format("/{}.cer", rpki_.options().name),
+                       rpki_.files().at(rpki_.anchor().certificate_uri()));
   store::write_file(tal_file(), rpki::as_bytes(rpki_.tal_text()));
   if (rate_ > 0) timer_.start(std::chrono::seconds(1), [this] { step(); });
 }

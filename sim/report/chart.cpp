@@ -149,16 +149,6 @@ std::string draw_series(const Series& series, const char* colour, const Scale& x
 
 }  // namespace
 
-std::string escape_markup(std::string_view text) {
-  std::string escaped;
-  for (const char c : text) {
-    escaped += std::string_view("<>&\"").find(c) == std::string_view::npos
-                   ? std::string(1, c)
-                   : fmt::format("&#{};", static_cast<int>(c));
-  }
-  return escaped;
-}
-
 std::string short_number(double value) {
   for (const char* suffix : {"", "k", "M"}) {
     if (std::abs(value) < 999.5) return fmt::format("{:.3g}{}", value, suffix);

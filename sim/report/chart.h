@@ -4,7 +4,11 @@
 #include <string>
 #include <vector>
 
+#include "node/monitor/markup.h"
+
 namespace sim {
+
+using node::escape_markup;
 
 struct Axis {
   std::string label;
@@ -37,7 +41,6 @@ struct Chart {
 
 std::string to_svg(const Chart& chart);
 
-std::string escape_markup(std::string_view text);
 /// Three significant digits, with k, M or G.
 std::string short_number(double value);
 

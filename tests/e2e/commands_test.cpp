@@ -20,7 +20,7 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
            {sound + Args{"--pear", "http://127.0.0.1:1"}, "--peer"},
            {sound + Args{"--peer", "ftp://127.0.0.1"}, "--peer"},
            {sound + Args{"--poll-interval", "60"}, "--poll-interval"},
-           {sound + Args{"--at", "noon"}, "RFC 3339"},
+           {sound + Args{"--at", "noon"}, "such as 2023-08-04T12:00:00Z"},
            {sound + Args{"--listen", "https://127.0.0.1:0"}, "--tls-cert"},
            {sound + Args{"--join", "http://127.0.0.1:1"}, "--mesh-key"},
            {sound + Args{"--mesh-key", file("bad.key", "secret\n")}, "bad.key"},

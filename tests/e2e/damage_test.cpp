@@ -21,7 +21,7 @@ TEST_CASE("A flipped bit in the store is found by verify, is never served, and i
   spoiled.back() ^= 1;
   SECTION("in an object") {
     write_text(file, replaced(read_text(file), bytes, spoiled));
-    CHECK_THAT(erikmesh({"verify", "--state", node.state()}).output,
+    CHECK_THAT(erikmesh({"verify", "--state", node.state()}).errors,
                mentions(crl->hash().base64url()));
   }
   SECTION("in the file's header") {

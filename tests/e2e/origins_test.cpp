@@ -29,7 +29,7 @@ struct Hierarchy {
   Hierarchy() {
     repo.rpki.issue_all();
     publish();
-    top->add_file("/ta.cer", repo.rpki.files().at(repo.rpki.anchor().certificate_uri()));
+    top->add_file("/test.cer", repo.rpki.files().at(repo.rpki.anchor().certificate_uri()));
     web.otherwise([this](const http::Request& request) {
       const http::ResponsePtr response = top->answer(request);
       return response ? response : middle->answer(request);
@@ -57,7 +57,7 @@ struct Hierarchy {
        .notifications = {{hosts[0], top.emplace(web.url() + "/top", hosts[0]).notification_url()},
                          {hosts[1],
                           middle.emplace(web.url() + "/middle", hosts[1]).notification_url()}},
-       .https_uri = web.url() + "/top/ta.cer"}};
+       .https_uri = web.url() + "/top/test.cer"}};
   TestCa& by_rrdp = add_child(repo.ca, hosts[1]);
   TestCa& by_rsync = add_child(by_rrdp, hosts[2]);
 
@@ -125,7 +125,7 @@ TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answ
   const std::string url = world.top->notification_url();
   REQUIRE(eventually([&] { return source_named(node, url)["state"] == "failing"; }));
   CHECK_THAT(source_named(node, url)["last_error"], mentions("--allow-private-hosts"));
-  CHECK(world.web.take_requests() == Args{"/top/ta.cer"});
+  CHECK(world.web.take_requests() == Args{"/top/test.cer"});
 
   // The guard that stands behind the name's: the address that the look-up gave.
   node::Platform platform{node::PullConfig{.ca_file = world.tls.certificate}};

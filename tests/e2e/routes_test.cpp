@@ -115,9 +115,10 @@ TEST_CASE("The anchors and the CCR say what is served") {
   const Daemon node(repo.import());
   node.heads_when_ready();
   const rpki::RsyncUri anchor = repo.rpki.anchor().certificate_uri();
-  CHECK(Json::parse(curl(node.url() + "/api/v1/anchors").body) ==
-        Json::array({Json{{"uris", {anchor.str()}},
-                          {"hash", repo.files().at(std::string(anchor.tree_path()))}}}));
+  CHECK(
+      nlohmann::json::parse(curl(node.url() + "/api/v1/anchors").body) ==
+      nlohmann::json::array({nlohmann::json{
+          {"uris", {anchor.str()}}, {"hash", repo.files().at(std::string(anchor.tree_path()))}}}));
 
   const rpki::Ccr ccr = rpki::decode_ccr(rpki::as_bytes(curl(node.url() + "/api/v1/ccr").body));
   CHECK(ccr.trust_anchors == std::vector{repo.rpki.anchor().key().id()});

@@ -250,6 +250,17 @@ TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind tak
   CHECK(requests.count("/ni/") < 10);
 }
 
+TEST_CASE("Segments hold what has changed, and not a new node's whole tree") {
+  Lab lab;
+  const VirtualNode& origin = lab.add_origin();
+  lab.ca.issue();
+  lab.publish();
+  const mesh::Segment first = origin.relay().view().get()->segments.begin()->second->front();
+  const auto hashes = first.log->first(first.count);
+  CHECK(std::ranges::count(hashes, lab.ca.manifest()->hash()) == 1);
+  CHECK(std::ranges::count(hashes, lab.sibling.manifest()->hash()) == 0);
+}
+
 TEST_CASE("A node that carries one FQDN validates through the others without serving them") {
   Lab lab;
   TestCa& hosted = lab.rpki.add_ca(lab.ca, {.host = "other.example.net"});

@@ -113,13 +113,17 @@ TEST_CASE("The RRDP snapshot is taken when deltas will not do, and the status sa
     repo.deltas.clear();
     reason = "gone back";
   }
-  SECTION("a delta that is missing or has another hash") {
-    reason = "delta-12.xml";
+  http::ResponsePtr in_place_of_delta;
+  SECTION("a missing delta") {
+    in_place_of_delta = http::plain_response(404, "gone");
+    reason = "delta 12: answered 404";
+  }
+  SECTION("a malformed delta") {
+    in_place_of_delta = http::plain_response(200, "<delta/>");
+    reason = "delta 12";
   }
   repo.notify();
-  if (reason == "delta-12.xml") {
-    repo.site.put("/delta-12.xml", http::plain_response(GENERATE(404, 200), "<delta/>"));
-  }
+  if (in_place_of_delta) repo.site.put("/delta-12.xml", in_place_of_delta);
   CHECK(repo.poll());
   CHECK(repo.is_current());
   CHECK_THAT(source_of(repo.node, repo.url).details["last_snapshot_reason"], mentions(reason));

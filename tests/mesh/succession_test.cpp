@@ -82,6 +82,7 @@ TEST_CASE("Under a new filename, a thisUpdate that is not later is a replay") {
 TEST_CASE("After forget, the manifest that conflicted is taken") {
   Held held(GENERATE(false, true));
   held.offer(rpki::Uint159(1), 1s);
+  held.feed(held.node);
   REQUIRE(serves(held.node, held.manifest));
   const std::vector<std::string> targets{held.sibling.manifest_uri().str(),
                                          held.sibling.directory().str(), "rpki.example.net"};

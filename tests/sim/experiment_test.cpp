@@ -120,9 +120,9 @@ TEST_CASE("Every fixed topology converges by polling") {
 
 TEST_CASE("A run whose mesh cannot agree in time exits 1 and names the seed") {
   const sim::TemporaryFolder out;
-  const sim::Finished run = erikmesh_sim({"run", "--nodes", "3", "--cas", "10", "--duration", "10s",
-                                          "--announcements=false", "--poll-interval", "1h",
-                                          "--settle", "30s", "--seed", "77", "--out", out.path()});
+  const sim::Finished run =
+      erikmesh_sim({"run", "--nodes", "3", "--cas", "10", "--duration", "10s", "--rtt", "1m",
+                    "--settle", "30s", "--seed", "77", "--out", out.path()});
   CHECK(run.status == 1);
   CHECK_THAT(run.output + run.errors, mentions("seed 77"));
 }

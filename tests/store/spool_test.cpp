@@ -1,4 +1,8 @@
 // Recording, compacting and restoring RPKISPOOL archives.
+#include <csignal>
+
+#include <sys/resource.h>
+
 #include "sim/ca/churn.h"
 #include "store/spool/archive_writer.h"
 #include "store/spool/names.h"
@@ -43,6 +47,23 @@ struct Recording : Lab {
 
   sim::TemporaryFolder spool;
   VirtualNode& node = add("a");
+};
+
+/// While it lives, writes fail as on a full disk once a file has this size.
+class FileSizeLimit {
+ public:
+  explicit FileSizeLimit(rlim_t bytes) {
+    std::ignore = std::signal(SIGXFSZ, SIG_IGN);
+    getrlimit(RLIMIT_FSIZE, &before_);
+    const rlimit limit{bytes, before_.rlim_max};
+    setrlimit(RLIMIT_FSIZE, &limit);
+  }
+  FileSizeLimit(const FileSizeLimit&) = delete;
+  FileSizeLimit& operator=(const FileSizeLimit&) = delete;
+  ~FileSizeLimit() { setrlimit(RLIMIT_FSIZE, &before_); }
+
+ private:
+  rlimit before_{};
 };
 
 std::string tar_of(const Path& file, const std::map<std::string, std::string>& members) {
@@ -165,17 +186,19 @@ TEST_CASE("A crash in mid-append costs no earlier member") {
 
 TEST_CASE("A full spool disk raises an alert, stops nothing, and loses no object") {
   Recording recording;
-  const Path hourly = recording.spool / "a/20260301T01-a.tar";
-  fs::create_symlink("/dev/full", hourly);
   recording.wait(61min);
+  const Path hourly = recording.spool / "a/20260301T01-a.tar";
+  const rpki::Bytes before = read_bytes(hourly);
+  std::optional<FileSizeLimit> full(before.size() + 2000);
   recording.change();
   const sim::Blob passing = recording.ca.manifest();
   recording.change();
-  recording.wait(50min);
+  recording.wait(55min);
+  full.reset();
+  CHECK(read_bytes(hourly) == before);
   CHECK(alerts_of(recording.node) == Args{"spool-failing"});
   CHECK(serves(recording.node, recording.ca));
 
-  fs::remove(hourly);
   recording.wait(15min);
   CHECK(alerts_of(recording.node).empty());
   CHECK_THAT(erikmesh({"spool", "list", recording.spool / "a/20260301T02-a.tar"}).output,

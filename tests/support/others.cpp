@@ -45,9 +45,12 @@ class Workplace {
   std::string stand_in() const { return folder_ / "stand-in"; }
 
   Validation run(const Args& command) const {
+    const auto start = std::chrono::steady_clock::now();
     const sim::Finished finished =
         sim::run_to_end((at_.empty() ? Args{} : Args{"faketime", at_}) + command, environment_);
-    Validation validation{.log = finished.output + finished.errors};
+    Validation validation{.log = finished.output + finished.errors,
+                          .seconds = mesh::to_seconds(std::chrono::duration_cast<mesh::Duration>(
+                              std::chrono::steady_clock::now() - start))};
     const std::string csv = read_text(folder_ / "out/csv");
     for (const std::string_view line : rpki::split(csv, '\n')) {
       const auto cells = rpki::split(line, ',');
@@ -65,7 +68,8 @@ class Workplace {
 
 }  // namespace
 
-Nginx::Nginx(const Path& root) : url_(fmt::format("http://127.0.0.1:{}", sim::free_port())) {
+Nginx::Nginx(const Path& root, const std::string& directives)
+    : url_(fmt::format("http://127.0.0.1:{}", sim::free_port())) {
   const std::string config =
       write_text(folder_ / "nginx.conf", fmt::format(R"(
     daemon off; master_process off; pid nginx.pid; events {{}}
@@ -73,9 +77,9 @@ Nginx::Nginx(const Path& root) : url_(fmt::format("http://127.0.0.1:{}", sim::fr
       access_log off; default_type application/octet-stream;
       client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t;
       scgi_temp_path t;
-      server {{ listen {}; root {}; }}
+      server {{ listen {}; root {}; {} }}
     }})",
-                                                     url_.substr(7), root.string()));
+                                                     url_.substr(7), root.string(), directives));
   process_.emplace(sim::Launch{
       {system_program("nginx"), "-p", folder_.path(), "-c", config, "-e", folder_ / "log"}});
   if (!eventually([&] { return curl(url_).status != 0; })) {
@@ -94,8 +98,15 @@ RsyncDaemon::RsyncDaemon(const Path& tree, const std::string& host) {
 
 Validation run_rpki_client(const ValidatorRun& run) {
   const Workplace place(run);
+  if (!run.cache.empty()) {
+    fs::copy(run.cache, place.path("cache"), fs::copy_options::recursive);
+    const rpki::RsyncUri anchor(rpki::parse_tal("test", read_bytes(run.tal)).uris.back());
+    write_text(place.path("cache/ta/test" / Path(anchor.filename())),
+               read_text(run.cache / anchor.tree_path()));
+  }
   Validation validation = place.run(
       Args{system_program("rpki-client"), "-c", "-t", place.tal(), "-d", place.path("cache")} +
+      (run.cache.empty() ? Args{} : Args{"-n"}) +
       (run.relays.empty() ? Args{} : Args{"-R", "-e", place.stand_in()}) + Args{place.path("out")});
   validation.cache = tree_at(place.path("cache"));
   return validation;

@@ -10,9 +10,11 @@ namespace test {
 /// Serves a folder as static files over HTTP/1.1.
 class Nginx {
  public:
-  explicit Nginx(const Path& root);
+  /// `directives` go into its one server block.
+  explicit Nginx(const Path& root, const std::string& directives = {});
 
   const std::string& url() const { return url_; }
+  int id() const { return process_->id(); }
 
  private:
   sim::TemporaryFolder folder_;
@@ -38,6 +40,8 @@ struct ValidatorRun {
   std::string at;
   /// For rpki-client without relays: the root for RRDP.
   std::string ca_file;
+  /// For rpki-client: a tree to validate, without fetching anything.
+  Path cache;
 };
 
 struct Validation {
@@ -46,6 +50,7 @@ struct Validation {
   /// What is in its cache afterwards; for rpki-client alone.
   Tree cache;
   std::string log;
+  double seconds = 0;
 };
 
 Validation run_rpki_client(const ValidatorRun& run);

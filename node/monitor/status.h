@@ -6,6 +6,8 @@
 
 namespace node {
 
+Json describe(const mesh::Refusal& refusal);
+
 /// On the node's loop. `done` is called there once the ledger has added its part.
 void gather_status(Node& node, std::function<void(const Json&)> done);
 

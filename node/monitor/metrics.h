@@ -1,7 +1,7 @@
 // The status, in Prometheus's text format.
 #pragma once
 
-#include "node/status.h"
+#include "node/monitor/status.h"
 
 namespace node {
 

@@ -1,4 +1,4 @@
-#include "node/status.h"
+#include "node/monitor/status.h"
 
 #include <numeric>
 
@@ -64,10 +64,7 @@ Json describe_sources(const std::vector<mesh::SourceStatus>& sources) {
 
 Json describe_refusals(const std::vector<mesh::Refusal>& refusals) {
   Json json = Json::array();
-  for (const mesh::Refusal& refusal : refusals) {
-    json.push_back(
-        {{"uri", refusal.uri}, {"hash", refusal.hash.base64url()}, {"reason", refusal.reason}});
-  }
+  for (const mesh::Refusal& refusal : refusals) json.push_back(describe(refusal));
   return json;
 }
 
@@ -145,6 +142,10 @@ Json describe_node(Node& node, const mesh::Survey& survey) {
 }
 
 }  // namespace
+
+Json describe(const mesh::Refusal& refusal) {
+  return {{"uri", refusal.uri}, {"hash", refusal.hash.base64url()}, {"reason", refusal.reason}};
+}
 
 void gather_status(Node& node, std::function<void(const Json&)> done) {
   node.relay().intake().ask<mesh::Survey>(

@@ -1,4 +1,4 @@
-#include "node/metrics.h"
+#include "node/monitor/metrics.h"
 
 #include "node/config/toml_file.h"
 #include "rpki/text.h"

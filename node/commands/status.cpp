@@ -1,0 +1,101 @@
+#include <thread>
+
+#include <fmt/format.h>
+
+#include "node/commands/commands.h"
+#include "node/commands/remote.h"
+#include "node/config/values.h"
+#include "node/monitor/agreement.h"
+#include "node/monitor/verdict.h"
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+/// A field, safe for a terminal.
+std::string shown(const Json& entry, const char* field) {
+  return rpki::printable(plain_text(entry.value(field, Json())), 1000);
+}
+
+void print_status(const Json& status, const Json& mesh, const std::vector<std::string>& troubles) {
+  fmt::print("{}: {}\n", shown(status, "name"),
+             troubles.empty() ? "all is well"
+                              : fmt::format("needs attention: {}", fmt::join(troubles, "; ")));
+  const auto section = [&](std::string_view title, const Json& entries, const auto& line_of) {
+    if (!entries.empty()) fmt::print("\n{}\n", title);
+    for (const Json& entry : entries) fmt::print("  {}\n", rpki::trim(line_of(entry)));
+  };
+  section("Alerts", status.at("alerts"), [](const Json& alert) {
+    return fmt::format("{}  {} {}", shown(alert, "kind"), shown(alert, "uri"),
+                       shown(alert, "message"));
+  });
+  section("Members", status.at("members"), [](const Json& member) {
+    return fmt::format("{:16} {:8} {:32} {}", shown(member, "name"), shown(member, "state"),
+                       shown(member, "url"), shown(member, "id"));
+  });
+  if (!mesh.at("fqdns").empty()) fmt::print("\nHeads\n");
+  for (const auto& fqdn : mesh.at("fqdns").items()) {
+    for (const Json& group : fqdn.value()) {
+      fmt::print("  {:32} {:8.8}  {}\n", rpki::printable(fqdn.key()), shown(group, "hash"),
+                 rpki::printable(describe_holders(group, 8), 1000));
+    }
+  }
+  section("Sources", status.at("sources"), [](const Json& source) {
+    return fmt::format("{:7} {:12} {}  {}", shown(source, "kind"), shown(source, "state"),
+                       shown(source, "name"),
+                       source.at("state") == "ok" ? "" : shown(source, "last_error"));
+  });
+  const Json& counts = status.at("counts");
+  fmt::print("\n{} valid CAs, {} refusals, {} on disk\n", shown(counts, "valid_cas"),
+             shown(counts, "refused"), about_size(counts.at("store_bytes")));
+}
+
+bool has_strange_head(const Json& mesh) {
+  return std::any_of(mesh.at("fqdns").begin(), mesh.at("fqdns").end(), [](const Json& groups) {
+    return std::any_of(groups.begin(), groups.end(),
+                       [](const Json& group) { return group.at("state") == "different"; });
+  });
+}
+
+int show_status(const Arguments& arguments) {
+  const std::string url = *arguments.read("url", parse_base_url);
+  Remote remote(arguments);
+  try {
+    const Json status = Json::parse(remote.get(url + "/api/v1/status"));
+    Json mesh = Json::parse(remote.get(url + "/api/v1/mesh"));
+    // One look cannot tell a member that is a moment ahead from one that is stuck.
+    if (mesh.at("agreed") == true && has_strange_head(mesh)) {
+      std::this_thread::sleep_for(Agreement::lead_allowed + std::chrono::milliseconds(100));
+      mesh = Json::parse(remote.get(url + "/api/v1/mesh"));
+    }
+    const std::vector<std::string> troubles = troubles_of(status, mesh);
+    if (arguments.is_on("--json")) {
+      Json all = status;
+      all["mesh"] = mesh;
+      all["troubles"] = troubles;
+      fmt::print("{}", to_text(all));
+    } else {
+      print_status(status, mesh, troubles);
+    }
+    return troubles.empty() ? 0 : 1;
+  } catch (const Json::exception&) {
+    throw std::runtime_error(url + ": its answer is not an erikmesh node's status");
+  }
+}
+
+}  // namespace
+
+Command status_command() {
+  return {.name = "status",
+          .summary = "Show a node's health; exit 1 if it needs attention",
+          .flags = {{.name = "url",
+                     .value = "URL",
+                     .help = "Where the operator's routes are",
+                     .required = true},
+                    json_flag(),
+                    ca_file_flag()},
+          .examples = {"erikmesh status http://127.0.0.1:8470"},
+          .run = show_status};
+}
+
+}  // namespace node

@@ -1,0 +1,94 @@
+#include "node/monitor/monitor.h"
+
+#include <numeric>
+
+#include "node/monitor/lookup.h"
+#include "node/monitor/metrics.h"
+#include "node/monitor/page.h"
+#include "node/monitor/status.h"
+#include "node/node.h"
+
+namespace node {
+namespace {
+
+constexpr std::chrono::seconds sample_spacing{10};
+constexpr std::size_t kept_samples = (std::chrono::hours(1) / sample_spacing) + 1;
+
+http::ResponsePtr fresh_response(std::string_view media_type, std::string_view body,
+                                 int status = 200) {
+  return std::make_shared<http::Response>(
+      http::Response{.status = status,
+                     .headers = {{"content-type", media_type},
+                                 {"cache-control", "no-store"},
+                                 {"x-content-type-options", "nosniff"}},
+                     .body = rpki::to_bytes(rpki::as_bytes(body))});
+}
+
+}  // namespace
+
+Monitor::Monitor(Node& node)
+    : node_(node),
+      agreement_(node.relay(), node.gossip(), node.options().name),
+      sampler_(node.runtime()) {
+  sample();
+}
+
+bool Monitor::serves(std::string_view path) {
+  return path == "/" || path == "/metrics" || path == "/api/v1/status" || path == "/api/v1/mesh" ||
+         path == "/api/v1/lookup";
+}
+
+void Monitor::answer(const http::Request& request, const http::Exchange::Reply& reply) {
+  const auto reply_json = [reply](const Json& json) {
+    reply(fresh_response("application/json", to_text(json), json.contains("error") ? 400 : 200));
+  };
+  const std::string_view path = request.path();
+  const std::string query = request.parameter("q").value_or("");
+  if (path == "/api/v1/status") {
+    gather_status(node_, reply_json);
+  } else if (path == "/api/v1/mesh") {
+    agreement_.survey(reply_json);
+  } else if (path == "/api/v1/lookup") {
+    look_up(node_.relay(), query, reply_json);
+  } else if (path == "/metrics") {
+    gather_status(node_, [reply](const Json& status) {
+      reply(fresh_response("text/plain; version=0.0.4; charset=utf-8", to_metrics(status)));
+    });
+  } else if (query.empty()) {
+    show_page(query, nullptr, reply);
+  } else {
+    look_up(node_.relay(), query,
+            [this, query, reply](const Json& found) { show_page(query, found, reply); });
+  }
+}
+
+void Monitor::show_page(const std::string& query, const Json& found,
+                        const http::Exchange::Reply& reply) {
+  agreement_.survey([=, this](const Json& mesh) {
+    gather_status(node_, [=, this](const Json& status) {
+      reply(status_page({status, mesh, rates(), query, found}));
+    });
+  });
+}
+
+void Monitor::sample() {
+  const auto requests = node_.traffic().requests;
+  samples_.push_back({node_.relay().view().get()->new_objects,
+                      std::accumulate(requests.begin(), requests.end(), std::uint64_t{0})});
+  if (samples_.size() > kept_samples) samples_.pop_front();
+  sampler_.start(sample_spacing, [this] { sample(); });
+}
+
+Json Monitor::rates() const {
+  const auto rate = [](std::uint64_t count) {
+    return static_cast<double>(count) / mesh::to_seconds(sample_spacing);
+  };
+  Json rates = Json::array();
+  for (std::size_t i = 1; i < samples_.size(); ++i) {
+    rates.push_back({{"objects", rate(samples_[i].objects - samples_[i - 1].objects)},
+                     {"requests", rate(samples_[i].requests - samples_[i - 1].requests)}});
+  }
+  return rates;
+}
+
+}  // namespace node

@@ -1,0 +1,55 @@
+#include "node/monitor/verdict.h"
+
+#include <fmt/core.h>
+
+namespace node {
+
+std::vector<std::string> troubles_of(const Json& status, const Json& mesh) {
+  std::vector<std::string> troubles;
+  if (status.at("ready") != true) troubles.emplace_back("not ready");
+  if (status.at("ready") == true && status.at("heads").empty())
+    troubles.emplace_back("nothing is served");
+  if (mesh.at("agreed") != true) troubles.emplace_back("the mesh is not in agreement");
+  const auto count = [&](const char* list, std::string_view what, const auto& is_bad) {
+    const auto number = std::count_if(status.at(list).begin(), status.at(list).end(), is_bad);
+    if (number > 0) troubles.push_back(fmt::format("{}: {}", what, number));
+  };
+  count("alerts", "alerts", [](const Json&) { return true; });
+  count("members", "members dead", [](const Json& member) { return member.at("state") == "dead"; });
+  // Some of the world's repositories are always down, and that is not this operator's to mend.
+  count("sources", "peers or imports in trouble", [](const Json& source) {
+    return source.at("kind") != "rrdp" && source.at("kind") != "rsync" &&
+           source.at("state") != "ok" && source.at("state") != "starting";
+  });
+  const Json& sources = status.at("sources");
+  if (!sources.empty() && std::all_of(sources.begin(), sources.end(), [](const Json& source) {
+        return source.at("state") == "failing";
+      })) {
+    troubles.emplace_back("every source is failing");
+  }
+  return troubles;
+}
+
+std::string describe_holders(const Json& group, std::size_t most_names) {
+  const Json& members = group.at("members");
+  std::string text = "the same as here";
+  if (group.at("state") == "behind")
+    text = fmt::format("behind by {} s", plain_text(group.at("seconds")));
+  if (group.at("state") == "different")
+    text = fmt::format("different for {} s", plain_text(group.at("seconds")));
+  if (group.at("state") == "same" && members.size() > most_names) {
+    return fmt::format("{}: {} members", text, members.size());
+  }
+  for (std::size_t i = 0; i < std::min(members.size(), most_names); ++i) {
+    text.append(i == 0 ? ": " : ", ").append(plain_text(members[i]));
+  }
+  if (members.size() > most_names) text += fmt::format(" and {} more", members.size() - most_names);
+  return text;
+}
+
+std::string plain_text(const Json& value) {
+  if (value.is_string()) return value.get<std::string>();
+  return value.is_null() ? "" : value.dump();
+}
+
+}  // namespace node

@@ -1,0 +1,33 @@
+#include "store/lookup.h"
+
+#include "rpki/manifest.h"
+#include "store/objects.h"
+#include "store/records.h"
+
+namespace store {
+
+Standing standing_of(Database& database, const rpki::Digest& hash) {
+  Query row = database.query("SELECT served, public FROM objects WHERE hash = ?", hash);
+  if (!row.next()) return Standing::absent;
+  if (row.integer(0) > 0) return Standing::served;
+  return row.integer(1) != 0 ? Standing::superseded : Standing::held;
+}
+
+std::vector<rpki::Digest> objects_at(Database& database, const rpki::RsyncUri& uri) {
+  std::vector<rpki::Digest> hashes;
+  for (const Anchor& anchor : load_anchors(database)) {
+    if (std::ranges::count(anchor.uris, uri.str()) > 0) hashes.push_back(anchor.hash);
+  }
+  for (const HeldManifest& held : load_held_under(database, uri.directory().str())) {
+    if (held.uri.directory() != uri.directory() || !load_point(database, held.hash)) continue;
+    if (held.uri == uri) hashes.push_back(held.hash);
+    const auto bytes = read_object(database, held.hash, Visibility::any);
+    if (!bytes) continue;
+    const rpki::ManifestContent manifest = rpki::read_manifest_content(*bytes);
+    if (const rpki::ManifestFile* file = manifest.find(uri.filename()))
+      hashes.push_back(file->hash);
+  }
+  return hashes;
+}
+
+}  // namespace store

@@ -1,0 +1,158 @@
+// What an operator sees of a node, and how one is reloaded.
+#include <csignal>
+
+#include "node/commands/commands.h"
+#include "rpki/text.h"
+#include "sim/ca/faults.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+Json look_up(const Daemon& node, const std::string& query) {
+  return Json::parse(
+      curl(node.url() + "/api/v1/lookup", {"-G", "--data-urlencode", "q=" + query}).body);
+}
+
+bool has_logged(const Daemon& node, const std::string& text) {
+  return eventually([&] { return node.log().find(text) != std::string::npos; });
+}
+
+}  // namespace
+
+TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmesh status") {
+  Repository repo;
+  const Daemon node(repo.import() + Args{"--log-format", "json"});
+  node.heads_when_ready();
+  CHECK(erikmesh({"status", node.url()}).status == 0);
+  CHECK_THAT(curl(node.url()).body, mentions("All is well"));
+
+  repo.sibling.rename_manifest();
+  repo.rpki.anchor().issue();
+  repo.change(repo.sibling);
+  const std::string kind = "manifest-filename-changed";
+  REQUIRE(has_logged(node, kind));
+  const std::string log = node.log();
+  CHECK(Json::parse(log.substr(0, log.find('\n')))["level"] == "info");
+  CHECK_THAT(curl(node.url() + "/metrics").body,
+             mentions("erikmesh_alerts{kind=\"" + kind + "\"} 1\n"));
+  CHECK_THAT(curl(node.url()).body, mentions(kind));
+  const sim::Finished status = erikmesh({"status", node.url()});
+  CHECK(status.status == 1);
+  CHECK_THAT(status.output, mentions(kind));
+}
+
+TEST_CASE("erikmesh status tells when a member is stuck on another head") {
+  Repository repo;
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Daemon first(repo.import() + Args{"--mesh-key", key, "--name", "first"});
+  const Daemon second({"--tal", repo.tal, "--mesh-key", key, "--name", "second", "--join",
+                       first.url(), "--max-manifest-files", "3"});
+  REQUIRE(second.heads_when_ready() == first.heads_when_ready());
+  CHECK(Json::parse(erikmesh({"status", "--json", first.url()})
+                        .output)["mesh"]["fqdns"]["rpki.example.net"][0]["members"] ==
+        Json::array({"first", "second"}));
+
+  repo.change(repo.ca);
+  REQUIRE(eventually([&] { return erikmesh({"status", second.url()}).status == 1; }));
+  CHECK_THAT(erikmesh({"status", second.url()}).output,
+             mentions("not in agreement") && mentions("different for"));
+  CHECK_THAT(erikmesh({"status", first.url()}).output, mentions("behind by"));
+}
+
+TEST_CASE("A look-up says what is held, or why it was refused, and its text stays text") {
+  Repository repo;
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  const sim::Blob crl = repo.ca.files().at(repo.ca.crl_uri());
+  for (const std::string& query :
+       {repo.ca.crl_uri().str(), crl->hash().hex(), crl->hash().base64url()}) {
+    CHECK(look_up(node, query)["objects"].at(0)["hash"] == crl->hash().base64url());
+    CHECK(look_up(node, query)["objects"].at(0)["state"] == "served");
+  }
+  sim::inject(repo.rpki, repo.ca, sim::CaFault::revoked_manifest);
+  repo.publish();
+  REQUIRE(has_logged(node, "revoked"));
+  CHECK_THAT(look_up(node, repo.ca.manifest_uri().str())["refusals"].dump(), mentions("revoked"));
+  CHECK(look_up(node, "nonsense").contains("error"));
+  CHECK_THAT(curl(node.url() + "/?q=%22%3E%3Cimg%20src=x%3E").body,
+             mentions("&#60;img") && !mentions("<img"));
+}
+
+TEST_CASE("SIGHUP takes up new TALs and sources, and keeps the old if the new are bad") {
+  const Repository first;
+  const Repository second({.name = "second", .host = "second.example.net", .key_seed = 2});
+  const Daemon peer(second.import());
+  peer.heads_when_ready();
+  const std::string config = first.folder / "a.toml";
+  write_text(config, "tal = 'test.tal'\nimport = 'tree'\n");
+  const Daemon node({"--config", config});
+  const Json before = node.heads_when_ready();
+  const auto reload = [&](const std::string& text) {
+    write_text(config, text);
+    node.signal(SIGHUP);
+  };
+
+  reload("tal = 'absent.tal'\n");
+  REQUIRE(has_logged(node, "absent.tal"));
+  CHECK(node.status()["alerts"].at(0)["kind"] == "reload-failed");
+  CHECK(node.heads() == before);
+
+  const std::string sources = fmt::format("import = 'tree'\npeer = '{}'\n", peer.url());
+  reload(sources + "tal = 'test.tal'\nthreads = 2\n");
+  CHECK(has_logged(node, "threads has changed, which takes a restart"));
+  reload(sources + fmt::format("tal = ['test.tal', '{}']\n", second.tal));
+  CHECK(eventually([&] { return node.heads().size() == 2; }));
+  reload(sources + fmt::format("tal = '{}'\n", second.tal));
+  CHECK(eventually([&] { return node.heads() == peer.heads(); }));
+  reload("tal = 'test.tal'\nimport = 'tree'\n");
+  CHECK(eventually([&] { return node.heads() == before; }));
+  CHECK(node.status()["alerts"].empty());
+  CHECK(node.status()["sources"].size() == 1);
+}
+
+TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the access log anew") {
+  const Repository repo;
+  const TlsFiles tls(repo.folder.path());
+  const std::string url = fmt::format("https://localhost:{}", sim::free_port());
+  const std::string key = repo.folder / "mesh.key";
+  const std::string access = repo.folder / "access.log";
+  erikmesh({"keygen", key});
+  const Daemon node(repo.import() + Args{"--listen", url, "--tls-cert", tls.certificate,
+                                         "--tls-key", tls.key, "--mesh-key", key, "--access-log",
+                                         access});
+  node.heads_when_ready();
+  const TlsFiles renewed(repo.folder.path());
+  CHECK(curl(url + "/healthz", {"--cacert", renewed.certificate}).status == 0);
+  std::filesystem::remove(key);
+  erikmesh({"keygen", key});
+  std::filesystem::rename(access, access + ".1");
+
+  node.signal(SIGHUP);
+  REQUIRE(has_logged(node, "reloaded"));
+  CHECK(curl(url + "/healthz", {"--cacert", renewed.certificate, "-A", "a\tb"}).status == 200);
+  CHECK_THAT(read_text(access), mentions(R"("GET /healthz" 200 6 "-" "a\\x09b")"));
+  const Daemon joiner({"--tal", repo.tal, "--mesh-key", key, "--join", node.url()});
+  CHECK(joiner.heads_when_ready() == node.heads());
+}
+
+TEST_CASE("Each command has help with an example, and is in the man page and the completion") {
+  const sim::TemporaryFolder folder;
+  const std::string man = erikmesh({"--man"}).output;
+  for (const node::Command& command : node::erikmesh_program().commands) {
+    CAPTURE(command.name);
+    const auto words = rpki::split(command.name, ' ');
+    CHECK_THAT(erikmesh(Args(words.begin(), words.end()) + Args{"--help"}).output,
+               mentions("Example") && mentions("erikmesh " + command.name));
+    CHECK_THAT(man, mentions(".SS \\&" + command.name + "\n"));
+  }
+  const std::string script =
+      write_text(folder / "completion", erikmesh({"--bash-completion"}).output + R"(
+    try() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _erikmesh "$1" "${!#}"; echo "${COMPREPLY[*]}"; }
+    try erikmesh ke; try erikmesh spool re; try erikmesh serve --origins --mesh)");
+  CHECK(must_run({"bash", script}) == "keygen\nrestore\n--mesh-key\n");
+}
+
+}  // namespace test
