@@ -80,6 +80,7 @@ add_subdirectory(http)
 add_subdirectory(mesh)
 add_subdirectory(node)
 add_subdirectory(sim)
+add_subdirectory(configs/packaging)
 
 if(BUILD_TESTING)
   enable_testing()

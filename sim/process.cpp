@@ -47,10 +47,11 @@ bool claim_port(std::uint16_t port) {
   const int claim = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
   const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
   const http::Address address = http::Address::parse("127.0.0.1", port).value_or(http::Address());
-  const bool is_free = bind(claim, reinterpret_cast<sockaddr*>(&name), sizeof name) == 0 &&
+  const bool is_free = claim >= 0 && probe >= 0 &&
+                       bind(claim, reinterpret_cast<sockaddr*>(&name), sizeof name) == 0 &&
                        bind(probe, address.raw(), address.size()) == 0;
-  close(probe);
-  if (!is_free) close(claim);
+  if (probe >= 0) close(probe);
+  if (!is_free && claim >= 0) close(claim);
   return is_free;
 }
 

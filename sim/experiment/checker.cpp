@@ -170,7 +170,8 @@ void Checker::remove(const rpki::Digest& hash) {
 
 void Checker::count_children(const Truth::Manifest& manifest, int step) {
   for (const rpki::Digest& place : manifest.children) {
-    if ((certified_[place] += step) > 0) continue;
+    certified_[place] += step;
+    if (certified_[place] > 0) continue;
     certified_.erase(place);
     places_to_check_.insert(place);
   }

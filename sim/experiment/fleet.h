@@ -62,8 +62,8 @@ class Fleet {
   /// Adds a node and starts it.
   void join();
   /// A node runs while nothing holds it down.
-  void hold_down(std::size_t node, Halt how);
-  void release(std::size_t node);
+  void hold_down(std::size_t index, Halt how);
+  void release(std::size_t index);
 
   /// Whether all run, and serve the same heads with every change in them.
   bool agrees();
@@ -95,7 +95,7 @@ class Fleet {
   };
 
   std::vector<std::size_t> contacts_of(std::size_t node);
-  void start(std::size_t node);
+  void start(std::size_t index);
 
   const Scenario& scenario_;
   Deployment& deployment_;

@@ -106,6 +106,14 @@ TEST_CASE("inspect decodes files and URLs, and names what it cannot") {
   CHECK_THAT(run.output, mentions("rsync://"));
 }
 
+TEST_CASE("Times are UTC, whatever the local zone") {
+  const Repository repo;
+  const sim::Finished run = sim::run_to_end({sim::sibling_program("erikmesh"), "inspect",
+                                             Path(repo.tree) / repo.ca.manifest_uri().tree_path()},
+                                            {{"TZ", "FAR-13"}});
+  CHECK_THAT(run.output, mentions(rpki::to_rfc3339(repo.ca.this_update())));
+}
+
 TEST_CASE("A state folder takes one node, and a newer schema is refused by name") {
   const Repository repo;
   Daemon node(repo.import());

@@ -273,6 +273,19 @@ TEST_CASE("A limit prunes only the branch that exceeds it") {
   CHECK(serves(node, lab.sibling));
 }
 
+TEST_CASE("A CA that would bring one repository too many is left out") {
+  Lab lab;
+  const TestCa& hosted = lab.rpki.add_ca(lab.ca, {.host = "other.example.net"});
+  lab.rpki.issue_all();
+  lab.publish();
+  VirtualNode& node = lab.add("limited");
+  node.settings.limits.repositories = GENERATE(1U, 2U);
+  node.start();
+  lab.feed(node);
+  CHECK(serves(node, hosted) == (node.settings.limits.repositories == 2));
+  CHECK(serves(node, lab.grandchild));
+}
+
 TEST_CASE(
     "Of two trust anchor certificates the later wins, then the shorter, then the lower hash") {
   Lab lab;

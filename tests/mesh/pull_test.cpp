@@ -250,6 +250,36 @@ TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind tak
   CHECK(requests.count("/ni/") < 10);
 }
 
+TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly") {
+  Lab lab;
+  grow(lab, 76);
+  std::vector<sim::Blob> files;
+  for (const auto& ca : lab.rpki.cas()) files.push_back(ca->manifest());
+  const VirtualNode& origin = lab.add_origin();
+  VirtualNode& client = lab.add_follower("client", {});
+  std::map<std::string, int> codings;
+  lab.world.network().observe([&](auto, auto, auto&, const http::Response& response) {
+    ++codings[std::string(response.headers.get("content-encoding"))];
+  });
+  std::vector<std::unique_ptr<mesh::Transfer>> transfers;
+  int correct = 0;
+  for (const sim::Blob& file : files) {
+    for (const sim::Blob& dictionary : files) {
+      transfers.push_back(mesh::fetch(client.relay().context().network,
+                                      {.url = origin.url() + mesh::paths::object(file->hash()),
+                                       .max_size = 200'000,
+                                       .dictionary = dictionary},
+                                      [&](const mesh::Response& response) {
+                                        correct += response.body == file->bytes() ? 1 : 0;
+                                      }));
+    }
+  }
+  lab.wait(10s);
+  CHECK(correct == 80 * 80);
+  CHECK(codings["dcz"] > 0);
+  CHECK(codings[""] > 1000);
+}
+
 TEST_CASE("Segments hold what has changed, and not a new node's whole tree") {
   Lab lab;
   const VirtualNode& origin = lab.add_origin();

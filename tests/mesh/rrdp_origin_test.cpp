@@ -195,6 +195,34 @@ TEST_CASE("RRDP files and redirects stay on the notification's origin") {
   CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("RFC 9674"));
 }
 
+TEST_CASE("A repository with more objects than the limit keeps its last good state") {
+  Rrdp repo;
+  const Tree before = served(repo.node);
+  repo.node.settings.limits.repository_objects = before.size() + 1;
+  repo.restart(repo.node);
+  repo.change();
+  repo.notify();
+  repo.poll();
+  CHECK(repo.is_current());
+  repo.change();
+  repo.notify();
+  repo.poll();
+  CHECK(served(repo.node).size() == before.size() + 1);
+  CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("max-repository-objects"));
+}
+
+TEST_CASE("The idle and total deadlines each end a transfer") {
+  Rrdp repo;
+  const auto [total, cause] = GENERATE(
+      table<mesh::Duration, std::string>({{15min, "idle-timeout"}, {10s, "total-timeout"}}));
+  repo.node.settings.limits.total_timeout = total;
+  repo.site.put("/n.xml", endless_response(""));
+  repo.restart(repo.node);
+  repo.wait(30s);
+  CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions(cause));
+  CHECK(repo.is_current());
+}
+
 TEST_CASE("A manifest published at another URI than its own is not served") {
   Rrdp repo;
   repo.ca.issue();
