@@ -116,7 +116,8 @@ SignedObject parse_signed_object(ByteView encoded) {
   const ByteView encoded_ee = read_outline(encoded);
 
   ASN1_OCTET_STRING* const* content = CMS_get0_content(cms.get());
-  require(content != nullptr && *content != nullptr, "has no eContent (RFC 6488 section 2.1.3.2)");
+  if (content == nullptr || *content == nullptr)
+    throw BadInput("has no eContent (RFC 6488 section 2.1.3.2)");
   const Owned<STACK_OF(X509), free_certificates> certificates(CMS_get1_certs(cms.get()));
   require(sk_X509_num(certificates.get()) == 1, "has no EE certificate (RFC 6488 section 2.1.4)");
 

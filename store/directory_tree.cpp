@@ -29,8 +29,8 @@ std::vector<FolderEntry> list_folder(const Path& path, std::string_view suffix, 
     unsigned type = entry->d_type;
     struct stat status{};
     if ((type == DT_UNKNOWN || (type == DT_LNK && follow_links)) &&
-        fstatat(dirfd(folder.get()), entry->d_name, &status,
-                follow_links ? 0 : AT_SYMLINK_NOFOLLOW) == 0) {
+        fstatat(AT_FDCWD, (path / name).c_str(), &status, follow_links ? 0 : AT_SYMLINK_NOFOLLOW) ==
+            0) {
       type = IFTODT(status.st_mode);
     }
     if (type == DT_DIR || (type == DT_REG && name.ends_with(suffix))) {

@@ -55,7 +55,7 @@ class Query {
   void bind_integer(std::int64_t value);
   void bind(rpki::ByteView value);
   void bind(std::string_view value);
-  void bind(std::nullopt_t);
+  void bind(std::nullopt_t /*null*/);
   void bind(rpki::Time value) { bind_integer(rpki::to_unix(value)); }
   void bind(std::integral auto value) { bind_integer(static_cast<std::int64_t>(value)); }
   template <std::size_t Size, typename Tag>

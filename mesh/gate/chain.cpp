@@ -41,7 +41,7 @@ Ca& Chain::add(Ca* parent) {
 void Chain::erase(Ca& ca) {
   set_wake(ca, std::nullopt);
   dormant_.erase(ca.id);
-  cas_.erase(WaiterId(ca.id));
+  cas_.erase(cas_.find(ca.id));
 }
 
 Ca* Chain::find(WaiterId id) {

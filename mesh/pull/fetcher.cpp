@@ -98,7 +98,7 @@ void Fetcher::finish(const rpki::Digest& hash) {
   jobs_.erase(entry);
 }
 
-Fetcher::Choice Fetcher::choice(const Job& job, const Line& line) const {
+Fetcher::Choice Fetcher::choice(const Job& job, const Line& line) {
   const Peer& peer = *line.peer;
   if (peer.health().is_blocked() || std::ranges::count(job.asked, peer.id()) > 0)
     return Choice::none;

@@ -64,7 +64,7 @@ class Fetcher {
 
   void add(Want want);
   void finish(const rpki::Digest& hash);
-  Choice choice(const Job& job, const Line& line) const;
+  static Choice choice(const Job& job, const Line& line);
   Choice best_choice(const Job& job) const;
   void queue(Job& job);
   void park(Job& job);
@@ -75,7 +75,7 @@ class Fetcher {
   void send(Line& line, Job& job);
   void on_data(Line& line, const rpki::Digest& hash, rpki::ByteView data);
   void on_end(Line& line, const rpki::Digest& hash, const Failure& failure);
-  Try end_try(Line& line, Job& job);
+  static Try end_try(Line& line, Job& job);
   void on_failed(Line& line, Job& job, Fault fault, const std::string& cause);
   void deliver(Job& job, store::Object object);
   void watch();

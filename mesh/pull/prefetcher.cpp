@@ -33,9 +33,10 @@ void Prefetcher::consider(const Lag& lag, Peer& peer, std::function<bool()> has_
   const bool wants_segments = lag.own && settings.use_segments &&
                               lag.partitions >= least_partitions_for_segments &&
                               lag.time - lag.own->time >= least_lag_for_segments;
+  const bool wants_snapshot = !lag.own && settings.use_snapshots;
   const auto tried = not_before_.find(lag.fqdn);
-  if (!(wants_segments || (!lag.own && settings.use_snapshots)) ||
-      !settings.policy.carries(lag.fqdn) || jobs_.contains(lag.fqdn) ||
+  if ((!wants_segments && !wants_snapshot) || !settings.policy.carries(lag.fqdn) ||
+      jobs_.contains(lag.fqdn) ||
       (tried != not_before_.end() && context_.runtime.now() < tried->second) ||
       peer.health().is_passed_over() || peer.health().is_blocked()) {
     return;

@@ -152,8 +152,8 @@ void serve_call(const StandInConfig& config, const RsyncCall& call) {
   for (std::string& argument : arguments) argv.push_back(argument.data());
   argv.push_back(nullptr);
   // If the fallback is this program under rsync's name, it must not go round again.
-  setenv("ERIKMESH_HANDED_OVER", "1",
-         1);  // NOLINT(concurrency-mt-unsafe): the sync's threads have ended.
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): the sync's threads have ended.
+  setenv("ERIKMESH_HANDED_OVER", "1", 1);
   execvp(program.c_str(), argv.data());
   store::throw_errno("run", program);
 }

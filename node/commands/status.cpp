@@ -51,10 +51,12 @@ void print_status(const Json& status, const Json& mesh, const std::vector<std::s
 }
 
 bool has_strange_head(const Json& mesh) {
-  return std::any_of(mesh.at("fqdns").begin(), mesh.at("fqdns").end(), [](const Json& groups) {
-    return std::any_of(groups.begin(), groups.end(),
-                       [](const Json& group) { return group.at("state") == "different"; });
-  });
+  for (const Json& groups : mesh.at("fqdns")) {
+    for (const Json& group : groups) {
+      if (group.at("state") == "different") return true;
+    }
+  }
+  return false;
 }
 
 int show_status(const Arguments& arguments) {

@@ -22,9 +22,9 @@ std::vector<std::string> troubles_of(const Json& status, const Json& mesh) {
            source.at("state") != "ok" && source.at("state") != "starting";
   });
   const Json& sources = status.at("sources");
-  if (!sources.empty() && std::all_of(sources.begin(), sources.end(), [](const Json& source) {
-        return source.at("state") == "failing";
-      })) {
+  std::size_t failing = 0;
+  for (const Json& source : sources) failing += source.at("state") == "failing" ? 1U : 0U;
+  if (failing > 0 && failing == sources.size()) {
     troubles.emplace_back("every source is failing");
   }
   return troubles;

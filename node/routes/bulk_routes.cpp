@@ -105,8 +105,9 @@ void BulkRoutes::tidy() {
   std::uint64_t bytes = 0;
   for (const auto& retired : std::views::reverse(retired_)) {
     const auto file = retired.lock();
-    if (file && file->state() == State::ended && (bytes += file->size()) > most_retired_bytes)
-      file->end(State::failed);
+    if (!file || file->state() != State::ended) continue;
+    bytes += file->size();
+    if (bytes > most_retired_bytes) file->end(State::failed);
   }
 }
 

@@ -22,7 +22,8 @@ rpki::Digest write_snapshot(const Path& path, const std::string& session, const 
   for (const sim::FileChange& change : sim::as_changes(repo.rpki.files()))
     write(sim::rrdp_element(change));
   rpki::Bytes content(1800);
-  for (sim::Random random(1); written < size;) {
+  sim::Random random(1);
+  while (written < size) {
     random.fill(std::span(content).first(32));
     const sim::Blob blob = sim::make_blob(content);
     write(sim::rrdp_element(

@@ -132,7 +132,7 @@ TEST_CASE("keygen writes a key for its owner alone, and never replaces one") {
   const sim::TemporaryFolder folder;
   REQUIRE(erikmesh({"keygen", folder / "key"}).status == 0);
   const std::string key = read_text(folder / "key");
-  CHECK(std::filesystem::status(folder / "key").permissions() == std::filesystem::perms(0600));
+  CHECK(mode_of(folder / "key") == 0600);
   CHECK(erikmesh({"keygen", folder / "key"}).status != 0);
   CHECK(read_text(folder / "key") == key);
 }

@@ -148,8 +148,7 @@ TEST_CASE("Eight processes that know only the first form a mesh, which outlives 
     });
   };
   REQUIRE(all_list(0, "alive", 8));
-  CHECK(std::filesystem::status(Path(nodes[0].state()) / "identity.key").permissions() ==
-        std::filesystem::perms(0600));
+  CHECK(mode_of(Path(nodes[0].state()) / "identity.key") == 0600);
   for (std::size_t at = 0; at < 8; ++at) CHECK(change_reaches_all(at, 0));
 
   nodes[0].stop(SIGKILL);

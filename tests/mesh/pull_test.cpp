@@ -41,7 +41,8 @@ void put_tree(Site& site, const TestCa& ca, rpki::Dialect dialect = rpki::Dialec
   rpki::ErikIndex index{dialect, host.str(), *ref.this_update};
   if (edit) edit(ref, index);
   const rpki::Bytes partition = encode(rpki::ErikPartition{dialect, index.time, {ref}});
-  index.partitions = {{rpki::sha256(partition), partition.size(), dialect == rpki::Dialect::early}};
+  index.partitions = {{rpki::sha256(partition), partition.size()}};
+  if (dialect == rpki::Dialect::early) index.partitions[0].identifier = 1;
   site.put(mesh::paths::index(host, dialect), rpki::as_text(encode(index)));
   site.put(mesh::paths::object(rpki::sha256(partition)), rpki::as_text(partition));
   for (const auto& [uri, blob] : ca.files()) {

@@ -24,6 +24,9 @@ constexpr const char* pilot_head = "56aMTqCK1DsSYh1QD8B6lD0f8v-SJLfp4v1qcaB4zbk"
 
 rpki::Bytes read_bytes(const Path& path);
 std::string read_text(const Path& path);
+inline unsigned mode_of(const Path& path) {
+  return static_cast<unsigned>(std::filesystem::status(path).permissions());
+}
 /// Returns the path.
 std::string write_text(const Path& path, std::string_view text);
 std::string replaced(std::string text, std::string_view from, std::string_view to);
