@@ -5,13 +5,14 @@ include(Catch)
 # Optimising test code costs more time than it saves.
 add_compile_options(-Og)
 
+string(COMPARE NOTEQUAL "${ERIKMESH_SANITIZE}" "" sanitized)
 add_library(test_support STATIC)
 erikmesh_sources(test_support support)
 target_include_directories(test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(test_support PUBLIC
   ERIKMESH_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
   ERIKMESH_CATCH_VERSION=${Catch2_VERSION_MAJOR}
-  ERIKMESH_SANITIZED=$<BOOL:${ERIKMESH_SANITIZE}>)
+  ERIKMESH_SANITIZED=${sanitized})
 target_link_libraries(test_support PUBLIC sim)
 
 add_executable(erikmesh-tests)

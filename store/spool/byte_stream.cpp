@@ -11,6 +11,8 @@ namespace store {
 namespace {
 
 constexpr int archive_level = 19;
+/// Searching beyond level 19's own 256 bytes wins back what the draft's order of members costs.
+constexpr int archive_target_length = 999;
 constexpr int archive_window_log = 27;
 constexpr std::size_t stream_step = 128U << 10U;
 
@@ -69,6 +71,7 @@ ArchiveCompressor::ArchiveCompressor(ByteSink sink)
   for (const auto& [parameter, value] :
        {std::pair(ZSTD_c_compressionLevel, archive_level),
         std::pair(ZSTD_c_windowLog, archive_window_log),
+        std::pair(ZSTD_c_targetLength, archive_target_length),
         std::pair(ZSTD_c_enableLongDistanceMatching, 1), std::pair(ZSTD_c_checksumFlag, 1)}) {
     ZSTD_CCtx_setParameter(context_.get(), parameter, value);
   }
