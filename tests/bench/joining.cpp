@@ -10,9 +10,10 @@ void bench_joining() {
   const Corpus corpus;
   const sim::TemporaryFolder folder;
   const Path host = corpus.tree / sim::RpkiOptions().host;
+  // Reading the files also puts them in the page cache, where every contender then finds them.
   double objects_size = 0;
   for (const auto& entry : fs::recursive_directory_iterator(host)) {
-    if (entry.is_regular_file()) objects_size += static_cast<double>(entry.file_size());
+    if (entry.is_regular_file()) objects_size += static_cast<double>(read_bytes(entry).size());
   }
 
   std::optional<Daemon> origin;
