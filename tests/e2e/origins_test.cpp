@@ -119,6 +119,32 @@ TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree
   CHECK_THAT(source_named(node, world.middle->notification_url())["last_error"], mentions("500"));
 }
 
+TEST_CASE("A repository that is dead, silent or endless keeps its data, and the others update") {
+  Hierarchy world;
+  const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
+  const Daemon node(world.origins() + Args{"--allow-private-hosts", "--idle-timeout", "5s"});
+  node.heads_when_ready();
+  SECTION("dead") {
+    world.web.put("/middle/notification.xml", http::plain_response(503, "down"));
+  }
+  SECTION("silent") {
+    world.web.put("/middle/notification.xml", endless_response(""));
+  }
+  SECTION("endless") {
+    world.web.put("/middle/notification.xml", endless_response(" "));
+  }
+  const auto others_update = [&] {
+    world.repo.sibling.issue();
+    world.by_rsync.issue();
+    world.publish();
+    return eventually([&] { return node.tree() == world.repo.files(); });
+  };
+  CHECK(others_update());
+  CHECK(eventually(
+      [&] { return source_named(node, world.middle->notification_url())["state"] == "failing"; }));
+  CHECK(others_update());
+}
+
 TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answer") {
   Hierarchy world;
   const Daemon node(world.origins());
