@@ -141,21 +141,19 @@ class GzipDecoder final : public Decoder {
 
 class ZstdDecoder final : public Decoder {
  public:
-  explicit ZstdDecoder(const Dictionary* dictionary) : context_(std::move(spare())) {
-    if (!context_) context_.reset(ZSTD_createDCtx());
-    ZSTD_DCtx_reset(context_.get(), ZSTD_reset_session_and_parameters);
-    check_zstd(ZSTD_DCtx_setParameter(context_.get(), ZSTD_d_windowLogMax,
-                                      dictionary != nullptr ? dcz_window_log : zstd_window_log));
+  explicit ZstdDecoder(const Dictionary* dictionary) {
     if (dictionary == nullptr) return;
     header_ = dcz_header(*dictionary);
-    check_zstd(
-        ZSTD_DCtx_refPrefix(context_.get(), dictionary->bytes.data(), dictionary->bytes.size()));
+    prefix_ = dictionary->bytes;
   }
   ZstdDecoder(const ZstdDecoder&) = delete;
   ZstdDecoder& operator=(const ZstdDecoder&) = delete;
-  ~ZstdDecoder() override { spare() = std::move(context_); }
+  ~ZstdDecoder() override {
+    if (context_) spare() = std::move(context_);
+  }
 
   std::size_t decode(ByteView& input, std::span<std::uint8_t> out) override {
+    if (!context_) begin();
     for (; header_seen_ < header_.size() && !input.empty(); input = input.subspan(1)) {
       if (input.front() != header_[header_seen_++]) {
         throw CodingError("dcz: the body does not name the dictionary that we offered");
@@ -179,7 +177,18 @@ class ZstdDecoder final : public Decoder {
     return context;
   }
 
-  Decompressor context_;
+  /// Not before the first bytes, so that responses which are awaited together share that one.
+  void begin() {
+    context_ = std::move(spare());
+    if (!context_) context_.reset(ZSTD_createDCtx());
+    ZSTD_DCtx_reset(context_.get(), ZSTD_reset_session_and_parameters);
+    check_zstd(ZSTD_DCtx_setParameter(context_.get(), ZSTD_d_windowLogMax,
+                                      header_.empty() ? zstd_window_log : dcz_window_log));
+    check_zstd(ZSTD_DCtx_refPrefix(context_.get(), prefix_.data(), prefix_.size()));
+  }
+
+  Decompressor context_{nullptr, ZSTD_freeDCtx};
+  ByteView prefix_;
   Bytes header_;
   std::size_t header_seen_ = 0;
   bool in_frame_ = false;

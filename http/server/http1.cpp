@@ -53,7 +53,8 @@ class Http1 final : public Protocol {
   bool busy() const override { return deferred_ || response_ || body_; }
   bool finished() const override { return last_ && !busy(); }
   std::size_t held_bytes() const override {
-    return input_.capacity() + parser_.held_bytes() + body_.held_bytes();
+    return input_.capacity() + parser_.held_bytes() +
+           connection_.worker().charge_for(body_.held_bytes());
   }
 
  private:

@@ -13,6 +13,7 @@ constexpr std::size_t frame_header_size = 9;
 constexpr std::size_t field_overhead = 32;
 /// What nghttp2 and we keep for an open stream, about.
 constexpr std::size_t stream_overhead = 1024;
+constexpr std::size_t most_spare_streams = 1024;
 
 // Against floods of resets (CVE-2023-44487) and of CONTINUATION frames (CVE-2024-28182).
 constexpr std::uint64_t reset_burst = 1000;
@@ -67,6 +68,12 @@ class Http2 final : public Protocol {
     ByteView next_frame;
   };
 
+  /// Ended streams, kept for their buffers. A thread's connections share them, so that an idle one
+  /// holds none.
+  static std::list<Stream>& spares() {
+    thread_local std::list<Stream> streams;
+    return streams;
+  }
   static h2::Callbacks make_callbacks();
 
   const ServerLimits& limits() const { return connection_.worker().limits(); }
@@ -89,8 +96,6 @@ class Http2 final : public Protocol {
 
   Connection& connection_;
   std::list<Stream> open_;
-  /// Ended streams, kept for their buffers.
-  std::list<Stream> spare_;
   /// The stream whose header block is arriving: no other frame can come in between.
   Stream* heading_ = nullptr;
   std::size_t held_bytes_ = 0;
@@ -178,8 +183,8 @@ h2::Callbacks Http2::make_callbacks() {
 }
 
 void Http2::open_stream(std::int32_t id) {
-  if (spare_.empty()) spare_.emplace_back();
-  open_.splice(open_.begin(), spare_, spare_.begin());
+  if (spares().empty()) spares().emplace_back();
+  open_.splice(open_.begin(), spares(), spares().begin());
   heading_ = &open_.front();
   heading_->place = open_.begin();
   hold(*heading_, stream_overhead);
@@ -253,7 +258,7 @@ void Http2::submit(std::int32_t id, Stream& stream, ResponsePtr response) {
   const bool has_body = stream.request.method != std::string_view("HEAD") &&
                         (response->source || !response->body.empty());
   if (has_body) stream.body = {response, response->source ? connection_.waker(id) : nullptr};
-  hold(stream, response->body.size());
+  hold(stream, connection_.worker().charge_for(response->body.size()));
   stream.response = std::move(response);
 
   nghttp2_data_provider provider{};
@@ -292,7 +297,8 @@ void Http2::close_stream(std::int32_t id) {
   if (stream == nullptr) return;
   if (heading_ == stream) heading_ = nullptr;
   held_bytes_ -= stream->held_bytes;
-  if (stream->header_bytes > stream_overhead || !stream->request.body.empty()) {
+  if (stream->header_bytes > stream_overhead || !stream->request.body.empty() ||
+      spares().size() >= most_spare_streams) {
     open_.erase(stream->place);
     return;
   }
@@ -303,7 +309,7 @@ void Http2::close_stream(std::int32_t id) {
   stream->refusal = 0;
   stream->response.reset();
   stream->body = {};
-  spare_.splice(spare_.begin(), open_, stream->place);
+  spares().splice(spares().begin(), open_, stream->place);
 }
 
 }  // namespace

@@ -8,7 +8,8 @@ namespace http {
 class OutgoingBody {
  public:
   struct Piece {
-    /// Valid until the next call. Empty with `more`, if the source has nothing yet.
+    /// Valid until the next call on this thread, for any body. Empty with `more`, if the source has
+    /// nothing yet.
     ByteView bytes;
     BodySource::State state;
   };
@@ -24,10 +25,11 @@ class OutgoingBody {
   Piece next(std::size_t most) {
     using State = BodySource::State;
     if (response_->source) {
-      buffer_.resize(most);
-      const BodySource::Chunk chunk = response_->source->read(buffer_, wake_);
-      if (chunk.size == 0) buffer_ = {};  // A stream that waits needs no buffer.
-      return {ByteView(buffer_).first(chunk.size), chunk.state};
+      // Shared, so that streams whose client has stopped reading hold none.
+      thread_local Bytes buffer;
+      buffer.resize(most);
+      const BodySource::Chunk chunk = response_->source->read(buffer, wake_);
+      return {ByteView(buffer).first(chunk.size), chunk.state};
     }
     const ByteView rest = ByteView(response_->body).subspan(sent_);
     const ByteView piece = rest.first(std::min(most, rest.size()));
@@ -39,7 +41,6 @@ class OutgoingBody {
   ResponsePtr response_;
   std::function<void()> wake_;
   std::size_t sent_ = 0;
-  Bytes buffer_;
 };
 
 }  // namespace http

@@ -1,7 +1,20 @@
 #include "http/server/request_parser.h"
 
+// Some of Beast's assertions can be reached from the network. They must end a connection, and not
+// the process.
+#define BOOST_ENABLE_ASSERT_HANDLER
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/vector_body.hpp>
+
+void boost::assertion_failed(const char* expr, const char* /*function*/, const char* /*file*/,
+                             long /*line*/) {
+  throw http::NetworkError(std::string("the HTTP parser expected ") + expr);
+}
+
+void boost::assertion_failed_msg(const char* expr, const char* /*msg*/, const char* function,
+                                 const char* file, long line) {
+  assertion_failed(expr, function, file, line);
+}
 
 namespace http {
 namespace {
@@ -58,6 +71,9 @@ RequestParser::Result RequestParser::parse(ByteView bytes, Request& request) {
   while (!error && !parser.is_done() && result.consumed < bytes.size()) {
     const ByteView rest = bytes.subspan(result.consumed);
     const bool in_header = !parser.is_header_done();
+    // A chunked body ends in at least five bytes, and Beast cannot bear to see them arrive in
+    // pieces.
+    if (!in_header && parser.chunked() && rest.size() < std::string_view("0\r\n\r\n").size()) break;
     const std::size_t taken = parser.put(boost::asio::buffer(rest.data(), rest.size()), error);
     result.consumed += taken;
     state_->consumed += taken;

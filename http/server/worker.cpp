@@ -55,7 +55,11 @@ void Worker::shed_memory() {
       }
     }
   }
-  if (largest != nullptr) largest->close();
+  if (largest == nullptr) return;
+  largest->close();
+  // Now, and not with the connection: one turn of the loop could shed any number of them. No
+  // protocol is on the call stack while its connection is being accounted for.
+  largest->protocol_.reset();
 }
 
 void Worker::remove(Connection& connection) {

@@ -24,6 +24,10 @@ class Worker {
   std::string_view date() const { return date_; }
   Bytes& output_buffer() { return output_; }
 
+  /// What a response's body counts for. One that is larger than this worker's share must still fit.
+  std::size_t charge_for(std::size_t body_bytes) const {
+    return std::min(body_bytes, limits_.buffer_bytes / 2);
+  }
   void account(Connection& connection, bool progressed, std::size_t held_bytes);
   void remove(Connection& connection);
 
