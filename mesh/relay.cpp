@@ -162,10 +162,12 @@ void Relay::check_anchors() {
   const auto has_answered = [](const SourceStatus& source) {
     return source.last_success.has_value();
   };
+  const bool may_lack_some = view->anchors.size() < settings_.policy.tals.size();
+  const bool is_telling = may_lack_some && std::ranges::any_of(sources(), has_answered);
   for (const rpki::Tal& tal : settings_.policy.tals) {
     if (std::ranges::count(view->anchors, tal.key.id(), &store::Anchor::key_id) > 0) {
       alerts_.clear(AlertKind::trust_anchor_missing, tal.uris.front());
-    } else if (std::ranges::any_of(sources(), has_answered)) {
+    } else if (is_telling) {
       alerts_.raise(AlertKind::trust_anchor_missing, tal.uris.front(),
                     fmt::format("no source has a valid certificate for the TAL {}", tal.name));
     }

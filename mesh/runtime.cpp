@@ -2,14 +2,14 @@
 
 #include <array>
 
+#include "rpki/bytes.h"
+
 namespace mesh {
 
 std::uint64_t Runtime::random_below(std::uint64_t bound) {
   std::array<std::uint8_t, sizeof(std::uint64_t)> bytes{};
   fill_random(bytes);
-  std::uint64_t value = 0;
-  for (const std::uint8_t byte : bytes) value = (value << 8U) | byte;
-  return bound == 0 ? 0 : value % bound;
+  return bound == 0 ? 0 : rpki::big_endian(bytes) % bound;
 }
 
 Duration Runtime::jitter(Duration duration) {

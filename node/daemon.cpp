@@ -91,8 +91,8 @@ Daemon::Daemon(Arguments arguments)
       platform_(config_),
       signals_([this] {
         std::list<SignalWatch> watches;
-        watches.emplace_back(platform_.loop, SIGTERM, [this] { shut_down(); });
-        watches.emplace_back(platform_.loop, SIGINT, [this] { shut_down(); });
+        watches.emplace_back(platform_.loop, SIGTERM, [this] { shut_down(Ending::stopped); });
+        watches.emplace_back(platform_.loop, SIGINT, [this] { shut_down(Ending::stopped); });
         watches.emplace_back(platform_.loop, SIGHUP, [this] { on_hangup(); });
         return watches;
       }()),
@@ -100,12 +100,18 @@ Daemon::Daemon(Arguments arguments)
              state_.mirrors()},
             config_.relay, node_options(config_)),
       stopper_(platform_.runtime),
-      server_(platform_.loop, server_options(config_), [this] { return node_.make_handler(); }),
-      control_(
-          platform_.loop, state_.control_socket(),
-          [this](const std::string& request, const auto& reply) { on_control(request, reply); }) {}
+      server_(platform_.loop, server_options(config_), [this] { return node_.make_handler(); }) {}
 
-void Daemon::run() {
+Daemon::Ending Daemon::run() {
+  if (read_only_) {
+    node_.relay().alerts().raise(mesh::AlertKind::store_failing, state_.root().string(),
+                                 "is read-only, so only what it holds can be served");
+    await_writable_state();
+  } else {
+    control_.emplace(
+        platform_.loop, state_.control_socket(),
+        [this](const std::string& request, const auto& reply) { on_control(request, reply); });
+  }
   as_usage("--access-log", [&] { node_.access_log().open(config_.access_log); });
   for (const http::Endpoint& endpoint : server_.endpoints()) {
     log_.info("erikmesh {} {}: {} {}", version(), config_.name,
@@ -119,6 +125,17 @@ void Daemon::run() {
   node_.start(listening.str(), gossip_settings(config_, state_, listening));
   notify_service_manager("READY=1");
   platform_.loop.run();
+  return ending_.value_or(Ending::stopped);
+}
+
+/// SQLite settles for the whole process whether a file is read-only, so everything must close.
+void Daemon::await_writable_state() {
+  if (state_.is_read_only()) {
+    state_watch_.start(std::chrono::seconds(1), [this] { await_writable_state(); });
+    return;
+  }
+  log_.info("{} can be written now; starting again", state_.root().string());
+  shut_down(Ending::start_again);
 }
 
 SocketCounts Daemon::count_sockets() {
@@ -168,7 +185,7 @@ void Daemon::reload() {
 }
 
 void Daemon::on_hangup() {
-  if (shutting_down_) return;
+  if (ending_) return;
   try {
     reload();
     node_.relay().alerts().clear_all(mesh::AlertKind::reload_failed);
@@ -180,13 +197,14 @@ void Daemon::on_hangup() {
   node_.relay().poll_now();
 }
 
-void Daemon::shut_down() {
-  if (std::exchange(shutting_down_, true)) {
+void Daemon::shut_down(Ending ending) {
+  state_watch_.stop();
+  if (std::exchange(ending_, ending)) {
     platform_.loop.stop();
     return;
   }
   log_.info("shutting down");
-  notify_service_manager("STOPPING=1");
+  if (ending == Ending::stopped) notify_service_manager("STOPPING=1");
   if (node_.gossip() == nullptr) {
     drain();
     return;

@@ -15,8 +15,10 @@ class Daemon {
  public:
   explicit Daemon(Arguments arguments);
 
-  /// Until SIGTERM or SIGINT.
-  void run();
+  enum class Ending : std::uint8_t { stopped, start_again };
+
+  /// Until SIGTERM or SIGINT, or until a state folder that was read-only can be written.
+  Ending run();
 
  private:
   void on_control(const std::string& request, const ControlSocket::Reply& reply);
@@ -24,7 +26,8 @@ class Daemon {
   /// Throws, having changed nothing, if the new configuration is bad.
   void reload();
   void on_hangup();
-  void shut_down();
+  void await_writable_state();
+  void shut_down(Ending ending);
   void drain();
 
   Arguments arguments_;
@@ -32,6 +35,7 @@ class Daemon {
   StderrLog log_;
   StateFolder state_;
   store::FileLock lock_;
+  bool read_only_ = state_.is_read_only();
   Platform platform_;
   std::list<SignalWatch> signals_;
   RsyncRunner rsync_{platform_.loop, config_.rsync_program, config_.relay.limits};
@@ -39,9 +43,11 @@ class Daemon {
   Node node_;
   RuntimeStopper stopper_;
   http::Server server_;
-  ControlSocket control_;
+  std::optional<ControlSocket> control_;
+  http::Timer state_watch_{platform_.loop};
   http::Timer farewell_{platform_.loop};
-  bool shutting_down_ = false;
+  /// Set once it is shutting down.
+  std::optional<Ending> ending_;
   bool draining_ = false;
 };
 

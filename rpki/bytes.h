@@ -33,6 +33,16 @@ inline bool same_bytes(ByteView a, ByteView b) {
   return as_text(a) == as_text(b);
 }
 
+/// Of at most eight octets.
+inline std::uint64_t big_endian(ByteView bytes) {
+  std::uint64_t value = 0;
+  for (const std::uint8_t byte : bytes) value = (value << 8U) | byte;
+  return value;
+}
+inline void append_big_endian(Bytes& to, std::uint64_t value, unsigned size) {
+  while (size-- > 0) to.push_back(static_cast<std::uint8_t>(value >> (8 * size)));
+}
+
 std::string to_hex(ByteView bytes);
 /// Takes either letter case.
 std::optional<Bytes> from_hex(std::string_view text);

@@ -112,9 +112,7 @@ std::uint64_t Reader::number(const char* field, std::uint64_t min, std::uint64_t
   if (value < Uint159(min) || value > Uint159(max)) {
     reject("{} is {}, outside {} to {}", field, value.decimal(), min, max);
   }
-  std::uint64_t small = 0;
-  for (const std::uint8_t octet : value.magnitude()) small = (small << 8U) | octet;
-  return small;
+  return big_endian(value.magnitude());
 }
 
 Time Reader::time(const char* field) {

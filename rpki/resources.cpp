@@ -5,6 +5,7 @@
 
 #include <arpa/inet.h>
 
+#include "rpki/bytes.h"
 #include "rpki/error.h"
 
 namespace rpki {
@@ -25,9 +26,7 @@ std::optional<unsigned> prefix_length(const ResourceRange& range, unsigned width
 
 std::string value_text(Family family, const ResourceValue& value) {
   if (family == Family::asn) {
-    std::uint32_t number = 0;
-    for (std::size_t i = 0; i < 4; ++i) number = (number << 8U) | value.at(i);
-    return fmt::format("AS{}", number);
+    return fmt::format("AS{}", big_endian(ByteView(value).first(4)));
   }
   std::array<char, INET6_ADDRSTRLEN> text{};
   inet_ntop(family == Family::ipv4 ? AF_INET : AF_INET6, value.data(), text.data(), text.size());

@@ -59,6 +59,9 @@ std::optional<File> File::open_if_present(Path path, int flags) {
 File File::anonymous(const Path& folder) {
   File file;
   file.path_ = folder;
+  file.descriptor_ = open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+  if (file.descriptor_ >= 0) return file;
+  // Not every file system can do that.
   std::string name = (folder / ".erikmesh-XXXXXX").string();
   file.descriptor_ = mkostemp(name.data(), O_CLOEXEC);
   if (file.descriptor_ < 0) throw_errno("make a temporary file in", folder);
@@ -174,7 +177,7 @@ FileLock FileLock::wait_to_share(const Path& path) {
 }
 
 FileLock FileLock::wait(const Path& path, int operation) {
-  File file(path, O_RDWR | O_CREAT);
+  File file(path, O_RDONLY | O_CREAT);
   if (retry_if_interrupted([&] { return flock(file.descriptor(), operation); }) != 0) {
     throw_errno("lock", path);
   }
@@ -182,7 +185,7 @@ FileLock FileLock::wait(const Path& path, int operation) {
 }
 
 std::optional<FileLock> FileLock::try_take(const Path& path) {
-  File file(path, O_RDWR | O_CREAT);
+  File file(path, O_RDONLY | O_CREAT);
   if (flock(file.descriptor(), LOCK_EX | LOCK_NB) == 0) return FileLock(std::move(file));
   if (errno != EWOULDBLOCK) throw_errno("lock", path);
   return std::nullopt;

@@ -30,14 +30,6 @@ bool is_public(Database& database, const rpki::Digest& hash) {
   return database.integer("SELECT public FROM objects WHERE hash = ?", hash) != 0;
 }
 
-std::optional<std::int64_t> ObjectWriter::body_of(const rpki::Digest& hash) {
-  const auto change = pending_.find(hash);
-  if (change != pending_.end() && change->second.new_body) return change->second.new_body;
-  Query row = database_.query("SELECT body FROM objects WHERE hash = ?", hash);
-  if (!row.next()) return std::nullopt;
-  return row.integer(0);
-}
-
 bool ObjectWriter::put(const Object& object) {
   if (has(object.hash())) return false;
   database_.run("INSERT INTO bodies (bytes) VALUES (?)", rpki::ByteView(object.bytes()));
@@ -46,13 +38,16 @@ bool ObjectWriter::put(const Object& object) {
 }
 
 bool ObjectWriter::has(const rpki::Digest& hash) {
-  return body_of(hash).has_value();
+  const auto change = pending_.find(hash);
+  return (change != pending_.end() && change->second.new_body) ||
+         database_.integer("SELECT 1 FROM objects WHERE hash = ?", hash) != 0;
 }
 
 std::optional<rpki::Bytes> ObjectWriter::get(const rpki::Digest& hash) {
-  const auto body = body_of(hash);
-  if (!body) return std::nullopt;
-  Query row = database_.query("SELECT bytes FROM bodies WHERE id = ?", *body);
+  const auto change = pending_.find(hash);
+  if (change == pending_.end() || !change->second.new_body)
+    return read_object(database_, hash, Visibility::any);
+  Query row = database_.query("SELECT bytes FROM bodies WHERE id = ?", *change->second.new_body);
   if (!row.next()) throw DamagedObject(database_.path(), hash);
   return verified(database_, row.blob(0), hash);
 }

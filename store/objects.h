@@ -75,7 +75,7 @@ class ObjectWriter {
   };
 
   void count(const rpki::Digest& hash, Use use, int step);
-  std::optional<std::int64_t> body_of(const rpki::Digest& hash);
+
   void write(const rpki::Digest& hash, const Change& change, rpki::Time due);
 
   Database& database_;

@@ -1,6 +1,7 @@
 // What the store holds beside objects: one struct and a few functions for each table.
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "rpki/erik.h"

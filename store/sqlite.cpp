@@ -74,6 +74,8 @@ void Query::bind(std::nullopt_t /*null*/) {
 
 Database::Database(Path path, Access access)
     : path_(std::move(path)), connection_(nullptr, sqlite3_close) {
+  // Keeping statistics takes a lock that all connections share, at each allocation.
+  [[maybe_unused]] static const int configured = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
   const int flags =
       access == Access::write ? SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE : SQLITE_OPEN_READONLY;
   sqlite3* opened = nullptr;
@@ -81,6 +83,9 @@ Database::Database(Path path, Access access)
   connection_.reset(opened);
   check(result);
   sqlite3_busy_timeout(opened, busy_timeout_ms);
+  // With its journal files left in place, a store can be read where none can be made.
+  int persist = 1;
+  sqlite3_file_control(opened, "main", SQLITE_FCNTL_PERSIST_WAL, &persist);
 }
 
 void Database::execute(const std::string& script) {

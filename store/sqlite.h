@@ -3,8 +3,8 @@
 #pragma once
 
 #include <concepts>
-#include <map>
 #include <memory>
+#include <unordered_map>
 
 #include "rpki/digest.h"
 #include "store/file.h"
@@ -115,7 +115,8 @@ class Database {
 
   Path path_;
   std::unique_ptr<sqlite3, int (*)(sqlite3*)> connection_;
-  std::map<const char*, std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>> statements_;
+  std::unordered_map<const char*, std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>>
+      statements_;
 };
 
 /// Holds one consistent view of a database that another connection is writing.

@@ -51,6 +51,32 @@ std::uint64_t copy_objects(Database& from, ObjectWriter& to) {
   return copied;
 }
 
+/// Makes a new store beside `file`, has `fill` write to it, and then puts it in that place.
+template <typename Fill>
+void replace_store(const Path& file, const Tuning& tuning, const Fill& fill) {
+  const Path fresh = with_suffix(file, ".new");
+  std::error_code ignored;
+  std::filesystem::remove(fresh, ignored);
+  remove_journals(fresh);
+  {
+    const auto database = open_for_writing(fresh, tuning);
+    fill(*database);
+    // Closing would do this too, but would not tell of a full disk.
+    database->execute("PRAGMA wal_checkpoint(TRUNCATE)");
+  }
+  remove_journals(fresh);
+  remove_journals(file);
+  if (rename(fresh.c_str(), file.c_str()) != 0) throw_errno("replace", file);
+}
+
+/// So that a crash cannot leave a store without its tables.
+std::shared_ptr<Database> open_or_create(const Path& file, const Tuning& tuning) {
+  std::error_code error;
+  if (file != memory_path && !std::filesystem::exists(file, error) && !error)
+    replace_store(file, tuning, [](Database&) {});
+  return open_for_writing(file, tuning);
+}
+
 std::uint64_t copy_readable(Database& from, Database& to) {
   ObjectWriter objects(to);
   std::uint64_t copied = 0;
@@ -75,27 +101,20 @@ std::uint64_t copy_readable(Database& from, Database& to) {
 }  // namespace
 
 std::uint64_t salvage_file(const Path& file, const Tuning& tuning) {
-  const Path fresh = with_suffix(file, ".new");
-  std::error_code ignored;
-  std::filesystem::remove(fresh, ignored);
-  remove_journals(fresh);
   std::uint64_t copied = 0;
-  {
-    const auto to = open_for_writing(fresh, tuning);
+  replace_store(file, tuning, [&](Database& to) {
     as_far_as_readable([&] {
       Database from(file, Database::Access::read);
       // Lets SQLite read what is left of a file that is shorter than its header says.
       from.execute("PRAGMA writable_schema = ON");
-      copied = copy_readable(from, *to);
+      copied = copy_readable(from, to);
     });
-  }
-  remove_journals(file);
-  if (rename(fresh.c_str(), file.c_str()) != 0) throw_errno("replace", file);
+  });
   return copied;
 }
 
 Store::Store(Path file, const Tuning& tuning)
-    : file_(std::move(file)), tuning_(tuning), writer_(open_for_writing(file_, tuning)) {}
+    : file_(std::move(file)), tuning_(tuning), writer_(open_or_create(file_, tuning)) {}
 
 std::shared_ptr<Store> Store::in_memory(const Tuning& tuning) {
   return std::make_shared<Store>(memory_path, tuning);

@@ -99,6 +99,8 @@ std::vector<Admission::Prospect> Admission::gather() {
 
 void Admission::verify(Prospect& prospect) {
   Attempt& attempt = *prospect.attempt;
+  // One that has waited longer than the grace period has been collected, and must come again.
+  if (attempt.manifest && !parts_.shelf.objects().has(prospect.hash)) attempt.manifest.reset();
   if (attempt.manifest || attempt.refused) return;
   const auto bytes = parts_.shelf.read(prospect.hash, prospect.uri, prospect.sources);
   if (!bytes) {

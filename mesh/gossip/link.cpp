@@ -198,8 +198,7 @@ void IncomingLink::welcome(LinkId id, std::unique_ptr<Downstream> downstream) {
     return;
   }
   rpki::Bytes plain = rpki::to_bytes(cipher().own_key().bytes);
-  for (unsigned shift = 64; shift > 0; shift -= 8)
-    plain.push_back(static_cast<std::uint8_t>(id >> (shift - 8)));
+  rpki::append_big_endian(plain, id, sizeof id);
   transmit(seal(mesh_key(), plain, dialer_key_.bytes, context().runtime));
   open();
 }

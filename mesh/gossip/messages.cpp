@@ -23,16 +23,6 @@ constexpr rpki::der::Tag tag_for = []<typename... Kinds>(const std::variant<Kind
 constexpr std::size_t summary_entry_size = 17;
 constexpr std::size_t max_signed_size = 1024;
 
-std::uint64_t big_endian(rpki::ByteView bytes) {
-  std::uint64_t value = 0;
-  for (const std::uint8_t byte : bytes) value = (value << 8U) | byte;
-  return value;
-}
-
-void append_big_endian(rpki::Bytes& to, std::uint64_t value, unsigned size) {
-  while (size-- > 0) to.push_back(static_cast<std::uint8_t>(value >> (8 * size)));
-}
-
 std::uint32_t read_word(Reader& fields, const char* name) {
   return static_cast<std::uint32_t>(
       fields.number(name, 0, std::numeric_limits<std::uint32_t>::max()));
@@ -116,9 +106,10 @@ Summary read_summary(Reader fields) {
   Summary summary;
   for (; !packed.empty(); packed = packed.subspan(summary_entry_size)) {
     const auto word = [&](std::size_t at) {
-      return static_cast<std::uint32_t>(big_endian(packed.subspan(at, 4)));
+      return static_cast<std::uint32_t>(rpki::big_endian(packed.subspan(at, 4)));
     };
-    summary.entries.push_back({big_endian(packed.first(8)), {word(8), word(12)}, packed[16] != 0});
+    summary.entries.push_back(
+        {rpki::big_endian(packed.first(8)), {word(8), word(12)}, packed[16] != 0});
   }
   return summary;
 }
@@ -154,9 +145,9 @@ void write_fields(Writer& out, const Intro& intro) {
 void write_fields(Writer& out, const Summary& summary) {
   rpki::Bytes packed;
   for (const Summary::Entry& entry : summary.entries) {
-    append_big_endian(packed, entry.member, 8);
-    append_big_endian(packed, entry.version.incarnation, 4);
-    append_big_endian(packed, entry.version.run, 4);
+    rpki::append_big_endian(packed, entry.member, 8);
+    rpki::append_big_endian(packed, entry.version.incarnation, 4);
+    rpki::append_big_endian(packed, entry.version.run, 4);
     packed.push_back(entry.accused ? 1 : 0);
   }
   out.octets(packed);
@@ -224,7 +215,7 @@ std::vector<Message> decode_messages(rpki::ByteView frame) {
 }
 
 std::uint64_t slice_of(const MemberId& id, std::size_t slice) {
-  return big_endian(rpki::ByteView(id.bytes).subspan(slice * 8, 8));
+  return rpki::big_endian(rpki::ByteView(id.bytes).subspan(slice * 8, 8));
 }
 
 }  // namespace mesh

@@ -67,8 +67,7 @@ GossipAnswer Switchboard::answer(const GossipPost& post) {
   if (body.size() <= sizeof(LinkId) || body[0] != static_cast<std::uint8_t>(PostKind::frame)) {
     return {400, "this is not a gossip message"};
   }
-  LinkId id = 0;
-  for (const std::uint8_t octet : body.subspan(1, sizeof id)) id = (id << 8U) | octet;
+  const LinkId id = rpki::big_endian(body.subspan(1, sizeof id));
   const auto line = lines_.find(id);
   auto* link =
       line == lines_.end() ? nullptr : dynamic_cast<IncomingLink*>(line->second.link.get());

@@ -19,6 +19,9 @@ constexpr std::size_t collected_per_step = 2000;
 constexpr Duration longest_sleep = 10s;
 /// The longest that changes gather before a commit while more are on their way.
 constexpr Duration longest_batch = 2s;
+/// The same while nobody waits for the result. Objects come in no order, so each commit of a bulk
+/// fetch rewrites all of their index.
+constexpr Duration longest_quiet_batch = 30s;
 /// A held manifest outlives its expiry so that a later change of filename still raises its alert.
 constexpr std::chrono::days held_memory{30};
 constexpr Backoff store_retry{1s, 60s};
@@ -51,6 +54,8 @@ struct Ledger::Session {
   Gate gate;
   /// Whether the next commit must happen, and be shown, even if no tree changed.
   bool must_commit = true;
+  /// A collection has more steps to go.
+  bool sweeping = false;
 };
 
 Ledger::Ledger(std::shared_ptr<store::Store> store, const Settings& settings, Runtime& runtime,
@@ -153,6 +158,7 @@ void Ledger::open_session() {
   published_.heads = session_->publisher.heads();
   published_.anchors = session_->publisher.anchors();
   latest_now_ = now();
+  commit_soon();
 }
 
 void Ledger::fail(const store::StoreError& error) {
@@ -241,6 +247,10 @@ void Ledger::work(bool fetching, Outcome& outcome) {
     outcome.next_step = {};
     return;
   }
+  // A small commit may fit on a disk that is too full for what is still on its way.
+  const bool is_proven =
+      (!fetching && !may_fetch) || runtime_.now() > retry_at_ + store_retry.longest;
+  if (is_proven && std::exchange(failures_, 0) > 0) alerts_.clear(AlertKind::store_failing, "");
   if (!fetching) report_unclaimed();
   outcome.settled = true;
   outcome.next_step = std::min(outcome.next_step, next_collection_ - runtime_.now());
@@ -258,7 +268,7 @@ std::optional<Duration> Ledger::reason_to_wait(bool fetching) {
   Instant until = transition_deadline_.value_or(time);
   if (fetching && !hurried_) {
     const bool urgent = complete_ && session_->publisher.has_changes();
-    until = std::max(until, urgent ? next_commit_ : last_commit_ + longest_batch);
+    until = std::max(until, urgent ? next_commit_ : last_commit_ + longest_quiet_batch);
   }
   return until > time ? std::optional(until - time) : std::nullopt;
 }
@@ -282,7 +292,7 @@ void Ledger::commit(Outcome& outcome) {
   last_commit_ = runtime_.now();
   // Under a flood of changes, commits take about a fifth of the time.
   next_commit_ = last_commit_ + std::min((last_commit_ - start) * 4, longest_batch);
-  if (changed && std::exchange(failures_, 0) > 0) alerts_.clear_all(AlertKind::store_failing);
+
   published_.heads = current.publisher.heads();
   published_.anchors = current.publisher.anchors();
   answer_captures();
@@ -340,17 +350,18 @@ void Ledger::update_segments(Published& published, const std::map<rpki::Fqdn, Fi
   }
 }
 
-/// Only right after publishing, when all that is admitted has its references.
+/// Only right after publishing, when all that is admitted has its references. Returns whether a
+/// sweep that found something has ended: the news has every cached response checked again.
 bool Ledger::collect() {
   const std::size_t count = session_->objects.collect(runtime_.wall_seconds(), collected_per_step);
-  if (count < collected_per_step) {
-    next_collection_ = runtime_.now() + std::clamp<Duration>(grace_ / 8, 100ms, 60s);
-  }
+  const bool had_begun = std::exchange(session_->sweeping, count == collected_per_step);
+  if (session_->sweeping) return false;
+  next_collection_ = runtime_.now() + std::clamp<Duration>(grace_ / 8, 100ms, 60s);
   if (runtime_.now() >= next_held_purge_) {
     store::erase_held_expired_before(session_->database, now() - held_memory);
     next_held_purge_ = runtime_.now() + 24h;
   }
-  return count > 0;
+  return count > 0 || had_begun;
 }
 
 void Ledger::choose_anchors() {
@@ -359,7 +370,9 @@ void Ledger::choose_anchors() {
     const rpki::Tal& tal = anchors_.tals()[i];
     const Anchors::Choice* choice = anchors_.choose(i, now());
     if (choice == nullptr) continue;
-    session_->objects.put(choice->certificate);
+    if (std::ranges::count(session_->publisher.anchors(), choice->certificate.hash(),
+                           &store::Anchor::hash) == 0)
+      session_->objects.put(choice->certificate);
     chosen.push_back({tal.key.id(), choice->certificate.hash(), tal.uris});
   }
   session_->publisher.set_anchors(std::move(chosen));
@@ -470,6 +483,10 @@ void Ledger::mark_complete() {
 void Ledger::report_damage(const store::StoreError& error, std::uint64_t generation) {
   // Readers keep to the old file until the new one has been published.
   if (generation == published_.store_generation) fail(error);
+}
+
+void Ledger::for_each_refusal(const std::function<void(Refusal)>& visit) const {
+  if (session_) mesh::for_each_refusal(session_->gate.chain(), visit);
 }
 
 Survey Ledger::survey(std::size_t listed_refusals) const {

@@ -88,6 +88,7 @@ class Ledger {
   void capture(OnCaptured done);
 
   Survey survey(std::size_t listed_refusals) const;
+  void for_each_refusal(const std::function<void(Refusal)>& visit) const;
 
  private:
   /// What a failure of the store throws away.

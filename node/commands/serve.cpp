@@ -14,7 +14,8 @@ Command serve_command() {
            "erikmesh serve --tal /etc/tals --peer https://relay.example.net --listen [::]:8470"},
       .run = [](const Arguments& arguments) {
         if (arguments.empty()) throw UsageError(std::string(trust_is_required));
-        Daemon(arguments).run();
+        while (Daemon(arguments).run() == Daemon::Ending::start_again) {
+        }
         return 0;
       }};
 }

@@ -33,27 +33,29 @@ Json search(mesh::Ledger& ledger, const std::optional<rpki::Digest>& hash,
             rpki::RsyncUri(refusal.uri).directory() == uri->directory());
   };
   Json refusals = Json::array();
-  for (const mesh::Refusal& refusal : ledger.survey(SIZE_MAX).refusals) {
+  ledger.for_each_refusal([&](const mesh::Refusal& refusal) {
     if (explains(refusal)) refusals.push_back(describe(refusal));
-  }
+  });
   return {{"objects", objects}, {"refusals", refusals}};
 }
 
 }  // namespace
 
-void look_up(mesh::Relay& relay, const std::string& query, std::function<void(const Json&)> done) {
+void look_up(mesh::Relay& relay, const std::string& query,
+             std::function<void(int status, const Json&)> done) {
   const std::string_view text = rpki::trim(query);
   auto hash = rpki::Digest::from_base64url(text);
   if (!hash) hash = rpki::Digest::from_hex(text);
   const auto uri = rpki::RsyncUri::parse(text);
   if (!hash && !uri) {
-    done({{"error", "give a SHA-256 hash, in base64url or hex, or an rsync URI"}});
+    done(400, {{"error", "give a SHA-256 hash, in base64url or hex, or an rsync URI"}});
     return;
   }
   relay.intake().ask<Json>(
       [hash, uri](mesh::Ledger& ledger) { return search(ledger, hash, uri); },
       [done = std::move(done)](const std::optional<Json>& found) {
-        done(found.value_or(Json{{"error", "the store cannot be read just now"}}));
+        done(found ? 200 : 503,
+             found.value_or(Json{{"error", "the store cannot be read just now"}}));
       });
 }
 

@@ -7,6 +7,7 @@
 namespace node {
 
 /// On the relay's loop. The answer has `objects` and `refusals`, or else `error`.
-void look_up(mesh::Relay& relay, const std::string& query, std::function<void(const Json&)> done);
+void look_up(mesh::Relay& relay, const std::string& query,
+             std::function<void(int status, const Json&)> done);
 
 }  // namespace node

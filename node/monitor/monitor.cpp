@@ -1,7 +1,5 @@
 #include "node/monitor/monitor.h"
 
-#include <numeric>
-
 #include "node/monitor/lookup.h"
 #include "node/monitor/metrics.h"
 #include "node/monitor/page.h"
@@ -39,9 +37,10 @@ bool Monitor::serves(std::string_view path) {
 }
 
 void Monitor::answer(const http::Request& request, const http::Exchange::Reply& reply) {
-  const auto reply_json = [reply](const Json& json) {
-    reply(fresh_response("application/json", to_text(json), json.contains("error") ? 400 : 200));
+  const auto reply_with = [reply](int status, const Json& json) {
+    reply(fresh_response("application/json", to_text(json), status));
   };
+  const auto reply_json = std::bind_front(reply_with, 200);
   const std::string_view path = request.path();
   const std::string query = request.parameter("q").value_or("");
   if (path == "/api/v1/status") {
@@ -49,7 +48,7 @@ void Monitor::answer(const http::Request& request, const http::Exchange::Reply& 
   } else if (path == "/api/v1/mesh") {
     agreement_.survey(reply_json);
   } else if (path == "/api/v1/lookup") {
-    look_up(node_.relay(), query, reply_json);
+    look_up(node_.relay(), query, reply_with);
   } else if (path == "/metrics") {
     gather_status(node_, [reply](const Json& status) {
       reply(fresh_response("text/plain; version=0.0.4; charset=utf-8", to_metrics(status)));
@@ -57,8 +56,9 @@ void Monitor::answer(const http::Request& request, const http::Exchange::Reply& 
   } else if (query.empty()) {
     show_page(query, nullptr, reply);
   } else {
-    look_up(node_.relay(), query,
-            [this, query, reply](const Json& found) { show_page(query, found, reply); });
+    look_up(node_.relay(), query, [this, query, reply](int /*status*/, const Json& found) {
+      show_page(query, found, reply);
+    });
   }
 }
 
@@ -72,9 +72,7 @@ void Monitor::show_page(const std::string& query, const Json& found,
 }
 
 void Monitor::sample() {
-  const auto requests = node_.traffic().requests;
-  samples_.push_back({node_.relay().view().get()->new_objects,
-                      std::accumulate(requests.begin(), requests.end(), std::uint64_t{0})});
+  samples_.push_back({node_.relay().view().get()->new_objects, node_.traffic().all_requests()});
   if (samples_.size() > kept_samples) samples_.pop_front();
   sampler_.start(sample_spacing, [this] { sample(); });
 }

@@ -1,7 +1,5 @@
 #include "node/monitor/status.h"
 
-#include <numeric>
-
 #include "node/version.h"
 
 namespace node {
@@ -129,8 +127,7 @@ Json describe_node(Node& node, const mesh::Survey& survey) {
             {"wanted", relay.puller().fetcher().wanted()},
             {"new_objects", view->new_objects},
             {"store_bytes", relay.store()->size_on_disk()},
-            {"requests",
-             std::accumulate(traffic.requests.begin(), traffic.requests.end(), std::uint64_t{0})},
+            {"requests", traffic.all_requests()},
             {"responses", responses},
             {"bytes_served", traffic.body_bytes},
             {"connections", sockets.connections},

@@ -40,6 +40,11 @@ bool StateFolder::has_store() const {
   return std::filesystem::exists(store_file(), error);
 }
 
+bool StateFolder::is_read_only() const {
+  return has_store() &&
+         (access(root_.c_str(), W_OK) != 0 || access(store_file().c_str(), W_OK) != 0);
+}
+
 void StateFolder::expect_store() const {
   std::error_code error;
   if (std::filesystem::exists(store_file(), error)) return;

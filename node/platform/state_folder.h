@@ -19,6 +19,8 @@ class StateFolder {
   store::Path identity_file() const { return root_ / "identity.key"; }
   store::Path mirrors() const { return root_ / "rsync"; }
   bool has_store() const;
+  /// Whether it has a store that this process cannot write.
+  bool is_read_only() const;
   /// Throws UsageError unless it has a store.
   void expect_store() const;
 

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <atomic>
+#include <numeric>
 
 #include "http/message.h"
 
@@ -16,6 +17,10 @@ class alignas(64) Traffic {
   struct Totals {
     std::array<std::uint64_t, statuses.size()> requests{};
     std::uint64_t body_bytes = 0;
+
+    std::uint64_t all_requests() const {
+      return std::accumulate(requests.begin(), requests.end(), std::uint64_t{0});
+    }
   };
 
   void count(const http::Response& response) {
