@@ -40,11 +40,9 @@ rpki::Resources block_of(std::size_t ca) {
 /// The `index`th small prefix of the first block that a CA holds.
 rpki::Resources roa_prefix(const rpki::Resources& held, std::size_t ca, std::uint64_t index) {
   const Family family = index % 2 == 0 && index < 32 ? Family::ipv4 : Family::ipv6;
-  std::uint64_t base = 0;
-  if (!held[family].ranges.empty()) {
-    for (std::size_t i = 0; i < 8; ++i)
-      base = (base << 8U) | held[family].ranges.front().first.at(i);
-  }
+  const auto& ranges = held[family].ranges;
+  const std::uint64_t base =
+      ranges.empty() ? 0 : rpki::big_endian(std::span(ranges.front().first).first(8));
   rpki::Resources prefix;
   prefix[family].ranges = {
       family == Family::ipv4

@@ -9,7 +9,7 @@ namespace sim {
 namespace {
 
 using node::Json;
-using Runner = std::function<Json(const Scenario&, const RunProgress&)>;
+using Runner = std::function<Json(const Scenario&, unsigned threads, const RunProgress&)>;
 
 struct PlannedRun {
   Scenario scenario;
@@ -41,14 +41,16 @@ int run_study(const node::Arguments& arguments, std::string_view mode, unsigned 
   std::vector<Json> outcomes(runs.size());
   std::atomic<std::size_t> finished = 0;
   node::Progress progress;
+  const auto threads_each = static_cast<unsigned>(std::max<std::size_t>(jobs / runs.size(), 1));
   const auto run_one = [&](std::size_t i) {
     outcomes[i] = {{"sweep", runs[i].sweep}, {"value", runs[i].value}};
-    outcomes[i].update(runner(runs[i].scenario, [&](std::string_view phase, double done) {
-      progress.show([&] {
-        return fmt::format("{} of {} runs done; run {}: {}, {:.0f}%", finished.load(), runs.size(),
-                           i + 1, phase, done * 100);
-      });
-    }));
+    outcomes[i].update(
+        runner(runs[i].scenario, threads_each, [&](std::string_view phase, double done) {
+          progress.show([&] {
+            return fmt::format("{} of {} runs done; run {}: {}, {:.0f}%", finished.load(),
+                               runs.size(), i + 1, phase, done * 100);
+          });
+        }));
     ++finished;
   };
   in_parallel(runs.size(), run_one, jobs);
@@ -87,21 +89,24 @@ node::Command run_command() {
   return {.name = "run",
           .summary = "Run a scenario in virtual time",
           .flags = with_study_flags(
-              {{.name = "--jobs", .value = "N", .help = "Runs at once; default one for each core"},
+              {{.name = "--jobs",
+                .value = "N",
+                .help = "Threads, shared among the runs; default one for each core"},
                {.name = "--trace", .help = "Print every node's log"}}),
           .examples = {"erikmesh-sim run --nodes 100 --churn 2 --duration 1m --out out",
                        "erikmesh-sim run --sweep nodes=10,30,100 --seeds 3 --out out",
                        "erikmesh-sim run configs/scenarios/partition.toml --out out"},
           .run = [](const node::Arguments& arguments) {
-            VirtualOptions options;
+            std::function<void(const std::string&)> trace;
             if (arguments.is_on("--trace"))
-              options.trace = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
+              trace = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
             const auto jobs = static_cast<unsigned>(
                 arguments.read("--jobs", node::parse_positive_count).value_or(core_count()));
-            return run_study(arguments, "virtual", jobs,
-                             [&](const Scenario& scenario, const RunProgress& progress) {
-                               return run_virtual(scenario, options, progress);
-                             });
+            return run_study(
+                arguments, "virtual", jobs,
+                [&](const Scenario& scenario, unsigned threads, const RunProgress& progress) {
+                  return run_virtual(scenario, {.trace = trace, .threads = threads}, progress);
+                });
           }};
 }
 
@@ -112,7 +117,10 @@ node::Command cluster_command() {
       .flags = with_study_flags({}),
       .examples = {"erikmesh-sim cluster --nodes 50 --member-churn 0.2 --duration 1m --out out"},
       .run = [](const node::Arguments& arguments) {
-        return run_study(arguments, "cluster", 1, run_cluster);
+        return run_study(arguments, "cluster", 1,
+                         [](const Scenario& scenario, unsigned, const RunProgress& progress) {
+                           return run_cluster(scenario, progress);
+                         });
       }};
 }
 

@@ -154,6 +154,7 @@ void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Tim
     hooks_.on_violation(fmt::format("it lists {} but does not have it", uri));
 
   latest = served_[hash] = manifest;
+  first_expiry_ = std::min(first_expiry_, manifest->validity.until);
   places_to_check_.insert(places_.emplace(place_key(manifest->uri), manifest)->first);
   count_children(*manifest, +1);
   if (hooks_.on_served) hooks_.on_served(*manifest);
@@ -178,6 +179,7 @@ void Checker::count_children(const Truth::Manifest& manifest, int step) {
 }
 
 void Checker::check_expiry(rpki::Time now) {
+  if (now <= first_expiry_) return;
   for (const auto& [hash, manifest] : served_) {
     if (now > manifest->validity.until + expiry_slack)
       hooks_.on_violation(

@@ -81,6 +81,8 @@ class Checker {
   std::map<rpki::Digest, int> certified_;
   std::multimap<rpki::Digest, const Truth::Manifest*> places_;
   std::set<rpki::Digest> places_to_check_;
+  /// Nothing that it has served expires before this.
+  rpki::Time first_expiry_ = rpki::Time::max();
 };
 
 }  // namespace sim

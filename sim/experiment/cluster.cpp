@@ -117,9 +117,7 @@ class Cluster final : public Deployment {
     return total;
   }
 
-  std::map<std::size_t, mesh::MemberState> members_seen_by(std::size_t /*node*/) override {
-    return {};
-  }
+  MemberStates members_seen_by(std::size_t /*node*/) override { return {}; }
   void publish(const std::vector<FileChange>& changes) override {
     write_changes(changes, folder_ / "tree");
   }

@@ -24,6 +24,8 @@ struct SyncReport {
   std::uint64_t requests = 0;
 };
 
+using MemberStates = std::vector<std::pair<std::size_t, mesh::MemberState>>;
+
 class Deployment {
  public:
   /// Hears what a node or a validator serves, each time that may have changed.
@@ -41,7 +43,7 @@ class Deployment {
   virtual void halt(std::size_t node, Halt how) = 0;
   virtual HostTraffic traffic(std::size_t node) = 0;
   /// How the node sees each member, by number. Empty if that cannot be had cheaply.
-  virtual std::map<std::size_t, mesh::MemberState> members_seen_by(std::size_t node) = 0;
+  virtual MemberStates members_seen_by(std::size_t node) = 0;
 
   /// Gives changes to the origin nodes.
   virtual void publish(const std::vector<FileChange>& changes) = 0;
@@ -60,6 +62,7 @@ struct VirtualOptions {
   std::function<void(const std::string&)> trace;
   /// Has the last word on each node before it first starts; for tests that want a broken one.
   std::function<void(std::size_t, VirtualNode&)> tamper;
+  unsigned threads = 1;
 };
 
 std::unique_ptr<Deployment> make_virtual_deployment(const Scenario& scenario, Workload& workload,

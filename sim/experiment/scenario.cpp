@@ -33,6 +33,9 @@ void add_share(Options& options, std::string name, std::string help, double& tar
       .is_bare = true;
 }
 
+/// What a [[link]] leaves out follows the scenario, whose flags and sweeps are known only later.
+constexpr LinkSpec unset_link{.rtt = mesh::Duration(-1), .megabits = 0, .loss = -1};
+
 void add_link_options(Options& options, LinkSpec& link) {
   options.duration("rtt", "Round trip between sites", link.rtt, node::parse_duration);
   options.count("bandwidth", "Of each link, in Mbit/s", link.megabits);
@@ -162,7 +165,7 @@ void read_study_file(Study& study, const store::Path& file) {
     if (entry.key == "fault") {
       read_tables(entry, base.faults, {}, add_fault_options);
     } else if (entry.key == "link") {
-      read_tables(entry, base.site_links, {.link = base.link}, add_site_link_options);
+      read_tables(entry, base.site_links, {.link = unset_link}, add_site_link_options);
     } else if (entry.key == "validator") {
       read_tables(entry, base.validators, {}, add_validator_options);
     } else if (entry.key == "sweep" && entry.values.empty()) {
@@ -243,7 +246,10 @@ void Scenario::complete() {
                      ": without churn, the manifests would expire during the run");
   }
   for (const Fault& fault : faults) check_fault(fault, *this);
-  for (const SiteLink& entry : site_links) {
+  for (SiteLink& entry : site_links) {
+    if (entry.link.rtt == unset_link.rtt) entry.link.rtt = link.rtt;
+    if (entry.link.megabits == unset_link.megabits) entry.link.megabits = link.megabits;
+    if (entry.link.loss == unset_link.loss) entry.link.loss = link.loss;
     const auto is_site = [&](const std::string& name) {
       return std::ranges::count(sites, name) > 0;
     };

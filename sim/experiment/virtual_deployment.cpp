@@ -16,7 +16,7 @@ class VirtualDeployment final : public Deployment {
       : scenario_(scenario),
         workload_(workload),
         options_(std::move(options)),
-        world_(scenario.seed, workload.start()),
+        world_(scenario.seed, workload.start(), options_.trace ? 1 : options_.threads),
         runtime_(world_.new_runtime()),
         delta_timer_(runtime_) {
     world_.random().fill(mesh_key_.bytes);
@@ -37,7 +37,7 @@ class VirtualDeployment final : public Deployment {
     const std::size_t index = nodes_.size();
     VirtualNode& node = add_host(node_name(index), index, std::move(on_heads));
     nodes_.push_back({&node, plan.is_origin});
-    numbers_[mesh::Identity(node.identity).id()] = index;
+    numbers_[mesh::slice_of(mesh::Identity(node.identity).id())] = index;
     const bool gossips = scenario_.topology == Topology::gossip;
     if (gossips) node.admittance.keys = {mesh_key_};
     for (const std::size_t other : plan.contacts)
@@ -61,13 +61,13 @@ class VirtualDeployment final : public Deployment {
     return world_.network().traffic(nodes_.at(index).node->host());
   }
 
-  std::map<std::size_t, mesh::MemberState> members_seen_by(std::size_t index) override {
-    std::map<std::size_t, mesh::MemberState> states;
+  MemberStates members_seen_by(std::size_t index) override {
+    MemberStates states;
     const VirtualNode& node = *nodes_.at(index).node;
     if (!node.is_running() || node.node().gossip() == nullptr) return states;
-    states[index] = mesh::MemberState::alive;
+    states.emplace_back(index, mesh::MemberState::alive);
     for (const auto& [id, member] : node.node().gossip()->members().all())
-      states[numbers_.at(id)] = member.state;
+      states.emplace_back(numbers_.at(mesh::slice_of(id)), member.state);
     return states;
   }
 
@@ -92,6 +92,7 @@ class VirtualDeployment final : public Deployment {
     }
     active_.erase(id);
     if (on) active_.emplace(id, std::pair(fault, std::move(hosts)));
+    if (!on) restore_overlapping(fault, nodes);
     world_.network().set_blocking([this](HostId from, HostId to) { return is_blocked(from, to); });
     return true;
   }
@@ -193,6 +194,17 @@ class VirtualDeployment final : public Deployment {
     }
   }
 
+  /// Lifting a fault resets what it set, which another that is still active may have set too.
+  void restore_overlapping(const Fault& lifted, const std::set<std::size_t>& nodes) {
+    for (const auto& [id, entry] : active_) {
+      const auto& [fault, hosts] = entry;
+      if (fault.kind == FaultKind::forge && lifted.kind != FaultKind::forge) continue;
+      for (const std::size_t index : nodes) {
+        if (hosts.contains(nodes_.at(index).node->host())) set_node_fault(index, fault, true);
+      }
+    }
+  }
+
   bool is_blocked(HostId from, HostId to) const {
     return std::ranges::any_of(active_, [&](const auto& entry) {
       const auto& [fault, hosts] = entry.second;
@@ -232,7 +244,8 @@ class VirtualDeployment final : public Deployment {
   VirtualRuntime& runtime_;
   mesh::MeshKey mesh_key_;
   std::vector<Member> nodes_;
-  std::map<mesh::MemberId, std::size_t> numbers_;
+  /// By the first octets of the identity.
+  std::unordered_map<std::uint64_t, std::size_t> numbers_;
   std::shared_ptr<RrdpPublisher> rrdp_;
   mesh::Timer delta_timer_;
   /// For rsync.

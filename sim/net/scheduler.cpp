@@ -7,6 +7,8 @@ namespace {
 
 /// Work takes no time here. This much only lets other events fall between its start and its end.
 constexpr mesh::Duration thread_hop{50};
+/// How long a batch gathers: about what a ledger's step really takes.
+constexpr mesh::Duration batch_window{500};
 
 }  // namespace
 
@@ -14,6 +16,17 @@ Scheduler::EventId Scheduler::at(mesh::Instant time, mesh::Task task, const bool
   const EventId id(std::max(time, now_), ++last_id_);
   events_.emplace(id, Event{std::move(task), owner_stopped});
   return id;
+}
+
+void Scheduler::add_to_batch(mesh::Task work, mesh::Task then) {
+  if (batch_.empty()) after(batch_window, [this] { run_batch(); });
+  batch_.push_back(std::move(work));
+  after_batch_.push_back(std::move(then));
+}
+
+void Scheduler::run_batch() {
+  crew_.run(std::exchange(batch_, {}));
+  for (const mesh::Task& then : std::exchange(after_batch_, {})) then();
 }
 
 void Scheduler::run_for(mesh::Duration span) {
@@ -37,6 +50,8 @@ bool Scheduler::run_until(const std::function<bool()>& condition, mesh::Duration
 }
 
 void Scheduler::clear() {
+  batch_.clear();
+  after_batch_.clear();
   // Destroying an event may schedule or cancel others.
   while (!events_.empty()) events_.extract(events_.begin());
 }
@@ -45,9 +60,30 @@ mesh::Runtime::TimerId VirtualRuntime::schedule(mesh::Duration delay, mesh::Task
   return scheduler_.at(now() + delay, std::move(task), &stopped_);
 }
 
-void VirtualRuntime::offload(mesh::Lane /*lane*/, mesh::Task work, mesh::Task done) {
-  schedule(thread_hop, std::move(work));
-  if (done) schedule(thread_hop * 2, std::move(done));
+void VirtualRuntime::offload(mesh::Lane lane, mesh::Task work, mesh::Task done) {
+  if (held_posts_) {
+    post([this, lane, work = std::move(work), done = std::move(done)] {
+      offload(lane, work, done);
+    });
+  } else if (lane == mesh::Lane::chores) {
+    schedule(thread_hop, std::move(work));
+    if (done) schedule(thread_hop * 2, std::move(done));
+  } else {
+    scheduler_.add_to_batch(
+        [this, work = std::move(work)] {
+          held_posts_.emplace();
+          if (!stopped_) work();
+        },
+        [this, done = std::move(done)]() mutable {
+          const auto posts = std::exchange(held_posts_, std::nullopt);
+          for (const mesh::Task& task : *posts) post(task);
+          if (done) schedule(thread_hop, std::move(done));
+        });
+  }
+}
+
+void VirtualRuntime::post(mesh::Task task) {
+  held_posts_ ? held_posts_->push_back(std::move(task)) : void(schedule({}, std::move(task)));
 }
 
 }  // namespace sim

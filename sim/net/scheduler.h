@@ -1,9 +1,13 @@
 // Virtual time: one queue of events for a whole simulation, run in order on one thread.
+//
+// The nodes' ledgers share nothing, so their steps are gathered into batches that several threads
+// can run while time stands still. The outcome is the same with any number of threads.
 #pragma once
 
 #include <map>
 
 #include "mesh/runtime.h"
+#include "sim/net/crew.h"
 #include "sim/random.h"
 
 namespace sim {
@@ -12,7 +16,7 @@ class Scheduler {
  public:
   using EventId = mesh::Runtime::TimerId;
 
-  explicit Scheduler(rpki::Time start) : start_(start) {}
+  explicit Scheduler(rpki::Time start, unsigned threads = 1) : start_(start), crew_(threads) {}
 
   mesh::Instant now() const { return now_; }
   mesh::Duration elapsed() const { return now_ - origin; }
@@ -22,6 +26,9 @@ class Scheduler {
   EventId at(mesh::Instant time, mesh::Task task, const bool* owner_stopped = nullptr);
   EventId after(mesh::Duration delay, mesh::Task task) { return at(now_ + delay, std::move(task)); }
   void cancel(EventId event) { events_.erase(event); }
+  /// `work` runs in the next batch, on any thread, and must leave the scheduler alone. `then` runs
+  /// after the whole batch, in order.
+  void add_to_batch(mesh::Task work, mesh::Task then);
 
   void run_for(mesh::Duration span);
   /// Returns whether the condition came true within `patience`.
@@ -38,10 +45,15 @@ class Scheduler {
     const bool* owner_stopped;
   };
 
+  void run_batch();
+
   rpki::Time start_;
   mesh::Instant now_ = origin;
   std::uint64_t last_id_ = 0;
   std::map<EventId, Event> events_;
+  std::vector<mesh::Task> batch_;
+  std::vector<mesh::Task> after_batch_;
+  Crew crew_;
 };
 
 /// One process's share of virtual time. It must outlive the scheduler's events.
@@ -55,7 +67,7 @@ class VirtualRuntime final : public mesh::Runtime {
   TimerId schedule(mesh::Duration delay, mesh::Task task) override;
   void cancel(TimerId timer) override { scheduler_.cancel(timer); }
   void offload(mesh::Lane lane, mesh::Task work, mesh::Task done) override;
-  void post(mesh::Task task) override { schedule({}, std::move(task)); }
+  void post(mesh::Task task) override;
   bool is_stopping() const override { return stopped_; }
   void fill_random(std::span<std::uint8_t> bytes) override { random_.fill(bytes); }
 
@@ -68,6 +80,8 @@ class VirtualRuntime final : public mesh::Runtime {
   Random random_;
   mesh::Duration skew_{};
   bool stopped_ = false;
+  /// Set while its ledger runs in a batch, to hold what that posts.
+  std::optional<std::vector<mesh::Task>> held_posts_;
 };
 
 }  // namespace sim

@@ -6,7 +6,6 @@ namespace sim {
 namespace {
 
 constexpr std::size_t kept_log_lines = 500;
-constexpr std::uint64_t virtual_cache_bytes = 1U << 20U;
 /// Small pages keep a thousand small stores small.
 constexpr store::Tuning virtual_tuning{.cache_bytes = 1U << 20U, .page_bytes = 4096};
 
@@ -88,7 +87,7 @@ void VirtualNode::start() {
   process.node = std::make_unique<node::Node>(
       mesh::Environment{process.runtime, process.network, process, store}, settings,
       node::NodeOptions{.name = name_,
-                        .cache_bytes = virtual_cache_bytes,
+                        .cache_bytes = cache_bytes,
                         .scratch = std::filesystem::temp_directory_path(),
                         .spool = spool});
   process.router = process.node->make_handler();
@@ -154,8 +153,8 @@ void VirtualNode::feed_anchor(const Blob& certificate) {
       [certificate](mesh::Ledger& ledger) { ledger.offer_anchor(*certificate, "the feed"); });
 }
 
-World::World(std::uint64_t seed, rpki::Time start)
-    : random_(seed), scheduler_(start), network_(scheduler_, random_.fork()) {}
+World::World(std::uint64_t seed, rpki::Time start, unsigned threads)
+    : random_(seed), scheduler_(start, threads), network_(scheduler_, random_.fork()) {}
 
 World::~World() {
   for (VirtualNode& node : nodes_) node.halt(Halt::power_cut);

@@ -36,6 +36,8 @@ class VirtualNode {
   /// Empty to only dial out.
   std::string advertise;
   node::SpoolOptions spool;
+  /// Small, so that a thousand nodes fit.
+  std::uint64_t cache_bytes = 1U << 20U;
   /// In memory, unless it is replaced before the start.
   std::shared_ptr<store::Store> store;
   Mischief mischief = Mischief::none;
@@ -80,7 +82,8 @@ class World {
   /// 2026-03-01T00:00:00Z
   static constexpr rpki::Time default_start{std::chrono::seconds(1'772'323'200)};
 
-  explicit World(std::uint64_t seed, rpki::Time start = default_start);
+  /// With more than one thread, `trace` must stay unset.
+  explicit World(std::uint64_t seed, rpki::Time start = default_start, unsigned threads = 1);
   World(const World&) = delete;
   World& operator=(const World&) = delete;
   ~World();

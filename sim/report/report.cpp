@@ -4,7 +4,9 @@
 
 #include <fmt/format.h>
 
+#include "node/monitor/verdict.h"
 #include "sim/report/charts.h"
+#include "store/directory_tree.h"
 
 namespace sim {
 namespace {
@@ -29,8 +31,8 @@ constexpr std::string_view virtual_method =
     "virtual time. <b>Modelled:</b> the network: delay, bandwidth, loss with retransmission, "
     "connection set-up and "
     "partitions. Bytes are those of HTTP, with headers and gossip. <b>Not modelled:</b> CPU time "
-    "and disks, which take "
-    "no time; congestion control; TLS; TCP and IP headers.";
+    "and disks, beyond a fixed half millisecond for each step of validation; congestion control; "
+    "TLS; TCP and IP headers.";
 constexpr std::string_view cluster_method =
     "Every figure comes from real <code>erikmesh serve</code> processes on loopback, which share "
     "this machine's cores. "
@@ -56,10 +58,7 @@ constexpr std::array summary_columns{Column{"run", "run"},
                                      Column{"detection_max", "dead within s"},
                                      Column{"settle_seconds", "settled s"}};
 
-std::string plain_text(const Json& value) {
-  if (value.is_string()) return value.get<std::string>();
-  return value.is_null() ? "" : value.dump();
-}
+using node::plain_text;
 
 std::string short_text(const Json& value) {
   if (value.is_null()) return "-";
@@ -153,7 +152,7 @@ std::string to_text_table(const Grid& grid) {
   return text;
 }
 
-/// Failed checks, each with the seed that replays it; and faults that could not be applied.
+/// Failed checks, each with the seed that replays it.
 std::vector<std::string> violations_in(const Json& results) {
   std::vector<std::string> lines;
   for (const Json& run : results["runs"]) {
@@ -255,8 +254,14 @@ void write_report(const Json& results, const store::Path& folder) {
   for (const char* part : {"summary", "nodes", "delay_distribution", "staleness", "faults",
                            "validators", "partitioning"}) {
     const Json rows = rows_of(results, part);
-    if (!rows.empty())
-      store::write_file(folder / fmt::format("{}.csv", part), rpki::as_bytes(to_csv(rows)));
+    const store::Path file = folder / fmt::format("{}.csv", part);
+    // What an earlier run left in the folder must not pass for this one's.
+    rows.empty() ? void(std::filesystem::remove(file))
+                 : store::write_file(file, rpki::as_bytes(to_csv(rows)));
+  }
+  store::make_folder(folder / "charts");
+  for (const store::FolderEntry& chart : store::list_folder(folder / "charts", ".svg", false)) {
+    if (!chart.is_folder) std::filesystem::remove(folder / "charts" / chart.name);
   }
   write_page(results, folder);
 }
