@@ -20,7 +20,7 @@ void bench_simulator() {
   const double seconds = run("100", "5m");
   fmt::print("100 nodes for 5 minutes, with the start: {:.1f} s; {:.1f} times real time\n", seconds,
              300 / seconds);
-  std::ignore = std::fflush(stdout);
+
   const double large = run("1000", "1m");
   rusage children{};
   getrusage(RUSAGE_CHILDREN, &children);

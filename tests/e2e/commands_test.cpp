@@ -137,4 +137,14 @@ TEST_CASE("keygen writes a key for its owner alone, and never replaces one") {
   CHECK(read_text(folder / "key") == key);
 }
 
+TEST_CASE("A run of the simulator gives the same results on one thread as on several") {
+  const sim::TemporaryFolder out;
+  const auto results = [&](const char* jobs) {
+    must_run({sim::sibling_program("erikmesh-sim"), "run", "--nodes", "10", "--cas", "10",
+              "--duration", "20s", "--member-churn", "0.2", "--jobs", jobs, "--out", out.path()});
+    return read_text(out / "results.json");
+  };
+  CHECK(results("1") == results("4"));
+}
+
 }  // namespace test

@@ -1,5 +1,8 @@
-// Crashes, and stores that are not as they were left.
+// Stores that are not as they were left, and disks that will not take more.
 #include <csignal>
+
+#include <fcntl.h>
+#include <unistd.h>
 
 #include "mesh/paths.h"
 #include "support/catch.h"
@@ -37,6 +40,72 @@ TEST_CASE("A flipped bit in the store is found by verify, is never served, and i
   }));
   CHECK(node.status()["alerts"].at(0)["kind"] == "store-damaged");
   CHECK(erikmesh({"verify", "--state", node.state()}).status == 0);
+}
+
+TEST_CASE("On a full disk a node serves its last tree with an alert, and catches up given room") {
+  const Args own_mounts{"unshare", "--user", "--map-root-user", "--mount"};
+  if (sim::run_to_end(own_mounts + Args{"true"}).status != 0)
+    SKIP_BECAUSE("this user cannot mount a small disk");
+  Repository repo;
+  const Daemon origin(repo.import());
+  const Json before = origin.heads_when_ready();
+  // The state folder is the fourth of the arguments that the wrapper is given.
+  const Daemon node(
+      {"--tal", repo.tal, "--peer", origin.url(), "--poll-interval", "200ms"},
+      own_mounts +
+          Args{"sh", "-ec", R"(mkdir "$3"; mount -t tmpfs -o size=8m none "$3"; exec "$0" "$@")"});
+  REQUIRE(node.heads_when_ready() == before);
+  const Path ballast = fmt::format("/proc/{}/root{}/ballast", node.id(), node.state());
+  REQUIRE_THROWS_WITH(store::File(ballast, O_WRONLY | O_CREAT).write(rpki::Bytes(9'000'000)),
+                      mentions("No space"));
+  // Room for a few small commits, which must not pass for a recovery.
+  std::filesystem::resize_file(ballast, std::filesystem::file_size(ballast) - 800'000);
+
+  const sim::Blob held = repo.ca.manifest();
+  repo.ca.put_file("large.xyz", rpki::Bytes(1'000'000));
+  repo.change(repo.ca);
+  // It tries again and again, and the alert stands throughout.
+  REQUIRE(eventually([&] { return !node.status()["alerts"].empty(); }));
+  REQUIRE(eventually([&] { return node.status()["sources"][0]["bytes"] > 2'000'000; }));
+  const Json status = node.status();
+  CHECK(status["counts"]["alerts_raised"]["store-failing"] == 1);
+  CHECK_THAT(status["alerts"].dump(), mentions("store-failing") && mentions("disk is full"));
+  CHECK(node.heads() == before);
+  CHECK(curl(node.url() + mesh::paths::object(held->hash())).body == rpki::as_text(held->bytes()));
+
+  std::filesystem::remove(ballast);
+  CHECK(eventually(
+      [&] { return node.heads() == origin.heads() && node.status()["alerts"].empty(); }));
+}
+
+TEST_CASE("From a read-only folder a node serves what is there, and catches up once it can write") {
+  Repository repo;
+  // Root must give up its right to ignore permissions.
+  const Args powerless = geteuid() == 0 ? Args{"setpriv", "--bounding-set=-dac_override"} : Args{};
+  Daemon node(repo.import(), powerless);
+  const Json before = node.heads_when_ready();
+  node.stop(GENERATE(SIGTERM, SIGKILL));
+  must_run({"chmod", "-R", "a-w", node.state()});
+  const sim::Blob held = repo.ca.manifest();
+  repo.change(repo.ca);
+
+  node.start();
+  CHECK(node.heads_when_ready() == before);
+  CHECK(curl(node.url() + mesh::paths::object(held->hash())).body == rpki::as_text(held->bytes()));
+  CHECK_THAT(node.status()["alerts"].dump(), mentions(node.state()) && mentions("read-only"));
+  const sim::Finished fresh = sim::run_to_end(
+      powerless +
+      Args{sim::sibling_program("erikmesh"), "serve", "--state", node.state() + "/new"} +
+      repo.import());
+  CHECK(fresh.status == 1);
+  CHECK_THAT(fresh.errors, mentions(node.state() + "/new: Permission denied"));
+
+  must_run({"chmod", "-R", "u+w", node.state()});
+  CHECK(eventually([&] {
+    return curl(node.url() + mesh::paths::object(repo.ca.manifest()->hash())).status == 200;
+  }));
+  CHECK(node.tree() == repo.files());
+  CHECK(node.status()["alerts"].empty());
 }
 
 }  // namespace test

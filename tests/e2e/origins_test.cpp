@@ -145,6 +145,16 @@ TEST_CASE("A repository that is dead, silent or endless keeps its data, and the 
   CHECK(others_update());
 }
 
+TEST_CASE("A server that never ends its handshake is given up at connect-timeout") {
+  http::Loop never_run;
+  const http::Listener deaf(never_run, *http::Address::parse("127.0.0.1", 0), false, {});
+  const std::string url = fmt::format("https://127.0.0.1:{}/n.xml", deaf.address().port());
+  const Daemon node(
+      {"--trust-sources", "--rrdp", url, "--connect-timeout", "200ms", "--idle-timeout", "1h"});
+  CHECK(eventually([&] { return source_named(node, url)["state"] == "failing"; }));
+  CHECK_THAT(source_named(node, url)["last_error"], mentions("time"));
+}
+
 TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answer") {
   Hierarchy world;
   const Daemon node(world.origins());

@@ -188,6 +188,23 @@ TEST_CASE("An update that failed halfway is finished later, though the peer's he
   CHECK(lab.within(10min, [&] { return serves(node, lab.ca); }));
 }
 
+TEST_CASE("A manifest that has waited for a file beyond the grace period is still served whole") {
+  Lab lab;
+  Site& site = lab.add_site("site");
+  put_tree(site, lab.ca);
+  site.put(mesh::paths::object(lab.ca.files().at(lab.ca.crl_uri())->hash()),
+           http::plain_response(404, ""));
+  VirtualNode& node = lab.world.add_node(
+      "node", {.policy = {.trust_sources = true, .fqdns = {lab.ca.directory().host()}},
+               .peers = {"http://site"}});
+  node.start();
+  lab.wait(90min);
+  put_tree(site, lab.ca);
+  lab.wait(10min);
+  CHECK(alerts_of(node).empty());
+  CHECK(served(node) == tree_of(lab.ca.files()));
+}
+
 TEST_CASE("With its peer dead, a node keeps what it has, and backs off") {
   Lab lab;
   VirtualNode& origin = lab.add_origin();
@@ -249,6 +266,24 @@ TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind tak
   CHECK(requests.count("/snapshot/") == 0);
   CHECK(requests.count("/segment/") > 0);
   CHECK(requests.count("/ni/") < 10);
+}
+
+TEST_CASE("After a snapshot that is out of date, the tree walk brings the rest") {
+  Lab lab;
+  Site& site = lab.add_site("site");
+  rpki::Bytes snapshot;
+  for (const auto& [uri, blob] : lab.ca.files()) rpki::append(snapshot, blob->bytes());
+  site.put(mesh::paths::snapshot(lab.ca.directory().host()), rpki::as_text(snapshot));
+  lab.ca.add_roa();
+  lab.ca.issue();
+  put_tree(site, lab.ca);
+  VirtualNode& node = lab.world.add_node(
+      "node", {.policy = {.trust_sources = true, .fqdns = {lab.ca.directory().host()}},
+               .peers = {"http://site"}});
+  node.start();
+  lab.wait(5s);
+  CHECK(node.relay().puller().prefetcher().snapshots() == 1);
+  CHECK(served(node) == tree_of(lab.ca.files()));
 }
 
 TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly") {

@@ -211,6 +211,41 @@ TEST_CASE("A repository with more objects than the limit keeps its last good sta
   CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("max-repository-objects"));
 }
 
+TEST_CASE("A run of max-deltas is applied, and one more calls for the snapshot") {
+  Rrdp repo;
+  repo.node.settings.limits.deltas = 3;
+  repo.restart(repo.node);
+  const int deltas = GENERATE(3, 4);
+  for (int i = 0; i < deltas; ++i) repo.change();
+  repo.notify();
+  CHECK(repo.poll() == (deltas == 4));
+  CHECK(repo.is_current());
+}
+
+TEST_CASE("An RRDP file, and an object in it, are taken up to their size limits and not beyond") {
+  Rrdp repo;
+  repo.ca.put_file("large.xyz", rpki::Bytes(9000));
+  repo.change();
+  repo.session[0] = '0';
+  const std::uint64_t lacking = GENERATE(0U, 1U);
+  std::uint64_t limit = 9000;
+  SECTION("the object") {
+    repo.node.settings.limits.object_bytes = limit - lacking;
+  }
+  SECTION("the file") {
+    limit = sim::rrdp_document("snapshot", repo.session, repo.serial,
+                               Rrdp::elements(sim::as_changes(repo.rpki.files())))
+                .size();
+    repo.node.settings.limits.bulk_bytes = limit - lacking;
+  }
+  repo.notify();
+  repo.restart(repo.node);
+  repo.poll();
+  CHECK(repo.is_current() == (lacking == 0));
+  CHECK(serves(repo.node, repo.sibling));
+  if (lacking > 0) CHECK_THAT(log_of(repo.node), mentions(std::to_string(limit - 1)));
+}
+
 TEST_CASE("The idle and total deadlines each end a transfer") {
   Rrdp repo;
   const auto [total, cause] = GENERATE(

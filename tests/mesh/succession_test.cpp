@@ -1,6 +1,7 @@
 // Which manifest follows which (RFC 9286 section 4.2.1, RFC 9981). Each case runs on a node that
 // has just admitted the held manifest, and on one that has restarted since.
 #include "sim/ca/faults.h"
+#include "sim/ca/oids.h"
 #include "support/catch.h"
 #include "support/lab.h"
 
@@ -76,6 +77,17 @@ TEST_CASE("Under a new filename, a thisUpdate that is not later is a replay") {
   held.rpki.anchor().issue();
   held.offer(rpki::Uint159(99), 0s);
   CHECK_FALSE(serves(held.node, held.sibling));
+  CHECK(alerts_of(held.node) == Names{"manifest-conflict"});
+}
+
+TEST_CASE("While the old filename stays in the CA's certificate, the numbers must still rise") {
+  Held held(GENERATE(false, true));
+  const sim::Access old_name{sim::oids::rpki_manifest, held.sibling.manifest_uri().str()};
+  held.sibling.rename_manifest();
+  held.sibling.certify([&](sim::CertificateSpec& spec) { spec.sia.push_back(old_name); });
+  held.rpki.anchor().issue();
+  held.offer(rpki::Uint159(0), 1s);
+  CHECK(serves(held.node, held.manifest));
   CHECK(alerts_of(held.node) == Names{"manifest-conflict"});
 }
 

@@ -111,6 +111,28 @@ TEST_CASE("One seed gives one results.json, and a self-contained report") {
              mentions("<svg") && mentions("CPU") && !mentions("http://") && !mentions("https://"));
 }
 
+TEST_CASE(
+    "A link follows the flags in what it leaves out, and a fault outlasts one that it overlaps") {
+  const sim::TemporaryFolder out;
+  const auto median_delay = [&](const std::string& tables, const Args& flags) {
+    const std::string file = write_text(
+        out / "a.toml", "nodes = 2\ncas = 5\nduration = '40s'\nsites = ['a', 'b']\n" + tables);
+    REQUIRE(erikmesh_sim(Args{"run", file, "--out", out.path()} + flags).status == 0);
+    return Json::parse(read_text(out / "results.json"))["runs"][0]["summary"]["delay_p50"]
+        .get<double>();
+  };
+  CHECK(median_delay("[[link]]\nbetween = ['a', 'b']\nbandwidth = 100\n", {"--rtt", "500ms"}) > 2);
+  const std::string withholds = "[[fault]]\nkind = 'withhold'\nnodes = [0]\nat = '0s'\n";
+  CHECK(median_delay(withholds + withholds + "for = '1s'\n", {}) > 10);
+
+  // The folder then holds nothing of the earlier runs.
+  REQUIRE(std::filesystem::exists(out / "faults.csv"));
+  REQUIRE(std::filesystem::exists(out / "charts/delay.svg"));
+  median_delay("", {"--churn", "0"});
+  CHECK_FALSE(std::filesystem::exists(out / "faults.csv"));
+  CHECK_FALSE(std::filesystem::exists(out / "charts/delay.svg"));
+}
+
 TEST_CASE("Every fixed topology converges by polling") {
   const sim::TemporaryFolder out;
   CHECK(erikmesh_sim({"run", "--nodes", "5", "--cas", "10", "--duration", "30s", "--poll-interval",

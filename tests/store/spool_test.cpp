@@ -296,6 +296,15 @@ TEST_CASE("A hostile or broken archive is refused by name, and nothing is writte
   CHECK_FALSE(fs::exists(folder / "escaped"));
 }
 
+TEST_CASE("An archive that is just within the limits is read") {
+  const sim::TemporaryFolder folder;
+  const std::string archive = folder / "20260301-initstate.tar";
+  tar_of(archive, {{"a/h.example/m/a.roa", std::string(1000, 'x')}, {"a/h.example/m/b.roa", "x"}});
+  CHECK(erikmesh({"spool", "verify", "--max-object-size", "1000", "--max-members", "2",
+                  "--max-unpacked-size", std::to_string(fs::file_size(archive)), archive})
+            .status == 0);
+}
+
 TEST_CASE("An object that no archive has is named") {
   Recording recording;
   recording.wait(1h);

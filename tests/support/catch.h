@@ -11,12 +11,12 @@
 
 #include "support/files.h"
 
-/// Ends a test that needs the real data where there is none. CTest reports it as skipped.
-#define NEED_REAL_DATA()                                          \
-  if (!std::filesystem::exists(test::real_data(""))) {            \
-    fmt::print("SKIPPED: no {}\n", test::real_data("").string()); \
-    return;                                                       \
-  }
+/// Ends a test. CTest reports it as skipped.
+#define SKIP_BECAUSE(reason) return fmt::print("SKIPPED: {}\n", reason)
+
+#define NEED_REAL_DATA()                             \
+  if (!std::filesystem::exists(test::real_data(""))) \
+  SKIP_BECAUSE("there is no " + test::real_data("").string())
 
 namespace test {
 

@@ -68,18 +68,19 @@ class Workplace {
 
 }  // namespace
 
-Nginx::Nginx(const Path& root, const std::string& directives)
+Nginx::Nginx(const Path& root, const std::string& directives, const std::string& beside)
     : url_(fmt::format("http://127.0.0.1:{}", sim::free_port())) {
-  const std::string config =
-      write_text(folder_ / "nginx.conf", fmt::format(R"(
+  const std::string config = write_text(
+      folder_ / "nginx.conf", fmt::format(R"(
     daemon off; master_process off; pid nginx.pid; events {{}}
     http {{
       access_log off; default_type application/octet-stream;
       client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t;
       scgi_temp_path t;
       server {{ listen {}; root {}; {} }}
+      {}
     }})",
-                                                     url_.substr(7), root.string(), directives));
+                                          url_.substr(7), root.string(), directives, beside));
   process_.emplace(sim::Launch{
       {system_program("nginx"), "-p", folder_.path(), "-c", config, "-e", folder_ / "log"}});
   if (!eventually([&] { return curl(url_).status != 0; })) {

@@ -10,8 +10,9 @@ namespace test {
 /// Serves a folder as static files over HTTP/1.1.
 class Nginx {
  public:
-  /// `directives` go into its one server block.
-  explicit Nginx(const Path& root, const std::string& directives = {});
+  /// `directives` go into its server block, and `beside` next to that.
+  explicit Nginx(const Path& root, const std::string& directives = {},
+                 const std::string& beside = {});
 
   const std::string& url() const { return url_; }
   int id() const { return process_->id(); }

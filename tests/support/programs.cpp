@@ -5,13 +5,18 @@
 #include "rpki/text.h"
 
 namespace test {
-namespace {
 
 rpki::Time wall_clock() {
   return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
 }
 
-}  // namespace
+double cpu_seconds_of(int process) {
+  clockid_t clock = 0;
+  timespec used{};
+  if (clock_getcpuclockid(process, &clock) != 0 || clock_gettime(clock, &used) != 0)
+    throw std::runtime_error("the process has gone");
+  return static_cast<double>(used.tv_sec) + (static_cast<double>(used.tv_nsec) / 1e9);
+}
 
 Args operator+(Args first, const Args& second) {
   first.insert(first.end(), second.begin(), second.end());
@@ -66,17 +71,41 @@ Reply curl(const std::string& url, const Args& options) {
   return reply;
 }
 
-Daemon::Daemon(Args arguments)
-    : url_(fmt::format("http://127.0.0.1:{}", sim::free_port())), arguments_(std::move(arguments)) {
+Daemon::Daemon(Args arguments, Args wrapper)
+    : url_(fmt::format("http://127.0.0.1:{}", sim::free_port())),
+      arguments_(std::move(arguments)),
+      wrapper_(std::move(wrapper)) {
+  start();
+}
+
+Daemon::~Daemon() {
+  heed_sanitizers();
+}
+
+void Daemon::heed_sanitizers() const {
+  const std::string text = log();
+  if (text.find("Sanitizer") == std::string::npos) return;
+  std::ignore = std::fputs(text.c_str(), stderr);
+  std::abort();
+}
+
+void Daemon::launch() {
+  heed_sanitizers();
+  std::filesystem::remove(folder_ / "log");
+  process_.emplace(sim::Launch{
+      wrapper_ +
+          Args{sim::sibling_program("erikmesh"), "serve", "--state", state(), "--listen", url_} +
+          arguments_,
+      folder_ / "log", folder_ / "log"});
+}
+
+void Daemon::start(Args arguments) {
+  arguments_ = std::move(arguments);
   start();
 }
 
 void Daemon::start() {
-  std::filesystem::remove(folder_ / "log");
-  process_.emplace(sim::Launch{
-      Args{sim::sibling_program("erikmesh"), "serve", "--state", state(), "--listen", url_} +
-          arguments_,
-      folder_ / "log", folder_ / "log"});
+  launch();
   eventually([&] { return process_->status() || curl(url_ + "/healthz").status == 200; });
   if (process_->status()) throw std::runtime_error("the node ended: " + log());
 }

@@ -17,6 +17,10 @@ std::string must_run(const Args& arguments);
 /// Asks until the condition holds, or a generous time has passed.
 bool eventually(const std::function<bool()>& condition);
 
+rpki::Time wall_clock();
+/// Of all the threads of a process.
+double cpu_seconds_of(int process);
+
 struct Reply {
   int status = 0;
   /// The status line and the header fields, in lower case.
@@ -32,10 +36,18 @@ Reply curl(const std::string& url, const Args& options = {});
 /// `erikmesh serve` on a loopback port, with a state folder of its own.
 class Daemon {
  public:
-  explicit Daemon(Args arguments);
+  /// `wrapper` is a command that ends by executing its further arguments, such as prlimit.
+  explicit Daemon(Args arguments, Args wrapper = {});
+  Daemon(const Daemon&) = delete;
+  Daemon& operator=(const Daemon&) = delete;
+  /// Aborts the test if a sanitizer has complained of the node.
+  ~Daemon();
 
   /// Returns once it listens. Throws if it ends instead.
   void start();
+  void start(Args arguments);
+  /// Does not wait.
+  void launch();
   /// Returns the exit status.
   int stop(int signal);
   void signal(int number) const { process_->signal(number); }
@@ -53,9 +65,12 @@ class Daemon {
   Tree tree() const;
 
  private:
+  void heed_sanitizers() const;
+
   sim::TemporaryFolder folder_;
   std::string url_;
   Args arguments_;
+  Args wrapper_;
   std::optional<sim::Process> process_;
 };
 

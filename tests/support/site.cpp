@@ -82,9 +82,10 @@ TlsFiles::TlsFiles(const Path& folder) : certificate(folder / "tls.pem"), key(fo
   if (made.status != 0) throw std::runtime_error(made.errors);
 }
 
-WebServer::WebServer(const TlsFiles* tls) {
+WebServer::WebServer(const TlsFiles* tls, const http::ServerLimits& limits) {
   static_cast<void>(std::signal(SIGPIPE, SIG_IGN));
-  http::ServerOptions options{.endpoints = {{{tls != nullptr, "127.0.0.1", 0, ""}}}};
+  http::ServerOptions options{.endpoints = {{{tls != nullptr, "127.0.0.1", 0, ""}}},
+                              .limits = limits};
   if (tls) options.tls = http::TlsContext::for_server(tls->certificate, tls->key);
   server_.emplace(loop_, options, [this] { return handler(); });
   url_ = fmt::format("{}:{}", tls ? "https://localhost" : "http://127.0.0.1",

@@ -47,7 +47,7 @@ struct TlsFiles {
 /// A site on a loopback port, on threads of its own.
 class WebServer : public Site {
  public:
-  explicit WebServer(const TlsFiles* tls = nullptr);
+  explicit WebServer(const TlsFiles* tls = nullptr, const http::ServerLimits& limits = {});
   WebServer(const WebServer&) = delete;
   WebServer& operator=(const WebServer&) = delete;
   ~WebServer();

@@ -1,0 +1,77 @@
+// The shipped nginx configuration, in front of a mesh.
+#include <csignal>
+
+#include "mesh/paths.h"
+#include "sim/ca/churn.h"
+#include "support/catch.h"
+#include "support/others.h"
+
+namespace test {
+
+TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and members' deaths") {
+  Repository repo({.backdating = 1h});
+  for (int i = 0; i < 20; ++i) repo.rpki.add_ca(repo.ca).add_roa();
+  repo.rpki.issue_all();
+  repo.publish();
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Daemon origin(repo.import() + Args{"--mesh-key", key});
+  const Args member{"--tal", repo.tal, "--mesh-key", key, "--join", origin.url()};
+  std::array<Daemon, 3> members{Daemon(member), Daemon(member), Daemon(member)};
+  for (const Daemon& node : members) node.heads_when_ready();
+
+  const TlsFiles tls(repo.folder.path());
+  const std::uint16_t port = sim::free_port();
+  std::string config = read_text(source_file("configs/cache/nginx.conf"));
+  for (const auto& [shipped, here] :
+       std::map<std::string, std::string>{{"192.0.2.1:8470", members[0].url().substr(7)},
+                                          {"192.0.2.2:8470", members[1].url().substr(7)},
+                                          {"192.0.2.3:8470", members[2].url().substr(7)},
+                                          {"listen 443", fmt::format("listen 127.0.0.1:{}", port)},
+                                          {"listen [::]:443", "#"},
+                                          // Here members die quicker than real ones are forgiven.
+                                          {"fail_timeout=5s", "fail_timeout=1s"},
+                                          {"/var/cache/nginx-erikmesh", repo.folder / "cache"},
+                                          {"/etc/erikmesh/tls.pem", tls.certificate},
+                                          {"/etc/erikmesh/tls.key", tls.key}}) {
+    REQUIRE_THAT(config, mentions(shipped));
+    config = replaced(config, shipped, here);
+  }
+  const Nginx nginx(repo.folder / "nothing", "", config);
+  const std::string url = fmt::format("https://localhost:{}", port);
+  const auto get = [&](const std::string& path) {
+    return curl(url + path, {"--cacert", tls.certificate});
+  };
+  const auto sync = [&] {
+    const sim::Finished run =
+        erikmesh({"fetch", "--relay", url, "--ca-file", tls.certificate, "--tal", repo.tal,
+                  "--state", repo.folder / "state", "--out", repo.folder / "out"});
+    INFO(run.errors);
+    REQUIRE(run.status == 0);
+    return tree_at(repo.folder / "out") == repo.files();
+  };
+
+  sim::Churn churn(repo.rpki, {}, sim::Random(1));
+  // Whichever member nginx prefers is among those that die.
+  for (Daemon& victim : members) {
+    for (int round = 0; round < 4; ++round) {
+      sim::write_changes(churn.step(wall_clock()), repo.tree);
+      if (round == 1) victim.stop(SIGKILL);
+      sync();
+    }
+    REQUIRE(eventually(sync));
+    victim.start();
+  }
+
+  // A 404 is not kept, and what has come once no longer needs a member.
+  repo.sibling.issue();
+  const std::string path = mesh::paths::object(repo.sibling.manifest()->hash());
+  CHECK(get(path).status == 404);
+  repo.publish();
+  REQUIRE(eventually([&] { return get(path).status == 200; }));
+  CHECK(get(path).header("x-cache") == "HIT");
+  for (const char* hidden : {"/", "/metrics", "/api/v1/status", "/api/v1/gossip"})
+    CHECK(get(hidden).status == 404);
+}
+
+}  // namespace test

@@ -1,0 +1,119 @@
+// SIGKILL at random moments. ERIKMESH_KILLS sets how many.
+#include <csignal>
+#include <thread>
+
+#include "mesh/documents.h"
+#include "sim/experiment/checker.h"
+#include "sim/experiment/workload.h"
+#include "store/schema.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+/// A node that is killed again and again, and a checker of all that it ever commits.
+class Victim {
+ public:
+  Victim(const Args& arguments, sim::Truth& truth)
+      : node_(arguments + Args{"--grace", "1s"}), truth_(truth) {
+    node_.stop(SIGKILL);
+    lose_store();
+  }
+
+  void lose_store() {
+    std::filesystem::remove_all(node_.state());
+    checker_.emplace(
+        truth_, true,
+        sim::Checker::Hooks{[](const std::string& violation) { FAIL_CHECK(violation); },
+                            [](const auto&) {}});
+  }
+
+  /// Returns whether the kill came before the node had reached `goal`.
+  bool kill_at_random(sim::Random& random, const store::Heads& goal) {
+    node_.launch();
+    std::this_thread::sleep_for(last_took_ * random.fraction());
+    node_.stop(SIGKILL);
+    if (!std::filesystem::exists(file())) return true;
+    const sim::Finished verdict = erikmesh({"verify", "--state", node_.state()});
+    INFO(verdict.errors);
+    REQUIRE(verdict.status == 0);
+    return observe() != goal;
+  }
+
+  /// Also times that, and the collection of garbage after it, to aim the next kill.
+  void catch_up(const store::Heads& goal) {
+    const auto start = Clock::now();
+    node_.launch();
+    const auto is_done = [&] {
+      if (!std::filesystem::exists(file())) return false;
+      const auto database = store::open_for_reading(file());
+      return store::load_heads(*database) == goal &&
+             database->integer("SELECT 1 FROM objects WHERE due < unixepoch()") == 0;
+    };
+    while (!is_done() && Clock::now() < start + 60s) std::this_thread::sleep_for(2ms);
+    last_took_ = std::max<Clock::duration>(Clock::now() - start, last_took_ * 3 / 4);
+    REQUIRE(eventually([&] { return node_.heads() == Json::parse(mesh::write_heads(goal)); }));
+    CHECK(node_.status()["alerts"].dump() == "[]");
+    node_.stop(SIGKILL);
+    CHECK(observe() == goal);
+  }
+
+ private:
+  Path file() const { return Path(node_.state()) / "store.db"; }
+
+  store::Heads observe() {
+    const auto database = store::open_for_reading(file());
+    store::Heads heads = store::load_heads(*database);
+    checker_->observe(*database, heads, wall_clock());
+    return heads;
+  }
+
+  Daemon node_;
+  sim::Truth& truth_;
+  std::optional<sim::Checker> checker_;
+  Clock::duration last_took_ = 100ms;
+};
+
+}  // namespace
+
+TEST_CASE("After SIGKILL at any moment the store verifies, has not gone back, and catches up") {
+  const char* const wanted = secure_getenv("ERIKMESH_KILLS");
+  const int kills = wanted != nullptr ? std::stoi(wanted) : 20;
+  Repository repo({.backdating = 24h});
+  for (int i = 0; i < 100; ++i) repo.rpki.add_ca(repo.rpki.anchor()).add_roa();
+  repo.rpki.issue_all();
+  repo.publish();
+  sim::Truth truth;
+  truth.add(sim::as_changes(repo.rpki.files()));
+  const Daemon origin(repo.import());
+  origin.heads_when_ready();
+  Victim importer(repo.import(), truth);
+  Victim follower({"--tal", repo.tal, "--peer", origin.url()}, truth);
+
+  sim::Random random(1);
+  int cut_short = 0;
+  for (int kill = 0; kill < kills; kill += 2) {
+    CAPTURE(kill);
+    repo.rpki.issue_all();
+    truth.add(repo.publish());
+    const auto source = store::open_for_reading(Path(origin.state()) / "store.db");
+    REQUIRE(eventually([&] {
+      return std::ranges::all_of(repo.rpki.cas(), [&](const auto& ca) {
+        return store::is_public(*source, ca->manifest()->hash());
+      });
+    }));
+    const store::Heads goal = store::load_heads(*source);
+    for (Victim* victim : {&importer, &follower}) {
+      if (random.chance(0.25)) victim->lose_store();
+      cut_short += victim->kill_at_random(random, goal) ? 1 : 0;
+      victim->catch_up(goal);
+    }
+  }
+  fmt::print("{} of {} kills came before the node had caught up\n", cut_short, kills);
+  CHECK(cut_short >= kills / 5);
+}
+
+}  // namespace test

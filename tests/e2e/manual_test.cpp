@@ -1,0 +1,97 @@
+// The manual, held to the product.
+#include <regex>
+
+#include "node/config/config.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+std::vector<std::string> captures(const std::string& text, const std::string& pattern) {
+  const std::regex expression(pattern);
+  std::vector<std::string> found;
+  for (std::sregex_iterator match(text.begin(), text.end(), expression), end; match != end; ++match)
+    found.push_back(match->str(1));
+  return found;
+}
+
+/// The shell blocks of a page that start with `export PATH`, moved to a folder and ports of their
+/// own.
+std::string examples_of(const Path& page, const Path& folder) {
+  const std::string text = read_text(page);
+  std::string script;
+  for (auto at = text.find("```sh\nexport PATH"); at != std::string::npos;
+       at = text.find("```sh\nexport PATH", at)) {
+    const std::size_t start = text.find('\n', at + 6);
+    at = text.find("```", start);
+    script += text.substr(start, at - start);
+  }
+  for (const char* port : {":8470", ":8480", ":8490"})
+    script = replaced(script, port, fmt::format(":{}", sim::free_port()));
+  return replaced(script, "/tmp/", folder.string() + "/");
+}
+
+std::vector<Path> manual_pages() {
+  std::vector<Path> pages{source_file("README.md")};
+  for (const auto& entry : std::filesystem::directory_iterator(source_file("docs"))) {
+    if (entry.path().extension() == ".md") pages.push_back(entry);
+  }
+  return pages;
+}
+
+}  // namespace
+
+TEST_CASE("The README's example runs as it stands") {
+  const sim::TemporaryFolder folder;
+  const std::string programs = Path(sim::sibling_program("erikmesh")).parent_path();
+  const std::string script =
+      fmt::format("PATH={}:$PATH\ntrap 'kill $(jobs -p) 2>&- || true; wait' EXIT\n{}", programs,
+                  examples_of(source_file("README.md"), folder.path()));
+  CHECK_THAT(must_run({"bash", "-e", write_text(folder / "example", script)}),
+             mentions("all is well") && mentions("the same as here: ams, nyc, sin"));
+  CHECK(tree_at(folder / "rpki/copy").size() == 200);
+  CHECK(tree_at(folder / "rpki/copy") == tree_at(folder / "rpki/tree"));
+}
+
+TEST_CASE("Every link in the manual leads somewhere, and the README lists every page") {
+  const std::string readme = read_text(source_file("README.md"));
+  for (const Path& page : manual_pages()) {
+    CAPTURE(page);
+    if (page.filename() != "README.md")
+      CHECK_THAT(readme, mentions("(docs/" + page.filename().string() + ")"));
+    for (const std::string& link : captures(read_text(page), R"(\]\(([^)#]+)[)#])")) {
+      CAPTURE(link);
+      CHECK(std::filesystem::exists(page.parent_path() / link));
+    }
+  }
+}
+
+TEST_CASE("The manual has every alert and every limit") {
+  const std::string monitoring = read_text(source_file("docs/monitoring.md"));
+  for (const std::string_view kind : mesh::alert_names)
+    CHECK_THAT(monitoring, mentions(fmt::format("| `{}` |", kind)));
+  for (const std::string& rule :
+       captures(read_text(source_file("configs/monitoring/alerts.yml")), R"(alert: (\w+))"))
+    CHECK_THAT(monitoring, mentions(rule));
+  node::Config config;
+  for (const std::string& key : node::serve_options(config).names()) {
+    if (key.starts_with("max-") || key.ends_with("-timeout"))
+      CHECK_THAT(read_text(source_file("docs/configuration.md")), mentions("`" + key + "`"));
+  }
+}
+
+TEST_CASE("Each test that the table of requirements names exists") {
+  std::string sources;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(source_file("tests"))) {
+    if (entry.path().string().ends_with("_test.cpp")) sources += read_text(entry);
+  }
+  const auto names = captures(read_text(source_file("docs/requirements.md")), "\"([^\"]+)\"");
+  CHECK(names.size() > 15);
+  for (const std::string& name : names) {
+    CAPTURE(name);
+    CHECK(sources.find('"' + name + "\") {") != std::string::npos);
+  }
+}
+
+}  // namespace test

@@ -1,0 +1,91 @@
+// Metrics, alert rules and the dashboard, by Prometheus's own tools; and the log.
+#include <regex>
+
+#include "node/platform/stderr_log.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+
+TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use none but them") {
+  const Repository repo;
+  const Daemon node(repo.import() +
+                    Args{"--peer", fmt::format("http://127.0.0.1:{}/\"", sim::free_port())});
+  node.heads_when_ready();
+  const std::string metrics = curl(node.url() + "/metrics").body;
+  must_run(
+      {"sh", "-c", "promtool check metrics <\"$0\"", write_text(repo.folder / "metrics", metrics)});
+
+  const std::string used = read_text(source_file("configs/monitoring/alerts.yml")) +
+                           read_text(source_file("configs/monitoring/dashboard.json"));
+  const std::regex name("erikmesh_[a-z_]+");
+  std::set<std::string> names;
+  for (std::sregex_iterator match(used.begin(), used.end(), name), end; match != end; ++match)
+    names.insert(match->str());
+  CHECK(names.size() > 10);
+  for (const std::string& metric : names) CHECK_THAT(metrics, mentions("# TYPE " + metric + " "));
+}
+
+TEST_CASE("Each alert rule fires for a node in that trouble, and none for a sound one") {
+  CHECK_THAT(must_run({"promtool", "check", "rules", source_file("configs/monitoring/alerts.yml")}),
+             mentions("9 rules found"));
+  CHECK_THAT(must_run({"promtool", "test", "rules", source_file("tests/fixtures/alert_cases.yml")}),
+             mentions("SUCCESS"));
+}
+
+TEST_CASE("Every query of the dashboard is PromQL") {
+  const Json dashboard = Json::parse(read_text(source_file("configs/monitoring/dashboard.json")));
+  Json group{{"name", "dashboard"}};
+  for (const Json& panel : dashboard.at("panels")) {
+    for (const Json& target : panel.at("targets")) {
+      group["rules"].push_back({{"record", fmt::format("query:{}", group["rules"].size())},
+                                {"expr", replaced(target.at("expr"), "$__rate_interval", "1m")}});
+    }
+  }
+  const sim::TemporaryFolder folder;
+  const std::string rules =
+      write_text(folder / "rules.yml", Json{{"groups", Json::array({group})}}.dump());
+  CHECK_THAT(must_run({"promtool", "check", "rules", rules}), mentions("18 rules found"));
+}
+
+TEST_CASE("However many sources there are, a family of metrics has at most 256 series") {
+  const std::string nobody = fmt::format("http://127.0.0.1:{}", sim::free_port());
+  Args arguments{"--trust-sources"};
+  for (int i = 0; i < 300; ++i)
+    arguments = arguments + Args{"--peer", fmt::format("{}/{}", nobody, i)};
+  const Daemon node(arguments);
+  const std::string metrics = curl(node.url() + "/metrics").body;
+  const std::regex series("\nerikmesh_source_up\\{");
+  CHECK(std::distance(std::sregex_iterator(metrics.begin(), metrics.end(), series),
+                      std::sregex_iterator()) == 256);
+}
+
+TEST_CASE("The log is quiet while all is well, and no text can forge a line in it") {
+  Repository repo;
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  const std::string at_start = node.log();
+  repo.change(repo.ca);
+  REQUIRE(eventually([&] { return node.tree() == repo.files(); }));
+  CHECK(node.log() == at_start);
+
+  write_text(Path(repo.tree) / repo.ca.directory().tree_path() / "a\nforged\x1b[2J.mft", "");
+  REQUIRE(eventually([&] { return node.log().find("forged") != std::string::npos; }));
+  CHECK_THAT(node.log(), !mentions("\nforged") && !mentions("\x1b"));
+}
+
+TEST_CASE("A warning is shown once in ten minutes with its count, and a flood is rationed") {
+  node::LogThrottle throttle;
+  const mesh::Instant start(1h);
+  CHECK(throttle.admit("again", start) == "again");
+  CHECK_FALSE(throttle.admit("again", start + 1s));
+  CHECK_FALSE(throttle.admit("again", start + 9min));
+  CHECK(throttle.admit("again", start + 10min) == "again (and 2 times since it was last shown)");
+
+  int shown = 0;
+  for (int i = 0; i < 5000; ++i) shown += throttle.admit(std::to_string(i), start + 1h) ? 1 : 0;
+  CHECK(shown == 2001);
+  CHECK(throttle.admit("later", start + 2h) == "later (2999 other messages were dropped)");
+}
+
+}  // namespace test

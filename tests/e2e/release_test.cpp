@@ -1,0 +1,149 @@
+// What each release stored and promised, from tests/fixtures/VERSION. Those files never change.
+#include <csignal>
+
+#include <fmt/ranges.h>
+
+#include "mesh/gossip/messages.h"
+#include "rpki/text.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+std::vector<Path> releases() {
+  std::vector<Path> folders;
+  for (const auto& entry : std::filesystem::directory_iterator(source_file("tests/fixtures"))) {
+    if (entry.is_directory()) folders.push_back(entry);
+  }
+  REQUIRE_FALSE(folders.empty());
+  return folders;
+}
+
+/// A release's files, unpacked, and what it made of them.
+struct Fixture {
+  explicit Fixture(const Path& release) : facts(Json::parse(read_text(release / "facts.json"))) {
+    must_run({"tar", "-C", folder.path(), "--no-same-owner", "-xf", release / "files.tar.zst"});
+  }
+
+  Tree tree() const { return facts.at("tree").get<Tree>(); }
+  Args config() const { return {"--config", folder / "erikmesh.toml"}; }
+
+  sim::TemporaryFolder folder;
+  Json facts;
+};
+
+/// The route to each value, with its type; the keys that are data become `*`.
+void add_fields(const std::string& route, const Json& json, std::set<std::string>& fields) {
+  if (!json.is_structured()) {
+    fields.insert(json.is_null() ? route : route + " " + json.type_name());
+    fields.insert(route);
+    return;
+  }
+  for (const auto& item : json.items()) {
+    const bool is_data = json.is_array() || item.key().find('.') != std::string::npos;
+    add_fields(route + "." + (is_data ? "*" : item.key()), item.value(), fields);
+  }
+}
+
+void add_flags(const std::string& program, std::set<std::string>& names) {
+  const std::string man =
+      replaced(replaced(must_run({sim::sibling_program(program), "--man"}), "\\&", ""), "\\-", "-");
+  std::string command;
+  for (const std::string_view line : rpki::split(man, '\n')) {
+    if (line.starts_with(".SS "))
+      names.insert(command = fmt::format("{} {}", program, line.substr(4)));
+    if (line.starts_with("\\fB--"))
+      names.insert(fmt::format("{} {}", command, line.substr(3, line.find("\\fR") - 3)));
+  }
+}
+
+/// Commands, flags, JSON fields and metrics, one to a line.
+std::set<std::string> interface_of(const Daemon& node, const std::string& held_hash) {
+  std::set<std::string> names;
+  add_flags("erikmesh", names);
+  add_flags("erikmesh-sim", names);
+  for (const std::string route : {"heads", "anchors", "status", "mesh", "lookup"})
+    add_fields(
+        "/api/v1/" + route + " ",
+        Json::parse(curl(fmt::format("{}/api/v1/{}?q={}", node.url(), route, held_hash)).body),
+        names);
+  const std::string metrics = curl(node.url() + "/metrics").body;
+  for (const std::string_view line : rpki::split(metrics, '\n')) {
+    if (line.starts_with("# TYPE ")) names.emplace(line.substr(7));
+  }
+  return names;
+}
+
+}  // namespace
+
+TEST_CASE("The store, identity and configuration of every release open whole") {
+  for (const Path& release : releases()) {
+    CAPTURE(release);
+    const Fixture fixture(release);
+    Daemon node({"--trust-sources"});
+    node.stop(SIGTERM);
+    std::filesystem::remove_all(node.state());
+    std::filesystem::rename(fixture.folder / "state", node.state());
+    node.start(fixture.config());
+    CHECK(node.heads_when_ready() == fixture.facts.at("heads"));
+    // By now it has been judged again, with no source to mend anything.
+    CHECK(eventually(
+        [&] { return node.status()["counts"]["valid_cas"] == fixture.facts.at("cas"); }));
+    CHECK(node.tree() == fixture.tree());
+    const Json status = node.status();
+    CHECK(status["alerts"].empty());
+    for (const Json& id : fixture.facts.at("members"))
+      CHECK_THAT(status["members"].dump(), mentions(id));
+    CHECK(status["sources"].back()["details"]["serial"] == fixture.facts.at("rrdp_serial"));
+    CHECK(erikmesh({"verify", "--state", node.state()}).status == 0);
+  }
+}
+
+TEST_CASE("The spool of every release verifies, and restores the tree that it recorded") {
+  for (const Path& release : releases()) {
+    CAPTURE(release);
+    const Fixture fixture(release);
+    for (const Json& set : fixture.facts.at("archives")) {
+      Args archives;
+      for (const Json& name : set) archives.push_back(fixture.folder / name.get<std::string>());
+      CHECK(erikmesh(Args{"spool", "verify"} + archives).status == 0);
+      const sim::TemporaryFolder out;
+      CHECK(erikmesh(Args{"spool", "restore", "--node", "fixture", "--time",
+                          fixture.facts.at("ended"), "--out", out.path()} +
+                     archives)
+                .status == 0);
+      CHECK(tree_at(out.path()) == fixture.tree());
+    }
+  }
+}
+
+TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release are still there") {
+  Repository repo;
+  erikmesh({"keygen", repo.folder / "mesh.key"});
+  const Daemon node(repo.import() + Args{"--mesh-key", repo.folder / "mesh.key"});
+  node.heads_when_ready();
+  // So that the lists of alerts and refusals have entries.
+  repo.ca.issue(numbered(rpki::Uint159(1)));
+  repo.publish();
+  REQUIRE(eventually([&] { return !node.status()["alerts"].empty(); }));
+  const std::set<std::string> present = interface_of(node, repo.ca.manifest()->hash().hex());
+  if (const char* file = secure_getenv("ERIKMESH_WRITE_INTERFACE"))
+    write_text(file, fmt::format("{}\n", fmt::join(present, "\n")));
+
+  for (const Path& release : releases()) {
+    const std::string promised = read_text(release / "interface.txt");
+    for (const std::string_view name : rpki::split(rpki::trim(promised), '\n')) {
+      CAPTURE(release, name);
+      CHECK(present.contains(std::string(name)));
+    }
+    const rpki::Bytes frame =
+        *rpki::from_base64(Fixture(release).facts.at("gossip").get<std::string>());
+    const std::vector<mesh::Message> messages = mesh::decode_messages(frame);
+    CHECK(messages.size() == 7);
+    CHECK(is_authentic(std::get<mesh::Record>(messages.at(1))));
+    CHECK(is_authentic(std::get<mesh::Accusation>(messages.at(2))));
+  }
+}
+
+}  // namespace test

@@ -1,0 +1,81 @@
+// What the Erik draft demands of an index's and a partition's fields.
+#include "rpki/envelope.h"
+#include "rpki/erik.h"
+#include "rpki/error.h"
+#include "rpki/oid.h"
+#include "support/catch.h"
+
+namespace test {
+namespace {
+
+/// An index or a partition, written field by field so that any of them can be wrong.
+struct Handmade {
+  bool is_index = GENERATE(true, false);
+  rpki::Dialect dialect = GENERATE(rpki::Dialect::current, rpki::Dialect::early);
+  std::optional<std::uint64_t> version;
+  std::string scope = "a.example";
+  std::string time = "20260301120000Z";
+  rpki::Bytes algorithm = rpki::to_bytes(rpki::oid::sha256);
+
+  void write_entry(rpki::der::Writer& out) const {
+    if (!is_index) {
+      write_manifest_ref(out,
+                         {.size = 1000,
+                          .this_update = rpki::parse_time("2026-03-01T12:00:00Z"),
+                          .locations = {"rsync://a.example/m/a.mft"}},
+                         dialect);
+      return;
+    }
+    if (dialect == rpki::Dialect::early) out.number(1);
+    out.octets(rpki::Digest().bytes);
+    out.number(1000);
+  }
+
+  void decode() const {
+    const std::array types{rpki::to_bytes(rpki::oid::erik_partition),
+                           rpki::to_bytes(rpki::oid::erik_index),
+                           rpki::to_bytes(rpki::oid::early_erik_partition),
+                           rpki::to_bytes(rpki::oid::early_erik_index)};
+    const std::size_t type = (dialect == rpki::Dialect::early ? 2U : 0U) + (is_index ? 1U : 0U);
+    const rpki::Bytes bytes = rpki::write_envelope(types.at(type), [&](rpki::der::Writer& out) {
+      if (version) out.nest(rpki::der::tag::context(0), [&] { out.number(*version); });
+      if (is_index) out.text(rpki::der::tag::ia5_string, scope);
+      out.text(rpki::der::tag::generalized_time, time);
+      out.sequence([&] { out.oid(algorithm); });
+      out.sequence([&] { out.sequence([&] { write_entry(out); }); });
+    });
+    is_index ? void(rpki::decode_index(bytes)) : void(rpki::decode_partition(bytes));
+  }
+};
+
+}  // namespace
+
+TEST_CASE("An Erik object of any version but 0 is refused") {
+  Handmade object;
+  CHECK_NOTHROW(object.decode());
+  object.version = 1;
+  CHECK_THROWS_WITH(object.decode(), mentions("version"));
+}
+
+TEST_CASE("An index whose scope is no host name is refused") {
+  Handmade object;
+  object.is_index = true;
+  object.scope =
+      GENERATE("", "a_b.example", "-a.example", "a..example", "a.example.", "a.example/b");
+  CHECK_THROWS_AS(object.decode(), rpki::BadInput);
+}
+
+TEST_CASE("An Erik time must be UTC, with seconds and no fraction") {
+  Handmade object;
+  object.time =
+      GENERATE("20260301120000", "20260301120000+0000", "202603011200Z", "20260301120000.5Z");
+  CHECK_THROWS_AS(object.decode(), rpki::BadInput);
+}
+
+TEST_CASE("An Erik object with any hash but SHA-256 is refused") {
+  Handmade object;
+  object.algorithm.back() = 3;  // SHA-512.
+  CHECK_THROWS_WITH(object.decode(), mentions("SHA-256"));
+}
+
+}  // namespace test
