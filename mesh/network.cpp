@@ -6,10 +6,14 @@
 
 namespace mesh {
 
-std::string describe_status(const ResponseHead& head) {
-  if (head.location.empty()) return fmt::format("answered {}", head.status);
-  return fmt::format("answered {}, a redirect to {}, which is not followed", head.status,
-                     rpki::printable(head.location));
+std::string describe_status(const ResponseHead& head, rpki::ByteView body) {
+  if (!head.location.empty()) {
+    return fmt::format("answered {}, a redirect to {}, which is not followed", head.status,
+                       rpki::printable(head.location));
+  }
+  const std::string_view said = rpki::trim(rpki::as_text(body));
+  if (said.empty() || said.starts_with('<')) return fmt::format("answered {}", head.status);
+  return fmt::format("answered {}: {}", head.status, rpki::printable(said));
 }
 
 std::string Response::trouble() const {

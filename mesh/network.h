@@ -97,7 +97,7 @@ Receiver collect(std::function<void(Response)> done);
 std::unique_ptr<Transfer> fetch(Network& network, Request request,
                                 std::function<void(Response)> done);
 
-/// "answered 404", with the target of a redirect.
-std::string describe_status(const ResponseHead& head);
+/// "answered 404", with the target of a redirect, or with `body` if that is plain text.
+std::string describe_status(const ResponseHead& head, rpki::ByteView body = {});
 
 }  // namespace mesh

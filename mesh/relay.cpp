@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "rpki/text.h"
+
 namespace mesh {
 namespace {
 
@@ -130,7 +132,8 @@ void Relay::on_outcome(Outcome outcome) {
 void Relay::show(Published published) {
   const auto before = view_.get();
   const bool ready = before->ready || (published.complete && !published.heads.empty());
-  if (ready && !before->ready) context_.log.info("ready, with {} FQDNs", published.heads.size());
+  if (ready && !before->ready)
+    context_.log.info("ready, with {}", rpki::counted(published.heads.size(), "FQDN"));
   view_.set({std::move(published), ready});
   const auto view = view_.get();
   for (const auto& listener : view_listeners_) listener(*view);

@@ -10,6 +10,7 @@
 #include "node/platform/service_manager.h"
 #include "node/routes/router.h"
 #include "node/version.h"
+#include "rpki/text.h"
 
 namespace node {
 namespace {
@@ -130,12 +131,14 @@ Daemon::Ending Daemon::run() {
 
 /// SQLite settles for the whole process whether a file is read-only, so everything must close.
 void Daemon::await_writable_state() {
-  if (state_.is_read_only()) {
-    state_watch_.start(std::chrono::seconds(1), [this] { await_writable_state(); });
-    return;
-  }
-  log_.info("{} can be written now; starting again", state_.root().string());
-  shut_down(Ending::start_again);
+  state_watch_.start(std::chrono::seconds(1), [this] {
+    if (state_.is_read_only()) {
+      await_writable_state();
+      return;
+    }
+    log_.info("{} can be written now; starting again", state_.root().string());
+    shut_down(Ending::start_again);
+  });
 }
 
 SocketCounts Daemon::count_sockets() {
@@ -158,7 +161,7 @@ void Daemon::on_control(const std::string& request, const ControlSocket::Reply& 
   }
   const auto target = command["forget"].get<std::string>();
   node_.relay().forget(target, [this, reply, target](std::size_t count, const std::string& fault) {
-    if (count > 0) log_.info("forgot {} held manifests for {}", count, target);
+    if (count > 0) log_.info("forgot {} for {}", rpki::counted(count, "held manifest"), target);
     reply(to_text(fault.empty() ? Json{{"forgotten", count}} : Json{{"error", fault}}));
   });
 }

@@ -14,6 +14,12 @@ inline std::string to_text(const Json& json, int indent = 2) {
   return json.dump(indent, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
+/// A string as it is, null as nothing, and any other value as JSON.
+inline std::string plain_text(const Json& value) {
+  if (value.is_string()) return value.get<std::string>();
+  return value.is_null() ? "" : value.dump();
+}
+
 inline Json to_json(const std::optional<rpki::Time>& time) {
   return time ? Json(rpki::to_rfc3339(*time)) : Json();
 }

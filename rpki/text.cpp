@@ -67,14 +67,18 @@ std::string printable(std::string_view text, std::size_t max_size) {
   return shown;
 }
 
+std::string counted(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
 std::string decode_text_file(std::string_view content) {
-  if (content.starts_with("\xff\xfe") || content.starts_with("\xfe\xff")) {
-    return utf16_to_utf8(std::string(content));
-  }
+  const bool is_utf16 = content.starts_with("\xff\xfe") || content.starts_with("\xfe\xff");
   if (content.starts_with("\xef\xbb\xbf")) content.remove_prefix(3);
-  require(content.find('\0') == std::string_view::npos,
+  require(is_utf16 || content.find('\0') == std::string_view::npos,
           "is not UTF-8 text (it holds NUL bytes); save it as UTF-8");
-  return std::string(content);
+  std::string text = is_utf16 ? utf16_to_utf8(std::string(content)) : std::string(content);
+  if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
+  return text;
 }
 
 }  // namespace rpki

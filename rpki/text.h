@@ -2,6 +2,7 @@
 #pragma once
 
 #include <charconv>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -30,7 +31,11 @@ std::vector<std::string_view> split(std::string_view text, char separator);
 /// Text from outside, made fit for a message: shortened, with odd bytes written as \xNN.
 std::string printable(std::string_view text, std::size_t max_size = 200);
 
-/// A text file as editors save it, without its byte-order mark. UTF-16 is converted to UTF-8.
+/// "1 file", "2 files".
+std::string counted(std::uint64_t count, std::string_view noun);
+
+/// A text file as editors save it, without its byte-order mark. UTF-16 is converted to UTF-8, and
+/// lines that end in CR alone get LF.
 std::string decode_text_file(std::string_view content);
 
 /// The whole of `text` as a decimal number.

@@ -145,6 +145,10 @@ void make_folder(const Path& path) {
   throw_errno("create the folder", path);
 }
 
+bool has_content(const Path& path) {
+  return std::filesystem::exists(path) && !std::filesystem::is_empty(path);
+}
+
 AtomicFile::AtomicFile(Path path, const WriteOptions& options)
     : path_(std::move(path)), options_(options), draft_(open_draft(path_, options.mode)) {}
 

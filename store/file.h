@@ -53,6 +53,8 @@ class File {
 
 rpki::Bytes read_file(const Path& path, std::uint64_t max_size);
 void make_folder(const Path& path);
+/// Whether it is a file or a folder, and not empty.
+bool has_content(const Path& path);
 
 struct WriteOptions {
   unsigned mode = 0644;

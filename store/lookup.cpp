@@ -20,7 +20,7 @@ std::vector<rpki::Digest> objects_at(Database& database, const rpki::RsyncUri& u
   }
   for (const HeldManifest& held : load_held_under(database, uri.directory().str())) {
     if (held.uri.directory() != uri.directory() || !load_point(database, held.hash)) continue;
-    if (held.uri == uri) hashes.push_back(held.hash);
+    if (held.uri == uri || uri.filename().empty()) hashes.push_back(held.hash);
     const auto bytes = read_object(database, held.hash, Visibility::any);
     if (!bytes) continue;
     const rpki::ManifestContent manifest = rpki::read_manifest_content(*bytes);

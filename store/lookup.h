@@ -17,6 +17,7 @@ enum class Standing : std::uint8_t {
 Standing standing_of(Database& database, const rpki::Digest& hash);
 
 /// The hashes that valid publication points have at `uri`. More than one CA may claim it.
+/// For a directory, those of its manifests.
 std::vector<rpki::Digest> objects_at(Database& database, const rpki::RsyncUri& uri);
 
 }  // namespace store

@@ -156,11 +156,7 @@ void OutgoingLink::on_stream_end(const Failure& failure) {
     end({failure ? failure.cause : "it closed the link"});
     return;
   }
-  const std::string_view said = rpki::trim(rpki::as_text(input_));
-  end({said.empty() || said.starts_with('<')
-           ? describe_status(head_)
-           : fmt::format("{}: {}", describe_status(head_), rpki::printable(said)),
-       head_.status == 403});
+  end({describe_status(head_, input_), head_.status == 403});
 }
 
 void OutgoingLink::transmit(rpki::Bytes frame) {

@@ -187,10 +187,13 @@ void Members::forget_the_long_gone() {
   for (const auto& [id, member] : members_) {
     if (member.is_present()) taken.emplace(member.record.name, member.record.url);
   }
+  const bool has_company = taken.size() > 1;
   std::erase_if(members_, [&](const auto& entry) {
     const Member& member = entry.second;
-    const Duration memory =
-        member.state == MemberState::left ? gossip::remember_left : gossip::remember_dead;
+    // One that no other member knows of has left while this node was down.
+    const bool has_left =
+        member.state == MemberState::left || (has_company && is_only_remembered(member));
+    const Duration memory = has_left ? gossip::remember_left : gossip::remember_dead;
     return !member.is_present() &&
            (now - member.since > memory || taken.contains({member.record.name, member.record.url}));
   });
@@ -199,8 +202,9 @@ void Members::forget_the_long_gone() {
 Summary Members::summary() const {
   Summary summary{{{slice_of(self_.id), self_.version, false}}};
   for (const auto& [id, member] : members_) {
-    if (is_only_remembered(member)) continue;
-    summary.entries.push_back({slice_of(id), member.record.version, !member.accusations.empty()});
+    // The lowest version asks for all that the other knows of it, even that it has gone.
+    const Version version = is_only_remembered(member) ? Version() : member.record.version;
+    summary.entries.push_back({slice_of(id), version, !member.accusations.empty()});
   }
   return summary;
 }

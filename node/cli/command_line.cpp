@@ -44,10 +44,7 @@ CLI::App& add_command(CLI::App& root, const Command& command) {
   CLI::App* parent = &root;
   std::string name = command.name;
   if (const std::size_t space = name.find(' '); space != std::string::npos) {
-    const std::string group = name.substr(0, space);
-    const auto known =
-        root.get_subcommands([&](CLI::App* app) { return app->get_name() == group; });
-    parent = known.empty() ? root.add_subcommand(group, "A group of commands") : known.front();
+    parent = root.get_subcommand(name.substr(0, space));
     name.erase(0, space + 1);
   }
   CLI::App& app = *parent->add_subcommand(name, command.summary);
@@ -93,6 +90,7 @@ int parse_and_run(const Program& program, std::span<char*> argv) {
   const CLI::Option* man = root.add_flag("--man")->description("Print the man page");
   const CLI::Option* completion =
       root.add_flag("--bash-completion")->description("Print the completion script");
+  for (const auto& [group, summary] : program.groups) root.add_subcommand(group, summary);
   std::vector<CLI::App*> apps;
   std::vector<std::string> words;
   for (const Command& command : program.commands) {

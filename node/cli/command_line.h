@@ -80,6 +80,8 @@ struct Program {
   std::string name;
   std::string summary;
   std::vector<Command> commands;
+  /// The summary of each group of commands.
+  std::map<std::string, std::string> groups;
 };
 
 /// Parses, runs, reports any error, and returns the exit status.

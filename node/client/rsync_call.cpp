@@ -23,8 +23,26 @@ bool matches(std::string pattern, const std::string& path, bool is_folder) {
     if (!is_folder) return false;
     pattern.pop_back();
   }
-  if (pattern.starts_with('/')) return fnmatch(&pattern[1], path.c_str(), FNM_PATHNAME) == 0;
-  return fnmatch(pattern.c_str(), path.substr(path.rfind('/') + 1).c_str(), 0) == 0;
+  const int flags = pattern.find("**") == std::string::npos ? FNM_PATHNAME : 0;
+  if (pattern.starts_with('/')) return fnmatch(&pattern[1], path.c_str(), flags) == 0;
+  // Without a leading slash, it may match the end of the path from any folder on.
+  const std::string rooted = "/" + path;
+  for (std::size_t at = 0; at != std::string::npos; at = rooted.find('/', at + 1)) {
+    if (fnmatch(pattern.c_str(), &rooted[at + 1], flags) == 0) return true;
+  }
+  return pattern.starts_with("**") && fnmatch(pattern.c_str(), rooted.c_str(), flags) == 0;
+}
+
+/// Whether it tells rsync to spare files that this program would replace or delete.
+bool spares_files(std::string_view option) {
+  constexpr auto names = std::to_array<std::string_view>(
+      {"--dry-run", "--list-only", "--backup", "--backup-dir", "--update", "--existing",
+       "--ignore-existing", "--max-delete", "--filter", "--exclude-from", "--include-from",
+       "--files-from"});
+  const bool is_short = option.starts_with('-') && !option.starts_with("--");
+  // The letters e, B, M and T take the rest of the word as their value.
+  return is_short ? option.find_first_of("nbufF") < option.find_first_of("eBMT")
+                  : std::ranges::count(names, option) > 0;
 }
 
 }  // namespace
@@ -44,6 +62,8 @@ RsyncCall RsyncCall::parse(std::span<const std::string> arguments) {
       if (++i == options.size()) throw UsageError(name + " needs a value");
       return options[i];
     };
+    if (spares_files(name))
+      throw UsageError(name + " asks for what only the real rsync does; nothing was changed");
     if (name.starts_with("--delete") || name == "--del") call.deletes = true;
     if (name == "--compare-dest") call.compare_with.push_back(call.destination / value());
     if (name == "--max-size") call.max_size = parse_rsync_size(value());

@@ -18,8 +18,8 @@ struct RsyncCall {
   /// Each pattern, with whether it includes. The first that matches decides.
   std::vector<std::pair<std::string, bool>> filters;
 
-  /// The source and the destination are the last two. Other options are passed over.
-  /// Throws UsageError.
+  /// The source and the destination are the last two. Throws UsageError for an option that it
+  /// would be harmful to pass over, such as --dry-run.
   static RsyncCall parse(std::span<const std::string> arguments);
 
   /// Whether the filters let a file through, given its path below the source.

@@ -166,7 +166,8 @@ std::string_view stand_in_help() {
 Usage: erikmesh-rsync [RSYNC-OPTIONS] rsync://HOST/MODULE[/PATH] DESTINATION
 
 A module's or folder's contents go into DESTINATION. Of rsync's options, --delete, --compare-dest,
---include, --exclude and --max-size are followed, and the rest are passed over.
+--include, --exclude and --max-size are followed. Those that would spare files, such as --dry-run
+and --filter, are refused, and the rest are passed over.
 
 Settings come from a TOML file with the keys of `erikmesh fetch`, and then from the environment:
   ERIKMESH_CONFIG     The file; default /etc/erikmesh/rsync.toml

@@ -21,10 +21,8 @@ Options client_options(PullConfig& config) {
 }
 
 void prepare_client(PullConfig& config) {
-  mesh::Settings& settings = config.relay;
-  if (settings.peers.empty()) throw UsageError("name at least one relay");
   load_trust(config);
-  make_client_settings(settings);
+  make_client_settings(config.relay);
 }
 
 SyncResult sync_once(const PullConfig& config) {

@@ -9,7 +9,7 @@ namespace node {
 
 /// The options that both clients have.
 Options client_options(PullConfig& config);
-/// Checks the relays and loads the TALs. Throws UsageError.
+/// Loads the TALs. Throws UsageError.
 void prepare_client(PullConfig& config);
 
 /// The caller holds the lock on the state folder.

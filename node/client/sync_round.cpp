@@ -85,7 +85,7 @@ SyncResult SyncRound::result_of(const Walked& walked) const {
                     .relays = relay_.sources(),
                     .requests = network_.requests_sent(),
                     .bytes = network_.bytes_received(),
-                    .objects = puller.objects(),
+
                     .snapshots = puller.prefetcher().snapshots(),
                     .segments = puller.prefetcher().segments(),
                     .refused = walked.refused};

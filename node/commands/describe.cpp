@@ -1,5 +1,6 @@
 #include "node/commands/describe.h"
 
+#include "rpki/bulk.h"
 #include "rpki/ccr.h"
 #include "rpki/crl.h"
 #include "rpki/error.h"
@@ -158,7 +159,9 @@ Json describe_tal(rpki::ByteView bytes) {
     rpki::require(rpki::der::element_size(bytes).has_value(),
                   "is an ASN.1 object that is cut short");
   }
-  const std::string_view text = rpki::as_text(bytes);
+  const std::string_view text = rpki::trim(rpki::as_text(bytes));
+  rpki::require(text.find_first_of("{[<") != 0, "is JSON, XML or HTML, which needs no decoding");
+
   rpki::require(bytes.front() != rpki::der::tag::sequence &&
                     (text.find("://") != std::string_view::npos || bytes.front() >= 0xfe),
                 "is not an Erik object, CCR, manifest, certificate, CRL or TAL");
@@ -166,8 +169,28 @@ Json describe_tal(rpki::ByteView bytes) {
   return {{"uris", tal.uris}, {"ski", tal.key.id().hex()}};
 }
 
+/// A snapshot or a segment: objects laid end to end.
+bool is_bulk(rpki::ByteView bytes) {
+  if (rpki::kind_of(bytes) == rpki::ObjectKind::unknown) return false;
+  const rpki::ByteView rest = bytes.subspan(rpki::der::element_size(bytes).value_or(bytes.size()));
+  return rpki::kind_of(rest) != rpki::ObjectKind::unknown;
+}
+
+Json describe_bulk(rpki::ByteView bytes) {
+  Json objects = Json::array();
+  rpki::BulkSplitter splitter(bytes.size(), [&](rpki::ByteView object) {
+    objects.push_back({{"hash", rpki::sha256(object).base64url()},
+                       {"size", object.size()},
+                       {"media_type", rpki::media_type(rpki::kind_of(object))}});
+  });
+  splitter.feed(bytes);
+  splitter.finish();
+  return {{"objects", std::move(objects)}};
+}
+
 std::pair<std::string_view, Json> describe_by_kind(rpki::ByteView bytes) {
   using Kind = rpki::ObjectKind;
+  if (is_bulk(bytes)) return {"bulk", describe_bulk(bytes)};
   switch (rpki::kind_of(bytes)) {
     case Kind::certificate:
       if (rpki::is_router_certificate(bytes)) return {"router-certificate", Json::object()};
@@ -177,6 +200,7 @@ std::pair<std::string_view, Json> describe_by_kind(rpki::ByteView bytes) {
     case Kind::manifest:
       return {"manifest", describe_manifest(rpki::parse_manifest(bytes))};
     case Kind::roa:
+      return {"roa", describe_signed_object(rpki::parse_signed_object(bytes))};
     case Kind::other_signed_object:
       return {"signed-object", describe_signed_object(rpki::parse_signed_object(bytes))};
     case Kind::erik_index:
@@ -229,8 +253,7 @@ void add_outline(std::string& text, const Json& object, std::size_t indent) {
 }  // namespace
 
 Json describe_object(rpki::ByteView bytes) {
-  const auto [type, fields] =
-      describe_by_kind(store::is_gzip(bytes) ? store::gunzip(bytes, max_gunzipped_size) : bytes);
+  const auto [type, fields] = describe_by_kind(store::gunzip(bytes, max_gunzipped_size));
   Json json{{"type", type}, {"hash", rpki::sha256(bytes).base64url()}, {"size", bytes.size()}};
   json.update(fields);
   return json;

@@ -29,12 +29,14 @@ class TreeComparison {
       for (const auto& [fqdn, head] : rpki::naming(heads, [&] { return mesh::read_heads(*body); }))
         fqdns.insert(fqdn);
     }
-    if (!any_lists) throw UsageError("neither relay lists its FQDNs; name them with --fqdn");
+    if (!any_lists)
+      throw UsageError(
+          "neither relay lists its FQDNs; check the URLs, or name the FQDNs with --fqdn");
     return fqdns;
   }
 
-  /// Appends one entry for each manifest that differs.
-  void compare(const rpki::Fqdn& fqdn, Json& differences) {
+  /// Appends one entry for each manifest that differs. False if neither relay has the FQDN.
+  bool compare(const rpki::Fqdn& fqdn, Json& differences) {
     const std::array partitions{partitions_of(urls_[0], fqdn), partitions_of(urls_[1], fqdn)};
     const std::array manifests{manifests_only_in(urls_[0], partitions[0], partitions[1]),
                                manifests_only_in(urls_[1], partitions[1], partitions[0])};
@@ -53,6 +55,14 @@ class TreeComparison {
                              {"first", brief(first)},
                              {"second", brief(second)}});
     }
+    return !partitions[0].empty() || !partitions[1].empty();
+  }
+
+  /// The URLs that have had no index for anything asked so far, as a wrong path would.
+  std::vector<std::string> barren() const {
+    std::vector<std::string> urls(urls_.begin(), urls_.end());
+    std::erase_if(urls, [&](const std::string& url) { return fruitful_.contains(url); });
+    return urls;
   }
 
  private:
@@ -85,6 +95,7 @@ class TreeComparison {
         rpki::check_scope(index.scope, fqdn);
         for (const rpki::PartitionRef& ref : index.partitions) hashes.insert(ref.hash);
       });
+      fruitful_.insert(url);
       break;
     }
     return hashes;
@@ -108,6 +119,7 @@ class TreeComparison {
 
   Remote remote_;
   std::array<std::string, 2> urls_;
+  std::set<std::string> fruitful_;
 };
 
 std::string brief_text(const Json& side) {
@@ -124,7 +136,12 @@ int diff(const Arguments& arguments) {
     fqdns.insert(as_usage("--fqdn", [&] { return rpki::Fqdn(name); }));
   if (fqdns.empty()) fqdns = comparison.listed_fqdns();
   Json differences = Json::array();
-  for (const rpki::Fqdn& fqdn : fqdns) comparison.compare(fqdn, differences);
+  for (const rpki::Fqdn& fqdn : fqdns) {
+    if (!comparison.compare(fqdn, differences) && arguments.has("--fqdn"))
+      rpki::reject("neither relay has an index for {}", fqdn.str());
+  }
+  for (const std::string& url : comparison.barren())
+    fmt::print(stderr, "erikmesh: {} has no index for any of the FQDNs\n", url);
 
   if (arguments.is_on("--json")) {
     fmt::print("{}", to_text({{"fqdns", fqdns.size()}, {"differences", differences}}));
@@ -134,7 +151,8 @@ int diff(const Arguments& arguments) {
                  entry["verdict"].get<std::string>(), brief_text(entry["first"]),
                  brief_text(entry["second"]));
     }
-    fmt::print("{} manifests differ in {} FQDNs\n", differences.size(), fqdns.size());
+    fmt::print("{} in {}\n", rpki::counted(differences.size(), "differing manifest"),
+               rpki::counted(fqdns.size(), "FQDN"));
   }
   return differences.empty() ? 0 : 1;
 }

@@ -5,6 +5,7 @@
 #include "node/commands/commands.h"
 #include "node/json.h"
 #include "node/platform/state_folder.h"
+#include "rpki/text.h"
 
 namespace node {
 namespace {
@@ -16,6 +17,7 @@ struct FetchReport {
   std::set<rpki::Fqdn> failed;
   /// Named by a certificate, but no relay has ever had them.
   std::set<rpki::Fqdn> absent;
+  bool validated = false;
   double seconds = 0;
 
   bool succeeded() const { return failed.empty() && !sync.supplied.empty(); }
@@ -85,16 +87,19 @@ Json fetch_json(const FetchReport& report) {
           {"deleted", report.files.deleted},   {"refused", sync.refused},
           {"requests", sync.requests},         {"bytes", sync.bytes},
           {"snapshots", sync.snapshots},       {"segments", sync.segments},
-          {"seconds", report.seconds},         {"relays", relays}};
+          {"seconds", report.seconds},         {"relays", relays},
+          {"validated", report.validated}};
 }
 
 void print_summary(const FetchReport& report) {
   const SyncResult& sync = report.sync;
-  fmt::print(
-      "{} FQDNs up to date: {} files written, {} deleted, {} unchanged; {} requests, {}, {:.1f} "
-      "s\n",
-      sync.supplied.size(), report.files.written, report.files.deleted, report.files.unchanged,
-      sync.requests, about_size(sync.bytes), report.seconds);
+  fmt::print("{} up to date: {} written, {} deleted, {} unchanged; {}, {}, {:.1f} s\n",
+             rpki::counted(sync.supplied.size(), "FQDN"),
+             rpki::counted(report.files.written, "file"), report.files.deleted,
+             report.files.unchanged, rpki::counted(sync.requests, "request"),
+             about_size(sync.bytes), report.seconds);
+  if (!report.validated)
+    fmt::print("  not validated from trust anchors, since no --tal was given\n");
   for (const mesh::SourceStatus& relay : sync.relays) {
     fmt::print("  {}: {}{}\n", relay.name, relay.state == "starting" ? "no answer" : relay.state,
                relay.last_error.empty() ? "" : " (" + relay.last_error + ")");
@@ -123,7 +128,7 @@ int fetch(const Arguments& arguments) {
 
   const StateFolder state(config.state);
   const store::FileLock lock = state.lock_as_client();
-  FetchReport report{sync_once(config)};
+  FetchReport report{.sync = sync_once(config), .validated = !config.relay.policy.trust_sources};
   write_tree(config, out, report);
   report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 

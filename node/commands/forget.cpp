@@ -6,6 +6,7 @@
 #include "node/json.h"
 #include "node/platform/control_socket.h"
 #include "node/platform/state_folder.h"
+#include "rpki/text.h"
 
 namespace node {
 namespace {
@@ -39,7 +40,7 @@ int forget(const Arguments& arguments) {
   state.expect_store();
   const std::size_t count = forget_in(state, target);
   if (count == 0) throw std::runtime_error(fmt::format("nothing is held for {}", target));
-  fmt::print("forgot {} {}\n", count, count == 1 ? "manifest" : "manifests");
+  fmt::print("forgot {}\n", rpki::counted(count, "manifest"));
   return 0;
 }
 

@@ -9,6 +9,8 @@ namespace {
 constexpr std::uint64_t max_inspected_size = 256U << 20U;
 
 Json inspect_one(const std::string& name, Remote& remote) {
+  if (rpki::is_rsync(name))
+    rpki::reject("{}: an rsync URI cannot be fetched; give a file or an HTTP URL", name);
   const bool is_url = rpki::is_https(name) || rpki::starts_with_any_case(name, "http://");
   const rpki::Bytes bytes = is_url ? remote.get(name) : store::read_file(name, max_inspected_size);
   Json json{{"source", name}};
@@ -41,7 +43,7 @@ int inspect(const Arguments& arguments) {
 Command inspect_command() {
   return {
       .name = "inspect",
-      .summary = "Decode Erik objects, CCRs, manifests, certificates, CRLs and TALs",
+      .summary = "Decode Erik objects, snapshots, CCRs, manifests, certificates, CRLs and TALs",
       .flags = {{.name = "--json", .help = "Print JSON, one line for each object"},
                 ca_file_flag(),
                 {.name = "objects",

@@ -1,7 +1,6 @@
 #include "node/commands/remote.h"
 
 #include "mesh/paths.h"
-#include "rpki/text.h"
 
 namespace node {
 namespace {
@@ -22,10 +21,9 @@ std::optional<rpki::Bytes> Remote::find(const std::string& url) {
   mesh::Response response = platform_.get(url, max_remote_size);
   if (response.status == 404) return std::nullopt;
   if (response.failure || response.status != 200) {
-    const std::string_view said = rpki::trim(rpki::as_text(response.body));
-    const bool is_explained = !response.failure && !said.empty() && !said.starts_with('<');
-    rpki::reject("{}: {}{}", url, response.trouble(),
-                 is_explained ? ": " + rpki::printable(said) : "");
+    rpki::reject(
+        "{}: {}", url,
+        response.failure ? response.failure.cause : mesh::describe_status(response, response.body));
   }
   if (const std::size_t at = url.find(mesh::paths::objects); at != std::string::npos) {
     if (url.substr(at) != mesh::paths::object(rpki::sha256(response.body))) {

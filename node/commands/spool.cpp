@@ -18,15 +18,20 @@ Options archive_limit_options(store::ArchiveLimits& limits) {
   options.size("max-object-size", "One object", limits.object_bytes);
   options.size("max-round-file-size", "One CCR, log or the like", limits.round_file_bytes);
   options.size("max-unpacked-size", "One archive, unpacked", limits.total_bytes);
-  options.size("max-tree-size", "What a restore may write", limits.tree_bytes);
   options.count("max-members", "Members of one archive", limits.members);
+  return options;
+}
+
+Options restore_limit_options(store::ArchiveLimits& limits) {
+  Options options = archive_limit_options(limits);
+  options.size("max-tree-size", "What it may write", limits.tree_bytes);
   return options;
 }
 
 /// What each of the commands starts from.
 struct SpoolJob {
   explicit SpoolJob(const Arguments& arguments) {
-    archive_limit_options(limits).read(arguments);
+    restore_limit_options(limits).read(arguments);
     for (const std::string& name : arguments.all("archives")) archives.emplace_back(name);
   }
 
@@ -42,13 +47,13 @@ std::string written_size(const store::Path& file) {
   return about_size(std::filesystem::file_size(file));
 }
 
-void print_missing(const std::vector<std::string>& missing) {
+void print_missing(const std::vector<std::string>& missing, std::uint64_t count) {
   for (const std::string& object :
        std::span(missing).first(std::min(missing.size(), most_missing_shown))) {
     fmt::print(stderr, "erikmesh: no archive has {}\n", object);
   }
-  if (missing.size() > most_missing_shown)
-    fmt::print(stderr, "erikmesh: nor {} more\n", missing.size() - most_missing_shown);
+  if (count > most_missing_shown)
+    fmt::print(stderr, "erikmesh: nor {} more\n", count - most_missing_shown);
 }
 
 int spool_initstate(const Arguments& arguments) {
@@ -72,8 +77,8 @@ int spool_initstate(const Arguments& arguments) {
         job.progress.show([&] { return fmt::format("{} files", done); });
       });
   job.progress.clear();
-  fmt::print("{}: {} files of {} nodes in {}\n", out.string(), members, trees.size(),
-             written_size(out));
+  fmt::print("{}: {} of {} in {}\n", out.string(), rpki::counted(members, "file"),
+             rpki::counted(trees.size(), "node"), written_size(out));
   return 0;
 }
 
@@ -97,7 +102,13 @@ int spool_restore(const Arguments& arguments) {
   const store::Restoration result = store::restore(request, job.limits, job.on_progress);
   job.progress.clear();
   fmt::print("{}: {} files, as of {}\n", request.out.string(), result.files, result.basis);
-  print_missing(result.missing);
+  if (result.first_round) {
+    fmt::print(stderr,
+               "erikmesh: the node's first round of that day in these archives is at {}; if it "
+               "only began to record then, so does this tree date from then\n",
+               rpki::to_rfc3339(*result.first_round));
+  }
+  print_missing(result.missing, result.missing.size());
   return result.missing.empty() ? 0 : 1;
 }
 
@@ -122,18 +133,20 @@ int spool_verify(const Arguments& arguments) {
   for (const std::string& fault : audit.faults) fmt::print(stderr, "erikmesh: {}\n", fault);
   // Without the day's initstate, most of what a CCR refers to is rightly elsewhere.
   const bool must_be_complete = audit.has_initstate || arguments.is_on("--complete");
-  print_missing(audit.missing);
+  print_missing(audit.missing, audit.missing_count);
   if (!audit.missing.empty() && !must_be_complete)
     fmt::print(stderr, "erikmesh: the day's initstate may have them; name it too, to check\n");
   const bool is_sound = audit.faults.empty() && (audit.missing.empty() || !must_be_complete);
-  fmt::print("{}: {} members, {} distinct objects, {} CCRs\n", is_sound ? "sound" : "faulty",
-             audit.members, audit.objects, audit.ccrs);
+  fmt::print("{}: {}, {}, {}\n", is_sound ? "sound" : "faulty",
+             rpki::counted(audit.members, "member"),
+             rpki::counted(audit.objects, "distinct object"), rpki::counted(audit.ccrs, "CCR"));
   return is_sound ? 0 : 1;
 }
 
-Command with_limits(Command command) {
+Command with_limits(Command command,
+                    Options (*limit_options)(store::ArchiveLimits&) = archive_limit_options) {
   store::ArchiveLimits defaults;
-  std::ranges::move(archive_limit_options(defaults).flags(), std::back_inserter(command.flags));
+  std::ranges::move(limit_options(defaults).flags(), std::back_inserter(command.flags));
   return command;
 }
 
@@ -175,7 +188,8 @@ std::vector<Command> spool_commands() {
                     archives},
                    {"erikmesh spool restore --node ams --time 2026-03-01T12:00:00Z --out noon "
                     "20260301-*.tar.zst"},
-                   spool_restore}),
+                   spool_restore},
+                  restore_limit_options),
       with_limits({"spool list",
                    "List an archive's members",
                    {{.name = "--long", .help = "With times and sizes"}, archives},

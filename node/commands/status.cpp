@@ -12,6 +12,8 @@
 namespace node {
 namespace {
 
+constexpr std::size_t most_refusals_shown = 10;
+
 /// A field, safe for a terminal.
 std::string shown(const Json& entry, const char* field) {
   return rpki::printable(plain_text(entry.value(field, Json())), 1000);
@@ -45,9 +47,16 @@ void print_status(const Json& status, const Json& mesh, const std::vector<std::s
                        shown(source, "name"),
                        source.at("state") == "ok" ? "" : shown(source, "last_error"));
   });
+  Json refusals = status.at("refusals");
+  while (refusals.size() > most_refusals_shown) refusals.erase(most_refusals_shown);
   const Json& counts = status.at("counts");
-  fmt::print("\n{} valid CAs, {} refusals, {} on disk\n", shown(counts, "valid_cas"),
-             shown(counts, "refused"), about_size(counts.at("store_bytes")));
+  section(counts.at("refused") > refusals.size() ? "Refusals (the first few; --json has more)"
+                                                 : "Refusals",
+          refusals, [](const Json& refusal) {
+            return fmt::format("{}: {}", shown(refusal, "uri"), shown(refusal, "reason"));
+          });
+  fmt::print("\n{}, {}, {} on disk\n", rpki::counted(counts.at("valid_cas"), "valid CA"),
+             rpki::counted(counts.at("refused"), "refusal"), about_size(counts.at("store_bytes")));
 }
 
 bool has_strange_head(const Json& mesh) {
@@ -92,11 +101,12 @@ Command status_command() {
           .summary = "Show a node's health; exit 1 if it needs attention",
           .flags = {{.name = "url",
                      .value = "URL",
-                     .help = "Where the operator's routes are",
+                     .help = "The node's admin-listen address; without one, its listen address",
                      .required = true},
                     json_flag(),
                     ca_file_flag()},
-          .examples = {"erikmesh status http://127.0.0.1:8470"},
+          .examples = {"erikmesh status http://127.0.0.1:8470",
+                       "erikmesh status --json http://127.0.0.1:8471"},
           .run = show_status};
 }
 

@@ -3,6 +3,7 @@
 #include "node/commands/commands.h"
 #include "node/config/values.h"
 #include "node/platform/state_folder.h"
+#include "rpki/text.h"
 
 namespace node {
 namespace {
@@ -16,9 +17,10 @@ int verify_store(const Arguments& arguments) {
        std::span(verdict.faults).first(std::min(verdict.faults.size(), most_shown))) {
     fmt::print(stderr, "{}\n", fault);
   }
-  fmt::print("{}: {} FQDNs, {} manifests, {} objects, {}\n",
-             verdict.faults.empty() ? "sound" : fmt::format("{} faults", verdict.faults.size()),
-             verdict.fqdns, verdict.manifests, verdict.objects, about_size(verdict.bytes));
+  fmt::print("{}: {}, {}, {}, {}\n",
+             verdict.faults.empty() ? "sound" : rpki::counted(verdict.faults.size(), "fault"),
+             rpki::counted(verdict.fqdns, "FQDN"), rpki::counted(verdict.manifests, "manifest"),
+             rpki::counted(verdict.objects, "object"), about_size(verdict.bytes));
   return verdict.faults.empty() ? 0 : 1;
 }
 

@@ -53,6 +53,13 @@ TomlTable convert_table(const toml::table& table, const std::string& file) {
 }
 // NOLINTEND(misc-no-recursion)
 
+std::string_view hint_for(std::string_view line, std::string_view fault) {
+  if (fault.find("utf-8") != std::string_view::npos) return " (save the file as UTF-8)";
+  const bool has_bare_value = line.find('=') != std::string_view::npos &&
+                              line.find_first_of("\"'") == std::string_view::npos;
+  return has_bare_value ? " (text and durations need quotes)" : "";
+}
+
 }  // namespace
 
 TomlTable read_toml(const store::Path& file) {
@@ -66,8 +73,8 @@ TomlTable read_toml(const store::Path& file) {
     const auto lines = rpki::split(text, '\n');
     const std::string_view shown =
         line >= 1 && line <= lines.size() ? rpki::trim(lines[line - 1]) : "";
-    throw UsageError(fmt::format("{}:{}: `{}` is not TOML (text and durations need quotes): {}",
-                                 file.string(), line, rpki::printable(shown, 80),
+    throw UsageError(fmt::format("{}:{}: `{}` is not TOML{}: {}", file.string(), line,
+                                 rpki::printable(shown, 80), hint_for(shown, error.description()),
                                  error.description()));
   }
 }

@@ -19,8 +19,10 @@ Json describe_held(store::Database& database, const rpki::Digest& hash) {
 }
 
 Json search(mesh::Ledger& ledger, const std::optional<rpki::Digest>& hash,
-            const std::optional<rpki::RsyncUri>& uri) {
+            std::optional<rpki::RsyncUri> uri) {
   store::Database& database = ledger.database();
+  if (uri && !store::load_held_under(database, uri->as_directory().str()).empty())
+    uri = uri->as_directory();
   Json objects = Json::array();
   for (const rpki::Digest& each : hash ? std::vector{*hash} : store::objects_at(database, *uri)) {
     if (Json held = describe_held(database, each); !held.is_null()) objects.push_back(held);
@@ -29,7 +31,7 @@ Json search(mesh::Ledger& ledger, const std::optional<rpki::Digest>& hash,
   const auto explains = [&](const mesh::Refusal& refusal) {
     if (hash) return refusal.hash == *hash;
     return refusal.uri == uri->str() ||
-           (objects.empty() && refusal.uri.ends_with(".mft") &&
+           ((objects.empty() || uri->filename().empty()) && refusal.uri.ends_with(".mft") &&
             rpki::RsyncUri(refusal.uri).directory() == uri->directory());
   };
   Json refusals = Json::array();

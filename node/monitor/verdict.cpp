@@ -47,9 +47,4 @@ std::string describe_holders(const Json& group, std::size_t most_names) {
   return text;
 }
 
-std::string plain_text(const Json& value) {
-  if (value.is_string()) return value.get<std::string>();
-  return value.is_null() ? "" : value.dump();
-}
-
 }  // namespace node

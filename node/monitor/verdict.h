@@ -9,7 +9,5 @@ namespace node {
 std::vector<std::string> troubles_of(const Json& status, const Json& mesh);
 /// For one head of an FQDN: "behind by 12 s: ams, nyc".
 std::string describe_holders(const Json& group, std::size_t most_names);
-/// A string as it is, null as nothing, and any other value as JSON.
-std::string plain_text(const Json& value);
 
 }  // namespace node

@@ -60,11 +60,15 @@ std::optional<store::FileLock> StateFolder::try_lock() const {
 }
 
 store::FileLock StateFolder::lock_as_client() const {
-  if (auto lock = try_lock()) return std::move(*lock);
-  if (std::filesystem::exists(control_socket())) {
-    throw UsageError(fmt::format("{} is a running node's state folder; give the client its own",
-                                 root_.string()));
+  // A client has other settings, and would drop what the node holds.
+  std::error_code ignored;
+  if (std::filesystem::exists(identity_file(), ignored) ||
+      std::filesystem::exists(control_socket(), ignored)) {
+    throw UsageError(fmt::format(
+        "{} is a node's state folder; give the client its own, or use `erikmesh export`",
+        root_.string()));
   }
+  store::make_folder(root_);
   return store::FileLock::wait_for(root_ / "lock");
 }
 

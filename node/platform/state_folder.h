@@ -26,7 +26,7 @@ class StateFolder {
 
   /// Makes the folder, and takes it for this process. Empty if another has it.
   std::optional<store::FileLock> try_lock() const;
-  /// Waits for other clients, but refuses the folder of a running node.
+  /// Waits for other clients, but refuses the folder of a node, running or not.
   store::FileLock lock_as_client() const;
   store::FileLock lock_for_reading() const;
 

@@ -77,9 +77,8 @@ class ReplayedWorkload final : public Workload {
 
   void add_round(const rpki::Bytes& encoded, rpki::Time previous, rpki::Time time,
                  std::map<rpki::Digest, rpki::ManifestRef>& held) {
-    const rpki::Ccr ccr = rpki::decode_ccr(
-        store::is_gzip(encoded) ? store::gunzip(encoded, store::ArchiveLimits().round_file_bytes)
-                                : encoded);
+    const rpki::Ccr ccr =
+        rpki::decode_ccr(store::gunzip(encoded, store::ArchiveLimits().round_file_bytes));
     std::map<rpki::Digest, rpki::ManifestRef> now_held;
     std::map<rpki::KeyId, rpki::Time> replaced_at;
     for (const rpki::ManifestInstance& instance :
@@ -99,8 +98,8 @@ class ReplayedWorkload final : public Workload {
 
   const Blob& object(const rpki::Digest& hash, std::string_view uri) const {
     if (!objects_.contains(hash)) {
-      throw node::UsageError(fmt::format(
-          "replay: no archive has {} ({}); name the day's initstate too", uri, hash.base64url()));
+      throw node::UsageError(fmt::format("replay: no archive has {}; name the day's initstate too",
+                                         store::name_in_message(uri, hash)));
     }
     return objects_.at(hash);
   }

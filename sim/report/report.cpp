@@ -4,7 +4,6 @@
 
 #include <fmt/format.h>
 
-#include "node/monitor/verdict.h"
 #include "sim/report/charts.h"
 #include "store/directory_tree.h"
 

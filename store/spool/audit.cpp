@@ -4,13 +4,19 @@
 #include <set>
 
 #include "rpki/ccr.h"
-#include "rpki/text.h"
 #include "store/served_tree.h"
 
 namespace store {
 namespace {
 
 constexpr std::size_t most_findings = 1000;
+
+/// An initstate may hold whatever a validator's cache does, but not that alone.
+bool is_spool_member(const ArchiveMember& member) {
+  return member.static_hash || member.round ||
+         std::ranges::any_of(std::array{".cer", ".crl", ".mft", ".roa"},
+                             [&](const char* suffix) { return member.name.ends_with(suffix); });
+}
 
 class Auditor {
  public:
@@ -21,9 +27,7 @@ class Auditor {
     std::vector<Path> readable;
     for (const Path& path : archives) {
       try {
-        ArchiveReader reader(path, limits_, on_progress_);
-        while (const ArchiveMember* member = reader.next())
-          take_stock(path, *member, reader.content());
+        take_stock(path);
         readable.push_back(path);
       } catch (const std::runtime_error& fault) {
         audit_.faults.emplace_back(fault.what());
@@ -37,6 +41,17 @@ class Auditor {
   }
 
  private:
+  void take_stock(const Path& path) {
+    ArchiveReader reader(path, limits_, on_progress_);
+    std::optional<bool> is_spool;
+    while (const ArchiveMember* member = reader.next()) {
+      is_spool = is_spool.value_or(false) || is_spool_member(*member);
+      take_stock(path, *member, reader.content());
+    }
+    if (!is_spool.value_or(true))
+      rpki::reject("{}: holds no RPKI object and no round's file", path.string());
+  }
+
   void take_stock(const Path& path, const ArchiveMember& member, rpki::ByteView content) {
     ++audit_.members;
     if (!member.round) {
@@ -45,9 +60,7 @@ class Auditor {
     } else if (member.round->is_ccr()) {
       ++audit_.ccrs;
       noting_faults(path, member, [&] {
-        auto manifests =
-            rpki::decode_ccr(is_gzip(content) ? gunzip(content, limits_.round_file_bytes) : content)
-                .manifests;
+        auto manifests = rpki::decode_ccr(gunzip(content, limits_.round_file_bytes)).manifests;
         if (!manifests) return;
         for (rpki::ManifestInstance& instance : *manifests)
           manifests_.try_emplace(instance.ref.hash, std::move(instance.ref));
@@ -82,10 +95,11 @@ class Auditor {
   }
 
   void expect(const rpki::Digest& hash, std::string_view uri) {
-    if (audit_.missing.size() < most_findings && present_.insert(hash).second) {
-      audit_.missing.push_back(
-          fmt::format("{} ({})", rpki::printable(uri, 2048), hash.base64url()));
-    }
+    // Beyond the bound on memory, an object counts each time that it is referred to.
+    const bool is_lacking = audit_.missing_count < limits_.members ? present_.insert(hash).second
+                                                                   : !present_.contains(hash);
+    if (is_lacking && ++audit_.missing_count <= most_findings)
+      audit_.missing.push_back(name_in_message(uri, hash));
   }
 
   const ArchiveLimits& limits_;

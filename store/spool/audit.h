@@ -12,8 +12,9 @@ struct Audit {
   bool has_initstate = false;
   /// The first fault of each archive that has one, and each CCR that does not decode.
   std::vector<std::string> faults;
-  /// What a CCR or a manifest on one refers to and no archive has, by URI and hash.
+  /// What a CCR or a manifest on one refers to and no archive has: the first ones, by URI and hash.
   std::vector<std::string> missing;
+  std::uint64_t missing_count = 0;
 };
 
 Audit audit(const std::vector<Path>& archives, const ArchiveLimits& limits,

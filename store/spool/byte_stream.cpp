@@ -89,11 +89,8 @@ void ArchiveCompressor::compress(rpki::ByteView bytes, bool last) {
   }
 }
 
-bool is_gzip(rpki::ByteView bytes) {
-  return rpki::as_text(bytes).starts_with("\x1f\x8b");
-}
-
 rpki::Bytes gunzip(rpki::ByteView bytes, std::uint64_t max_size) {
+  if (!rpki::as_text(bytes).starts_with("\x1f\x8b")) return rpki::to_bytes(bytes);
   z_stream stream{};
   if (inflateInit2_(&stream, MAX_WBITS + 16, ZLIB_VERSION, sizeof stream) != Z_OK)
     throw std::bad_alloc();

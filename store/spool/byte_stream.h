@@ -60,8 +60,7 @@ class ArchiveCompressor {
   std::unique_ptr<ZSTD_CCtx_s, std::size_t (*)(ZSTD_CCtx_s*)> context_;
 };
 
-bool is_gzip(rpki::ByteView bytes);
-/// Throws BadInput.
+/// What is not gzip comes back as it is. Throws BadInput.
 rpki::Bytes gunzip(rpki::ByteView bytes, std::uint64_t max_size);
 
 }  // namespace store

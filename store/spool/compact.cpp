@@ -41,6 +41,21 @@ class Compactor {
     }
   }
 
+  /// The file that is about to be replaced may be the only copy of what it holds.
+  void check_nothing_is_lost() const {
+    try {
+      ArchiveReader reader(out_, limits_, on_progress_);
+      while (const ArchiveMember* member = reader.next()) {
+        if (!entries_.contains(member->name))
+          rpki::reject("{}: holds {}, which the inputs lack", out_.string(),
+                       rpki::printable(member->name));
+      }
+    } catch (const rpki::BadInput& fault) {
+      rpki::reject("{}; it is not replaced: name it as an input too, or write another file",
+                   fault.what());
+    }
+  }
+
   Compaction write() {
     using Named = std::pair<const std::string, Entry>;
     std::vector<const Named*> order;
@@ -127,6 +142,8 @@ Compaction compact(const Path& out, const std::vector<Path>& inputs, const Archi
   make_folder(std::filesystem::absolute(out).parent_path());
   Compactor compactor(out, limits, on_progress);
   for (const Path& input : inputs) compactor.read(input);
+  const auto is_out = [&](const Path& input) { return std::filesystem::equivalent(input, out); };
+  if (has_content(out) && std::ranges::none_of(inputs, is_out)) compactor.check_nothing_is_lost();
   return compactor.write();
 }
 

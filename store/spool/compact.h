@@ -16,7 +16,8 @@ struct Compaction {
   std::map<Path, std::string> truncated;
 };
 
-/// Throws BadInput, and writes nothing, for any other fault in an input.
+/// Throws BadInput, and writes nothing, for any other fault in an input, or if `out` has a member
+/// that the inputs lack.
 Compaction compact(const Path& out, const std::vector<Path>& inputs, const ArchiveLimits& limits,
                    const OnProgress& on_progress);
 

@@ -8,6 +8,7 @@ namespace store {
 std::uint64_t write_initstate(const Path& out, const std::map<std::string, Path>& trees,
                               const ArchiveLimits& limits,
                               const std::function<void(std::uint64_t)>& on_progress) {
+  if (has_content(out)) rpki::reject("{} exists; remove it, or write another file", out.string());
   using Tree = std::pair<const std::string, Path>;
   // Paths that some nodes have. A folder's ends in a slash, which makes this walk's order bytewise.
   std::map<std::string, std::vector<const Tree*>> pending;

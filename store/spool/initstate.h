@@ -9,7 +9,7 @@
 namespace store {
 
 /// From `host/module/path` trees, by node. Regular files only, and none whose name starts with a
-/// dot. Returns the number of members.
+/// dot. Returns the number of members. Throws BadInput if `out` exists.
 std::uint64_t write_initstate(const Path& out, const std::map<std::string, Path>& trees,
                               const ArchiveLimits& limits,
                               const std::function<void(std::uint64_t members)>& on_progress);

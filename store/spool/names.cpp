@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "rpki/text.h"
+
 namespace store {
 
 std::string static_name(const rpki::Digest& hash) {
@@ -36,6 +38,10 @@ NodeFile NodeFile::parse(std::string_view name) {
   if (slash == std::string_view::npos) return {};
   return {std::string(name.substr(0, slash)),
           rpki::RsyncUri::parse(std::string("rsync:/").append(name.substr(slash)))};
+}
+
+std::string name_in_message(std::string_view uri, const rpki::Digest& hash) {
+  return fmt::format("{} ({})", rpki::printable(uri, 2048), hash.base64url());
 }
 
 std::string day_name(rpki::Time time) {

@@ -30,6 +30,9 @@ struct NodeFile {
   static NodeFile parse(std::string_view name);
 };
 
+/// "URI (HASH)", for a message about an object that no archive has.
+std::string name_in_message(std::string_view uri, const rpki::Digest& hash);
+
 /// YYYYMMDD, which archives' own names start with.
 std::string day_name(rpki::Time time);
 std::optional<rpki::Time> day_in_name(std::string_view file_name);

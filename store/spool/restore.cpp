@@ -31,6 +31,8 @@ class Restorer {
       restore_round();
     } else if (initstate_) {
       restore_initstate(initstate_->path);
+      if (next_round_ && std::chrono::floor<std::chrono::days>(*next_round_) == initstate_->day)
+        result_.first_round = next_round_;
     } else {
       rpki::reject(
           "the archives have no CCR or initstate of node '{}' at or before {}; their nodes are: {}",
@@ -89,6 +91,8 @@ class Restorer {
     } else if (member.round->time <= request_.time) {
       if (member.round->is_ccr()) ccr_.consider(*member.round, reader);
       if (member.round->extension == "log") log_.consider(*member.round, reader);
+    } else {
+      next_round_ = std::min(member.round->time, next_round_.value_or(rpki::Time::max()));
     }
   }
 
@@ -105,8 +109,7 @@ class Restorer {
   void restore_round() {
     result_.basis = ccr_.file.value_or(RoundFile()).name();
     const rpki::Ccr ccr = rpki::naming(result_.basis, [&] {
-      return rpki::decode_ccr(is_gzip(ccr_.content) ? gunzip(ccr_.content, limits_.round_file_bytes)
-                                                    : ccr_.content);
+      return rpki::decode_ccr(gunzip(ccr_.content, limits_.round_file_bytes));
     });
     std::multimap<rpki::Digest, rpki::RsyncUri> wanted;
     for (const PlacedObject& file : settle_claims(find_claims(ccr)).files)
@@ -115,7 +118,8 @@ class Restorer {
       while (const auto entry = wanted.extract(hash))
         write(std::string(entry.mapped().tree_path()), content);
     });
-    for (const auto& [hash, uri] : wanted) note_missing(uri.str(), hash);
+    for (const auto& [hash, uri] : wanted)
+      result_.missing.push_back(name_in_message(uri.str(), hash));
     std::ranges::sort(result_.missing);
   }
 
@@ -148,7 +152,8 @@ class Restorer {
       if (claims.size() > most_restored_files)
         rpki::reject("the tree has more than {} files", most_restored_files);
     });
-    for (const auto& [hash, ref] : unseen) note_missing(ref.locations.front(), hash);
+    for (const auto& [hash, ref] : unseen)
+      result_.missing.push_back(name_in_message(ref.locations.front(), hash));
     return claims;
   }
 
@@ -163,10 +168,6 @@ class Restorer {
     } catch (const rpki::BadInput&) {
       return false;
     }
-  }
-
-  void note_missing(std::string_view uri, const rpki::Digest& hash) {
-    result_.missing.push_back(fmt::format("{} ({})", rpki::printable(uri, 2048), hash.base64url()));
   }
 
   void write(const std::string& path, rpki::ByteView content) {
@@ -184,6 +185,8 @@ class Restorer {
   Latest ccr_;
   Latest log_;
   std::optional<Initstate> initstate_;
+  /// The first after the time asked for.
+  std::optional<rpki::Time> next_round_;
   std::uint64_t written_bytes_ = 0;
   Restoration result_;
 };
@@ -192,7 +195,7 @@ class Restorer {
 
 Restoration restore(const RestoreRequest& request, const ArchiveLimits& limits,
                     const OnProgress& on_progress) {
-  if (std::filesystem::exists(request.out) && !std::filesystem::is_empty(request.out)) {
+  if (has_content(request.out)) {
     rpki::reject("{} is not empty; restore into a new folder", request.out.string());
   }
   Restoration result = Restorer(request, limits, on_progress).run();

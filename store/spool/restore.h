@@ -12,6 +12,9 @@ namespace store {
 struct Restoration {
   /// The member or archive that said what the tree was.
   std::string basis;
+  /// Set if the basis is an initstate, which does not say when in its day it was made: the time
+  /// of that day's first round, which is the latest that it can be from.
+  std::optional<rpki::Time> first_round;
   std::uint64_t files = 0;
   /// Objects that no archive has, each by its URI and hash. The rest of the tree is written.
   std::vector<std::string> missing;

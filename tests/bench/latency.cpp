@@ -18,8 +18,7 @@ constexpr int steady_rate = 11'000;
 
 /// A small RPKI of its own, whose objects are asked for while the corpus comes and goes.
 std::vector<std::string> write_steady_rpki(const Path& folder) {
-  sim::TestRpki rpki(std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()),
-                     {.name = "steady", .host = "steady.example.net", .key_seed = 2});
+  sim::TestRpki rpki(wall_clock(), {.name = "steady", .host = "steady.example.net", .key_seed = 2});
   sim::Random random(1);
   sim::populate(rpki, {.cas = 100, .objects = 1000}, random);
   sim::write_changes(rpki.publish(), folder / "tree");

@@ -53,6 +53,7 @@ TEST_CASE("fetch writes the tree with RFC 9589 times, and deletes only what it w
   CHECK(summary["written"] == 2);
   CHECK(summary["deleted"] == 1);
   CHECK(summary["heads"] == relay.heads());
+  CHECK(summary["validated"] == !trust.empty());
   CHECK(std::filesystem::remove(foreign));
   CHECK(tree_at(client.out) == repo.files());
 }
@@ -137,6 +138,69 @@ TEST_CASE("The stand-in takes the calls of Routinator, and a trust anchor to a f
   client.rsync(relay.url(), {"-rt", "--", anchor.str(), client.folder.path()});
   CHECK(read_bytes(client.folder / "named.cer") == repo.rpki.files().at(anchor)->bytes());
   CHECK(read_bytes(client.folder / "test.cer") == repo.rpki.files().at(anchor)->bytes());
+}
+
+TEST_CASE("The stand-in selects and deletes the files that the real rsync would") {
+  const Repository repo;
+  const Daemon relay(repo.import());
+  relay.heads_when_ready();
+  const Client client;
+  const std::string below =
+      repo.ca.directory().str().substr(repo.ca.directory().module().str().size());
+  for (const Args& filters : {Args{"--exclude=*.crl"},
+                              {"--exclude=own/*"},
+                              {"--exclude=" + below + "*.mft"},
+                              {"--exclude=/a.txt"},
+                              {"--exclude=own/"},
+                              {"--exclude=own/**.txt"},
+                              {"--exclude=**/a.txt"},
+                              {"--include=*/", "--include=*.mft", "--exclude=*"}}) {
+    CAPTURE(filters);
+    const sim::TemporaryFolder ours;
+    const sim::TemporaryFolder real;
+    for (const char* name : {"a.txt", "own/a.txt", "x/own/b.crl", "x/own/y/c.txt"}) {
+      write_text(ours / name, "x");
+      write_text(real / name, "x");
+    }
+    const Args options = Args{"-rt", "--delete"} + filters;
+    CHECK(client.rsync(relay.url(), options + Args{"rsync://rpki.example.net/repo/", ours.path()})
+              .status == 0);
+    must_run(Args{"rsync"} + options + Args{repo.tree + "/rpki.example.net/repo/", real.path()});
+    CHECK(tree_at(ours.path()) == tree_at(real.path()));
+  }
+}
+
+TEST_CASE("The stand-in refuses an option that would have spared files, and changes nothing") {
+  const Repository repo;
+  const Daemon relay(repo.import());
+  relay.heads_when_ready();
+  const Client client;
+  write_text(client.out / "mine.roa", "x");
+  const Tree before = tree_at(client.out);
+  for (const std::string option : {"-rtn", "--dry-run", "--list-only", "--exclude-from"}) {
+    const sim::Finished run = client.rsync(
+        relay.url(), {"--delete", option, "rsync://rpki.example.net/repo/", client.out});
+    CHECK(run.status == 2);
+    CHECK_THAT(run.errors, mentions(option));
+    CHECK(tree_at(client.out) == before);
+  }
+}
+
+TEST_CASE("Neither client takes a node's state folder, running or not") {
+  const Repository repo;
+  Daemon node(repo.import());
+  node.heads_when_ready();
+  if (GENERATE(false, true)) node.stop(SIGTERM);
+  const Client client;
+  for (const sim::Finished& run :
+       {erikmesh({"fetch", "--relay", node.url(), "--fqdn", "other.example.net", "--out",
+                  client.out, "--state", node.state()}),
+        client.rsync(node.url(), {"-rt", "rsync://rpki.example.net/repo/", client.out},
+                     {{"ERIKMESH_STATE", node.state()}})}) {
+    CHECK(run.status == 2);
+    CHECK_THAT(run.errors, mentions("is a node's state folder"));
+  }
+  CHECK(node.tree() == repo.files());
 }
 
 TEST_CASE("Sixteen stand-ins at once cost one sync") {

@@ -31,6 +31,8 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
            {sound + Args{"--config", file("a.toml", "\nthread = 2\n")}, "a.toml:2: thread"},
            {sound + Args{"--config", file("b.toml", "threads = 'two'\n")}, "b.toml:1: threads"},
            {sound + Args{"--config", file("c.toml", "name = \n")}, "c.toml:1"},
+           {sound + Args{"--config", file("d.toml", "grace = 1h\n")}, "need quotes"},
+           {sound + Args{"--config", file("e.toml", "# Z\xfcrich\n")}, "save the file as UTF-8"},
            {{"verify", "--state", repo.folder / "absent"}, "holds no store"},
            {{"fetch", "--out", repo.folder / "out"}, "--relay"}}) {
     CAPTURE(arguments);
@@ -91,6 +93,8 @@ TEST_CASE("inspect decodes files and URLs, and names what it cannot") {
            {path_of(repo.ca.certificate_uri()), repo.ca.manifest_uri().str()},
            {node.url() + "/.well-known/erik/index/rpki.example.net", "rpki.example.net"},
            {node.url() + "/.well-known/erik/rpki.example.net", "early"},
+           {node.url() + "/.well-known/erik/snapshot/rpki.example.net",
+            repo.ca.manifest()->hash().base64url()},
            {node.url() + "/api/v1/ccr", repo.ca.manifest_uri().str()}}) {
     CAPTURE(subject);
     CHECK_THAT(erikmesh({"inspect", subject}).output, mentions(fact));
@@ -99,6 +103,8 @@ TEST_CASE("inspect decodes files and URLs, and names what it cannot") {
   const std::string ccr = write_text(repo.folder / "a.ccr", curl(node.url() + "/api/v1/ccr").body);
   must_run({"gzip", ccr});
   CHECK_THAT(erikmesh({"inspect", ccr + ".gz"}).output, mentions(repo.ca.manifest_uri().str()));
+  CHECK_THAT(erikmesh({"inspect", node.url() + "/api/v1/anchors"}).errors, mentions("is JSON"));
+  CHECK_THAT(erikmesh({"inspect", repo.ca.crl_uri().str()}).errors, mentions("an rsync URI"));
   const sim::Finished run =
       erikmesh({"inspect", write_text(repo.folder / "junk.mft", "junk"), repo.tal});
   CHECK(run.status == 1);

@@ -1,5 +1,4 @@
 // The manual, held to the product.
-#include <regex>
 
 #include "node/config/config.h"
 #include "support/catch.h"
@@ -7,14 +6,6 @@
 
 namespace test {
 namespace {
-
-std::vector<std::string> captures(const std::string& text, const std::string& pattern) {
-  const std::regex expression(pattern);
-  std::vector<std::string> found;
-  for (std::sregex_iterator match(text.begin(), text.end(), expression), end; match != end; ++match)
-    found.push_back(match->str(1));
-  return found;
-}
 
 /// The shell blocks of a page that start with `export PATH`, moved to a folder and ports of their
 /// own.

@@ -1,5 +1,4 @@
 // Metrics, alert rules and the dashboard, by Prometheus's own tools; and the log.
-#include <regex>
 
 #include "node/platform/stderr_log.h"
 #include "support/catch.h"
@@ -18,10 +17,8 @@ TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use 
 
   const std::string used = read_text(source_file("configs/monitoring/alerts.yml")) +
                            read_text(source_file("configs/monitoring/dashboard.json"));
-  const std::regex name("erikmesh_[a-z_]+");
-  std::set<std::string> names;
-  for (std::sregex_iterator match(used.begin(), used.end(), name), end; match != end; ++match)
-    names.insert(match->str());
+  const Args uses = captures(used, "(erikmesh_[a-z_]+)");
+  const std::set<std::string> names(uses.begin(), uses.end());
   CHECK(names.size() > 10);
   for (const std::string& metric : names) CHECK_THAT(metrics, mentions("# TYPE " + metric + " "));
 }
@@ -55,9 +52,7 @@ TEST_CASE("However many sources there are, a family of metrics has at most 256 s
     arguments = arguments + Args{"--peer", fmt::format("{}/{}", nobody, i)};
   const Daemon node(arguments);
   const std::string metrics = curl(node.url() + "/metrics").body;
-  const std::regex series("\nerikmesh_source_up\\{");
-  CHECK(std::distance(std::sregex_iterator(metrics.begin(), metrics.end(), series),
-                      std::sregex_iterator()) == 256);
+  CHECK(captures(metrics, "\n(erikmesh_source_up)\\{").size() == 256);
 }
 
 TEST_CASE("The log is quiet while all is well, and no text can forge a line in it") {

@@ -76,6 +76,13 @@ TEST_CASE("A look-up says what is held, or why it was refused, and its text stay
   repo.publish();
   REQUIRE(has_logged(node, "revoked"));
   CHECK_THAT(look_up(node, repo.ca.manifest_uri().str())["refusals"].dump(), mentions("revoked"));
+  CHECK_THAT(erikmesh({"status", node.url()}).output,
+             mentions(repo.ca.manifest_uri().str()) && mentions("revoked"));
+  const std::string directory = repo.ca.directory().str();
+  for (const std::string& query : {directory, directory.substr(0, directory.size() - 1)}) {
+    CHECK(look_up(node, query)["objects"].at(0)["type"] == "application/rpki-manifest");
+    CHECK_THAT(look_up(node, query)["refusals"].dump(), mentions("revoked"));
+  }
   CHECK(look_up(node, "nonsense").contains("error"));
   CHECK_THAT(curl(node.url() + "/?q=%22%3E%3Cimg%20src=x%3E").body,
              mentions("&#60;img") && !mentions("<img"));

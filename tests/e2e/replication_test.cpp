@@ -68,7 +68,13 @@ TEST_CASE("A change in an imported tree reaches a follower, which still has it a
   const sim::Finished diff = erikmesh({"diff", first.url(), second.url()});
   CHECK(diff.status == 1);
   CHECK_THAT(diff.output,
-             mentions(repo.grandchild.manifest_uri().str()) && mentions("1 manifests"));
+             mentions(repo.grandchild.manifest_uri().str()) && mentions("1 differing manifest in"));
+  const sim::Finished typo =
+      erikmesh({"diff", first.url(), second.url(), "--fqdn", "rpki.example.nte"});
+  CHECK(typo.status == 1);
+  CHECK_THAT(typo.errors, mentions("neither relay has an index for rpki.example.nte"));
+  CHECK_THAT(erikmesh({"diff", first.url(), second.url() + "/erik"}).errors,
+             mentions("/erik has no index"));
 
   second.signal(SIGHUP);
   CHECK(eventually([&] { return second.tree() == repo.files(); }));

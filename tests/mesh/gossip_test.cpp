@@ -64,6 +64,24 @@ TEST_CASE("A member that dies is found dead, one that leaves has left, and both 
   CHECK(mesh.members[0]->node().gossip()->members().find(id)->record.url == "http://moved");
 }
 
+TEST_CASE("A member that was down learns who left or died meanwhile") {
+  Mesh mesh(5);
+  VirtualNode& returning = *mesh.members[1];
+  returning.halt(sim::Halt::crash);
+  mesh.members[2]->halt(sim::Halt::leave);
+  mesh.members[3]->halt(sim::Halt::crash);
+  // After the longer absence, the others have forgotten the one that left.
+  const mesh::Duration absence = GENERATE(mesh::Duration(1min), mesh::Duration(2h));
+  mesh.wait(absence);
+  returning.start();
+  mesh.wait(1min);
+  if (absence == 1min) CHECK(state_of(returning, "m2") == "left");
+  mesh.wait(1h);
+  CHECK(state_of(returning, "m2") == "unlisted");
+  CHECK(mesh.all_see(*mesh.members[3], "dead"));
+  CHECK(mesh.all_see(*mesh.members[4], "alive"));
+}
+
 TEST_CASE("The halves of a partition take each other for dead, and find each other again") {
   Mesh mesh(8);
   mesh.world.network().set_blocking([](sim::HostId a, sim::HostId b) { return a % 2 != b % 2; });

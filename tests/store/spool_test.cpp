@@ -321,6 +321,69 @@ TEST_CASE("An object that no archive has is named") {
   }
 }
 
+TEST_CASE("spool verify counts every object that is missing") {
+  Recording recording;
+  for (int i = 0; i < 1100; ++i)
+    recording.ca.put_file(fmt::format("{}.xyz", i),
+                          rpki::to_bytes(rpki::as_bytes(std::to_string(i))));
+  recording.change();
+  recording.wait(1h);
+  recording.change();
+  recording.wait(10min);
+  const std::string errors =
+      erikmesh(Args{"spool", "verify"} + files_in(recording.spool.path(), "T01")).errors;
+  CHECK(std::stoi(captures(errors, "nor ([0-9]+) more").at(0)) > 1080);
+}
+
+TEST_CASE("spool verify does not call an unrelated archive sound") {
+  const sim::TemporaryFolder folder;
+  const sim::Finished run =
+      erikmesh({"spool", "verify", tar_of(folder / "a.tar", {{"usr/share/doc/README", "x"}})});
+  CHECK(run.status == 1);
+  CHECK_THAT(run.errors, mentions("holds no RPKI object"));
+}
+
+TEST_CASE("No archive is replaced by one that lacks some of it") {
+  Recording recording;
+  recording.wait(61min);
+  const Args hours = files_in(recording.spool.path(), "20260301T");
+  const std::string day = recording.spool / "day.tar.zst";
+  const auto compact = [](const std::string& out, const Args& inputs) {
+    return erikmesh(Args{"spool", "compact", "--out", out} + inputs);
+  };
+  CHECK(compact(day, {hours.at(0)}).status == 0);
+  CHECK(compact(day, hours).status == 0);
+  const rpki::Bytes whole = read_bytes(day);
+  const rpki::Bytes hour = read_bytes(hours[0]);
+  CHECK(compact(day, {day, hours.at(1)}).status == 0);
+  CHECK_THAT(compact(day, {hours[1]}).errors, mentions("which the inputs lack"));
+  // As when `--out` is followed by a glob alone.
+  CHECK(compact(hours[0], {hours[1]}).status == 1);
+  CHECK_THAT(
+      erikmesh({"spool", "initstate", "--out", day, "a=" + recording.spool.path().string()}).errors,
+      mentions("exists"));
+  CHECK(read_bytes(day) == whole);
+  CHECK(read_bytes(hours[0]) == hour);
+}
+
+TEST_CASE("A restore warns when the initstate may be from later in the day than was asked") {
+  const sim::TemporaryFolder spool;
+  Lab lab;
+  lab.wait(5h);
+  VirtualNode& node = lab.add("a");
+  node.spool = {.folder = spool / "a"};
+  node.start();
+  lab.feed(node);
+  lab.wait(1min);
+  const auto errors_at = [&](const std::string& time) {
+    return erikmesh(Args{"spool", "restore", "--node", "a", "--time", time, "--out", spool / time} +
+                    files_in(spool / "a", "20260301"))
+        .errors;
+  };
+  CHECK_THAT(errors_at("2026-03-01T02:00:00Z"), mentions("is at 2026-03-01T05:00"));
+  CHECK(errors_at("2026-03-01T06:00:00Z").empty());
+}
+
 TEST_CASE("The simulator replays the churn in a spool") {
   Recording recording(1min);
   for (int i = 0; i < 5; ++i) {

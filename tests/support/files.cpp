@@ -1,5 +1,7 @@
 #include "support/files.h"
 
+#include <regex>
+
 namespace test {
 
 Path source_file(const Path& below) {
@@ -28,6 +30,14 @@ std::string replaced(std::string text, std::string_view from, std::string_view t
     text.replace(at, from.size(), to);
   }
   return text;
+}
+
+std::vector<std::string> captures(const std::string& text, const std::string& pattern) {
+  const std::regex expression(pattern);
+  std::vector<std::string> found;
+  for (std::sregex_iterator match(text.begin(), text.end(), expression), end; match != end; ++match)
+    found.push_back(match->str(1));
+  return found;
 }
 
 Tree tree_at(const Path& root) {

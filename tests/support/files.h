@@ -30,6 +30,8 @@ inline unsigned mode_of(const Path& path) {
 /// Returns the path.
 std::string write_text(const Path& path, std::string_view text);
 std::string replaced(std::string text, std::string_view from, std::string_view to);
+/// The first group of each match of a regular expression.
+std::vector<std::string> captures(const std::string& text, const std::string& pattern);
 
 /// Hashes by relative path.
 using Tree = std::map<std::string, std::string>;
