@@ -133,7 +133,7 @@ int diff(const Arguments& arguments) {
   TreeComparison comparison(arguments);
   std::set<rpki::Fqdn> fqdns;
   for (const std::string& name : arguments.all("--fqdn"))
-    fqdns.insert(as_usage("--fqdn", [&] { return rpki::Fqdn(name); }));
+    fqdns.insert(as_usage("--fqdn", [&] { return parse_fqdn(name); }));
   if (fqdns.empty()) fqdns = comparison.listed_fqdns();
   Json differences = Json::array();
   for (const rpki::Fqdn& fqdn : fqdns) {

@@ -5,12 +5,6 @@
 namespace node {
 namespace {
 
-rpki::Fqdn parse_fqdn(std::string_view text) {
-  text = rpki::trim(text);
-  if (text.ends_with('.') || text.ends_with('/')) text.remove_suffix(1);
-  return rpki::Fqdn(text);
-}
-
 std::string format_listen_address(const http::Url& url) {
   const http::Url with_port{.host = url.host, .port = 80};
   return fmt::format("{}{}:{}", url.secure ? "https://" : "", with_port.authority(), url.port);

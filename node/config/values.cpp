@@ -139,6 +139,12 @@ rpki::Time parse_moment(std::string_view text) {
   return *time;
 }
 
+rpki::Fqdn parse_fqdn(std::string_view text) {
+  text = rpki::trim(text);
+  if (text.ends_with('.') || text.ends_with('/')) text.remove_suffix(1);
+  return rpki::Fqdn(text);
+}
+
 std::string parse_base_url(std::string_view text) {
   http::Url url = http::Url::parse(rpki::trim(text));
   if (url.target.find('?') != std::string::npos)

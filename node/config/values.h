@@ -3,6 +3,7 @@
 
 #include "http/address.h"
 #include "mesh/runtime.h"
+#include "rpki/uri.h"
 
 namespace node {
 
@@ -24,6 +25,8 @@ double parse_real(std::string_view text);
 bool parse_switch(std::string_view text);
 rpki::Time parse_moment(std::string_view text);
 
+/// In any letter case, and perhaps with a trailing dot or slash.
+rpki::Fqdn parse_fqdn(std::string_view text);
 /// A relay's URL, without a trailing slash.
 std::string parse_base_url(std::string_view text);
 /// HOST:PORT or https://HOST:PORT.

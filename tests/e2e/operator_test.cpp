@@ -41,6 +41,8 @@ TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmes
   const sim::Finished status = erikmesh({"status", node.url()});
   CHECK(status.status == 1);
   CHECK_THAT(status.output, mentions(kind));
+  CHECK(Json::parse(erikmesh({"status", "--json", node.url()}).output)["troubles"] ==
+        Json::array({"alerts: 1"}));
 }
 
 TEST_CASE("erikmesh status tells when a member is stuck on another head") {

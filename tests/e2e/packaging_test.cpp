@@ -32,6 +32,19 @@ TEST_CASE(
   must_run({"systemd-analyze", "security", "--offline=true", "--threshold=25", unit});
 }
 
+TEST_CASE("The package depends on whatever else its unit runs") {
+  if (!std::filesystem::exists("/usr/bin/dpkg")) SKIP_BECAUSE("this is not Debian");
+  const Args depends = captures(read_text(Path(ERIKMESH_BINARY_DIR) / "CPackConfig.cmake"),
+                                "CPACK_DEBIAN_PACKAGE_DEPENDS (.*)");
+  const Args programs = captures(read_text(source_file("configs/packaging/erikmesh.service")),
+                                 "\nExec\\w+=(?!/usr/bin/erikmesh)(\\S+)");
+  REQUIRE_FALSE(programs.empty());
+  for (const std::string& program : programs) {
+    const std::string owner = must_run({"dpkg", "--search", program});
+    CHECK_THAT(depends.at(0), mentions(owner.substr(0, owner.find(':'))));
+  }
+}
+
 TEST_CASE("The node tells systemd when it is up, and when it is stopping") {
   const Repository repo;
   const std::string path = repo.folder / "notify";

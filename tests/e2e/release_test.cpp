@@ -58,9 +58,41 @@ void add_flags(const std::string& program, std::set<std::string>& names) {
   }
 }
 
+/// `node` must hold another manifest for `repo.ca` than the tree now has.
+void add_output_fields(const Daemon& node, const Repository& repo, std::set<std::string>& names) {
+  const auto add = [&](const std::string& name, const Args& arguments) {
+    add_fields("erikmesh " + name + " --json ",
+               Json::parse(erikmesh(arguments + Args{"--json"}).output), names);
+  };
+  const Daemon other(repo.import());
+  other.heads_when_ready();
+  add("diff", {"diff", node.url(), other.url()});
+
+  add("fetch", {"fetch", "--relay", node.url(), "--out", repo.folder / "out", "--state",
+                repo.folder / "state"});
+  const Path tree = repo.tree;
+  const std::string erik = node.url() + "/.well-known/erik/";
+  for (const auto& [kind, subject] : std::map<std::string, std::string>{
+           {"tal", repo.tal},
+           {"manifest", tree / repo.ca.manifest_uri().tree_path()},
+           {"crl", tree / repo.ca.crl_uri().tree_path()},
+           {"certificate", tree / repo.ca.certificate_uri().tree_path()},
+           {"index", erik + "index/rpki.example.net"},
+           {"segments", erik + "segmentindex/rpki.example.net"},
+           {"snapshot", erik + "snapshot/rpki.example.net"},
+           {"ccr", node.url() + "/api/v1/ccr"}})
+    add("inspect " + kind, {"inspect", subject});
+
+  must_run({sim::sibling_program("erikmesh-sim"), "run", "--nodes", "2", "--cas", "5", "--duration",
+            "5s", "--out", repo.folder / "run"});
+  add_fields("results.json ", Json::parse(read_text(repo.folder / "run/results.json")), names);
+}
+
 /// Commands, flags, JSON fields and metrics, one to a line.
-std::set<std::string> interface_of(const Daemon& node, const std::string& held_hash) {
+std::set<std::string> interface_of(const Daemon& node, const Repository& repo) {
+  const std::string held_hash = repo.ca.manifest()->hash().hex();
   std::set<std::string> names;
+  add_output_fields(node, repo, names);
   add_flags("erikmesh", names);
   add_flags("erikmesh-sim", names);
   for (const std::string route : {"heads", "anchors", "status", "mesh", "lookup"})
@@ -127,7 +159,7 @@ TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release
   repo.ca.issue(numbered(rpki::Uint159(1)));
   repo.publish();
   REQUIRE(eventually([&] { return !node.status()["alerts"].empty(); }));
-  const std::set<std::string> present = interface_of(node, repo.ca.manifest()->hash().hex());
+  const std::set<std::string> present = interface_of(node, repo);
   if (const char* file = secure_getenv("ERIKMESH_WRITE_INTERFACE"))
     write_text(file, fmt::format("{}\n", fmt::join(present, "\n")));
 

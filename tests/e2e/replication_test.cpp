@@ -79,6 +79,7 @@ TEST_CASE("A change in an imported tree reaches a follower, which still has it a
   second.signal(SIGHUP);
   CHECK(eventually([&] { return second.tree() == repo.files(); }));
   CHECK(erikmesh({"diff", first.url(), second.url()}).status == 0);
+  CHECK(erikmesh({"diff", first.url(), second.url(), "--fqdn", "RPKI.Example.NET/"}).status == 0);
   CHECK(first.stop(SIGTERM) == 0);
   CHECK(second.stop(SIGINT) == 0);
   second.start();
