@@ -107,10 +107,20 @@ std::vector<std::string_view> list_items(std::string_view value) {
   return items;
 }
 
-bool etag_matches(std::string_view if_none_match, std::string_view etag) {
-  return !etag.empty() && std::ranges::any_of(list_items(if_none_match), [&](std::string_view tag) {
+ResponsePtr unless_modified(const Request& request, const Fields& headers) {
+  const std::string_view held = request.headers.get("if-none-match");
+  if (held.empty()) return nullptr;
+  const std::string_view etag = headers.get("etag");
+  // By weak comparison (RFC 9110 section 13.1.2).
+  const auto matches = [&](std::string_view tag) {
     return tag == "*" || without_weak_mark(tag) == without_weak_mark(etag);
-  });
+  };
+  if (etag.empty() || std::ranges::none_of(list_items(held), matches)) return nullptr;
+  Response response{.status = 304};
+  for (const std::string_view name : {"cache-control", "etag", "vary"}) {
+    if (!headers.get(name).empty()) response.headers.add(name, headers.get(name));
+  }
+  return std::make_shared<Response>(std::move(response));
 }
 
 std::string lower_case(std::string_view text) {

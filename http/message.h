@@ -99,8 +99,9 @@ using ResponsePtr = std::shared_ptr<const Response>;
 /// A line of plain text that no cache may keep.
 ResponsePtr plain_response(int status, std::string_view line);
 
-/// Whether an If-None-Match value names `etag`, by weak comparison (RFC 9110 section 13.1.2).
-bool etag_matches(std::string_view if_none_match, std::string_view etag);
+/// The 304 that stands for a response with these headers, if the request's If-None-Match names its
+/// ETag; else null. Never by date: content can change while its date does not.
+ResponsePtr unless_modified(const Request& request, const Fields& headers);
 
 /// The items of a comma-separated value, trimmed.
 std::vector<std::string_view> list_items(std::string_view value);

@@ -48,8 +48,9 @@ struct TlsBuffers {
 
 namespace {
 
-constexpr std::string_view server_protocols = "\x02h2\x08http/1.1";
-constexpr std::string_view client_protocols = "\x02h2";
+/// The client offers both too, or a server without HTTP/2 would end the handshake instead of
+/// saying so.
+constexpr std::string_view protocols = "\x02h2\x08http/1.1";
 
 /// Takes the first cause off this thread's error queue.
 std::string tls_error() {
@@ -67,9 +68,9 @@ void check_file(int result, const std::filesystem::path& file, std::string_view 
 
 int choose_protocol(SSL* /*ssl*/, const unsigned char** chosen, unsigned char* chosen_size,
                     const unsigned char* offered, unsigned offered_size, void* /*unused*/) {
-  const int result = SSL_select_next_proto(const_cast<unsigned char**>(chosen), chosen_size,
-                                           bytes_of(server_protocols).data(),
-                                           server_protocols.size(), offered, offered_size);
+  const int result =
+      SSL_select_next_proto(const_cast<unsigned char**>(chosen), chosen_size,
+                            bytes_of(protocols).data(), protocols.size(), offered, offered_size);
   return result == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_NOACK;
 }
 
@@ -113,7 +114,7 @@ TlsContext TlsContext::for_client(const std::filesystem::path& extra_roots) {
     check_file(SSL_CTX_load_verify_file(context, extra_roots.c_str()), extra_roots,
                "PEM root certificates");
   }
-  SSL_CTX_set_alpn_protos(context, bytes_of(client_protocols).data(), client_protocols.size());
+  SSL_CTX_set_alpn_protos(context, bytes_of(protocols).data(), protocols.size());
   return tls;
 }
 

@@ -22,14 +22,16 @@ enum class AlertKind : std::uint8_t {
   spool_failing,
   clock_jumped,
   reload_failed,
+  join_failing,
 };
 
-constexpr std::array<std::string_view, 10> alert_names{
+constexpr std::array<std::string_view, 11> alert_names{
     "manifest-conflict",    "manifest-filename-changed",
     "trust-anchor-missing", "store-failing",
     "store-damaged",        "join-refused",
     "duplicate-identity",   "spool-failing",
-    "clock-jumped",         "reload-failed"};
+    "clock-jumped",         "reload-failed",
+    "join-failing"};
 
 inline std::string_view name_of(AlertKind kind) {
   return alert_names.at(static_cast<std::size_t>(kind));

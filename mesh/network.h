@@ -23,6 +23,8 @@ struct Request {
   Party party = Party::named;
   /// Of the decoded body.
   std::uint64_t max_size = 0;
+  /// The setting that `max_size` comes from, if one does: a string literal.
+  std::string_view limit_key;
   std::string if_none_match;
   std::string if_modified_since;
   /// An older version, for the server to compress against (RFC 9842).
@@ -45,6 +47,11 @@ struct ResponseHead {
   std::string location;
   /// Changes when the sender's trust anchors do.
   std::string anchors_tag;
+
+  /// Whether it says that there is no such thing, as a bucket does with 403.
+  bool is_absent() const {
+    return status >= 300 && status < 500 && status != 304 && status != 408 && status != 429;
+  }
 };
 
 struct Failure {
@@ -52,6 +59,7 @@ struct Failure {
   std::string cause;
   /// The server did answer, but with a body that is too large or does not decode.
   bool bad_body = false;
+  bool too_large = false;
 
   explicit operator bool() const { return !cause.empty(); }
 };

@@ -147,6 +147,7 @@ bool Relay::is_at_rest() const {
 void Relay::check_rest() {
   if (!is_at_rest()) return;
   check_anchors();
+  check_fqdns();
   end_first_pass();
   if (rest_listener_ && is_at_rest()) rest_listener_();
 }
@@ -174,6 +175,15 @@ void Relay::check_anchors() {
       alerts_.raise(AlertKind::trust_anchor_missing, tal.uris.front(),
                     fmt::format("no source has a valid certificate for the TAL {}", tal.name));
     }
+  }
+}
+
+/// A slip in --fqdn would otherwise show only as a node that is never ready.
+void Relay::check_fqdns() {
+  if (puller_.reached().empty() || std::exchange(has_checked_fqdns_, true)) return;
+  for (const rpki::Fqdn& fqdn : settings_.policy.fqdns) {
+    if (!puller_.reached().contains(fqdn))
+      context_.log.warning("--fqdn {}: no valid certificate names that host so far", fqdn.str());
   }
 }
 

@@ -66,6 +66,7 @@ class Relay {
   void check_rest();
   void end_first_pass();
   void check_anchors();
+  void check_fqdns();
 
   Settings settings_;
   Alerts alerts_;
@@ -83,6 +84,7 @@ class Relay {
   std::vector<std::function<void(const View&)>> view_listeners_;
   Task rest_listener_;
   bool first_pass_over_ = false;
+  bool has_checked_fqdns_ = false;
   std::uint64_t fetched_at_last_look_ = 0;
   Timer stall_;
 };

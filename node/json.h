@@ -1,9 +1,12 @@
 // JSON with its keys in the order that they were written.
 #pragma once
 
+#include <set>
+
 #include <nlohmann/json.hpp>
 
 #include "rpki/time.h"
+#include "rpki/uri.h"
 
 namespace node {
 
@@ -18,6 +21,12 @@ inline std::string to_text(const Json& json, int indent = 2) {
 inline std::string plain_text(const Json& value) {
   if (value.is_string()) return value.get<std::string>();
   return value.is_null() ? "" : value.dump();
+}
+
+inline Json names_of(const std::set<rpki::Fqdn>& fqdns) {
+  Json names = Json::array();
+  for (const rpki::Fqdn& fqdn : fqdns) names.push_back(fqdn.str());
+  return names;
 }
 
 inline Json to_json(const std::optional<rpki::Time>& time) {

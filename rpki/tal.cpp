@@ -21,8 +21,7 @@ std::string read_tal_uri(std::string_view line) {
 }  // namespace
 
 Tal parse_tal(std::string name, ByteView content) {
-  std::string text = decode_text_file(as_text(content));
-  if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
+  const std::string text = decode_text_file(as_text(content));
 
   std::vector<std::string> uris;
   std::string key_text;

@@ -5,6 +5,7 @@ install(TARGETS erikmesh erikmesh-rsync erikmesh-sim)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs ${PROJECT_SOURCE_DIR}/configs TYPE DOC
   PATTERN packaging EXCLUDE)
 install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
+install(FILES Dockerfile DESTINATION ${CMAKE_INSTALL_DOCDIR}/configs/packaging)
 install(FILES erikmesh-rsync.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 
 foreach(program erikmesh erikmesh-sim)

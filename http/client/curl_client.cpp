@@ -1,4 +1,5 @@
 // libcurl's multi interface, driven by the libuv loop.
+#include <algorithm>
 #include <map>
 
 #include <curl/curl.h>
@@ -18,6 +19,23 @@ using StringList = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
 void add_line(StringList& list, const std::string& line) {
   list.reset(curl_slist_append(list.release(), line.c_str()));
+}
+
+/// The first of these variables that is set.
+std::string_view variable(std::initializer_list<const char*> names) {
+  for (const char* name : names) {
+    const char* value = secure_getenv(name);
+    if (value != nullptr && *value != '\0') return value;
+  }
+  return {};
+}
+
+bool is_exempt_from_proxy(const std::string& host) {
+  return std::ranges::any_of(
+      list_items(variable({"no_proxy", "NO_PROXY"})), [&](std::string_view item) {
+        const std::string domain = lower_case(item.substr(item.starts_with('.') ? 1 : 0));
+        return item == "*" || ("." + host).ends_with("." + domain);
+      });
 }
 
 class CurlClient;
@@ -40,6 +58,7 @@ class CurlCall final : public Call {
   void set_request();
   void set_transport();
   bool take_header(std::string_view line);
+  bool take_data(ByteView bytes);
   curl_socket_t open_socket(const curl_sockaddr& address);
 
   CurlClient& client_;
@@ -141,12 +160,11 @@ X509_STORE* CurlClient::roots() {
 }
 
 bool CurlClient::uses_proxy(const Url& url) const {
-  const auto is_set = [](const char* name) {
-    const char* value = secure_getenv(name);
-    return value != nullptr && *value != '\0';
-  };
-  return !options_.proxy.empty() || is_set("all_proxy") || is_set("ALL_PROXY") ||
-         (url.secure ? is_set("https_proxy") || is_set("HTTPS_PROXY") : is_set("http_proxy"));
+  const std::string_view named =
+      url.secure ? variable({"https_proxy", "HTTPS_PROXY"}) : variable({"http_proxy"});
+  return (!options_.proxy.empty() || !named.empty() ||
+          !variable({"all_proxy", "ALL_PROXY"}).empty()) &&
+         !is_exempt_from_proxy(url.host);
 }
 
 CurlCall::CurlCall(CurlClient& client, ClientRequest request, ResponseEvents events)
@@ -162,11 +180,7 @@ CurlCall::CurlCall(CurlClient& client, ClientRequest request, ResponseEvents eve
   };
   const curl_write_callback on_data = [](char* data, std::size_t, std::size_t size,
                                          void* self) noexcept {
-    const auto& call = *static_cast<CurlCall*>(self);
-    const ByteView bytes = bytes_of({data, size});
-    call.inbox_->data.insert(call.inbox_->data.end(), bytes.begin(), bytes.end());
-    call.client_.ready_.add(call.inbox_);
-    return size;
+    return static_cast<CurlCall*>(self)->take_data(bytes_of({data, size})) ? size : 0;
   };
   set(CURLOPT_HEADERFUNCTION, on_header);
   set(CURLOPT_HEADERDATA, this);
@@ -230,8 +244,13 @@ void CurlCall::set_transport() {
     set(CURLOPT_SSL_CTX_FUNCTION, use_roots);
     set(CURLOPT_SSL_CTX_DATA, client_.roots());
   }
-  // A proxy resolves the name itself, and its own address may well be private.
-  if (request_.public_only && !client_.uses_proxy(request_.url)) {
+  if (!request_.public_only) return;
+  // A proxy resolves the name itself, and its own address may well be private. Either way libcurl
+  // is held to our reading of the environment, so that it makes no direct connection unchecked.
+  if (client_.uses_proxy(request_.url)) {
+    set(CURLOPT_NOPROXY, "");
+  } else {
+    set(CURLOPT_NOPROXY, "*");
     const curl_opensocket_callback open = [](void* self, curlsocktype, curl_sockaddr* to) noexcept {
       return static_cast<CurlCall*>(self)->open_socket(*to);
     };
@@ -270,6 +289,17 @@ bool CurlCall::take_header(std::string_view line) {
     return true;
   refusal_ = "the response's headers are too large";
   return false;
+}
+
+bool CurlCall::take_data(ByteView bytes) {
+  // libcurl also takes a line that merely starts with CR for the end of the headers.
+  if (!has_head_) {
+    refusal_ = "the response's headers are malformed";
+    return false;
+  }
+  inbox_->data.insert(inbox_->data.end(), bytes.begin(), bytes.end());
+  client_.ready_.add(inbox_);
+  return true;
 }
 
 void CurlCall::set_paused(bool paused) {

@@ -1,4 +1,6 @@
 // HTTP/1.1: one request at a time, in order, with keep-alive and pipelining.
+#include <utility>
+
 #include <fmt/format.h>
 
 #include "http/server/outgoing_body.h"
@@ -53,35 +55,41 @@ class Http1 final : public Protocol {
   bool busy() const override { return deferred_ || response_ || body_; }
   bool finished() const override { return last_ && !busy(); }
   std::size_t held_bytes() const override {
-    return input_.capacity() + parser_.held_bytes() +
+    return input_.capacity() + parser_.held_bytes() + head_size() +
            connection_.worker().charge_for(body_.held_bytes());
   }
 
  private:
+  std::size_t head_size() const {
+    return request_.method.size() + request_.target.size() + request_.headers.text_size();
+  }
+
   bool take_request() {
     if (parsed_ == input_.size()) return false;
     const RequestParser::Result result = parser_.parse(ByteView(input_).subspan(parsed_), request_);
     parsed_ += result.consumed;
     if (parsed_ == input_.size() && parsed_ > kept_input_size) {
-      input_ = {};
+      input_ = Bytes();
       parsed_ = 0;
     }
     if (result.refusal == 0 && !result.complete) return false;
 
-    if (!result.complete) request_ = {};
+    if (!result.complete) std::exchange(request_, {});
     last_ = !result.keep_alive;
     is_http10_ = result.is_http10;
     head_only_ = result.complete && request_.method == "HEAD";
     response_ = result.complete ? connection_.dispatch(request_, 0)
                                 : plain_response(result.refusal, result.reason);
     deferred_ = !response_;
-    request_.body = {};
+    request_.body = Bytes();
     return true;
   }
 
   void write_head(Bytes& out) {
     const ResponsePtr response = std::move(response_);
     connection_.note_response(request_, *response);
+    // Assigning would leave the strings their memory.
+    if (head_size() > kept_input_size) std::exchange(request_, {});
     const auto length = response->content_length();
     const bool unsized = response->source && !length;
     chunked_ = unsized && !is_http10_;

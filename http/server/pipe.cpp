@@ -59,7 +59,7 @@ std::shared_ptr<BodySource> Pipe::source() {
 void Pipe::write(ByteView bytes) {
   shared_->change([&] {
     if (shared_->unsent.size() + bytes.size() > max_unsent_) {
-      shared_->unsent = {};
+      shared_->unsent = Bytes();
       shared_->state = BodySource::State::failed;
     } else {
       shared_->unsent.insert(shared_->unsent.end(), bytes.begin(), bytes.end());

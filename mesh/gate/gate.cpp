@@ -321,7 +321,7 @@ void Gate::stop_serving(Ca& ca) {
     verdicts_.withdraw(ca.held->hash);
     clear_conflicts(ca);
   }
-  ca.revoked = {};
+  ca.revoked = std::vector<rpki::SerialNumber>();
 }
 
 void Gate::retire(Ca& ca) {

@@ -101,6 +101,7 @@ void Gossip::on_seen_at(const std::string& address) {
 
 void Gossip::on_up(const Neighbour& neighbour) {
   switchboard_.send(neighbour.link, encode(members_.summary()));
+  context_.alerts.clear_all(AlertKind::join_failing);
   heads_.on_up(neighbour);
   rewire_soon(gossip::news_spacing);
 }

@@ -7,6 +7,8 @@ namespace {
 
 constexpr std::size_t most_addresses_at_once = 16;
 constexpr Backoff join_retry{250ms, gossip::rejoin};
+/// About a quarter of a minute, so that sites which start together raise no alert.
+constexpr unsigned failures_before_alert = 6;
 
 }  // namespace
 
@@ -16,7 +18,9 @@ Joiner::Joiner(const Context& context, Switchboard& switchboard, const Members& 
 void Joiner::set_urls(const std::vector<std::string>& urls) {
   std::erase_if(seeds_, [&](const SeedPtr& seed) {
     const bool dropped = std::ranges::count(urls, seed->url) == 0;
-    if (dropped) context_.alerts.clear(AlertKind::join_refused, seed->url);
+    for (const AlertKind kind : {AlertKind::join_refused, AlertKind::join_failing}) {
+      if (dropped) context_.alerts.clear(kind, seed->url);
+    }
     return dropped;
   });
   for (const std::string& url : urls) {
@@ -84,6 +88,12 @@ void Joiner::end_round(const SeedPtr& seed) {
   } else if (!seed->error.empty() && seed->failures == 0) {
     context_.log.at(switchboard_.neighbours().empty() ? Level::warning : Level::debug,
                     "cannot join through {}, and will keep trying: {}", seed->url, seed->error);
+  }
+  if (!seed->error.empty() && seed->failures >= failures_before_alert &&
+      switchboard_.neighbours().empty()) {
+    context_.alerts.raise(AlertKind::join_failing, seed->url, seed->error);
+  } else {
+    context_.alerts.clear(AlertKind::join_failing, seed->url);
   }
   seed->failures = seed->reached ? 0 : seed->failures + 1;
   const Duration wait = seed->reached ? gossip::rejoin : join_retry.after(seed->failures);

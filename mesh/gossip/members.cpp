@@ -95,14 +95,14 @@ void Members::note_twin(const Record& twin) {
   context_.alerts.announce(
       AlertKind::duplicate_identity, twin.url,
       fmt::format(
-          "another process, named {}, has this node's identity; stop it and remove identity.key "
-          "from its state folder",
+          "another process, named {}, has this node's identity; stop whichever of the two is the "
+          "copy, and remove identity.key from its state folder",
           twin.name),
       twin_spacing * 12);
 }
 
 void Members::take(const Accusation& accusation, Origin origin) {
-  if (is_banned(accusation.accuser)) return;
+  // Whoever made it: other members may not have banned the accuser yet.
   if (accusation.accused == self_.id) {
     if (accusation.version != self_.version) return;
     rpki::require(is_authentic(accusation), "an accusation has a false signature");
@@ -110,7 +110,7 @@ void Members::take(const Accusation& accusation, Origin origin) {
     return;
   }
   const auto entry = members_.find(accusation.accused);
-  if (entry == members_.end()) return;
+  if (entry == members_.end() || is_banned(accusation.accuser)) return;
   Member& member = entry->second;
   if (!member.is_present() || member.record.version != accusation.version ||
       member.accusations.size() >= gossip::accusers ||

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "mesh/origin/download.h"
+#include "rpki/text.h"
 
 namespace mesh {
 namespace {
@@ -148,7 +149,9 @@ void RrdpOrigin::next_file() {
                                              : rpki::RrdpReader::Kind::delta,
       next_.session, file, limits.object_bytes, rpki::RrdpReader::Sink{take, skip});
   transfer_ = std::make_unique<Download>(
-      context_.network, Request{.url = file.url, .party = party_, .max_size = allowance_},
+      context_.network,
+      Request{
+          .url = file.url, .party = party_, .max_size = allowance_, .limit_key = "max-bulk-size"},
       Receiver{.on_head = [this](const ResponseHead& head) { head_ = head; },
                .on_data = [this](rpki::ByteView data) { on_data(data); },
                .on_end = [this](const Failure& failure) { on_file_end(failure); }});
@@ -214,7 +217,7 @@ void RrdpOrigin::commit() {
           held_ = std::move(result->second);
           last_update_ = plan_.step == RrdpPlan::Step::snapshot
                              ? "snapshot"
-                             : fmt::format("{} deltas", plan_.files.size());
+                             : rpki::counted(plan_.files.size(), "delta");
           finish({});
         }
       }));

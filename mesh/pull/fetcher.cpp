@@ -240,9 +240,10 @@ void Fetcher::send(Line& line, Job& job) {
   const Peer& peer = *line.peer;
   const Supplier* supplier = supplier_of(want, peer.id());
   const std::uint64_t limit = context_.settings.limits.object_bytes;
-  Request request = peer.request(paths::object(want.hash), supplier != nullptr && supplier->size > 0
-                                                               ? std::min(supplier->size, limit)
-                                                               : limit);
+  const std::uint64_t size = supplier != nullptr ? supplier->size : 0;
+  const bool is_sized = size > 0 && size <= limit;
+  Request request = peer.request(paths::object(want.hash), is_sized ? size : limit);
+  if (!is_sized) request.limit_key = "max-object-size";
   if (context_.settings.use_dictionaries) request.dictionary = want.base;
   // Alone, a signed object shrinks too little to be worth the server's time.
   request.compress = request.compress && (want.base || want.kind == Want::Kind::tree_node);
@@ -251,6 +252,7 @@ void Fetcher::send(Line& line, Job& job) {
   ++job.running;
   Try& attempt = line.tries[want.hash];
   attempt.started = context_.runtime.now();
+  attempt.is_sized = is_sized;
   // Nobody waits for a peer that is known to be bad, should a good one turn up.
   attempt.overdue = peer.health().is_passed_over();
   if (!attempt.overdue) ++job.timely;
@@ -270,7 +272,9 @@ void Fetcher::on_data(Line& line, const rpki::Digest& hash, rpki::ByteView data)
   if (line.buffered > context_.settings.limits.object_bytes * 3) {
     const auto largest = std::ranges::max_element(
         line.tries, {}, [](const auto& entry) { return entry.second.body.size(); });
-    on_end(line, rpki::Digest(largest->first), {"too many large bodies at once", true});
+    Job& job = jobs_.at(largest->first);
+    on_cut_off(line, job, end_try(line, job).body.size(), "too many large bodies came at once");
+    dispatch();
   }
 }
 
@@ -287,8 +291,10 @@ void Fetcher::on_end(Line& line, const rpki::Digest& hash, const Failure& failur
   Job& job = jobs_.at(hash);
   Try attempt = end_try(line, job);
   const int status = attempt.head.status;
-  if (status >= 300 && status < 500 && status != 408 && status != 429) {
+  if (attempt.head.is_absent()) {
     on_failed(line, job, Fault::withholding, describe_status(attempt.head));
+  } else if (failure.too_large && !attempt.is_sized && status == 200) {
+    on_cut_off(line, job, context_.settings.limits.object_bytes + 1, failure.cause);
   } else if (failure || status != 200) {
     on_failed(line, job, failure.bad_body && status == 200 ? Fault::lying : Fault::failing,
               failure ? failure.cause : describe_status(attempt.head));
@@ -312,6 +318,13 @@ void Fetcher::deliver(Job& job, store::Object object) {
                                      job.want.name + ": another peer sent it first");
     }
   }
+  for (const Supplier& cut : job.cut_off) {
+    const auto line = lines_.find(cut.source);
+    if (line != lines_.end() && cut.size > object.bytes().size()) {
+      line->second.peer->health().note_fault(
+          Fault::lying, job.want.name + ": its body was larger than the object");
+    }
+  }
   finish(hash);
   ++fetched_;
   delivered_.insert(hash);
@@ -329,6 +342,15 @@ void Fetcher::on_failed(Line& line, Job& job, Fault fault, const std::string& ca
                       fmt::format("{} ({}): {}", job.want.name, job.want.hash.base64url(), cause));
     if (standing() != before) requeue(line);
   }
+  queue(job);
+}
+
+/// The object may really be that large, so the peer is at fault only if another sends it smaller.
+void Fetcher::on_cut_off(const Line& line, Job& job, std::uint64_t size, const std::string& cause) {
+  const SourceId source = line.peer->id();
+  std::erase_if(job.cut_off, [&](const Supplier& cut) { return cut.source == source; });
+  job.cut_off.push_back({source, size});
+  job.last_error = fmt::format("{}: {}", line.peer->health().name(), cause);
   queue(job);
 }
 

@@ -37,6 +37,8 @@ class Fetcher {
     Want want;
     /// The peers that have been asked: suppliers in this round, others ever.
     std::vector<SourceId> asked;
+    /// The peers whose answer we stopped for its size, with the least that it would have had.
+    std::vector<Supplier> cut_off;
     /// Requests under way that are not yet overdue.
     unsigned timely = 0;
     unsigned running = 0;
@@ -47,6 +49,8 @@ class Fetcher {
   struct Try {
     Instant started;
     bool overdue = false;
+    /// The peer has said how large it is.
+    bool is_sized = false;
     ResponseHead head;
     rpki::Bytes body;
     std::unique_ptr<Transfer> transfer;
@@ -77,6 +81,7 @@ class Fetcher {
   void on_end(Line& line, const rpki::Digest& hash, const Failure& failure);
   static Try end_try(Line& line, Job& job);
   void on_failed(Line& line, Job& job, Fault fault, const std::string& cause);
+  void on_cut_off(const Line& line, Job& job, std::uint64_t size, const std::string& cause);
   void deliver(Job& job, store::Object object);
   void watch();
   void divert(Line& line);

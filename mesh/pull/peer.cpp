@@ -14,12 +14,6 @@ constexpr std::size_t max_anchors = 64;
 /// How long to believe that a peer has no list of heads, or that its untagged anchors stand.
 constexpr Duration long_memory = 1h;
 
-/// A bucket says 403 for what it does not have.
-bool is_absent(const Response& response) {
-  return response.status >= 300 && response.status < 500 && response.status != 304 &&
-         response.status != 408 && response.status != 429;
-}
-
 }  // namespace
 
 Peer::Peer(const Context& context, Intake& intake, SourceId id, std::string url, Party party,
@@ -41,7 +35,14 @@ Request Peer::request(std::string_view path, std::uint64_t max_size) const {
 }
 
 SourceStatus Peer::status() const {
-  return health_.status(party_ == Party::member ? "member" : "peer");
+  SourceStatus status = health_.status(party_ == Party::member ? "member" : "peer");
+  // It answers, so there is no cause to back off. But its URL is probably wrong.
+  if (is_barren_ && status.state == "ok") {
+    status.state = name_of(Fault::failing);
+    status.last_error =
+        fmt::format("it has no {}, and no index that this node needs", paths::heads);
+  }
+  return status;
 }
 
 void Peer::poll() {
@@ -50,7 +51,9 @@ void Peer::poll() {
   timer_.stop();
   poll_failed_ = false;
   announced_.clear();
-  context_.runtime.now() < unlisted_until_ ? ask_indexes() : ask_heads();
+  // With no index to ask for, only a list could bring anything.
+  const bool by_index = context_.runtime.now() < unlisted_until_ && !hooks_.needed().empty();
+  by_index ? ask_indexes() : ask_heads();
   if (transfers_.empty()) end_poll();
 }
 
@@ -71,7 +74,7 @@ void Peer::get(Request request, std::function<void(Response&)> then) {
   transfers_[number] = fetch(context_.network, std::move(request), [=, this](Response response) {
     transfers_.erase(number);
     const bool answered = response.status == 200 || response.status == 304;
-    if (!is_absent(response) && (response.failure || !answered)) {
+    if (!response.is_absent() && (response.failure || !answered)) {
       fail(response.failure.bad_body ? Fault::lying : Fault::failing, url, response.trouble());
     } else {
       try {
@@ -93,6 +96,7 @@ void Peer::fail(Fault fault, std::string_view url, std::string_view cause) {
 
 void Peer::end_poll() {
   polling_ = false;
+  is_barren_ = context_.runtime.now() < unlisted_until_ && heads_.empty();
   const Settings& settings = context_.settings;
   failed_polls_ = poll_failed_ ? failed_polls_ + 1 : 0;
   const Duration wait =
@@ -111,7 +115,7 @@ void Peer::ask_heads() {
 void Peer::on_heads(const Response& response) {
   // Some static sites answer every unknown path with their front page.
   const bool is_page = response.status == 200 && rpki::as_text(response.body).find('<') < 8;
-  if (is_absent(response) || is_page) {
+  if (response.is_absent() || is_page) {
     unlisted_until_ = context_.runtime.now() + long_memory;
     heads_etag_.clear();
     if (hooks_.needed().empty()) {
@@ -123,6 +127,7 @@ void Peer::on_heads(const Response& response) {
     ask_indexes();
     return;
   }
+  unlisted_until_ = {};
   if (response.status == 200) {
     take_heads(read_heads(response.body));
     heads_etag_ = response.etag;
@@ -158,7 +163,7 @@ void Peer::ask_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, bool may_swi
   Request index = request(paths::index(fqdn, dialect), max_document_size);
   if (may_switch) index.if_none_match = index_polls_[fqdn].etag;
   get(std::move(index), [=, this](Response& response) {
-    if (!is_absent(response)) {
+    if (!response.is_absent()) {
       on_index(fqdn, dialect, response);
     } else if (may_switch) {
       ask_index(fqdn,

@@ -95,6 +95,8 @@ class Peer {
   bool again_ = false;
   unsigned failed_polls_ = 0;
   bool poll_failed_ = false;
+  /// The last poll found neither a list of heads nor any index.
+  bool is_barren_ = false;
   std::map<std::uint64_t, std::unique_ptr<Transfer>> transfers_;
   std::uint64_t last_transfer_ = 0;
   Timer timer_;

@@ -125,8 +125,10 @@ void serve_call(const StandInConfig& config, const RsyncCall& call) {
   const bool is_current =
       sync.supplied.contains(uri->host()) ||
       (!sync.supplied.empty() && !store::load_heads(*database).contains(uri->host()));
-  if (!is_current || plan.files.empty())
+  if (!is_current)
     throw NotSupplied(fmt::format("no relay could supply {}{}", uri->str(), sync.trouble));
+  if (plan.files.empty())
+    throw NotSupplied(fmt::format("the relays that answered have nothing at {}", uri->str()));
   warn_of_clashes(plan);
 
   const mesh::Limits& limits = config.relay.limits;

@@ -144,7 +144,7 @@ int diff(const Arguments& arguments) {
     fmt::print(stderr, "erikmesh: {} has no index for any of the FQDNs\n", url);
 
   if (arguments.is_on("--json")) {
-    fmt::print("{}", to_text({{"fqdns", fqdns.size()}, {"differences", differences}}));
+    fmt::print("{}", to_text({{"fqdns", names_of(fqdns)}, {"differences", differences}}));
   } else {
     for (const Json& entry : differences) {
       fmt::print("{}: {} (first: {}; second: {})\n", entry["uri"].get<std::string>(),

@@ -17,6 +17,8 @@ struct FetchReport {
   std::set<rpki::Fqdn> failed;
   /// Named by a certificate, but no relay has ever had them.
   std::set<rpki::Fqdn> absent;
+  /// The TALs for which no relay has a valid certificate.
+  std::vector<std::string> missing_anchors;
   bool validated = false;
   double seconds = 0;
 
@@ -50,22 +52,20 @@ void write_tree(const PullConfig& config, const store::Path& out, FetchReport& r
     if (to_write.contains(fqdn) || expected.contains(fqdn) || !policy.carries(fqdn)) continue;
     (sync.incomplete.contains(fqdn) ? report.failed : report.absent).insert(fqdn);
   }
+  const std::vector<store::Anchor> anchors = store::load_anchors(*database);
+  for (const rpki::Tal& tal : policy.tals) {
+    if (std::ranges::count(anchors, tal.key.id(), &store::Anchor::key_id) == 0)
+      report.missing_anchors.push_back(tal.name);
+  }
   // A host drops out of the chain also when the one above it has failed, or a trust anchor is
   // missing.
-  const bool is_chain_whole =
-      report.succeeded() && store::load_anchors(*database).size() >= policy.tals.size();
+  const bool is_chain_whole = report.succeeded() && report.missing_anchors.empty();
   (is_chain_whole ? to_write : report.failed).merge(unreached);
 
   for (const rpki::Fqdn& fqdn : to_write)
     write_fqdn(*database, fqdn, sync.support, writer, progress);
   writer.finish();
   report.files = writer.counts();
-}
-
-Json names_of(const std::set<rpki::Fqdn>& fqdns) {
-  Json names = Json::array();
-  for (const rpki::Fqdn& fqdn : fqdns) names.push_back(fqdn.str());
-  return names;
 }
 
 Json fetch_json(const FetchReport& report) {
@@ -88,7 +88,7 @@ Json fetch_json(const FetchReport& report) {
           {"requests", sync.requests},         {"bytes", sync.bytes},
           {"snapshots", sync.snapshots},       {"segments", sync.segments},
           {"seconds", report.seconds},         {"relays", relays},
-          {"validated", report.validated}};
+          {"validated", report.validated},     {"missing_anchors", report.missing_anchors}};
 }
 
 void print_summary(const FetchReport& report) {
@@ -104,6 +104,8 @@ void print_summary(const FetchReport& report) {
     fmt::print("  {}: {}{}\n", relay.name, relay.state == "starting" ? "no answer" : relay.state,
                relay.last_error.empty() ? "" : " (" + relay.last_error + ")");
   }
+  for (const std::string& tal : report.missing_anchors)
+    fmt::print("  no relay has the trust anchor of the TAL {}\n", tal);
   for (const rpki::Fqdn& fqdn : report.absent)
     fmt::print("  no relay has valid data for {}\n", fqdn.str());
 }

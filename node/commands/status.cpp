@@ -31,9 +31,10 @@ void print_status(const Json& status, const Json& mesh, const std::vector<std::s
     return fmt::format("{}  {} {}", shown(alert, "kind"), shown(alert, "uri"),
                        shown(alert, "message"));
   });
-  section("Members", status.at("members"), [](const Json& member) {
-    return fmt::format("{:16} {:8} {:32} {}", shown(member, "name"), shown(member, "state"),
-                       shown(member, "url"), shown(member, "id"));
+  section("Members", status.at("members"), [&](const Json& member) {
+    return fmt::format("{:16} {:8} {:32} {}{}", shown(member, "name"), shown(member, "state"),
+                       shown(member, "url"), shown(member, "id"),
+                       rpki::printable(remarks_on(member, mesh), 1000));
   });
   if (!mesh.at("fqdns").empty()) fmt::print("\nHeads\n");
   for (const auto& fqdn : mesh.at("fqdns").items()) {

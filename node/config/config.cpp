@@ -69,6 +69,11 @@ void check_serving(Config& config) {
   if (config.listen.empty()) throw UsageError("listen: give at least one address");
   if (config.threads > max_threads)
     throw UsageError(fmt::format("--threads: at most {}", max_threads));
+  if (!config.access_log.empty() &&
+      !std::filesystem::is_directory(config.access_log.parent_path())) {
+    throw UsageError(fmt::format("--access-log: there is no folder {}",
+                                 config.access_log.parent_path().string()));
+  }
   if (config.tls_cert.empty() != config.tls_key.empty()) {
     throw UsageError("--tls-cert and --tls-key go together: give both");
   }

@@ -95,11 +95,13 @@ Json Agreement::describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed) {
     return heads.contains(fqdn) ? heads.at(fqdn) : rpki::Digest();
   };
   const rpki::Digest own = head_in(heads_);
-  std::map<rpki::Digest, std::set<std::string>> holders{{own, {name_}}};
+  // By name, which need not be unique, and id.
+  std::map<rpki::Digest, std::set<std::pair<std::string, std::string>>> holders;
+  holders[own].emplace(name_, gossip_ != nullptr ? gossip_->members().self().id.base64url() : "");
   for (const Asked& member : asked_) {
     // Members with other TALs or FQDNs are not meant to agree.
     if (member.heads && member.record.interest == gossip_->members().self().interest) {
-      holders[head_in(*member.heads)].insert(member.record.name);
+      holders[head_in(*member.heads)].emplace(member.record.name, member.record.id.base64url());
     }
   }
 
@@ -120,11 +122,18 @@ Json Agreement::describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed) {
             (strange_[{fqdn, hash}] = strange_before_.try_emplace({fqdn, hash}, now).first->second);
       agreed = agreed && age <= lead_allowed;
     }
+    Json names = Json::array();
+    Json ids = Json::array();
+    for (const auto& [name, id] : members) {
+      names.push_back(name);
+      if (!id.empty()) ids.push_back(id);
+    }
     groups.insert(hash == own ? groups.begin() : groups.end(),
                   Json{{"hash", hash == rpki::Digest() ? Json() : Json(hash.base64url())},
                        {"state", state},
                        {"seconds", std::chrono::floor<std::chrono::seconds>(age).count()},
-                       {"members", members}});
+                       {"members", names},
+                       {"ids", ids}});
   }
   return groups;
 }

@@ -155,15 +155,10 @@ std::string fqdn_table(const Json& heads, const Json& fqdns) {
   return table.str();
 }
 
-std::string member_table(const Json& members, const Json& present) {
+std::string member_table(const Json& members, const Json& mesh) {
   Table table("Members", {"Name", "State", "URL"});
   for (const Json& member : members) {
-    std::string state = member["state"];
-    for (const Json& asked : present) {
-      if (asked["id"] != member["id"]) continue;
-      if (!asked["error"].is_null()) state += "; heads unknown: " + plain_text(asked["error"]);
-      if (asked["same_policy"] == false) state += "; has other TALs or FQDNs";
-    }
+    const std::string state = plain_text(member["state"]) + remarks_on(member, mesh);
     table.add(state != "alive",
               {html(member["name"]), coloured(member["state"], state), html(member["url"])});
   }
@@ -220,8 +215,8 @@ http::ResponsePtr status_page(const PageContent& content) {
       html(status["name"]).markup, page_style, escape_markup(content.query),
       verdict + lookup_section(content.found) + alert_table(status["alerts"]) + overview(content) +
           fqdn_table(status["heads"], content.mesh["fqdns"]) +
-          member_table(status["members"], content.mesh["members"]) +
-          source_table(status["sources"]) + refusal_table("Refused", status["refusals"]),
+          member_table(status["members"], content.mesh) + source_table(status["sources"]) +
+          refusal_table("Refused", status["refusals"]),
       page_script);
   const std::string policy = fmt::format(
       "default-src 'none'; script-src {}; style-src {}; connect-src 'self'; img-src data:; "

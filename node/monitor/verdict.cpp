@@ -47,4 +47,14 @@ std::string describe_holders(const Json& group, std::size_t most_names) {
   return text;
 }
 
+std::string remarks_on(const Json& member, const Json& mesh) {
+  std::string text;
+  for (const Json& asked : mesh.at("members")) {
+    if (asked.at("id") != member.at("id")) continue;
+    if (!asked.at("error").is_null()) text += "; heads unknown: " + plain_text(asked.at("error"));
+    if (asked.at("same_policy") == false) text += "; has other TALs or FQDNs";
+  }
+  return text;
+}
+
 }  // namespace node

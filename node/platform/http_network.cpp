@@ -64,6 +64,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
         receiver_(std::make_shared<mesh::Receiver>(std::move(receiver))),
         dictionary_(request.dictionary),
         max_size_(request.max_size),
+        limit_key_(request.limit_key),
         deadline_(request.endless ? mesh::Instant::max() : now() + network.limits_.total_timeout),
         idle_deadline_(now() + network.limits_.idle_timeout),
         watchdog_(network.runtime_),
@@ -205,7 +206,10 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   }
 
   mesh::Failure too_large() const {
-    return {fmt::format("the body is larger than the {} bytes allowed", max_size_), true};
+    return {.cause = fmt::format("the body is larger than the {} bytes allowed{}", max_size_,
+                                 limit_key_.empty() ? "" : fmt::format(" ({})", limit_key_)),
+            .bad_body = true,
+            .too_large = true};
   }
 
   void finish(const mesh::Failure& failure) {
@@ -224,6 +228,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   std::shared_ptr<bool> alive_ = std::make_shared<bool>(true);
   std::shared_ptr<const store::Object> dictionary_;
   std::uint64_t max_size_;
+  std::string_view limit_key_;
   mesh::Instant deadline_;
   mesh::Instant idle_deadline_;
 

@@ -56,14 +56,25 @@ BulkRoutes::BulkRoutes(mesh::Runtime& runtime, std::shared_ptr<store::Store> sto
     : runtime_(runtime),
       store_(std::move(store)),
       scratch_(std::move(scratch)),
-      on_failure_(std::move(on_failure)) {}
+      on_failure_(std::move(on_failure)),
+      tidier_(runtime) {
+  tidy_later();
+}
+
+void BulkRoutes::tidy_later() {
+  tidier_.start(unasked_lifetime / 4, [this] {
+    tidy_later();
+    const std::scoped_lock lock(mutex_);
+    tidy();
+  });
+}
 
 http::ResponsePtr BulkRoutes::respond(const mesh::Bulk& bulk, http::Exchange& exchange) {
   const http::Coding coding = choose_coding(exchange.request().headers.get("accept-encoding"));
   const std::scoped_lock lock(mutex_);
   const std::shared_ptr<Edition> edition = edition_for(bulk, coding);
   const http::Fields headers = bulk_headers(edition->bulk.version, coding);
-  if (auto unchanged = unless_modified(exchange.request(), headers)) return unchanged;
+  if (auto unchanged = http::unless_modified(exchange.request(), headers)) return unchanged;
 
   // Our own clients, which ask for zstd, read along as it is made. Others may need its length
   // first.

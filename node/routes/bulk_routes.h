@@ -36,6 +36,7 @@ class BulkRoutes {
 
   std::shared_ptr<Edition> edition_for(const mesh::Bulk& bulk, http::Coding coding);
   void tidy();
+  void tidy_later();
   void work();
   bool build(const Edition& edition);
 
@@ -49,6 +50,7 @@ class BulkRoutes {
   std::deque<std::weak_ptr<BulkFile>> retired_;
   std::deque<std::shared_ptr<Edition>> queue_;
   bool working_ = false;
+  mesh::Timer tidier_;
 };
 
 }  // namespace node

@@ -32,7 +32,7 @@ http::ResponsePtr CcrRoute::handle(http::Exchange& exchange) {
   mesh::Runtime& runtime = relay_.context().runtime;
   const std::scoped_lock lock(mutex_);
   if (cached_ && (view_version_ == relay_.view().version() || runtime.now() < stands_until_)) {
-    const http::ResponsePtr unchanged = unless_modified(exchange.request(), cached_->headers);
+    const http::ResponsePtr unchanged = http::unless_modified(exchange.request(), cached_->headers);
     return unchanged ? unchanged : cached_;
   }
   if (waiting_.size() >= most_waiting_for_ccr) return not_ready_response();

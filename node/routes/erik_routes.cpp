@@ -46,17 +46,6 @@ http::ResponsePtr not_ready_response() {
   return std::make_shared<http::Response>(std::move(response));
 }
 
-// Never by date: an index's time can stand still or go back while its content changes.
-http::ResponsePtr unless_modified(const http::Request& request, const http::Fields& headers) {
-  const std::string_view held = request.headers.get("if-none-match");
-  if (held.empty() || !http::etag_matches(held, headers.get("etag"))) return nullptr;
-  http::Response response{.status = 304};
-  for (const std::string_view name : {"cache-control", "etag", "vary"}) {
-    if (!headers.get(name).empty()) response.headers.add(name, headers.get(name));
-  }
-  return std::make_shared<http::Response>(std::move(response));
-}
-
 ErikRoutes::ErikRoutes(const mesh::ViewCell& view, std::shared_ptr<store::Store> store,
                        Compressor& compressor, BulkRoutes& bulk, std::size_t cache_bytes)
     : responder_(view, std::move(store)),
@@ -73,7 +62,7 @@ http::ResponsePtr ErikRoutes::handle(http::Exchange& exchange) {
     return bulk_.respond(*bulk, exchange);
   http::ResponsePtr response = plain(request.path());
   if (response->status != 200) return response;
-  if (auto unchanged = unless_modified(request, response->headers)) return unchanged;
+  if (auto unchanged = http::unless_modified(request, response->headers)) return unchanged;
   const auto variant = choose_variant(request, response);
   return variant ? compressor_.respond(*variant, exchange) : response;
 }

@@ -38,7 +38,5 @@ class ErikRoutes {
 };
 
 http::ResponsePtr not_ready_response();
-/// The 304 that stands for `response`, if the request's validator names it.
-http::ResponsePtr unless_modified(const http::Request& request, const http::Fields& headers);
 
 }  // namespace node

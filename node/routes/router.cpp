@@ -31,7 +31,7 @@ http::ResponsePtr Router::handle(http::Exchange& exchange) {
 
 void Router::on_response(const http::Request& request, const http::Address& client,
                          const http::Response& response) {
-  traffic_.count(response);
+  traffic_.count(request, response);
   if (AccessLog& log = node_.access_log(); log.is_on())
     log.write(request, client, response, node_.runtime().wall_seconds());
 }

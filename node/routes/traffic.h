@@ -23,11 +23,11 @@ class alignas(64) Traffic {
     }
   };
 
-  void count(const http::Response& response) {
+  void count(const http::Request& request, const http::Response& response) {
     std::size_t slot = 0;
     while (slot + 1 < statuses.size() && statuses.at(slot) != response.status) ++slot;
     add(requests_.at(slot), 1);
-    add(body_bytes_, response.content_length().value_or(0));
+    if (request.method != "HEAD") add(body_bytes_, response.content_length().value_or(0));
   }
 
   void add_to(Totals& totals) const {

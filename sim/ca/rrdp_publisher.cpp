@@ -6,7 +6,6 @@
 #include <fmt/core.h>
 
 #include "http/coding.h"
-#include "node/routes/erik_routes.h"
 
 namespace sim {
 namespace {
@@ -58,8 +57,7 @@ std::uint64_t RrdpPublisher::serial() const {
 }
 
 std::string RrdpPublisher::session() const {
-  const std::string digits =
-      rpki::sha256(rpki::as_bytes(fmt::format("{} {}", first_file_.hex(), sessions_))).hex();
+  const std::string digits = first_file_.hex();
   return fmt::format("{}-{}-4{}-8{}-{}", digits.substr(0, 8), digits.substr(8, 4),
                      digits.substr(12, 3), digits.substr(15, 3), digits.substr(18, 12));
 }
@@ -99,14 +97,6 @@ void RrdpPublisher::publish(const std::vector<FileChange>& changes) {
 void RrdpPublisher::add_file(const std::string& path, const Blob& content) {
   const std::scoped_lock lock(mutex_);
   other_files_[path] = content;
-}
-
-void RrdpPublisher::reset_session() {
-  const std::scoped_lock lock(mutex_);
-  ++sessions_;
-  serial_ = 1;
-  deltas_.clear();
-  snapshots_.clear();
 }
 
 const RrdpPublisher::Document& RrdpPublisher::snapshot() {
@@ -151,7 +141,7 @@ http::ResponsePtr RrdpPublisher::answer(const http::Request& request) {
   http::Response response{
       .headers = {{"content-type", "application/xml"},
                   {"etag", fmt::format("\"{}\"", document->hash.hex().substr(0, 16))}}};
-  if (auto unchanged = node::unless_modified(request, response.headers)) return unchanged;
+  if (auto unchanged = http::unless_modified(request, response.headers)) return unchanged;
   const bool compresses = http::accepts(request.headers.get("accept-encoding"), http::Coding::gzip);
   if (compresses) response.headers.add("content-encoding", "gzip");
   response.body = http::encode(compresses ? http::Coding::gzip : http::Coding::identity,

@@ -91,10 +91,12 @@ int demo(const node::Arguments& arguments) {
 
   mesh::Timer timer(platform.runtime);
   const mesh::Task await_readiness = [&] {
-    if (std::ranges::any_of(nodes, [](Process& node) { return node.status().has_value(); })) {
+    for (std::size_t number = 0; Process & node : nodes) {
+      const std::string name = fmt::format("node{}", ++number);
+      if (!node.status()) continue;
       throw std::runtime_error(
-          "a node did not start: " +
-          std::string(rpki::as_text(store::read_file(folder / "node1.log", 1U << 20U))));
+          fmt::format("{} did not start: {}", name,
+                      rpki::as_text(store::read_file(folder / (name + ".log"), 1U << 20U))));
     }
     const bool ready = std::ranges::all_of(urls, [&](const std::string& url) {
       return asker.get(url + "/readyz", 4096).status == 200;

@@ -85,7 +85,11 @@ void Validators::add_results(node::Json& results) const {
   std::uint64_t syncs = 0;
   std::uint64_t failed = 0;
   for (const Group& group : groups_) {
-    if (!group.supported) continue;
+    if (!group.supported) {
+      results["protocols_left_out"].push_back(
+          protocol_names().at(static_cast<std::size_t>(group.settings.protocol)));
+      continue;
+    }
     syncs += group.syncs;
     failed += group.failed;
     const double interval = mesh::to_seconds(group.settings.interval);

@@ -40,15 +40,6 @@ void Scheduler::run_for(mesh::Duration span) {
   now_ = end;
 }
 
-bool Scheduler::run_until(const std::function<bool()>& condition, mesh::Duration patience) {
-  const mesh::Instant end = now_ + patience;
-  while (!condition()) {
-    if (now_ >= end) return false;
-    run_for(std::chrono::milliseconds(20));
-  }
-  return true;
-}
-
 void Scheduler::clear() {
   batch_.clear();
   after_batch_.clear();

@@ -31,8 +31,6 @@ class Scheduler {
   void add_to_batch(mesh::Task work, mesh::Task then);
 
   void run_for(mesh::Duration span);
-  /// Returns whether the condition came true within `patience`.
-  bool run_until(const std::function<bool()>& condition, mesh::Duration patience);
   /// Drops all events, and whatever they hold.
   void clear();
 

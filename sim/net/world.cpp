@@ -26,7 +26,7 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
   }
 
   void write(mesh::Level level, std::string_view message) override {
-    const LogLine line{owner.world_.scheduler().elapsed(), level, std::string(message)};
+    const LogLine line{owner.world_.scheduler().elapsed(), std::string(message)};
     if (owner.world_.trace) owner.world_.trace(owner, line);
     if (level >= mesh::Level::info) owner.log_.push_back(line);
     if (owner.log_.size() > kept_log_lines) owner.log_.pop_front();

@@ -17,7 +17,6 @@ enum class Halt : std::uint8_t { leave, crash, power_cut };
 
 struct LogLine {
   mesh::Duration time;
-  mesh::Level level;
   std::string text;
 };
 

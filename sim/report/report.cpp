@@ -168,10 +168,13 @@ std::string unapplied_note(const Json& results) {
   for (const Json& fault : rows_of(results, "faults")) {
     if (!fault["applied"].get<bool>()) kinds.insert(plain_text(fault["kind"]));
   }
-  return kinds.empty()
-             ? ""
-             : fmt::format("Real processes cannot have these faults, which were left out: {}.\n",
-                           fmt::join(kinds, ", "));
+  for (const Json& run : results["runs"]) {
+    for (const Json& protocol : run.value("protocols_left_out", Json::array()))
+      kinds.insert(plain_text(protocol) + " validators");
+  }
+  return kinds.empty() ? ""
+                       : fmt::format("Real processes cannot have these, which were left out: {}.\n",
+                                     fmt::join(kinds, ", "));
 }
 
 class Page {

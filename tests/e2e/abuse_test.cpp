@@ -51,6 +51,7 @@ std::vector<std::pair<std::string, int>> hoarders(const HeavyRepository& repo) {
                many_streams(snapshot),
            150},
           {unfinished_post + std::string(250'000, 'x'), 900},
+          {unfinished_post + std::string(250'001, 'x'), 990},
           {unfinished_streams, 120}};
 }
 

@@ -74,4 +74,26 @@ TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and
     CHECK(get(hidden).status == 404);
 }
 
+TEST_CASE("A member is joined through a proxy that speaks only HTTP/1.1, with TLS or without") {
+  Repository repo;
+  const TlsFiles tls(repo.folder.path());
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const bool is_secure = GENERATE(false, true);
+  const std::uint16_t port = sim::free_port();
+  const std::string url = fmt::format("{}://localhost:{}", is_secure ? "https" : "http", port);
+  const Daemon behind(repo.import() + Args{"--mesh-key", key, "--advertise", url});
+  const Json before = behind.heads_when_ready();
+  const Nginx proxy(
+      repo.folder.path(),
+      fmt::format("listen 127.0.0.1:{} {}; ssl_certificate {}; ssl_certificate_key {}; "
+                  "location / {{ proxy_http_version 1.1; proxy_pass {}; }}",
+                  port, is_secure ? "ssl" : "", tls.certificate, tls.key, behind.url()));
+  const Daemon node({"--tal", repo.tal, "--mesh-key", key, "--join", url, "--advertise", "none",
+                     "--ca-file", tls.certificate, "--poll-interval", "1h"});
+  CHECK(node.heads_when_ready() == before);
+  repo.change(repo.ca);
+  CHECK(eventually([&] { return node.tree() == repo.files(); }));
+}
+
 }  // namespace test

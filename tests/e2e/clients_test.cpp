@@ -72,6 +72,20 @@ TEST_CASE("With no relay to supply an FQDN, fetch leaves it as it was, says so a
   CHECK(tree_at(client.out) == repo.files());
 }
 
+TEST_CASE("The clients name a trust anchor or a path that the relays lack") {
+  const Repository repo;
+  const Repository other({.name = "other", .host = "other.example.net", .key_seed = 2});
+  const Daemon relay(repo.import());
+  relay.heads_when_ready();
+  const Client client;
+  const std::string tal = write_text(client.folder / "other.tal", read_text(other.tal));
+  CHECK(Json::parse(client.fetch({relay.url()}, {"--tal", repo.tal, "--tal", tal})
+                        .output)["missing_anchors"] == Json::array({"other"}));
+  CHECK_THAT(
+      client.rsync(relay.url(), {"-rt", "rsync://rpki.example.net/Repo/", client.out}).errors,
+      mentions("have nothing at rsync://rpki.example.net/Repo/"));
+}
+
 TEST_CASE("A relay that is stale or faulty does not hold fetch back") {
   Repository repo;
   const Daemon stale({"--tal", repo.tal, "--import", repo.tree, "--poll-interval", "1h"});
@@ -112,6 +126,10 @@ TEST_CASE("A lying relay cannot pin a forged manifest in either client, with TAL
     }
   };
   sync(liar.url(), liar.url());
+  const std::string place(repo.ca.manifest_uri().tree_path());
+  const bool was_fooled = std::filesystem::exists(client.out / place) &&
+                          read_bytes(client.out / place) == read_bytes(forged_tree / place);
+  CHECK(was_fooled == !has_tal);
   repo.change(repo.ca);
   REQUIRE(eventually([&] { return honest.heads() != heads; }));
   sync(liar.url(), honest.url());

@@ -33,6 +33,7 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
            {sound + Args{"--config", file("c.toml", "name = \n")}, "c.toml:1"},
            {sound + Args{"--config", file("d.toml", "grace = 1h\n")}, "need quotes"},
            {sound + Args{"--config", file("e.toml", "# Z\xfcrich\n")}, "save the file as UTF-8"},
+           {{"config", "--tal", repo.tal, "--access-log", repo.folder / "absent/log"}, "no folder"},
            {{"verify", "--state", repo.folder / "absent"}, "holds no store"},
            {{"fetch", "--out", repo.folder / "out"}, "--relay"}}) {
     CAPTURE(arguments);

@@ -116,4 +116,38 @@ TEST_CASE("After SIGKILL at any moment the store verifies, has not gone back, an
   CHECK(cut_short >= kills / 5);
 }
 
+TEST_CASE("A SIGKILL in the middle of garbage collection leaves a sound store") {
+  const Repository repo;
+  Daemon node(repo.import() + Args{"--grace", "1s"});
+  const Json heads = node.heads_when_ready();
+  node.stop(SIGKILL);
+  const Path file = Path(node.state()) / "store.db";
+  const auto garbage = [&] {
+    return store::open_for_reading(file)->integer("SELECT count(*) FROM objects WHERE due = 0");
+  };
+  bool has_hit = false;
+  for (int round = 0; round < 20 && !has_hit; ++round) {
+    {
+      const auto database = store::open_for_writing(file);
+      store::ObjectWriter objects(*database);
+      database->execute("BEGIN");
+      for (int i = 0; i < 30'000; ++i)
+        objects.put(store::Object(rpki::to_bytes(rpki::as_bytes(std::to_string(i)))));
+      objects.flush(rpki::Time());
+      database->execute("COMMIT");
+    }
+    const std::int64_t all = garbage();
+    node.launch();
+    for (const auto end = Clock::now() + 60s; garbage() == all && Clock::now() < end;)
+      std::this_thread::yield();
+    node.stop(SIGKILL);
+    has_hit = garbage() > 0 && garbage() < all;
+    CHECK(erikmesh({"verify", "--state", node.state()}).status == 0);
+  }
+  CHECK(has_hit);
+  node.start();
+  CHECK(node.heads_when_ready() == heads);
+  CHECK(eventually([&] { return garbage() == 0; }));
+}
+
 }  // namespace test

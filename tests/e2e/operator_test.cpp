@@ -1,6 +1,7 @@
 // What an operator sees of a node, and how one is reloaded.
 #include <csignal>
 
+#include "mesh/paths.h"
 #include "node/commands/commands.h"
 #include "rpki/text.h"
 #include "sim/ca/faults.h"
@@ -56,12 +57,35 @@ TEST_CASE("erikmesh status tells when a member is stuck on another head") {
   CHECK(Json::parse(erikmesh({"status", "--json", first.url()})
                         .output)["mesh"]["fqdns"]["rpki.example.net"][0]["members"] ==
         Json::array({"first", "second"}));
+  CHECK(Json::parse(
+            curl(first.url() + "/api/v1/mesh").body)["fqdns"]["rpki.example.net"][0]["ids"][1] ==
+        first.status()["members"][1]["id"]);
 
   repo.change(repo.ca);
   REQUIRE(eventually([&] { return erikmesh({"status", second.url()}).status == 1; }));
   CHECK_THAT(erikmesh({"status", second.url()}).output,
              mentions("not in agreement") && mentions("different for"));
   CHECK_THAT(erikmesh({"status", first.url()}).output, mentions("behind by"));
+
+  second.signal(SIGSTOP);
+  CHECK(eventually([&] {
+    const std::string output = erikmesh({"status", first.url()}).output;
+    return output.find("heads unknown") != std::string::npos ||
+           output.find("dead") != std::string::npos;
+  }));
+  second.signal(SIGCONT);
+}
+
+TEST_CASE("A HEAD request serves no bytes") {
+  const Repository repo;
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  const auto served = [&] { return node.status()["counts"]["bytes_served"].get<std::size_t>(); };
+  const std::size_t before = served();
+  const std::size_t by_asking = served() - before;
+  for (int i = 0; i < 10; ++i)
+    curl(node.url() + mesh::paths::object(repo.ca.manifest()->hash()), {"--head"});
+  CHECK(served() - before < (2 * by_asking) + 1000);
 }
 
 TEST_CASE("A look-up says what is held, or why it was refused, and its text stays text") {
@@ -145,6 +169,18 @@ TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the acc
   CHECK_THAT(read_text(access), mentions(R"("GET /healthz" 200 6 "-" "a\\x09b")"));
   const Daemon joiner({"--tal", repo.tal, "--mesh-key", key, "--join", node.url()});
   CHECK(joiner.heads_when_ready() == node.heads());
+
+  for (const std::string& file : {renewed.key, key}) {
+    const std::string sound = read_text(file);
+    write_text(file, "garbage\n");
+    node.signal(SIGHUP);
+    CHECK(
+        eventually([&] { return node.status()["alerts"].dump().find(file) != std::string::npos; }));
+    write_text(file, sound);
+    CHECK(curl(url + "/healthz", {"--cacert", renewed.certificate}).status == 200);
+    const Daemon another({"--tal", repo.tal, "--mesh-key", key, "--join", node.url()});
+    CHECK(another.heads_when_ready() == node.heads());
+  }
 }
 
 TEST_CASE("Each command has help with an example, and is in the man page and the completion") {

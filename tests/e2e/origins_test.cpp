@@ -41,9 +41,9 @@ struct Hierarchy {
     top->publish(changes);
     middle->publish(changes);
   }
-  Args origins() const {
+  Args origins(const char* interval = "200ms") const {
     return {"--tal",         repo.tal,          "--origins", "--ca-file",
-            tls.certificate, "--poll-interval", "200ms"};
+            tls.certificate, "--poll-interval", interval};
   }
 
   sim::TemporaryFolder folder;
@@ -69,6 +69,21 @@ struct Hierarchy {
     return child;
   }
 };
+
+// NOLINTBEGIN(concurrency-mt-unsafe): no other thread reads the environment meanwhile.
+class ScopedVariable {
+ public:
+  ScopedVariable(const char* name, const std::string& value) : name_(name) {
+    setenv(name, value.c_str(), 1);
+  }
+  ScopedVariable(const ScopedVariable&) = delete;
+  ScopedVariable& operator=(const ScopedVariable&) = delete;
+  ~ScopedVariable() { unsetenv(name_); }
+
+ private:
+  const char* name_;
+};
+// NOLINTEND(concurrency-mt-unsafe)
 
 Tree manifests_in(const Tree& tree) {
   Tree manifests;
@@ -157,7 +172,7 @@ TEST_CASE("A server that never ends its handshake is given up at connect-timeout
 
 TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answer") {
   Hierarchy world;
-  const Daemon node(world.origins());
+  const Daemon node(world.origins("1h"));
   const std::string url = world.top->notification_url();
   REQUIRE(eventually([&] { return source_named(node, url)["state"] == "failing"; }));
   CHECK_THAT(source_named(node, url)["last_error"], mentions("--allow-private-hosts"));
@@ -176,6 +191,16 @@ TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answ
   platform.loop.run();
   CHECK_THAT(cause, mentions("not a public address"));
   CHECK(world.web.take_requests().empty());
+
+  // A proxy that this host is exempt from changes nothing.
+  const ScopedVariable proxy("https_proxy", "http://" + free_host());
+  const ScopedVariable exempt("no_proxy", "example.net, .LocalHost");
+  cause.clear();
+  const auto direct =
+      mesh::fetch(platform.network, {.url = url, .party = mesh::Party::stranger, .max_size = 9999},
+                  [&](const mesh::Response& response) { note(response.trouble()); });
+  platform.loop.run();
+  CHECK_THAT(cause, mentions("not a public address"));
 
   node::RsyncRunner runner(platform.loop, "rsync", {});
   const auto copy = runner.start(
@@ -215,6 +240,26 @@ TEST_CASE("rsync brings regular files within the size limit, and no links") {
   }
 }
 
+TEST_CASE("One run of rsync may bring max-bulk-size, and no more") {
+  const std::string host = free_host();
+  const Repository repo({.host = host});
+  const RsyncDaemon rsync(repo.tree, host);
+  const std::string uri = "rsync://" + host + "/repo/";
+  // rsync gives a size for each folder too.
+  std::uint64_t size = 0;
+  for (const std::string& line : captures(
+           must_run({"rsync", "-rt", "--out-format=%l", uri, repo.folder / "copy"}), "([0-9]+)\n"))
+    size += std::stoul(line);
+  const std::uint64_t lacking = GENERATE(0U, 1U);
+  const Daemon node(
+      {"--trust-sources", "--rsync", uri, "--max-bulk-size", std::to_string(size - lacking)});
+  Json source;
+  REQUIRE(eventually(
+      [&] { return (source = source_named(node, uri)).value("state", "starting") != "starting"; }));
+  CHECK(source["state"] == (lacking == 0 ? "ok" : "failing"));
+  if (lacking > 0) CHECK_THAT(source["last_error"], mentions("max-bulk-size"));
+}
+
 TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {
   const sim::TemporaryFolder folder;
   const std::string program = write_text(
@@ -230,7 +275,7 @@ TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {
   CHECK_THAT(read_text(folder / "call"), mentions(" -- " + uri));
   const std::string child = fmt::format("/proc/{}/cmdline", std::stoi(read_text(folder / "child")));
   CHECK(eventually([&] { return read_text(child).empty(); }));
-  CHECK(read_text(fmt::format("/proc/{0}/task/{0}/children", node.id())).empty());
+  CHECK(sim::run_to_end({"pgrep", "--parent", std::to_string(node.id())}).status == 1);
 }
 
 TEST_CASE("A Krill server's history gives the known head at each serial, and through a reset") {

@@ -6,7 +6,6 @@
 #include "rpki/ccr.h"
 #include "rpki/envelope.h"
 #include "rpki/file_time.h"
-#include "rpki/object_kind.h"
 
 namespace test {
 namespace {

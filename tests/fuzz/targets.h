@@ -22,12 +22,14 @@ std::vector<FuzzTarget> object_targets();
 std::vector<FuzzTarget> stream_targets();
 FuzzTarget gossip_target();
 FuzzTarget http_target();
+FuzzTarget response_target();
 
 inline std::vector<FuzzTarget> fuzz_targets() {
   std::vector<FuzzTarget> all = object_targets();
   std::ranges::move(stream_targets(), std::back_inserter(all));
   all.push_back(gossip_target());
   all.push_back(http_target());
+  all.push_back(response_target());
   return all;
 }
 

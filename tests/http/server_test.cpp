@@ -169,17 +169,28 @@ TEST_CASE("A response that is larger than all the memory for requests is still s
   CHECK(curl(site.url() + "/large", {version}).body.size() == body.size());
 }
 
-TEST_CASE("A client that dawdles is closed at its deadline, and one that works outlasts it") {
-  const SmallSite site({.first_request_timeout = 2s, .idle_timeout = 3s});
+TEST_CASE(
+    "A client that dawdles over its first request is closed, and one that has made it is not") {
+  const SmallSite site({.first_request_timeout = 3s, .idle_timeout = 1h});
+  RawClient regular(site.url());
+  REQUIRE(serves_again(regular));
   RawClient dawdler(site.url());
-  RawClient idler(site.url());
-  RawClient worker(site.url());
-  REQUIRE(serves_again(idler));
   // Bytes that never make a request are no progress.
   dawdler.send("GET /");
-  CHECK(eventually([&] { return !serves_again(worker) || !dawdler.send("x"); }));
+  CHECK(eventually([&] { return !dawdler.send("x"); }));
+  CHECK(serves_again(regular));
+}
+
+TEST_CASE("A client that idles is closed at its deadline, and one that works outlasts it") {
+  const SmallSite site({.first_request_timeout = 1h, .idle_timeout = 5s});
+  RawClient newcomer(site.url());
+  RawClient worker(site.url());
+  REQUIRE(serves_again(worker));
+  RawClient idler(site.url());
+  REQUIRE(serves_again(idler));
   CHECK(eventually([&] { return !serves_again(worker) || !idler.send("x"); }));
   CHECK(serves_again(worker));
+  CHECK(serves_again(newcomer));
 }
 
 TEST_CASE("The server stops producing for a client that does not read, and goes on when it does") {

@@ -129,6 +129,20 @@ TEST_CASE("A join name with several addresses is tried at each, and again later"
   CHECK(lab.within(2min, [&] { return state_of(early, "late") == "alive"; }));
 }
 
+TEST_CASE("A node that cannot join says why, until it is in the mesh") {
+  Lab lab;
+  VirtualNode& late = lab.add_member("late");
+  VirtualNode& node = lab.add_member("node", late.url());
+  node.start();
+  lab.feed(node);
+  lab.wait(1min);
+  REQUIRE(alerts_of(node) == std::vector<std::string>{"join-failing"});
+  CHECK(node.relay().alerts().list().front().uri == late.url());
+  late.start();
+  CHECK(lab.within(1min, [&] { return state_of(node, "late") == "alive"; }));
+  CHECK(alerts_of(node).empty());
+}
+
 TEST_CASE("The mesh key is rotated without downtime, and the old one then admits nobody") {
   Mesh mesh(5);
   const mesh::MeshKey old_key = mesh.members[0]->admittance.keys[0];
@@ -150,13 +164,18 @@ TEST_CASE("The mesh key is rotated without downtime, and the old one then admits
 
 TEST_CASE("A banned member is shut out, and told so") {
   Mesh mesh(4);
+  const mesh::Duration gap = GENERATE(0s, 40s);
   VirtualNode& banned = *mesh.members.back();
   mesh.members.pop_back();
   for (VirtualNode* member : mesh.members) {
     member->admittance.banned = {banned.node().gossip()->members().self().id};
     member->node().gossip()->set_admittance(member->admittance);
+    // An operator goes from site to site, and meanwhile it accuses those who have shut it out.
+    mesh.wait(gap);
+    CHECK(mesh.all_see(*member, "alive"));
   }
   mesh.wait(2min);
+  CHECK(mesh.is_whole());
   CHECK(mesh.all_see(banned, "unlisted"));
   CHECK(banned.node().gossip()->switchboard().neighbours().empty());
   CHECK_THAT(log_of(banned), mentions("banned"));

@@ -1,5 +1,6 @@
 // The limits on peers and origins, each at its value and just beyond. Those of the gate and of
 // RRDP's files stand with their own tests.
+#include "node/routes/two_level_cache.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
@@ -109,6 +110,18 @@ TEST_CASE("An answer just inside a deadline counts, and one just outside does no
   const mesh::SourceStatus source = source_of(node, "http://slow");
   CHECK(source.state == (delay < 10s ? "ok" : "failing"));
   if (delay > 10s) CHECK_THAT(source.last_error, mentions(key));
+}
+
+TEST_CASE("The response cache holds no more than its size, and keeps what is in use") {
+  constexpr std::size_t size = 10'000;
+  node::TwoLevelCache<std::shared_ptr<int>> cache(100 * size);
+  const auto held = std::make_shared<int>();
+  for (int i = 0; i < 1000; ++i) {
+    cache.put(std::to_string(i), held, size);
+    REQUIRE(cache.find("0") != nullptr);
+    REQUIRE(held.use_count() - 1 <= 100);
+    REQUIRE(held.use_count() - 1 >= std::min(i, 45));
+  }
 }
 
 }  // namespace test

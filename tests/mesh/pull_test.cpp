@@ -1,7 +1,6 @@
 // Pulling from Erik relays, honest and not.
 #include "http/coding.h"
 #include "mesh/paths.h"
-#include "rpki/object_kind.h"
 #include "sim/ca/faults.h"
 #include "support/catch.h"
 #include "support/lab.h"
@@ -171,6 +170,59 @@ TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arr
   CHECK(lab.within(70s, [&] { return served(node) == tree_of(lab.rpki.files()); }));
 }
 
+TEST_CASE("A peer that at first had no list of heads is asked for it again") {
+  Lab lab;
+  const VirtualNode& origin = lab.add_origin();
+  Site& proxy = lab.add_site("proxy");
+  const VirtualNode& node = lab.add_follower("node", {"http://proxy"});
+  REQUIRE(heads(node).empty());
+  CHECK(source_of(node, "http://proxy").state == "failing");
+  proxy.take_requests();
+  proxy.put(std::string(mesh::paths::heads), mesh::write_heads(heads(origin)));
+  lab.wait(70s);
+  CHECK(std::ranges::count(proxy.take_requests(), mesh::paths::anchors) > 0);
+}
+
+TEST_CASE("A peer is not blamed for files that are really large") {
+  Lab lab;
+  // Many that are just within the limit, or one that is just beyond it.
+  const std::size_t size = GENERATE(100'000U, 100'001U);
+  for (std::uint8_t i = 0; i < (size > 100'000 ? 1 : 12); ++i)
+    lab.ca.put_file(fmt::format("{}.xyz", i), rpki::Bytes(size, i));
+  lab.ca.issue();
+  lab.publish();
+  const VirtualNode& origin = lab.add_origin();
+  VirtualNode& node = lab.add("node");
+  node.settings.peers = {origin.url()};
+  node.settings.limits.object_bytes = 100'000;
+  node.start();
+  lab.wait(2min);
+  CHECK(source_of(node, origin.url()).state == "ok");
+  CHECK(serves(node, lab.sibling));
+  CHECK(serves(node, lab.ca) == (size == 100'000));
+  if (size > 100'000) CHECK_THAT(log_of(node), mentions("(max-object-size)"));
+}
+
+TEST_CASE("A peer that sends a file without end is blamed once another has sent it whole") {
+  Lab lab;
+  VirtualNode& node = lab.add_origin();
+  Site& hostile = lab.add_site("hostile");
+  Site& honest = lab.add_site("honest");
+  node.settings.peers = {"http://hostile", "http://honest"};
+  node.settings.limits.object_bytes = 100'000;
+  lab.restart(node);
+  lab.ca.issue();
+  put_tree(hostile, lab.ca);
+  hostile.put(mesh::paths::object(lab.ca.files().at(lab.ca.crl_uri())->hash()),
+              endless_response("x"));
+  lab.wait(2min);
+  CHECK_FALSE(serves(node, lab.ca));
+  put_tree(honest, lab.ca);
+  CHECK(lab.within(3min, [&] { return serves(node, lab.ca); }));
+  CHECK(source_of(node, "http://hostile").state == "lying");
+  CHECK(source_of(node, "http://honest").state == "ok");
+}
+
 TEST_CASE("An update that failed halfway is finished later, though the peer's head is the same") {
   Lab lab;
   VirtualNode& node = lab.add_origin();
@@ -274,16 +326,32 @@ TEST_CASE("After a snapshot that is out of date, the tree walk brings the rest")
   rpki::Bytes snapshot;
   for (const auto& [uri, blob] : lab.ca.files()) rpki::append(snapshot, blob->bytes());
   site.put(mesh::paths::snapshot(lab.ca.directory().host()), rpki::as_text(snapshot));
+  // One that is beyond max-bulk-size does not count, and the walk brings all.
+  const std::size_t lacking = GENERATE(0U, 1U);
   lab.ca.add_roa();
   lab.ca.issue();
   put_tree(site, lab.ca);
   VirtualNode& node = lab.world.add_node(
       "node", {.policy = {.trust_sources = true, .fqdns = {lab.ca.directory().host()}},
                .peers = {"http://site"}});
+  node.settings.limits.bulk_bytes = snapshot.size() - lacking;
   node.start();
   lab.wait(5s);
-  CHECK(node.relay().puller().prefetcher().snapshots() == 1);
+  CHECK(node.relay().puller().prefetcher().snapshots() == 1 - lacking);
   CHECK(served(node) == tree_of(lab.ca.files()));
+}
+
+TEST_CASE("A snapshot that nobody asks for any more gives its file up") {
+  Lab lab;
+  const VirtualNode& origin = lab.add_origin();
+  const auto open_files = [] {
+    return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
+  };
+  const auto before = open_files();
+  lab.add_follower("node", {origin.url()});
+  CHECK(open_files() == before + 1);
+  lab.wait(80min);
+  CHECK(open_files() == before);
 }
 
 TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly") {
@@ -337,9 +405,11 @@ TEST_CASE("A node that carries one FQDN validates through the others without ser
   VirtualNode& node = lab.add("node");
   node.settings.peers = {origin.url()};
   const rpki::Fqdn host("other.example.net");
-  node.settings.policy.fqdns = {host};
+  node.settings.policy.fqdns = {host, rpki::Fqdn("other.exmaple.net")};
   node.start();
   lab.wait(10s);
+  CHECK_THAT(log_of(node),
+             mentions("--fqdn other.exmaple.net") && !mentions("--fqdn other.example.net"));
   CHECK(heads(node) == store::Heads{{host, heads(origin).at(host)}});
 }
 

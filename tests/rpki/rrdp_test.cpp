@@ -2,7 +2,6 @@
 
 #include "mesh/origin/rrdp_plan.h"
 #include "rpki/error.h"
-#include "rpki/object_kind.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "support/catch.h"
 

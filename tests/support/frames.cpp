@@ -58,8 +58,7 @@ std::vector<ReceivedFrame> split_frames(std::string_view bytes) {
     const std::size_t size = rpki::big_endian(header.first(3));
     if (bytes.size() < h2_header_size + size) break;
     frames.push_back({static_cast<Frame>(header[3]),
-                      static_cast<std::uint32_t>(rpki::big_endian(header.subspan(5, 4))),
-                      std::string(bytes.substr(h2_header_size, size))});
+                      static_cast<std::uint32_t>(rpki::big_endian(header.subspan(5, 4)))});
     bytes.remove_prefix(h2_header_size + size);
   }
   return frames;

@@ -34,7 +34,6 @@ std::string h2_get(std::uint32_t stream, std::string_view path, const http::Fiel
 struct ReceivedFrame {
   Frame type;
   std::uint32_t stream;
-  std::string payload;
 };
 
 /// The whole frames at the start of `bytes`.

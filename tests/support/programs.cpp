@@ -106,7 +106,8 @@ void Daemon::start(Args arguments) {
 
 void Daemon::start() {
   launch();
-  eventually([&] { return process_->status() || curl(url_ + "/healthz").status == 200; });
+  if (!eventually([&] { return process_->status() || curl(url_ + "/healthz").status == 200; }))
+    throw std::runtime_error("the node does not answer: " + log());
   if (process_->status()) throw std::runtime_error("the node ended: " + log());
 }
 
