@@ -187,7 +187,8 @@ TEST_CASE("A peer is not blamed for files that are really large") {
   Lab lab;
   // Many that are just within the limit, or one that is just beyond it.
   const std::size_t size = GENERATE(100'000U, 100'001U);
-  for (std::uint8_t i = 0; i < (size > 100'000 ? 1 : 12); ++i)
+  const std::uint8_t files = size > 100'000 ? 1 : 12;
+  for (std::uint8_t i = 0; i < files; ++i)
     lab.ca.put_file(fmt::format("{}.xyz", i), rpki::Bytes(size, i));
   lab.ca.issue();
   lab.publish();
