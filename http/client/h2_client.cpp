@@ -1,6 +1,5 @@
 // A pool of HTTP/2 connections, one to each server. libcurl 7.88 cannot stand in: without TLS, it
 // fails all but the first request on a connection.
-
 #include "http/client/h2_connection.h"
 
 namespace http {

@@ -41,7 +41,6 @@ bool is_signed_by(const MemberId& signer, Purpose purpose, rpki::ByteView messag
 
 std::vector<rpki::Bytes> parse_key_file(rpki::ByteView content) {
   const std::string text = rpki::decode_text_file(rpki::as_text(content));
-
   std::vector<rpki::Bytes> keys;
   std::size_t number = 0;
   for (const std::string_view line : rpki::split(text, '\n')) {

@@ -85,7 +85,6 @@ SyncResult SyncRound::result_of(const Walked& walked) const {
                     .relays = relay_.sources(),
                     .requests = network_.requests_sent(),
                     .bytes = network_.bytes_received(),
-
                     .snapshots = puller.prefetcher().snapshots(),
                     .segments = puller.prefetcher().segments(),
                     .refused = walked.refused};

@@ -19,7 +19,6 @@ struct SyncResult {
   std::vector<mesh::SourceStatus> relays;
   std::uint64_t requests = 0;
   std::uint64_t bytes = 0;
-
   std::uint64_t snapshots = 0;
   std::uint64_t segments = 0;
   std::uint64_t refused = 0;

@@ -161,7 +161,6 @@ Json describe_tal(rpki::ByteView bytes) {
   }
   const std::string_view text = rpki::trim(rpki::as_text(bytes));
   rpki::require(text.find_first_of("{[<") != 0, "is JSON, XML or HTML, which needs no decoding");
-
   rpki::require(bytes.front() != rpki::der::tag::sequence &&
                     (text.find("://") != std::string_view::npos || bytes.front() >= 0xfe),
                 "is not an Erik object, CCR, manifest, certificate, CRL or TAL");

@@ -28,7 +28,6 @@ class RrdpPublisher {
   void stage(const std::vector<FileChange>& changes);
   void issue();
   void publish(const std::vector<FileChange>& changes);
-
   /// Something else to serve under the base URL, such as a trust anchor's certificate.
   void add_file(const std::string& path, const Blob& content);
 
@@ -54,7 +53,6 @@ class RrdpPublisher {
   std::size_t kept_deltas_;
   /// The session is named after these, so that another run with other files has another.
   rpki::Digest first_file_;
-
   std::uint64_t serial_ = 0;
   Files files_;
   std::map<std::string, Blob, std::less<>> other_files_;

@@ -81,7 +81,7 @@ std::vector<double> Validators::staleness() {
 }
 
 void Validators::add_results(node::Json& results) const {
-  node::Json& rows = results["validators"] = node::Json::array();
+  node::Json rows = node::Json::array();
   std::uint64_t syncs = 0;
   std::uint64_t failed = 0;
   for (const Group& group : groups_) {
@@ -111,6 +111,7 @@ void Validators::add_results(node::Json& results) const {
          {"staleness_mean", staleness.size() > 0 ? node::Json(staleness.mean()) : node::Json()},
          {"staleness_max", staleness.size() > 0 ? node::Json(staleness.max()) : node::Json()}});
   }
+  results["validators"] = std::move(rows);
   results["summary"].update({{"syncs", syncs}, {"failed_syncs", failed}});
 }
 

@@ -67,7 +67,6 @@ void add_output_fields(const Daemon& node, const Repository& repo, std::set<std:
   const Daemon other(repo.import());
   other.heads_when_ready();
   add("diff", {"diff", node.url(), other.url()});
-
   add("fetch", {"fetch", "--relay", node.url(), "--out", repo.folder / "out", "--state",
                 repo.folder / "state"});
   const Path tree = repo.tree;
