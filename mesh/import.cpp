@@ -49,7 +49,7 @@ void Import::on_scanned(const std::string& error, Instant started) {
 SourceStatus Import::status() const {
   SourceStatus status = health_.status("import");
   status.details["manifests"] =
-      std::to_string(std::visit([](const auto& reader) { return reader.manifests(); }, reader_));
+      std::visit([](const auto& reader) { return reader.manifests(); }, reader_);
   return status;
 }
 

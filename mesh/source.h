@@ -1,6 +1,8 @@
 // What all kinds of source have in common: a name, a record of how they behave, and a poll.
 #pragma once
 
+#include <variant>
+
 #include "mesh/context.h"
 #include "mesh/gate/offer_book.h"
 
@@ -32,7 +34,7 @@ struct SourceStatus {
   std::uint64_t errors = 0;
   std::uint64_t bytes = 0;
   /// What only this kind of source has.
-  std::map<std::string, std::string> details;
+  std::map<std::string, std::variant<std::string, std::uint64_t, double>> details;
 };
 
 class Health {

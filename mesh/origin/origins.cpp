@@ -224,7 +224,7 @@ std::vector<SourceStatus> Origins::status() const {
         all.emplace_back(entry.health.status(key.kind == Kind::rrdp ? "rrdp" : "rsync"));
     if (!entry.origin) continue;
     entry.origin->describe(status);
-    status.details["last_duration"] = fmt::format("{:.3f}s", to_seconds(entry.last_took));
+    status.details["last_duration_seconds"] = to_seconds(entry.last_took);
     status.details["next_poll"] = entry.started
                                       ? "now"
                                       : rpki::to_rfc3339(std::chrono::ceil<std::chrono::seconds>(

@@ -35,8 +35,8 @@ void RrdpOrigin::describe(SourceStatus& status) const {
   status.kind = "rrdp";
   if (!held_) return;
   status.details = {{"session", held_->session},
-                    {"serial", std::to_string(held_->serial)},
-                    {"objects", std::to_string(held_->objects)},
+                    {"serial", held_->serial},
+                    {"objects", held_->objects},
                     {"last_update", last_update_},
                     {"last_snapshot_reason", last_snapshot_reason_}};
 }

@@ -43,7 +43,7 @@ void RsyncOrigin::fetch(Done done) {
 
 void RsyncOrigin::describe(SourceStatus& status) const {
   status.kind = "rsync";
-  status.details["manifests"] = std::to_string(folder_.manifests());
+  status.details["manifests"] = folder_.manifests();
 }
 
 }  // namespace mesh

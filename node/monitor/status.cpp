@@ -41,6 +41,13 @@ Json describe_alerts(const mesh::Alerts& alerts) {
   return json;
 }
 
+Json describe_details(const mesh::SourceStatus& source) {
+  Json json = Json::object();
+  for (const auto& [key, detail] : source.details)
+    json[key] = std::visit([](const auto& value) { return Json(value); }, detail);
+  return json;
+}
+
 Json describe_sources(const std::vector<mesh::SourceStatus>& sources) {
   Json json = Json::array();
   for (const mesh::SourceStatus& source : sources) {
@@ -55,7 +62,7 @@ Json describe_sources(const std::vector<mesh::SourceStatus>& sources) {
          {"requests", source.requests},
          {"errors", source.errors},
          {"bytes", source.bytes},
-         {"details", source.details}});
+         {"details", describe_details(source)}});
   }
   return json;
 }

@@ -47,7 +47,7 @@ double peak_memory_for(std::uint64_t size) {
   const double seconds = seconds_for([&] { node.heads_when_ready(); });
   const double peak = memory_of(node.id(), "VmHWM");
   fmt::print("a snapshot of {} MB with {} objects: {:.1f} s, peak memory {:.0f} MB\n",
-             size / 1'000'000, node.status()["sources"][0]["details"]["objects"].get<std::string>(),
+             size / 1'000'000, node.status()["sources"][0]["details"]["objects"].get<int>(),
              seconds, peak);
   return peak;
 }

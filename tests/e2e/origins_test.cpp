@@ -307,7 +307,7 @@ TEST_CASE("A Krill server's history gives the known head at each serial, and thr
     notify(step[0]);
     node.start();
     CHECK(eventually([&] {
-      return node.status()["sources"][0]["details"]["serial"] == step[1] &&
+      return node.status()["sources"][0]["details"]["serial"] == std::stoi(step[1]) &&
              node.heads()[host] == step[3];
     }));
     const Args asked = web.take_requests();

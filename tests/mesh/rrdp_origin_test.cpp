@@ -126,7 +126,8 @@ TEST_CASE("The RRDP snapshot is taken when deltas will not do, and the status sa
   if (in_place_of_delta) repo.site.put("/delta-12.xml", in_place_of_delta);
   CHECK(repo.poll());
   CHECK(repo.is_current());
-  CHECK_THAT(source_of(repo.node, repo.url).details["last_snapshot_reason"], mentions(reason));
+  CHECK_THAT(std::get<std::string>(source_of(repo.node, repo.url).details["last_snapshot_reason"]),
+             mentions(reason));
 }
 
 TEST_CASE("A serial that is just behind is waited out") {
