@@ -108,6 +108,12 @@ int spool_restore(const Arguments& arguments) {
                "only began to record then, so does this tree date from then\n",
                rpki::to_rfc3339(*result.first_round));
   }
+  if (result.outdated_basis) {
+    fmt::print(stderr,
+               "erikmesh: these archives have nothing of the node on the day asked for; this tree "
+               "dates from {}\n",
+               rpki::to_rfc3339(*result.outdated_basis));
+  }
   print_missing(result.missing, result.missing.size());
   return result.missing.empty() ? 0 : 1;
 }

@@ -29,8 +29,10 @@ class Restorer {
         ccr_.file && initstate_ && initstate_->day && *initstate_->day > ccr_.file->time;
     if (ccr_.file && !initstate_is_later) {
       restore_round();
+      note_if_outdated(ccr_.file->time);
     } else if (initstate_) {
       restore_initstate(initstate_->path);
+      if (initstate_->day) note_if_outdated(*initstate_->day);
       if (next_round_ && std::chrono::floor<std::chrono::days>(*next_round_) == initstate_->day)
         result_.first_round = next_round_;
     } else {
@@ -94,6 +96,11 @@ class Restorer {
     } else {
       next_round_ = std::min(member.round->time, next_round_.value_or(rpki::Time::max()));
     }
+  }
+
+  void note_if_outdated(rpki::Time basis) {
+    if (basis < std::chrono::floor<std::chrono::days>(request_.time))
+      result_.outdated_basis = basis;
   }
 
   void restore_initstate(const Path& path) {

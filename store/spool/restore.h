@@ -15,6 +15,8 @@ struct Restoration {
   /// Set if the basis is an initstate, which does not say when in its day it was made: the time
   /// of that day's first round, which is the latest that it can be from.
   std::optional<rpki::Time> first_round;
+  /// Set if the basis is from an earlier day than was asked for: its time.
+  std::optional<rpki::Time> outdated_basis;
   std::uint64_t files = 0;
   /// Objects that no archive has, each by its URI and hash. The rest of the tree is written.
   std::vector<std::string> missing;

@@ -366,7 +366,7 @@ TEST_CASE("No archive is replaced by one that lacks some of it") {
   CHECK(read_bytes(hours[0]) == hour);
 }
 
-TEST_CASE("A restore warns when the initstate may be from later in the day than was asked") {
+TEST_CASE("A restore warns when the tree may be from another time than was asked") {
   const sim::TemporaryFolder spool;
   Lab lab;
   lab.wait(5h);
@@ -382,6 +382,8 @@ TEST_CASE("A restore warns when the initstate may be from later in the day than 
   };
   CHECK_THAT(errors_at("2026-03-01T02:00:00Z"), mentions("is at 2026-03-01T05:00"));
   CHECK(errors_at("2026-03-01T06:00:00Z").empty());
+  CHECK(errors_at("2026-03-01T23:59:59Z").empty());
+  CHECK_THAT(errors_at("2026-03-02T00:00:00Z"), mentions("dates from 2026-03-01T05:00"));
 }
 
 TEST_CASE("The simulator replays the churn in a spool") {
