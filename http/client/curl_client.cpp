@@ -3,7 +3,7 @@
 #include <map>
 
 #include <curl/curl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <openssl/ssl.h>
 
 #include "http/client/inbox.h"
@@ -14,6 +14,8 @@ namespace {
 
 constexpr long connections_per_host = 8;
 constexpr long idle_connections = 256;
+constexpr auto proxy_schemes =
+    std::to_array<std::string_view>({"http", "https", "socks4", "socks4a", "socks5", "socks5h"});
 
 using StringList = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
@@ -320,6 +322,28 @@ void CurlCall::finish(CURLcode result) {
 }
 
 }  // namespace
+
+std::string parse_proxy_url(std::string_view text) {
+  const std::unique_ptr<CURLU, void (*)(CURLU*)> url(curl_url(), curl_url_cleanup);
+  const auto set = [&](CURLUPart part, const std::string& value) {
+    const CURLUcode fault = curl_url_set(url.get(), part, value.c_str(), CURLU_NON_SUPPORT_SCHEME);
+    if (fault != CURLUE_OK)
+      throw NetworkError(fmt::format("is not a proxy's URL: {}", curl_url_strerror(fault)));
+  };
+  const auto get = [&](CURLUPart part) {
+    char* value = nullptr;
+    curl_url_get(url.get(), part, &value, 0);
+    const std::unique_ptr<char, void (*)(void*)> owner(value, curl_free);
+    return std::string(value != nullptr ? value : "");
+  };
+  const bool has_scheme = text.find("://") != std::string_view::npos;
+  set(CURLUPART_URL, fmt::format("{}{}", has_scheme ? "" : "http://", text));
+  if (std::ranges::count(proxy_schemes, get(CURLUPART_SCHEME)) == 0)
+    throw NetworkError(fmt::format("its scheme is none of {}", fmt::join(proxy_schemes, ", ")));
+  // Setting the host would drop an IPv6 zone.
+  if (get(CURLUPART_ZONEID).empty()) set(CURLUPART_HOST, lower_case(get(CURLUPART_HOST)));
+  return get(CURLUPART_URL);
+}
 
 std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options) {
   return std::make_unique<CurlClient>(loop, options);

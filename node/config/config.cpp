@@ -112,7 +112,6 @@ void load_mesh(Config& config) {
     throw UsageError(
         "--join needs --mesh-key FILE; to pull from a relay without joining it, use --peer");
   }
-  if (config.advertise.size() > 512) throw UsageError("--advertise: is longer than 512 characters");
   for (const store::Path& file : config.mesh_keys) {
     std::ranges::copy(as_usage("--mesh-key", [&] { return read_mesh_keys(file); }),
                       std::back_inserter(admittance.keys));

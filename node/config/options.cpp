@@ -72,15 +72,25 @@ mesh::MemberId parse_member_id(std::string_view text) {
   return *id;
 }
 
+std::string parse_advertised_url(std::string_view text) {
+  if (rpki::to_lower(rpki::trim(text)) == "none") return "none";
+  std::string url = parse_base_url(text);
+  const http::Url parts = http::Url::parse(url);
+  const auto address = http::Address::parse(parts.host, 0);
+  if (parts.port == 0 || (address && address->is_unspecified()))
+    rpki::reject("others cannot connect to {}; give this node's own name or address, and port",
+                 url);
+  rpki::require(url.size() <= 512, "is longer than 512 characters");
+  return url;
+}
+
 void add_mesh_options(Options& options, Config& config) {
   options.group("Mesh");
   options.paths("mesh-key", "FILE", "Be a member; give two keys while rotating", config.mesh_keys);
   options.urls("join", "A member to start from", config.admittance.join);
   options.text("advertise", "URL",
                "How others reach this node, if not at --listen; 'none' to only dial out",
-               config.advertise, [](std::string_view text) {
-                 return rpki::to_lower(text) == "none" ? "none" : parse_base_url(text);
-               });
+               config.advertise, parse_advertised_url);
   options.many("ban", "ID", "Refuse the member with this id", config.admittance.banned,
                parse_member_id, [](const mesh::MemberId& id) { return id.base64url(); });
 }
@@ -101,7 +111,9 @@ void add_trust_options(Options& options, PullConfig& config) {
 void add_client_options(Options& options, PullConfig& config) {
   options.path("ca-file", "FILE", "Extra roots for outgoing HTTPS, as PEM", config.ca_file);
   options.text("proxy", "URL", "For peers and origins; default $https_proxy and its kin",
-               config.proxy, [](std::string_view text) { return std::string(text); });
+               config.proxy, [](std::string_view text) {
+                 return text.empty() ? std::string() : http::parse_proxy_url(rpki::trim(text));
+               });
 }
 
 void add_log_options(Options& options, LogOptions& log) {

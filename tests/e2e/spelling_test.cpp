@@ -26,18 +26,19 @@ TEST_CASE(
       "tal = 'test.tal'\nlisten = 'localhost:8470'\nfqdn = 'a.example.net'\npeer = "
       "'https://a.example.net'\n"
       "rrdp = 'https://a.example.net/N.xml'\nrsync = 'rsync://a.example.net/Repo'\nadvertise = "
-      "'http://b.example.net:81'\n";
+      "'http://b.example.net:81'\nproxy = 'u:Pass@c.example.net:80'\n";
   const auto in_effect = [&](const std::string& text) {
     return must_run({sim::sibling_program("erikmesh"), "config", "--config",
                      write_text(repo.folder / "a.toml", text)});
   };
   const std::string expected = in_effect(plain);
+  CHECK_THAT(expected, mentions("http://u:Pass@c.example.net:80/"));
+  CHECK_THAT(in_effect("tal = 'test.tal'\nproxy = '[fe80::1%25eth0]:3128'"), mentions("%25eth0]"));
   for (const std::string& text : as_saved(plain)) CHECK(in_effect(text) == expected);
-  CHECK(in_effect(
-            "tal = 'test.tal'\nlisten = 'HTTP://LocalHost:8470/'\nfqdn = 'A.Example.NET/'\n"
-            "peer = 'HTTPS://A.Example.NET:443/'\nrrdp = 'HTTPS://A.Example.NET/N.xml'\n"
-            "rsync = 'RSYNC://A.Example.NET/Repo/'\nadvertise = 'Http://B.Example.NET:81/'\n") ==
-        expected);
+  CHECK(in_effect("tal = 'test.tal'\nlisten = 'HTTP://LocalHost:8470/'\nfqdn = 'A.Example.NET/'\n"
+                  "peer = 'HTTPS://A.Example.NET:443/'\nrrdp = 'HTTPS://A.Example.NET/N.xml'\n"
+                  "rsync = 'RSYNC://A.Example.NET/Repo/'\nadvertise = 'Http://B.Example.NET:81/'\n"
+                  "proxy = 'HTTP://u:Pass@C.Example.NET:80/'\n") == expected);
 }
 
 TEST_CASE("A scenario gives the same results however it is saved") {
