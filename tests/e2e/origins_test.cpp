@@ -262,10 +262,11 @@ TEST_CASE("One run of rsync may bring max-bulk-size, and no more") {
 
 TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {
   const sim::TemporaryFolder folder;
+  // The node soon tries again, so each run appends, and the first is the one to look at.
   const std::string program = write_text(
-      folder / "rsync",
-      fmt::format("#!/bin/sh\necho \"$*\" >{0}/call\nsleep 600 &\necho $! >{0}/child\nwait\n",
-                  folder.path().string()));
+      folder / "rsync", fmt::format("#!/bin/sh\ncd {}\necho \"$*\" >>call\necho $$ >>rsync.id\n"
+                                    "sleep 600 &\necho $! >>child.id\nwait\n",
+                                    folder.path().string()));
   std::filesystem::permissions(program, std::filesystem::perms::owner_all);
   const std::string uri = fmt::format("rsync://{}/repo/", free_host());
   const Daemon node(
@@ -273,9 +274,12 @@ TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {
   REQUIRE(eventually([&] { return source_named(node, uri)["state"] == "failing"; }));
   CHECK_THAT(source_named(node, uri)["last_error"], mentions("total-timeout"));
   CHECK_THAT(read_text(folder / "call"), mentions(" -- " + uri));
-  const std::string child = fmt::format("/proc/{}/cmdline", std::stoi(read_text(folder / "child")));
-  CHECK(eventually([&] { return read_text(child).empty(); }));
-  CHECK(sim::run_to_end({"pgrep", "--parent", std::to_string(node.id())}).status == 1);
+  const auto first_process = [&](const char* ids) {
+    return Path("/proc") / std::to_string(std::stoi(read_text(folder / ids)));
+  };
+  CHECK(eventually([&] { return read_text(first_process("child.id") / "cmdline").empty(); }));
+  // One that had not been reaped would still be listed.
+  CHECK_FALSE(std::filesystem::exists(first_process("rsync.id")));
 }
 
 TEST_CASE("A Krill server's history gives the known head at each serial, and through a reset") {
