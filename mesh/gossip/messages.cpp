@@ -87,7 +87,7 @@ Record read_record(Reader& frame) {
   record.left = fields.number("left", 0, 1) != 0;
   record.interest = read_word(fields, "interest");
   record.name = read_word_text(fields, "a member's name", 63);
-  record.url = read_word_text(fields, "a member's URL", 512);
+  record.url = read_word_text(fields, "a member's URL", longest_member_url);
   return record;
 }
 

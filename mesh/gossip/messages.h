@@ -21,6 +21,8 @@ struct Version {
   auto operator<=>(const Version&) const = default;
 };
 
+constexpr std::size_t longest_member_url = 512;
+
 struct RecordFields {
   MemberId id;
   Version version;

@@ -80,7 +80,8 @@ std::string parse_advertised_url(std::string_view text) {
   if (parts.port == 0 || (address && address->is_unspecified()))
     rpki::reject("others cannot connect to {}; give this node's own name or address, and port",
                  url);
-  rpki::require(url.size() <= 512, "is longer than 512 characters");
+  if (url.size() > mesh::longest_member_url)
+    rpki::reject("is longer than {} characters", mesh::longest_member_url);
   return url;
 }
 
