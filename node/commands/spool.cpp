@@ -110,8 +110,8 @@ int spool_restore(const Arguments& arguments) {
   }
   if (result.outdated_basis) {
     fmt::print(stderr,
-               "erikmesh: these archives have nothing of the node on the day asked for; this tree "
-               "dates from {}\n",
+               "erikmesh: these archives have nothing of the node from that day up to that time; "
+               "this tree dates from {}\n",
                rpki::to_rfc3339(*result.outdated_basis));
   }
   print_missing(result.missing, result.missing.size());
