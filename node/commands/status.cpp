@@ -1,6 +1,7 @@
 #include <thread>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "node/commands/commands.h"
 #include "node/commands/remote.h"

@@ -1,6 +1,7 @@
 #include "node/config/option.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "rpki/text.h"
 

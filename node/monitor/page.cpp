@@ -1,6 +1,7 @@
 #include "node/monitor/page.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "node/config/values.h"
 #include "node/monitor/markup.h"

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "node/config/option.h"
 #include "sim/ca/faults.h"
