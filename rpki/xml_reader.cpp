@@ -14,6 +14,14 @@ constexpr std::size_t longest_token = 256U << 10U;
 /// Expat remembers every attribute name and prefix that it has seen, so they must be few.
 constexpr std::size_t most_names = 64;
 
+std::uint64_t current_line(XML_Parser parser) {
+#if XML_MAJOR_VERSION > 2 || XML_MINOR_VERSION >= 9
+  return XML_GetCurrentLineNumber64(parser);
+#else
+  return XML_GetCurrentLineNumber(parser);
+#endif
+}
+
 }  // namespace
 
 std::optional<std::string_view> XmlReader::Attributes::find(std::string_view name) const {
@@ -96,7 +104,7 @@ void XmlReader::feed(ByteView xml, bool last) {
     const auto status = XML_Parse(parser_.get(), piece.data(), static_cast<int>(piece.size()),
                                   last && !more ? 1 : 0);
     if (status == XML_STATUS_OK && undigested_ <= longest_token) continue;
-    naming(fmt::format("line {}", XML_GetCurrentLineNumber(parser_.get())), [&] {
+    naming(fmt::format("line {}", current_line(parser_.get())), [&] {
       if (failure_) std::rethrow_exception(failure_);
       require(status != XML_STATUS_OK, "has a tag or comment without end");
       reject("is not well-formed XML: {}", XML_ErrorString(XML_GetErrorCode(parser_.get())));
