@@ -4,9 +4,10 @@ target_link_libraries(sim PUBLIC node)
 add_executable(erikmesh-sim main.cpp)
 target_link_libraries(erikmesh-sim PRIVATE sim)
 
-# The system's allocator takes a sixth of a run's time. Sanitizers bring their own.
-if(NOT ERIKMESH_SANITIZE)
-  find_package(mimalloc 2 REQUIRED)
+# mimalloc is optional: the system's allocator works, but takes a sixth of a run's time.
+# Sanitizers bring their own.
+find_package(mimalloc QUIET)
+if(mimalloc_FOUND AND NOT ERIKMESH_SANITIZE)
   target_link_libraries(erikmesh-sim PRIVATE mimalloc)
   target_compile_definitions(erikmesh-sim PRIVATE ERIKMESH_MIMALLOC)
 endif()
