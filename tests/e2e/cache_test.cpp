@@ -9,6 +9,7 @@
 namespace test {
 
 TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and members' deaths") {
+  NEED_PROGRAMS("nginx");
   Repository repo({.backdating = 1h});
   for (int i = 0; i < 20; ++i) repo.rpki.add_ca(repo.ca).add_roa();
   repo.rpki.issue_all();
@@ -75,6 +76,7 @@ TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and
 }
 
 TEST_CASE("A member is joined through a proxy that speaks only HTTP/1.1, with TLS or without") {
+  NEED_PROGRAMS("nginx");
   Repository repo;
   const TlsFiles tls(repo.folder.path());
   const std::string key = repo.folder / "mesh.key";

@@ -7,6 +7,7 @@
 namespace test {
 
 TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use none but them") {
+  NEED_PROGRAMS("promtool");
   const Repository repo;
   const Daemon node(repo.import() +
                     Args{"--peer", fmt::format("http://127.0.0.1:{}/\"", sim::free_port())});
@@ -24,6 +25,7 @@ TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use 
 }
 
 TEST_CASE("Each alert rule fires for a node in that trouble, and none for a sound one") {
+  NEED_PROGRAMS("promtool");
   CHECK_THAT(must_run({"promtool", "check", "rules", source_file("configs/monitoring/alerts.yml")}),
              mentions("9 rules found"));
   CHECK_THAT(must_run({"promtool", "test", "rules", source_file("tests/fixtures/alert_cases.yml")}),
@@ -31,6 +33,7 @@ TEST_CASE("Each alert rule fires for a node in that trouble, and none for a soun
 }
 
 TEST_CASE("Every query of the dashboard is PromQL") {
+  NEED_PROGRAMS("promtool");
   const Json dashboard = Json::parse(read_text(source_file("configs/monitoring/dashboard.json")));
   Json group{{"name", "dashboard"}};
   for (const Json& panel : dashboard.at("panels")) {

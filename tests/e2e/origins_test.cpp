@@ -96,6 +96,7 @@ Tree manifests_in(const Tree& tree) {
 }  // namespace
 
 TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpki-client agrees") {
+  NEED_PROGRAMS("rpki-client");
   Hierarchy world;
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
   const Daemon node(world.origins() + Args{"--allow-private-hosts"});

@@ -12,6 +12,7 @@ namespace test {
 
 TEST_CASE(
     "cmake --install gives working programs and man pages, and the unit passes systemd-analyze") {
+  NEED_PROGRAMS("systemd-analyze");
   const sim::TemporaryFolder prefix;
   must_run({"cmake", "--install", ERIKMESH_BINARY_DIR, "--prefix", prefix.path()});
   for (const std::string program : {"erikmesh", "erikmesh-rsync", "erikmesh-sim"}) {

@@ -48,6 +48,7 @@ http::ResponsePtr crowded_page() {
 
 TEST_CASE(
     "In a browser, the status page keeps itself up to date, and loads nothing from elsewhere") {
+  NEED_PROGRAMS("chromedriver");
   Repository repo;
   WebServer peer;
   const std::string markup = "a.example<img src=x onerror=document.title='owned'>";
@@ -81,6 +82,7 @@ TEST_CASE(
 }
 
 TEST_CASE("With 60 FQDNs and 100 members, the page fits a phone and shows the trouble unfolded") {
+  NEED_PROGRAMS("chromedriver");
   if (ERIKMESH_SANITIZED != 0)
     SKIP_BECAUSE("it is slow under a sanitizer, and is about the layout");
   WebServer server;

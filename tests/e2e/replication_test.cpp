@@ -38,6 +38,7 @@ TEST_CASE("A repository without its parents has the known heads when sources are
 }
 
 TEST_CASE("A node reaches the pilot head from nginx serving static files, in either dialect") {
+  NEED_PROGRAMS("nginx");
   NEED_REAL_DATA();
   const Daemon first(pilot_import());
   first.heads_when_ready();

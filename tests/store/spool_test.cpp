@@ -227,6 +227,7 @@ TEST_CASE(
 }
 
 TEST_CASE("Archives that GNU and BSD tar made are read, in one zstd frame or several") {
+  NEED_PROGRAMS("bsdtar");
   Repository repo;
   repo.ca.put_file(std::string(120, 'n') + ".roa", {1});
   repo.change(repo.ca);
