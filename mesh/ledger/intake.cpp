@@ -20,9 +20,17 @@ void Intake::post(Change change, Task done) {
   run_soon();
 }
 
-void Intake::take(store::Object object, Task done) {
-  weigh(object.bytes().size() + sizeof object);
-  post([object = std::move(object)](Ledger& ledger) { ledger.take(object); }, std::move(done));
+void Intake::take(std::vector<store::Object> objects, Task done) {
+  for (const store::Object& object : objects) weigh(object.bytes().size() + sizeof object);
+  post(
+      [objects = std::move(objects)](Ledger& ledger) {
+        for (const store::Object& object : objects) ledger.take(object);
+      },
+      std::move(done));
+}
+
+void Intake::give_up(const rpki::Digest& hash, const std::string& cause) {
+  post([hash, cause](Ledger& ledger) { ledger.give_up(hash, cause); });
 }
 
 void Intake::when_settled(Task task) {

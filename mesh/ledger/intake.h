@@ -2,10 +2,11 @@
 #pragma once
 
 #include "mesh/ledger/ledger.h"
+#include "mesh/pull/object_sink.h"
 
 namespace mesh {
 
-class Intake {
+class Intake final : public ObjectSink {
  public:
   using Change = std::function<void(Ledger&)>;
 
@@ -27,7 +28,8 @@ class Intake {
     post([result, question = std::move(question)](Ledger& ledger) { *result = question(ledger); },
          [result, done = std::move(done)] { done(std::move(*result)); });
   }
-  void take(store::Object object, Task done = {});
+  void take(std::vector<store::Object> objects, Task done) override;
+  void give_up(const rpki::Digest& hash, const std::string& cause) override;
   /// Makes the ledger take a step, and so makes the relay look at whether it is at rest.
   void poke() {
     post([](Ledger&) {});
@@ -40,10 +42,8 @@ class Intake {
   bool is_working() const { return running_ || !changes_.empty(); }
   bool is_settled() const { return settled_ && !running_ && changes_.empty(); }
 
-  /// Sources hold back while the ledger is behind, which keeps memory flat.
-  bool is_congested() const;
-  /// Runs `task` when the ledger has taken what is queued.
-  void when_relieved(Task task);
+  bool is_congested() const override;
+  void when_relieved(Task task) override;
 
  private:
   void run_soon();

@@ -21,9 +21,9 @@ Duration patience_with(const Peer& peer) {
 
 }  // namespace
 
-Fetcher::Fetcher(const Context& context, Intake& intake, std::function<void(SourceId)> on_missing)
+Fetcher::Fetcher(const Context& context, ObjectSink& sink, std::function<void(SourceId)> on_missing)
     : context_(context),
-      intake_(intake),
+      sink_(sink),
       on_missing_(std::move(on_missing)),
       watch_(context.runtime),
       retry_(context.runtime) {}
@@ -80,9 +80,7 @@ void Fetcher::add(Want want) {
     queue(job);
   } else if (job.retry_at) {
     // Whoever asks now must learn what those before have.
-    intake_.post([hash = want.hash, cause = job.last_error](Ledger& ledger) {
-      ledger.give_up(hash, cause);
-    });
+    sink_.give_up(want.hash, job.last_error);
   }
 }
 
@@ -141,9 +139,7 @@ void Fetcher::park(Job& job) {
   std::erase_if(job.asked,
                 [&](SourceId source) { return supplier_of(job.want, source) != nullptr; });
 
-  intake_.post([hash = job.want.hash, cause = job.last_error](Ledger& ledger) {
-    ledger.give_up(hash, cause);
-  });
+  sink_.give_up(job.want.hash, job.last_error);
   for (const Supplier& supplier : job.want.suppliers) on_missing_(supplier.source);
 }
 
@@ -201,9 +197,9 @@ void Fetcher::requeue(Line& line) {
 }
 
 void Fetcher::dispatch() {
-  if (intake_.is_congested()) {
+  if (sink_.is_congested()) {
     if (std::exchange(awaits_relief_, true)) return;
-    intake_.when_relieved([this] {
+    sink_.when_relieved([this] {
       awaits_relief_ = false;
       dispatch();
     });
@@ -328,7 +324,9 @@ void Fetcher::deliver(Job& job, store::Object object) {
   finish(hash);
   ++fetched_;
   delivered_.insert(hash);
-  intake_.take(std::move(object), [this, hash] { delivered_.erase(hash); });
+  std::vector<store::Object> objects;
+  objects.push_back(std::move(object));
+  sink_.take(std::move(objects), [this, hash] { delivered_.erase(hash); });
 }
 
 void Fetcher::on_failed(Line& line, Job& job, Fault fault, const std::string& cause) {

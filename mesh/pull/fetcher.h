@@ -7,6 +7,8 @@
 
 #include <deque>
 
+#include "mesh/gate/want_list.h"
+#include "mesh/pull/object_sink.h"
 #include "mesh/pull/peer.h"
 
 namespace mesh {
@@ -14,7 +16,7 @@ namespace mesh {
 class Fetcher {
  public:
   /// `on_missing` hears of each source that offered something which nobody could supply.
-  Fetcher(const Context& context, Intake& intake, std::function<void(SourceId)> on_missing);
+  Fetcher(const Context& context, ObjectSink& sink, std::function<void(SourceId)> on_missing);
 
   void add_peer(Peer& peer);
   void remove_peer(SourceId id);
@@ -88,13 +90,13 @@ class Fetcher {
   void wake_parked();
 
   const Context& context_;
-  Intake& intake_;
+  ObjectSink& sink_;
   std::function<void(SourceId)> on_missing_;
   std::map<SourceId, Line> lines_;
   std::map<rpki::Digest, Job> jobs_;
   std::set<std::pair<Instant, rpki::Digest>> parked_;
   std::map<rpki::Fqdn, std::vector<rpki::Digest>> held_;
-  /// Delivered, but the ledger does not know yet and may ask again.
+  /// Delivered, but the sink has yet to take them, and its owner may ask again.
   std::set<rpki::Digest> delivered_;
   std::size_t unparked_ = 0;
   std::uint64_t fetched_ = 0;

@@ -16,10 +16,9 @@ constexpr Duration long_memory = 1h;
 
 }  // namespace
 
-Peer::Peer(const Context& context, Intake& intake, SourceId id, std::string url, Party party,
+Peer::Peer(const Context& context, SourceId id, std::string url, Party party,
            Hooks hooks)
     : context_(context),
-      intake_(intake),
       id_(id),
       url_(std::move(url)),
       party_(party),
@@ -134,8 +133,7 @@ void Peer::on_heads(const Response& response) {
     offered_anchors_tag_ = response.anchors_tag;
   }
   const bool stale = offered_anchors_tag_.empty() && context_.runtime.now() >= anchors_stale_at_;
-  const Policy& policy = context_.settings.policy;
-  if ((!policy.tals.empty() || policy.learns_keys) &&
+  if (hooks_.on_anchor &&
       (anchors_tag_ != offered_anchors_tag_ || anchors_missing_ > 0 || stale)) {
     ask_anchors();
   }
@@ -224,9 +222,7 @@ void Peer::ask_anchor(const store::Anchor& anchor) {
     rpki::require(certificate.hash() == hash, "the bytes do not match the hash");
     anchors_seen_.insert(hash);
     --anchors_missing_;
-    intake_.post([certificate, uris = anchor.uris, url = url_](Ledger& ledger) {
-      ledger.offer_listed_anchor(certificate, uris, url);
-    });
+    hooks_.on_anchor(*this, certificate, anchor.uris);
   });
 }
 

@@ -5,7 +5,6 @@
 #pragma once
 
 #include "mesh/documents.h"
-#include "mesh/ledger/intake.h"
 #include "mesh/source.h"
 
 namespace mesh {
@@ -19,9 +18,12 @@ class Peer {
     std::function<void(Peer&)> on_polled;
     /// The FQDNs to ask for, if it cannot list its own.
     std::function<std::set<rpki::Fqdn>()> needed;
+    /// It lists this certificate as a trust anchor's. Without the hook, none are asked for.
+    std::function<void(const Peer&, const store::Object&, const std::vector<std::string>& uris)>
+        on_anchor;
   };
 
-  Peer(const Context& context, Intake& intake, SourceId id, std::string url, Party party,
+  Peer(const Context& context, SourceId id, std::string url, Party party,
        Hooks hooks);
 
   SourceId id() const { return id_; }
@@ -68,7 +70,6 @@ class Peer {
   void set_head(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head);
 
   const Context& context_;
-  Intake& intake_;
   SourceId id_;
   std::string url_;
   Party party_;

@@ -25,8 +25,8 @@ constexpr std::uint64_t least_progress = 64U << 10U;
 
 }  // namespace
 
-Prefetcher::Prefetcher(const Context& context, Intake& intake, Fetcher& fetcher, Task on_rest)
-    : context_(context), intake_(intake), fetcher_(fetcher), on_rest_(std::move(on_rest)) {}
+Prefetcher::Prefetcher(const Context& context, ObjectSink& sink, Fetcher& fetcher, Task on_rest)
+    : context_(context), sink_(sink), fetcher_(fetcher), on_rest_(std::move(on_rest)) {}
 
 void Prefetcher::consider(const Lag& lag, Peer& peer, std::function<bool()> has_rivals) {
   const Settings& settings = context_.settings;
@@ -109,10 +109,10 @@ void Prefetcher::on_data(Job& job, rpki::ByteView data) {
     return;
   }
   hand_over(job);
-  if (!intake_.is_congested()) return;
+  if (!sink_.is_congested()) return;
   job.paused = true;
   job.transfer->set_paused(true);
-  intake_.when_relieved([this, fqdn = job.lag.fqdn] {
+  sink_.when_relieved([this, fqdn = job.lag.fqdn] {
     const auto entry = jobs_.find(fqdn);
     if (entry == jobs_.end()) return;
     entry->second.paused = false;
@@ -140,10 +140,7 @@ void Prefetcher::hand_over(Job& job) {
   std::size_t bytes = 0;
   for (const store::Object& object : job.batch) bytes += object.bytes().size();
   job.peer.health().note_bytes(bytes);
-  intake_.weigh(bytes + (job.batch.size() * sizeof(store::Object)));
-  intake_.post([batch = std::exchange(job.batch, {})](Ledger& ledger) {
-    for (const store::Object& object : batch) ledger.take(object);
-  });
+  sink_.take(std::exchange(job.batch, {}), {});
 }
 
 void Prefetcher::watch(Job& job) {
@@ -165,7 +162,7 @@ void Prefetcher::finish(Job& job, std::string_view trouble) {
   hand_over(job);
   jobs_.erase(fqdn);
   // The wants that the objects settle must be struck off before the rest are fetched.
-  intake_.post([](Ledger&) {},
+  sink_.take({},
                [this, fqdn] {
                  context_.runtime.post([this, fqdn] {
                    fetcher_.release(fqdn);

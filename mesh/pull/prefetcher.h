@@ -5,6 +5,7 @@
 // so a relay that has neither, or that fails halfway, costs nothing but the attempt.
 #pragma once
 
+#include "mesh/ledger/peer_trees.h"
 #include "mesh/pull/fetcher.h"
 #include "rpki/bulk.h"
 
@@ -12,7 +13,7 @@ namespace mesh {
 
 class Prefetcher {
  public:
-  Prefetcher(const Context& context, Intake& intake, Fetcher& fetcher, Task on_rest);
+  Prefetcher(const Context& context, ObjectSink& sink, Fetcher& fetcher, Task on_rest);
 
   /// `has_rivals` says whether another peer could supply the FQDN, should this one be slow.
   void consider(const Lag& lag, Peer& peer, std::function<bool()> has_rivals);
@@ -52,7 +53,7 @@ class Prefetcher {
   void finish(Job& job, std::string_view trouble = {});
 
   const Context& context_;
-  Intake& intake_;
+  ObjectSink& sink_;
   Fetcher& fetcher_;
   Task on_rest_;
   std::map<rpki::Fqdn, Job> jobs_;

@@ -22,8 +22,15 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
             const Policy& policy = context_.settings.policy;
             return policy.trust_sources ? policy.fqdns : reached_;
           }};
-  Peer& peer =
-      peers_.try_emplace(id, context_, intake_, id, url, party, std::move(hooks)).first->second;
+  if (const Policy& policy = context_.settings.policy; !policy.tals.empty() || policy.learns_keys) {
+    hooks.on_anchor = [this](const Peer& peer, const store::Object& certificate,
+                             const std::vector<std::string>& uris) {
+      intake_.post([certificate, uris, url = peer.url()](Ledger& ledger) {
+        ledger.offer_listed_anchor(certificate, uris, url);
+      });
+    };
+  }
+  Peer& peer = peers_.try_emplace(id, context_, id, url, party, std::move(hooks)).first->second;
   fetcher_.add_peer(peer);
   peer.poll();
   return peer;

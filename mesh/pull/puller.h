@@ -1,6 +1,7 @@
 // Pulling from Erik relays: keeps the peers, and tells the ledger which of their heads to walk.
 #pragma once
 
+#include "mesh/ledger/intake.h"
 #include "mesh/pull/prefetcher.h"
 
 namespace mesh {
