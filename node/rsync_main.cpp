@@ -1,5 +1,5 @@
 #include "node/cli/command_line.h"
-#include "node/client/stand_in.h"
+#include "node/stand_in/stand_in.h"
 
 int main(int argc, char** argv) {
   return node::run_guarded("erikmesh-rsync", [&] {

@@ -1,11 +1,11 @@
-#include "node/client/stand_in.h"
+#include "node/stand_in/stand_in.h"
 
 #include <ranges>
 
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "node/client/rsync_call.h"
+#include "node/stand_in/rsync_call.h"
 #include "node/client/shared_sync.h"
 #include "node/client/tree_output.h"
 #include "node/platform/state_folder.h"

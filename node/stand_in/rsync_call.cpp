@@ -1,4 +1,4 @@
-#include "node/client/rsync_call.h"
+#include "node/stand_in/rsync_call.h"
 
 #include <algorithm>
 
