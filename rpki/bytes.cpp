@@ -53,7 +53,7 @@ std::optional<Bytes> from_base64(std::string_view text) {
   const int size =
       EVP_DecodeBlock(bytes.data(), as_bytes(packed).data(), static_cast<int>(packed.size()));
   if (size != static_cast<int>(bytes.size())) return std::nullopt;
-  bytes.resize(bytes.size() - padding);
+  for (std::size_t left = padding; left > 0; --left) bytes.pop_back();
   return bytes;
 }
 
