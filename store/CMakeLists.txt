@@ -1,5 +1,11 @@
 find_package(LibArchive REQUIRED)
 find_package(SQLite3 3.37 REQUIRED)
+# Older versions of CMake have only the name that newer ones deprecate.
+if(NOT TARGET SQLite3::SQLite3)
+  add_library(SQLite3::SQLite3 ALIAS SQLite::SQLite3)
+endif()
 
 erikmesh_library(store spool)
-target_link_libraries(store PUBLIC rpki PRIVATE LibArchive::LibArchive PkgConfig::zstd SQLite::SQLite3 ZLIB::ZLIB)
+target_link_libraries(store
+  PUBLIC rpki
+  PRIVATE LibArchive::LibArchive PkgConfig::zstd SQLite3::SQLite3 ZLIB::ZLIB)
