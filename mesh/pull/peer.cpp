@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "mesh/paths.h"
+#include "rpki/error.h"
 
 namespace mesh {
 namespace {
