@@ -23,6 +23,10 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wold-style-c
 add_compile_options($<$<CXX_COMPILER_ID:Clang>:-Wno-deprecated-declarations>)
 add_compile_definitions(_GLIBCXX_ASSERTIONS)
 add_link_options(LINKER:-z,relro,-z,now LINKER:--as-needed)
+# `./dev` puts -Werror in this file for the tests, and empties it for a user's build. The command
+# lines stay the same, so going from one to the other compiles nothing again.
+file(TOUCH ${PROJECT_BINARY_DIR}/flags)
+add_compile_options(@${PROJECT_BINARY_DIR}/flags)
 if(ERIKMESH_SANITIZE)
   add_compile_options(-fsanitize=${ERIKMESH_SANITIZE} -fno-sanitize-recover=all
     -fno-omit-frame-pointer)
