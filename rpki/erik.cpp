@@ -110,6 +110,12 @@ void write_manifest_ref(der::Writer& out, const ManifestRef& ref, Dialect dialec
   });
 }
 
+ErikPartition partition_of(std::vector<ManifestRef> manifests) {
+  std::ranges::sort(manifests, {}, &ManifestRef::hash);
+  const auto latest = std::ranges::max_element(manifests, {}, &ManifestRef::this_update);
+  return {Dialect::current, latest->this_update.value_or(Time()), std::move(manifests)};
+}
+
 Bytes encode(const ErikIndex& index) {
   return write_envelope(index_type(index.dialect), [&](der::Writer& out) {
     out.text(der::tag::ia5_string, index.scope);

@@ -65,6 +65,9 @@ struct ErikSegmentIndex {
 constexpr std::uint64_t min_manifest_size = 1000;
 constexpr std::size_t max_segments = 36;
 
+/// The current-dialect partition that holds these references, of which there is at least one.
+ErikPartition partition_of(std::vector<ManifestRef> manifests);
+
 Bytes encode(const ErikIndex& index);
 Bytes encode(const ErikPartition& partition);
 Bytes encode(const ErikSegmentIndex& index);

@@ -143,11 +143,9 @@ void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, Parti
     store::erase_partition(database_, fqdn, octet);
     return;
   }
-  std::ranges::sort(manifests, {}, &rpki::ManifestRef::hash);
-  partition.time = std::ranges::max_element(manifests, {}, &rpki::ManifestRef::this_update)
-                       ->this_update.value_or(rpki::Time());
+  partition = rpki::partition_of(std::move(manifests));
 
-  store::PartitionRecord record{partition.time, manifests.size(),
+  store::PartitionRecord record{partition.time, partition.manifests.size(),
                                 put_served(rpki::encode(partition))};
   partition.dialect = rpki::Dialect::early;
   record.early = put_served(rpki::encode(partition));
