@@ -166,6 +166,13 @@ void AtomicFile::commit() {
   committed_ = true;
 }
 
+bool is_live_draft(const Path& path) {
+  std::error_code error;
+  return path.filename().native().starts_with(".erikmesh-") &&
+         std::chrono::file_clock::now() - std::filesystem::last_write_time(path, error) <
+             std::chrono::hours(1);
+}
+
 void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& options) {
   AtomicFile file(path, options);
   file.write(bytes);
@@ -173,17 +180,16 @@ void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& opti
 }
 
 FileLock FileLock::wait_for(const Path& path) {
-  return wait(path, LOCK_EX);
+  return wait(File(path, O_RDONLY | O_CREAT));
 }
 
-FileLock FileLock::wait_to_share(const Path& path) {
-  return wait(path, LOCK_SH);
+FileLock FileLock::wait_for_folder(const Path& path) {
+  return wait(File(path, O_RDONLY | O_DIRECTORY));
 }
 
-FileLock FileLock::wait(const Path& path, int operation) {
-  File file(path, O_RDONLY | O_CREAT);
-  if (retry_if_interrupted([&] { return flock(file.descriptor(), operation); }) != 0) {
-    throw_errno("lock", path);
+FileLock FileLock::wait(File file) {
+  if (retry_if_interrupted([&] { return flock(file.descriptor(), LOCK_EX); }) != 0) {
+    throw_errno("lock", file.path());
   }
   return FileLock(std::move(file));
 }

@@ -81,6 +81,9 @@ class AtomicFile {
   bool committed_ = false;
 };
 
+/// Whether it is the draft of an AtomicFile that some process may still be writing.
+bool is_live_draft(const Path& path);
+
 /// Replaces the file atomically, making its folders as needed.
 void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& options = {});
 
@@ -88,12 +91,12 @@ void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& opti
 class FileLock {
  public:
   static FileLock wait_for(const Path& path);
-  /// Many may share it, while nobody has it alone.
-  static FileLock wait_to_share(const Path& path);
+  /// Locks a folder that exists, without writing anything.
+  static FileLock wait_for_folder(const Path& path);
   static std::optional<FileLock> try_take(const Path& path);
 
  private:
-  static FileLock wait(const Path& path, int operation);
+  static FileLock wait(File file);
   explicit FileLock(File file) : file_(std::move(file)) {}
   File file_;
 };

@@ -5,36 +5,28 @@
 namespace store {
 namespace {
 
-std::vector<Claim> gather_claims(Database& database, const rpki::Fqdn& fqdn,
-                                 std::string_view prefix) {
+std::vector<Claim> gather_claims(Database& database, const rpki::Fqdn& fqdn) {
   std::vector<Claim> claims;
-  const auto claim = [&](PlacedObject file, const rpki::KeyId& owner) {
-    if (file.uri.str().starts_with(prefix)) claims.push_back({std::move(file), owner});
-  };
   for (const Anchor& anchor : load_anchors(database)) {
     for (const std::string& text : anchor.uris) {
       const auto uri = rpki::RsyncUri::parse(text);
       if (uri && uri->host() == fqdn && !uri->filename().empty())
-        claim({*uri, anchor.hash}, anchor.key_id);
+        claims.push_back({{*uri, anchor.hash}, anchor.key_id});
     }
   }
   const Heads heads = load_heads(database);
   if (!heads.contains(fqdn)) return claims;
   for_each_manifest(database, heads.at(fqdn).current, [&](const rpki::ManifestRef& ref) {
-    const auto place = place_of(ref);
-    const std::string directory = place ? place->directory().str() : "";
-    if (!place || (!directory.starts_with(prefix) && !prefix.starts_with(directory))) return;
     for (PlacedObject& file : list_point(ref, read_served(database, ref.hash)))
-      claim(std::move(file), ref.aki);
+      claims.push_back({std::move(file), ref.aki});
   });
   return claims;
 }
 
 }  // namespace
 
-TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, std::string_view prefix,
-                   const Support& support) {
-  return settle_claims(gather_claims(database, fqdn, prefix), support);
+TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, const Support& support) {
+  return settle_claims(gather_claims(database, fqdn), support);
 }
 
 std::set<rpki::Fqdn> hosts_in(Database& database) {

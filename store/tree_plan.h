@@ -30,8 +30,7 @@ TreePlan settle_claims(std::vector<Claim> claims, const Support& support = {});
 /// Those with a served tree or a trust anchor's certificate.
 std::set<rpki::Fqdn> hosts_in(Database& database);
 
-/// The served objects and trust anchor certificates of `fqdn` whose URI starts with `prefix`.
-TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, std::string_view prefix = {},
-                   const Support& support = {});
+/// The served objects and trust anchor certificates of `fqdn`.
+TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, const Support& support = {});
 
 }  // namespace store

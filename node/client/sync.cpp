@@ -7,12 +7,15 @@
 
 namespace node {
 
-Options client_options(PullConfig& config) {
+Options client_options(ClientConfig& config) {
   config.log.level = mesh::Level::warning;
   Options options;
   options.urls("relay", "An Erik relay; give several to fail over between them",
                config.relay.peers);
   options.path("state", "DIR", "Where to keep the cache; default under ~/.cache", config.state);
+  options.duration("max-age",
+                   "Fail if the relays' newest manifest is older than this; 0s for never",
+                   config.max_age, parse_duration);
   add_trust_options(options, config);
   add_client_options(options, config);
   add_log_options(options, config.log);

@@ -1,5 +1,5 @@
-// One sync of a local store from relays, with a node's own pull code and gate. `erikmesh fetch` and
-// `erikmesh-rsync` both stand on it.
+// The settings of both clients, and the sync behind `erikmesh fetch`: a local store is brought up
+// to date from relays, with a node's own pull code and gate.
 #pragma once
 
 #include "node/client/sync_round.h"
@@ -7,8 +7,13 @@
 
 namespace node {
 
+struct ClientConfig : PullConfig {
+  /// Zero for no limit.
+  mesh::Duration max_age{};
+};
+
 /// The options that both clients have.
-Options client_options(PullConfig& config);
+Options client_options(ClientConfig& config);
 /// Loads the TALs. Throws UsageError.
 void prepare_client(PullConfig& config);
 

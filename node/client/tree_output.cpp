@@ -18,16 +18,11 @@ std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer) {
   return fqdns;
 }
 
-void warn_of_clashes(const store::TreePlan& plan) {
-  for (const std::string& uri : plan.clashes) {
-    fmt::print(stderr, "{}: two CAs claim this path; only one of them has it\n", uri);
-  }
-}
-
 void write_fqdn(store::Database& database, const rpki::Fqdn& fqdn, const store::Support& support,
                 store::TreeWriter& writer, Progress& progress) {
-  const store::TreePlan plan = store::plan_tree(database, fqdn, "", support);
-  warn_of_clashes(plan);
+  const store::TreePlan plan = store::plan_tree(database, fqdn, support);
+  for (const std::string& uri : plan.clashes)
+    fmt::print(stderr, "{}: two CAs claim this path; only one of them has it\n", uri);
   std::size_t done = 0;
   for (const store::PlacedObject& file : plan.files) {
     progress.show([&] {

@@ -19,6 +19,4 @@ std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer);
 void write_fqdn(store::Database& database, const rpki::Fqdn& fqdn, const store::Support& support,
                 store::TreeWriter& writer, Progress& progress);
 
-void warn_of_clashes(const store::TreePlan& plan);
-
 }  // namespace node

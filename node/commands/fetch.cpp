@@ -5,6 +5,7 @@
 #include "node/commands/commands.h"
 #include "node/json.h"
 #include "node/platform/state_folder.h"
+#include "node/stand_in/age.h"
 #include "rpki/text.h"
 
 namespace node {
@@ -19,10 +20,12 @@ struct FetchReport {
   std::set<rpki::Fqdn> absent;
   /// The TALs for which no relay has a valid certificate.
   std::vector<std::string> missing_anchors;
+  /// Why the relays are too old for max-age, if they are.
+  std::optional<std::string> too_old;
   bool validated = false;
   double seconds = 0;
 
-  bool succeeded() const { return failed.empty() && !sync.supplied.empty(); }
+  bool succeeded() const { return failed.empty() && !sync.supplied.empty() && !too_old; }
 };
 
 void write_tree(const PullConfig& config, const store::Path& out, FetchReport& report) {
@@ -68,6 +71,23 @@ void write_tree(const PullConfig& config, const store::Path& out, FetchReport& r
   report.files = writer.counts();
 }
 
+std::optional<std::string> check_max_age(ClientConfig config, const SyncResult& sync) {
+  if (config.max_age == mesh::Duration() || sync.supplied.empty()) return std::nullopt;
+  const store::Path scratch = std::exchange(config.state, {});
+  config.log.level = mesh::Level::error;
+  Client client(config, {}, scratch);
+  const auto is_fresh = [&](const rpki::Fqdn& fqdn) {
+    return client.now - sync.heads.at(fqdn).time <= config.max_age;
+  };
+  if (std::ranges::any_of(sync.supplied, is_fresh)) return std::nullopt;
+  // The hosts that were asked for may just be quiet, so the relays' other hosts count too.
+  RelaySet relays;
+  for (const rpki::Fqdn& fqdn : sync.supplied) {
+    for (const auto& [relay, head] : client.relays.heads(fqdn)) relays.insert(relay);
+  }
+  return check_age(client, relays, config.max_age);
+}
+
 Json fetch_json(const FetchReport& report) {
   const SyncResult& sync = report.sync;
   Json heads = Json::object();
@@ -81,20 +101,30 @@ Json fetch_json(const FetchReport& report) {
                       {"errors", relay.errors},
                       {"last_error", relay.last_error.empty() ? Json() : Json(relay.last_error)}});
   }
-  return {{"ok", report.succeeded()},          {"heads", heads},
-          {"failed", names_of(report.failed)}, {"absent", names_of(report.absent)},
-          {"written", report.files.written},   {"unchanged", report.files.unchanged},
-          {"deleted", report.files.deleted},   {"refused", sync.refused},
-          {"requests", sync.requests},         {"bytes", sync.bytes},
-          {"snapshots", sync.snapshots},       {"segments", sync.segments},
-          {"seconds", report.seconds},         {"relays", relays},
-          {"validated", report.validated},     {"missing_anchors", report.missing_anchors}};
+  return {{"ok", report.succeeded()},
+          {"heads", heads},
+          {"failed", names_of(report.failed)},
+          {"absent", names_of(report.absent)},
+          {"written", report.files.written},
+          {"unchanged", report.files.unchanged},
+          {"deleted", report.files.deleted},
+          {"refused", sync.refused},
+          {"requests", sync.requests},
+          {"bytes", sync.bytes},
+          {"snapshots", sync.snapshots},
+          {"segments", sync.segments},
+          {"seconds", report.seconds},
+          {"relays", relays},
+          {"validated", report.validated},
+          {"missing_anchors", report.missing_anchors},
+          {"too_old", report.too_old.has_value()}};
 }
 
 void print_summary(const FetchReport& report) {
   const SyncResult& sync = report.sync;
-  fmt::print("{} up to date: {} written, {} deleted, {} unchanged; {}, {}, {:.1f} s\n",
+  fmt::print("{} {}: {} written, {} deleted, {} unchanged; {}, {}, {:.1f} s\n",
              rpki::counted(sync.supplied.size(), "FQDN"),
+             report.too_old ? "from relays that are out of date" : "up to date",
              rpki::counted(report.files.written, "file"), report.files.deleted,
              report.files.unchanged, rpki::counted(sync.requests, "request"),
              about_size(sync.bytes), report.seconds);
@@ -110,7 +140,7 @@ void print_summary(const FetchReport& report) {
     fmt::print("  no relay has valid data for {}\n", fqdn.str());
 }
 
-Options fetch_options(PullConfig& config, store::Path& out) {
+Options fetch_options(ClientConfig& config, store::Path& out) {
   Options options = client_options(config);
   options.group("");
   options.path("out", "DIR", "The host/module/path tree to bring up to date", out);
@@ -119,7 +149,7 @@ Options fetch_options(PullConfig& config, store::Path& out) {
 
 int fetch(const Arguments& arguments) {
   const auto start = std::chrono::steady_clock::now();
-  PullConfig config;
+  ClientConfig config;
   store::Path out;
   read_options(fetch_options(config, out), arguments);
   if (out.empty()) throw UsageError("--out DIR is required");
@@ -132,6 +162,7 @@ int fetch(const Arguments& arguments) {
   const store::FileLock lock = state.lock_as_client();
   FetchReport report{.sync = sync_once(config), .validated = !config.relay.policy.trust_sources};
   write_tree(config, out, report);
+  report.too_old = check_max_age(config, report.sync);
   report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 
   arguments.is_on("--json") ? fmt::print("{}", to_text(fetch_json(report))) : print_summary(report);
@@ -139,7 +170,8 @@ int fetch(const Arguments& arguments) {
     fmt::print(stderr, "erikmesh: no relay could supply {}; its files are left as they were\n",
                fqdn.str());
   }
-  if (!report.succeeded() && report.failed.empty())
+  if (report.too_old) fmt::print(stderr, "erikmesh: {}\n", *report.too_old);
+  if (report.sync.supplied.empty() && report.failed.empty())
     fmt::print(stderr, "erikmesh: no relay could supply any FQDN\n");
   return report.succeeded() ? 0 : 1;
 }
@@ -147,7 +179,7 @@ int fetch(const Arguments& arguments) {
 }  // namespace
 
 Command fetch_command() {
-  PullConfig defaults;
+  ClientConfig defaults;
   store::Path out;
   std::vector<Flag> flags = fetch_options(defaults, out).flags();
   flags.push_back(config_flag());

@@ -64,16 +64,20 @@ std::string_view hint_for(std::string_view line, std::string_view fault) {
 
 TomlTable read_toml(const store::Path& file) {
   const rpki::Bytes bytes = as_usage("", [&] { return store::read_file(file, max_toml_size); });
-  const std::string text =
-      as_usage(file.string(), [&] { return rpki::decode_text_file(rpki::as_text(bytes)); });
+  return parse_toml(
+      as_usage(file.string(), [&] { return rpki::decode_text_file(rpki::as_text(bytes)); }),
+      file.string());
+}
+
+TomlTable parse_toml(std::string_view text, const std::string& name) {
   try {
-    return convert_table(toml::parse(text), file.string());
+    return convert_table(toml::parse(text), name);
   } catch (const toml::parse_error& error) {
     const std::uint32_t line = error.source().begin.line;
     const auto lines = rpki::split(text, '\n');
     const std::string_view shown =
         line >= 1 && line <= lines.size() ? rpki::trim(lines[line - 1]) : "";
-    throw UsageError(fmt::format("{}:{}: `{}` is not TOML{}: {}", file.string(), line,
+    throw UsageError(fmt::format("{}:{}: `{}` is not TOML{}: {}", name, line,
                                  rpki::printable(shown, 80), hint_for(shown, error.description()),
                                  error.description()));
   }

@@ -28,8 +28,9 @@ struct TomlTable {
   std::vector<TomlEntry> entries;
 };
 
-/// Throws UsageError.
+/// These throw UsageError.
 TomlTable read_toml(const store::Path& file);
+TomlTable parse_toml(std::string_view text, const std::string& name);
 
 [[noreturn]] void reject_unknown_key(const TomlEntry& entry, std::span<const std::string> known);
 

@@ -59,21 +59,21 @@ std::optional<store::FileLock> StateFolder::try_lock() const {
   return store::FileLock::try_take(root_ / "lock");
 }
 
+bool StateFolder::belongs_to_node() const {
+  std::error_code ignored;
+  return std::filesystem::exists(identity_file(), ignored) ||
+         std::filesystem::exists(control_socket(), ignored);
+}
+
 store::FileLock StateFolder::lock_as_client() const {
   // A client has other settings, and would drop what the node holds.
-  std::error_code ignored;
-  if (std::filesystem::exists(identity_file(), ignored) ||
-      std::filesystem::exists(control_socket(), ignored)) {
+  if (belongs_to_node()) {
     throw UsageError(fmt::format(
         "{} is a node's state folder; give the client its own, or use `erikmesh export`",
         root_.string()));
   }
   store::make_folder(root_);
   return store::FileLock::wait_for(root_ / "lock");
-}
-
-store::FileLock StateFolder::lock_for_reading() const {
-  return store::FileLock::wait_to_share(root_ / "lock");
 }
 
 std::shared_ptr<store::Store> StateFolder::open_store(std::string& damage) const {

@@ -19,6 +19,8 @@ class StateFolder {
   store::Path identity_file() const { return root_ / "identity.key"; }
   store::Path mirrors() const { return root_ / "rsync"; }
   bool has_store() const;
+  /// Whether `erikmesh serve` has used it.
+  bool belongs_to_node() const;
   /// Whether it has a store that this process cannot write.
   bool is_read_only() const;
   /// Throws UsageError unless it has a store.
@@ -28,7 +30,6 @@ class StateFolder {
   std::optional<store::FileLock> try_lock() const;
   /// Waits for other clients, but refuses the folder of a node, running or not.
   store::FileLock lock_as_client() const;
-  store::FileLock lock_for_reading() const;
 
   /// For the holder of the lock. A store that is too damaged to open is salvaged, and `damage`
   /// then says what was wrong.

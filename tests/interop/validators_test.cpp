@@ -1,6 +1,9 @@
 // Debian's rpki-client and FORT, unmodified, reading only from relays.
+#include "sim/ca/rrdp_publisher.h"
+#include "sim/experiment/workload.h"
 #include "support/catch.h"
 #include "support/faulty_relay.h"
+#include "support/mock_relay.h"
 #include "support/others.h"
 
 namespace test {
@@ -39,6 +42,7 @@ void check_through_every_fault(Validator validate, ValidatorRun run, const Daemo
 
 TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever ails the first") {
   NEED_REAL_DATA();
+  NEED_PROGRAMS("rpki-client", "fort", "faketime", "rsync");
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   const Daemon relay(pilot_import());
   relay.heads_when_ready();
@@ -54,6 +58,7 @@ TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever a
 }
 
 TEST_CASE("rpki-client and FORT get the same VRPs from relays as from a generated origin") {
+  NEED_PROGRAMS("rpki-client", "fort", "faketime", "rsync");
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   const std::string host = fmt::format("localhost:{}", sim::free_port());
   Repository repo({.host = host});
@@ -72,7 +77,60 @@ TEST_CASE("rpki-client and FORT get the same VRPs from relays as from a generate
   const Daemon relay(repo.import());
   relay.heads_when_ready();
   CHECK(validate({repo.tal, relay.url()}).vrps == direct.vrps);
+  // As 0.1.0's manual had it. Neither validator may write that folder.
+  const std::string tal = write_text(repo.folder / "test.tal", repo.rpki.tal_text());
+  std::filesystem::permissions(repo.folder.path(), std::filesystem::perms(0755));
+  const std::string settings = fmt::format("tal = '{}'\nstate = '/proc/erikmesh-rsync'", tal);
+  CHECK(validate({.tal = tal, .relays = relay.url(), .settings = settings}).vrps == direct.vrps);
   check_through_every_fault(validate, {repo.tal}, relay, lagging, direct.vrps);
+}
+
+TEST_CASE("The next run of rpki-client or FORT gets a new ROA, and fetches only that") {
+  NEED_PROGRAMS("rpki-client", "fort");
+  const Validator validate = GENERATE(&run_rpki_client, &run_fort);
+  Repository repo;
+  TestCa& far = repo.rpki.add_ca(repo.ca, {.host = "rpki.example.org"});
+  repo.rpki.issue_all();
+  repo.publish();
+  MockRelay relay(repo.rpki.files());
+  const sim::TemporaryFolder cache;
+  const ValidatorRun run{.tal = repo.tal, .relays = relay.url(), .kept_cache = cache.path()};
+  REQUIRE(validate(run).vrps.size() == 3);
+
+  const std::size_t changes = repo.change(far).size();
+  relay.offer(repo.rpki.files());
+  relay.take_hashes();
+  const Validation next = validate(run);
+  INFO(next.log);
+  CHECK(next.vrps.size() == 4);
+  std::multiset<std::string> asked = relay.take_hashes();
+  // rpki-client keeps trust anchors in a place that it does not tell its rsync of.
+  asked.erase(repo.files().at("rpki.example.net/ta/test.cer"));
+  CHECK(asked.size() == changes + 2);
+}
+
+TEST_CASE("A FORT that has used RRDP gets new ROAs from the mesh, with the manual's settings") {
+  NEED_PROGRAMS("fort", "openssl");
+  const sim::TemporaryFolder cache;
+  const sim::TemporaryFolder folder;
+  const TlsFiles tls(folder.path());
+  std::optional<sim::RrdpPublisher> publisher;
+  WebServer server(&tls);
+  Repository repo({.host = "localhost",
+                   .notifications = {{"localhost", server.url() + "/notification.xml"}},
+                   .https_uri = server.url() + "/ta.cer"});
+  publisher.emplace(server.url());
+  publisher->publish(sim::as_changes(repo.rpki.files()));
+  publisher->add_file("/ta.cer", repo.rpki.files().at(repo.rpki.anchor().certificate_uri()));
+  server.otherwise([&](const http::Request& request) { return publisher->answer(request); });
+  REQUIRE(run_fort({.tal = repo.tal, .ca_file = tls.certificate, .kept_cache = cache.path()})
+              .vrps.size() == 3);
+
+  repo.change(repo.ca);
+  const MockRelay relay(repo.rpki.files());
+  CHECK(
+      run_fort({.tal = repo.tal, .relays = relay.url(), .kept_cache = cache.path()}).vrps.size() ==
+      4);
 }
 
 }  // namespace test

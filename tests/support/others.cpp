@@ -24,6 +24,10 @@ class Workplace {
       fs::create_directory(folder_ / name);
       fs::permissions(folder_ / name, fs::perms::all);
     }
+    if (!run.kept_cache.empty()) {
+      fs::permissions(run.kept_cache, fs::perms::all);
+      cache_ = run.kept_cache;
+    }
     write_text(tal(), read_text(run.tal));
     if (!run.ca_file.empty()) {
       environment_["SSL_CERT_FILE"] = write_text(folder_ / "roots.pem", read_text(run.ca_file));
@@ -35,12 +39,12 @@ class Workplace {
                                        (folder_ / "erikmesh-rsync").string()));
     fs::permissions(stand_in(), fs::perms::all);
     environment_.insert({{"ERIKMESH_RELAYS", run.relays},
-                         {"ERIKMESH_STATE", folder_ / "state"},
-                         {"ERIKMESH_TAL", tal()},
+                         {"ERIKMESH_CONFIG", write_text(folder_ / "rsync.toml", run.settings)},
                          {"ERIKMESH_AT", run.at}});
   }
 
   std::string path(const Path& below) const { return folder_ / below; }
+  const std::string& cache() const { return cache_; }
   std::string tal() const { return folder_ / "test.tal"; }
   std::string stand_in() const { return folder_ / "stand-in"; }
 
@@ -62,6 +66,7 @@ class Workplace {
 
  private:
   sim::TemporaryFolder folder_;
+  std::string cache_ = folder_ / "cache";
   std::string at_;
   std::map<std::string, std::string> environment_;
 };
@@ -100,26 +105,32 @@ RsyncDaemon::RsyncDaemon(const Path& tree, const std::string& host) {
 Validation run_rpki_client(const ValidatorRun& run) {
   const Workplace place(run);
   if (!run.cache.empty()) {
-    fs::copy(run.cache, place.path("cache"), fs::copy_options::recursive);
+    fs::copy(run.cache, place.cache(), fs::copy_options::recursive);
     const rpki::RsyncUri anchor(rpki::parse_tal("test", read_bytes(run.tal)).uris.back());
     write_text(place.path("cache/ta/test" / Path(anchor.filename())),
                read_text(run.cache / anchor.tree_path()));
   }
   Validation validation = place.run(
-      Args{system_program("rpki-client"), "-c", "-t", place.tal(), "-d", place.path("cache")} +
+      Args{system_program("rpki-client"), "-c", "-t", place.tal(), "-d", place.cache()} +
       (run.cache.empty() ? Args{} : Args{"-n"}) +
       (run.relays.empty() ? Args{} : Args{"-R", "-e", place.stand_in()}) + Args{place.path("out")});
-  validation.cache = tree_at(place.path("cache"));
+  validation.cache = tree_at(place.cache());
   return validation;
 }
 
 Validation run_fort(const ValidatorRun& run) {
   const Workplace place(run);
-  Json config{{"http", {{"enabled", false}}}};
-  if (!run.relays.empty()) config["rsync"] = {{"program", place.stand_in()}};
+  const std::string manual = read_text(source_file("docs/validators.md"));
+  Json config = Json::parse(captures(manual, R"(```json\n([^`]+)```)").at(0));
+  config["rsync"]["program"] = run.relays.empty() ? "rsync" : place.stand_in();
+  if (!run.ca_file.empty()) {
+    config = {{"rsync", {{"enabled", false}}}, {"http", {{"ca-path", place.path("roots")}}}};
+    write_text(place.path("roots/root.pem"), read_text(run.ca_file));
+    must_run({"openssl", "rehash", place.path("roots")});
+  }
   return place.run({"fort", "-f", write_text(place.path("fort.json"), config.dump()),
                     "--mode=standalone", "--tal=" + place.tal(),
-                    "--local-repository=" + place.path("cache"),
+                    "--local-repository=" + place.cache(),
                     "--output.roa=" + place.path("out/csv")});
 }
 

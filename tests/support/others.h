@@ -39,10 +39,14 @@ struct ValidatorRun {
   std::string relays;
   /// If set, the clock is turned back to this.
   std::string at;
-  /// For rpki-client without relays: the root for RRDP.
+  /// Without relays: the root for RRDP.
   std::string ca_file;
   /// For rpki-client: a tree to validate, without fetching anything.
   Path cache;
+  /// More of the stand-in's settings, as TOML.
+  std::string settings;
+  /// A cache that lasts from one run to the next.
+  Path kept_cache;
 };
 
 struct Validation {

@@ -1,6 +1,5 @@
-// `erikmesh fetch` and `erikmesh-rsync`.
+// `erikmesh fetch`, and what it has in common with the stand-in.
 #include <csignal>
-#include <future>
 
 #include <sys/stat.h>
 
@@ -8,7 +7,6 @@
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
 #include "support/faulty_relay.h"
-#include "support/others.h"
 
 namespace test {
 namespace {
@@ -136,132 +134,16 @@ TEST_CASE("A lying relay cannot pin a forged manifest in either client, with TAL
   CHECK(read_bytes(client.out / repo.ca.manifest_uri().tree_path()) == repo.ca.manifest()->bytes());
 }
 
-TEST_CASE("The stand-in takes the calls of Routinator, and a trust anchor to a file or a folder") {
-  Repository repo;
-  const Daemon relay(repo.import());
-  relay.heads_when_ready();
-  const Client client;
-  CHECK(client.rsync(relay.url(), {"-h"}).status == 0);
-  write_text(client.out / "rpki.example.net/repo/old.roa", "x");
-  for (const std::string module : {"rpki.example.net/ta/", "rpki.example.net/repo"}) {
-    CHECK(client
-              .rsync(relay.url(), {"--contimeout=10", "--max-size=20000000", "-rtO", "--delete",
-                                   "rsync://" + module, client.out / module})
-              .status == 0);
-  }
-  CHECK(tree_at(client.out) == repo.files());
-
-  const rpki::RsyncUri anchor = repo.rpki.anchor().certificate_uri();
-  client.rsync(relay.url(), {"-t", anchor.str(), client.folder / "named.cer"});
-  client.rsync(relay.url(), {"-rt", "--", anchor.str(), client.folder.path()});
-  CHECK(read_bytes(client.folder / "named.cer") == repo.rpki.files().at(anchor)->bytes());
-  CHECK(read_bytes(client.folder / "test.cer") == repo.rpki.files().at(anchor)->bytes());
-}
-
-TEST_CASE("The stand-in selects and deletes the files that the real rsync would") {
-  const Repository repo;
-  const Daemon relay(repo.import());
-  relay.heads_when_ready();
-  const Client client;
-  const std::string below =
-      repo.ca.directory().str().substr(repo.ca.directory().module().str().size());
-  for (const Args& filters : {Args{"--exclude=*.crl"},
-                              {"--exclude=own/*"},
-                              {"--exclude=" + below + "*.mft"},
-                              {"--exclude=/a.txt"},
-                              {"--exclude=own/"},
-                              {"--exclude=own/**.txt"},
-                              {"--exclude=**/a.txt"},
-                              {"--include=*/", "--include=*.mft", "--exclude=*"}}) {
-    CAPTURE(filters);
-    const sim::TemporaryFolder ours;
-    const sim::TemporaryFolder real;
-    for (const char* name : {"a.txt", "own/a.txt", "x/own/b.crl", "x/own/y/c.txt"}) {
-      write_text(ours / name, "x");
-      write_text(real / name, "x");
-    }
-    const Args options = Args{"-rt", "--delete"} + filters;
-    CHECK(client.rsync(relay.url(), options + Args{"rsync://rpki.example.net/repo/", ours.path()})
-              .status == 0);
-    must_run(Args{"rsync"} + options + Args{repo.tree + "/rpki.example.net/repo/", real.path()});
-    CHECK(tree_at(ours.path()) == tree_at(real.path()));
-  }
-}
-
-TEST_CASE("The stand-in refuses an option that would have spared files, and changes nothing") {
-  const Repository repo;
-  const Daemon relay(repo.import());
-  relay.heads_when_ready();
-  const Client client;
-  write_text(client.out / "mine.roa", "x");
-  const Tree before = tree_at(client.out);
-  for (const std::string option : {"-rtn", "--dry-run", "--list-only", "--exclude-from"}) {
-    const sim::Finished run = client.rsync(
-        relay.url(), {"--delete", option, "rsync://rpki.example.net/repo/", client.out});
-    CHECK(run.status == 2);
-    CHECK_THAT(run.errors, mentions(option));
-    CHECK(tree_at(client.out) == before);
-  }
-}
-
-TEST_CASE("Neither client takes a node's state folder, running or not") {
+TEST_CASE("fetch does not take a node's state folder, running or not") {
   const Repository repo;
   Daemon node(repo.import());
   node.heads_when_ready();
   if (GENERATE(false, true)) node.stop(SIGTERM);
-  const Client client;
-  for (const sim::Finished& run :
-       {erikmesh({"fetch", "--relay", node.url(), "--fqdn", "other.example.net", "--out",
-                  client.out, "--state", node.state()}),
-        client.rsync(node.url(), {"-rt", "rsync://rpki.example.net/repo/", client.out},
-                     {{"ERIKMESH_STATE", node.state()}})}) {
-    CHECK(run.status == 2);
-    CHECK_THAT(run.errors, mentions("is a node's state folder"));
-  }
+  const sim::Finished run = erikmesh({"fetch", "--relay", node.url(), "--fqdn", "other.example.net",
+                                      "--out", Client().out, "--state", node.state()});
+  CHECK(run.status == 2);
+  CHECK_THAT(run.errors, mentions("is a node's state folder"));
   CHECK(node.tree() == repo.files());
-}
-
-TEST_CASE("Sixteen stand-ins at once cost one sync") {
-  Repository repo;
-  std::vector<TestCa*> cas(16);
-  for (TestCa*& ca : cas) ca = &repo.rpki.add_ca(repo.ca);
-  repo.rpki.issue_all();
-  repo.publish();
-  const Daemon relay(repo.import());
-  relay.heads_when_ready();
-  const auto requests = [&] { return relay.status()["counts"]["requests"].get<int>(); };
-  const int at_start = requests();
-  Client().fetch({relay.url()});
-  const int after_fetch = requests();
-
-  const Client client;
-  std::vector<std::future<sim::Finished>> calls;
-  calls.reserve(cas.size());
-  for (const TestCa* ca : cas) {
-    calls.push_back(std::async(std::launch::async, [&, ca] {
-      return client.rsync(relay.url(),
-                          {"-rt", ca->directory().str(), client.out / ca->directory().tree_path()});
-    }));
-  }
-  for (auto& call : calls) CHECK(call.get().status == 0);
-  CHECK(tree_at(client.out).size() == 2 * cas.size());
-  CHECK(requests() - after_fetch <= after_fetch - at_start + 2);
-}
-
-TEST_CASE("The stand-in hands over to the real rsync only if the operator allows it") {
-  const Repository repo;
-  const Daemon relay(repo.import());
-  relay.heads_when_ready();
-  const std::string host = fmt::format("localhost:{}", sim::free_port());
-  const Repository elsewhere({.host = host});
-  const RsyncDaemon daemon(elsewhere.tree, host);
-  const Client client;
-  const Args call{"-rt", "rsync://" + host + "/repo/", client.out};
-  const sim::Finished refused = client.rsync(relay.url(), call);
-  CHECK(refused.status != 0);
-  CHECK_THAT(refused.errors, mentions("localhost"));
-  CHECK(client.rsync(relay.url(), call, {{"ERIKMESH_FALLBACK", "rsync"}}).status == 0);
-  CHECK(tree_at(client.out) == tree_at(Path(elsewhere.tree) / host / "repo"));
 }
 
 }  // namespace test

@@ -1,0 +1,104 @@
+#include "node/stand_in/settings.h"
+
+#include <fmt/ranges.h>
+
+#include "rpki/text.h"
+
+namespace node {
+namespace {
+
+constexpr const char* default_config_file = "/etc/erikmesh/rsync.toml";
+
+constexpr auto variables = std::to_array<std::pair<const char*, const char*>>({
+    {"ERIKMESH_RELAYS", "relay"},
+    {"ERIKMESH_STATE", "state"},
+    {"ERIKMESH_TAL", "tal"},
+    {"ERIKMESH_AT", "at"},
+    {"ERIKMESH_CA_FILE", "ca-file"},
+    {"ERIKMESH_FALLBACK", "fallback"},
+    {"ERIKMESH_MAX_AGE", "max-age"},
+});
+
+std::vector<TomlEntry> entries_in_environment(const Options& options) {
+  std::vector<TomlEntry> entries;
+  for (const auto& [variable, key] : variables) {
+    const char* text = secure_getenv(variable);
+    if (text == nullptr) continue;
+    TomlEntry entry{key, variable};
+    for (const std::string_view value : options.find(key)->repeats
+                                            ? rpki::split(text, ',')
+                                            : std::vector<std::string_view>{text}) {
+      if (!rpki::trim(value).empty()) entry.values.emplace_back(rpki::trim(value));
+    }
+    if (!entry.values.empty()) entries.push_back(std::move(entry));
+  }
+  return entries;
+}
+
+/// A file that does not parse as a whole may still name the fallback on a line that does.
+std::vector<TomlEntry> sound_lines_of(const store::Path& file) {
+  std::vector<TomlEntry> entries;
+  const std::string text = rpki::decode_text_file(rpki::as_text(store::read_file(file, 1U << 20U)));
+  for (const std::string_view line : rpki::split(text, '\n')) {
+    try {
+      std::ranges::move(parse_toml(line, file.string()).entries, std::back_inserter(entries));
+    } catch (const UsageError&) {
+      continue;
+    }
+  }
+  return entries;
+}
+
+}  // namespace
+
+StandInSettings load_stand_in_settings() {
+  StandInSettings settings;
+  Options options = client_options(settings.config);
+  options.text("fallback", "PROGRAM", "The real rsync, for any call that fails", settings.fallback,
+               [](std::string_view text) { return std::string(text); });
+  const auto attempt = [&](const std::function<void()>& step) {
+    try {
+      step();
+    } catch (const std::runtime_error& error) {
+      if (!settings.fault) settings.fault = error.what();
+    }
+  };
+  std::map<std::string, std::string> origins;
+  const auto apply = [&](const std::vector<TomlEntry>& entries, const store::Path& folder,
+                         bool is_from_file) {
+    for (const TomlEntry& entry : entries) {
+      attempt([&] {
+        options.read(entry, folder);
+        origins[entry.key] = is_from_file ? settings.file.string() : entry.where;
+      });
+    }
+  };
+
+  const char* named = secure_getenv("ERIKMESH_CONFIG");
+  const bool is_named = named != nullptr && *named != '\0';
+  settings.file = is_named ? named : default_config_file;
+  std::error_code unreadable;
+  if (is_named || std::filesystem::exists(settings.file, unreadable) || unreadable) {
+    std::vector<TomlEntry> entries;
+    attempt([&] { entries = read_toml(settings.file).entries; });
+    settings.has_read_file = !settings.fault;
+    if (settings.fault) attempt([&] { entries = sound_lines_of(settings.file); });
+    apply(entries, settings.file.parent_path(), true);
+  }
+  apply(entries_in_environment(options), "", false);
+
+  for (const auto& [key, origin] : origins) {
+    settings.given.emplace_back(
+        fmt::format("{} = {}", key, fmt::join(options.find(key)->get(), ", ")), origin);
+  }
+  attempt([&] {
+    if (settings.config.relay.peers.empty()) {
+      throw UsageError(fmt::format("no relay is named: set ERIKMESH_RELAYS, or `relay` in {}",
+                                   settings.file.string()));
+    }
+    prepare_client(settings.config);
+  });
+  return settings;
+}
+
+}  // namespace node
