@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include "mesh/paths.h"
-#include "rpki/bulk.h"
-#include "rpki/object_kind.h"
-#include "rpki/text.h"
+#include "rpki/base/object_kind.h"
+#include "rpki/base/text.h"
+#include "rpki/erik/bulk.h"
 #include "store/served_tree.h"
 
 namespace mesh {

@@ -2,8 +2,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "rpki/error.h"
-#include "rpki/text.h"
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

@@ -1,7 +1,7 @@
 // The public paths of a relay.
 #pragma once
 
-#include "rpki/erik.h"
+#include "rpki/erik/erik.h"
 
 namespace mesh::paths {
 

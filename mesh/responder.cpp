@@ -2,7 +2,7 @@
 
 #include "mesh/documents.h"
 #include "mesh/paths.h"
-#include "rpki/object_kind.h"
+#include "rpki/base/object_kind.h"
 #include "store/objects.h"
 
 namespace mesh {

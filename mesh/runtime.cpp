@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "rpki/bytes.h"
+#include "rpki/base/bytes.h"
 
 namespace mesh {
 

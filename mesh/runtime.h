@@ -9,7 +9,7 @@
 #include <functional>
 #include <span>
 
-#include "rpki/time.h"
+#include "rpki/base/time.h"
 
 namespace mesh {
 

@@ -9,7 +9,7 @@
 #include <mutex>
 
 #include "mesh/runtime.h"
-#include "rpki/erik.h"
+#include "rpki/erik/erik.h"
 
 namespace mesh {
 

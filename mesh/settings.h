@@ -4,8 +4,8 @@
 #include <set>
 
 #include "mesh/runtime.h"
-#include "rpki/tal.h"
-#include "rpki/uri.h"
+#include "rpki/base/uri.h"
+#include "rpki/objects/tal.h"
 #include "store/file.h"
 
 namespace mesh {

@@ -10,7 +10,7 @@
 #include "node/platform/service_manager.h"
 #include "node/routes/router.h"
 #include "node/version.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

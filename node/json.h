@@ -5,8 +5,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "rpki/time.h"
-#include "rpki/uri.h"
+#include "rpki/base/time.h"
+#include "rpki/base/uri.h"
 
 namespace node {
 

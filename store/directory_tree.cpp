@@ -4,8 +4,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "rpki/error.h"
-#include "rpki/text.h"
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
 
 namespace store {
 namespace {

@@ -5,8 +5,8 @@
 #include <functional>
 #include <map>
 
-#include "rpki/digest.h"
-#include "rpki/uri.h"
+#include "rpki/base/digest.h"
+#include "rpki/base/uri.h"
 #include "store/file.h"
 
 namespace store {

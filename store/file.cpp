@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace store {
 namespace {

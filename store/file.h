@@ -6,8 +6,8 @@
 #include <optional>
 #include <utility>
 
-#include "rpki/bytes.h"
-#include "rpki/time.h"
+#include "rpki/base/bytes.h"
+#include "rpki/base/time.h"
 #include "store/error.h"
 
 namespace store {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace store {
 namespace {

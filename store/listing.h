@@ -4,7 +4,7 @@
 
 #include <functional>
 
-#include "rpki/uri.h"
+#include "rpki/base/uri.h"
 #include "store/objects.h"
 
 namespace store {

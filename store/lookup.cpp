@@ -1,6 +1,6 @@
 #include "store/lookup.h"
 
-#include "rpki/manifest.h"
+#include "rpki/objects/manifest.h"
 #include "store/objects.h"
 #include "store/records.h"
 

@@ -1,6 +1,6 @@
 #include "store/records.h"
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace store {
 namespace {

@@ -4,7 +4,7 @@
 #include <map>
 #include <vector>
 
-#include "rpki/erik.h"
+#include "rpki/erik/erik.h"
 #include "store/sqlite.h"
 
 namespace store {

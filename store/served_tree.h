@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "rpki/manifest.h"
+#include "rpki/objects/manifest.h"
 #include "store/objects.h"
 #include "store/records.h"
 

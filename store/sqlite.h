@@ -6,7 +6,7 @@
 #include <memory>
 #include <unordered_map>
 
-#include "rpki/digest.h"
+#include "rpki/base/digest.h"
 #include "store/file.h"
 
 struct sqlite3;

@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "rpki/file_time.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
+#include "rpki/objects/file_time.h"
 
 namespace store {
 

@@ -5,7 +5,7 @@
 #include <functional>
 #include <map>
 
-#include "rpki/digest.h"
+#include "rpki/base/digest.h"
 #include "store/file.h"
 
 namespace store {

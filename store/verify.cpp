@@ -1,6 +1,6 @@
 #include "store/verify.h"
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 #include "store/served_tree.h"
 
 namespace store {

@@ -1,6 +1,6 @@
 #include "mesh/gate/anchors.h"
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace mesh {
 namespace {

@@ -1,7 +1,7 @@
 // The certificates on offer for each TAL, and the choice between them.
 #pragma once
 
-#include "rpki/authority.h"
+#include "rpki/objects/authority.h"
 #include "store/objects.h"
 
 namespace mesh {

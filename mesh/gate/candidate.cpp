@@ -1,6 +1,6 @@
 #include "mesh/gate/candidate.h"
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "mesh/settings.h"
-#include "rpki/authority.h"
-#include "rpki/error.h"
-#include "rpki/manifest.h"
+#include "rpki/base/error.h"
+#include "rpki/objects/authority.h"
+#include "rpki/objects/manifest.h"
 
 namespace mesh {
 

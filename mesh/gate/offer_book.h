@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "rpki/erik.h"
+#include "rpki/erik/erik.h"
 
 namespace mesh {
 

@@ -1,7 +1,7 @@
 // Whether an offered manifest may follow the held one (RFC 9286 section 4.2.1, RFC 9981).
 #pragma once
 
-#include "rpki/erik.h"
+#include "rpki/erik/erik.h"
 #include "store/records.h"
 
 namespace mesh {

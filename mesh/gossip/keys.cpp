@@ -2,8 +2,8 @@
 
 #include <sodium.h>
 
-#include "rpki/error.h"
-#include "rpki/text.h"
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

@@ -1,7 +1,7 @@
 // The two secrets of a member: its own signing key, and the key that admits it to the mesh.
 #pragma once
 
-#include "rpki/digest.h"
+#include "rpki/base/digest.h"
 
 namespace mesh {
 

@@ -4,9 +4,9 @@
 
 #include "mesh/gossip/timing.h"
 #include "mesh/paths.h"
-#include "rpki/der.h"
-#include "rpki/error.h"
-#include "rpki/text.h"
+#include "rpki/base/der.h"
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

@@ -1,7 +1,7 @@
 #include "mesh/gossip/members.h"
 
 #include "mesh/gossip/timing.h"
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace mesh {
 namespace {

@@ -2,9 +2,9 @@
 
 #include <limits>
 
-#include "rpki/der.h"
-#include "rpki/error.h"
-#include "rpki/text.h"
+#include "rpki/base/der.h"
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

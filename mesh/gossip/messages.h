@@ -8,7 +8,7 @@
 #include <variant>
 
 #include "mesh/gossip/keys.h"
-#include "rpki/uri.h"
+#include "rpki/base/uri.h"
 
 namespace mesh {
 

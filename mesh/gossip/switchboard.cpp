@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "mesh/gossip/timing.h"
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace mesh {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mesh/gate/chain.h"
-#include "rpki/ccr.h"
+#include "rpki/erik/ccr.h"
 
 namespace mesh {
 

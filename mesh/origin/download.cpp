@@ -4,8 +4,8 @@
 
 #include <fmt/core.h>
 
-#include "rpki/text.h"
-#include "rpki/uri.h"
+#include "rpki/base/text.h"
+#include "rpki/base/uri.h"
 
 namespace mesh {
 namespace {

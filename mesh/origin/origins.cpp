@@ -5,7 +5,7 @@
 #include "mesh/origin/anchor_origin.h"
 #include "mesh/origin/rrdp_origin.h"
 #include "mesh/origin/rsync_origin.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

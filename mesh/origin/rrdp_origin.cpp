@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "mesh/origin/download.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

@@ -1,7 +1,7 @@
 #include "mesh/origin/rrdp_plan.h"
 
-#include "rpki/error.h"
-#include "rpki/text.h"
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
 
 namespace mesh {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mesh/settings.h"
-#include "rpki/rrdp.h"
+#include "rpki/rrdp/rrdp.h"
 #include "store/listing.h"
 
 namespace mesh {

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "mesh/paths.h"
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace mesh {
 namespace {
@@ -17,8 +17,7 @@ constexpr Duration long_memory = 1h;
 
 }  // namespace
 
-Peer::Peer(const Context& context, SourceId id, std::string url, Party party,
-           Hooks hooks)
+Peer::Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks)
     : context_(context),
       id_(id),
       url_(std::move(url)),
@@ -134,8 +133,7 @@ void Peer::on_heads(const Response& response) {
     offered_anchors_tag_ = response.anchors_tag;
   }
   const bool stale = offered_anchors_tag_.empty() && context_.runtime.now() >= anchors_stale_at_;
-  if (hooks_.on_anchor &&
-      (anchors_tag_ != offered_anchors_tag_ || anchors_missing_ > 0 || stale)) {
+  if (hooks_.on_anchor && (anchors_tag_ != offered_anchors_tag_ || anchors_missing_ > 0 || stale)) {
     ask_anchors();
   }
 }

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "mesh/paths.h"
-#include "rpki/object_kind.h"
+#include "rpki/base/object_kind.h"
 
 namespace mesh {
 namespace {
@@ -162,13 +162,12 @@ void Prefetcher::finish(Job& job, std::string_view trouble) {
   hand_over(job);
   jobs_.erase(fqdn);
   // The wants that the objects settle must be struck off before the rest are fetched.
-  sink_.take({},
-               [this, fqdn] {
-                 context_.runtime.post([this, fqdn] {
-                   fetcher_.release(fqdn);
-                   on_rest_();
-                 });
-               });
+  sink_.take({}, [this, fqdn] {
+    context_.runtime.post([this, fqdn] {
+      fetcher_.release(fqdn);
+      on_rest_();
+    });
+  });
 }
 
 void Prefetcher::remove_peer(SourceId id) {

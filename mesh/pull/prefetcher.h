@@ -7,7 +7,7 @@
 
 #include "mesh/ledger/peer_trees.h"
 #include "mesh/pull/fetcher.h"
-#include "rpki/bulk.h"
+#include "rpki/erik/bulk.h"
 
 namespace mesh {
 

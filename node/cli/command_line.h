@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace node {
 

@@ -1,13 +1,13 @@
 #include "node/commands/describe.h"
 
-#include "rpki/bulk.h"
-#include "rpki/ccr.h"
-#include "rpki/crl.h"
-#include "rpki/error.h"
-#include "rpki/manifest.h"
-#include "rpki/object_kind.h"
-#include "rpki/tal.h"
-#include "rpki/text.h"
+#include "rpki/base/error.h"
+#include "rpki/base/object_kind.h"
+#include "rpki/base/text.h"
+#include "rpki/erik/bulk.h"
+#include "rpki/erik/ccr.h"
+#include "rpki/objects/crl.h"
+#include "rpki/objects/manifest.h"
+#include "rpki/objects/tal.h"
 #include "store/spool/byte_stream.h"
 
 namespace node {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "node/json.h"
-#include "rpki/bytes.h"
+#include "rpki/base/bytes.h"
 
 namespace node {
 

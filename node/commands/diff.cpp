@@ -3,7 +3,7 @@
 #include "node/commands/commands.h"
 #include "node/commands/remote.h"
 #include "node/json.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

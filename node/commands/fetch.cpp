@@ -6,7 +6,7 @@
 #include "node/json.h"
 #include "node/platform/state_folder.h"
 #include "node/stand_in/age.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

@@ -6,7 +6,7 @@
 #include "node/json.h"
 #include "node/platform/control_socket.h"
 #include "node/platform/state_folder.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

@@ -1,7 +1,7 @@
 #include "node/commands/commands.h"
 #include "node/commands/describe.h"
 #include "node/commands/remote.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

@@ -1,7 +1,7 @@
 #include "node/cli/progress.h"
 #include "node/commands/commands.h"
 #include "node/config/option.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 #include "store/spool/audit.h"
 #include "store/spool/compact.h"
 #include "store/spool/initstate.h"

@@ -8,7 +8,7 @@
 #include "node/config/values.h"
 #include "node/monitor/agreement.h"
 #include "node/monitor/verdict.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

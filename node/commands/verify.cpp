@@ -3,7 +3,7 @@
 #include "node/commands/commands.h"
 #include "node/config/values.h"
 #include "node/platform/state_folder.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

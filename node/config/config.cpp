@@ -5,8 +5,8 @@
 #include "node/platform/key_files.h"
 #include "node/platform/state_folder.h"
 #include "node/version.h"
-#include "rpki/authority.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
+#include "rpki/objects/authority.h"
 
 namespace node {
 namespace {

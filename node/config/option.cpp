@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

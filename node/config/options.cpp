@@ -1,6 +1,6 @@
 // The table of settings.
 #include "node/config/config.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

@@ -5,7 +5,7 @@
 #include <toml++/toml.h>
 
 #include "node/cli/command_line.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

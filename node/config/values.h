@@ -3,7 +3,7 @@
 
 #include "http/address.h"
 #include "mesh/runtime.h"
-#include "rpki/uri.h"
+#include "rpki/base/uri.h"
 
 namespace node {
 

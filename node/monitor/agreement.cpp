@@ -2,7 +2,7 @@
 
 #include "mesh/gossip/rings.h"
 #include "mesh/paths.h"
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace node {
 namespace {

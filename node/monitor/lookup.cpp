@@ -1,8 +1,8 @@
 #include "node/monitor/lookup.h"
 
 #include "node/monitor/status.h"
-#include "rpki/object_kind.h"
-#include "rpki/text.h"
+#include "rpki/base/object_kind.h"
+#include "rpki/base/text.h"
 #include "store/lookup.h"
 
 namespace node {

@@ -1,7 +1,7 @@
 #include "node/monitor/metrics.h"
 
 #include "node/config/toml_file.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

@@ -7,7 +7,7 @@
 #include "node/monitor/markup.h"
 #include "node/monitor/pictures.h"
 #include "node/monitor/verdict.h"
-#include "rpki/digest.h"
+#include "rpki/base/digest.h"
 
 namespace node {
 namespace {

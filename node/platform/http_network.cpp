@@ -6,7 +6,7 @@
 
 #include "http/coding.h"
 #include "node/config/values.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <sodium.h>
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace node {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "node/config/values.h"
 #include "node/platform/child_process.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

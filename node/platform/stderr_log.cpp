@@ -6,7 +6,7 @@
 #include <spdlog/sinks/stdout_sinks.h>
 
 #include "node/config/toml_file.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "node/config/toml_file.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 

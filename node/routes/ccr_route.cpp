@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "node/routes/erik_routes.h"
-#include "rpki/object_kind.h"
+#include "rpki/base/object_kind.h"
 
 namespace node {
 namespace {

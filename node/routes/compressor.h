@@ -12,7 +12,7 @@
 #include "http/server/handler.h"
 #include "mesh/runtime.h"
 #include "node/routes/two_level_cache.h"
-#include "rpki/digest.h"
+#include "rpki/base/digest.h"
 
 namespace node {
 

@@ -1,6 +1,6 @@
 #include "node/stand_in/catalogue.h"
 
-#include "rpki/skim.h"
+#include "rpki/objects/skim.h"
 
 namespace node {
 namespace {

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "node/stand_in/age.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

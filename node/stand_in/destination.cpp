@@ -4,7 +4,7 @@
 
 #include <unistd.h>
 
-#include "rpki/file_time.h"
+#include "rpki/objects/file_time.h"
 
 namespace node {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "rpki/skim.h"
+#include "rpki/objects/skim.h"
 
 namespace node {
 namespace {

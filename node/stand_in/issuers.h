@@ -7,7 +7,7 @@
 #pragma once
 
 #include "node/stand_in/trust_anchors.h"
-#include "rpki/manifest.h"
+#include "rpki/objects/manifest.h"
 
 namespace node {
 

@@ -2,7 +2,7 @@
 // save time and requests, so every failure to read or write one is passed over.
 #pragma once
 
-#include "rpki/digest.h"
+#include "rpki/base/digest.h"
 #include "store/file.h"
 
 namespace node {

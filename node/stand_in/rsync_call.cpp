@@ -7,7 +7,7 @@
 #include "node/cli/command_line.h"
 #include "node/config/values.h"
 #include "node/stand_in/rsync_options.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

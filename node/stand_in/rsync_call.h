@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "rpki/uri.h"
+#include "rpki/base/uri.h"
 #include "store/file.h"
 
 namespace node {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "node/cli/command_line.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

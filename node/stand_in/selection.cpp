@@ -1,8 +1,8 @@
 #include "node/stand_in/selection.h"
 
 #include "node/stand_in/layout.h"
-#include "rpki/skim.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
+#include "rpki/objects/skim.h"
 
 namespace node {
 namespace {

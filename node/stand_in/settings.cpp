@@ -2,7 +2,7 @@
 
 #include <fmt/ranges.h>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {

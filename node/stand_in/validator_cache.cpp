@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 #include "store/directory_tree.h"
 
 namespace node {

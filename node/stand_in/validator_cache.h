@@ -7,8 +7,8 @@
 
 #include <functional>
 
-#include "rpki/digest.h"
-#include "rpki/uri.h"
+#include "rpki/base/digest.h"
+#include "rpki/base/uri.h"
 #include "store/file.h"
 
 namespace node {

@@ -6,7 +6,7 @@
 #include <openssl/core_names.h>
 #include <openssl/param_build.h>
 
-#include "rpki/openssl.h"
+#include "rpki/base/openssl.h"
 #include "sim/parallel.h"
 #include "sim/random.h"
 

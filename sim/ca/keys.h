@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "rpki/public_key.h"
+#include "rpki/objects/public_key.h"
 
 namespace sim {
 

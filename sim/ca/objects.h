@@ -4,7 +4,7 @@
 
 #include <functional>
 
-#include "rpki/manifest.h"
+#include "rpki/objects/manifest.h"
 #include "sim/ca/keys.h"
 
 namespace sim {

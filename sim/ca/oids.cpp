@@ -1,6 +1,6 @@
 #include "sim/ca/oids.h"
 
-#include "rpki/openssl.h"
+#include "rpki/base/openssl.h"
 
 namespace sim {
 

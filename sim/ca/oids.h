@@ -1,7 +1,7 @@
 // The object identifiers that the test CA writes.
 #pragma once
 
-#include "rpki/der.h"
+#include "rpki/base/der.h"
 
 namespace sim {
 

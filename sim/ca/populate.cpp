@@ -1,6 +1,6 @@
 #include "sim/ca/populate.h"
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 #include "sim/parallel.h"
 
 namespace sim {

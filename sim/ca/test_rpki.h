@@ -1,7 +1,7 @@
 // A test RPKI: one trust anchor, its CAs, and what they publish.
 #pragma once
 
-#include "rpki/tal.h"
+#include "rpki/objects/tal.h"
 #include "sim/ca/test_ca.h"
 
 namespace sim {

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 #include "store/served_tree.h"
 
 namespace sim {

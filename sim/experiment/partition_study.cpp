@@ -1,7 +1,7 @@
 #include "sim/experiment/partition_study.h"
 
 #include "http/coding.h"
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 
 namespace sim {
 

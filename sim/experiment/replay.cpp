@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "node/config/config.h"
-#include "rpki/ccr.h"
+#include "rpki/erik/ccr.h"
 #include "sim/experiment/workload.h"
 #include "store/spool/archive_reader.h"
 #include "store/spool/round_log.h"

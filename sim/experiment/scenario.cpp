@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace sim {
 namespace {

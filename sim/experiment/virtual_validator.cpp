@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 #include "sim/process.h"
 
 namespace sim {

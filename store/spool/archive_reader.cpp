@@ -3,7 +3,7 @@
 #include <archive.h>
 #include <archive_entry.h>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace store {
 namespace {

@@ -5,7 +5,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "rpki/file_time.h"
+#include "rpki/objects/file_time.h"
 #include "store/spool/archive_reader.h"
 
 namespace store {

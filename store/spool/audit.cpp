@@ -3,7 +3,7 @@
 #include <map>
 #include <set>
 
-#include "rpki/ccr.h"
+#include "rpki/erik/ccr.h"
 #include "store/served_tree.h"
 
 namespace store {

@@ -4,7 +4,7 @@
 #include <functional>
 #include <memory>
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 #include "store/file.h"
 
 struct ZSTD_CCtx_s;

@@ -6,8 +6,8 @@
 
 #include <fcntl.h>
 
-#include "rpki/file_time.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
+#include "rpki/objects/file_time.h"
 #include "store/spool/archive_writer.h"
 
 namespace store {

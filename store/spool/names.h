@@ -1,9 +1,9 @@
 // The names of archive members (draft-snijders-rpkispool-format-00 section 3).
 #pragma once
 
-#include "rpki/digest.h"
-#include "rpki/time.h"
-#include "rpki/uri.h"
+#include "rpki/base/digest.h"
+#include "rpki/base/time.h"
+#include "rpki/base/uri.h"
 
 namespace store {
 

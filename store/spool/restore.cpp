@@ -5,9 +5,9 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include "rpki/ccr.h"
-#include "rpki/file_time.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
+#include "rpki/erik/ccr.h"
+#include "rpki/objects/file_time.h"
 #include "store/spool/round_log.h"
 #include "store/tree_plan.h"
 

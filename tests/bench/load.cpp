@@ -2,7 +2,7 @@
 
 #include <list>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace test {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "mesh/paths.h"
 #include "node/commands/commands.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 #include "sim/ca/faults.h"
 #include "support/catch.h"
 #include "support/programs.h"

@@ -4,7 +4,7 @@
 #include <fmt/ranges.h>
 
 #include "mesh/gossip/messages.h"
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 #include "support/catch.h"
 #include "support/programs.h"
 

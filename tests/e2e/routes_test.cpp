@@ -1,8 +1,8 @@
 // What a node answers, as stock clients see it.
 #include "http/coding.h"
 #include "mesh/paths.h"
-#include "rpki/bulk.h"
-#include "rpki/ccr.h"
+#include "rpki/erik/bulk.h"
+#include "rpki/erik/ccr.h"
 #include "support/catch.h"
 #include "support/programs.h"
 

@@ -3,9 +3,9 @@
 #include "mesh/documents.h"
 #include "mesh/gate/candidate.h"
 #include "node/commands/describe.h"
-#include "rpki/ccr.h"
-#include "rpki/envelope.h"
-#include "rpki/file_time.h"
+#include "rpki/base/envelope.h"
+#include "rpki/erik/ccr.h"
+#include "rpki/objects/file_time.h"
 
 namespace test {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <stdexcept>
 
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 #include "support/lab.h"
 
 namespace test {

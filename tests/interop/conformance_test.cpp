@@ -1,6 +1,6 @@
 // BBN's conformance suite, in which a file's name gives its verdict.
-#include "rpki/authority.h"
-#include "rpki/error.h"
+#include "rpki/base/error.h"
+#include "rpki/objects/authority.h"
 #include "support/catch.h"
 #include "support/lab.h"
 

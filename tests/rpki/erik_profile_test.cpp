@@ -1,8 +1,8 @@
 // What the Erik draft demands of an index's and a partition's fields.
-#include "rpki/envelope.h"
-#include "rpki/erik.h"
-#include "rpki/error.h"
-#include "rpki/oid.h"
+#include "rpki/base/envelope.h"
+#include "rpki/base/error.h"
+#include "rpki/base/oid.h"
+#include "rpki/erik/erik.h"
 #include "support/catch.h"
 
 namespace test {

@@ -1,7 +1,7 @@
-#include "rpki/rrdp.h"
+#include "rpki/rrdp/rrdp.h"
 
 #include "mesh/origin/rrdp_plan.h"
-#include "rpki/error.h"
+#include "rpki/base/error.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "support/catch.h"
 

@@ -1,5 +1,5 @@
-#include "rpki/error.h"
-#include "rpki/tal.h"
+#include "rpki/base/error.h"
+#include "rpki/objects/tal.h"
 #include "support/catch.h"
 #include "support/lab.h"
 

@@ -10,7 +10,7 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 #include "support/files.h"
 
 /// Ends a test. CTest reports it as skipped.

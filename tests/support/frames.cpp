@@ -1,6 +1,6 @@
 #include "support/frames.h"
 
-#include "rpki/bytes.h"
+#include "rpki/base/bytes.h"
 
 namespace test {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "mesh/documents.h"
 #include "mesh/paths.h"
-#include "rpki/skim.h"
+#include "rpki/objects/skim.h"
 
 namespace test {
 

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "rpki/text.h"
+#include "rpki/base/text.h"
 
 namespace test {
 namespace {

@@ -1,0 +1,99 @@
+#include "rpki/base/bytes.h"
+
+#include <algorithm>
+#include <array>
+
+#include <openssl/crypto.h>
+#include <openssl/evp.h>
+
+#include "rpki/base/text.h"
+
+namespace rpki {
+
+std::string to_hex(ByteView bytes) {
+  constexpr std::string_view digits = "0123456789abcdef";
+  std::string text;
+  text.reserve(bytes.size() * 2);
+  for (const std::uint8_t byte : bytes) {
+    text += digits[byte >> 4U];
+    text += digits[byte & 0x0fU];
+  }
+  return text;
+}
+
+std::optional<Bytes> from_hex(std::string_view text) {
+  if (text.size() % 2 != 0) return std::nullopt;
+  Bytes bytes;
+  for (std::size_t i = 0; i < text.size(); i += 2) {
+    const int high = OPENSSL_hexchar2int(static_cast<unsigned char>(text[i]));
+    const int low = OPENSSL_hexchar2int(static_cast<unsigned char>(text[i + 1]));
+    if (high < 0 || low < 0) return std::nullopt;
+    bytes.push_back(static_cast<std::uint8_t>((high * 16) + low));
+  }
+  return bytes;
+}
+
+std::string to_base64(ByteView bytes) {
+  std::string text((bytes.size() + 2) / 3 * 4, '\0');
+  // The terminator that OpenSSL adds lands on the string's own.
+  EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()), bytes.data(),
+                  static_cast<int>(bytes.size()));
+  return text;
+}
+
+std::optional<Bytes> from_base64(std::string_view text) {
+  std::string packed(text);
+  std::erase_if(packed, is_space);
+  if (packed.empty()) return Bytes{};
+  const std::size_t padding = packed.size() - std::min(packed.find('='), packed.size());
+  if (packed.size() % 4 != 0 || padding > 2 || (padding == 2 && packed.back() != '=')) {
+    return std::nullopt;
+  }
+  Bytes bytes(packed.size() / 4 * 3);
+  const int size =
+      EVP_DecodeBlock(bytes.data(), as_bytes(packed).data(), static_cast<int>(packed.size()));
+  if (size != static_cast<int>(bytes.size())) return std::nullopt;
+  for (std::size_t left = padding; left > 0; --left) bytes.pop_back();
+  return bytes;
+}
+
+std::string to_base64url(ByteView bytes) {
+  std::string text = to_base64(bytes);
+  std::erase(text, '=');
+  std::ranges::replace(text, '+', '-');
+  std::ranges::replace(text, '/', '_');
+  return text;
+}
+
+// Runs once for every request by hash, so it works in place from a table.
+bool from_base64url(std::string_view text, std::span<std::uint8_t> out) {
+  static constexpr std::uint8_t invalid = 0xff;
+  static constexpr auto values = [] {
+    constexpr std::string_view alphabet =
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+    std::array<std::uint8_t, 256> table{};
+    table.fill(invalid);
+    for (std::size_t i = 0; i < alphabet.size(); ++i) {
+      table[static_cast<unsigned char>(alphabet[i])] = static_cast<std::uint8_t>(i);
+    }
+    return table;
+  }();
+
+  if (text.size() != ((out.size() * 8) + 5) / 6) return false;
+  unsigned pending = 0;
+  unsigned pending_bits = 0;
+  std::size_t filled = 0;
+  for (const char letter : text) {
+    const std::uint8_t value = values[static_cast<unsigned char>(letter)];
+    if (value == invalid) return false;
+    pending = (pending << 6U) | value;
+    pending_bits += 6;
+    if (pending_bits >= 8) {
+      pending_bits -= 8;
+      out[filled++] = static_cast<std::uint8_t>(pending >> pending_bits);
+    }
+  }
+  return (pending & ((1U << pending_bits) - 1)) == 0;
+}
+
+}  // namespace rpki

@@ -1,0 +1,76 @@
+#include "rpki/base/resources.h"
+
+#include <algorithm>
+#include <optional>
+
+#include <arpa/inet.h>
+
+#include "rpki/base/bytes.h"
+#include "rpki/base/error.h"
+
+namespace rpki {
+namespace {
+
+bool bit_at(const ResourceValue& value, unsigned bit) {
+  return (value.at(bit / 8) & (0x80U >> (bit % 8))) != 0;
+}
+
+std::optional<unsigned> prefix_length(const ResourceRange& range, unsigned width) {
+  unsigned length = 0;
+  while (length < width && bit_at(range.first, length) == bit_at(range.last, length)) ++length;
+  for (unsigned bit = length; bit < width; ++bit) {
+    if (bit_at(range.first, bit) || !bit_at(range.last, bit)) return std::nullopt;
+  }
+  return length;
+}
+
+std::string value_text(Family family, const ResourceValue& value) {
+  if (family == Family::asn) {
+    return fmt::format("AS{}", big_endian(ByteView(value).first(4)));
+  }
+  std::array<char, INET6_ADDRSTRLEN> text{};
+  inet_ntop(family == Family::ipv4 ? AF_INET : AF_INET6, value.data(), text.data(), text.size());
+  return text.data();
+}
+
+bool holds_range(const ResourceSet& set, const ResourceRange& range) {
+  const auto holder = std::ranges::lower_bound(set.ranges, range.last, {}, &ResourceRange::last);
+  return holder != set.ranges.end() && holder->first <= range.first;
+}
+
+}  // namespace
+
+bool Resources::inherits_any() const {
+  return std::ranges::any_of(sets_, &ResourceSet::inherits);
+}
+
+bool Resources::lists_any() const {
+  return std::ranges::any_of(sets_, [](const ResourceSet& set) { return !set.ranges.empty(); });
+}
+
+Resources Resources::resolved_under(const Resources& issuer) const {
+  Resources resolved;
+  for (const Family family : all_families) {
+    const ResourceSet& claimed = (*this)[family];
+    for (const ResourceRange& range : claimed.ranges) {
+      if (!holds_range(issuer[family], range)) {
+        reject("claims {}, which its issuer does not hold (RFC 6487 section 7.2)",
+               to_string(family, range));
+      }
+    }
+    resolved[family] = claimed.inherits ? issuer[family] : claimed;
+  }
+  return resolved;
+}
+
+std::string to_string(Family family, const ResourceRange& range) {
+  std::string first = value_text(family, range.first);
+  if (family == Family::asn) {
+    if (range.first == range.last) return first;
+  } else if (const auto length = prefix_length(range, family == Family::ipv4 ? 32 : 128)) {
+    return fmt::format("{}/{}", first, *length);
+  }
+  return fmt::format("{}-{}", first, value_text(family, range.last));
+}
+
+}  // namespace rpki

@@ -1,0 +1,84 @@
+#include "rpki/base/text.h"
+
+#include <algorithm>
+
+#include <iconv.h>
+
+#include "rpki/base/error.h"
+
+namespace rpki {
+namespace {
+
+std::string utf16_to_utf8(std::string input) {
+  std::string output(input.size() * 2, '\0');
+  char* from = input.data();
+  char* to = output.data();
+  std::size_t from_left = input.size();
+  std::size_t to_left = output.size();
+  iconv_t converter = iconv_open("UTF-8", "UTF-16");
+  require(reinterpret_cast<std::intptr_t>(converter) != -1, "is UTF-16; save it as UTF-8");
+  iconv(converter, &from, &from_left, &to, &to_left);
+  iconv_close(converter);
+  require(from_left == 0, "is damaged UTF-16; save it as UTF-8");
+  output.resize(output.size() - to_left);
+  return output;
+}
+
+}  // namespace
+
+std::string to_lower(std::string_view text) {
+  std::string lower(text);
+  for (char& c : lower) {
+    if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
+  }
+  return lower;
+}
+
+bool starts_with_any_case(std::string_view text, std::string_view lower_case_prefix) {
+  return to_lower(text.substr(0, lower_case_prefix.size())) == lower_case_prefix;
+}
+
+std::string_view trim(std::string_view text) {
+  while (!text.empty() && is_space(text.front())) text.remove_prefix(1);
+  while (!text.empty() && is_space(text.back())) text.remove_suffix(1);
+  return text;
+}
+
+std::vector<std::string_view> split(std::string_view text, char separator) {
+  std::vector<std::string_view> parts;
+  for (;;) {
+    const std::size_t end = text.find(separator);
+    parts.push_back(text.substr(0, end));
+    if (end == std::string_view::npos) return parts;
+    text.remove_prefix(end + 1);
+  }
+}
+
+std::string printable(std::string_view text, std::size_t max_size) {
+  std::string shown;
+  for (const char c : text.substr(0, max_size)) {
+    if (is_graphic(c) || c == ' ') {
+      shown += c;
+    } else {
+      shown += fmt::format("\\x{:02x}", static_cast<unsigned char>(c));
+    }
+  }
+  if (text.size() > max_size) shown += "...";
+  return shown;
+}
+
+std::string counted(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
+}
+
+std::string decode_text_file(std::string_view content) {
+  const bool is_utf16 = content.starts_with("\xff\xfe") || content.starts_with("\xfe\xff");
+  if (content.starts_with("\xef\xbb\xbf")) content.remove_prefix(3);
+  require(is_utf16 || content.find('\0') == std::string_view::npos,
+          "is not UTF-8 text (it holds NUL bytes); save it as UTF-8");
+  std::string text = is_utf16 ? utf16_to_utf8(std::string(content)) : std::string(content);
+  if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
+  return text;
+}
+
+}  // namespace rpki

@@ -1,0 +1,160 @@
+#include "rpki/base/uri.h"
+
+#include <algorithm>
+
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
+
+namespace rpki {
+namespace {
+
+constexpr std::string_view rsync_scheme = "rsync://";
+constexpr std::size_t max_uri_size = 2048;
+constexpr std::size_t max_segment_size = 255;
+
+/// Whether `holds` is true of every part of `text` between separators.
+template <typename Test>
+bool all_parts(std::string_view text, char separator, Test holds) {
+  for (;;) {
+    const std::size_t end = text.find(separator);
+    if (!holds(text.substr(0, end))) return false;
+    if (end == std::string_view::npos) return true;
+    text.remove_prefix(end + 1);
+  }
+}
+
+bool is_label(std::string_view label) {
+  return !label.empty() && label.size() <= 63 && label.front() != '-' && label.back() != '-' &&
+         std::ranges::all_of(label, [](char c) { return is_letter(c) || is_digit(c) || c == '-'; });
+}
+
+bool is_host_name(std::string_view name) {
+  return name.size() <= 253 && all_parts(name, '.', is_label);
+}
+
+bool is_safe_segment(std::string_view segment) {
+  return !segment.empty() && segment.size() <= max_segment_size && segment.front() != '.' &&
+         std::ranges::all_of(segment, [](char c) { return is_graphic(c) && c != '\\'; });
+}
+
+/// The host in `host[:port]`, or nothing if the port is malformed.
+std::string_view strip_port(std::string_view authority) {
+  const std::size_t colon = authority.find(':');
+  if (colon != std::string_view::npos &&
+      !parse_number<std::uint16_t>(authority.substr(colon + 1))) {
+    return {};
+  }
+  return authority.substr(0, colon);
+}
+
+const char* rsync_uri_fault(std::string_view text) {
+  if (!is_rsync(text)) return "does not start with rsync://";
+  if (text.size() > max_uri_size) return "is longer than 2048 bytes";
+  text.remove_prefix(rsync_scheme.size());
+  const std::size_t slash = text.find('/');
+  if (!is_host_name(strip_port(text.substr(0, slash)))) return "has no valid host name";
+  if (slash == std::string_view::npos || slash + 1 == text.size()) return "names no module";
+  std::string_view path = text.substr(slash + 1);
+  if (path.ends_with('/')) path.remove_suffix(1);
+  if (!all_parts(path, '/', is_safe_segment)) {
+    return "has a path segment that is empty, too long, starts with a dot or holds odd characters";
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+Fqdn::Fqdn(std::string_view name) : name_(to_lower(name)) {
+  if (!is_host_name(name))
+    reject("'{}' is not a host name (RFC 1123 section 2.1)", printable(name));
+}
+
+std::optional<Fqdn> Fqdn::parse(std::string_view name) {
+  if (!is_host_name(name)) return std::nullopt;
+  Fqdn fqdn;
+  fqdn.name_ = to_lower(name);
+  return fqdn;
+}
+
+std::optional<Fqdn> host_of(std::string_view uri) {
+  const std::size_t mark = uri.find("://");
+  if (mark == std::string_view::npos) return std::nullopt;
+  uri.remove_prefix(mark + 3);
+  return Fqdn::parse(strip_port(uri.substr(0, uri.find('/'))));
+}
+
+std::string origin_of(std::string_view url) {
+  const std::size_t mark = url.find("://");
+  if (mark == std::string_view::npos) return {};
+  std::string origin = to_lower(url.substr(0, url.find_first_of("/?#", mark + 3)));
+  const std::string_view default_port = is_https(url) ? ":443" : ":80";
+  if (origin.ends_with(default_port)) origin.resize(origin.size() - default_port.size());
+  return origin;
+}
+
+bool is_rsync(std::string_view uri) {
+  return starts_with_any_case(uri, rsync_scheme);
+}
+
+bool is_https(std::string_view uri) {
+  return starts_with_any_case(uri, "https://");
+}
+
+RsyncUri::RsyncUri(std::string_view text) {
+  if (const char* fault = rsync_uri_fault(text)) reject("the URI '{}' {}", printable(text), fault);
+  const std::size_t path = text.find('/', rsync_scheme.size());
+  text_.reserve(text.size());
+  text_.append(to_lower(text.substr(0, path))).append(text.substr(path));
+}
+
+std::optional<RsyncUri> RsyncUri::parse(std::string_view text) {
+  if (rsync_uri_fault(text) != nullptr) return std::nullopt;
+  return RsyncUri(text);
+}
+
+Fqdn RsyncUri::host() const {
+  return Fqdn(strip_port(authority()));
+}
+
+std::string_view RsyncUri::authority() const {
+  return tree_path().substr(0, tree_path().find('/'));
+}
+
+std::string_view RsyncUri::tree_path() const {
+  return std::string_view(text_).substr(rsync_scheme.size());
+}
+
+std::string_view RsyncUri::filename() const {
+  return std::string_view(text_).substr(text_.rfind('/') + 1);
+}
+
+RsyncUri RsyncUri::directory() const {
+  const std::size_t last_slash = text_.rfind('/');
+  if (last_slash == rsync_scheme.size() + authority().size()) return as_directory();
+  RsyncUri uri;
+  uri.text_ = text_.substr(0, last_slash + 1);
+  return uri;
+}
+
+RsyncUri RsyncUri::module() const {
+  RsyncUri uri;
+  uri.text_ = text_.substr(0, text_.find('/', rsync_scheme.size() + authority().size() + 1));
+  return uri.as_directory();
+}
+
+RsyncUri RsyncUri::sibling(std::string_view name) const {
+  if (!is_safe_segment(name) || name.find('/') != std::string_view::npos) {
+    reject("'{}' is not a file name", printable(name));
+  }
+  RsyncUri uri = directory();
+  uri.text_ += name;
+  return uri;
+}
+
+RsyncUri RsyncUri::as_directory() const {
+  RsyncUri uri = *this;
+  if (!uri.text_.ends_with('/')) uri.text_ += '/';
+  return uri;
+}
+
+}  // namespace rpki

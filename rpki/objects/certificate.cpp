@@ -1,0 +1,237 @@
+#include "rpki/objects/certificate.h"
+
+#include <algorithm>
+
+#include "rpki/base/text.h"
+#include "rpki/objects/x509_fields.h"
+
+namespace rpki {
+namespace {
+
+/// Each URI is kept in memory, and a signedObject URI is copied into a partition that other CAs
+/// share, so one certificate may not bring many.
+constexpr int max_access_descriptions = 16;
+constexpr std::size_t max_location_size = 2048;
+
+Owned<X509, X509_free> decode_x509(ByteView encoded) {
+  return decode_with<X509_free>(d2i_X509, X509_new_ex(parsing_context(), nullptr), encoded);
+}
+
+std::optional<std::string_view> uri_in(const GENERAL_NAME* name) {
+  if (name->type != GEN_URI) return std::nullopt;
+  const std::string_view uri = as_text(view_of(name->d.uniformResourceIdentifier));
+  if (uri.size() > max_location_size || !std::ranges::all_of(uri, is_graphic)) {
+    reject("the URI '{}' is too long or holds odd characters", printable(uri));
+  }
+  return uri;
+}
+
+/// The content of an AIA or SIA extension.
+class AccessList {
+ public:
+  AccessList(Extensions& extensions, int nid)
+      : list_(
+            extensions.take<AUTHORITY_INFO_ACCESS, AUTHORITY_INFO_ACCESS_free>(nid, Critical::no)) {
+    require(size() <= max_access_descriptions, "has more than 16 URIs in its AIA or SIA");
+  }
+
+  bool present() const { return list_ != nullptr; }
+
+  std::vector<std::string> uris(int method) const {
+    std::vector<std::string> found;
+    for (int i = 0; i < size(); ++i) {
+      const ACCESS_DESCRIPTION* access = sk_ACCESS_DESCRIPTION_value(list_.get(), i);
+      if (OBJ_obj2nid(access->method) != method) continue;
+      if (const auto uri = uri_in(access->location)) found.emplace_back(*uri);
+    }
+    return found;
+  }
+
+  /// At least one.
+  std::vector<RsyncUri> rsync_uris(int method, const char* rule) const {
+    std::vector<RsyncUri> found;
+    for (const std::string& uri : uris(method)) {
+      if (is_rsync(uri)) found.emplace_back(uri);
+    }
+    if (found.empty()) reject("has no rsync URI for {} ({})", OBJ_nid2sn(method), rule);
+    return found;
+  }
+
+ private:
+  int size() const { return sk_ACCESS_DESCRIPTION_num(list_.get()); }
+
+  Owned<AUTHORITY_INFO_ACCESS, AUTHORITY_INFO_ACCESS_free> list_;
+};
+
+CaLocations read_ca_locations(const AccessList& sia) {
+  constexpr const char* rule = "RFC 6487 section 4.8.8.1";
+  CaLocations locations{sia.rsync_uris(NID_caRepository, rule).front().as_directory(),
+                        sia.rsync_uris(NID_rpkiManifest, rule),
+                        {}};
+  require(std::ranges::none_of(locations.manifests,
+                               [](const RsyncUri& uri) { return uri.filename().empty(); }),
+          "its manifest URI names a directory (RFC 6487 section 4.8.8.1)");
+  require(sia.uris(NID_signedObject).empty(),
+          "is a CA but has a signedObject URI (RFC 6487 section 4.8.8.1)");
+  const std::vector<std::string> notifications = sia.uris(NID_rpkiNotify);
+  const auto secure = std::ranges::find_if(notifications, is_https);
+  if (secure != notifications.end()) locations.notification = *secure;
+  return locations;
+}
+
+std::vector<std::string> read_signed_object_uris(const AccessList& sia) {
+  sia.rsync_uris(NID_signedObject, "RFC 6487 section 4.8.8.2");
+  // rpkiNotify does not belong here either, but real EE certificates carry it.
+  require(sia.uris(NID_caRepository).empty() && sia.uris(NID_rpkiManifest).empty(),
+          "is not a CA but has a CA's SIA (RFC 6487 section 4.8.8.2)");
+  return sia.uris(NID_signedObject);
+}
+
+bool take_is_ca(Extensions& extensions) {
+  const auto constraints = extensions.take<BASIC_CONSTRAINTS, BASIC_CONSTRAINTS_free>(
+      NID_basic_constraints, Critical::yes);
+  require(!constraints || (constraints->ca != 0 && constraints->pathlen == nullptr),
+          "its basicConstraints must say CA, without a path length (RFC 6487 section 4.8.1)");
+  return constraints != nullptr;
+}
+
+void take_key_usage(Extensions& extensions, bool is_ca) {
+  const auto usage =
+      extensions.take<ASN1_BIT_STRING, ASN1_BIT_STRING_free>(NID_key_usage, Critical::yes);
+  require(usage != nullptr, "has no keyUsage (RFC 6487 section 4.8.4)");
+  const ByteView bits = view_of(usage.get());
+  const unsigned expected = is_ca ? KU_KEY_CERT_SIGN | KU_CRL_SIGN : KU_DIGITAL_SIGNATURE;
+  if (bits.size() != 1 || bits[0] != expected) {
+    reject("its keyUsage must be {} alone (RFC 6487 section 4.8.4)",
+           is_ca ? "keyCertSign and cRLSign" : "digitalSignature");
+  }
+  require(!extensions.take<EXTENDED_KEY_USAGE, EXTENDED_KEY_USAGE_free>(NID_ext_key_usage,
+                                                                        Critical::no),
+          "has an extendedKeyUsage (RFC 6487 section 4.8.5)");
+}
+
+void take_subject_key_id(Extensions& extensions, const PublicKey& key) {
+  const auto id = extensions.take<ASN1_OCTET_STRING, ASN1_OCTET_STRING_free>(
+      NID_subject_key_identifier, Critical::no);
+  require(id && same_bytes(view_of(id.get()), key.id().bytes),
+          "its SKI is missing or is not the SHA-1 of its key (RFC 6487 section 4.8.2)");
+}
+
+void take_policy(Extensions& extensions) {
+  const auto policies = extensions.take<CERTIFICATEPOLICIES, CERTIFICATEPOLICIES_free>(
+      NID_certificate_policies, Critical::yes);
+  require(policies && sk_POLICYINFO_num(policies.get()) == 1,
+          "must have exactly one certificate policy (RFC 6487 section 4.8.9)");
+  const POLICYINFO* policy = sk_POLICYINFO_value(policies.get(), 0);
+  require(OBJ_obj2nid(policy->policyid) == NID_ipAddr_asNumber,
+          "its policy is not the RPKI's (RFC 6484 section 1.2)");
+  const int qualifiers = sk_POLICYQUALINFO_num(policy->qualifiers);
+  require(
+      qualifiers <= 0 ||
+          (qualifiers == 1 &&
+           OBJ_obj2nid(sk_POLICYQUALINFO_value(policy->qualifiers, 0)->pqualid) == NID_id_qt_cps),
+      "has a policy qualifier other than one CPS pointer (RFC 7318 section 2)");
+}
+
+std::optional<RsyncUri> take_crl_uri(Extensions& extensions) {
+  const auto points = extensions.take<CRL_DIST_POINTS, CRL_DIST_POINTS_free>(
+      NID_crl_distribution_points, Critical::no);
+  if (!points) return std::nullopt;
+  std::optional<RsyncUri> first;
+  for (int i = 0; i < sk_DIST_POINT_num(points.get()); ++i) {
+    const DIST_POINT* point = sk_DIST_POINT_value(points.get(), i);
+    require(point->reasons == nullptr && point->CRLissuer == nullptr &&
+                point->distpoint != nullptr && point->distpoint->type == 0,
+            "its CRL distribution point must be a full name alone (RFC 6487 section 4.8.6)");
+    const GENERAL_NAMES* names = point->distpoint->name.fullname;
+    for (int j = 0; j < sk_GENERAL_NAME_num(names); ++j) {
+      const auto uri = uri_in(sk_GENERAL_NAME_value(names, j));
+      if (!first && uri && is_rsync(*uri)) first.emplace(*uri);
+    }
+  }
+  require(first.has_value(), "has no rsync URI for its CRL (RFC 6487 section 4.8.6)");
+  return first;
+}
+
+void take_issuer_references(Extensions& extensions, Certificate& certificate) {
+  certificate.aki = extensions.take_authority_key_id();
+  certificate.crl = take_crl_uri(extensions);
+  const AccessList aia(extensions, NID_info_access);
+  if (certificate.self_signed()) {
+    require(certificate.ca && !certificate.crl && !aia.present(),
+            "has no AKI of another key, so it must be a trust anchor: a CA without a CRL "
+            "distribution point or an AIA (RFC 6487 sections 4.8.3, 4.8.6 and 4.8.7)");
+    return;
+  }
+  require(certificate.crl.has_value(), "has no CRL distribution point (RFC 6487 section 4.8.6)");
+  certificate.issuer_certificate =
+      aia.rsync_uris(NID_ad_ca_issuers, "RFC 6487 section 4.8.7").front();
+}
+
+void read_extensions(const X509* x509, Certificate& certificate) {
+  Extensions extensions(X509_get0_extensions(x509));
+  const bool is_ca = take_is_ca(extensions);
+  take_key_usage(extensions, is_ca);
+  take_subject_key_id(extensions, certificate.key);
+  take_policy(extensions);
+  certificate.resources = extensions.take_resources();
+  const AccessList sia(extensions, NID_sinfo_access);
+  if (is_ca) {
+    certificate.ca = read_ca_locations(sia);
+  } else {
+    certificate.signed_objects = read_signed_object_uris(sia);
+  }
+  take_issuer_references(extensions, certificate);
+
+  for (X509_EXTENSION* unknown : extensions.untaken()) {
+    if (X509_EXTENSION_get_critical(unknown) != 0) {
+      reject("has the unknown critical extension {} (RFC 6487 section 4.8)",
+             dotted(X509_EXTENSION_get_object(unknown)));
+    }
+  }
+}
+
+}  // namespace
+
+Certificate read_certificate(const X509* x509, ByteView encoded) {
+  require(X509_get_version(x509) == X509_VERSION_3,
+          "is not X.509 version 3 (RFC 6487 section 4.1)");
+  const ASN1_BIT_STRING* issuer_id = nullptr;
+  const ASN1_BIT_STRING* subject_id = nullptr;
+  X509_get0_uids(x509, &issuer_id, &subject_id);
+  require(issuer_id == nullptr && subject_id == nullptr,
+          "has a unique identifier field (RFC 6487 section 4)");
+
+  Certificate certificate(PublicKey(encode_with(i2d_X509_PUBKEY, X509_get_X509_PUBKEY(x509))));
+  certificate.signature = read_signature(encoded);
+  certificate.serial = read_serial(X509_get0_serialNumber(x509));
+  certificate.issuer = read_name(X509_get_issuer_name(x509), "issuer");
+  certificate.subject = read_name(X509_get_subject_name(x509), "subject");
+  certificate.validity = {read_time(X509_get0_notBefore(x509), "notBefore"),
+                          read_time(X509_get0_notAfter(x509), "notAfter")};
+  require(certificate.validity.from <= certificate.validity.until,
+          "its notAfter is before its notBefore (RFC 6487 section 4.6)");
+  read_extensions(x509, certificate);
+  return certificate;
+}
+
+Certificate parse_certificate(ByteView encoded) {
+  const ErrorQueueGuard guard;
+  const auto x509 = decode_x509(encoded);
+  require(x509 != nullptr, "is not a DER X.509 certificate");
+  return read_certificate(x509.get(), encoded);
+}
+
+bool is_router_certificate(ByteView encoded) {
+  const ErrorQueueGuard guard;
+  const auto x509 = decode_x509(encoded);
+  if (!x509) return false;
+  const Owned<EXTENDED_KEY_USAGE, EXTENDED_KEY_USAGE_free> usages(static_cast<EXTENDED_KEY_USAGE*>(
+      X509_get_ext_d2i(x509.get(), NID_ext_key_usage, nullptr, nullptr)));
+  for (int i = 0; i < sk_ASN1_OBJECT_num(usages.get()); ++i) {
+    if (OBJ_obj2nid(sk_ASN1_OBJECT_value(usages.get(), i)) == NID_id_kp_bgpsec_router) return true;
+  }
+  return false;
+}
+
+}  // namespace rpki

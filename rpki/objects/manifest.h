@@ -1,0 +1,47 @@
+// Manifests (RFC 9286).
+#pragma once
+
+#include "rpki/erik/erik.h"
+#include "rpki/objects/signed_object.h"
+
+namespace rpki {
+
+constexpr std::string_view manifest_content_type = "1.2.840.113549.1.9.16.1.26";
+
+struct ManifestFile {
+  /// Letters, digits, '-' and '_', then a dot and three letters: safe in a path.
+  std::string name;
+  Digest hash;
+};
+
+struct ManifestContent {
+  ManifestNumber number;
+  /// thisUpdate to nextUpdate.
+  Validity validity;
+  /// Sorted by name; no name stands twice.
+  std::vector<ManifestFile> files;
+
+  const ManifestFile* find(std::string_view name) const;
+};
+
+struct Manifest : ManifestContent {
+  Digest hash;
+  std::uint64_t size = 0;
+  KeyId aki;
+  Certificate ee;
+  std::optional<Time> signing_time;
+
+  /// Whether one of its signedObject URIs is `uri` (RFC 9981 section 4).
+  bool belongs_at(const RsyncUri& uri) const;
+  /// How a partition of `scope` refers to it.
+  ManifestRef reference(const Fqdn& scope) const;
+};
+
+/// Makes every check that needs neither the issuer nor the time, the CMS signature included.
+/// Throws BadInput.
+Manifest parse_manifest(ByteView encoded);
+
+/// The payload alone, at a tenth of the cost: for a manifest that has been checked before.
+ManifestContent read_manifest_content(ByteView encoded);
+
+}  // namespace rpki

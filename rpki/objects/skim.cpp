@@ -1,0 +1,66 @@
+#include "rpki/objects/skim.h"
+
+#include "rpki/base/error.h"
+#include "rpki/base/object_kind.h"
+#include "rpki/base/oid.h"
+#include "rpki/objects/manifest.h"
+
+namespace rpki {
+namespace {
+
+constexpr auto authority_key_id_type = oid::of<0x55, 0x1d, 0x23>;
+constexpr auto subject_info_access_type = oid::of<0x2b, 0x06, 0x01, 0x05, 0x05, 0x07, 0x01, 0x0b>;
+constexpr der::Tag key_identifier_tag = 0x80;
+
+/// The fields of a certificate, from its subjectPublicKeyInfo on.
+der::Reader fields_from_key(der::Reader outer) {
+  der::Reader fields = outer.sequence("the certificate").sequence("the signed part");
+  // The version, serial number, signature algorithm, issuer, validity and subject.
+  for (int i = 0; i < 6; ++i) fields.skip();
+  return fields;
+}
+
+der::Reader extension_value(der::Reader extensions, ByteView type) {
+  for (;;) {
+    der::Reader extension = extensions.sequence("an extension");
+    if (!same_bytes(extension.content(der::tag::oid, "extnID"), type)) continue;
+    if (extension.next_is(der::tag::boolean)) extension.skip();
+    return extension.enter(der::tag::octet_string, "extnValue").sequence("extnValue");
+  }
+}
+
+der::Reader ee_extensions(ByteView signed_object) {
+  der::Reader data = signed_data_fields(signed_object);
+  while (!data.next_is(der::tag::context(0))) data.skip();
+  der::Reader fields = fields_from_key(data.enter(der::tag::context(0), "certificates"));
+  fields.skip();
+  return fields.enter(der::tag::context(3), "extensions").sequence("extensions");
+}
+
+}  // namespace
+
+KeyId skim_subject_key_id(ByteView certificate) {
+  der::Reader key = fields_from_key(der::Reader(certificate)).sequence("subjectPublicKeyInfo");
+  key.skip();
+  const ByteView bits = key.content(der::tag::bit_string, "subjectPublicKey");
+  require(!bits.empty(), "has an empty key");
+  return key_id_of(bits.subspan(1));
+}
+
+ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope) {
+  const ManifestContent content = read_manifest_content(manifest);
+  const der::Reader extensions = ee_extensions(manifest);
+  const ByteView aki =
+      extension_value(extensions, authority_key_id_type).content(key_identifier_tag, "the AKI");
+  ManifestRef ref{sha256(manifest), manifest.size(), KeyId::from(aki).value_or(KeyId()),
+                  content.number, content.validity.from};
+  for (der::Reader sia = extension_value(extensions, subject_info_access_type); !sia.at_end();) {
+    der::Reader access = sia.sequence("an access description");
+    if (!same_bytes(access.content(der::tag::oid, "accessMethod"), oid::signed_object)) continue;
+    const std::string_view location = access.ia5("accessLocation", der::tag::uri);
+    if (host_of(location) == scope) ref.locations.emplace_back(location);
+  }
+  return ref;
+}
+
+}  // namespace rpki

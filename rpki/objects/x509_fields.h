@@ -1,0 +1,51 @@
+// The X.509 fields that certificates and CRLs share, read from OpenSSL's structures and held to
+// the RPKI profile (RFC 6487). All of these throw BadInput.
+#pragma once
+
+#include <vector>
+
+#include <openssl/x509v3.h>
+
+#include "rpki/base/error.h"
+#include "rpki/base/number.h"
+#include "rpki/base/openssl.h"
+#include "rpki/base/resources.h"
+#include "rpki/base/time.h"
+#include "rpki/objects/public_key.h"
+
+namespace rpki {
+
+/// `CN=name` or `CN=name,serialNumber=n`.
+std::string read_name(const X509_NAME* name, const char* field);
+Time read_time(const ASN1_TIME* time, const char* field);
+Uint159 read_long_number(const ASN1_INTEGER* number, const char* field);
+SerialNumber read_serial(const ASN1_INTEGER* number);
+
+/// The signature of a certificate or CRL, over its original bytes.
+Signature read_signature(ByteView encoded);
+
+enum class Critical : std::uint8_t { no, yes };
+
+/// A list of extensions, each of which is to be taken at most once.
+class Extensions {
+ public:
+  explicit Extensions(const STACK_OF(X509_EXTENSION) * list);
+
+  /// Null if absent.
+  template <typename Value, auto Free>
+  Owned<Value, Free> take(int nid, Critical critical) {
+    return Owned<Value, Free>(static_cast<Value*>(decode(nid, critical)));
+  }
+
+  std::optional<KeyId> take_authority_key_id();
+  Resources take_resources();
+
+  const std::vector<X509_EXTENSION*>& untaken() const { return untaken_; }
+
+ private:
+  void* decode(int nid, Critical critical);
+
+  std::vector<X509_EXTENSION*> untaken_;
+};
+
+}  // namespace rpki

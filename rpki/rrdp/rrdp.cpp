@@ -1,0 +1,194 @@
+#include "rpki/rrdp/rrdp.h"
+
+#include <utility>
+
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
+#include "rpki/rrdp/xml_reader.h"
+
+namespace rpki {
+namespace {
+
+using Attributes = XmlReader::Attributes;
+
+constexpr std::string_view rrdp_name_space = "http://www.ripe.net/rpki/rrdp";
+
+std::uint64_t read_serial_attribute(const Attributes& attributes) {
+  const std::string_view text = attributes.get("serial");
+  const auto serial = parse_number<std::int64_t>(text);
+  if (!serial || *serial < 0) reject("'{}' is not a serial number", printable(text));
+  return static_cast<std::uint64_t>(*serial);
+}
+
+Digest read_hex_hash(std::string_view text) {
+  const auto hash = Digest::from_hex(text);
+  if (!hash) reject("'{}' is not a SHA-256 hash in hex", printable(text));
+  return *hash;
+}
+
+struct Root {
+  std::string session;
+  std::uint64_t serial;
+};
+
+Root read_root(std::string_view name, const Attributes& attributes, std::string_view expected) {
+  if (name != expected) reject("is a '{}', not a {}", printable(name, 40), expected);
+  require(attributes.get("version") == "1", "its version is not 1 (RFC 8182 section 3.5)");
+  std::string session = to_lower(attributes.get("session_id"));
+  require(
+      session.size() == 36 && session.find_first_not_of("0123456789abcdef-") == std::string::npos,
+      "its session_id is not a UUID (RFC 8182 section 3.5.1.3)");
+  return {std::move(session), read_serial_attribute(attributes)};
+}
+
+void require_blank(std::string_view text) {
+  require(trim(text).empty(), "has text outside a publish element");
+}
+
+class NotificationHandler final : public XmlReader::Handler {
+ public:
+  void on_start(unsigned depth, std::string_view name, const Attributes& attributes) override {
+    if (depth == 0) {
+      const Root root = read_root(name, attributes, "notification");
+      notification_.session = root.session;
+      notification_.snapshot.serial = root.serial;
+      return;
+    }
+    if (depth > 1 || (name != "snapshot" && name != "delta"))
+      reject("has an unexpected '{}'", printable(name, 40));
+    RrdpFile file{notification_.snapshot.serial, std::string(attributes.get("uri")),
+                  read_hex_hash(attributes.get("hash"))};
+    if (name == "delta") {
+      file.serial = read_serial_attribute(attributes);
+      notification_.deltas.push_back(std::move(file));
+    } else {
+      ++snapshots_;
+      notification_.snapshot = std::move(file);
+    }
+  }
+  void on_text(std::string_view text) override { require_blank(text); }
+  void on_end(unsigned /*depth*/) override {}
+
+  Notification take() {
+    require(snapshots_ == 1, "must name exactly one snapshot (RFC 8182 section 3.5.1.3)");
+    std::ranges::stable_sort(notification_.deltas, {}, &RrdpFile::serial);
+    return std::move(notification_);
+  }
+
+ private:
+  Notification notification_;
+  unsigned snapshots_ = 0;
+};
+
+}  // namespace
+
+Notification parse_notification(ByteView xml) {
+  NotificationHandler handler;
+  XmlReader(rrdp_name_space, handler).feed(xml, true);
+  return handler.take();
+}
+
+class RrdpReader::State final : public XmlReader::Handler {
+ public:
+  State(Kind kind, std::string session, const RrdpFile& file, std::uint64_t max_object_size,
+        Sink sink)
+      : kind_(kind),
+        session_(std::move(session)),
+        serial_(file.serial),
+        hash_(file.hash),
+        max_size_(max_object_size),
+        sink_(std::move(sink)) {}
+
+  void feed(ByteView xml) {
+    hasher_.add(xml);
+    reader_.feed(xml, false);
+  }
+
+  void finish() {
+    reader_.feed({}, true);
+    require(hasher_.finish() == hash_,
+            "its hash is not the one in the notification (RFC 8182 section 3.4)");
+  }
+
+  void on_start(unsigned depth, std::string_view name, const Attributes& attributes) override {
+    if (depth == 0) {
+      const Root root = read_root(name, attributes, kind_ == Kind::snapshot ? "snapshot" : "delta");
+      require(root.session == session_ && root.serial == serial_,
+              "its session_id or serial is not the one in the notification (RFC 8182 section 3.4)");
+      return;
+    }
+    publishing_ = name == "publish";
+    if (depth > 1 || (!publishing_ && (name != "withdraw" || kind_ == Kind::snapshot))) {
+      reject("has an unexpected '{}'", printable(name, 40));
+    }
+    uri_ = attributes.get("uri");
+    const auto hash = publishing_ ? attributes.find("hash") : attributes.get("hash");
+    old_hash_ = hash && kind_ == Kind::delta ? std::optional(read_hex_hash(*hash)) : std::nullopt;
+    base64_.clear();
+  }
+
+  void on_text(std::string_view text) override {
+    if (!publishing_) {
+      require_blank(text);
+      return;
+    }
+    text = trim(text);
+    if (base64_.size() / 4 * 3 > max_size_ + 3) return;
+    const std::size_t start = base64_.size();
+    base64_ += text;
+    if (text.find(' ') == std::string_view::npos && text.find('\t') == std::string_view::npos)
+      return;
+    const auto spaces = std::ranges::remove_if(std::span(base64_).subspan(start), is_space);
+    base64_.resize(base64_.size() - spaces.size());
+  }
+
+  void on_end(unsigned depth) override {
+    if (depth == 0) return;
+    const bool publishes = std::exchange(publishing_, false);
+    auto uri = RsyncUri::parse(uri_);
+    std::optional<Bytes> content;
+    const bool may_fit = base64_.size() / 4 * 3 <= max_size_ + 3;
+    if (publishes && may_fit) {
+      content = from_base64(base64_);
+      if (!content) reject("the content of {} is not base64", printable(uri_));
+    }
+    if (!uri || uri->filename().empty()) {
+      sink_.skip(fmt::format("'{}' is not a usable rsync URI", printable(uri_)));
+    } else if (!may_fit || (content && content->size() > max_size_)) {
+      sink_.skip(
+          fmt::format("{} is larger than {} bytes (max-object-size)", uri->str(), max_size_));
+    } else {
+      sink_.take({std::move(*uri), old_hash_, std::move(content)});
+    }
+  }
+
+ private:
+  Kind kind_;
+  std::string session_;
+  std::uint64_t serial_;
+  Digest hash_;
+  std::uint64_t max_size_;
+  Sink sink_;
+  Hasher hasher_;
+  bool publishing_ = false;
+  std::string uri_;
+  std::optional<Digest> old_hash_;
+  std::string base64_;
+  XmlReader reader_{rrdp_name_space, *this};
+};
+
+RrdpReader::RrdpReader(Kind kind, const std::string& session, const RrdpFile& file,
+                       std::uint64_t max_object_size, Sink sink)
+    : state_(std::make_unique<State>(kind, session, file, max_object_size, std::move(sink))) {}
+
+RrdpReader::~RrdpReader() = default;
+
+void RrdpReader::feed(ByteView xml) {
+  state_->feed(xml);
+}
+
+void RrdpReader::finish() {
+  state_->finish();
+}
+
+}  // namespace rpki

@@ -1,0 +1,63 @@
+// A streaming XML reader for input from strangers: no DOCTYPE, no token without end.
+// The one place that knows Expat.
+#pragma once
+
+#include <exception>
+#include <memory>
+#include <set>
+
+#include "rpki/base/bytes.h"
+
+struct XML_ParserStruct;
+
+namespace rpki {
+
+class XmlReader {
+ public:
+  class Attributes {
+   public:
+    explicit Attributes(const char** pairs) : pairs_(pairs) {}
+    std::optional<std::string_view> find(std::string_view name) const;
+    /// Throws BadInput if it is absent.
+    std::string_view get(std::string_view name) const;
+
+   private:
+    const char** pairs_;
+  };
+
+  /// May throw BadInput.
+  class Handler {
+   public:
+    virtual ~Handler() = default;
+    /// The root has depth 0.
+    virtual void on_start(unsigned depth, std::string_view name, const Attributes& attributes) = 0;
+    virtual void on_text(std::string_view text) = 0;
+    virtual void on_end(unsigned depth) = 0;
+  };
+
+  /// Every element must be in `name_space`.
+  XmlReader(std::string_view name_space, Handler& handler);
+  XmlReader(const XmlReader&) = delete;
+  XmlReader& operator=(const XmlReader&) = delete;
+  ~XmlReader() = default;
+
+  /// Throws BadInput, with the line.
+  void feed(ByteView xml, bool last);
+
+ private:
+  template <typename Step>
+  static void on_event(void* reader, const Step& step) noexcept;
+  void start(std::string_view qualified_name, const char** attributes);
+  void note_name(std::string_view name);
+
+  std::string prefix_;
+  std::set<std::string, std::less<>> names_;
+  Handler& handler_;
+  unsigned depth_ = 0;
+  /// Fed since Expat last reported anything: what it may be holding.
+  std::size_t undigested_ = 0;
+  std::exception_ptr failure_;
+  std::unique_ptr<XML_ParserStruct, void (*)(XML_ParserStruct*)> parser_;
+};
+
+}  // namespace rpki
