@@ -6,7 +6,7 @@
 #include "rpki/base/object_kind.h"
 #include "rpki/base/text.h"
 #include "rpki/erik/bulk.h"
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace mesh {
 namespace {

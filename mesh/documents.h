@@ -1,7 +1,7 @@
 // The JSON of /api/v1/heads and /api/v1/anchors, written and read.
 #pragma once
 
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace mesh {
 

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "mesh/runtime.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace mesh {
 

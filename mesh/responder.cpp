@@ -3,7 +3,7 @@
 #include "mesh/documents.h"
 #include "mesh/paths.h"
 #include "rpki/base/object_kind.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace mesh {
 namespace {

@@ -6,7 +6,7 @@
 #include "mesh/runtime.h"
 #include "rpki/base/uri.h"
 #include "rpki/objects/tal.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace mesh {
 

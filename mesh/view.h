@@ -6,7 +6,7 @@
 #include <mutex>
 
 #include "mesh/segments.h"
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace mesh {
 

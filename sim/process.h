@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace sim {
 

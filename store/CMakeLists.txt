@@ -5,7 +5,7 @@ if(NOT TARGET SQLite3::SQLite3)
   add_library(SQLite3::SQLite3 ALIAS SQLite::SQLite3)
 endif()
 
-erikmesh_library(store spool)
+erikmesh_library(store base db files spool)
 target_link_libraries(store
   PUBLIC rpki
   PRIVATE LibArchive::LibArchive PkgConfig::zstd SQLite3::SQLite3 ZLIB::ZLIB)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rpki/objects/authority.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace mesh {
 

@@ -5,7 +5,7 @@
 
 #include "mesh/gate/candidate.h"
 #include "mesh/gate/want_list.h"
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace mesh {
 

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "mesh/gate/offer_book.h"
-#include "store/directory_tree.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
+#include "store/files/directory_tree.h"
 
 namespace mesh {
 

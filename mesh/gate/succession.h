@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rpki/erik/erik.h"
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace mesh {
 

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "mesh/gate/offer_book.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace mesh {
 

@@ -1,6 +1,6 @@
 #include "mesh/ledger/capture.h"
 
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace mesh {
 

@@ -2,7 +2,7 @@
 // (RFC 9981 section 6).
 #pragma once
 
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace mesh {
 

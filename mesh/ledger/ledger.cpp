@@ -4,8 +4,8 @@
 
 #include "mesh/ledger/forget.h"
 #include "mesh/ledger/stamp.h"
-#include "store/listing.h"
-#include "store/unspooled.h"
+#include "store/db/listing.h"
+#include "store/db/unspooled.h"
 
 namespace mesh {
 namespace {

@@ -11,8 +11,8 @@
 #include "mesh/ledger/peer_trees.h"
 #include "mesh/ledger/publisher.h"
 #include "mesh/view.h"
-#include "store/store.h"
-#include "store/tree_plan.h"
+#include "store/db/store.h"
+#include "store/db/tree_plan.h"
 
 namespace mesh {
 

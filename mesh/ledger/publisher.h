@@ -4,8 +4,8 @@
 
 #include "mesh/gate/candidate.h"
 #include "mesh/segments.h"
-#include "store/objects.h"
-#include "store/records.h"
+#include "store/db/objects.h"
+#include "store/db/records.h"
 
 namespace mesh {
 

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "rpki/base/text.h"
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace mesh {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mesh/settings.h"
-#include "store/sqlite.h"
+#include "store/db/sqlite.h"
 
 namespace mesh {
 

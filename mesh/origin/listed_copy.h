@@ -3,7 +3,7 @@
 #pragma once
 
 #include "mesh/ledger/ledger.h"
-#include "store/listing.h"
+#include "store/db/listing.h"
 
 namespace mesh {
 

@@ -3,7 +3,7 @@
 
 #include "mesh/settings.h"
 #include "rpki/rrdp/rrdp.h"
-#include "store/listing.h"
+#include "store/db/listing.h"
 
 namespace mesh {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mesh/runtime.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace mesh {
 

@@ -4,8 +4,8 @@
 #include <set>
 
 #include "node/cli/progress.h"
-#include "store/tree_plan.h"
-#include "store/tree_writer.h"
+#include "store/db/tree_plan.h"
+#include "store/files/tree_writer.h"
 
 namespace node {
 

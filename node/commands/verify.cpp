@@ -1,4 +1,4 @@
-#include "store/verify.h"
+#include "store/db/verify.h"
 
 #include "node/commands/commands.h"
 #include "node/config/values.h"

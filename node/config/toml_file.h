@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace node {
 

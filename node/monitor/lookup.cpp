@@ -3,7 +3,7 @@
 #include "node/monitor/status.h"
 #include "rpki/base/object_kind.h"
 #include "rpki/base/text.h"
-#include "store/lookup.h"
+#include "store/db/lookup.h"
 
 namespace node {
 namespace {

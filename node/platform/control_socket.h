@@ -5,7 +5,7 @@
 #include <list>
 
 #include "http/loop.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace node {
 

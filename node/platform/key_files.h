@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mesh/gossip/keys.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace node {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mesh/log.h"
-#include "store/store.h"
+#include "store/db/store.h"
 
 namespace node {
 

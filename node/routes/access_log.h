@@ -5,7 +5,7 @@
 
 #include "http/address.h"
 #include "http/message.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace node {
 

@@ -4,7 +4,7 @@
 #include <mutex>
 
 #include "http/message.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace node {
 

@@ -11,7 +11,7 @@
 #include "http/server/handler.h"
 #include "mesh/bulk.h"
 #include "node/routes/bulk_file.h"
-#include "store/store.h"
+#include "store/db/store.h"
 
 namespace node {
 

@@ -4,7 +4,7 @@
 
 #include "mesh/paths.h"
 #include "node/platform/http_network.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace node {
 namespace {

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "node/monitor/metrics.h"
-#include "store/unspooled.h"
+#include "store/db/unspooled.h"
 
 namespace node {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <utility>
 
+#include "store/db/unspooled.h"
 #include "store/spool/archive_writer.h"
 #include "store/spool/compact.h"
 #include "store/spool/round_log.h"
-#include "store/unspooled.h"
 
 namespace node {
 namespace {

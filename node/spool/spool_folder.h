@@ -9,8 +9,8 @@
 
 #include "mesh/ledger/capture.h"
 #include "mesh/log.h"
+#include "store/db/tree_plan.h"
 #include "store/spool/archive_reader.h"
-#include "store/tree_plan.h"
 
 namespace node {
 

@@ -1,6 +1,6 @@
 #include "node/stand_in/age.h"
 
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace node {
 namespace {

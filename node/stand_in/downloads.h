@@ -3,7 +3,7 @@
 
 #include <unordered_map>
 
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace node {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "rpki/base/digest.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace node {
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "rpki/base/uri.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace node {
 

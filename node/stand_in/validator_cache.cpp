@@ -3,7 +3,7 @@
 #include <fcntl.h>
 
 #include "rpki/base/text.h"
-#include "store/directory_tree.h"
+#include "store/files/directory_tree.h"
 
 namespace node {
 namespace {

@@ -5,7 +5,7 @@
 #include <map>
 
 #include "sim/ca/objects.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace sim {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "node/cli/command_line.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace sim {
 

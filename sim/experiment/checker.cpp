@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "rpki/base/error.h"
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace sim {
 namespace {

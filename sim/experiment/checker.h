@@ -6,7 +6,7 @@
 #include <set>
 
 #include "sim/ca/test_rpki.h"
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace sim {
 

@@ -6,7 +6,7 @@
 #include <fmt/ranges.h>
 
 #include "sim/report/charts.h"
-#include "store/directory_tree.h"
+#include "store/files/directory_tree.h"
 
 namespace sim {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "node/json.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace sim {
 

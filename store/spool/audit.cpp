@@ -4,7 +4,7 @@
 #include <set>
 
 #include "rpki/erik/ccr.h"
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace store {
 namespace {

@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "rpki/base/error.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 struct ZSTD_CCtx_s;
 struct ZSTD_DCtx_s;

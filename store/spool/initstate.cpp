@@ -1,6 +1,6 @@
 #include "store/spool/initstate.h"
 
-#include "store/directory_tree.h"
+#include "store/files/directory_tree.h"
 #include "store/spool/archive_writer.h"
 
 namespace store {

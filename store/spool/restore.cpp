@@ -8,8 +8,8 @@
 #include "rpki/base/text.h"
 #include "rpki/erik/ccr.h"
 #include "rpki/objects/file_time.h"
+#include "store/db/tree_plan.h"
 #include "store/spool/round_log.h"
-#include "store/tree_plan.h"
 
 namespace store {
 namespace {

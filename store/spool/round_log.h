@@ -2,7 +2,7 @@
 // the log says which certificate was in use, and where.
 #pragma once
 
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace store {
 

@@ -7,7 +7,7 @@
 #include "mesh/paths.h"
 #include "sim/ca/populate.h"
 #include "sim/experiment/statistics.h"
-#include "store/schema.h"
+#include "store/db/schema.h"
 #include "support/site.h"
 
 namespace test {

@@ -6,7 +6,7 @@
 #include <sys/resource.h>
 
 #include "mesh/paths.h"
-#include "store/sqlite.h"
+#include "store/db/sqlite.h"
 #include "support/catch.h"
 #include "support/programs.h"
 #include "support/raw_client.h"

@@ -1,7 +1,7 @@
 // The command line, and what it says of wrong input.
 #include <csignal>
 
-#include "store/schema.h"
+#include "store/db/schema.h"
 #include "support/catch.h"
 #include "support/programs.h"
 

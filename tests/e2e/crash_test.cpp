@@ -5,7 +5,7 @@
 #include "mesh/documents.h"
 #include "sim/experiment/checker.h"
 #include "sim/experiment/workload.h"
-#include "store/schema.h"
+#include "store/db/schema.h"
 #include "support/catch.h"
 #include "support/programs.h"
 

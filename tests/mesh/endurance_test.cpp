@@ -3,7 +3,7 @@
 
 #include "sim/ca/churn.h"
 #include "sim/process.h"
-#include "store/verify.h"
+#include "store/db/verify.h"
 #include "support/catch.h"
 #include "support/lab.h"
 

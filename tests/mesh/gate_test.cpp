@@ -2,7 +2,7 @@
 #include "sim/ca/faults.h"
 #include "sim/ca/oids.h"
 #include "sim/experiment/workload.h"
-#include "store/verify.h"
+#include "store/db/verify.h"
 #include "support/catch.h"
 #include "support/lab.h"
 

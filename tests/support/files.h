@@ -7,7 +7,7 @@
 
 #include "sim/ca/test_rpki.h"
 #include "sim/process.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace test {
 

@@ -1,7 +1,7 @@
 #include "support/lab.h"
 
 #include "sim/experiment/workload.h"
-#include "store/tree_plan.h"
+#include "store/db/tree_plan.h"
 
 namespace test {
 

@@ -4,8 +4,8 @@
 #include <functional>
 
 #include "rpki/objects/manifest.h"
-#include "store/objects.h"
-#include "store/records.h"
+#include "store/db/objects.h"
+#include "store/db/records.h"
 
 namespace store {
 

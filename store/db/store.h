@@ -3,7 +3,7 @@
 
 #include <mutex>
 
-#include "store/schema.h"
+#include "store/db/schema.h"
 
 namespace store {
 

@@ -1,7 +1,7 @@
-#include "store/store.h"
+#include "store/db/store.h"
 
-#include "store/objects.h"
-#include "store/records.h"
+#include "store/db/objects.h"
+#include "store/db/records.h"
 
 namespace store {
 namespace {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "rpki/erik/erik.h"
-#include "store/sqlite.h"
+#include "store/db/sqlite.h"
 
 namespace store {
 

@@ -1,4 +1,4 @@
-#include "store/tree_plan.h"
+#include "store/db/tree_plan.h"
 
 #include <limits>
 

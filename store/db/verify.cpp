@@ -1,7 +1,7 @@
-#include "store/verify.h"
+#include "store/db/verify.h"
 
 #include "rpki/base/error.h"
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace store {
 namespace {

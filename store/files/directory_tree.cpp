@@ -1,4 +1,4 @@
-#include "store/directory_tree.h"
+#include "store/files/directory_tree.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -7,7 +7,7 @@
 
 #include "rpki/base/digest.h"
 #include "rpki/base/uri.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace store {
 

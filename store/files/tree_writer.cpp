@@ -1,4 +1,4 @@
-#include "store/tree_writer.h"
+#include "store/files/tree_writer.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>

@@ -1,4 +1,4 @@
-#include "store/listing.h"
+#include "store/db/listing.h"
 
 #include <fmt/core.h>
 

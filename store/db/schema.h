@@ -1,7 +1,7 @@
 // Opening the store's database: its tables, their version, and the connection's settings.
 #pragma once
 
-#include "store/sqlite.h"
+#include "store/db/sqlite.h"
 
 namespace store {
 

@@ -1,4 +1,4 @@
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace store {
 

@@ -8,7 +8,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "store/sqlite.h"
+#include "store/db/sqlite.h"
 
 namespace store {
 

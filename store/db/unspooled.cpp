@@ -1,6 +1,6 @@
-#include "store/unspooled.h"
+#include "store/db/unspooled.h"
 
-#include "store/records.h"
+#include "store/db/records.h"
 
 namespace store {
 

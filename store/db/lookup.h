@@ -1,7 +1,7 @@
 // What the store knows of one hash or URI, for an operator who asks.
 #pragma once
 
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace store {
 

@@ -7,7 +7,7 @@
 #include <unordered_map>
 
 #include "rpki/base/digest.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 struct sqlite3;
 struct sqlite3_stmt;

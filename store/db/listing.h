@@ -3,9 +3,10 @@
 #pragma once
 
 #include <functional>
+#include <map>
 
 #include "rpki/base/uri.h"
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace store {
 

@@ -1,4 +1,4 @@
-#include "store/sqlite.h"
+#include "store/db/sqlite.h"
 
 #include <fmt/core.h>
 #include <sqlite3.h>

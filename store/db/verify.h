@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "store/sqlite.h"
+#include "store/db/sqlite.h"
 
 namespace store {
 

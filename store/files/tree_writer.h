@@ -6,7 +6,7 @@
 #include <map>
 
 #include "rpki/base/digest.h"
-#include "store/file.h"
+#include "store/base/file.h"
 
 namespace store {
 

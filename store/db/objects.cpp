@@ -1,4 +1,4 @@
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 #include <fmt/core.h>
 

@@ -1,8 +1,8 @@
-#include "store/lookup.h"
+#include "store/db/lookup.h"
 
 #include "rpki/objects/manifest.h"
-#include "store/objects.h"
-#include "store/records.h"
+#include "store/db/objects.h"
+#include "store/db/records.h"
 
 namespace store {
 

@@ -1,4 +1,4 @@
-#include "store/file.h"
+#include "store/base/file.h"
 
 #include <array>
 #include <cerrno>

@@ -1,4 +1,4 @@
-#include "store/records.h"
+#include "store/db/records.h"
 
 #include "rpki/base/text.h"
 

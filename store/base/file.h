@@ -8,7 +8,7 @@
 
 #include "rpki/base/bytes.h"
 #include "rpki/base/time.h"
-#include "store/error.h"
+#include "store/base/error.h"
 
 namespace store {
 

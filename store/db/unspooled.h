@@ -2,7 +2,7 @@
 // first serves them, so neither a quick replacement nor a crash can make the spool miss one.
 #pragma once
 
-#include "store/objects.h"
+#include "store/db/objects.h"
 
 namespace store {
 

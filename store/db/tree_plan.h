@@ -6,7 +6,7 @@
 
 #include <set>
 
-#include "store/served_tree.h"
+#include "store/db/served_tree.h"
 
 namespace store {
 
