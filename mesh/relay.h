@@ -3,9 +3,9 @@
 
 #include <list>
 
-#include "mesh/import.h"
-#include "mesh/origin/origins.h"
-#include "mesh/pull/puller.h"
+#include "mesh/sources/erik/puller.h"
+#include "mesh/sources/local/import.h"
+#include "mesh/sources/origin/origins.h"
 
 namespace mesh {
 

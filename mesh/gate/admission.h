@@ -4,10 +4,10 @@
 // All newer offers are pursued side by side, so one that is forged or never completes delays none.
 #pragma once
 
-#include "mesh/alerts.h"
 #include "mesh/gate/ca.h"
 #include "mesh/gate/shelf.h"
 #include "mesh/gate/succession.h"
+#include "mesh/host/alerts.h"
 
 namespace mesh {
 

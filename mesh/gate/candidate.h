@@ -1,7 +1,7 @@
 // The checks on one offered manifest and its CRL that give the same answer at any time.
 #pragma once
 
-#include "mesh/settings.h"
+#include "mesh/host/settings.h"
 #include "rpki/base/error.h"
 #include "rpki/objects/authority.h"
 #include "rpki/objects/manifest.h"

@@ -4,7 +4,7 @@
 
 #include "mesh/gossip/rings.h"
 #include "mesh/gossip/timing.h"
-#include "mesh/ledger/stamp.h"
+#include "mesh/tree/stamp.h"
 
 namespace mesh {
 namespace {

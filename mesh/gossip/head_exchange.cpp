@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "mesh/gossip/timing.h"
-#include "mesh/responder.h"
+#include "mesh/tree/responder.h"
 
 namespace mesh {
 

@@ -5,9 +5,9 @@
 
 #include <deque>
 
-#include "mesh/context.h"
 #include "mesh/gossip/messages.h"
 #include "mesh/gossip/seal.h"
+#include "mesh/host/context.h"
 
 namespace mesh {
 

@@ -6,8 +6,8 @@
 // each node runs its own clock, so the worst that a member can do to another is make it answer.
 #pragma once
 
-#include "mesh/context.h"
 #include "mesh/gossip/messages.h"
+#include "mesh/host/context.h"
 
 namespace mesh {
 

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "mesh/gossip/keys.h"
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 
 namespace mesh {
 

@@ -2,7 +2,7 @@
 // `heartbeat` must stay well below every other member's `silence`.
 #pragma once
 
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 
 namespace mesh::gossip {
 

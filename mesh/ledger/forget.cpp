@@ -1,7 +1,7 @@
 #include "mesh/ledger/forget.h"
 
-#include "mesh/ledger/publisher.h"
-#include "mesh/ledger/stamp.h"
+#include "mesh/tree/publisher.h"
+#include "mesh/tree/stamp.h"
 
 namespace mesh {
 

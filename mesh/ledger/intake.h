@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mesh/ledger/ledger.h"
-#include "mesh/pull/object_sink.h"
+#include "mesh/ledger/object_sink.h"
 
 namespace mesh {
 

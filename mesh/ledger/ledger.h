@@ -7,10 +7,10 @@
 
 #include "mesh/gate/gate.h"
 #include "mesh/gate/survey.h"
-#include "mesh/ledger/capture.h"
 #include "mesh/ledger/peer_trees.h"
-#include "mesh/ledger/publisher.h"
-#include "mesh/view.h"
+#include "mesh/tree/capture.h"
+#include "mesh/tree/publisher.h"
+#include "mesh/tree/view.h"
 #include "store/db/store.h"
 #include "store/db/tree_plan.h"
 

@@ -1,5 +1,5 @@
-#include "mesh/documents.h"
-#include "mesh/paths.h"
+#include "mesh/tree/documents.h"
+#include "mesh/tree/paths.h"
 #include "node/commands/commands.h"
 #include "node/commands/remote.h"
 #include "node/json.h"

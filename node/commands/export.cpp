@@ -1,8 +1,8 @@
 #include <unistd.h>
 
-#include "mesh/documents.h"
-#include "mesh/paths.h"
-#include "mesh/settings.h"
+#include "mesh/host/settings.h"
+#include "mesh/tree/documents.h"
+#include "mesh/tree/paths.h"
 #include "node/client/tree_output.h"
 #include "node/commands/commands.h"
 #include "node/platform/state_folder.h"

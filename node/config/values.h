@@ -2,7 +2,7 @@
 #pragma once
 
 #include "http/address.h"
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 #include "rpki/base/uri.h"
 
 namespace node {

@@ -1,7 +1,7 @@
 #include "node/monitor/agreement.h"
 
 #include "mesh/gossip/rings.h"
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "rpki/base/error.h"
 
 namespace node {

@@ -6,8 +6,8 @@
 
 #include <deque>
 
-#include "mesh/documents.h"
 #include "mesh/gossip/gossip.h"
+#include "mesh/tree/documents.h"
 #include "node/json.h"
 
 namespace node {

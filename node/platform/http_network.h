@@ -3,8 +3,8 @@
 #pragma once
 
 #include "http/client/client.h"
-#include "mesh/network.h"
-#include "mesh/settings.h"
+#include "mesh/host/network.h"
+#include "mesh/host/settings.h"
 
 namespace node {
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "http/client/client.h"
-#include "mesh/origin/origin.h"
+#include "mesh/sources/origin/origin.h"
 
 namespace node {
 

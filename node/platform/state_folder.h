@@ -1,7 +1,7 @@
 // The layout of the folder that --state names.
 #pragma once
 
-#include "mesh/log.h"
+#include "mesh/host/log.h"
 #include "store/db/store.h"
 
 namespace node {

@@ -5,8 +5,8 @@
 #include <memory>
 #include <mutex>
 
-#include "mesh/log.h"
-#include "mesh/runtime.h"
+#include "mesh/host/log.h"
+#include "mesh/host/runtime.h"
 
 namespace spdlog {
 class logger;

@@ -5,7 +5,7 @@
 #include <map>
 
 #include "http/loop.h"
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 #include "node/platform/thread_pool.h"
 
 namespace node {

@@ -10,7 +10,7 @@
 
 #include "http/coding.h"
 #include "http/server/handler.h"
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 #include "node/routes/two_level_cache.h"
 #include "rpki/base/digest.h"
 

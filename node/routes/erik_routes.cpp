@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "node/platform/http_network.h"
 #include "store/db/objects.h"
 

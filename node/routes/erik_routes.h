@@ -2,7 +2,7 @@
 // cache of ready-made responses. One for each serving thread.
 #pragma once
 
-#include "mesh/responder.h"
+#include "mesh/tree/responder.h"
 #include "node/routes/bulk_routes.h"
 #include "node/routes/compressor.h"
 

@@ -1,6 +1,6 @@
 #include "node/routes/router.h"
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "node/monitor/monitor.h"
 
 namespace node {

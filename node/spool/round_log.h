@@ -3,8 +3,8 @@
 
 #include <mutex>
 
-#include "mesh/log.h"
-#include "mesh/runtime.h"
+#include "mesh/host/log.h"
+#include "mesh/host/runtime.h"
 
 namespace node {
 

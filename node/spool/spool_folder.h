@@ -7,8 +7,8 @@
 
 #include <set>
 
-#include "mesh/ledger/capture.h"
-#include "mesh/log.h"
+#include "mesh/host/log.h"
+#include "mesh/tree/capture.h"
 #include "store/db/tree_plan.h"
 #include "store/spool/archive_reader.h"
 

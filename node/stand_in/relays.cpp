@@ -1,6 +1,6 @@
 #include "node/stand_in/relays.h"
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 
 namespace node {
 namespace {

@@ -5,7 +5,7 @@
 // crawling is left behind once another relay has delivered all that it offers.
 #pragma once
 
-#include "mesh/pull/prefetcher.h"
+#include "mesh/sources/erik/prefetcher.h"
 #include "node/platform/platform.h"
 #include "node/stand_in/downloads.h"
 #include "node/stand_in/notes.h"

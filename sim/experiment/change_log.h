@@ -1,7 +1,7 @@
 // When each manifest was published, and when each node came to serve it or a later one of its CA.
 #pragma once
 
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 #include "sim/experiment/checker.h"
 
 namespace sim {

@@ -1,7 +1,7 @@
 // The RPKI of an experiment and how it changes: made up by the test CA, or replayed from archives.
 #pragma once
 
-#include "mesh/settings.h"
+#include "mesh/host/settings.h"
 #include "sim/experiment/scenario.h"
 
 namespace sim {

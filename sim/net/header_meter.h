@@ -3,7 +3,7 @@
 #pragma once
 
 #include "http/message.h"
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 
 struct nghttp2_hd_deflater;
 

@@ -6,7 +6,7 @@
 
 #include <map>
 
-#include "mesh/runtime.h"
+#include "mesh/host/runtime.h"
 #include "sim/net/crew.h"
 #include "sim/random.h"
 

@@ -1,6 +1,6 @@
 #include "sim/net/world.h"
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 
 namespace sim {
 namespace {

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "bench/bench.h"
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "support/others.h"
 
 namespace test {

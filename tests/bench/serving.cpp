@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "bench/load.h"
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "support/others.h"
 
 namespace test {

@@ -5,7 +5,7 @@
 
 #include <sys/resource.h>
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "store/db/sqlite.h"
 #include "support/catch.h"
 #include "support/programs.h"

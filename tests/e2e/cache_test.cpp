@@ -1,7 +1,7 @@
 // The shipped nginx configuration, in front of a mesh.
 #include <csignal>
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "sim/ca/churn.h"
 #include "support/catch.h"
 #include "support/others.h"

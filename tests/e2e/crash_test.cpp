@@ -2,7 +2,7 @@
 #include <csignal>
 #include <thread>
 
-#include "mesh/documents.h"
+#include "mesh/tree/documents.h"
 #include "sim/experiment/checker.h"
 #include "sim/experiment/workload.h"
 #include "store/db/schema.h"

@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "support/catch.h"
 #include "support/programs.h"
 

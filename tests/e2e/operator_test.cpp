@@ -1,7 +1,7 @@
 // What an operator sees of a node, and how one is reloaded.
 #include <csignal>
 
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "node/commands/commands.h"
 #include "rpki/base/text.h"
 #include "sim/ca/faults.h"

@@ -1,6 +1,6 @@
 // What a node answers, as stock clients see it.
 #include "http/coding.h"
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "rpki/erik/bulk.h"
 #include "rpki/erik/ccr.h"
 #include "support/catch.h"

@@ -3,7 +3,7 @@
 
 #include "fuzz/targets.h"
 #include "http/server/worker.h"
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "support/frames.h"
 
 namespace test {

@@ -1,7 +1,7 @@
 // Targets for the parsers that take a whole object at once.
 #include "fuzz/targets.h"
-#include "mesh/documents.h"
 #include "mesh/gate/candidate.h"
+#include "mesh/tree/documents.h"
 #include "node/commands/describe.h"
 #include "rpki/base/envelope.h"
 #include "rpki/erik/ccr.h"

@@ -3,7 +3,7 @@
 
 #include "fuzz/targets.h"
 #include "http/coding.h"
-#include "mesh/origin/rrdp_plan.h"
+#include "mesh/sources/origin/rrdp_plan.h"
 #include "rpki/base/der.h"
 #include "rpki/erik/bulk.h"
 #include "rpki/erik/ccr.h"

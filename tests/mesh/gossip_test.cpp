@@ -1,4 +1,4 @@
-#include "mesh/paths.h"
+#include "mesh/tree/paths.h"
 #include "support/catch.h"
 #include "support/lab.h"
 

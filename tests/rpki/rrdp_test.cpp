@@ -1,6 +1,6 @@
 #include "rpki/rrdp/rrdp.h"
 
-#include "mesh/origin/rrdp_plan.h"
+#include "mesh/sources/origin/rrdp_plan.h"
 #include "rpki/base/error.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "support/catch.h"

@@ -1,7 +1,7 @@
 #include "support/mock_relay.h"
 
-#include "mesh/documents.h"
-#include "mesh/paths.h"
+#include "mesh/tree/documents.h"
+#include "mesh/tree/paths.h"
 #include "rpki/objects/skim.h"
 
 namespace test {

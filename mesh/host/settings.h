@@ -1,0 +1,95 @@
+// What a relay is told to do, and every limit that it sets on its sources.
+#pragma once
+
+#include <set>
+
+#include "mesh/host/runtime.h"
+#include "rpki/base/uri.h"
+#include "rpki/objects/tal.h"
+#include "store/base/file.h"
+
+namespace mesh {
+
+using namespace std::chrono_literals;
+
+struct Limits {
+  std::uint64_t object_bytes = 20'000'000;
+  /// An RRDP file or a bulk response, decompressed.
+  std::uint64_t bulk_bytes = 4'000'000'000;
+  /// All the partitions of one peer. The whole RPKI's come to about 11 MB.
+  std::uint64_t tree_bytes = 100'000'000;
+  std::uint64_t manifest_files = 200'000;
+  /// A trust anchor has depth 0.
+  std::uint64_t ca_depth = 32;
+  /// Under one trust anchor.
+  std::uint64_t repositories = 1000;
+  std::uint64_t repository_objects = 2'000'000;
+  /// RRDP deltas in a row; more, and the snapshot is taken.
+  std::uint64_t deltas = 300;
+  /// Origins being fetched at once.
+  std::uint64_t fetches = 32;
+  /// In flight to one peer.
+  std::uint64_t requests = 64;
+  Duration connect_timeout = 15s;
+  Duration idle_timeout = 30s;
+  Duration total_timeout = 900s;
+};
+
+/// What decides which objects are served.
+struct Policy {
+  std::vector<rpki::Tal> tals;
+  bool trust_sources = false;
+  /// For a client without TALs, which has no chain but must not let a relay forge. A key identifier
+  /// is the hash of its key, so any certificate for it will do to check a manifest's signature.
+  bool learns_keys = false;
+  /// Judge validity at this time instead of the clock's.
+  std::optional<rpki::Time> at;
+  /// Empty for all.
+  std::set<rpki::Fqdn> fqdns;
+
+  bool carries(const rpki::Fqdn& fqdn) const { return fqdns.empty() || fqdns.contains(fqdn); }
+};
+
+struct AnchorFile {
+  std::string name;
+  rpki::Bytes bytes;
+};
+
+struct Settings {
+  Policy policy;
+  Limits limits;
+  std::vector<AnchorFile> anchor_files;
+  std::vector<store::Path> imports;
+  /// Base URLs, without a trailing slash.
+  std::vector<std::string> peers;
+  /// Whether to fetch from the repositories that TALs and certificates name.
+  bool origins = false;
+  bool allow_private_hosts = false;
+  std::vector<std::string> rrdp_urls;
+  /// Directories.
+  std::vector<rpki::RsyncUri> rsync_uris;
+  /// Ways to take fewer requests or bytes than a plain tree walk. Experiments turn them off.
+  bool use_snapshots = true;
+  bool use_segments = true;
+  bool use_dictionaries = true;
+  bool use_compression = true;
+  /// Whether a member tells its neighbours of new heads. Experiments turn it off.
+  bool announces = true;
+  Duration poll_interval = 60s;
+  /// For peers and members; zero for the same as `poll_interval`.
+  Duration peer_poll_interval{};
+  /// Keep each served object until the spool has it.
+  bool spools = false;
+  /// How long a superseded object stays fetchable.
+  Duration grace = 1h;
+
+  Duration peer_interval() const {
+    return peer_poll_interval > 0s ? peer_poll_interval : poll_interval;
+  }
+  /// For a source that failed.
+  Backoff retry() const {
+    return {std::min<Duration>(peer_interval(), 1s), std::min<Duration>(peer_interval() * 8, 2min)};
+  }
+};
+
+}  // namespace mesh

@@ -1,0 +1,239 @@
+#include "mesh/sources/erik/peer.h"
+
+#include <utility>
+
+#include "mesh/tree/paths.h"
+#include "rpki/base/error.h"
+
+namespace mesh {
+namespace {
+
+constexpr std::uint64_t max_document_size = 1U << 20U;
+/// About as many as fit in a list of heads.
+constexpr std::size_t max_fqdns = 16384;
+constexpr std::size_t max_anchors = 64;
+/// How long to believe that a peer has no list of heads, or that its untagged anchors stand.
+constexpr Duration long_memory = 1h;
+
+}  // namespace
+
+Peer::Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks)
+    : context_(context),
+      id_(id),
+      url_(std::move(url)),
+      party_(party),
+      hooks_(std::move(hooks)),
+      health_(context, url_),
+      timer_(context.runtime) {}
+
+Request Peer::request(std::string_view path, std::uint64_t max_size) const {
+  return {.url = url_ + std::string(path),
+          .party = party_,
+          .max_size = max_size,
+          .compress = context_.settings.use_compression};
+}
+
+SourceStatus Peer::status() const {
+  SourceStatus status = health_.status(party_ == Party::member ? "member" : "peer");
+  // It answers, so there is no cause to back off. But its URL is probably wrong.
+  if (is_barren_ && status.state == "ok") {
+    status.state = name_of(Fault::failing);
+    status.last_error =
+        fmt::format("it has no {}, and no index that this node needs", paths::heads);
+  }
+  return status;
+}
+
+void Peer::poll() {
+  again_ = std::exchange(polling_, true);
+  if (again_) return;
+  timer_.stop();
+  poll_failed_ = false;
+  announced_.clear();
+  // With no index to ask for, only a list could bring anything.
+  const bool by_index = context_.runtime.now() < unlisted_until_ && !hooks_.needed().empty();
+  by_index ? ask_indexes() : ask_heads();
+  if (transfers_.empty()) end_poll();
+}
+
+void Peer::on_needs_grown() {
+  if (context_.runtime.now() < unlisted_until_ && !health_.is_blocked()) poll();
+}
+
+void Peer::on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head) {
+  if (heads_.size() >= max_fqdns && !heads_.contains(fqdn)) return;
+  if (polling_ && announced_.size() <= heads_.size()) announced_.insert(fqdn);
+  set_head(fqdn, head);
+}
+
+void Peer::get(Request request, std::function<void(Response&)> then) {
+  const std::uint64_t number = ++last_transfer_;
+  const Instant sent = context_.runtime.now();
+  const std::string url = request.url;
+  transfers_[number] = fetch(context_.network, std::move(request), [=, this](Response response) {
+    transfers_.erase(number);
+    const bool answered = response.status == 200 || response.status == 304;
+    if (!response.is_absent() && (response.failure || !answered)) {
+      fail(response.failure.bad_body ? Fault::lying : Fault::failing, url, response.trouble());
+    } else {
+      try {
+        then(response);
+        if (!poll_failed_)
+          health_.note_success(response.body.size(), context_.runtime.now() - sent);
+      } catch (const rpki::BadInput& fault) {
+        fail(Fault::lying, url, fault.what());
+      }
+    }
+    if (transfers_.empty()) end_poll();
+  });
+}
+
+void Peer::fail(Fault fault, std::string_view url, std::string_view cause) {
+  poll_failed_ = true;
+  health_.note_fault(fault, fmt::format("{}: {}", url.substr(url_.size()), cause));
+}
+
+void Peer::end_poll() {
+  polling_ = false;
+  is_barren_ = context_.runtime.now() < unlisted_until_ && heads_.empty();
+  const Settings& settings = context_.settings;
+  failed_polls_ = poll_failed_ ? failed_polls_ + 1 : 0;
+  const Duration wait =
+      poll_failed_ ? settings.retry().after(failed_polls_) : settings.peer_interval();
+  timer_.start(context_.runtime.jitter(wait), [this] { poll(); });
+  if (again_) timer_.start({}, [this] { poll(); });
+  hooks_.on_polled(*this);
+}
+
+void Peer::ask_heads() {
+  Request heads = request(paths::heads, max_document_size);
+  heads.if_none_match = heads_etag_;
+  get(std::move(heads), [this](const Response& response) { on_heads(response); });
+}
+
+void Peer::on_heads(const Response& response) {
+  // Some static sites answer every unknown path with their front page.
+  const bool is_page = response.status == 200 && rpki::as_text(response.body).find('<') < 8;
+  if (response.is_absent() || is_page) {
+    unlisted_until_ = context_.runtime.now() + long_memory;
+    heads_etag_.clear();
+    if (hooks_.needed().empty()) {
+      context_.log.warning(
+          "{}: has no {}, so it can supply no trust anchor and cannot say which FQDNs "
+          "it has; see --ta-cert and --fqdn ({})",
+          url_, paths::heads, describe_status(response));
+    }
+    ask_indexes();
+    return;
+  }
+  unlisted_until_ = {};
+  if (response.status == 200) {
+    take_heads(read_heads(response.body));
+    heads_etag_ = response.etag;
+    offered_anchors_tag_ = response.anchors_tag;
+  }
+  const bool stale = offered_anchors_tag_.empty() && context_.runtime.now() >= anchors_stale_at_;
+  if (hooks_.on_anchor && (anchors_tag_ != offered_anchors_tag_ || anchors_missing_ > 0 || stale)) {
+    ask_anchors();
+  }
+}
+
+void Peer::take_heads(const HeadList& heads) {
+  std::set<rpki::Fqdn> all;
+  for (const HeadList* list : {&heads, &std::as_const(heads_)}) {
+    for (const auto& [fqdn, head] : *list) all.insert(fqdn);
+  }
+  for (const rpki::Fqdn& fqdn : all) {
+    if (announced_.contains(fqdn)) continue;
+    const auto entry = heads.find(fqdn);
+    set_head(fqdn, entry == heads.end() ? std::nullopt : std::optional(entry->second));
+  }
+}
+
+void Peer::ask_indexes() {
+  const std::set<rpki::Fqdn> needed = hooks_.needed();
+  std::erase_if(index_polls_, [&](const auto& entry) { return !needed.contains(entry.first); });
+  for (const rpki::Fqdn& fqdn : needed) ask_index(fqdn, index_polls_[fqdn].dialect, true);
+}
+
+void Peer::ask_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, bool may_switch) {
+  Request index = request(paths::index(fqdn, dialect), max_document_size);
+  if (may_switch) index.if_none_match = index_polls_[fqdn].etag;
+  get(std::move(index), [=, this](Response& response) {
+    if (!response.is_absent()) {
+      on_index(fqdn, dialect, response);
+    } else if (may_switch) {
+      ask_index(fqdn,
+                dialect == rpki::Dialect::current ? rpki::Dialect::early : rpki::Dialect::current,
+                false);
+    } else {
+      index_polls_[fqdn] = {};
+      set_head(fqdn, std::nullopt);
+    }
+  });
+}
+
+void Peer::on_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, Response& response) {
+  if (response.status != 200) return;
+  rpki::check_scope(rpki::decode_index(response.body).scope, fqdn);
+  index_polls_[fqdn] = {dialect, response.etag};
+  auto index = std::make_shared<const store::Object>(response.body);
+  if (head_of(fqdn) == index->hash()) return;
+  indexes_[fqdn] = index;
+  set_head(fqdn, index->hash());
+}
+
+std::optional<rpki::Digest> Peer::head_of(const rpki::Fqdn& fqdn) const {
+  const auto entry = heads_.find(fqdn);
+  return entry == heads_.end() ? std::nullopt : std::optional(entry->second);
+}
+
+std::shared_ptr<const store::Object> Peer::index_at_hand(const rpki::Fqdn& fqdn) const {
+  const auto entry = indexes_.find(fqdn);
+  return entry == indexes_.end() ? nullptr : entry->second;
+}
+
+void Peer::ask_anchors() {
+  anchors_tag_.reset();
+  anchors_missing_ = 0;
+  get(request(paths::anchors, max_document_size), [this](const Response& response) {
+    const auto anchors =
+        response.status == 200 ? read_anchors(response.body) : std::vector<store::Anchor>();
+    rpki::require(anchors.size() <= max_anchors, "lists more than 64 trust anchors");
+    anchors_tag_ = offered_anchors_tag_;
+    anchors_stale_at_ = context_.runtime.now() + (anchors.empty() ? Duration(0) : long_memory);
+    std::erase_if(anchors_seen_, [&](const rpki::Digest& seen) {
+      return std::ranges::find(anchors, seen, &store::Anchor::hash) == anchors.end();
+    });
+    for (const store::Anchor& anchor : anchors) {
+      if (!anchors_seen_.contains(anchor.hash)) ask_anchor(anchor);
+    }
+  });
+}
+
+void Peer::ask_anchor(const store::Anchor& anchor) {
+  const rpki::Digest& hash = anchor.hash;
+  ++anchors_missing_;
+  get(request(paths::object(hash), max_document_size), [=, this](const Response& response) {
+    if (response.status != 200)
+      rpki::reject("is a trust anchor that it lists, but it {}", response.trouble());
+    store::Object certificate(response.body);
+    rpki::require(certificate.hash() == hash, "the bytes do not match the hash");
+    anchors_seen_.insert(hash);
+    --anchors_missing_;
+    hooks_.on_anchor(*this, certificate, anchor.uris);
+  });
+}
+
+void Peer::set_head(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head) {
+  if (head_of(fqdn) == head) return;
+  if (head) {
+    heads_.insert_or_assign(fqdn, *head);
+  } else {
+    heads_.erase(fqdn);
+    indexes_.erase(fqdn);
+  }
+  hooks_.on_head(*this, fqdn);
+}
+
+}  // namespace mesh

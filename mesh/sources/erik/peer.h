@@ -1,0 +1,105 @@
+// An Erik relay that we pull from, and the polling that learns its heads.
+//
+// One of ours lists all its heads in one conditional GET. Any other is asked for the index of each
+// FQDN that we need, in the current dialect and then in the early one.
+#pragma once
+
+#include "mesh/sources/source.h"
+#include "mesh/tree/documents.h"
+
+namespace mesh {
+
+class Peer {
+ public:
+  struct Hooks {
+    /// Its head for that FQDN is new, or gone.
+    std::function<void(Peer&, const rpki::Fqdn&)> on_head;
+    /// A poll has ended, well or badly.
+    std::function<void(Peer&)> on_polled;
+    /// The FQDNs to ask for, if it cannot list its own.
+    std::function<std::set<rpki::Fqdn>()> needed;
+    /// It lists this certificate as a trust anchor's. Without the hook, none are asked for.
+    std::function<void(const Peer&, const store::Object&, const std::vector<std::string>& uris)>
+        on_anchor;
+  };
+
+  Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks);
+
+  SourceId id() const { return id_; }
+  const std::string& url() const { return url_; }
+  Health& health() { return health_; }
+  const Health& health() const { return health_; }
+  const HeadList& heads() const { return heads_; }
+  std::optional<rpki::Digest> head_of(const rpki::Fqdn& fqdn) const;
+  std::shared_ptr<const store::Object> index_at_hand(const rpki::Fqdn& fqdn) const;
+  bool is_polling() const { return polling_ || again_; }
+  SourceStatus status() const;
+
+  Request request(std::string_view path, std::uint64_t max_size) const;
+
+  void poll();
+  void forget_anchors() {
+    anchors_tag_.reset();
+    anchors_seen_.clear();
+  }
+  /// More FQDNs are needed than at the last poll.
+  void on_needs_grown();
+  /// News by gossip.
+  void on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head);
+
+ private:
+  struct IndexPoll {
+    rpki::Dialect dialect = rpki::Dialect::current;
+    std::string etag;
+  };
+
+  /// Counts the request as part of the poll.
+  void get(Request request, std::function<void(Response&)> then);
+  void fail(Fault fault, std::string_view url, std::string_view cause);
+  void end_poll();
+
+  void ask_heads();
+  void on_heads(const Response& response);
+  void take_heads(const HeadList& heads);
+  void ask_indexes();
+  void ask_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, bool may_switch);
+  void on_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, Response& response);
+  void ask_anchors();
+  void ask_anchor(const store::Anchor& anchor);
+  void set_head(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head);
+
+  const Context& context_;
+  SourceId id_;
+  std::string url_;
+  Party party_;
+  Hooks hooks_;
+  Health health_;
+  HeadList heads_;
+
+  /// Until then it is taken to have no list of heads.
+  Instant unlisted_until_{};
+  std::string heads_etag_;
+  std::map<rpki::Fqdn, IndexPoll> index_polls_;
+  /// Announced since the poll began, and so newer than its answer.
+  std::set<rpki::Fqdn> announced_;
+  /// Indexes that came by name: a static site need not have them by hash.
+  std::map<rpki::Fqdn, std::shared_ptr<const store::Object>> indexes_;
+  /// The tag of the anchors that it has, and of the list that we read.
+  std::string offered_anchors_tag_;
+  std::optional<std::string> anchors_tag_;
+  std::size_t anchors_missing_ = 0;
+  Instant anchors_stale_at_{};
+  std::set<rpki::Digest> anchors_seen_;
+
+  bool polling_ = false;
+  bool again_ = false;
+  unsigned failed_polls_ = 0;
+  bool poll_failed_ = false;
+  /// The last poll found neither a list of heads nor any index.
+  bool is_barren_ = false;
+  std::map<std::uint64_t, std::unique_ptr<Transfer>> transfers_;
+  std::uint64_t last_transfer_ = 0;
+  Timer timer_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,110 @@
+#include "mesh/sources/erik/puller.h"
+
+#include <utility>
+
+namespace mesh {
+
+Puller::Puller(const Context& context, Intake& intake, SourceIds& ids, Hooks hooks)
+    : context_(context),
+      intake_(intake),
+      ids_(ids),
+      hooks_(std::move(hooks)),
+      fetcher_(context, intake, hooks_.on_missing),
+      prefetcher_(context, intake, fetcher_, hooks_.on_rest) {}
+
+Peer& Puller::add_peer(const std::string& url, Party party) {
+  const SourceId id = ids_.next();
+  Peer::Hooks hooks{
+      .on_head = [this](const Peer& peer, const rpki::Fqdn& fqdn) { follow(peer, fqdn); },
+      .on_polled = [this](const Peer&) { hooks_.on_rest(); },
+      .needed =
+          [this] {
+            const Policy& policy = context_.settings.policy;
+            return policy.trust_sources ? policy.fqdns : reached_;
+          }};
+  if (const Policy& policy = context_.settings.policy; !policy.tals.empty() || policy.learns_keys) {
+    hooks.on_anchor = [this](const Peer& peer, const store::Object& certificate,
+                             const std::vector<std::string>& uris) {
+      intake_.post([certificate, uris, url = peer.url()](Ledger& ledger) {
+        ledger.offer_listed_anchor(certificate, uris, url);
+      });
+    };
+  }
+  Peer& peer = peers_.try_emplace(id, context_, id, url, party, std::move(hooks)).first->second;
+  fetcher_.add_peer(peer);
+  peer.poll();
+  return peer;
+}
+
+void Puller::remove_peer(SourceId id) {
+  prefetcher_.remove_peer(id);
+  fetcher_.remove_peer(id);
+  peers_.erase(id);
+  intake_.post([id](Ledger& ledger) { ledger.trees().remove_source(id); });
+}
+
+Peer* Puller::find(SourceId id) {
+  const auto entry = peers_.find(id);
+  return entry == peers_.end() ? nullptr : &entry->second;
+}
+
+bool Puller::needs(const rpki::Fqdn& fqdn) const {
+  const Policy& policy = context_.settings.policy;
+  return policy.trust_sources ? policy.carries(fqdn) : reached_.contains(fqdn);
+}
+
+void Puller::follow(const Peer& peer, const rpki::Fqdn& fqdn) {
+  const auto head = needs(fqdn) ? peer.head_of(fqdn) : std::nullopt;
+  intake_.post([id = peer.id(), fqdn, head, index = peer.index_at_hand(fqdn)](Ledger& ledger) {
+    ledger.trees().set_head(id, fqdn, head, index);
+  });
+}
+
+void Puller::set_reached(std::set<rpki::Fqdn> fqdns) {
+  std::vector<rpki::Fqdn> changed;
+  std::ranges::set_symmetric_difference(reached_, fqdns, std::back_inserter(changed));
+  const bool grew = !std::ranges::includes(reached_, fqdns);
+  reached_ = std::move(fqdns);
+  for (auto& [id, peer] : peers_) {
+    for (const rpki::Fqdn& fqdn : changed) {
+      if (peer.heads().contains(fqdn)) follow(peer, fqdn);
+    }
+    if (grew) peer.on_needs_grown();
+  }
+}
+
+void Puller::on_outcome(Outcome& outcome) {
+  for (const Blame& blame : outcome.blames) {
+    if (Peer* peer = find(blame.source)) peer->health().note_fault(Fault::lying, blame.reason);
+  }
+  if (outcome.reach) set_reached(outcome.reach->fqdns);
+  for (const Lag& lag : outcome.lags) {
+    Peer* peer = find(lag.source);
+    if (peer == nullptr) continue;
+    prefetcher_.consider(lag, *peer, [this, fqdn = lag.fqdn] {
+      return std::ranges::count_if(peers_, [&](const auto& entry) {
+               return entry.second.heads().contains(fqdn);
+             }) > 1;
+    });
+  }
+  fetcher_.apply(std::move(outcome.wants));
+}
+
+void Puller::forget_anchors() {
+  for (auto& [id, peer] : peers_) peer.forget_anchors();
+}
+
+void Puller::poll_now() {
+  for (auto& [id, peer] : peers_) {
+    peer.health().forgive_failures();
+    peer.poll();
+  }
+  fetcher_.retry_all();
+}
+
+bool Puller::is_busy() const {
+  return is_fetching() ||
+         std::ranges::any_of(peers_, [](const auto& entry) { return entry.second.is_polling(); });
+}
+
+}  // namespace mesh

@@ -1,0 +1,55 @@
+// Pulling from Erik relays: keeps the peers, and tells the ledger which of their heads to walk.
+#pragma once
+
+#include "mesh/ledger/intake.h"
+#include "mesh/sources/erik/prefetcher.h"
+
+namespace mesh {
+
+class Puller {
+ public:
+  struct Hooks {
+    /// Something has ended that `is_busy` counts.
+    Task on_rest;
+    std::function<void(SourceId)> on_missing;
+  };
+
+  Puller(const Context& context, Intake& intake, SourceIds& ids, Hooks hooks);
+
+  /// It is polled at once.
+  Peer& add_peer(const std::string& url, Party party);
+  void remove_peer(SourceId id);
+  Peer* find(SourceId id);
+  const std::map<SourceId, Peer>& peers() const { return peers_; }
+
+  void on_outcome(Outcome& outcome);
+  void poll_now();
+  /// The TALs have changed, so the next polls fetch trust anchors that were of no use before.
+  void forget_anchors();
+
+  bool needs(const rpki::Fqdn& fqdn) const;
+  bool is_fetching() const { return fetcher_.is_busy() || prefetcher_.is_busy(); }
+  bool is_fetching_from(SourceId id) const { return fetcher_.is_fetching_from(id); }
+  bool is_busy() const;
+  const Fetcher& fetcher() const { return fetcher_; }
+  const Prefetcher& prefetcher() const { return prefetcher_; }
+  /// Objects that have come, by any way.
+  std::uint64_t objects() const { return fetcher_.fetched() + prefetcher_.objects(); }
+  const std::set<rpki::Fqdn>& reached() const { return reached_; }
+
+ private:
+  void follow(const Peer& peer, const rpki::Fqdn& fqdn);
+  void set_reached(std::set<rpki::Fqdn> fqdns);
+
+  const Context& context_;
+  Intake& intake_;
+  SourceIds& ids_;
+  Hooks hooks_;
+  /// The FQDNs that the chain leads to.
+  std::set<rpki::Fqdn> reached_;
+  std::map<SourceId, Peer> peers_;
+  Fetcher fetcher_;
+  Prefetcher prefetcher_;
+};
+
+}  // namespace mesh

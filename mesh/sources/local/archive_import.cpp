@@ -1,0 +1,127 @@
+#include "mesh/sources/local/archive_import.h"
+
+#include <utility>
+
+#include "store/spool/archive_reader.h"
+
+namespace mesh {
+namespace {
+
+constexpr std::size_t archive_step_bytes = 4U << 20U;
+
+}  // namespace
+
+struct ArchiveImport::Reading {
+  void step() {
+    try {
+      if (!reader) reader.emplace(file, store::ArchiveLimits{.object_bytes = limits.object_bytes});
+      for (std::size_t bytes = 0; bytes < archive_step_bytes;) {
+        const store::ArchiveMember* member = reader->next();
+        ended = member == nullptr;
+        if (ended) return;
+        bytes += member->size + sizeof(store::Object);
+        if (!member->round) take(*member, store::Object(reader->content()));
+      }
+    } catch (const std::runtime_error& fault) {
+      error = fault.what();
+      ended = true;
+    }
+  }
+
+  void take(const store::ArchiveMember& member, store::Object object) {
+    const auto uri = member.static_hash ? std::nullopt : store::NodeFile::parse(member.name).uri;
+    if (uri && uri->str().ends_with(".mft")) offers.emplace(*uri, object.hash());
+    // The nodes' copies of a file stand together, and are mostly the same.
+    if (std::exchange(last_hash, object.hash()) == object.hash()) return;
+    total_bytes += object.bytes().size();
+    if (total_bytes > limits.bulk_bytes || offers.size() > limits.repository_objects) {
+      rpki::reject(
+          "{}: holds more than {} bytes of objects (max-bulk-size) or {} manifests "
+          "(max-repository-objects)",
+          file.string(), limits.bulk_bytes, limits.repository_objects);
+    }
+    const auto holds_key = [&](const rpki::Tal& tal) {
+      return rpki::as_text(object.bytes()).find(rpki::as_text(tal.key.modulus())) !=
+             std::string_view::npos;
+    };
+    if (member.name.ends_with(".cer") && std::ranges::any_of(tals, holds_key))
+      anchors.push_back(object);
+    objects.push_back(std::move(object));
+  }
+
+  store::Path file;
+  Limits limits;
+  std::vector<rpki::Tal> tals;
+  std::optional<store::ArchiveReader> reader;
+  rpki::Digest last_hash;
+  std::uint64_t total_bytes = 0;
+  /// Of the last step.
+  std::vector<store::Object> objects;
+  std::vector<store::Object> anchors;
+  std::set<std::pair<rpki::RsyncUri, rpki::Digest>> offers;
+  bool ended = false;
+  std::string error;
+};
+
+ArchiveImport::ArchiveImport(const Context& context, Intake& intake, SourceId id, store::Path file)
+    : context_(context), intake_(intake), id_(id), file_(std::move(file)) {}
+
+void ArchiveImport::scan(Done done) {
+  done_ = std::move(done);
+  intake_.ask<std::string>(
+      [file = file_](const Ledger& ledger) {
+        std::error_code ignored;
+        return fmt::format(
+            "{} {} {}", std::filesystem::file_size(file, ignored),
+            std::filesystem::last_write_time(file, ignored).time_since_epoch().count(),
+            ledger.epoch());
+      },
+      [this, alive = std::weak_ptr(alive_)](const std::optional<std::string>& stamp) {
+        if (alive.expired()) return;
+        if (std::exchange(stamp_, stamp.value_or("")) == stamp) {
+          std::exchange(done_, {})(error_);
+          return;
+        }
+        auto reading = std::make_shared<Reading>();
+        reading->file = file_;
+        reading->limits = context_.settings.limits;
+        reading->tals = context_.settings.policy.tals;
+        read_on(reading);
+      });
+}
+
+void ArchiveImport::read_on(const std::shared_ptr<Reading>& reading) {
+  context_.runtime.offload(
+      Lane::chores, [reading] { reading->step(); },
+      [this, reading, alive = std::weak_ptr(alive_)] {
+        if (!alive.expired()) on_read(reading);
+      });
+}
+
+void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
+  const auto take = [objects = std::exchange(reading->objects, {}),
+                     anchors = std::exchange(reading->anchors, {}),
+                     name = file_.string()](Ledger& ledger) {
+    for (const store::Object& anchor : anchors) ledger.offer_anchor(anchor, name);
+    for (const store::Object& object : objects) ledger.take(object);
+  };
+  if (!reading->ended) {
+    intake_.post(take, [this, reading, alive = std::weak_ptr(alive_)] {
+      if (!alive.expired()) read_on(reading);
+    });
+    return;
+  }
+  // Even of a damaged archive: the gate admits only what is whole.
+  intake_.post(take);
+  intake_.post([reading, id = id_](Ledger& ledger) {
+    ledger.remove_source(id);
+    for (const auto& [uri, hash] : reading->offers) ledger.offer(id, {uri, hash});
+  });
+  manifests_ = reading->offers.size();
+  error_ = reading->error.empty() && manifests_ == 0
+               ? "holds no NODE/host/module/path manifests: it is no initstate"
+               : reading->error;
+  std::exchange(done_, {})(error_);
+}
+
+}  // namespace mesh

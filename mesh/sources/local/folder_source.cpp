@@ -1,0 +1,93 @@
+#include "mesh/sources/local/folder_source.h"
+
+namespace mesh {
+namespace {
+
+/// Where a TAL's certificate may lie: at one of its URIs, or where rpki-client keeps it.
+std::set<rpki::RsyncUri> anchor_places(const std::vector<rpki::Tal>& tals) {
+  std::set<rpki::RsyncUri> places;
+  for (const rpki::Tal& tal : tals) {
+    for (const std::string& uri : tal.uris) {
+      for (const std::string& text :
+           {"rsync" + uri.substr(uri.find("://")),
+            fmt::format("rsync://ta/{}{}", tal.name, uri.substr(uri.rfind('/')))}) {
+        if (auto place = rpki::RsyncUri::parse(text)) places.insert(std::move(*place));
+      }
+    }
+  }
+  return places;
+}
+
+}  // namespace
+
+struct FolderSource::Scan {
+  void run(const store::Path& root, store::ManifestScanner& scanner,
+           const std::set<rpki::RsyncUri>& anchor_places, std::uint64_t max_size) {
+    try {
+      tree = std::make_shared<store::DirectoryTree>(root);
+    } catch (const store::StoreError& failure) {
+      error = failure.what();
+      return;
+    }
+    changes = scanner.scan(*tree, max_size);
+    manifests = scanner.manifests();
+    for (const rpki::RsyncUri& place : anchor_places) {
+      try {
+        if (auto bytes = tree->read(place, max_size)) {
+          anchors.emplace_back((root / place.tree_path()).string(),
+                               store::Object(std::move(*bytes)));
+        }
+      } catch (const std::runtime_error& failure) {
+        changes.complaints.emplace_back(failure.what());
+      }
+    }
+  }
+
+  std::string error;
+  std::shared_ptr<const store::DirectoryTree> tree;
+  store::ManifestScanner::Changes changes;
+  std::size_t manifests = 0;
+  std::vector<std::pair<std::string, store::Object>> anchors;
+};
+
+FolderSource::FolderSource(const Context& context, Intake& intake, SourceId id, store::Path root)
+    : context_(context), intake_(intake), id_(id), root_(std::move(root)) {}
+
+void FolderSource::scan(std::function<void(const std::string&)> done) {
+  auto scan = std::make_shared<Scan>();
+  context_.runtime.offload(
+      Lane::chores,
+      [scan, root = root_, scanner = scanner_,
+       places = anchor_places(context_.settings.policy.tals),
+       max_size = context_.settings.limits.object_bytes] {
+        scan->run(root, *scanner, places, max_size);
+      },
+      [this, scan, alive = std::weak_ptr(alive_), done = std::move(done)] {
+        if (alive.expired()) return;
+        hand_over(scan);
+        done(scan->error);
+      });
+}
+
+void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
+  if (!scan->tree) {
+    intake_.poke();
+    return;
+  }
+  manifests_ = scan->manifests;
+  for (const std::string& complaint : scan->changes.complaints) {
+    if (!complaints_.contains(complaint)) context_.log.warning("{}", complaint);
+  }
+  complaints_ = {scan->changes.complaints.begin(), scan->changes.complaints.end()};
+  std::erase_if(scan->anchors,
+                [&](const auto& found) { return !anchors_.insert(found.second.hash()).second; });
+
+  intake_.post([scan, id = id_](Ledger& ledger) {
+    ledger.set_folder(id, scan->tree);
+    for (const auto& [path, certificate] : scan->anchors) ledger.offer_anchor(certificate, path);
+    for (const auto& [uri, hash] : scan->changes.removed) ledger.withdraw(id, {uri, hash});
+    for (const auto& [uri, hash] : scan->changes.added) ledger.offer(id, {uri, hash});
+  });
+}
+
+}  // namespace mesh

@@ -1,0 +1,32 @@
+// A folder or an initstate archive that the operator named with --import, scanned at each poll.
+#pragma once
+
+#include <variant>
+
+#include "mesh/sources/local/archive_import.h"
+#include "mesh/sources/local/folder_source.h"
+
+namespace mesh {
+
+class Import {
+ public:
+  Import(const Context& context, Intake& intake, SourceId id, const store::Path& path);
+
+  SourceId id() const { return id_; }
+  void poll();
+  bool is_busy() const { return scanning_; }
+  SourceStatus status() const;
+
+ private:
+  void on_scanned(const std::string& error, Instant started);
+
+  const Context& context_;
+  SourceId id_;
+  Health health_;
+  std::variant<FolderSource, ArchiveImport> reader_;
+  bool scanning_ = false;
+  bool again_ = false;
+  Timer timer_;
+};
+
+}  // namespace mesh

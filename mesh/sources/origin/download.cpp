@@ -1,0 +1,65 @@
+#include "mesh/sources/origin/download.h"
+
+#include <utility>
+
+#include <fmt/core.h>
+
+#include "rpki/base/text.h"
+#include "rpki/base/uri.h"
+
+namespace mesh {
+namespace {
+
+constexpr unsigned most_redirects = 5;
+
+std::string resolve_reference(const std::string& base, const std::string& reference) {
+  if (reference.find("://") < reference.find('/') + 1) return reference;
+  if (reference.starts_with("//")) return base.substr(0, base.find("//")) + reference;
+  if (reference.starts_with('/')) return rpki::origin_of(base) + reference;
+  return base.substr(0, base.rfind('/', base.find('?')) + 1) + reference;
+}
+
+}  // namespace
+
+Download::Download(Network& network, Request request, Receiver receiver)
+    : network_(network), request_(std::move(request)), receiver_(std::move(receiver)) {
+  start();
+}
+
+void Download::set_paused(bool paused) {
+  transfer_->set_paused(paused);
+}
+
+// The callbacks hold copies of the receiver's, since those may destroy this object.
+void Download::start() {
+  transfer_ =
+      network_.start(request_, {.on_head =
+                                    [this, on_head = receiver_.on_head](const ResponseHead& head) {
+                                      if (head.status / 100 == 3) redirect_ = head.location;
+                                      if (redirect_.empty()) on_head(head);
+                                    },
+                                .on_data =
+                                    [this, on_data = receiver_.on_data](rpki::ByteView data) {
+                                      if (redirect_.empty()) on_data(data);
+                                    },
+                                .on_end =
+                                    [this, on_end = receiver_.on_end](const Failure& failure) {
+                                      redirect_.empty() ? on_end(failure) : follow_redirect();
+                                    }});
+}
+
+void Download::follow_redirect() {
+  const std::string next = resolve_reference(request_.url, std::exchange(redirect_, {}));
+  const auto on_end = receiver_.on_end;
+  if (rpki::origin_of(next) != rpki::origin_of(request_.url)) {
+    on_end({fmt::format("redirects to {}, which is on another origin (RFC 9674 section 3.2)",
+                        rpki::printable(next))});
+  } else if (++redirects_ > most_redirects) {
+    on_end({"redirects too many times"});
+  } else {
+    request_.url = next;
+    start();
+  }
+}
+
+}  // namespace mesh

@@ -1,0 +1,62 @@
+// Something at a publication server that is fetched in rounds. The Origins say when.
+#pragma once
+
+#include "mesh/ledger/intake.h"
+#include "mesh/sources/source.h"
+
+namespace mesh {
+
+/// A copy by the system's rsync program.
+struct RsyncJob {
+  /// A directory, or one file.
+  rpki::RsyncUri uri;
+  /// The root of a `host/module/path` tree.
+  store::Path tree;
+  Party party;
+};
+
+class Rsync {
+ public:
+  virtual ~Rsync() = default;
+
+  /// `done` gets the cause if it failed. It is never called from inside `start`.
+  virtual std::unique_ptr<Transfer> start(const RsyncJob& job,
+                                          std::function<void(const std::string&)> done) = 0;
+};
+
+/// What origins work with.
+struct OriginParts {
+  const Context& context;
+  Intake& intake;
+  /// Null where there are no processes, as in a simulation.
+  Rsync* rsync;
+  /// Holds a folder for each rsync origin.
+  store::Path mirrors;
+
+  store::Path mirror_of(std::string_view name) const {
+    return mirrors / rpki::sha256(rpki::as_bytes(name)).hex().substr(0, 16);
+  }
+};
+
+class Origin {
+ public:
+  struct Result {
+    /// Empty if the round succeeded.
+    std::string error;
+    std::uint64_t bytes = 0;
+  };
+  using Done = std::function<void(const Result&)>;
+
+  /// Destroying an origin ends its round, and withdraws what it offers.
+  virtual ~Origin() = default;
+
+  /// One round at a time. `done` must not destroy the origin.
+  virtual void fetch(Done done) = 0;
+  virtual void describe(SourceStatus& status) const = 0;
+  /// Whether it has ever delivered.
+  virtual bool has_data() const = 0;
+  /// A manifest that it offers lists a file that no source has.
+  virtual void on_missing_file() {}
+};
+
+}  // namespace mesh

@@ -1,0 +1,257 @@
+#include "mesh/sources/origin/origins.h"
+
+#include <utility>
+
+#include "mesh/sources/origin/anchor_origin.h"
+#include "mesh/sources/origin/rrdp_origin.h"
+#include "mesh/sources/origin/rsync_origin.h"
+#include "rpki/base/text.h"
+
+namespace mesh {
+namespace {
+
+/// Failed rounds in a row after which a repository that has worked is fetched by rsync as well.
+constexpr unsigned failures_before_rsync = 3;
+/// A trust anchor's certificate seldom changes.
+constexpr int anchor_poll_factor = 10;
+constexpr Duration good_time = 60s;
+
+/// Why a URI from a certificate may not be used, going by its text. The address that a name
+/// resolves to is checked on connecting.
+std::optional<std::string> private_host_fault(std::string_view uri) {
+  const auto host = rpki::host_of(uri);
+  if (!host) return "has no valid host name";
+  const std::string& name = host->str();
+  const std::size_t last_dot = name.rfind('.');
+  const std::string_view after_host = uri.substr(uri.find("://") + 3 + name.size());
+  if (last_dot == std::string::npos || name.ends_with(".localhost") ||
+      rpki::is_digit(name[last_dot + 1])) {
+    return "names an address or a local host";
+  }
+  if (after_host.starts_with(':')) return "names a port";
+  return std::nullopt;
+}
+
+void remove_other_mirrors(const store::Path& mirrors, const std::set<store::Path>& kept) {
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(mirrors, error), end; entry != end;
+       entry.increment(error)) {
+    if (!kept.contains(entry->path())) std::filesystem::remove_all(entry->path(), error);
+  }
+}
+
+/// A TAL with other URIs is another origin, though its key be the same.
+std::string name_of_anchor(const rpki::Tal& tal) {
+  return rpki::sha256(rpki::as_bytes(rpki::format_tal(tal))).hex();
+}
+
+}  // namespace
+
+Origins::Origins(OriginParts parts, SourceIds& ids, Task on_rest)
+    : parts_(std::move(parts)),
+      context_(parts_.context),
+      ids_(ids),
+      on_rest_(std::move(on_rest)),
+      timer_(context_.runtime),
+      update_timer_(context_.runtime),
+      sweep_timer_(context_.runtime) {
+  update();
+  sweep_timer_.start(std::max<Duration>(context_.settings.grace, 10s), [this] { sweep(); });
+}
+
+void Origins::set_repositories(std::set<Repository> repositories) {
+  repositories_ = std::move(repositories);
+  update();
+}
+
+bool Origins::rrdp_has_failed(const std::string& url) const {
+  const auto found = entries_.find({Kind::rrdp, url});
+  if (found == entries_.end()) return false;
+  const Entry& entry = found->second;
+  return !entry.origin || entry.failures >= (entry.origin->has_data() ? failures_before_rsync : 1);
+}
+
+std::map<Origins::Key, Party> Origins::wanted() const {
+  const Settings& settings = context_.settings;
+  std::map<Key, Party> keys;
+  for (const std::string& url : settings.rrdp_urls) keys[{Kind::rrdp, url}] = Party::named;
+  for (const rpki::RsyncUri& uri : settings.rsync_uris)
+    keys[{Kind::rsync, uri.str()}] = Party::named;
+  if (!settings.origins) return keys;
+
+  for (const rpki::Tal& tal : settings.policy.tals)
+    keys[{Kind::anchor, name_of_anchor(tal)}] = Party::named;
+  const Party party = settings.allow_private_hosts ? Party::named : Party::stranger;
+  for (const Repository& repository : repositories_) {
+    if (!repository.notification.empty())
+      keys.try_emplace({Kind::rrdp, repository.notification}, party);
+    if (repository.notification.empty() || rrdp_has_failed(repository.notification)) {
+      keys.try_emplace({Kind::rsync, repository.module.str()}, party);
+    }
+  }
+  return keys;
+}
+
+void Origins::update() {
+  update_timer_.stop();
+  // Twice, since an RRDP URL that is refused at once calls for its rsync fallback.
+  for (int pass = 0; pass < 2; ++pass) {
+    const std::map<Key, Party> keys = wanted();
+    std::erase_if(entries_, [&](const auto& entry) {
+      const auto kept = keys.find(entry.first);
+      if (kept != keys.end() && kept->second == entry.second.party) return false;
+      if (entry.second.started) --running_;
+      if (entry.second.origin) dropped_[entry.first] = entry.second.due;
+      return true;
+    });
+    for (const auto& [key, party] : keys) {
+      if (!entries_.contains(key)) add(key, party);
+    }
+  }
+  dispatch();
+}
+
+void Origins::add(const Key& key, Party party) {
+  const std::vector<rpki::Tal>& tals = context_.settings.policy.tals;
+  const auto tal = std::ranges::find(tals, key.name, name_of_anchor);
+  const auto earlier = dropped_.extract(key);
+  Entry& entry =
+      entries_
+          .emplace(key,
+                   Entry{.id = ids_.next(),
+                         .party = party,
+                         .health = Health(context_,
+                                          key.kind == Kind::anchor ? tal->uris.front() : key.name),
+                         .due = earlier ? earlier.mapped() : context_.runtime.now()})
+          .first->second;
+  recently_used_.insert(key.name);
+  if (const auto fault = party == Party::stranger ? private_host_fault(key.name) : std::nullopt) {
+    entry.health.note_fault(Fault::failing,
+                            *fault + ", which a certificate may not; see --allow-private-hosts");
+  } else if (key.kind == Kind::anchor) {
+    entry.origin = std::make_unique<AnchorOrigin>(parts_, *tal);
+  } else if (key.kind == Kind::rrdp) {
+    entry.origin = std::make_unique<RrdpOrigin>(parts_, entry.id, key.name, party);
+  } else {
+    entry.origin = std::make_unique<RsyncOrigin>(parts_, entry.id, rpki::RsyncUri(key.name), party);
+  }
+}
+
+void Origins::dispatch() {
+  const Instant now = context_.runtime.now();
+  std::vector<std::pair<const Key, Entry>*> due;
+  std::size_t running_unproven = 0;
+  timer_.stop();
+  for (auto& item : entries_) {
+    const Entry& entry = item.second;
+    if (entry.started) {
+      running_unproven += entry.proven ? 0 : 1;
+    } else if (entry.origin && entry.due <= now) {
+      due.push_back(&item);
+    } else if (entry.origin) {
+      timer_.start_within(entry.due - now, [this] { dispatch(); });
+    }
+  }
+  std::ranges::stable_sort(due, {}, [](const auto* item) { return item->second.due; });
+
+  // Some places are kept for origins that have worked, so that dead and slow ones cannot delay
+  // them.
+  const std::size_t places = context_.settings.limits.fetches;
+  for (auto* item : due) {
+    Entry& entry = item->second;
+    if (running_ >= places || (!entry.proven && running_unproven >= places - ((places + 2) / 4)))
+      continue;
+    running_unproven += entry.proven ? 0 : 1;
+    ++running_;
+    entry.started = now;
+    entry.due = now + context_.settings.poll_interval;
+    entry.origin->fetch([this, item](const Origin::Result& result) {
+      on_round_end(item->first, item->second, result);
+    });
+  }
+}
+
+void Origins::on_round_end(const Key& key, Entry& entry, const Origin::Result& result) {
+  Runtime& runtime = context_.runtime;
+  const Duration took =
+      runtime.now() - std::exchange(entry.started, std::nullopt).value_or(runtime.now());
+  --running_;
+  entry.proven = result.error.empty() && took <= good_time;
+  entry.failures = result.error.empty() ? 0 : entry.failures + 1;
+  if (result.error.empty()) {
+    entry.health.note_success(result.bytes, took);
+  } else {
+    entry.health.note_fault(Fault::failing, result.error);
+  }
+  entry.last_took = took;
+
+  // Never sooner than the interval, failed or not (RFC 8182 section 3.4.4).
+  const Duration interval = context_.settings.poll_interval;
+  Duration wait =
+      Backoff{interval, std::clamp<Duration>(30min, interval, interval * 16)}.after(entry.failures);
+  if (key.kind == Kind::anchor && entry.failures == 0) wait *= anchor_poll_factor;
+  const Duration spread(runtime.random_below(static_cast<std::uint64_t>(wait.count() / 10)));
+  entry.due = std::exchange(entry.again, false) ? runtime.now() : runtime.now() + wait + spread;
+  update_timer_.start({}, [this] {
+    update();
+    on_rest_();
+  });
+}
+
+void Origins::poll_now() {
+  for (auto& [key, entry] : entries_) {
+    entry.again = entry.started.has_value();
+    entry.due = context_.runtime.now();
+  }
+  dispatch();
+}
+
+void Origins::on_missing_file(SourceId source) {
+  for (auto& [key, entry] : entries_) {
+    if (entry.id == source && entry.origin) entry.origin->on_missing_file();
+  }
+}
+
+bool Origins::is_busy() const {
+  return running_ > 0 || update_timer_.is_set();
+}
+
+std::vector<SourceStatus> Origins::status() const {
+  std::vector<SourceStatus> all;
+  const Runtime& runtime = context_.runtime;
+  for (const auto& [key, entry] : entries_) {
+    SourceStatus& status =
+        all.emplace_back(entry.health.status(key.kind == Kind::rrdp ? "rrdp" : "rsync"));
+    if (!entry.origin) continue;
+    entry.origin->describe(status);
+    status.details["last_duration_seconds"] = to_seconds(entry.last_took);
+    status.details["next_poll"] = entry.started
+                                      ? "now"
+                                      : rpki::to_rfc3339(std::chrono::ceil<std::chrono::seconds>(
+                                            runtime.wall_time() + (entry.due - runtime.now())));
+  }
+  return all;
+}
+
+/// Deletes the copies of origins that nothing has referred to for a whole period.
+void Origins::sweep() {
+  std::set<std::string> names = std::exchange(recently_used_, {});
+  for (const auto& [key, entry] : entries_) recently_used_.insert(key.name);
+  std::erase_if(dropped_, [&](const auto& entry) { return entry.second < context_.runtime.now(); });
+
+  std::set<store::Path> mirrors;
+  for (const std::string& name : names) mirrors.insert(parts_.mirror_of(name));
+  parts_.intake.post([names = std::move(names)](Ledger& ledger) {
+    for (const std::string& url : store::list_repositories(ledger.database())) {
+      if (!names.contains(url)) ListedCopy::erase(ledger, url);
+    }
+  });
+  if (!parts_.mirrors.empty()) {
+    context_.runtime.offload(
+        Lane::chores, [root = parts_.mirrors, mirrors] { remove_other_mirrors(root, mirrors); },
+        {});
+  }
+  sweep_timer_.start(std::max<Duration>(context_.settings.grace, 10s), [this] { sweep(); });
+}
+
+}  // namespace mesh

@@ -1,0 +1,69 @@
+// Fetching from publication servers: which ones, when, and how many at once.
+#pragma once
+
+#include "mesh/sources/origin/origin.h"
+
+namespace mesh {
+
+class Origins {
+ public:
+  /// `on_rest` is called when a round ends.
+  Origins(OriginParts parts, SourceIds& ids, Task on_rest);
+
+  /// Brings the set of origins into line with the settings and with what valid CAs name.
+  void update();
+  void set_repositories(std::set<Repository> repositories);
+  void poll_now();
+  void on_missing_file(SourceId source);
+
+  bool is_fetching() const { return running_ > 0; }
+  bool is_busy() const;
+  std::vector<SourceStatus> status() const;
+
+ private:
+  enum class Kind : std::uint8_t { anchor, rrdp, rsync };
+  struct Key {
+    Kind kind;
+    std::string name;
+
+    auto operator<=>(const Key&) const = default;
+  };
+  struct Entry {
+    SourceId id;
+    Party party;
+    Health health;
+    /// Null if it may not be contacted.
+    std::unique_ptr<Origin> origin;
+    Instant due;
+    std::optional<Instant> started;
+    bool again = false;
+    unsigned failures = 0;
+    /// Its last round succeeded in good time.
+    bool proven = false;
+    Duration last_took{};
+  };
+
+  std::map<Key, Party> wanted() const;
+  bool rrdp_has_failed(const std::string& url) const;
+  void add(const Key& key, Party party);
+  void dispatch();
+  void on_round_end(const Key& key, Entry& entry, const Origin::Result& result);
+  void sweep();
+
+  OriginParts parts_;
+  const Context& context_;
+  SourceIds& ids_;
+  Task on_rest_;
+  std::set<Repository> repositories_;
+  std::map<Key, Entry> entries_;
+  /// So that an origin that leaves and returns is not polled sooner for it.
+  std::map<Key, Instant> dropped_;
+  std::size_t running_ = 0;
+  /// The names that were in use at some time since the last sweep.
+  std::set<std::string> recently_used_;
+  Timer timer_;
+  Timer update_timer_;
+  Timer sweep_timer_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,73 @@
+// An RRDP repository (RFC 8182). Files are parsed as they arrive and their objects go straight to
+// the store, so memory does not depend on their size.
+#pragma once
+
+#include "mesh/sources/origin/listed_copy.h"
+#include "mesh/sources/origin/origin.h"
+#include "mesh/sources/origin/rrdp_plan.h"
+
+namespace mesh {
+
+class RrdpOrigin final : public Origin {
+ public:
+  RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, Party party);
+  RrdpOrigin(const RrdpOrigin&) = delete;
+  RrdpOrigin& operator=(const RrdpOrigin&) = delete;
+  ~RrdpOrigin() override;
+
+  void fetch(Done done) override;
+  void describe(SourceStatus& status) const override;
+  bool has_data() const override { return held_.has_value(); }
+  void on_missing_file() override;
+
+ private:
+  void ask_notification();
+  void on_notification(const Response& response);
+  void start_update(RrdpPlan plan);
+  void next_file();
+  void on_data(rpki::ByteView data);
+  void on_file_end(const Failure& failure);
+  void hand_over();
+  void commit();
+  void on_update_failed(const std::string& cause);
+  void finish(std::string error);
+
+  /// A callback that does nothing once this object is gone.
+  template <typename Callback>
+  auto while_alive(Callback callback) {
+    return [alive = std::weak_ptr(alive_), callback](auto... arguments) {
+      if (!alive.expired()) callback(std::move(arguments)...);
+    };
+  }
+
+  const Context& context_;
+  Intake& intake_;
+  SourceId id_;
+  std::string url_;
+  Party party_;
+  std::shared_ptr<ListedCopy> copy_;
+  std::optional<store::RepositoryRecord> held_;
+  bool wants_snapshot_ = false;
+  Instant next_repair_{};
+  std::string last_update_;
+  std::string last_snapshot_reason_;
+
+  // The round under way.
+  Done done_;
+  std::uint64_t bytes_ = 0;
+  /// What is left of the size limit, which a run of deltas shares.
+  std::uint64_t allowance_ = 0;
+  Instant deadline_{};
+  store::RepositoryRecord next_;
+  rpki::RrdpFile snapshot_;
+  RrdpPlan plan_{};
+  std::size_t files_done_ = 0;
+  ResponseHead head_;
+  std::unique_ptr<rpki::RrdpReader> reader_;
+  std::vector<ListedCopy::Change> changes_;
+  std::uint64_t skipped_ = 0;
+  std::unique_ptr<Transfer> transfer_;
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+};
+
+}  // namespace mesh

@@ -1,0 +1,83 @@
+// What all kinds of source have in common: a name, a record of how they behave, and a poll.
+#pragma once
+
+#include <variant>
+
+#include "mesh/gate/offer_book.h"
+#include "mesh/host/context.h"
+
+namespace mesh {
+
+enum class Fault : std::uint8_t {
+  /// It could not be reached, or answered with an error.
+  failing,
+  /// Another source delivered first, long after this one was asked.
+  stalling,
+  /// It lacks an object that it offered.
+  withholding,
+  /// It sent wrong bytes, or offered what no honest relay would.
+  lying,
+};
+
+std::string_view name_of(Fault fault);
+
+struct SourceStatus {
+  std::string name;
+  std::string kind;
+  /// "starting", "ok", or the name of a fault.
+  std::string state;
+  std::string last_error;
+  std::optional<rpki::Time> last_error_time;
+  std::optional<rpki::Time> last_success;
+  std::optional<Duration> latency;
+  std::uint64_t requests = 0;
+  std::uint64_t errors = 0;
+  std::uint64_t bytes = 0;
+  /// What only this kind of source has.
+  std::map<std::string, std::variant<std::string, std::uint64_t, double>> details;
+};
+
+class Health {
+ public:
+  Health(const Context& context, std::string name);
+
+  const std::string& name() const { return status_.name; }
+
+  void note_success(std::uint64_t bytes, std::optional<Duration> latency = {});
+  void note_bytes(std::uint64_t bytes) { status_.bytes += bytes; }
+  void note_fault(Fault fault, const std::string& error);
+  /// Ends a wait, for when the operator asks or the source shows itself alive.
+  void forgive_failures();
+  /// Takes over the distrust that the same source earned under an earlier link.
+  void inherit(const Health& earlier);
+
+  /// Nothing is asked of it before this.
+  Instant blocked_until() const { return blocked_until_; }
+  bool is_blocked() const { return blocked_until_ > context_.runtime.now(); }
+  /// It is asked only for what no other source offers.
+  bool is_passed_over() const { return distrusted_until_ > context_.runtime.now(); }
+  Duration latency() const { return status_.latency.value_or(200ms); }
+
+  SourceStatus status(std::string kind) const;
+
+ private:
+  const Context& context_;
+  SourceStatus status_;
+  unsigned failures_ = 0;
+  unsigned faults_in_a_row_ = 0;
+  unsigned offences_ = 0;
+  Fault offence_ = Fault::failing;
+  Instant blocked_until_{};
+  Instant distrusted_until_{};
+};
+
+/// Numbers a relay's sources.
+class SourceIds {
+ public:
+  SourceId next() { return ++last_; }
+
+ private:
+  SourceId last_ = 0;
+};
+
+}  // namespace mesh

@@ -1,0 +1,188 @@
+#include "mesh/tree/publisher.h"
+
+#include <utility>
+
+#include "mesh/gate/admission.h"
+
+namespace mesh {
+namespace {
+
+store::Use use_of(const store::PointRecord& point) {
+  return point.carried ? store::Use::served : store::Use::kept;
+}
+
+std::vector<rpki::Digest> needed_files(const rpki::ManifestContent& content, bool carried) {
+  std::vector<rpki::Digest> hashes;
+  hashes.reserve(content.files.size());
+  for (const rpki::ManifestFile& file : content.files) {
+    if (is_needed(file.name, carried)) hashes.push_back(file.hash);
+  }
+  return hashes;
+}
+
+}  // namespace
+
+Publisher::Publisher(store::Database& database, store::ObjectWriter& objects, const Policy& policy)
+    : database_(database),
+      objects_(objects),
+      policy_(policy),
+      heads_(store::load_heads(database)),
+      anchors_(store::load_anchors(database)) {
+  for (const auto& [fqdn, head] : heads_)
+    partitions_[fqdn] = store::load_partitions(database, fqdn);
+}
+
+void Publisher::doubt_all() {
+  servers_.clear();
+  for (const rpki::Digest& manifest : store::list_points(database_)) touched_[manifest];
+}
+
+void Publisher::serve(const Candidate& manifest) {
+  const rpki::ManifestRef& ref = manifest.ref;
+  if (++servers_[ref.hash] > 1) return;
+  const rpki::Fqdn fqdn = manifest.uri.host();
+  const bool carried = policy_.carries(fqdn);
+  touched_[ref.hash] = std::make_unique<Addition>(Addition{
+      ref, {ref.hash, fqdn, ref.aki.bytes[0], carried}, needed_files(manifest.content, carried)});
+}
+
+void Publisher::withdraw(const rpki::Digest& manifest) {
+  if (--servers_[manifest] > 0) return;
+  servers_.erase(manifest);
+  touched_[manifest] = nullptr;
+}
+
+void Publisher::set_anchors(std::vector<store::Anchor> anchors) {
+  std::ranges::sort(anchors, {}, &store::Anchor::key_id);
+  new_anchors_ = anchors == anchors_ ? std::nullopt : std::optional(std::move(anchors));
+}
+
+std::map<rpki::Fqdn, Finds> Publisher::publish() {
+  Edits edits;
+  for (auto& [manifest, addition] : std::exchange(touched_, {})) {
+    const auto stored = store::load_point(database_, manifest);
+    if (stored && addition && stored->carried == addition->record.carried) continue;
+    if (stored) remove_point(*stored, edits);
+    if (addition) add_point(std::move(*addition), edits);
+  }
+  std::map<rpki::Fqdn, Finds> finds;
+  for (auto& [fqdn, edit] : edits) {
+    if (auto found = edit_tree(fqdn, edit)) finds.emplace(fqdn, std::move(*found));
+  }
+  publish_anchors();
+  return finds;
+}
+
+void Publisher::add_point(Addition point, Edits& edits) {
+  const store::PointRecord& record = point.record;
+  store::save_point(database_, record);
+  point.files.push_back(record.manifest);
+  for (const rpki::Digest& file : point.files) objects_.retain(file, use_of(record));
+  if (!record.carried) return;
+  TreeEdit& edit = edits[record.fqdn];
+  edit.partitions[record.octet].added.push_back(std::move(point.ref));
+  edit.come.insert(edit.come.end(), point.files.begin(), point.files.end());
+}
+
+void Publisher::remove_point(const store::PointRecord& point, Edits& edits) {
+  std::vector<rpki::Digest> files =
+      needed_files(rpki::read_manifest_content(objects_.must_get(point.manifest)), point.carried);
+  files.push_back(point.manifest);
+  store::erase_point(database_, point.manifest);
+  for (const rpki::Digest& file : files) objects_.release(file, use_of(point));
+  if (!point.carried) return;
+  TreeEdit& edit = edits[point.fqdn];
+  edit.partitions[point.octet].removed.insert(point.manifest);
+  edit.gone.insert(edit.gone.end(), files.begin(), files.end());
+}
+
+std::optional<Finds> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit) {
+  std::ranges::sort(edit.gone);
+  std::erase_if(edit.come, [&](const rpki::Digest& hash) {
+    return std::ranges::binary_search(edit.gone, hash);
+  });
+  Finds finds{std::move(edit.come)};
+  finds.objects = finds.hashes.size();
+  store::Partitions& partitions = partitions_[fqdn];
+  for (auto& [octet, partition_edit] : edit.partitions) {
+    edit_partition(fqdn, octet, partition_edit, partitions);
+    if (const auto made = partitions.find(octet); made != partitions.end()) {
+      finds.hashes.push_back(made->second.current.hash);
+      finds.time = std::max(finds.time, made->second.time);
+    }
+  }
+
+  if (const auto old = heads_.extract(fqdn)) {
+    objects_.release(old.mapped().current, store::Use::served);
+    objects_.release(old.mapped().early, store::Use::served);
+  }
+  if (partitions.empty()) {
+    partitions_.erase(fqdn);
+    store::erase_head(database_, fqdn);
+    return std::nullopt;
+  }
+  const store::Head& head = heads_[fqdn] = write_index(fqdn, partitions);
+  store::save_head(database_, fqdn, head);
+  finds.hashes.push_back(finds.index = head.current);
+  return finds;
+}
+
+void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
+                               store::Partitions& partitions) {
+  rpki::ErikPartition partition;
+  if (const auto old = partitions.extract(octet)) {
+    partition = rpki::decode_partition(objects_.must_get(old.mapped().current.hash));
+    objects_.release(old.mapped().current.hash, store::Use::served);
+    objects_.release(old.mapped().early.hash, store::Use::served);
+  }
+  std::vector<rpki::ManifestRef>& manifests = partition.manifests;
+  std::erase_if(manifests,
+                [&](const rpki::ManifestRef& ref) { return edit.removed.contains(ref.hash); });
+  std::ranges::move(edit.added, std::back_inserter(manifests));
+  if (manifests.empty()) {
+    store::erase_partition(database_, fqdn, octet);
+    return;
+  }
+  partition = rpki::partition_of(std::move(manifests));
+
+  store::PartitionRecord record{partition.time, partition.manifests.size(),
+                                put_served(rpki::encode(partition))};
+  partition.dialect = rpki::Dialect::early;
+  record.early = put_served(rpki::encode(partition));
+  record.early.identifier = static_cast<std::uint16_t>(octet + 1);
+  store::save_partition(database_, fqdn, octet, partitions[octet] = record);
+}
+
+store::Head Publisher::write_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions) {
+  store::Head head;
+  rpki::ErikIndex current{rpki::Dialect::current, fqdn.str()};
+  rpki::ErikIndex early{rpki::Dialect::early, fqdn.str()};
+  for (const auto& [octet, partition] : partitions) {
+    head.time = std::max(head.time, partition.time);
+    head.manifests += partition.manifests;
+    current.partitions.push_back(partition.current);
+    early.partitions.push_back(partition.early);
+  }
+  current.time = early.time = head.time;
+  head.current = put_served(rpki::encode(current)).hash;
+  head.early = put_served(rpki::encode(early)).hash;
+  return head;
+}
+
+rpki::PartitionRef Publisher::put_served(rpki::Bytes bytes) {
+  const store::Object object(std::move(bytes));
+  objects_.put(object);
+  objects_.retain(object.hash(), store::Use::served);
+  return {object.hash(), object.bytes().size()};
+}
+
+void Publisher::publish_anchors() {
+  if (!new_anchors_) return;
+  for (const store::Anchor& anchor : anchors_) objects_.release(anchor.hash, store::Use::served);
+  anchors_ = std::move(*new_anchors_);
+  new_anchors_.reset();
+  for (const store::Anchor& anchor : anchors_) objects_.retain(anchor.hash, store::Use::served);
+  store::replace_anchors(database_, anchors_);
+}
+
+}  // namespace mesh

@@ -1,0 +1,90 @@
+#include "mesh/tree/responder.h"
+
+#include "mesh/tree/documents.h"
+#include "mesh/tree/paths.h"
+#include "rpki/base/object_kind.h"
+#include "store/db/objects.h"
+
+namespace mesh {
+namespace {
+
+Answer json_answer(const std::string& text, std::string anchors_tag = {}) {
+  return {.kind = Answer::Kind::mutable_content,
+          .body = rpki::to_bytes(rpki::as_bytes(text)),
+          .version = rpki::sha256(rpki::as_bytes(text + anchors_tag)),
+          .media_type = "application/json",
+          .anchors_tag = std::move(anchors_tag)};
+}
+
+}  // namespace
+
+std::string tag_of(const std::vector<store::Anchor>& anchors) {
+  rpki::Bytes hashes;
+  for (const store::Anchor& anchor : anchors) rpki::append(hashes, anchor.hash.bytes);
+  return rpki::sha256(hashes).base64url().substr(0, 16);
+}
+
+Responder::Responder(const ViewCell& cell, std::shared_ptr<store::Store> store)
+    : cell_(cell), store_(std::move(store)) {
+  refresh();
+}
+
+bool Responder::serves(std::string_view path) {
+  return path.starts_with(paths::objects) || path.starts_with(paths::erik) ||
+         path == paths::heads || path == paths::anchors;
+}
+
+bool Responder::refresh() {
+  const std::uint64_t version = cell_.version();
+  if (version == version_) return false;
+  version_ = version;
+  view_ = cell_.get();
+  return true;
+}
+
+store::Database& Responder::reader() {
+  if (!reader_ || reader_generation_ != view_->store_generation) {
+    reader_ = store_->open_reader();
+    reader_generation_ = view_->store_generation;
+  }
+  return *reader_;
+}
+
+Answer Responder::answer(std::string_view path) {
+  if (!view_->ready) return {.kind = Answer::Kind::not_ready};
+  if (path == paths::heads) return json_answer(write_heads(view_->heads), tag_of(view_->anchors));
+  if (path == paths::anchors) return json_answer(write_anchors(view_->anchors));
+  if (path.starts_with(paths::erik)) return index(path.substr(paths::erik.size()));
+  const auto hash = rpki::Digest::from_base64url(path.substr(paths::objects.size()));
+  return hash ? object(*hash, Answer::Kind::immutable) : Answer();
+}
+
+Answer Responder::index(std::string_view path) {
+  constexpr std::string_view segments_prefix = "segmentindex/";
+  if (path.starts_with(segments_prefix)) return segment_index(path.substr(segments_prefix.size()));
+  constexpr std::string_view current_prefix = "index/";
+  const bool current = path.starts_with(current_prefix);
+  const auto fqdn = rpki::Fqdn::parse(current ? path.substr(current_prefix.size()) : path);
+  const auto head = fqdn ? view_->heads.find(*fqdn) : view_->heads.end();
+  if (head == view_->heads.end()) return {};
+  return object(current ? head->second.current : head->second.early, Answer::Kind::mutable_content);
+}
+
+Answer Responder::segment_index(std::string_view name) const {
+  const auto fqdn = rpki::Fqdn::parse(name);
+  const auto segments = fqdn ? view_->segments.find(*fqdn) : view_->segments.end();
+  if (segments == view_->segments.end()) return {};
+  rpki::Bytes body = rpki::encode(index_of(segments->first, *segments->second));
+  const rpki::Digest version = rpki::sha256(body);
+  return {Answer::Kind::mutable_content, std::move(body), version,
+          rpki::media_type(rpki::ObjectKind::erik_segment_index)};
+}
+
+Answer Responder::object(const rpki::Digest& hash, Answer::Kind kind) {
+  auto bytes = store::read_object(reader(), hash);
+  if (!bytes) return {};
+  const std::string_view media_type = rpki::media_type(rpki::kind_of(*bytes));
+  return {.kind = kind, .body = std::move(*bytes), .version = hash, .media_type = media_type};
+}
+
+}  // namespace mesh

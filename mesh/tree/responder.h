@@ -1,0 +1,52 @@
+// The answers to Erik requests, apart from how HTTP carries them. One for each serving thread.
+#pragma once
+
+#include "mesh/tree/view.h"
+#include "store/db/store.h"
+
+namespace mesh {
+
+struct Answer {
+  enum class Kind : std::uint8_t { not_ready, not_found, immutable, mutable_content };
+
+  Kind kind = Kind::not_found;
+  rpki::Bytes body;
+  /// Names the content, for the ETag. For an object it is the hash.
+  rpki::Digest version;
+  std::string_view media_type;
+  /// With the list of heads: changes when the trust anchors do, so that one poll covers both.
+  std::string anchors_tag;
+};
+
+class Responder {
+ public:
+  Responder(const ViewCell& cell, std::shared_ptr<store::Store> store);
+
+  /// Whether `answer` is the one to ask for this path.
+  static bool serves(std::string_view path);
+
+  /// Takes up the newest view, and returns whether it is a new one.
+  bool refresh();
+  const View& view() const { return *view_; }
+
+  /// These throw StoreError.
+  Answer answer(std::string_view path);
+  store::Database& reader();
+
+ private:
+  Answer object(const rpki::Digest& hash, Answer::Kind kind);
+  Answer index(std::string_view path);
+  Answer segment_index(std::string_view name) const;
+
+  const ViewCell& cell_;
+  std::shared_ptr<store::Store> store_;
+  std::uint64_t version_ = 0;
+  std::shared_ptr<const View> view_;
+  std::shared_ptr<store::Database> reader_;
+  std::uint64_t reader_generation_ = 0;
+};
+
+/// A short name for a list of trust anchors.
+std::string tag_of(const std::vector<store::Anchor>& anchors);
+
+}  // namespace mesh

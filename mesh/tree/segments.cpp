@@ -1,0 +1,52 @@
+#include "mesh/tree/segments.h"
+
+namespace mesh {
+namespace {
+
+using SegmentSpan = std::chrono::duration<std::int64_t, std::ratio<300>>;
+
+}  // namespace
+
+std::size_t HashLog::append(std::span<const rpki::Digest> hashes) {
+  const std::scoped_lock lock(mutex_);
+  hashes_.insert(hashes_.end(), hashes.begin(), hashes.end());
+  return hashes_.size();
+}
+
+std::vector<rpki::Digest> HashLog::first(std::size_t count) const {
+  const std::scoped_lock lock(mutex_);
+  return {hashes_.begin(), hashes_.begin() + static_cast<std::ptrdiff_t>(count)};
+}
+
+std::shared_ptr<const Segments> with_finds(const std::shared_ptr<const Segments>& before,
+                                           const Finds& finds, rpki::Time now) {
+  Segments segments = before ? *before : Segments();
+  const rpki::Time start = std::chrono::floor<SegmentSpan>(now);
+  if (segments.empty() || segments.back().ref.start < start) {
+    segments.push_back({.ref = {start, {}}, .log = std::make_shared<HashLog>()});
+  }
+  if (segments.size() > rpki::max_segments) segments.erase(segments.begin());
+  Segment& last = segments.back();
+  last.ref.index = finds.index;
+  last.time = std::max(last.time, finds.time);
+  last.count = last.log->append(finds.hashes);
+  return std::make_shared<const Segments>(std::move(segments));
+}
+
+std::shared_ptr<const Segments> without_expired(const std::shared_ptr<const Segments>& before,
+                                                rpki::Time now, Duration grace) {
+  const auto is_fresh = [&](const Segment& segment) { return segment.ref.start + grace >= now; };
+  const auto first = std::find_if(before->begin(), before->end() - 1, is_fresh);
+  return first == before->begin() ? before : std::make_shared<const Segments>(first, before->end());
+}
+
+rpki::ErikSegmentIndex index_of(const rpki::Fqdn& fqdn, const Segments& segments) {
+  rpki::ErikSegmentIndex index{fqdn.str(), {}, {}};
+  for (const Segment& segment : segments) {
+    index.time = std::max(index.time, segment.time);
+    index.segments.push_back(segment.ref);
+  }
+  return index;
+}
+
+}  // namespace mesh

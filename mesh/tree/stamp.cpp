@@ -1,0 +1,36 @@
+#include "mesh/tree/stamp.h"
+
+#include <fmt/core.h>
+
+#include "rpki/base/text.h"
+#include "store/db/records.h"
+
+namespace mesh {
+
+std::string fingerprint(const Policy& policy) {
+  std::set<std::string> terms{policy.trust_sources ? "trust" : "validate"};
+  for (const rpki::Tal& tal : policy.tals) terms.insert("tal " + tal.key.id().hex());
+  for (const rpki::Fqdn& fqdn : policy.fqdns) terms.insert("fqdn " + fqdn.str());
+  std::string text;
+  for (const std::string& term : terms) text.append(term).append("\n");
+  return rpki::sha256(rpki::as_bytes(text)).base64url();
+}
+
+Stamp load_stamp(store::Database& database) {
+  const std::string note = store::load_note(database, "stamp").value_or("");
+  const auto fields = rpki::split(note, ' ');
+  if (fields.size() != 4) return {};
+  const auto time = [](std::string_view text) {
+    return rpki::from_unix(rpki::parse_number<std::int64_t>(text).value_or(0));
+  };
+  return {std::string(fields[0]), {time(fields[1]), time(fields[2])}, fields[3] == "complete"};
+}
+
+void save_stamp(store::Database& database, const Stamp& stamp) {
+  store::save_note(
+      database, "stamp",
+      fmt::format("{} {} {} {}", stamp.policy, rpki::to_unix(stamp.validity.from),
+                  rpki::to_unix(stamp.validity.until), stamp.complete ? "complete" : "partial"));
+}
+
+}  // namespace mesh

@@ -1,0 +1,60 @@
+// What a relay serves at one moment. Views are immutable, and are swapped only after the commit
+// that they describe, so whatever a served head refers to is there.
+#pragma once
+
+#include <atomic>
+#include <mutex>
+
+#include "mesh/tree/segments.h"
+#include "store/db/records.h"
+
+namespace mesh {
+
+struct Published {
+  store::Heads heads;
+  std::vector<store::Anchor> anchors;
+  /// For each head.
+  SegmentsByFqdn segments;
+  /// Whether a first pass has ended.
+  bool complete = false;
+  /// Since the start: how many RPKI objects have come to be served, and when a head last moved.
+  std::uint64_t new_objects = 0;
+  std::optional<rpki::Time> last_change;
+  /// Rises when objects stop being fetchable, so that caches know to look again.
+  std::uint64_t collections = 0;
+  /// Rises when the store's file is replaced, so that readers know to open it again.
+  std::uint64_t store_generation = 0;
+
+  std::optional<rpki::Digest> head_of(const rpki::Fqdn& fqdn) const {
+    const auto entry = heads.find(fqdn);
+    return entry == heads.end() ? std::nullopt : std::optional(entry->second.current);
+  }
+};
+
+struct View : Published {
+  bool ready = false;
+};
+
+/// Hands views from the loop to the serving threads.
+class ViewCell {
+ public:
+  void set(View view) {
+    auto shared = std::make_shared<const View>(std::move(view));
+    const std::scoped_lock lock(mutex_);
+    view_.swap(shared);
+    ++version_;
+  }
+  std::shared_ptr<const View> get() const {
+    const std::scoped_lock lock(mutex_);
+    return view_;
+  }
+  /// Cheap enough to ask for each request.
+  std::uint64_t version() const { return version_; }
+
+ private:
+  mutable std::mutex mutex_;
+  std::shared_ptr<const View> view_ = std::make_shared<View>();
+  std::atomic<std::uint64_t> version_ = 1;
+};
+
+}  // namespace mesh
