@@ -5,7 +5,7 @@
 #pragma once
 
 #include "mesh/gate/ca.h"
-#include "mesh/gate/shelf.h"
+#include "mesh/gate/local_objects.h"
 #include "mesh/gate/succession.h"
 #include "mesh/host/alerts.h"
 

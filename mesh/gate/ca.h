@@ -3,7 +3,7 @@
 
 #include <set>
 
-#include "mesh/gate/candidate.h"
+#include "mesh/gate/manifest_checks.h"
 #include "mesh/gate/want_list.h"
 #include "store/db/records.h"
 

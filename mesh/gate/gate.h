@@ -5,7 +5,7 @@
 
 #include "mesh/gate/admission.h"
 #include "mesh/gate/anchors.h"
-#include "mesh/gate/trusted_cas.h"
+#include "mesh/gate/trusted_sources.h"
 
 namespace mesh {
 

@@ -1,7 +1,7 @@
 // Finding the held manifest that a CA's next one must follow.
 #pragma once
 
-#include "mesh/gate/chain.h"
+#include "mesh/gate/ca_tree.h"
 
 namespace mesh {
 

@@ -4,7 +4,7 @@
 
 #include "mesh/gossip/rings.h"
 #include "mesh/gossip/timing.h"
-#include "mesh/tree/stamp.h"
+#include "mesh/tree/stored_tree.h"
 
 namespace mesh {
 namespace {

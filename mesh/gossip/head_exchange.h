@@ -2,7 +2,7 @@
 // travels by gossip; an announcement only sets off an ordinary Erik pull.
 #pragma once
 
-#include "mesh/gossip/switchboard.h"
+#include "mesh/gossip/link_manager.h"
 #include "mesh/relay.h"
 
 namespace mesh {

@@ -2,7 +2,7 @@
 // such as a headless service's changes with the mesh, and two meshes may have formed apart.
 #pragma once
 
-#include "mesh/gossip/switchboard.h"
+#include "mesh/gossip/link_manager.h"
 
 namespace mesh {
 

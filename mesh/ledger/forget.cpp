@@ -1,7 +1,7 @@
 #include "mesh/ledger/forget.h"
 
 #include "mesh/tree/publisher.h"
-#include "mesh/tree/stamp.h"
+#include "mesh/tree/stored_tree.h"
 
 namespace mesh {
 

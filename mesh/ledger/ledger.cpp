@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "mesh/ledger/forget.h"
-#include "mesh/tree/stamp.h"
+#include "mesh/tree/stored_tree.h"
 #include "store/db/listing.h"
 #include "store/db/unspooled.h"
 

@@ -6,10 +6,10 @@
 #pragma once
 
 #include "mesh/gate/gate.h"
-#include "mesh/gate/survey.h"
+#include "mesh/gate/report.h"
 #include "mesh/ledger/peer_trees.h"
-#include "mesh/tree/capture.h"
 #include "mesh/tree/publisher.h"
+#include "mesh/tree/served_state.h"
 #include "mesh/tree/view.h"
 #include "store/db/store.h"
 #include "store/db/tree_plan.h"

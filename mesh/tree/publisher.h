@@ -2,7 +2,7 @@
 // costs one partition and one index.
 #pragma once
 
-#include "mesh/gate/candidate.h"
+#include "mesh/gate/manifest_checks.h"
 #include "mesh/tree/segments.h"
 #include "store/db/objects.h"
 #include "store/db/records.h"

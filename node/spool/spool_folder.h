@@ -8,7 +8,7 @@
 #include <set>
 
 #include "mesh/host/log.h"
-#include "mesh/tree/capture.h"
+#include "mesh/tree/served_state.h"
 #include "store/db/tree_plan.h"
 #include "store/spool/archive_reader.h"
 

@@ -7,7 +7,7 @@
 #include <map>
 
 #include "mesh/host/runtime.h"
-#include "sim/net/crew.h"
+#include "sim/net/worker_pool.h"
 #include "sim/random.h"
 
 namespace sim {

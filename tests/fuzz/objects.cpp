@@ -1,6 +1,6 @@
 // Targets for the parsers that take a whole object at once.
 #include "fuzz/targets.h"
-#include "mesh/gate/candidate.h"
+#include "mesh/gate/manifest_checks.h"
 #include "mesh/tree/documents.h"
 #include "node/commands/describe.h"
 #include "rpki/base/envelope.h"

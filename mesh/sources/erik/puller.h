@@ -1,7 +1,7 @@
 // Pulling from Erik relays: keeps the peers, and tells the ledger which of their heads to walk.
 #pragma once
 
-#include "mesh/ledger/intake.h"
+#include "mesh/ledger/ledger_queue.h"
 #include "mesh/sources/erik/prefetcher.h"
 
 namespace mesh {

@@ -2,7 +2,7 @@
 // only if the file changes. Every node's copy of a manifest is offered, and the gate picks.
 #pragma once
 
-#include "mesh/ledger/intake.h"
+#include "mesh/ledger/ledger_queue.h"
 #include "mesh/sources/source.h"
 
 namespace mesh {

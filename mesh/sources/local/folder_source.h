@@ -1,7 +1,7 @@
 // A `host/module/path` tree on this machine as a source of offers and bytes.
 #pragma once
 
-#include "mesh/ledger/intake.h"
+#include "mesh/ledger/ledger_queue.h"
 #include "mesh/sources/source.h"
 
 namespace mesh {

@@ -1,7 +1,7 @@
 // Something at a publication server that is fetched in rounds. The Origins say when.
 #pragma once
 
-#include "mesh/ledger/intake.h"
+#include "mesh/ledger/ledger_queue.h"
 #include "mesh/sources/source.h"
 
 namespace mesh {

@@ -2,8 +2,8 @@
 // the store, so memory does not depend on their size.
 #pragma once
 
-#include "mesh/sources/origin/listed_copy.h"
 #include "mesh/sources/origin/origin.h"
+#include "mesh/sources/origin/repository_copy.h"
 #include "mesh/sources/origin/rrdp_plan.h"
 
 namespace mesh {

@@ -1,4 +1,4 @@
-#include "mesh/tree/capture.h"
+#include "mesh/tree/served_state.h"
 
 #include "store/db/served_tree.h"
 

@@ -1,4 +1,4 @@
-#include "mesh/ledger/intake.h"
+#include "mesh/ledger/ledger_queue.h"
 
 #include <utility>
 

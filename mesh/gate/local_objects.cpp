@@ -1,4 +1,4 @@
-#include "mesh/gate/shelf.h"
+#include "mesh/gate/local_objects.h"
 
 #include <fmt/core.h>
 

@@ -1,7 +1,7 @@
 // What a node served at one commit, from which a CCR can be made off the ledger's thread.
 #pragma once
 
-#include "mesh/gate/chain.h"
+#include "mesh/gate/ca_tree.h"
 #include "rpki/erik/ccr.h"
 
 namespace mesh {

@@ -1,7 +1,7 @@
 // What the gate has made of everything, for people to read.
 #pragma once
 
-#include "mesh/gate/chain.h"
+#include "mesh/gate/ca_tree.h"
 
 namespace mesh {
 

@@ -1,4 +1,4 @@
-#include "mesh/gate/candidate.h"
+#include "mesh/gate/manifest_checks.h"
 
 #include "rpki/base/text.h"
 

@@ -1,4 +1,4 @@
-#include "sim/net/crew.h"
+#include "sim/net/worker_pool.h"
 
 #include <utility>
 

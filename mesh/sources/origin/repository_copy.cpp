@@ -1,4 +1,4 @@
-#include "mesh/sources/origin/listed_copy.h"
+#include "mesh/sources/origin/repository_copy.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "mesh/gate/chain.h"
+#include "mesh/gate/ca_tree.h"
 
 #include <utility>
 

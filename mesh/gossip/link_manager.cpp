@@ -1,4 +1,4 @@
-#include "mesh/gossip/switchboard.h"
+#include "mesh/gossip/link_manager.h"
 
 #include <utility>
 

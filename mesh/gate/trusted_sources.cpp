@@ -1,4 +1,4 @@
-#include "mesh/gate/trusted_cas.h"
+#include "mesh/gate/trusted_sources.h"
 
 #include "mesh/gate/held.h"
 

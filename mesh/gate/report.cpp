@@ -1,4 +1,4 @@
-#include "mesh/gate/survey.h"
+#include "mesh/gate/report.h"
 
 namespace mesh {
 

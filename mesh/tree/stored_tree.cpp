@@ -1,4 +1,4 @@
-#include "mesh/tree/stamp.h"
+#include "mesh/tree/stored_tree.h"
 
 #include <fmt/core.h>
 

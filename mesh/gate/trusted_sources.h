@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "mesh/gate/admission.h"
-#include "mesh/gate/chain.h"
+#include "mesh/gate/ca_tree.h"
 
 namespace mesh {
 
