@@ -18,14 +18,15 @@ Relay::Relay(const Environment& environment, Settings settings)
       context_{environment.runtime, environment.network, environment.log, alerts_, settings_},
       store_(environment.store),
       ledger_(store_, settings_, environment.runtime, alerts_, environment.log),
-      intake_(environment.runtime, ledger_,
-              {.is_fetching = [this] { return puller_.is_fetching() || origins_.is_fetching(); },
-               .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
-      puller_(context_, intake_, ids_,
+      ledger_queue_(
+          environment.runtime, ledger_,
+          {.is_fetching = [this] { return puller_.is_fetching() || origins_.is_fetching(); },
+           .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
+      puller_(context_, ledger_queue_, ids_,
               {.on_rest = [this] { check_rest(); },
                .on_missing = [this](SourceId source) { origins_.on_missing_file(source); }}),
-      origins_({context_, intake_, environment.rsync, environment.mirrors}, ids_,
-               [this] { intake_.poke(); }),
+      origins_({context_, ledger_queue_, environment.rsync, environment.mirrors}, ids_,
+               [this] { ledger_queue_.poke(); }),
       stall_(environment.runtime) {
   if (auto stored = ledger_.stored_tree()) show(std::move(*stored));
   follow_settings();
@@ -33,11 +34,12 @@ Relay::Relay(const Environment& environment, Settings settings)
 
 void Relay::follow_settings() {
   for (const AnchorFile& file : settings_.anchor_files) {
-    intake_.post(
+    ledger_queue_.post(
         [file](Ledger& ledger) { ledger.offer_anchor(store::Object(file.bytes), file.name); });
   }
   for (const store::Path& path : settings_.imports) {
-    if (!imports_.contains(path)) imports_.try_emplace(path, context_, intake_, ids_.next(), path);
+    if (!imports_.contains(path))
+      imports_.try_emplace(path, context_, ledger_queue_, ids_.next(), path);
   }
   for (const std::string& url : settings_.peers) {
     if (!named_peers_.contains(url)) named_peers_[url] = puller_.add_peer(url, Party::named).id();
@@ -50,7 +52,7 @@ void Relay::reconfigure(const Settings& next) {
                             !settings_.policy.trust_sources && !next.policy.trust_sources;
   if (has_new_tals) {
     settings_.policy.tals = next.policy.tals;
-    intake_.post([tals = next.policy.tals](Ledger& ledger) { ledger.set_tals(tals); });
+    ledger_queue_.post([tals = next.policy.tals](Ledger& ledger) { ledger.set_tals(tals); });
     alerts_.clear_all(AlertKind::trust_anchor_missing);
     puller_.forget_anchors();
   }
@@ -67,7 +69,7 @@ void Relay::reconfigure(const Settings& next) {
   // An import offers each trust anchor once, so under new TALs it starts afresh.
   std::erase_if(imports_, [&](const auto& entry) {
     if (!has_new_tals && std::ranges::count(next.imports, entry.first) > 0) return false;
-    intake_.post([id = entry.second.id()](Ledger& ledger) { ledger.remove_source(id); });
+    ledger_queue_.post([id = entry.second.id()](Ledger& ledger) { ledger.remove_source(id); });
     return true;
   });
   std::erase_if(named_peers_, [&](const auto& entry) {
@@ -90,26 +92,28 @@ void Relay::poll_now() {
 void Relay::forget(std::string target, std::function<void(std::size_t, const std::string&)> done) {
   auto result =
       std::make_shared<std::pair<std::size_t, std::string>>(0, "the store cannot be written");
-  intake_.post([result, target = std::move(target)](Ledger& ledger) {
+  ledger_queue_.post([result, target = std::move(target)](Ledger& ledger) {
     try {
       *result = {ledger.forget(target), ""};
     } catch (const rpki::BadInput& fault) {
       result->second = fault.what();
     }
   });
-  intake_.when_settled([result, done = std::move(done)] { done(result->first, result->second); });
+  ledger_queue_.when_settled(
+      [result, done = std::move(done)] { done(result->first, result->second); });
 }
 
-void Relay::capture(Ledger::OnCaptured done) {
-  intake_.post([&runtime = context_.runtime, done = std::move(done)](Ledger& ledger) {
-    ledger.capture([&runtime, done](std::optional<Capture> capture) {
+void Relay::get_served_state(Ledger::OnServedState done) {
+  ledger_queue_.post([&runtime = context_.runtime, done = std::move(done)](Ledger& ledger) {
+    ledger.capture([&runtime, done](std::optional<ServedState> capture) {
       runtime.post([done, capture = std::move(capture)] { done(capture); });
     });
   });
 }
 
 void Relay::report_damage(const store::StoreError& error, std::uint64_t generation) {
-  intake_.post([error, generation](Ledger& ledger) { ledger.report_damage(error, generation); });
+  ledger_queue_.post(
+      [error, generation](Ledger& ledger) { ledger.report_damage(error, generation); });
 }
 
 void Relay::on_view(std::function<void(const View&)> listener) {
@@ -124,7 +128,7 @@ void Relay::on_outcome(Outcome outcome) {
   if (!first_pass_over_ &&
       (outcome.admitted_some || std::exchange(fetched_at_last_look_, fetched) != fetched)) {
     stall_.start(first_pass_patience,
-                 [this] { intake_.when_settled([this] { end_first_pass(); }); });
+                 [this] { ledger_queue_.when_settled([this] { end_first_pass(); }); });
   }
   check_rest();
 }
@@ -140,7 +144,7 @@ void Relay::show(Published published) {
 }
 
 bool Relay::is_at_rest() const {
-  return intake_.is_settled() && !puller_.is_busy() && !origins_.is_busy() &&
+  return ledger_queue_.is_settled() && !puller_.is_busy() && !origins_.is_busy() &&
          std::ranges::none_of(imports_, [](const auto& entry) { return entry.second.is_busy(); });
 }
 
@@ -156,7 +160,7 @@ void Relay::end_first_pass() {
   if (first_pass_over_ || view_.get()->heads.empty()) return;
   first_pass_over_ = true;
   stall_.stop();
-  intake_.post([](Ledger& ledger) { ledger.mark_complete(); });
+  ledger_queue_.post([](Ledger& ledger) { ledger.mark_complete(); });
 }
 
 void Relay::check_anchors() {
@@ -180,9 +184,9 @@ void Relay::check_anchors() {
 
 /// A slip in --fqdn would otherwise show only as a node that is never ready.
 void Relay::check_fqdns() {
-  if (puller_.reached().empty() || std::exchange(has_checked_fqdns_, true)) return;
+  if (puller_.chain_fqdns().empty() || std::exchange(has_checked_fqdns_, true)) return;
   for (const rpki::Fqdn& fqdn : settings_.policy.fqdns) {
-    if (!puller_.reached().contains(fqdn))
+    if (!puller_.chain_fqdns().contains(fqdn))
       context_.log.warning("--fqdn {}: no valid certificate names that host so far", fqdn.str());
   }
 }

@@ -41,7 +41,7 @@ class Relay {
   /// `done` gets the number of manifests that `target` named, or the fault, once that is committed.
   void forget(std::string target, std::function<void(std::size_t, const std::string& fault)> done);
   /// `done` gets what is served at the next commit; nothing if the store is failing.
-  void capture(Ledger::OnCaptured done);
+  void get_served_state(Ledger::OnServedState done);
   /// A reader found that generation of the store damaged.
   void report_damage(const store::StoreError& error, std::uint64_t generation);
 
@@ -53,9 +53,9 @@ class Relay {
   void on_rest(Task listener) { rest_listener_ = std::move(listener); }
 
   const Context& context() const { return context_; }
-  /// For a source that lives outside the relay and posts to the intake itself.
+  /// For a source that lives outside the relay and posts to the ledger itself.
   SourceId new_source_id() { return ids_.next(); }
-  Intake& intake() { return intake_; }
+  LedgerQueue& ledger_queue() { return ledger_queue_; }
   Puller& puller() { return puller_; }
   std::vector<SourceStatus> sources() const;
 
@@ -74,7 +74,7 @@ class Relay {
   std::shared_ptr<store::Store> store_;
   ViewCell view_;
   Ledger ledger_;
-  Intake intake_;
+  LedgerQueue ledger_queue_;
   SourceIds ids_;
   Puller puller_;
   Origins origins_;

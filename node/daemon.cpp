@@ -70,9 +70,9 @@ void choose_advertised_url(const http::Url& listening, mesh::GossipSettings& set
 std::optional<mesh::GossipSettings> gossip_settings(const Config& config, const StateFolder& state,
                                                     const http::Url& listening) {
   const mesh::IdentitySeed identity = load_or_make_identity(state.identity_file());
-  if (config.admittance.keys.empty()) return std::nullopt;
+  if (config.membership.keys.empty()) return std::nullopt;
   mesh::GossipSettings settings{
-      .identity = identity, .name = config.name, .admittance = config.admittance};
+      .identity = identity, .name = config.name, .membership = config.membership};
   if (config.advertise.empty()) {
     choose_advertised_url(listening, settings);
   } else if (config.advertise != "none") {
@@ -172,8 +172,8 @@ void Daemon::reload() {
   log_.configure(next.log);
   if (next.tls) server_.set_tls(*next.tls);
   node_.relay().reconfigure(next.relay);
-  const bool is_member = !next.admittance.keys.empty();
-  if (is_member && node_.gossip() != nullptr) node_.gossip()->set_admittance(next.admittance);
+  const bool is_member = !next.membership.keys.empty();
+  if (is_member && node_.gossip() != nullptr) node_.gossip()->set_membership(next.membership);
 
   const Options running = serve_options(config_);
   const Options wanted = serve_options(next);

@@ -8,7 +8,7 @@ namespace {
 /// With more than this to fetch, old versions are not kept in memory as dictionaries.
 constexpr std::size_t max_wants_with_bases = 2000;
 
-void stop_waiting(WaiterId waiter, Attempt& attempt, WantList& wants) {
+void stop_waiting(WaiterId waiter, OfferState& attempt, WantList& wants) {
   for (const auto& [hash, miss] : std::exchange(attempt.awaited, {})) wants.drop(waiter, hash);
   attempt.stuck = false;
 }
@@ -98,20 +98,20 @@ std::vector<Admission::Prospect> Admission::gather() {
 }
 
 void Admission::verify(Prospect& prospect) {
-  Attempt& attempt = *prospect.attempt;
+  OfferState& attempt = *prospect.attempt;
   // One that has waited longer than the grace period has been collected, and must come again.
-  if (attempt.manifest && !parts_.shelf.objects().has(prospect.hash)) attempt.manifest.reset();
+  if (attempt.manifest && !parts_.local.objects().has(prospect.hash)) attempt.manifest.reset();
   if (attempt.manifest || attempt.refused) return;
-  const auto bytes = parts_.shelf.read(prospect.hash, prospect.uri, prospect.sources);
+  const auto bytes = parts_.local.read(prospect.hash, prospect.uri, prospect.sources);
   if (!bytes) {
     await(prospect, {{want_for(prospect, prospect.hash, Want::Kind::manifest, prospect.uri),
-                      parts_.shelf.last_miss()}});
+                      parts_.local.last_miss()}});
     return;
   }
   stop_waiting(ca_.id, attempt, parts_.wants);
   try {
-    attempt.manifest =
-        std::make_unique<Candidate>(check_manifest(*bytes, prospect.uri, issuer_(), parts_.limits));
+    attempt.manifest = std::make_unique<CheckedManifest>(
+        check_manifest(*bytes, prospect.uri, issuer_(), parts_.limits));
   } catch (const Forgery& fault) {
     attempt.forged = true;
     refuse(prospect, fault.what());
@@ -122,7 +122,7 @@ void Admission::verify(Prospect& prospect) {
 
 /// Also strikes false offers from the prospect.
 void Admission::blame_liars(Prospect& prospect) {
-  Attempt& attempt = *prospect.attempt;
+  OfferState& attempt = *prospect.attempt;
   std::erase_if(prospect.offers, [&](const OfferBook::Entry* offer) {
     const bool misdescribed =
         offer->claim && attempt.manifest && !agrees(*offer->claim, *attempt.manifest);
@@ -139,8 +139,8 @@ void Admission::blame_liars(Prospect& prospect) {
 }
 
 std::optional<Admitted> Admission::pursue(Prospect& prospect) {
-  Attempt& attempt = *prospect.attempt;
-  const Candidate& manifest = *attempt.manifest;
+  OfferState& attempt = *prospect.attempt;
+  const CheckedManifest& manifest = *attempt.manifest;
   const Succession verdict = succession(manifest.ref, prospect.uri);
   if (verdict == Succession::lags || (prospect.offers.empty() && verdict != Succession::same)) {
     stop_waiting(ca_.id, attempt, parts_.wants);
@@ -154,7 +154,7 @@ std::optional<Admitted> Admission::pursue(Prospect& prospect) {
     return std::nullopt;
   }
   rpki::Crl crl =
-      check_crl(parts_.shelf.objects().must_get(manifest.crl.hash), manifest, issuer_());
+      check_crl(parts_.local.objects().must_get(manifest.crl.hash), manifest, issuer_());
   if (!is_current(prospect, fmt::format("its CRL {} ", manifest.crl.name), crl.validity))
     return std::nullopt;
 
@@ -185,17 +185,17 @@ bool Admission::is_current(Prospect& prospect, std::string_view part,
 }
 
 bool Admission::has_files(Prospect& prospect, bool crl_only) {
-  const Candidate& manifest = *prospect.attempt->manifest;
+  const CheckedManifest& manifest = *prospect.attempt->manifest;
   const bool carried = parts_.policy.carries(prospect.uri.host());
   std::vector<std::pair<Want, std::string>> missing;
   for (const rpki::ManifestFile& file : manifest.content.files) {
     const bool is_crl = file.name == manifest.crl.name;
     if (!is_crl && (crl_only || !is_needed(file.name, carried))) continue;
     const rpki::RsyncUri uri = prospect.uri.sibling(file.name);
-    if (parts_.shelf.obtain(file.hash, uri, prospect.sources)) continue;
+    if (parts_.local.obtain(file.hash, uri, prospect.sources)) continue;
     missing.emplace_back(
         want_for(prospect, file.hash, is_crl ? Want::Kind::crl : Want::Kind::file, uri),
-        parts_.shelf.last_miss());
+        parts_.local.last_miss());
   }
   const bool whole = missing.empty();
   await(prospect, std::move(missing));
@@ -203,7 +203,7 @@ bool Admission::has_files(Prospect& prospect, bool crl_only) {
 }
 
 void Admission::await(Prospect& prospect, std::vector<std::pair<Want, std::string>> missing) {
-  Attempt& attempt = *prospect.attempt;
+  OfferState& attempt = *prospect.attempt;
   const auto before = std::exchange(attempt.awaited, {});
   for (auto& [want, miss] : missing) {
     if (attempt.awaited.emplace(want.hash, std::move(miss)).second) {
@@ -226,7 +226,7 @@ Want Admission::want_for(const Prospect& prospect, const rpki::Digest& hash, Wan
   if (kind != Want::Kind::file && ca_.serving && ca_.held &&
       parts_.wants.size() < max_wants_with_bases) {
     want.base = std::make_shared<store::Object>(
-        parts_.shelf.objects().must_get(kind == Want::Kind::crl ? ca_.crl : ca_.held->hash));
+        parts_.local.objects().must_get(kind == Want::Kind::crl ? ca_.crl : ca_.held->hash));
   }
   return want;
 }

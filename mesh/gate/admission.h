@@ -22,7 +22,7 @@ struct GateParts {
   const Limits& limits;
   store::Database& database;
   const OfferBook& offers;
-  Shelf& shelf;
+  LocalObjects& local;
   WantList& wants;
   Alerts& alerts;
   Log& log;
@@ -31,7 +31,7 @@ struct GateParts {
 
 /// A publication point that has passed every check.
 struct Admitted {
-  std::unique_ptr<Candidate> manifest;
+  std::unique_ptr<CheckedManifest> manifest;
   rpki::Crl crl;
   /// The first moment at which the manifest, its EE certificate or its CRL ends.
   rpki::Time expires;
@@ -62,7 +62,7 @@ class Admission {
     /// None for the held manifest, when no source offers it.
     std::vector<const OfferBook::Entry*> offers;
     std::vector<SourceId> sources;
-    Attempt* attempt = nullptr;
+    OfferState* attempt = nullptr;
   };
 
   bool is_renamed(const rpki::RsyncUri& uri) const;

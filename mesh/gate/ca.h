@@ -9,9 +9,9 @@
 
 namespace mesh {
 
-struct Attempt {
+struct OfferState {
   /// Set once it has passed `check_manifest`.
-  std::unique_ptr<Candidate> manifest;
+  std::unique_ptr<CheckedManifest> manifest;
   /// Why it is not served, as last reported.
   std::string fault;
   /// The fault will not pass.
@@ -58,7 +58,7 @@ struct Ca {
   std::vector<rpki::SerialNumber> revoked;
   /// By the hash of their certificate.
   std::map<rpki::Digest, Ca*> children;
-  std::map<std::pair<rpki::Digest, rpki::RsyncUri>, Attempt> attempts;
+  std::map<std::pair<rpki::Digest, rpki::RsyncUri>, OfferState> attempts;
 
   bool queued = false;
   /// When time alone could change its verdict.

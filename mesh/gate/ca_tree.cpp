@@ -25,7 +25,7 @@ bool step_count(std::map<Key, int>& counts, const Key& key, int step) {
 
 }  // namespace
 
-Ca& Chain::add(Ca* parent) {
+Ca& CaTree::add(Ca* parent) {
   const WaiterId id = wants_.new_waiter();
   Ca& ca = cas_[id];
   ca.id = id;
@@ -38,18 +38,18 @@ Ca& Chain::add(Ca* parent) {
   return ca;
 }
 
-void Chain::erase(Ca& ca) {
+void CaTree::erase(Ca& ca) {
   set_wake(ca, std::nullopt);
   dormant_.erase(ca.id);
   cas_.erase(cas_.find(ca.id));
 }
 
-Ca* Chain::find(WaiterId id) {
+Ca* CaTree::find(WaiterId id) {
   const auto entry = cas_.find(id);
   return entry == cas_.end() ? nullptr : &entry->second;
 }
 
-std::size_t Chain::twins_of(const Ca& ca) const {
+std::size_t CaTree::twins_of(const Ca& ca) const {
   const rpki::Authority& own = *ca.authority;
   return static_cast<std::size_t>(
       std::ranges::count_if(claimants(own.locations.manifests.front()), [&](const Ca* other) {
@@ -57,7 +57,7 @@ std::size_t Chain::twins_of(const Ca& ca) const {
       }));
 }
 
-std::optional<std::string> Chain::obstacle(const Ca& ca) {
+std::optional<std::string> CaTree::obstacle(const Ca& ca) {
   if (ca.depth > limits_.ca_depth) {
     return fmt::format("is more than {} levels below its trust anchor (max-ca-depth)",
                        limits_.ca_depth);
@@ -83,14 +83,14 @@ std::optional<std::string> Chain::obstacle(const Ca& ca) {
   return crowding;
 }
 
-void Chain::activate(Ca& ca) {
+void CaTree::activate(Ca& ca) {
   ca.active = true;
   if (!ca.authority) return;
   for (const rpki::RsyncUri& place : ca.authority->locations.manifests) add_place(ca, place);
   count_reach(ca, +1);
 }
 
-void Chain::deactivate(Ca& ca) {
+void CaTree::deactivate(Ca& ca) {
   if (!std::exchange(ca.active, false)) return;
   if (ca.authority) count_reach(ca, -1);
   for (const rpki::RsyncUri& place : std::exchange(ca.places, {})) {
@@ -101,13 +101,13 @@ void Chain::deactivate(Ca& ca) {
   for (const WaiterId id : std::exchange(dormant_, {})) enqueue(cas_.at(id));
 }
 
-void Chain::add_place(Ca& ca, const rpki::RsyncUri& place) {
+void CaTree::add_place(Ca& ca, const rpki::RsyncUri& place) {
   if (std::ranges::find(ca.places, place) != ca.places.end()) return;
   ca.places.push_back(place);
   claimants_.emplace(place, &ca);
 }
 
-std::vector<Ca*> Chain::claimants(const rpki::RsyncUri& place) const {
+std::vector<Ca*> CaTree::claimants(const rpki::RsyncUri& place) const {
   std::vector<Ca*> found;
   for (auto [entry, end] = claimants_.equal_range(place); entry != end; ++entry) {
     found.push_back(entry->second);
@@ -115,11 +115,11 @@ std::vector<Ca*> Chain::claimants(const rpki::RsyncUri& place) const {
   return found;
 }
 
-void Chain::enqueue(Ca& ca) {
+void CaTree::enqueue(Ca& ca) {
   if (!std::exchange(ca.queued, true)) queue_.push_back(ca.id);
 }
 
-void Chain::enqueue_due(rpki::Time now) {
+void CaTree::enqueue_due(rpki::Time now) {
   while (!wakes_.empty() && wakes_.begin()->first <= now) {
     Ca& ca = cas_.at(wakes_.begin()->second);
     set_wake(ca, std::nullopt);
@@ -127,7 +127,7 @@ void Chain::enqueue_due(rpki::Time now) {
   }
 }
 
-Ca* Chain::dequeue() {
+Ca* CaTree::dequeue() {
   while (!queue_.empty()) {
     Ca* ca = find(queue_.front());
     queue_.pop_front();
@@ -138,26 +138,26 @@ Ca* Chain::dequeue() {
   return nullptr;
 }
 
-void Chain::set_wake(Ca& ca, std::optional<rpki::Time> time) {
+void CaTree::set_wake(Ca& ca, std::optional<rpki::Time> time) {
   if (ca.wake == time) return;
   if (ca.wake) wakes_.erase({*ca.wake, ca.id});
   if (time) wakes_.emplace(*time, ca.id);
   ca.wake = time;
 }
 
-std::optional<rpki::Time> Chain::next_wake() const {
+std::optional<rpki::Time> CaTree::next_wake() const {
   return wakes_.empty() ? std::nullopt : std::optional(wakes_.begin()->first);
 }
 
-void Chain::count_reach(const Ca& ca, int step) {
+void CaTree::count_reach(const Ca& ca, int step) {
   for (const rpki::RsyncUri& place : ca.places) {
     if (step_count(fqdns_, place.host(), step)) reach_moved_ = true;
   }
   if (step_count(repositories_[ca.tal], repository_of(*ca.authority), step)) reach_moved_ = true;
 }
 
-Reach Chain::reach() const {
-  Reach reach;
+ChainLocations CaTree::reach() const {
+  ChainLocations reach;
   for (const auto& [fqdn, count] : fqdns_) reach.fqdns.insert(fqdn);
   for (const auto& [tal, repositories] : repositories_) {
     for (const auto& [repository, count] : repositories) reach.repositories.insert(repository);
@@ -165,7 +165,7 @@ Reach Chain::reach() const {
   return reach;
 }
 
-bool Chain::take_reach_moved() {
+bool CaTree::take_reach_moved() {
   return std::exchange(reach_moved_, false);
 }
 

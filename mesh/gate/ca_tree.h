@@ -12,16 +12,16 @@
 namespace mesh {
 
 /// Where the valid CAs publish.
-struct Reach {
+struct ChainLocations {
   std::set<rpki::Fqdn> fqdns;
   std::set<Repository> repositories;
 
-  bool operator==(const Reach&) const = default;
+  bool operator==(const ChainLocations&) const = default;
 };
 
-class Chain {
+class CaTree {
  public:
-  Chain(WantList& wants, const Limits& limits) : wants_(wants), limits_(limits) {}
+  CaTree(WantList& wants, const Limits& limits) : wants_(wants), limits_(limits) {}
 
   /// A new CA is queued.
   Ca& add(Ca* parent);
@@ -47,7 +47,7 @@ class Chain {
   void set_wake(Ca& ca, std::optional<rpki::Time> time);
   std::optional<rpki::Time> next_wake() const;
 
-  Reach reach() const;
+  ChainLocations reach() const;
   /// Whether a count behind `reach` has come to or from zero since the last call.
   bool take_reach_moved();
 

@@ -28,52 +28,52 @@ Gate::Gate(const GateParts& parts, const Anchors& anchors, Verdicts verdicts)
     : parts_(parts),
       anchors_(anchors),
       verdicts_(std::move(verdicts)),
-      chain_(parts.wants, parts.limits) {
-  if (parts_.policy.trust_sources) trusted_.emplace(parts_, chain_);
+      cas_(parts.wants, parts.limits) {
+  if (parts_.policy.trust_sources) trusted_.emplace(parts_, cas_);
 }
 
 void Gate::on_offer(const Offer& offer, OfferBook::News news) {
   if (news == OfferBook::News::none) return;
   if (trusted_ && news == OfferBook::News::new_offer) trusted_->on_offer(offer);
-  for (Ca* ca : chain_.claimants(offer.uri)) {
-    if (news == OfferBook::News::new_offer || !ca->attempts.empty()) chain_.enqueue(*ca);
+  for (Ca* ca : cas_.claimants(offer.uri)) {
+    if (news == OfferBook::News::new_offer || !ca->attempts.empty()) cas_.enqueue(*ca);
   }
 }
 
 void Gate::on_withdrawn(const rpki::RsyncUri& uri) {
-  for (Ca* ca : chain_.claimants(uri)) {
-    if (!ca->attempts.empty()) chain_.enqueue(*ca);
+  for (Ca* ca : cas_.claimants(uri)) {
+    if (!ca->attempts.empty()) cas_.enqueue(*ca);
   }
 }
 
 void Gate::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
-  Ca* ca = chain_.find(waiter);
+  Ca* ca = cas_.find(waiter);
   if (ca == nullptr) return;
   for (auto& [key, attempt] : ca->attempts) {
-    if (attempt.awaited.erase(hash) > 0 && attempt.awaited.empty()) chain_.enqueue(*ca);
+    if (attempt.awaited.erase(hash) > 0 && attempt.awaited.empty()) cas_.enqueue(*ca);
   }
 }
 
 void Gate::on_unavailable(WaiterId waiter, const rpki::Digest& hash, std::string_view cause) {
-  Ca* ca = chain_.find(waiter);
+  Ca* ca = cas_.find(waiter);
   if (ca == nullptr || !Admission::note_unavailable(*ca, hash, cause, parts_.log)) return;
   note_waiting(*ca);
-  if (ca->held && ca->held->forgotten) chain_.enqueue(*ca);
+  if (ca->held && ca->held->forgotten) cas_.enqueue(*ca);
 }
 
 void Gate::on_rescan() {
-  for (const WaiterId id : stuck_) chain_.enqueue(*chain_.find(id));
+  for (const WaiterId id : stuck_) cas_.enqueue(*cas_.find(id));
 }
 
 void Gate::on_forgotten(std::span<const store::HeldManifest> records) {
   std::set<rpki::Digest> hashes;
   for (const store::HeldManifest& held : records) hashes.insert(held.hash);
-  for (const auto& entry : chain_.all()) {
-    Ca& ca = *chain_.find(entry.first);
+  for (const auto& entry : cas_.all()) {
+    Ca& ca = *cas_.find(entry.first);
     if (!ca.held || !hashes.contains(ca.held->hash)) continue;
     ca.held->forgotten = true;
     clear_conflicts(ca);
-    chain_.enqueue(ca);
+    cas_.enqueue(ca);
   }
 }
 
@@ -91,8 +91,8 @@ std::size_t Gate::support(const Ca& ca) const {
 }
 
 void Gate::drop_unoffered(const std::set<rpki::Fqdn>& fqdns) {
-  for (const auto& entry : chain_.all()) {
-    Ca& ca = *chain_.find(entry.first);
+  for (const auto& entry : cas_.all()) {
+    Ca& ca = *cas_.find(entry.first);
     if (!trusted_ || !ca.held || !fqdns.contains(ca.held->uri.host()) || offers_of_held(ca) > 0)
       continue;
     const bool has_offers = std::ranges::any_of(ca.places, [&](const rpki::RsyncUri& place) {
@@ -100,7 +100,7 @@ void Gate::drop_unoffered(const std::set<rpki::Fqdn>& fqdns) {
     });
     if (has_offers && trusted_->key_of(ca) != nullptr) continue;
     drop_held(ca);
-    chain_.enqueue(ca);
+    cas_.enqueue(ca);
   }
 }
 
@@ -110,17 +110,17 @@ void Gate::run(rpki::Time now, std::size_t most) {
   } else {
     follow_anchors(now);
   }
-  chain_.enqueue_due(now);
+  cas_.enqueue_due(now);
   for (std::size_t judged = 0; judged < most; ++judged) {
     for (const WaiterId id : trusted_ ? trusted_->take_rekeyed() : std::vector<WaiterId>()) {
-      if (Ca* ca = chain_.find(id)) {
+      if (Ca* ca = cas_.find(id)) {
         stop_serving(*ca);
         Admission::give_up_all(*ca, parts_.wants);
       }
     }
     if (trusted_ && trusted_->has_work()) {
       trusted_->assign_next();
-    } else if (Ca* ca = chain_.dequeue()) {
+    } else if (Ca* ca = cas_.dequeue()) {
       judge(*ca, now);
     } else {
       break;
@@ -129,7 +129,7 @@ void Gate::run(rpki::Time now, std::size_t most) {
 }
 
 std::optional<rpki::Time> Gate::next_wake(rpki::Time now) const {
-  return earlier(chain_.next_wake(), anchors_.next_change(now));
+  return earlier(cas_.next_wake(), anchors_.next_change(now));
 }
 
 void Gate::follow_anchors(rpki::Time now) {
@@ -140,7 +140,7 @@ void Gate::follow_anchors(rpki::Time now) {
       continue;
     if (root != nullptr) remove(*std::exchange(root, nullptr));
     if (choice == nullptr) continue;
-    root = &chain_.add(nullptr);
+    root = &cas_.add(nullptr);
     root->tal = tal;
     root->certificate_uri = anchors_.tals()[tal].uris.front();
     root->certificate = choice->certificate.hash();
@@ -152,7 +152,7 @@ void Gate::judge(Ca& ca, rpki::Time now) {
   std::optional<rpki::Time> wake;
   if (trusted_ || has_valid_certificate(ca, now)) wake = choose_point(ca, now);
   if (ca.authority) wake = earlier(wake, next_edge(ca.authority->validity, now));
-  chain_.set_wake(ca, wake);
+  cas_.set_wake(ca, wake);
   note_waiting(ca);
 
   if (trusted_ && !ca.held && ca.attempts.empty()) {
@@ -174,14 +174,14 @@ bool Gate::has_valid_certificate(Ca& ca, rpki::Time now) {
     ca.fault.clear();
     ca.key_id = ca.authority->key.id();
     ca.lineage = lineage_of(ca);
-    chain_.activate(ca);
-    ca.held = find_held(parts_.database, ca, chain_);
+    cas_.activate(ca);
+    ca.held = find_held(parts_.database, ca, cas_);
   }
   return true;
 }
 
 void Gate::check_certificate(Ca& ca) {
-  const rpki::Bytes encoded = parts_.shelf.objects().must_get(ca.certificate);
+  const rpki::Bytes encoded = parts_.local.objects().must_get(ca.certificate);
   const rpki::Authority& issuer = *ca.parent->authority;
   try {
     ca.authority = std::make_unique<rpki::Authority>(
@@ -200,7 +200,7 @@ std::optional<std::string> Gate::current_fault(Ca& ca, rpki::Time now) {
     return "is revoked (RFC 6487 section 7.2)";
   }
   if (auto fault = rpki::date_fault(ca.authority->validity, now)) return fault;
-  return ca.active ? std::nullopt : chain_.obstacle(ca);
+  return ca.active ? std::nullopt : cas_.obstacle(ca);
 }
 
 /// Returns when to look again.
@@ -233,7 +233,7 @@ std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
 }
 
 void Gate::install(Ca& ca, Admitted point) {
-  const Candidate& manifest = *point.manifest;
+  const CheckedManifest& manifest = *point.manifest;
   verdicts_.serve(manifest);
   if (std::exchange(ca.serving, true) && ca.held) verdicts_.withdraw(ca.held->hash);
   ++admitted_;
@@ -262,7 +262,7 @@ void Gate::install(Ca& ca, Admitted point) {
   if (trusted_) trusted_->learn_from(manifest);
 }
 
-void Gate::update_children(Ca& ca, const Candidate& manifest, rpki::Crl crl) {
+void Gate::update_children(Ca& ca, const CheckedManifest& manifest, rpki::Crl crl) {
   auto before = std::exchange(ca.children, {});
   for (const rpki::ManifestFile& file : manifest.content.files) {
     if (!file.name.ends_with(".cer") || ca.children.contains(file.hash)) continue;
@@ -271,11 +271,11 @@ void Gate::update_children(Ca& ca, const Candidate& manifest, rpki::Crl crl) {
       ca.children.insert(std::move(kept));
       if (child.authority && crl.revokes(child.authority->serial) !=
                                  std::ranges::binary_search(ca.revoked, child.authority->serial)) {
-        chain_.enqueue(child);
+        cas_.enqueue(child);
       }
       continue;
     }
-    Ca& child = chain_.add(&ca);
+    Ca& child = cas_.add(&ca);
     child.certificate_uri = manifest.uri.sibling(file.name).str();
     child.certificate = file.hash;
     ca.children.emplace(file.hash, &child);
@@ -328,13 +328,13 @@ void Gate::retire(Ca& ca) {
   stop_serving(ca);
   Admission::give_up_all(ca, parts_.wants);
   ca.held.reset();
-  chain_.deactivate(ca);
+  cas_.deactivate(ca);
   note_waiting(ca);
 }
 
 void Gate::remove(Ca& ca) {
   retire(ca);
-  chain_.erase(ca);
+  cas_.erase(ca);
 }
 // NOLINTEND(misc-no-recursion)
 

@@ -11,7 +11,7 @@ namespace mesh {
 
 /// Hears the gate's verdicts. Several CAs may serve one manifest, so each call counts.
 struct Verdicts {
-  std::function<void(const Candidate&)> serve;
+  std::function<void(const CheckedManifest&)> serve;
   std::function<void(const rpki::Digest& manifest)> withdraw;
 };
 
@@ -37,15 +37,15 @@ class Gate {
 
   /// Judges at most `most` CAs. The verdicts are whole only when no work is left.
   void run(rpki::Time now, std::size_t most);
-  bool has_work() const { return chain_.has_work() || (trusted_ && trusted_->has_work()); }
+  bool has_work() const { return cas_.has_work() || (trusted_ && trusted_->has_work()); }
   std::optional<rpki::Time> next_wake(rpki::Time now) const;
   /// Whether a CA that was served under its last certificate is fetching its manifest for the new.
   bool in_transition() const { return !in_transition_.empty(); }
   /// Counts admissions, to show progress.
   std::uint64_t admitted() const { return admitted_; }
 
-  Chain& chain() { return chain_; }
-  const Chain& chain() const { return chain_; }
+  CaTree& chain() { return cas_; }
+  const CaTree& chain() const { return cas_; }
 
  private:
   void follow_anchors(rpki::Time now);
@@ -56,7 +56,7 @@ class Gate {
   std::optional<std::string> current_fault(Ca& ca, rpki::Time now);
   std::optional<rpki::Time> choose_point(Ca& ca, rpki::Time now);
   void install(Ca& ca, Admitted point);
-  void update_children(Ca& ca, const Candidate& manifest, rpki::Crl crl);
+  void update_children(Ca& ca, const CheckedManifest& manifest, rpki::Crl crl);
   void note_waiting(const Ca& ca);
   void clear_conflicts(const Ca& ca);
 
@@ -71,11 +71,11 @@ class Gate {
   GateParts parts_;
   const Anchors& anchors_;
   Verdicts verdicts_;
-  Chain chain_;
+  CaTree cas_;
   /// For each TAL.
   std::map<std::size_t, Ca*> roots_;
   /// With --trust-sources, in place of the roots.
-  std::optional<TrustedCas> trusted_;
+  std::optional<TrustedSources> trusted_;
   std::set<WaiterId> stuck_;
   std::set<WaiterId> in_transition_;
   /// A parent's key, and its child's: what judging a run of siblings uses in turn.

@@ -14,7 +14,7 @@ rpki::Digest lineage_of(const rpki::KeyId& aki, const rpki::RsyncUri& manifest) 
 }
 
 std::optional<store::HeldManifest> find_held(store::Database& database, const Ca& ca,
-                                             const Chain& chain) {
+                                             const CaTree& chain) {
   enum class Fit : std::uint8_t { none, same_place_elsewhere_in_chain, renamed, exact };
   const auto fit_of = [&](const store::HeldManifest& held) {
     const bool same_place = std::ranges::find(ca.places, held.uri) != ca.places.end();

@@ -4,24 +4,25 @@
 
 namespace mesh {
 
-Shelf::Shelf(store::ObjectWriter& objects, const Folders& folders, std::uint64_t max_size,
-             std::function<void(const rpki::Digest&)> on_found)
+LocalObjects::LocalObjects(store::ObjectWriter& objects, const Folders& folders,
+                           std::uint64_t max_size,
+                           std::function<void(const rpki::Digest&)> on_found)
     : objects_(objects), folders_(folders), max_size_(max_size), on_found_(std::move(on_found)) {}
 
-bool Shelf::obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                   std::span<const SourceId> sources) {
+bool LocalObjects::obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                          std::span<const SourceId> sources) {
   return objects_.has(hash) || from_folders(hash, uri, sources);
 }
 
-std::optional<rpki::Bytes> Shelf::read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                                       std::span<const SourceId> sources) {
+std::optional<rpki::Bytes> LocalObjects::read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                                              std::span<const SourceId> sources) {
   auto stored = objects_.get(hash);
   return stored ? std::move(stored) : from_folders(hash, uri, sources);
 }
 
-std::optional<store::Object> Shelf::from_folder(const store::DirectoryTree& folder,
-                                                const rpki::Digest& hash,
-                                                const rpki::RsyncUri& uri) {
+std::optional<store::Object> LocalObjects::from_folder(const store::DirectoryTree& folder,
+                                                       const rpki::Digest& hash,
+                                                       const rpki::RsyncUri& uri) {
   try {
     auto bytes = folder.read(uri, max_size_);
     if (!bytes) return std::nullopt;
@@ -34,8 +35,9 @@ std::optional<store::Object> Shelf::from_folder(const store::DirectoryTree& fold
   return std::nullopt;
 }
 
-std::optional<rpki::Bytes> Shelf::from_folders(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                                               std::span<const SourceId> sources) {
+std::optional<rpki::Bytes> LocalObjects::from_folders(const rpki::Digest& hash,
+                                                      const rpki::RsyncUri& uri,
+                                                      std::span<const SourceId> sources) {
   last_miss_.clear();
   // The manifest's own folders first: there the file is nearly always found.
   for (const bool offering : {true, false}) {

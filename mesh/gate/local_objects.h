@@ -10,11 +10,11 @@ namespace mesh {
 
 using Folders = std::map<SourceId, std::shared_ptr<const store::DirectoryTree>>;
 
-class Shelf {
+class LocalObjects {
  public:
   /// `on_found` hears of each object that is taken from a folder into the store.
-  Shelf(store::ObjectWriter& objects, const Folders& folders, std::uint64_t max_size,
-        std::function<void(const rpki::Digest&)> on_found);
+  LocalObjects(store::ObjectWriter& objects, const Folders& folders, std::uint64_t max_size,
+               std::function<void(const rpki::Digest&)> on_found);
 
   /// Whether the store has it now. `sources` are those that offer its manifest.
   bool obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,

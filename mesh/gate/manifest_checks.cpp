@@ -40,8 +40,8 @@ void check_ee(const rpki::Manifest& manifest, const Issuer& issuer) {
 
 }  // namespace
 
-Candidate check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
-                         const Issuer& issuer, const Limits& limits) {
+CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
+                               const Issuer& issuer, const Limits& limits) {
   rpki::Manifest manifest = parse_offered(encoded, found_at);
   check_ee(manifest, issuer);
   if (manifest.files.size() > limits.manifest_files) {
@@ -52,14 +52,14 @@ Candidate check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
   const rpki::ManifestFile* crl = manifest.find(crl_name);
   if (crl == nullptr) rpki::reject("does not list its CRL {} (RFC 9286 section 6)", crl_name);
 
-  Candidate candidate{
+  CheckedManifest checked{
       found_at, manifest.reference(found_at.host()), {}, manifest.ee.validity, manifest.ee.serial,
       *crl};
-  candidate.content = std::move(static_cast<rpki::ManifestContent&>(manifest));
-  return candidate;
+  checked.content = std::move(static_cast<rpki::ManifestContent&>(manifest));
+  return checked;
 }
 
-rpki::Crl check_crl(rpki::ByteView encoded, const Candidate& manifest, const Issuer& issuer) {
+rpki::Crl check_crl(rpki::ByteView encoded, const CheckedManifest& manifest, const Issuer& issuer) {
   rpki::Crl crl = rpki::naming("its CRL " + manifest.crl.name, [&] {
     rpki::Crl parsed = rpki::parse_crl(encoded);
     rpki::require(parsed.aki == issuer.key_id, "is another key's (RFC 6487 section 5)");
@@ -71,7 +71,7 @@ rpki::Crl check_crl(rpki::ByteView encoded, const Candidate& manifest, const Iss
   return crl;
 }
 
-bool agrees(const rpki::ManifestRef& claim, const Candidate& manifest) {
+bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest) {
   const rpki::ManifestRef& truth = manifest.ref;
   const auto is_true_location = [&](const std::string& claimed) {
     return std::ranges::any_of(truth.locations, [&](const std::string& location) {

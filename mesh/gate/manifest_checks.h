@@ -15,7 +15,7 @@ class Forgery : public rpki::BadInput {
 };
 
 /// A manifest that is its CA's and in its place.
-struct Candidate {
+struct CheckedManifest {
   rpki::RsyncUri uri;
   rpki::ManifestRef ref;
   rpki::ManifestContent content;
@@ -33,11 +33,11 @@ struct Issuer {
 };
 
 /// These throw BadInput.
-Candidate check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
-                         const Issuer& issuer, const Limits& limits);
-rpki::Crl check_crl(rpki::ByteView encoded, const Candidate& manifest, const Issuer& issuer);
+CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
+                               const Issuer& issuer, const Limits& limits);
+rpki::Crl check_crl(rpki::ByteView encoded, const CheckedManifest& manifest, const Issuer& issuer);
 
 /// Whether a partition's reference tells the truth about the manifest.
-bool agrees(const rpki::ManifestRef& claim, const Candidate& manifest);
+bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest);
 
 }  // namespace mesh

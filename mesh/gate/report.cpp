@@ -2,7 +2,7 @@
 
 namespace mesh {
 
-void for_each_refusal(const Chain& chain, const std::function<void(Refusal)>& visit) {
+void for_each_refusal(const CaTree& chain, const std::function<void(Refusal)>& visit) {
   for (const auto& [id, ca] : chain.all()) {
     if (!ca.fault.empty()) visit({ca.certificate_uri, ca.certificate, ca.fault});
     for (const auto& [key, attempt] : ca.attempts) {
@@ -11,8 +11,8 @@ void for_each_refusal(const Chain& chain, const std::function<void(Refusal)>& vi
   }
 }
 
-Survey survey(const Chain& chain, std::size_t most_refusals) {
-  Survey result;
+GateReport report(const CaTree& chain, std::size_t most_refusals) {
+  GateReport result;
   for (const auto& [id, ca] : chain.all()) {
     if (ca.active) ++result.valid_cas;
     if (ca.active && !ca.serving) ++result.unserved_cas;

@@ -11,7 +11,7 @@ struct Refusal {
   std::string reason;
 };
 
-struct Survey {
+struct GateReport {
   std::uint64_t valid_cas = 0;
   /// Valid CAs that have no publication point to serve.
   std::uint64_t unserved_cas = 0;
@@ -21,8 +21,8 @@ struct Survey {
 };
 
 /// Visits each certificate and each offered manifest that has a fault.
-void for_each_refusal(const Chain& chain, const std::function<void(Refusal)>& visit);
+void for_each_refusal(const CaTree& chain, const std::function<void(Refusal)>& visit);
 
-Survey survey(const Chain& chain, std::size_t most_refusals);
+GateReport report(const CaTree& chain, std::size_t most_refusals);
 
 }  // namespace mesh

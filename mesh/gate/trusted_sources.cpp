@@ -4,7 +4,7 @@
 
 namespace mesh {
 
-TrustedCas::TrustedCas(const GateParts& parts, Chain& chain) : parts_(parts), chain_(chain) {
+TrustedSources::TrustedSources(const GateParts& parts, CaTree& chain) : parts_(parts), cas_(chain) {
   for (store::HeldManifest& held : store::load_held_under(parts_.database, "")) {
     if (held.lineage != lineage_of(held.aki, held.uri) || !parts_.policy.carries(held.uri.host()))
       continue;
@@ -16,7 +16,7 @@ TrustedCas::TrustedCas(const GateParts& parts, Chain& chain) : parts_(parts), ch
   });
 }
 
-void TrustedCas::assign_next() {
+void TrustedSources::assign_next() {
   const Offer offer = std::move(unassigned_.front());
   unassigned_.pop_front();
   if (!parts_.policy.carries(offer.uri.host())) return;
@@ -25,46 +25,46 @@ void TrustedCas::assign_next() {
     return;
   }
   try {
-    const auto bytes = parts_.shelf.read(offer.hash, offer.uri, {});
+    const auto bytes = parts_.local.read(offer.hash, offer.uri, {});
     if (bytes) ca_for(rpki::parse_signed_object(*bytes).ee.aki.value_or(rpki::KeyId()), offer.uri);
   } catch (const rpki::BadInput& fault) {
     parts_.log.warning("{}: {}", offer.uri.str(), fault.what());
   }
 }
 
-Ca& TrustedCas::ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place) {
+Ca& TrustedSources::ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place) {
   const rpki::Digest lineage = lineage_of(aki, place);
-  Ca*& ca = cas_[{aki, lineage}];
+  Ca*& ca = by_key_[{aki, lineage}];
   if (ca == nullptr) {
-    ca = &chain_.add(nullptr);
+    ca = &cas_.add(nullptr);
     ca->key_id = aki;
     ca->lineage = lineage;
-    chain_.activate(*ca);
+    cas_.activate(*ca);
   }
-  chain_.add_place(*ca, place);
-  chain_.enqueue(*ca);
+  cas_.add_place(*ca, place);
+  cas_.enqueue(*ca);
   return *ca;
 }
 
-const rpki::PublicKey* TrustedCas::key_of(const Ca& ca) const {
+const rpki::PublicKey* TrustedSources::key_of(const Ca& ca) const {
   const auto entry = keys_.find(ca.key_id);
   return entry == keys_.end() ? nullptr : &entry->second;
 }
 
-void TrustedCas::learn(const rpki::PublicKey& key) {
+void TrustedSources::learn(const rpki::PublicKey& key) {
   if (!parts_.policy.learns_keys || !keys_.emplace(key.id(), key).second) return;
-  for (auto entry = cas_.lower_bound({key.id(), {}});
-       entry != cas_.end() && entry->first.first == key.id(); ++entry) {
+  for (auto entry = by_key_.lower_bound({key.id(), {}});
+       entry != by_key_.end() && entry->first.first == key.id(); ++entry) {
     rekeyed_.push_back(entry->second->id);
-    chain_.enqueue(*entry->second);
+    cas_.enqueue(*entry->second);
   }
 }
 
-void TrustedCas::learn_from(const Candidate& manifest) {
+void TrustedSources::learn_from(const CheckedManifest& manifest) {
   for (const rpki::ManifestFile& file : manifest.content.files) {
     if (!parts_.policy.learns_keys || !file.name.ends_with(".cer")) continue;
     try {
-      learn(rpki::parse_certificate(parts_.shelf.objects().must_get(file.hash)).key);
+      learn(rpki::parse_certificate(parts_.local.objects().must_get(file.hash)).key);
     } catch (const rpki::BadInput&) {
       continue;  // A router's certificate, or a bad one: either way there is no key to learn.
     }

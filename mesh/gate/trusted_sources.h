@@ -9,21 +9,21 @@
 
 namespace mesh {
 
-class TrustedCas {
+class TrustedSources {
  public:
   /// Starts from the held manifests and the present offers.
-  TrustedCas(const GateParts& parts, Chain& chain);
+  TrustedSources(const GateParts& parts, CaTree& chain);
 
   void on_offer(const Offer& offer) { unassigned_.push_back(offer); }
   bool has_work() const { return !unassigned_.empty(); }
   /// Finds or makes the CA of one offer, and queues it.
   void assign_next();
-  void erase(const Ca& ca) { cas_.erase({ca.key_id, ca.lineage}); }
+  void erase(const Ca& ca) { by_key_.erase({ca.key_id, ca.lineage}); }
 
   /// See Policy::learns_keys. Null if the key is not known.
   const rpki::PublicKey* key_of(const Ca& ca) const;
   void learn(const rpki::PublicKey& key);
-  void learn_from(const Candidate& manifest);
+  void learn_from(const CheckedManifest& manifest);
   /// The CAs whose key has become known since they were judged.
   std::vector<WaiterId> take_rekeyed() { return std::exchange(rekeyed_, {}); }
 
@@ -31,8 +31,8 @@ class TrustedCas {
   Ca& ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place);
 
   const GateParts& parts_;
-  Chain& chain_;
-  std::map<std::pair<rpki::KeyId, rpki::Digest>, Ca*> cas_;
+  CaTree& cas_;
+  std::map<std::pair<rpki::KeyId, rpki::Digest>, Ca*> by_key_;
   std::deque<Offer> unassigned_;
   std::map<rpki::KeyId, rpki::PublicKey> keys_;
   std::vector<WaiterId> rekeyed_;

@@ -46,39 +46,39 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
       members_(context_, identity_, first_record(context_, identity_, settings),
                rpki::as_bytes(recall_members(relay)),
                {.spread = [this](rpki::ByteView message,
-                                 Members::Origin origin) { spread(message, origin); },
+                                 Members::ArrivalLink arrival) { spread(message, arrival); },
                 .on_change = [this](const Member& member) { on_member_changed(member); }}),
-      switchboard_(context_, identity_, members_,
-                   {.on_seen_at = [this](const std::string& address) { on_seen_at(address); },
-                    .on_up = [this](const Neighbour& neighbour) { on_up(neighbour); },
-                    .on_message = [this](const Neighbour& from,
-                                         const Message& message) { on_message(from, message); },
-                    .on_down = [this](const Neighbour& neighbour,
-                                      auto reason) { on_down(neighbour, reason); }}),
-      heads_(relay, switchboard_, members_),
-      joiner_(context_, switchboard_, members_),
+      links_(context_, identity_, members_,
+             {.on_seen_at = [this](const std::string& address) { on_seen_at(address); },
+              .on_up = [this](const Neighbour& neighbour) { on_up(neighbour); },
+              .on_message = [this](const Neighbour& from,
+                                   const Message& message) { on_message(from, message); },
+              .on_down = [this](const Neighbour& neighbour,
+                                auto reason) { on_down(neighbour, reason); }}),
+      heads_(relay, links_, members_),
+      joiner_(context_, links_, members_),
       last_tick_(context_.runtime.now()),
       ticker_(context_.runtime),
       rumour_timer_(context_.runtime),
       rewire_timer_(context_.runtime),
       memory_timer_(context_.runtime) {
-  set_admittance(settings.admittance);
+  set_membership(settings.membership);
   tick();
 }
 
-void Gossip::set_admittance(const Admittance& admittance) {
+void Gossip::set_membership(const Membership& membership) {
   if (const auto interest = interest_of(context_.settings.policy);
       interest != members_.self().interest) {
     members_.restate([&](RecordFields& self) { self.interest = interest; });
   }
-  members_.set_banned(admittance.banned);
-  for (const auto& [link, neighbour] : std::map(switchboard_.neighbours())) {
-    if (members_.is_banned(neighbour.record.id)) switchboard_.part(link, Goodbye::Reason::banned);
+  members_.set_banned(membership.banned);
+  for (const auto& [link, neighbour] : std::map(links_.neighbours())) {
+    if (members_.is_banned(neighbour.record.id)) links_.part(link, Goodbye::Reason::banned);
   }
-  switchboard_.set_keys(admittance.keys);
+  links_.set_keys(membership.keys);
   unreachable_.clear();
   joiner_.try_now();
-  joiner_.set_urls(admittance.join);
+  joiner_.set_urls(membership.join);
   rewire_soon({});
 }
 
@@ -87,7 +87,7 @@ void Gossip::leave(Task done) {
   members_.restate([](RecordFields& fields) { fields.left = true; });
   flush_rumours();
   remember();
-  switchboard_.shut_down(std::move(done));
+  links_.shut_down(std::move(done));
 }
 
 void Gossip::on_seen_at(const std::string& address) {
@@ -100,7 +100,7 @@ void Gossip::on_seen_at(const std::string& address) {
 }
 
 void Gossip::on_up(const Neighbour& neighbour) {
-  switchboard_.send(neighbour.link, encode(members_.summary()));
+  links_.send(neighbour.link, encode(members_.summary()));
   context_.alerts.clear_all(AlertKind::join_failing);
   heads_.on_up(neighbour);
   rewire_soon(gossip::news_spacing);
@@ -114,7 +114,7 @@ void Gossip::on_message(const Neighbour& neighbour, const Message& message) {
     members_.take(*accusation, neighbour.link);
   if (const auto* summary = std::get_if<Summary>(&message)) {
     members_.for_each_missing(
-        *summary, [&](rpki::ByteView missing) { switchboard_.send(neighbour.link, missing); });
+        *summary, [&](rpki::ByteView missing) { links_.send(neighbour.link, missing); });
   }
 }
 
@@ -135,16 +135,16 @@ void Gossip::on_member_changed(const Member& member) {
       [this] { remember(); });
 }
 
-void Gossip::spread(rpki::ByteView message, Members::Origin origin) {
-  rumours_.emplace_back(origin, rpki::to_bytes(message));
+void Gossip::spread(rpki::ByteView message, Members::ArrivalLink arrival) {
+  rumours_.emplace_back(arrival, rpki::to_bytes(message));
   rumour_timer_.start_within(next_rumours_ - context_.runtime.now(), [this] { flush_rumours(); });
 }
 
 void Gossip::flush_rumours() {
   next_rumours_ = context_.runtime.now() + gossip::news_spacing;
-  for (const auto& [origin, message] : std::exchange(rumours_, {})) {
-    for (const auto& [link, neighbour] : switchboard_.neighbours()) {
-      if (link != origin) switchboard_.send(link, message);
+  for (const auto& [arrival, message] : std::exchange(rumours_, {})) {
+    for (const auto& [link, neighbour] : links_.neighbours()) {
+      if (link != arrival) links_.send(link, message);
     }
   }
 }
@@ -155,9 +155,9 @@ void Gossip::tick() {
   const Duration excused =
       std::max(now - std::exchange(last_tick_, now) - (gossip::tick * 2), Duration(0));
   ticker_.start(context_.runtime.jitter(gossip::tick), [this] { tick(); });
-  switchboard_.tick(excused);
+  links_.tick(excused);
   members_.tick(excused);
-  if (now >= next_reunion_) seek_the_dead();
+  if (now >= next_reunion_) redial_dead_members();
 }
 
 void Gossip::rewire_soon(Duration delay) {
@@ -182,17 +182,17 @@ void Gossip::rewire() {
   bool all_linked = true;
   for (const MemberId& id : wanted) {
     const Record& record = members_.find(id)->record;
-    if (switchboard_.find(record) != nullptr) continue;
+    if (links_.find(record) != nullptr) continue;
     all_linked = false;
     dial(record);
   }
   // Only the dialer drops a link, and only when it has those that it needs.
-  for (const auto& [link, neighbour] : std::map(switchboard_.neighbours())) {
+  for (const auto& [link, neighbour] : std::map(links_.neighbours())) {
     if (!all_linked || wanted.empty() || neighbour.side != Side::dialer ||
         wanted.contains(neighbour.record.id))
       continue;
     if (now - neighbour.since >= link_linger) {
-      switchboard_.part(link, Goodbye::Reason::not_needed);
+      links_.part(link, Goodbye::Reason::not_needed);
     } else {
       rewire_soon(neighbour.since + link_linger - now);
     }
@@ -201,14 +201,14 @@ void Gossip::rewire() {
 
 void Gossip::dial(const Record& member) {
   if (!dialing_.insert(member.id).second) return;
-  switchboard_.dial(member.url, "", [this, member](const Switchboard::DialResult& result) {
+  links_.dial(member.url, "", [this, member](const LinkManager::DialResult& result) {
     dialing_.erase(member.id);
     rewire_soon(gossip::news_spacing);
-    if (result.member == member.id && switchboard_.find(member) != nullptr) return;
+    if (result.member == member.id && links_.find(member) != nullptr) return;
     context_.log.at(result.refused ? Level::warning : Level::debug, "cannot link to {} at {}: {}",
                     member.name, member.url,
                     result.member ? "it is not needed, or another answers" : result.error);
-    if (result.member != member.id && switchboard_.find(member) == nullptr) {
+    if (result.member != member.id && links_.find(member) == nullptr) {
       members_.accuse(member.id, member.version.run);
     }
     avoid(member);
@@ -224,9 +224,9 @@ void Gossip::avoid(const Record& member) {
   entry.run = member.version.run;
 }
 
-void Gossip::seek_the_dead() {
+void Gossip::redial_dead_members() {
   // A node that is alone has nothing better to do, and may have just restarted.
-  const bool is_alone = switchboard_.neighbours().empty();
+  const bool is_alone = links_.neighbours().empty();
   next_reunion_ = context_.runtime.now() +
                   context_.runtime.jitter(is_alone ? gossip::tick * 2 : gossip::reunion);
   std::vector<const Record*> dead;
@@ -240,7 +240,7 @@ void Gossip::seek_the_dead() {
 }
 
 void Gossip::remember() {
-  relay_.intake().post([memory = members_.to_memory()](Ledger& ledger) {
+  relay_.ledger_queue().post([memory = members_.to_memory()](Ledger& ledger) {
     store::save_note(ledger.database(), members_note, rpki::as_text(memory));
   });
 }

@@ -7,7 +7,7 @@
 namespace mesh {
 
 /// What can change while the node runs.
-struct Admittance {
+struct Membership {
   /// At least one. A link may use any of them, so that the key can be rotated.
   std::vector<MeshKey> keys;
   std::vector<std::string> join;
@@ -21,7 +21,7 @@ struct GossipSettings {
   std::string url;
   /// If set, works the URL out from the first address at which another member sees this node.
   std::function<std::string(const std::string& seen_at)> url_from_address;
-  Admittance admittance;
+  Membership membership;
 };
 
 class Gossip {
@@ -29,14 +29,14 @@ class Gossip {
   /// Before the relay's loop first runs.
   Gossip(Relay& relay, GossipSettings settings);
 
-  GossipAnswer answer(const GossipPost& post) { return switchboard_.answer(post); }
+  GossipAnswer answer(const GossipPost& post) { return links_.answer(post); }
   /// Also takes note of new TALs.
-  void set_admittance(const Admittance& admittance);
+  void set_membership(const Membership& membership);
   /// Tells the mesh, and calls `done` when that is on its way.
   void leave(Task done);
 
   const Members& members() const { return members_; }
-  const Switchboard& switchboard() const { return switchboard_; }
+  const LinkManager& links() const { return links_; }
 
  private:
   struct Unreachable {
@@ -50,7 +50,7 @@ class Gossip {
   void on_message(const Neighbour& neighbour, const Message& message);
   void on_down(const Neighbour& neighbour, std::optional<Goodbye::Reason> reason);
   void on_member_changed(const Member& member);
-  void spread(rpki::ByteView message, Members::Origin origin);
+  void spread(rpki::ByteView message, Members::ArrivalLink arrival);
   void flush_rumours();
 
   void tick();
@@ -58,7 +58,7 @@ class Gossip {
   void rewire();
   void dial(const Record& member);
   void avoid(const Record& member);
-  void seek_the_dead();
+  void redial_dead_members();
   void remember();
 
   Relay& relay_;
@@ -66,14 +66,14 @@ class Gossip {
   Identity identity_;
   std::function<std::string(const std::string&)> url_from_address_;
   Members members_;
-  Switchboard switchboard_;
+  LinkManager links_;
   HeadExchange heads_;
   Joiner joiner_;
 
   std::set<MemberId> dialing_;
   std::map<MemberId, Unreachable> unreachable_;
   /// To be spread, each with the link that it came by.
-  std::vector<std::pair<Members::Origin, rpki::Bytes>> rumours_;
+  std::vector<std::pair<Members::ArrivalLink, rpki::Bytes>> rumours_;
   Instant next_rumours_{};
   Instant last_tick_;
   Instant next_reunion_{};

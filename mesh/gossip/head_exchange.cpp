@@ -7,10 +7,10 @@
 
 namespace mesh {
 
-HeadExchange::HeadExchange(Relay& relay, Switchboard& switchboard, const Members& members)
+HeadExchange::HeadExchange(Relay& relay, LinkManager& links, const Members& members)
     : relay_(relay),
       runtime_(relay.context().runtime),
-      switchboard_(switchboard),
+      links_(links),
       members_(members),
       announced_(relay.view().get()),
       announce_(runtime_),
@@ -18,7 +18,7 @@ HeadExchange::HeadExchange(Relay& relay, Switchboard& switchboard, const Members
   relay.on_view([this](const View&) {
     announce_.start_within(next_announcement_ - runtime_.now(), [this] { announce(); });
   });
-  poll_a_stranger();
+  poll_a_non_neighbour();
 }
 
 void HeadExchange::announce() {
@@ -27,7 +27,7 @@ void HeadExchange::announce() {
   if (!view.ready) return;
   if (!before->ready || before->anchors != view.anchors) {
     const rpki::Bytes ready = encode(Ready{tag_of(view.anchors)});
-    for (const auto& [link, partner] : partners_) switchboard_.send(link, ready);
+    for (const auto& [link, partner] : partners_) links_.send(link, ready);
     if (!before->ready) return;  // They poll for the first heads.
   }
 
@@ -45,7 +45,7 @@ void HeadExchange::announce() {
       // One who has announced this very head has nothing to learn from us.
       const bool has_it =
           news.head && partner.peer != nullptr && partner.peer->head_of(fqdn) == news.head;
-      if (!has_it) switchboard_.send(link, message);
+      if (!has_it) links_.send(link, message);
     }
     next_announcement_ = runtime_.now() + gossip::news_spacing;
   }
@@ -53,8 +53,7 @@ void HeadExchange::announce() {
 
 void HeadExchange::on_up(const Neighbour& neighbour) {
   partners_[neighbour.link].member = neighbour.record.id;
-  if (announced_->ready)
-    switchboard_.send(neighbour.link, encode(Ready{tag_of(announced_->anchors)}));
+  if (announced_->ready) links_.send(neighbour.link, encode(Ready{tag_of(announced_->anchors)}));
 }
 
 void HeadExchange::on_down(const Neighbour& neighbour) {
@@ -98,9 +97,9 @@ void HeadExchange::stop_pulling(Partner& partner) {
 
 /// Neighbours are chosen without regard to what they carry or whether they are honest. Polling one
 /// other member in turn finds what none of them has.
-void HeadExchange::poll_a_stranger() {
+void HeadExchange::poll_a_non_neighbour() {
   guest_timer_.start(runtime_.jitter(relay_.context().settings.peer_interval()),
-                     [this] { poll_a_stranger(); });
+                     [this] { poll_a_non_neighbour(); });
   if (guest_.peer != nullptr && relay_.puller().is_fetching_from(guest_.peer->id())) return;
   stop_pulling(guest_);
 
@@ -110,16 +109,16 @@ void HeadExchange::poll_a_stranger() {
            member != nullptr && member->record.interest == members_.self().interest;
   };
   const bool is_well_served = std::ranges::any_of(partners_, is_good_source);
-  std::vector<MemberId> strangers;
+  std::vector<MemberId> non_neighbours;
   for (const auto& [id, member] : members_.all()) {
     const bool could_help = !is_well_served || member.record.interest != members_.self().interest;
     if (could_help && member.state == MemberState::alive && !member.record.url.empty() &&
-        switchboard_.find(member.record) == nullptr) {
-      strangers.push_back(id);
+        links_.find(member.record) == nullptr) {
+      non_neighbours.push_back(id);
     }
   }
-  if (strangers.empty()) return;
-  guest_.member = strangers[runtime_.random_below(strangers.size())];
+  if (non_neighbours.empty()) return;
+  guest_.member = non_neighbours[runtime_.random_below(non_neighbours.size())];
   start_pulling(guest_);
 }
 

@@ -9,7 +9,7 @@ namespace mesh {
 
 class HeadExchange {
  public:
-  HeadExchange(Relay& relay, Switchboard& switchboard, const Members& members);
+  HeadExchange(Relay& relay, LinkManager& links, const Members& members);
 
   void on_up(const Neighbour& neighbour);
   void on_down(const Neighbour& neighbour);
@@ -30,11 +30,11 @@ class HeadExchange {
   void announce();
   void start_pulling(Partner& partner);
   void stop_pulling(Partner& partner);
-  void poll_a_stranger();
+  void poll_a_non_neighbour();
 
   Relay& relay_;
   Runtime& runtime_;
-  Switchboard& switchboard_;
+  LinkManager& links_;
   const Members& members_;
   std::map<LinkId, Partner> partners_;
   /// A member that is not a neighbour, polled for one interval.

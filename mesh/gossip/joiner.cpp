@@ -12,8 +12,8 @@ constexpr unsigned failures_before_alert = 6;
 
 }  // namespace
 
-Joiner::Joiner(const Context& context, Switchboard& switchboard, const Members& members)
-    : context_(context), switchboard_(switchboard), members_(members) {}
+Joiner::Joiner(const Context& context, LinkManager& links, const Members& members)
+    : context_(context), links_(links), members_(members) {}
 
 void Joiner::set_urls(const std::vector<std::string>& urls) {
   std::erase_if(seeds_, [&](const SeedPtr& seed) {
@@ -56,21 +56,21 @@ void Joiner::dial(const SeedPtr& seed, const std::vector<std::string>& addresses
     if (const auto known = seed->answered.find(address); known != seed->answered.end()) {
       const Member* member = members_.find(known->second);
       const bool is_linked =
-          member != nullptr && member->is_present() && !switchboard_.neighbours().empty();
+          member != nullptr && member->is_present() && !links_.neighbours().empty();
       if (is_linked) seed->reached = true;
       if (is_linked || known->second == members_.self().id) continue;
     }
     ++seed->dialing;
-    switchboard_.dial(seed->url, address,
-                      [this, weak = std::weak_ptr(seed), address](const auto& result) {
-                        if (const SeedPtr dialed = weak.lock()) on_dialed(dialed, address, result);
-                      });
+    links_.dial(seed->url, address,
+                [this, weak = std::weak_ptr(seed), address](const auto& result) {
+                  if (const SeedPtr dialed = weak.lock()) on_dialed(dialed, address, result);
+                });
   }
   if (seed->dialing == 0) end_round(seed);
 }
 
 void Joiner::on_dialed(const SeedPtr& seed, const std::string& address,
-                       const Switchboard::DialResult& result) {
+                       const LinkManager::DialResult& result) {
   if (result.member) {
     seed->answered[address] = *result.member;
     seed->reached = seed->reached || *result.member != members_.self().id;
@@ -86,11 +86,11 @@ void Joiner::end_round(const SeedPtr& seed) {
   if (seed->reached) {
     context_.alerts.clear(AlertKind::join_refused, seed->url);
   } else if (!seed->error.empty() && seed->failures == 0) {
-    context_.log.at(switchboard_.neighbours().empty() ? Level::warning : Level::debug,
+    context_.log.at(links_.neighbours().empty() ? Level::warning : Level::debug,
                     "cannot join through {}, and will keep trying: {}", seed->url, seed->error);
   }
   if (!seed->error.empty() && seed->failures >= failures_before_alert &&
-      switchboard_.neighbours().empty()) {
+      links_.neighbours().empty()) {
     context_.alerts.raise(AlertKind::join_failing, seed->url, seed->error);
   } else {
     context_.alerts.clear(AlertKind::join_failing, seed->url);

@@ -8,7 +8,7 @@ namespace mesh {
 
 class Joiner {
  public:
-  Joiner(const Context& context, Switchboard& switchboard, const Members& members);
+  Joiner(const Context& context, LinkManager& links, const Members& members);
 
   /// New ones are tried at once.
   void set_urls(const std::vector<std::string>& urls);
@@ -33,11 +33,11 @@ class Joiner {
   void look_up(const SeedPtr& seed);
   void dial(const SeedPtr& seed, const std::vector<std::string>& addresses);
   void on_dialed(const SeedPtr& seed, const std::string& address,
-                 const Switchboard::DialResult& result);
+                 const LinkManager::DialResult& result);
   void end_round(const SeedPtr& seed);
 
   const Context& context_;
-  Switchboard& switchboard_;
+  LinkManager& links_;
   const Members& members_;
   std::vector<SeedPtr> seeds_;
 };

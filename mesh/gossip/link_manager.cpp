@@ -16,17 +16,17 @@ Purpose purpose_of(Side side) {
   return side == Side::dialer ? Purpose::dialer : Purpose::listener;
 }
 
-void report(Switchboard::OnDialed& on_dialed, const Switchboard::DialResult& result) {
+void report(LinkManager::OnDialed& on_dialed, const LinkManager::DialResult& result) {
   if (on_dialed) std::exchange(on_dialed, {})(result);
 }
 
 }  // namespace
 
-Switchboard::Switchboard(const Context& context, const Identity& identity, Members& members,
+LinkManager::LinkManager(const Context& context, const Identity& identity, Members& members,
                          Hooks hooks)
     : context_(context), identity_(identity), members_(members), hooks_(std::move(hooks)) {}
 
-void Switchboard::set_keys(std::vector<MeshKey> keys) {
+void LinkManager::set_keys(std::vector<MeshKey> keys) {
   keys_ = std::move(keys);
   for (auto& [id, line] : lines_) {
     if (std::ranges::count(keys_, line.link->mesh_key()) == 0)
@@ -34,24 +34,24 @@ void Switchboard::set_keys(std::vector<MeshKey> keys) {
   }
 }
 
-LinkId Switchboard::new_link_id() {
+LinkId LinkManager::new_link_id() {
   for (;;) {
     const LinkId id = context_.runtime.random_below(std::numeric_limits<LinkId>::max());
     if (!lines_.contains(id)) return id;
   }
 }
 
-Link::Events Switchboard::events_for(LinkId id) {
+Link::Events LinkManager::events_for(LinkId id) {
   return {.on_open = [this, id] { introduce(lines_.at(id)); },
           .on_message = [this, id](const Message& message) { on_message(id, message); },
           .on_end = [this, id](const Link::Ending& ending) { on_end(id, ending); }};
 }
 
-void Switchboard::dial(const std::string& url, const std::string& address, OnDialed done) {
+void LinkManager::dial(const std::string& url, const std::string& address, OnDialed done) {
   dial_with(0, url, address, std::move(done));
 }
 
-void Switchboard::dial_with(std::size_t key_index, const std::string& url,
+void LinkManager::dial_with(std::size_t key_index, const std::string& url,
                             const std::string& address, OnDialed done) {
   if (on_shut_down_) return;
   const LinkId id = new_link_id();
@@ -60,7 +60,7 @@ void Switchboard::dial_with(std::size_t key_index, const std::string& url,
       address, url, key_index, std::move(done)};
 }
 
-GossipAnswer Switchboard::answer(const GossipPost& post) {
+GossipAnswer LinkManager::answer(const GossipPost& post) {
   const rpki::ByteView body = post.body;
   if (!body.empty() && body[0] == static_cast<std::uint8_t>(PostKind::hello))
     return take_hello(post);
@@ -77,7 +77,7 @@ GossipAnswer Switchboard::answer(const GossipPost& post) {
   return {204, ""};
 }
 
-GossipAnswer Switchboard::take_hello(const GossipPost& post) {
+GossipAnswer LinkManager::take_hello(const GossipPost& post) {
   const auto hello = open_hello(post.body.subspan(1), keys_);
   if (!hello) {
     context_.log.warning("refused a node at {}: it does not have this mesh's key",
@@ -103,13 +103,13 @@ GossipAnswer Switchboard::take_hello(const GossipPost& post) {
   return {200, ""};
 }
 
-void Switchboard::introduce(Line& line) {
+void LinkManager::introduce(Line& line) {
   Link& link = *line.link;
   link.send(Intro{members_.self(), identity_.sign(purpose_of(link.side()), link.transcript()),
                   line.address, neighbours_.empty()});
 }
 
-void Switchboard::on_message(LinkId id, const Message& message) {
+void LinkManager::on_message(LinkId id, const Message& message) {
   Line& line = lines_.at(id);
   if (const auto* goodbye = std::get_if<Goodbye>(&message)) {
     on_goodbye(id, line, goodbye->reason);
@@ -124,7 +124,7 @@ void Switchboard::on_message(LinkId id, const Message& message) {
   }
 }
 
-void Switchboard::on_intro(LinkId id, Line& line, const Intro& intro) {
+void LinkManager::on_intro(LinkId id, Line& line, const Intro& intro) {
   Link& link = *line.link;
   const Record& record = intro.record;
   const Side other_side = link.side() == Side::dialer ? Side::listener : Side::dialer;
@@ -149,7 +149,7 @@ void Switchboard::on_intro(LinkId id, Line& line, const Intro& intro) {
   }
 }
 
-void Switchboard::admit(LinkId id, Line& line, const Intro& intro) {
+void LinkManager::admit(LinkId id, Line& line, const Intro& intro) {
   const Record& record = intro.record;
   const Side side = line.link->side();
   if (!intro.seen_at.empty()) hooks_.on_seen_at(intro.seen_at);
@@ -176,7 +176,7 @@ void Switchboard::admit(LinkId id, Line& line, const Intro& intro) {
   report(line.on_dialed, {record.id});
 }
 
-void Switchboard::on_goodbye(LinkId id, Line& line, Goodbye::Reason reason) {
+void LinkManager::on_goodbye(LinkId id, Line& line, Goodbye::Reason reason) {
   line.link->close();
   if (reason == Goodbye::Reason::banned) {
     report(line.on_dialed, {.error = "this node's identity is banned there", .refused = true});
@@ -186,7 +186,7 @@ void Switchboard::on_goodbye(LinkId id, Line& line, Goodbye::Reason reason) {
   drop_neighbour(id, reason);
 }
 
-void Switchboard::on_end(LinkId id, const Link::Ending& ending) {
+void LinkManager::on_end(LinkId id, const Link::Ending& ending) {
   Line line = std::move(lines_.extract(id).mapped());
   if (const auto neighbour = neighbours_.find(id); neighbour != neighbours_.end()) {
     context_.log.debug("lost the link to {}: {}", neighbour->second.record.name, ending.cause);
@@ -200,11 +200,11 @@ void Switchboard::on_end(LinkId id, const Link::Ending& ending) {
   if (on_shut_down_ && lines_.empty()) std::exchange(*on_shut_down_, [] {})();
 }
 
-void Switchboard::drop_neighbour(LinkId id, std::optional<Goodbye::Reason> reason) {
+void LinkManager::drop_neighbour(LinkId id, std::optional<Goodbye::Reason> reason) {
   if (const auto entry = neighbours_.extract(id)) hooks_.on_down(entry.mapped(), reason);
 }
 
-const Neighbour* Switchboard::find(const Record& member) const {
+const Neighbour* LinkManager::find(const Record& member) const {
   for (const auto& [id, neighbour] : neighbours_) {
     if (neighbour.record.id == member.id && neighbour.record.version.run == member.version.run)
       return &neighbour;
@@ -212,24 +212,24 @@ const Neighbour* Switchboard::find(const Record& member) const {
   return nullptr;
 }
 
-void Switchboard::send(LinkId link, rpki::ByteView message) {
+void LinkManager::send(LinkId link, rpki::ByteView message) {
   lines_.at(link).link->send(message);
 }
 
-void Switchboard::part(LinkId link, Goodbye::Reason reason) {
+void LinkManager::part(LinkId link, Goodbye::Reason reason) {
   Link& ending = *lines_.at(link).link;
   ending.send(Goodbye{reason});
   ending.close();
   drop_neighbour(link, reason);
 }
 
-void Switchboard::shut_down(Task done) {
+void LinkManager::shut_down(Task done) {
   on_shut_down_ = std::move(done);
   for (const auto& [id, line] : lines_) part(id, Goodbye::Reason::leaving);
   if (lines_.empty()) std::exchange(*on_shut_down_, [] {})();
 }
 
-void Switchboard::tick(Duration excused) {
+void LinkManager::tick(Duration excused) {
   for (const auto& [id, line] : lines_) line.link->tick(excused);
 }
 

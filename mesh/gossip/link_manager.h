@@ -29,7 +29,7 @@ struct Neighbour {
   Instant since;
 };
 
-class Switchboard {
+class LinkManager {
  public:
   struct DialResult {
     /// Who answered, if anyone did.
@@ -49,7 +49,7 @@ class Switchboard {
     std::function<void(const Neighbour&, std::optional<Goodbye::Reason>)> on_down;
   };
 
-  Switchboard(const Context& context, const Identity& identity, Members& members, Hooks hooks);
+  LinkManager(const Context& context, const Identity& identity, Members& members, Hooks hooks);
 
   /// Links under a key that is not among these are closed.
   void set_keys(std::vector<MeshKey> keys);

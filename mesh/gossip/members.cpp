@@ -57,7 +57,7 @@ const Member* Members::find(const MemberId& id) const {
   return entry == members_.end() ? nullptr : &entry->second;
 }
 
-void Members::take(const Record& record, Origin origin) {
+void Members::take(const Record& record, ArrivalLink arrival) {
   if (record.id == self_.id) {
     take_own(record);
     return;
@@ -76,7 +76,7 @@ void Members::take(const Record& record, Origin origin) {
   Member& member = members_[record.id];
   member.record = record;
   member.accusations.clear();
-  hooks_.spread(record.encoded, origin);
+  hooks_.spread(record.encoded, arrival);
   set_state(member, record.left ? MemberState::left : MemberState::alive);
 }
 
@@ -101,7 +101,7 @@ void Members::note_twin(const Record& twin) {
       twin_spacing * 12);
 }
 
-void Members::take(const Accusation& accusation, Origin origin) {
+void Members::take(const Accusation& accusation, ArrivalLink arrival) {
   // Whoever made it: other members may not have banned the accuser yet.
   if (accusation.accused == self_.id) {
     if (accusation.version != self_.version) return;
@@ -119,7 +119,7 @@ void Members::take(const Accusation& accusation, Origin origin) {
   }
   rpki::require(is_authentic(accusation), "an accusation has a false signature");
   member.accusations.push_back(accusation);
-  hooks_.spread(accusation.encoded, origin);
+  hooks_.spread(accusation.encoded, arrival);
   if (member.state == MemberState::alive) set_state(member, MemberState::suspect);
 }
 

@@ -28,11 +28,11 @@ struct Member {
 class Members {
  public:
   /// The link that a message came by, if it is a neighbour's.
-  using Origin = std::optional<std::uint64_t>;
+  using ArrivalLink = std::optional<std::uint64_t>;
 
   struct Hooks {
     /// Sends a record or an accusation to every neighbour but the one that it came from.
-    std::function<void(rpki::ByteView, Origin)> spread;
+    std::function<void(rpki::ByteView, ArrivalLink)> spread;
     /// A member has come, gone, or changed its record.
     std::function<void(const Member&)> on_change;
   };
@@ -47,8 +47,8 @@ class Members {
   const Member* find(const MemberId& id) const;
 
   /// These throw BadInput for a false signature.
-  void take(const Record& record, Origin origin = {});
-  void take(const Accusation& accusation, Origin origin = {});
+  void take(const Record& record, ArrivalLink arrival = {});
+  void take(const Accusation& accusation, ArrivalLink arrival = {});
   /// This node has failed to reach that version of a member.
   void accuse(const MemberId& id, std::uint32_t run);
   /// Another process is using this node's identity.

@@ -39,7 +39,8 @@ std::size_t forget_offline(store::Database& database, std::string_view target) {
   // The time does not matter: no client is midway through a tree of a node that is down.
   objects.flush(rpki::Time());
   if (!records.empty())
-    save_stamp(database, {.policy = "forgotten", .complete = load_stamp(database).complete});
+    save_tree_info(database,
+                   {.policy = "forgotten", .complete = load_tree_info(database).complete});
   database.run("COMMIT");
   return records.size();
 }

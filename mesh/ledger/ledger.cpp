@@ -32,13 +32,13 @@ struct Ledger::Session {
   explicit Session(Ledger& ledger)
       : database(ledger.store_->writer()),
         objects(database),
-        shelf(objects, ledger.folders_, ledger.limits_.object_bytes,
+        local(objects, ledger.folders_, ledger.limits_.object_bytes,
               [this](const rpki::Digest& hash) { found.push_back(hash); }),
         publisher(database, objects, ledger.policy_),
-        gate({ledger.policy_, ledger.limits_, database, ledger.offers_, shelf, ledger.wants_,
+        gate({ledger.policy_, ledger.limits_, database, ledger.offers_, local, ledger.wants_,
               ledger.alerts_, ledger.log_, ledger.blames_},
              ledger.anchors_,
-             {.serve = [this](const Candidate& manifest) { publisher.serve(manifest); },
+             {.serve = [this](const CheckedManifest& manifest) { publisher.serve(manifest); },
               .withdraw = [this](const rpki::Digest& manifest) { publisher.withdraw(manifest); }}) {
     publisher.doubt_all();
     store::Listings(database, objects).destroy_unfinished();
@@ -49,7 +49,7 @@ struct Ledger::Session {
   store::ObjectWriter objects;
   /// Taken from folders while the gate was at work, and yet to be shown to others who wait.
   std::vector<rpki::Digest> found;
-  Shelf shelf;
+  LocalObjects local;
   Publisher publisher;
   Gate gate;
   /// Whether the next commit must happen, and be shown, even if no tree changed.
@@ -81,7 +81,7 @@ Ledger::Ledger(std::shared_ptr<store::Store> store, const Settings& settings, Ru
   try {
     store::Database& database = store_->writer();
     if (database.in_transaction()) database.run("ROLLBACK");
-    complete_ = load_stamp(database).complete;
+    complete_ = load_tree_info(database).complete;
   } catch (const store::StoreError& error) {
     fail(error);
   }
@@ -97,8 +97,8 @@ std::optional<Published> Ledger::stored_tree() const {
   if (!complete_) return std::nullopt;
   try {
     store::Database& database = store_->writer();
-    const Stamp stamp = load_stamp(database);
-    if (stamp.policy != fingerprint(policy_) || !stamp.validity.covers(now())) return std::nullopt;
+    const StoredTreeInfo info = load_tree_info(database);
+    if (info.policy != fingerprint(policy_) || !info.validity.covers(now())) return std::nullopt;
     Published stored{.heads = store::load_heads(database),
                      .anchors = store::load_anchors(database),
                      .complete = true};
@@ -224,7 +224,7 @@ void Ledger::work(bool fetching, Outcome& outcome) {
   }
 
   if (gate.chain().take_reach_moved()) {
-    if (Reach reach = gate.chain().reach(); reach != reach_)
+    if (ChainLocations reach = gate.chain().reach(); reach != reach_)
       outcome.reach = reach_ = std::move(reach);
   }
   choose_anchors();
@@ -278,13 +278,13 @@ void Ledger::commit(Outcome& outcome) {
   const Instant start = runtime_.now();
   const rpki::Time due = runtime_.wall_seconds() + std::chrono::ceil<std::chrono::seconds>(grace_);
   const bool changed = std::exchange(current.must_commit, false) || current.publisher.has_changes();
-  const std::map<rpki::Fqdn, Finds> finds = current.publisher.publish();
-  note_finds(finds);
+  const std::map<rpki::Fqdn, TreeAdditions> additions = current.publisher.publish();
+  note_additions(additions);
   current.objects.flush(due);
   const bool collected = start >= next_collection_ && collect();
   if (changed) {
     const rpki::Time until = current.gate.next_wake(now()).value_or(rpki::Time::max()) - 1s;
-    save_stamp(current.database, {fingerprint(policy_), {now(), until}, complete_});
+    save_tree_info(current.database, {fingerprint(policy_), {now(), until}, complete_});
   }
   current.database.run("COMMIT");
 
@@ -299,52 +299,53 @@ void Ledger::commit(Outcome& outcome) {
   if (!changed && !collected) return;
   published_.complete = complete_;
   published_.collections += collected ? 1 : 0;
-  update_segments(published_, finds);
+  update_segments(published_, additions);
   outcome.published = published_;
 }
 
-void Ledger::note_finds(const std::map<rpki::Fqdn, Finds>& finds) {
+void Ledger::note_additions(const std::map<rpki::Fqdn, TreeAdditions>& additions) {
   const auto note = [&](const rpki::Digest& hash) {
     ++published_.new_objects;
     if (spools_) store::add_unspooled(session_->database, session_->objects, hash);
   };
-  for (const auto& [fqdn, found] : finds)
+  for (const auto& [fqdn, found] : additions)
     std::ranges::for_each(std::span(found.hashes).first(found.objects), note);
   for (const store::Anchor& anchor : session_->publisher.anchors()) {
     if (std::ranges::count(published_.anchors, anchor.hash, &store::Anchor::hash) == 0)
       note(anchor.hash);
   }
-  if (!finds.empty()) published_.last_change = runtime_.wall_seconds();
+  if (!additions.empty()) published_.last_change = runtime_.wall_seconds();
 }
 
-void Ledger::capture(OnCaptured done) {
+void Ledger::capture(OnServedState done) {
   captures_.push_back(std::move(done));
   commit_soon();
 }
 
 void Ledger::answer_captures() {
   if (captures_.empty()) return;
-  std::optional<Capture> capture;
+  std::optional<ServedState> capture;
   if (session_) {
     capture = {std::max(now(), runtime_.wall_seconds()), published_.heads, published_.anchors,
                subordinates_in(session_->gate.chain()), store::last_unspooled(session_->database)};
   }
-  for (const OnCaptured& done : std::exchange(captures_, {})) done(capture);
+  for (const OnServedState& done : std::exchange(captures_, {})) done(capture);
 }
 
-void Ledger::update_segments(Published& published, const std::map<rpki::Fqdn, Finds>& finds) const {
+void Ledger::update_segments(Published& published,
+                             const std::map<rpki::Fqdn, TreeAdditions>& additions) const {
   const rpki::Time time = runtime_.wall_seconds();
   std::erase_if(published.segments,
                 [&](const auto& entry) { return !published.heads.contains(entry.first); });
   for (const auto& [fqdn, head] : published.heads) {
     auto& segments = published.segments[fqdn];
-    const auto found = finds.find(fqdn);
+    const auto found = additions.find(fqdn);
     // A tree's first contents are the snapshot's job. In a segment, they would cost a client that
     // is a few minutes behind the whole repository.
-    if (found != finds.end() && segments && complete_) {
-      segments = with_finds(segments, found->second, time);
-    } else if (found != finds.end() || !segments) {
-      segments = with_finds(segments, {{head.current}, head.current, head.time}, time);
+    if (found != additions.end() && segments && complete_) {
+      segments = with_additions(segments, found->second, time);
+    } else if (found != additions.end() || !segments) {
+      segments = with_additions(segments, {{head.current}, head.current, head.time}, time);
     }
     segments = without_expired(segments, time, grace_);
   }
@@ -489,8 +490,8 @@ void Ledger::for_each_refusal(const std::function<void(Refusal)>& visit) const {
   if (session_) mesh::for_each_refusal(session_->gate.chain(), visit);
 }
 
-Survey Ledger::survey(std::size_t listed_refusals) const {
-  return session_ ? mesh::survey(session_->gate.chain(), listed_refusals) : Survey();
+GateReport Ledger::report(std::size_t listed_refusals) const {
+  return session_ ? mesh::report(session_->gate.chain(), listed_refusals) : GateReport();
 }
 
 }  // namespace mesh

@@ -1,5 +1,5 @@
 // Everything that happens on the thread that writes: offers and objects come in, the gate judges,
-// and the result is committed as one. The loop reaches it only through the Intake.
+// and the result is committed as one. The loop reaches it only through the LedgerQueue.
 //
 // A failure of the store rolls back to the last commit, which stays served. What sources offer is
 // remembered, and the gate is built again from it when the store works.
@@ -24,7 +24,7 @@ struct Outcome {
   /// Set if there is something new to serve.
   std::optional<Published> published;
   /// Set if it has changed.
-  std::optional<Reach> reach;
+  std::optional<ChainLocations> reach;
   bool admitted_some = false;
   /// All is judged and committed.
   bool settled = false;
@@ -84,10 +84,10 @@ class Ledger {
   store::Support support();
 
   /// `done` is called on this thread at the next commit, or with nothing if the store is failing.
-  using OnCaptured = std::function<void(std::optional<Capture>)>;
-  void capture(OnCaptured done);
+  using OnServedState = std::function<void(std::optional<ServedState>)>;
+  void capture(OnServedState done);
 
-  Survey survey(std::size_t listed_refusals) const;
+  GateReport report(std::size_t listed_refusals) const;
   void for_each_refusal(const std::function<void(Refusal)>& visit) const;
 
  private:
@@ -105,8 +105,9 @@ class Ledger {
   void report_unclaimed();
   std::optional<Duration> reason_to_wait(bool fetching);
   void commit(Outcome& outcome);
-  void update_segments(Published& published, const std::map<rpki::Fqdn, Finds>& finds) const;
-  void note_finds(const std::map<rpki::Fqdn, Finds>& finds);
+  void update_segments(Published& published,
+                       const std::map<rpki::Fqdn, TreeAdditions>& additions) const;
+  void note_additions(const std::map<rpki::Fqdn, TreeAdditions>& additions);
   void answer_captures();
   bool collect();
 
@@ -132,8 +133,8 @@ class Ledger {
   std::uint64_t epoch_ = 0;
 
   Published published_;
-  std::vector<OnCaptured> captures_;
-  Reach reach_;
+  std::vector<OnServedState> captures_;
+  ChainLocations reach_;
   bool complete_ = false;
   bool hurried_ = false;
   rpki::Time latest_now_;

@@ -9,18 +9,18 @@ constexpr std::size_t congestion_bytes = 8U << 20U;
 
 }  // namespace
 
-Intake::Intake(Runtime& runtime, Ledger& ledger, Hooks hooks)
+LedgerQueue::LedgerQueue(Runtime& runtime, Ledger& ledger, Hooks hooks)
     : runtime_(runtime), ledger_(ledger), hooks_(std::move(hooks)), timer_(runtime) {
   run_soon();
 }
 
-void Intake::post(Change change, Task done) {
+void LedgerQueue::post(Change change, Task done) {
   changes_.push_back(std::move(change));
   if (done) callbacks_.push_back(std::move(done));
   run_soon();
 }
 
-void Intake::take(std::vector<store::Object> objects, Task done) {
+void LedgerQueue::take(std::vector<store::Object> objects, Task done) {
   for (const store::Object& object : objects) weigh(object.bytes().size() + sizeof object);
   post(
       [objects = std::move(objects)](Ledger& ledger) {
@@ -29,29 +29,29 @@ void Intake::take(std::vector<store::Object> objects, Task done) {
       std::move(done));
 }
 
-void Intake::give_up(const rpki::Digest& hash, const std::string& cause) {
+void LedgerQueue::give_up(const rpki::Digest& hash, const std::string& cause) {
   post([hash, cause](Ledger& ledger) { ledger.give_up(hash, cause); });
 }
 
-void Intake::when_settled(Task task) {
+void LedgerQueue::when_settled(Task task) {
   post([](Ledger& ledger) { ledger.commit_soon(); },
        [this, task = std::move(task)] { awaiting_settlement_.push_back(task); });
 }
 
-bool Intake::is_congested() const {
+bool LedgerQueue::is_congested() const {
   return queued_bytes_ >= congestion_bytes;
 }
 
-void Intake::when_relieved(Task task) {
+void LedgerQueue::when_relieved(Task task) {
   awaiting_relief_.push_back(std::move(task));
 }
 
 // On a timer, so that all that one turn of the loop brings goes over together.
-void Intake::run_soon() {
+void LedgerQueue::run_soon() {
   if (!running_) timer_.start_within({}, [this] { run(); });
 }
 
-void Intake::run() {
+void LedgerQueue::run() {
   running_ = true;
   queued_bytes_ = 0;
   auto outcome = std::make_shared<Outcome>();
@@ -67,7 +67,7 @@ void Intake::run() {
   for (const Task& task : std::exchange(awaiting_relief_, {})) task();
 }
 
-void Intake::finish(Outcome outcome, const std::vector<Task>& callbacks) {
+void LedgerQueue::finish(Outcome outcome, const std::vector<Task>& callbacks) {
   running_ = false;
   settled_ = outcome.settled;
   timer_.start(changes_.empty() ? outcome.next_step : Duration(0), [this] { run(); });

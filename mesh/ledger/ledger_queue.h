@@ -6,7 +6,7 @@
 
 namespace mesh {
 
-class Intake final : public ObjectSink {
+class LedgerQueue final : public ObjectSink {
  public:
   using Change = std::function<void(Ledger&)>;
 
@@ -16,7 +16,7 @@ class Intake final : public ObjectSink {
     std::function<void(Outcome)> on_outcome;
   };
 
-  Intake(Runtime& runtime, Ledger& ledger, Hooks hooks);
+  LedgerQueue(Runtime& runtime, Ledger& ledger, Hooks hooks);
 
   /// `change` runs on the ledger's thread; then, after the ledger's next step, `done` on the loop.
   void post(Change change, Task done = {});

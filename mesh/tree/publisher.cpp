@@ -37,7 +37,7 @@ void Publisher::doubt_all() {
   for (const rpki::Digest& manifest : store::list_points(database_)) touched_[manifest];
 }
 
-void Publisher::serve(const Candidate& manifest) {
+void Publisher::serve(const CheckedManifest& manifest) {
   const rpki::ManifestRef& ref = manifest.ref;
   if (++servers_[ref.hash] > 1) return;
   const rpki::Fqdn fqdn = manifest.uri.host();
@@ -57,7 +57,7 @@ void Publisher::set_anchors(std::vector<store::Anchor> anchors) {
   new_anchors_ = anchors == anchors_ ? std::nullopt : std::optional(std::move(anchors));
 }
 
-std::map<rpki::Fqdn, Finds> Publisher::publish() {
+std::map<rpki::Fqdn, TreeAdditions> Publisher::publish() {
   Edits edits;
   for (auto& [manifest, addition] : std::exchange(touched_, {})) {
     const auto stored = store::load_point(database_, manifest);
@@ -65,12 +65,12 @@ std::map<rpki::Fqdn, Finds> Publisher::publish() {
     if (stored) remove_point(*stored, edits);
     if (addition) add_point(std::move(*addition), edits);
   }
-  std::map<rpki::Fqdn, Finds> finds;
+  std::map<rpki::Fqdn, TreeAdditions> additions;
   for (auto& [fqdn, edit] : edits) {
-    if (auto found = edit_tree(fqdn, edit)) finds.emplace(fqdn, std::move(*found));
+    if (auto found = edit_tree(fqdn, edit)) additions.emplace(fqdn, std::move(*found));
   }
   publish_anchors();
-  return finds;
+  return additions;
 }
 
 void Publisher::add_point(Addition point, Edits& edits) {
@@ -96,19 +96,19 @@ void Publisher::remove_point(const store::PointRecord& point, Edits& edits) {
   edit.gone.insert(edit.gone.end(), files.begin(), files.end());
 }
 
-std::optional<Finds> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit) {
+std::optional<TreeAdditions> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit) {
   std::ranges::sort(edit.gone);
   std::erase_if(edit.come, [&](const rpki::Digest& hash) {
     return std::ranges::binary_search(edit.gone, hash);
   });
-  Finds finds{std::move(edit.come)};
-  finds.objects = finds.hashes.size();
+  TreeAdditions additions{std::move(edit.come)};
+  additions.objects = additions.hashes.size();
   store::Partitions& partitions = partitions_[fqdn];
   for (auto& [octet, partition_edit] : edit.partitions) {
     edit_partition(fqdn, octet, partition_edit, partitions);
     if (const auto made = partitions.find(octet); made != partitions.end()) {
-      finds.hashes.push_back(made->second.current.hash);
-      finds.time = std::max(finds.time, made->second.time);
+      additions.hashes.push_back(made->second.current.hash);
+      additions.time = std::max(additions.time, made->second.time);
     }
   }
 
@@ -123,8 +123,8 @@ std::optional<Finds> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit
   }
   const store::Head& head = heads_[fqdn] = write_index(fqdn, partitions);
   store::save_head(database_, fqdn, head);
-  finds.hashes.push_back(finds.index = head.current);
-  return finds;
+  additions.hashes.push_back(additions.index = head.current);
+  return additions;
 }
 
 void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,

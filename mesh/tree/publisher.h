@@ -15,13 +15,13 @@ class Publisher {
 
   /// From here on, a stored point stays only if it is served again before the next `publish`.
   void doubt_all();
-  void serve(const Candidate& manifest);
+  void serve(const CheckedManifest& manifest);
   void withdraw(const rpki::Digest& manifest);
   void set_anchors(std::vector<store::Anchor> anchors);
 
   bool has_changes() const { return !touched_.empty() || new_anchors_.has_value(); }
   /// Writes the net change into the caller's transaction, and returns what is new in each tree.
-  std::map<rpki::Fqdn, Finds> publish();
+  std::map<rpki::Fqdn, TreeAdditions> publish();
 
   const store::Heads& heads() const { return heads_; }
   const std::vector<store::Anchor>& anchors() const { return anchors_; }
@@ -46,7 +46,7 @@ class Publisher {
 
   void add_point(Addition point, Edits& edits);
   void remove_point(const store::PointRecord& point, Edits& edits);
-  std::optional<Finds> edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
+  std::optional<TreeAdditions> edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
   void edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
                       store::Partitions& partitions);
   store::Head write_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions);

@@ -18,8 +18,8 @@ std::vector<rpki::Digest> HashLog::first(std::size_t count) const {
   return {hashes_.begin(), hashes_.begin() + static_cast<std::ptrdiff_t>(count)};
 }
 
-std::shared_ptr<const Segments> with_finds(const std::shared_ptr<const Segments>& before,
-                                           const Finds& finds, rpki::Time now) {
+std::shared_ptr<const Segments> with_additions(const std::shared_ptr<const Segments>& before,
+                                               const TreeAdditions& additions, rpki::Time now) {
   Segments segments = before ? *before : Segments();
   const rpki::Time start = std::chrono::floor<SegmentSpan>(now);
   if (segments.empty() || segments.back().ref.start < start) {
@@ -27,9 +27,9 @@ std::shared_ptr<const Segments> with_finds(const std::shared_ptr<const Segments>
   }
   if (segments.size() > rpki::max_segments) segments.erase(segments.begin());
   Segment& last = segments.back();
-  last.ref.index = finds.index;
-  last.time = std::max(last.time, finds.time);
-  last.count = last.log->append(finds.hashes);
+  last.ref.index = additions.index;
+  last.time = std::max(last.time, additions.time);
+  last.count = last.log->append(additions.hashes);
   return std::make_shared<const Segments>(std::move(segments));
 }
 

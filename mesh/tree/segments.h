@@ -38,7 +38,7 @@ using Segments = std::vector<Segment>;
 using SegmentsByFqdn = std::map<rpki::Fqdn, std::shared_ptr<const Segments>>;
 
 /// What one commit added to an FQDN: objects, then partitions, then the index.
-struct Finds {
+struct TreeAdditions {
   std::vector<rpki::Digest> hashes;
   rpki::Digest index;
   rpki::Time time;
@@ -46,8 +46,8 @@ struct Finds {
   std::size_t objects = 0;
 };
 
-std::shared_ptr<const Segments> with_finds(const std::shared_ptr<const Segments>& before,
-                                           const Finds& finds, rpki::Time now);
+std::shared_ptr<const Segments> with_additions(const std::shared_ptr<const Segments>& before,
+                                               const TreeAdditions& additions, rpki::Time now);
 std::shared_ptr<const Segments> without_expired(const std::shared_ptr<const Segments>& before,
                                                 rpki::Time now, Duration grace);
 

@@ -6,7 +6,7 @@
 
 namespace mesh {
 
-struct Capture {
+struct ServedState {
   rpki::Time time;
   store::Heads heads;
   std::vector<store::Anchor> anchors;
@@ -16,9 +16,9 @@ struct Capture {
   std::int64_t last_unspooled = 0;
 };
 
-std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const Chain& chain);
+std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const CaTree& chain);
 
 /// The manifest state and the trust anchor state. Throws StoreError.
-rpki::Ccr make_ccr(store::Database& database, const Capture& capture);
+rpki::Ccr make_ccr(store::Database& database, const ServedState& served);
 
 }  // namespace mesh

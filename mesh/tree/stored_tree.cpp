@@ -16,7 +16,7 @@ std::string fingerprint(const Policy& policy) {
   return rpki::sha256(rpki::as_bytes(text)).base64url();
 }
 
-Stamp load_stamp(store::Database& database) {
+StoredTreeInfo load_tree_info(store::Database& database) {
   const std::string note = store::load_note(database, "stamp").value_or("");
   const auto fields = rpki::split(note, ' ');
   if (fields.size() != 4) return {};
@@ -26,11 +26,11 @@ Stamp load_stamp(store::Database& database) {
   return {std::string(fields[0]), {time(fields[1]), time(fields[2])}, fields[3] == "complete"};
 }
 
-void save_stamp(store::Database& database, const Stamp& stamp) {
+void save_tree_info(store::Database& database, const StoredTreeInfo& info) {
   store::save_note(
       database, "stamp",
-      fmt::format("{} {} {} {}", stamp.policy, rpki::to_unix(stamp.validity.from),
-                  rpki::to_unix(stamp.validity.until), stamp.complete ? "complete" : "partial"));
+      fmt::format("{} {} {} {}", info.policy, rpki::to_unix(info.validity.from),
+                  rpki::to_unix(info.validity.until), info.complete ? "complete" : "partial"));
 }
 
 }  // namespace mesh

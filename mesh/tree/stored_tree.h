@@ -6,7 +6,7 @@
 
 namespace mesh {
 
-struct Stamp {
+struct StoredTreeInfo {
   /// Of the policy that the tree was judged under.
   std::string policy;
   /// While no verdict in it changes.
@@ -17,7 +17,7 @@ struct Stamp {
 
 std::string fingerprint(const Policy& policy);
 
-Stamp load_stamp(store::Database& database);
-void save_stamp(store::Database& database, const Stamp& stamp);
+StoredTreeInfo load_tree_info(store::Database& database);
+void save_tree_info(store::Database& database, const StoredTreeInfo& info);
 
 }  // namespace mesh

@@ -38,7 +38,7 @@ SyncRound::SyncRound(mesh::Relay& relay, const HttpNetwork& network,
 void SyncRound::watch() {
   watch_.start(look_interval, [this] { watch(); });
   const std::uint64_t objects = relay_.puller().objects();
-  if (std::exchange(objects_seen_, objects) != objects || relay_.intake().is_working()) {
+  if (std::exchange(objects_seen_, objects) != objects || relay_.ledger_queue().is_working()) {
     last_progress_ = runtime_.now();
   } else if (runtime_.now() - last_progress_ >= patience) {
     last_progress_ += 1s;
@@ -48,10 +48,10 @@ void SyncRound::watch() {
 
 void SyncRound::assess(bool at_rest) {
   if (std::exchange(assessing_, true)) return;
-  relay_.intake().ask<Walked>(
+  relay_.ledger_queue().ask<Walked>(
       [](mesh::Ledger& ledger) {
         ledger.commit_soon();
-        return Walked{ledger.trees().walked(), ledger.support(), ledger.survey(0).refused};
+        return Walked{ledger.trees().walked(), ledger.support(), ledger.report(0).refused};
       },
       [this, at_rest](const std::optional<Walked>& walked) {
         // After the outcome that comes with this answer has been taken in.
@@ -62,14 +62,14 @@ void SyncRound::assess(bool at_rest) {
 
 void SyncRound::decide(const Walked& walked, bool at_rest) {
   assessing_ = false;
-  if (at_rest ? !relay_.is_at_rest() : !relay_.intake().is_settled()) return;
+  if (at_rest ? !relay_.is_at_rest() : !relay_.ledger_queue().is_settled()) return;
   const SyncResult result = result_of(walked);
   if (!relay_.is_at_rest() && (result.supplied.empty() || !result.incomplete.empty())) return;
 
   if (!result.incomplete.empty() && retries_++ < most_retries) {
     relay_.puller().poll_now();
   } else if (relay_.context().settings.policy.learns_keys && !std::exchange(pruned_, true)) {
-    relay_.intake().post(
+    relay_.ledger_queue().post(
         [fqdns = result.supplied](mesh::Ledger& ledger) { ledger.drop_unoffered(fqdns); });
   } else {
     assessing_ = true;
@@ -79,7 +79,7 @@ void SyncRound::decide(const Walked& walked, bool at_rest) {
 
 SyncResult SyncRound::result_of(const Walked& walked) const {
   const mesh::Puller& puller = relay_.puller();
-  SyncResult result{.reached = puller.reached(),
+  SyncResult result{.chain_fqdns = puller.chain_fqdns(),
                     .heads = relay_.view().get()->heads,
                     .support = walked.support,
                     .relays = relay_.sources(),

@@ -13,7 +13,7 @@ struct SyncResult {
   std::set<rpki::Fqdn> offered;
   std::set<rpki::Fqdn> incomplete;
   /// With TALs: those that valid certificates name.
-  std::set<rpki::Fqdn> reached;
+  std::set<rpki::Fqdn> chain_fqdns;
   store::Heads heads;
   store::Support support;
   std::vector<mesh::SourceStatus> relays;

@@ -42,16 +42,16 @@ void write_tree(const PullConfig& config, const store::Path& out, FetchReport& r
   // A trust anchor's certificate may be on a host where no manifest is.
   for (const rpki::Fqdn& host : store::hosts_in(*database)) {
     if (policy.carries(host) && !sync.heads.contains(host) && !sync.offered.contains(host) &&
-        !sync.reached.contains(host) && !sync.supplied.empty())
+        !sync.chain_fqdns.contains(host) && !sync.supplied.empty())
       to_write.insert(host);
   }
   for (const rpki::Fqdn& fqdn : expected) {
     if (to_write.contains(fqdn)) continue;
     const bool has_left_the_chain =
-        !policy.trust_sources && policy.fqdns.empty() && !sync.reached.contains(fqdn);
+        !policy.trust_sources && policy.fqdns.empty() && !sync.chain_fqdns.contains(fqdn);
     (has_left_the_chain ? unreached : report.failed).insert(fqdn);
   }
-  for (const rpki::Fqdn& fqdn : policy.trust_sources ? sync.offered : sync.reached) {
+  for (const rpki::Fqdn& fqdn : policy.trust_sources ? sync.offered : sync.chain_fqdns) {
     if (to_write.contains(fqdn) || expected.contains(fqdn) || !policy.carries(fqdn)) continue;
     (sync.incomplete.contains(fqdn) ? report.failed : report.absent).insert(fqdn);
   }

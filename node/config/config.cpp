@@ -107,16 +107,16 @@ void check_sources(Config& config) {
 }
 
 void load_mesh(Config& config) {
-  mesh::Admittance& admittance = config.admittance;
-  if (config.mesh_keys.empty() && !admittance.join.empty()) {
+  mesh::Membership& membership = config.membership;
+  if (config.mesh_keys.empty() && !membership.join.empty()) {
     throw UsageError(
         "--join needs --mesh-key FILE; to pull from a relay without joining it, use --peer");
   }
   for (const store::Path& file : config.mesh_keys) {
     std::ranges::copy(as_usage("--mesh-key", [&] { return read_mesh_keys(file); }),
-                      std::back_inserter(admittance.keys));
+                      std::back_inserter(membership.keys));
   }
-  drop_repeats(admittance.keys);
+  drop_repeats(membership.keys);
 }
 
 }  // namespace

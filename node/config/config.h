@@ -42,7 +42,7 @@ struct Config : PullConfig {
   /// A URL, "none", or empty to work it out.
   std::string advertise;
   /// Its keys are loaded from `mesh_keys`.
-  mesh::Admittance admittance;
+  mesh::Membership membership;
 
   /// Loaded from `tls_cert` and `tls_key`.
   std::optional<http::TlsContext> tls;

@@ -88,11 +88,11 @@ std::string parse_advertised_url(std::string_view text) {
 void add_mesh_options(Options& options, Config& config) {
   options.group("Mesh");
   options.paths("mesh-key", "FILE", "Be a member; give two keys while rotating", config.mesh_keys);
-  options.urls("join", "A member to start from", config.admittance.join);
+  options.urls("join", "A member to start from", config.membership.join);
   options.text("advertise", "URL",
                "How others reach this node, if not at --listen; 'none' to only dial out",
                config.advertise, parse_advertised_url);
-  options.many("ban", "ID", "Refuse the member with this id", config.admittance.banned,
+  options.many("ban", "ID", "Refuse the member with this id", config.membership.banned,
                parse_member_id, [](const mesh::MemberId& id) { return id.base64url(); });
 }
 

@@ -13,7 +13,7 @@ using namespace std::chrono_literals;
 constexpr mesh::Duration lag_allowed = 10s;
 constexpr mesh::Duration answer_patience = 3s;
 /// However many operators watch, members are asked no more often.
-constexpr mesh::Duration survey_spacing = 1s;
+constexpr mesh::Duration comparison_spacing = 1s;
 constexpr std::size_t remembered_heads = 1000;
 
 }  // namespace
@@ -35,7 +35,7 @@ void Agreement::note(const mesh::View& view) {
   std::erase_if(superseded_, [&](const auto& entry) { return !heads_.contains(entry.first); });
 }
 
-void Agreement::survey(std::function<void(const Json&)> done) {
+void Agreement::compare(std::function<void(const Json&)> done) {
   if (relay_.context().runtime.now() < stands_until_) {
     done(last_);
     return;
@@ -84,7 +84,7 @@ void Agreement::finish() {
   strange_before_ = std::exchange(strange_, {});
   for (const rpki::Fqdn& fqdn : names) fqdns[fqdn.str()] = describe_fqdn(fqdn, agreed);
   last_ = {{"agreed", agreed}, {"members", describe_asked()}, {"fqdns", fqdns}};
-  stands_until_ = relay_.context().runtime.now() + survey_spacing;
+  stands_until_ = relay_.context().runtime.now() + comparison_spacing;
   asked_.clear();
   for (const auto& done : std::exchange(waiting_, {})) done(last_);
 }

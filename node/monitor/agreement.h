@@ -21,7 +21,7 @@ class Agreement {
   Agreement(mesh::Relay& relay, const mesh::Gossip* gossip, std::string name);
 
   /// On the loop. `done` is called there when all have answered, or after a short wait.
-  void survey(std::function<void(const Json&)> done);
+  void compare(std::function<void(const Json&)> done);
 
  private:
   struct Asked {
@@ -44,7 +44,8 @@ class Agreement {
   /// This node's heads, and when each of its latest ones was replaced.
   mesh::HeadList heads_;
   std::map<rpki::Fqdn, Superseded> superseded_;
-  /// When each head that this node has never had was first seen: in this survey, and in the last.
+  /// When each head that this node has never had was first seen: in this comparison, and in the
+  /// last.
   std::map<std::pair<rpki::Fqdn, rpki::Digest>, mesh::Instant> strange_, strange_before_;
 
   std::deque<Asked> asked_;

@@ -53,7 +53,7 @@ void look_up(mesh::Relay& relay, const std::string& query,
     done(400, {{"error", "give a SHA-256 hash, in base64url or hex, or an rsync URI"}});
     return;
   }
-  relay.intake().ask<Json>(
+  relay.ledger_queue().ask<Json>(
       [hash, uri](mesh::Ledger& ledger) { return search(ledger, hash, uri); },
       [done = std::move(done)](const std::optional<Json>& found) {
         done(found ? 200 : 503,

@@ -46,7 +46,7 @@ void Monitor::answer(const http::Request& request, const http::Exchange::Reply& 
   if (path == "/api/v1/status") {
     gather_status(node_, reply_json);
   } else if (path == "/api/v1/mesh") {
-    agreement_.survey(reply_json);
+    agreement_.compare(reply_json);
   } else if (path == "/api/v1/lookup") {
     look_up(node_.relay(), query, reply_with);
   } else if (path == "/metrics") {
@@ -64,7 +64,7 @@ void Monitor::answer(const http::Request& request, const http::Exchange::Reply& 
 
 void Monitor::show_page(const std::string& query, const Json& found,
                         const http::Exchange::Reply& reply) {
-  agreement_.survey([=, this](const Json& mesh) {
+  agreement_.compare([=, this](const Json& mesh) {
     gather_status(node_, [=, this](const Json& status) {
       reply(status_page({status, mesh, rates(), query, found}));
     });

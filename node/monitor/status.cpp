@@ -87,7 +87,7 @@ Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources
                 {"state", mesh::name_of(state)},
                 {"self", record.id == members.self().id},
                 {"id", record.id.base64url()},
-                {"neighbour", gossip->switchboard().find(record) != nullptr},
+                {"neighbour", gossip->links().find(record) != nullptr},
                 {"source_state", source != sources.end() ? Json(source->state) : Json()}};
   };
   std::multimap<std::string, Json> by_name;
@@ -99,7 +99,7 @@ Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources
   return json;
 }
 
-Json describe_node(Node& node, const mesh::Survey& survey) {
+Json describe_node(Node& node, const mesh::GateReport& report) {
   mesh::Relay& relay = node.relay();
   const auto view = relay.view().get();
   const mesh::Policy& policy = relay.context().settings.policy;
@@ -128,9 +128,9 @@ Json describe_node(Node& node, const mesh::Survey& survey) {
           {"anchors", describe_anchors(policy, *view)},
           {"sources", describe_sources(sources)},
           {"counts",
-           {{"valid_cas", survey.valid_cas},
-            {"unserved_cas", survey.unserved_cas},
-            {"refused", survey.refused},
+           {{"valid_cas", report.valid_cas},
+            {"unserved_cas", report.unserved_cas},
+            {"refused", report.refused},
             {"wanted", relay.puller().fetcher().wanted()},
             {"new_objects", view->new_objects},
             {"store_bytes", relay.store()->size_on_disk()},
@@ -142,7 +142,7 @@ Json describe_node(Node& node, const mesh::Survey& survey) {
             {"bytes_sent", sockets.bytes_sent},
             {"requests_sent", sockets.requests_sent},
             {"alerts_raised", alerts_raised}}},
-          {"refusals", describe_refusals(survey.refusals)}};
+          {"refusals", describe_refusals(report.refusals)}};
 }
 
 }  // namespace
@@ -152,10 +152,10 @@ Json describe(const mesh::Refusal& refusal) {
 }
 
 void gather_status(Node& node, std::function<void(const Json&)> done) {
-  node.relay().intake().ask<mesh::Survey>(
-      [](const mesh::Ledger& ledger) { return ledger.survey(listed_refusals); },
-      [&node, done = std::move(done)](const std::optional<mesh::Survey>& survey) {
-        done(describe_node(node, survey.value_or(mesh::Survey())));
+  node.relay().ledger_queue().ask<mesh::GateReport>(
+      [](const mesh::Ledger& ledger) { return ledger.report(listed_refusals); },
+      [&node, done = std::move(done)](const std::optional<mesh::GateReport>& report) {
+        done(describe_node(node, report.value_or(mesh::GateReport())));
       });
 }
 

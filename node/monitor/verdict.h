@@ -9,7 +9,7 @@ namespace node {
 std::vector<std::string> troubles_of(const Json& status, const Json& mesh);
 /// For one head of an FQDN: "behind by 12 s: ams, nyc".
 std::string describe_holders(const Json& group, std::size_t most_names);
-/// What the survey of the mesh adds to a member's state: "; heads unknown: ...", or nothing.
+/// What the comparison of heads adds to a member's state: "; heads unknown: ...", or nothing.
 std::string remarks_on(const Json& member, const Json& mesh);
 
 }  // namespace node

@@ -11,10 +11,11 @@ namespace {
 constexpr int ccr_standing_factor = 20;
 constexpr std::size_t most_waiting_for_ccr = 1000;
 
-http::ResponsePtr ccr_response(store::Store& store, const std::optional<mesh::Capture>& capture) {
+http::ResponsePtr ccr_response(store::Store& store,
+                               const std::optional<mesh::ServedState>& served) {
   try {
-    if (!capture) throw store::StoreError("the store is failing");
-    rpki::Bytes body = rpki::encode(mesh::make_ccr(*store.open_reader(), *capture));
+    if (!served) throw store::StoreError("the store is failing");
+    rpki::Bytes body = rpki::encode(mesh::make_ccr(*store.open_reader(), *served));
     return std::make_shared<http::Response>(
         http::Response{.headers = {{"content-type", rpki::media_type(rpki::ObjectKind::ccr)},
                                    {"cache-control", "no-cache"},
@@ -43,12 +44,12 @@ http::ResponsePtr CcrRoute::handle(http::Exchange& exchange) {
 
 void CcrRoute::make() {
   mesh::Runtime& runtime = relay_.context().runtime;
-  relay_.capture(
-      [this, &runtime, version = relay_.view().version()](std::optional<mesh::Capture> capture) {
+  relay_.get_served_state(
+      [this, &runtime, version = relay_.view().version()](std::optional<mesh::ServedState> served) {
         runtime.offload(mesh::Lane::chores,
-                        [this, &runtime, version, capture = std::move(capture)] {
+                        [this, &runtime, version, served = std::move(served)] {
                           const mesh::Instant started = runtime.now();
-                          finish(ccr_response(*relay_.store(), capture), version, started);
+                          finish(ccr_response(*relay_.store(), served), version, started);
                         },
                         {});
       });

@@ -46,10 +46,10 @@ void Recorder::begin_round() {
   }
   last_round_ = now;
   if (daily_work_running_) {
-    capture();
+    take_round();
     return;
   }
-  // The tree is listed before the round is captured, so whatever the round refers to is in the
+  // The tree is listed before the round is taken, so whatever the round refers to is in the
   // initstate or has been found since.
   auto tree = std::make_shared<Tree>();
   attempt(
@@ -59,18 +59,18 @@ void Recorder::begin_round() {
       },
       [this, tree, now](bool) {
         do_daily_work(now, tree);
-        capture();
+        take_round();
       });
 }
 
-void Recorder::capture() {
-  node_.relay().capture([this](std::optional<mesh::Capture> captured) {
-    if (!captured) {
+void Recorder::take_round() {
+  node_.relay().get_served_state([this](std::optional<mesh::ServedState> served) {
+    if (!served) {
       schedule();  // The store has its own alert.
       return;
     }
-    gather_status(node_, [this, capture = std::move(*captured)](const Json& status) {
-      append({last_round_, capture, std::exchange(unwritten_log_, {}) + node_.round_log().take(),
+    gather_status(node_, [this, served = std::move(*served)](const Json& status) {
+      append({last_round_, served, std::exchange(unwritten_log_, {}) + node_.round_log().take(),
               to_metrics(status)});
     });
   });
@@ -79,9 +79,9 @@ void Recorder::capture() {
 void Recorder::append(const Round& round) {
   attempt(
       "rounds", [this, round](store::Database& database) { folder_.append(database, round); },
-      [this, up_to = round.capture.last_unspooled, log = round.log](bool succeeded) {
+      [this, up_to = round.served.last_unspooled, log = round.log](bool succeeded) {
         if (succeeded) {
-          node_.relay().intake().post([up_to](mesh::Ledger& ledger) {
+          node_.relay().ledger_queue().post([up_to](mesh::Ledger& ledger) {
             store::drop_unspooled(ledger.database(), ledger.objects(), up_to);
           });
         } else if (log.size() < (1U << 20U)) {

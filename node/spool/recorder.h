@@ -25,7 +25,7 @@ class Recorder {
 
   void schedule();
   void begin_round();
-  void capture();
+  void take_round();
   void append(const Round& round);
   void do_daily_work(rpki::Time now, std::shared_ptr<std::vector<store::PlacedObject>> tree);
   /// Runs `work` off the loop, keeps the alert for `task` true to how it went, and calls `then`.

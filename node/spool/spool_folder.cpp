@@ -34,12 +34,12 @@ void SpoolFolder::append(store::Database& database, const Round& round) {
   if (std::exchange(whole_, {}) != hourly && std::filesystem::exists(hourly)) mend(hourly);
 
   std::map<std::string, rpki::Digest> found;
-  for (const rpki::Digest& hash : store::list_unspooled(database, round.capture.last_unspooled)) {
+  for (const rpki::Digest& hash : store::list_unspooled(database, round.served.last_unspooled)) {
     found.emplace(store::static_name(hash), hash);
   }
-  const rpki::Bytes ccr = rpki::encode(mesh::make_ccr(database, round.capture));
+  const rpki::Bytes ccr = rpki::encode(mesh::make_ccr(database, round.served));
   const std::string log =
-      fmt::format("{}new-objects {}\n{}", store::anchor_log_lines(round.capture.anchors),
+      fmt::format("{}new-objects {}\n{}", store::anchor_log_lines(round.served.anchors),
                   found.size(), round.log);
   store::append_to_tar(hourly, [&](store::TarWriter& tar) {
     for (const auto& [name, hash] : found) {

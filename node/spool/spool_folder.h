@@ -16,7 +16,7 @@ namespace node {
 
 struct Round {
   rpki::Time time;
-  mesh::Capture capture;
+  mesh::ServedState served;
   std::string log;
   std::string metrics;
 };

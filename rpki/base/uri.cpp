@@ -83,7 +83,7 @@ std::optional<Fqdn> host_of(std::string_view uri) {
   return Fqdn::parse(strip_port(uri.substr(0, uri.find('/'))));
 }
 
-std::string origin_of(std::string_view url) {
+std::string web_origin_of(std::string_view url) {
   const std::size_t mark = url.find("://");
   if (mark == std::string_view::npos) return {};
   std::string origin = to_lower(url.substr(0, url.find_first_of("/?#", mark + 3)));

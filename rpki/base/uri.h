@@ -28,7 +28,7 @@ class Fqdn {
 std::optional<Fqdn> host_of(std::string_view uri);
 
 /// `scheme://host[:port]` in lower case, without a default port; empty if it is no URL.
-std::string origin_of(std::string_view url);
+std::string web_origin_of(std::string_view url);
 
 bool is_rsync(std::string_view uri);
 bool is_https(std::string_view uri);

@@ -26,13 +26,13 @@ Number find_prime(std::uint64_t seed, std::size_t index) {
   Random((seed << 20U) + index).fill(start);
   start.front() |= 0xc0U;  // So that any two multiply to 2048 bits.
   start.back() |= 1U;
-  Number candidate(BN_bin2bn(start.data(), start.size(), nullptr));
+  Number checked(BN_bin2bn(start.data(), start.size(), nullptr));
   const Scratch scratch(BN_CTX_new());
-  while (BN_mod_word(candidate.get(), public_exponent) == 1 ||
-         BN_check_prime(candidate.get(), scratch.get(), nullptr) != 1) {
-    BN_add_word(candidate.get(), 2);
+  while (BN_mod_word(checked.get(), public_exponent) == 1 ||
+         BN_check_prime(checked.get(), scratch.get(), nullptr) != 1) {
+    BN_add_word(checked.get(), 2);
   }
-  return candidate;
+  return checked;
 }
 
 /// A memo of a pure function, shared by all runs in the process.

@@ -4,11 +4,12 @@
 
 namespace sim {
 
-void ChangeLog::add(const std::vector<FileChange>& changes, const Truth& truth, mesh::Instant now) {
+void ChangeLog::add(const std::vector<FileChange>& changes, const PublishedObjects& truth,
+                    mesh::Instant now) {
   std::set<rpki::KeyId> reissued;
   // Withdrawals come last, so a renamed manifest is seen before its old name goes.
   for (const FileChange& change : changes) {
-    const Truth::Manifest* manifest =
+    const PublishedObjects::Manifest* manifest =
         truth.find((change.after ? change.after : change.before)->hash());
     if (change.after) {
       ++objects_;
@@ -24,7 +25,7 @@ void ChangeLog::add(const std::vector<FileChange>& changes, const Truth& truth, 
   }
 }
 
-void Follower::on_served(const Truth::Manifest& manifest, mesh::Instant now) {
+void Follower::on_served(const PublishedObjects::Manifest& manifest, mesh::Instant now) {
   const auto indexes = log_.by_key_.find(manifest.aki);
   if (indexes == log_.by_key_.end()) return;
   rpki::Time& served = served_[manifest.aki];

@@ -8,7 +8,8 @@ namespace sim {
 
 class ChangeLog {
  public:
-  void add(const std::vector<FileChange>& changes, const Truth& truth, mesh::Instant now);
+  void add(const std::vector<FileChange>& changes, const PublishedObjects& truth,
+           mesh::Instant now);
 
   std::size_t changes() const { return changes_.size(); }
   /// Of all new objects.
@@ -39,7 +40,7 @@ class Follower {
 
   /// Delays count only for changes published from now on, since it was down or new before.
   void count_from(mesh::Instant time) { counts_from_ = time; }
-  void on_served(const Truth::Manifest& manifest, mesh::Instant now);
+  void on_served(const PublishedObjects::Manifest& manifest, mesh::Instant now);
 
   /// The age of the oldest change that it lacks; zero if it lacks none.
   mesh::Duration staleness(mesh::Instant now);

@@ -26,7 +26,7 @@ Hashes only_in(const Hashes& these, const Hashes& those) {
 
 }  // namespace
 
-void Truth::add(const std::vector<FileChange>& changes) {
+void PublishedObjects::add(const std::vector<FileChange>& changes) {
   for (const FileChange& change : changes) {
     const std::string& uri = change.uri.str();
     try {
@@ -54,12 +54,13 @@ void Truth::add(const std::vector<FileChange>& changes) {
   }
 }
 
-const Truth::Manifest* Truth::find(const rpki::Digest& manifest) const {
+const PublishedObjects::Manifest* PublishedObjects::find(const rpki::Digest& manifest) const {
   const auto entry = manifests_.find(manifest);
   return entry == manifests_.end() ? nullptr : &entry->second;
 }
 
-const Hashes& Truth::listed_by(store::Database& database, const rpki::Digest& hash, bool is_index) {
+const Hashes& PublishedObjects::listed_by(store::Database& database, const rpki::Digest& hash,
+                                          bool is_index) {
   if (!store::is_public(database, hash)) rpki::reject("it lacks {}", hash.base64url());
   if (const auto known = listings_.find(hash); known != listings_.end()) return known->second;
   if (listings_.size() > most_listings) listings_.clear();
@@ -126,14 +127,14 @@ void Checker::observe(store::Database& database, const store::Heads& heads, rpki
 }
 
 void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Time now) {
-  const Truth::Manifest* manifest = truth_.find(hash);
+  const PublishedObjects::Manifest* manifest = truth_.find(hash);
   if (manifest == nullptr) {
     hooks_.on_violation(
         fmt::format("it serves the manifest {}, which no CA published", hash.base64url()));
     return;
   }
   const std::string& uri = manifest->uri.str();
-  const Truth::Manifest*& latest = latest_[manifest->aki];
+  const PublishedObjects::Manifest*& latest = latest_[manifest->aki];
   if (now + expiry_slack < manifest->validity.from ||
       now > manifest->validity.until + expiry_slack) {
     hooks_.on_violation(fmt::format("it serves {} outside its validity", uri));
@@ -169,7 +170,7 @@ void Checker::remove(const rpki::Digest& hash) {
   count_children(*entry.mapped(), -1);
 }
 
-void Checker::count_children(const Truth::Manifest& manifest, int step) {
+void Checker::count_children(const PublishedObjects::Manifest& manifest, int step) {
   for (const rpki::Digest& place : manifest.children) {
     certified_[place] += step;
     if (certified_[place] > 0) continue;

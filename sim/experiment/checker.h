@@ -12,7 +12,7 @@ namespace sim {
 
 /// All that the honest CAs have published, and what has been worked out about it. Shared by the
 /// checkers of a run.
-class Truth {
+class PublishedObjects {
  public:
   struct Manifest {
     rpki::RsyncUri uri;
@@ -43,10 +43,10 @@ class Checker {
  public:
   struct Hooks {
     std::function<void(const std::string&)> on_violation;
-    std::function<void(const Truth::Manifest&)> on_served;
+    std::function<void(const PublishedObjects::Manifest&)> on_served;
   };
 
-  Checker(Truth& truth, bool checks_chain, Hooks hooks)
+  Checker(PublishedObjects& truth, bool checks_chain, Hooks hooks)
       : truth_(truth), checks_chain_(checks_chain), hooks_(std::move(hooks)) {}
 
   /// Looks at what has changed since the last heads. `now` is by the node's own clock.
@@ -67,19 +67,19 @@ class Checker {
                  std::vector<rpki::Digest>& come, std::vector<rpki::Digest>& gone);
   void add(store::Database& database, const rpki::Digest& hash, rpki::Time now);
   void remove(const rpki::Digest& hash);
-  void count_children(const Truth::Manifest& manifest, int step);
+  void count_children(const PublishedObjects::Manifest& manifest, int step);
 
-  Truth& truth_;
+  PublishedObjects& truth_;
   bool checks_chain_;
   Hooks hooks_;
   store::Heads heads_;
   std::map<rpki::Fqdn, Served> trees_;
-  std::map<rpki::Digest, const Truth::Manifest*> served_;
+  std::map<rpki::Digest, const PublishedObjects::Manifest*> served_;
   /// The latest that the node has ever served for each key.
-  std::map<rpki::KeyId, const Truth::Manifest*> latest_;
+  std::map<rpki::KeyId, const PublishedObjects::Manifest*> latest_;
   /// By hashed manifest URI: how many served certificates name it, and what is served there.
   std::map<rpki::Digest, int> certified_;
-  std::multimap<rpki::Digest, const Truth::Manifest*> places_;
+  std::multimap<rpki::Digest, const PublishedObjects::Manifest*> places_;
   std::set<rpki::Digest> places_to_check_;
   /// Nothing that it has served expires before this.
   rpki::Time first_expiry_ = rpki::Time::max();

@@ -82,7 +82,7 @@ class Cluster final : public Deployment {
                       "4MiB"};
     add(node.arguments, trust_);
     if (trusts_sources_) node.arguments.emplace_back("--trust-sources");
-    if (plan.is_origin) add(node.arguments, {"--import", folder_ / "tree"});
+    if (plan.reads_origins) add(node.arguments, {"--import", folder_ / "tree"});
     const bool gossips = scenario_.topology == Topology::gossip;
     if (gossips) add(node.arguments, {"--mesh-key", folder_ / "mesh.key"});
     for (const std::size_t other : plan.contacts)

@@ -7,7 +7,7 @@
 namespace sim {
 
 struct NodePlan {
-  bool is_origin = false;
+  bool reads_origins = false;
   /// Whom it polls, with a fixed topology; whom it joins through, with gossip.
   std::vector<std::size_t> contacts;
 };
@@ -45,7 +45,7 @@ class Deployment {
   /// How the node sees each member, by number. Empty if that cannot be had cheaply.
   virtual MemberStates members_seen_by(std::size_t node) = 0;
 
-  /// Gives changes to the origin nodes.
+  /// Gives changes to the nodes that read the origins.
   virtual void publish(const std::vector<FileChange>& changes) = 0;
 
   /// For faults other than stopping. Returns false if this deployment cannot have that kind.

@@ -1,8 +1,8 @@
 #include "sim/experiment/experiment.h"
 
+#include "sim/experiment/fault_schedule.h"
 #include "sim/experiment/partition_study.h"
 #include "sim/experiment/statistics.h"
-#include "sim/experiment/timetable.h"
 #include "sim/experiment/validators.h"
 #include "sim/process.h"
 
@@ -27,7 +27,7 @@ class Experiment {
         observations_{.checks_chain = !workload.tals().empty(),
                       .on_violation = [this](const std::string& text) { violate(text); }},
         fleet_(scenario, deployment, observations_, random.fork()),
-        timetable_(scenario, deployment, fleet_, random.fork()),
+        faults_(scenario, deployment, fleet_, random.fork()),
         validators_(scenario, deployment, observations_, random.fork()),
         partitions_(scenario.partition_counts),
         start_(runtime_.now()) {}
@@ -45,7 +45,7 @@ class Experiment {
     validators_.add_results(results);
     results["partitioning"] = partitions_.results();
     results["staleness"] = staleness_;
-    results["faults"] = timetable_.history();
+    results["faults"] = faults_.history();
     results["violations"] = violations_;
     return results;
   }
@@ -84,7 +84,7 @@ class Experiment {
       const Checker& first = fleet_.watched(0).checker();
       std::size_t current = 0;
       for (const auto& [uri, blob] : workload_.files()) {
-        const Truth::Manifest* manifest = observations_.truth.find(blob->hash());
+        const PublishedObjects::Manifest* manifest = observations_.truth.find(blob->hash());
         if (manifest == nullptr || manifest->validity.until < runtime_.wall_seconds()) continue;
         if (!first.serves(blob->hash())) return false;
         ++current;
@@ -136,7 +136,7 @@ class Experiment {
   }
 
   void watch_membership() {
-    fleet_.watch_membership(timetable_.is_disturbed());
+    fleet_.watch_membership(faults_.is_disturbed());
     membership_.start(1s, [this] { watch_membership(); });
   }
 
@@ -148,7 +148,7 @@ class Experiment {
   void measure() {
     fleet_.begin_measurement();
     start_ = runtime_.now();
-    timetable_.begin();
+    faults_.begin();
     validators_.begin();
     sync_partitions();
     publish_next();
@@ -166,7 +166,7 @@ class Experiment {
   }
 
   void settle(node::Json& summary) {
-    timetable_.end();
+    faults_.end();
     const bool converged = wait("settling", patience(),
                                 [this] { return !validators_.is_syncing() && has_converged(); });
     if (!converged) violate("the faults have stopped, but " + fleet_.describe_disagreement());
@@ -183,7 +183,7 @@ class Experiment {
   const RunProgress& progress_;
   Observations observations_;
   Fleet fleet_;
-  Timetable timetable_;
+  FaultSchedule faults_;
   Validators validators_;
   PartitionStudy partitions_;
   mesh::Instant start_;

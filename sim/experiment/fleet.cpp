@@ -26,7 +26,7 @@ void Watched::start_afresh() {
           .on_violation =
               [this](const std::string& text) { observations_.on_violation(name_ + ": " + text); },
           .on_served =
-              [this](const Truth::Manifest& manifest) {
+              [this](const PublishedObjects::Manifest& manifest) {
                 follower_.on_served(manifest, runtime_.now());
               }});
 }
@@ -75,7 +75,7 @@ void Fleet::join() {
   const std::size_t index = nodes_.size();
   Node& node =
       nodes_.emplace_back(observations_, deployment_.runtime(), fmt::format("node{}", index));
-  deployment_.add_node({index < scenario_.origins, contacts_of(index)}, node.watched.hook());
+  deployment_.add_node({index < scenario_.origin_readers, contacts_of(index)}, node.watched.hook());
   start(index);
 }
 
@@ -185,18 +185,19 @@ void Fleet::add_results(node::Json& results, mesh::Duration duration) {
   for (std::size_t index = 0; index < size(); ++index) {
     Node& node = nodes_[index];
     const std::vector<double>& delays = node.watched.follower().delays();
-    const bool is_origin = index < scenario_.origins;
+    const bool reads_origins = index < scenario_.origin_readers;
     rows.push_back(
         {{"name", node.watched.name()},
-         {"origin", is_origin},
+         {"origin", reads_origins},
          {"bytes_received_per_second",
           rate(node.at_end.bytes_received - node.at_start.bytes_received)},
          {"bytes_sent_per_second", rate(node.at_end.bytes_sent - node.at_start.bytes_sent)},
          {"requests_per_second", rate(node.at_end.requests_sent - node.at_start.requests_sent)},
          {"delay_p50", Distribution(delays).quantile(0.5)},
          {"delay_p99", Distribution(delays).quantile(0.99)}});
-    // An origin's changes cost it no time and no bytes, which would flatter the mesh.
-    if (is_origin) continue;
+    // A node that reads the origins gets changes for no time and no bytes, which would flatter the
+    // mesh.
+    if (reads_origins) continue;
     all_delays.insert(all_delays.end(), delays.begin(), delays.end());
     received.push_back(rows.back()["bytes_received_per_second"]);
     requests.push_back(rows.back()["requests_per_second"]);

@@ -9,7 +9,7 @@ namespace sim {
 
 /// What all who watch a run share.
 struct Observations {
-  Truth truth;
+  PublishedObjects truth;
   ChangeLog changes;
   bool checks_chain = false;
   std::function<void(const std::string&)> on_violation;

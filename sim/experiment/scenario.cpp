@@ -45,7 +45,8 @@ void add_link_options(Options& options, LinkSpec& link) {
 void add_mesh_options(Options& options, Scenario& scenario) {
   options.group("Mesh");
   options.count("nodes", "Nodes at the start", scenario.nodes);
-  options.count("origins", "The first so many nodes get each change at once", scenario.origins);
+  options.count("origins", "The first so many nodes get each change at once",
+                scenario.origin_readers);
   options.choice("topology", "Gossip, or fixed peers that poll", scenario.topology,
                  {"gossip", "ring", "star", "tree", "full"});
   options.toggle("announcements", "With false, members only poll their neighbours",
@@ -240,7 +241,7 @@ void Scenario::complete() {
   node::as_usage(where(shape.fqdns > shape.cas ? "fqdns" : "objects"), [&] { shape.check(); });
   if (nodes > most_nodes)
     throw UsageError(fmt::format("{}: at most {}", where("nodes"), most_nodes));
-  if (origins > nodes) throw UsageError(where("origins") + ": is more than there are nodes");
+  if (origin_readers > nodes) throw UsageError(where("origins") + ": is more than there are nodes");
   if (shape.oldest + duration + settle >= manifest_lifetime && churn == 0) {
     throw UsageError(where("manifest-lifetime") +
                      ": without churn, the manifests would expire during the run");

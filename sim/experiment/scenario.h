@@ -15,7 +15,7 @@ enum class FaultKind : std::uint8_t {
   crash,
   power_cut,
   leave,
-  partition,
+  network_split,
   one_way,
   no_inbound,
   loss,
@@ -79,7 +79,7 @@ struct Scenario {
 
   std::uint64_t nodes = 10;
   /// The first so many nodes get each change at once.
-  std::uint64_t origins = 1;
+  std::uint64_t origin_readers = 1;
   Topology topology = Topology::gossip;
   bool announcements = true;
   bool dictionaries = true;

@@ -36,12 +36,12 @@ class VirtualDeployment final : public Deployment {
   void add_node(const NodePlan& plan, OnHeads on_heads) override {
     const std::size_t index = nodes_.size();
     VirtualNode& node = add_host(node_name(index), index, std::move(on_heads));
-    nodes_.push_back({&node, plan.is_origin});
+    nodes_.push_back({&node, plan.reads_origins});
     numbers_[mesh::slice_of(mesh::Identity(node.identity).id())] = index;
     const bool gossips = scenario_.topology == Topology::gossip;
-    if (gossips) node.admittance.keys = {mesh_key_};
+    if (gossips) node.membership.keys = {mesh_key_};
     for (const std::size_t other : plan.contacts)
-      (gossips ? node.admittance.join : node.settings.peers)
+      (gossips ? node.membership.join : node.settings.peers)
           .push_back("http://" + node_name(other));
     if (options_.tamper) options_.tamper(index, node);
   }
@@ -50,7 +50,7 @@ class VirtualDeployment final : public Deployment {
     const Member& member = nodes_.at(index);
     VirtualNode& node = *member.node;
     node.start();
-    if (!member.is_origin && !member.forges) return;
+    if (!member.reads_origins && !member.forges) return;
     for (const Blob& anchor : workload_.anchors()) node.feed_anchor(anchor);
     node.feed(as_changes(workload_.files()));
     if (member.forges) node.feed(workload_.forgery());
@@ -73,7 +73,7 @@ class VirtualDeployment final : public Deployment {
 
   void publish(const std::vector<FileChange>& changes) override {
     for (const Member& member : nodes_) {
-      if (member.is_origin && member.node->is_running()) member.node->feed(changes);
+      if (member.reads_origins && member.node->is_running()) member.node->feed(changes);
     }
     if (rrdp_) rrdp_->stage(changes);
     if (folder_) write_changes(changes, *folder_ / "tree");
@@ -124,7 +124,7 @@ class VirtualDeployment final : public Deployment {
  private:
   struct Member {
     VirtualNode* node;
-    bool is_origin;
+    bool reads_origins;
     bool forges = false;
   };
 
@@ -174,13 +174,13 @@ class VirtualDeployment final : public Deployment {
         node.set_skew(fault.skew * (on ? 1 : 0) * (fault.kind == FaultKind::clock_ahead ? 1 : -1));
         break;
       case FaultKind::corrupt:
-        node.mischief = on ? Mischief::corrupts : Mischief::none;
+        node.misbehaviour = on ? Misbehaviour::corrupts : Misbehaviour::none;
         break;
       case FaultKind::withhold:
-        node.mischief = on ? Mischief::withholds : Mischief::none;
+        node.misbehaviour = on ? Misbehaviour::withholds : Misbehaviour::none;
         break;
       case FaultKind::stall:
-        node.mischief = on ? Mischief::stalls : Mischief::none;
+        node.misbehaviour = on ? Misbehaviour::stalls : Misbehaviour::none;
         break;
       case FaultKind::forge:
         // A node that trusts its sources serves whatever it is fed. The experiment restarts it.
@@ -209,7 +209,7 @@ class VirtualDeployment final : public Deployment {
     return std::ranges::any_of(active_, [&](const auto& entry) {
       const auto& [fault, hosts] = entry.second;
       if (hosts.contains(from) == hosts.contains(to)) return false;
-      return fault.kind == FaultKind::partition ||
+      return fault.kind == FaultKind::network_split ||
              (fault.kind == FaultKind::one_way && hosts.contains(from));
     });
   }

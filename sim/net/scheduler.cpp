@@ -25,7 +25,7 @@ void Scheduler::add_to_batch(mesh::Task work, mesh::Task then) {
 }
 
 void Scheduler::run_batch() {
-  crew_.run(std::exchange(batch_, {}));
+  workers_.run(std::exchange(batch_, {}));
   for (const mesh::Task& then : std::exchange(after_batch_, {})) then();
 }
 

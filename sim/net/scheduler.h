@@ -16,10 +16,10 @@ class Scheduler {
  public:
   using EventId = mesh::Runtime::TimerId;
 
-  explicit Scheduler(rpki::Time start, unsigned threads = 1) : start_(start), crew_(threads) {}
+  explicit Scheduler(rpki::Time start, unsigned threads = 1) : start_(start), workers_(threads) {}
 
   mesh::Instant now() const { return now_; }
-  mesh::Duration elapsed() const { return now_ - origin; }
+  mesh::Duration elapsed() const { return now_ - epoch; }
   mesh::WallTime wall_time() const { return start_ + elapsed(); }
 
   /// The event is skipped if `owner_stopped` is true by then.
@@ -36,7 +36,7 @@ class Scheduler {
 
  private:
   /// Not zero, which the relay's parts use for "long ago".
-  static constexpr mesh::Instant origin{std::chrono::hours(1000)};
+  static constexpr mesh::Instant epoch{std::chrono::hours(1000)};
 
   struct Event {
     mesh::Task task;
@@ -46,12 +46,12 @@ class Scheduler {
   void run_batch();
 
   rpki::Time start_;
-  mesh::Instant now_ = origin;
+  mesh::Instant now_ = epoch;
   std::uint64_t last_id_ = 0;
   std::map<EventId, Event> events_;
   std::vector<mesh::Task> batch_;
   std::vector<mesh::Task> after_batch_;
-  Crew crew_;
+  WorkerPool workers_;
 };
 
 /// One process's share of virtual time. It must outlive the scheduler's events.

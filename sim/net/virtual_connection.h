@@ -22,7 +22,7 @@ class VirtualConnection : public std::enable_shared_from_this<VirtualConnection>
                                     http::ResponseEvents events);
 
   void on_host_halted(HostId host, bool silently);
-  /// Sends what a partition has held up, if it now can.
+  /// Sends what a network split has held up, if it now can.
   void retry();
   void abandon();
 

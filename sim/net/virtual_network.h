@@ -1,8 +1,8 @@
 // A network of hosts in virtual time, which carries HTTP between the shipped clients and handlers.
 //
 // Modelled: delay, bandwidth and loss on each link; a round trip to connect; in-order delivery, so
-// that a lost packet holds up what follows it; partitions, in one direction or both; and the bytes
-// of HTTP, with real HPACK. Not modelled: congestion control, TLS, and IP and TCP headers.
+// that a lost packet holds up what follows it; network splits, in one direction or both; and the
+// bytes of HTTP, with real HPACK. Not modelled: congestion control, TLS, and IP and TCP headers.
 #pragma once
 
 #include <deque>

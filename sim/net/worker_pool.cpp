@@ -10,11 +10,11 @@ constexpr std::chrono::milliseconds vigil{2};
 
 }  // namespace
 
-Crew::Crew(unsigned threads) {
+WorkerPool::WorkerPool(unsigned threads) {
   for (unsigned i = 1; i < threads; ++i) helpers_.emplace_back([this] { help(); });
 }
 
-Crew::~Crew() {
+WorkerPool::~WorkerPool() {
   std::unique_lock lock(mutex_);
   dismissed_ = true;
   lock.unlock();
@@ -22,7 +22,7 @@ Crew::~Crew() {
   for (std::thread& helper : helpers_) helper.join();
 }
 
-void Crew::run(std::span<const std::function<void()>> jobs) {
+void WorkerPool::run(std::span<const std::function<void()>> jobs) {
   std::unique_lock lock(mutex_);
   untaken_ = jobs;
   unfinished_ = jobs.size();
@@ -36,7 +36,7 @@ void Crew::run(std::span<const std::function<void()>> jobs) {
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
-void Crew::help() {
+void WorkerPool::help() {
   std::unique_lock lock(mutex_);
   while (!dismissed_) {
     take_jobs(lock);
@@ -50,7 +50,7 @@ void Crew::help() {
   }
 }
 
-void Crew::take_jobs(std::unique_lock<std::mutex>& lock) {
+void WorkerPool::take_jobs(std::unique_lock<std::mutex>& lock) {
   while (!untaken_.empty()) {
     const std::function<void()>& job = untaken_.front();
     untaken_ = untaken_.subspan(1);

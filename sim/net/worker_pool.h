@@ -13,13 +13,13 @@
 
 namespace sim {
 
-class Crew {
+class WorkerPool {
  public:
   /// The thread that calls `run` counts as one.
-  explicit Crew(unsigned threads);
-  Crew(const Crew&) = delete;
-  Crew& operator=(const Crew&) = delete;
-  ~Crew();
+  explicit WorkerPool(unsigned threads);
+  WorkerPool(const WorkerPool&) = delete;
+  WorkerPool& operator=(const WorkerPool&) = delete;
+  ~WorkerPool();
 
   /// Returns when all have run, in any order. Rethrows an exception from one of them.
   void run(std::span<const std::function<void()>> jobs);

@@ -36,15 +36,15 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
     const std::string_view path = exchange.request().path();
     const bool wants_data =
         path.starts_with(mesh::paths::objects) || path.starts_with(mesh::paths::erik);
-    switch (wants_data ? owner.mischief : Mischief::none) {
-      case Mischief::corrupts:
+    switch (wants_data ? owner.misbehaviour : Misbehaviour::none) {
+      case Misbehaviour::corrupts:
         return std::make_shared<http::Response>(http::Response{.body = http::Bytes(100, 0x30)});
-      case Mischief::withholds:
+      case Misbehaviour::withholds:
         return http::plain_response(404, "not found");
-      case Mischief::stalls:
+      case Misbehaviour::stalls:
         exchange.defer();
         return nullptr;
-      case Mischief::none:
+      case Misbehaviour::none:
         break;
     }
     return router->handle(exchange);
@@ -95,8 +95,8 @@ void VirtualNode::start() {
   world_.network().power_up(host_, &process);
 
   std::optional<mesh::GossipSettings> gossip;
-  if (!admittance.keys.empty())
-    gossip = {.identity = identity, .name = name_, .url = advertise, .admittance = admittance};
+  if (!membership.keys.empty())
+    gossip = {.identity = identity, .name = name_, .url = advertise, .membership = membership};
   process.node->start(url(), std::move(gossip));
   const auto tell = [this](const mesh::View& view) {
     if (on_view) on_view(view);
@@ -138,7 +138,7 @@ const node::HttpNetwork& VirtualNode::network() const {
 }
 
 void VirtualNode::feed(const std::vector<FileChange>& changes) {
-  relay().intake().post([changes, source = process_->feed](mesh::Ledger& ledger) {
+  relay().ledger_queue().post([changes, source = process_->feed](mesh::Ledger& ledger) {
     for (const FileChange& change : changes) {
       if (change.after) ledger.take(*change.after);
       if (!change.uri.str().ends_with(".mft")) continue;
@@ -149,7 +149,7 @@ void VirtualNode::feed(const std::vector<FileChange>& changes) {
 }
 
 void VirtualNode::feed_anchor(const Blob& certificate) {
-  relay().intake().post(
+  relay().ledger_queue().post(
       [certificate](mesh::Ledger& ledger) { ledger.offer_anchor(*certificate, "the feed"); });
 }
 

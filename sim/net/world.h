@@ -11,7 +11,7 @@ namespace sim {
 class World;
 
 /// How a node treats requests for objects.
-enum class Mischief : std::uint8_t { none, corrupts, withholds, stalls };
+enum class Misbehaviour : std::uint8_t { none, corrupts, withholds, stalls };
 
 enum class Halt : std::uint8_t { leave, crash, power_cut };
 
@@ -30,7 +30,7 @@ class VirtualNode {
 
   /// What the next start uses. The node is a member if it has a mesh key.
   mesh::Settings settings;
-  mesh::Admittance admittance;
+  mesh::Membership membership;
   mesh::IdentitySeed identity;
   /// Empty to only dial out.
   std::string advertise;
@@ -39,7 +39,7 @@ class VirtualNode {
   std::uint64_t cache_bytes = 1U << 20U;
   /// In memory, unless it is replaced before the start.
   std::shared_ptr<store::Store> store;
-  Mischief mischief = Mischief::none;
+  Misbehaviour misbehaviour = Misbehaviour::none;
   /// Called after each new view, and on starting.
   std::function<void(const mesh::View&)> on_view;
 

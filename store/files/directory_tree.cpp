@@ -11,7 +11,7 @@ namespace store {
 namespace {
 
 std::int64_t nanoseconds(const timespec& time) {
-  // Wrapping is harmless: stamps are only compared for equality.
+  // Wrapping is harmless: versions are only compared for equality.
   return static_cast<std::int64_t>((static_cast<std::uint64_t>(time.tv_sec) * 1'000'000'000U) +
                                    static_cast<std::uint64_t>(time.tv_nsec));
 }
@@ -94,24 +94,24 @@ void ManifestScanner::look_at(const DirectoryTree& tree, const rpki::RsyncUri& u
                               const Path& path, std::uint64_t max_size, Changes& changes) {
   struct stat status{};
   if (lstat(path.c_str(), &status) != 0) return;
-  Stamp stamp{static_cast<std::int64_t>(status.st_ino), status.st_size, nanoseconds(status.st_mtim),
-              nanoseconds(status.st_ctim)};
+  FileVersion version{static_cast<std::int64_t>(status.st_ino), status.st_size,
+                      nanoseconds(status.st_mtim), nanoseconds(status.st_ctim)};
   const auto known = known_.find(uri);
-  if (known != known_.end() && known->second.stamp == stamp) {
+  if (known != known_.end() && known->second.version == version) {
     known->second.seen_in_scan = scans_;
     return;
   }
 
   const auto bytes = tree.read(uri, max_size);
   if (!bytes) return;
-  // File times are coarse, so a file this fresh may change again under the same stamp.
-  if (status.st_ctim.tv_sec + 1 >= std::time(nullptr)) stamp = {};
+  // File times are coarse, so a file this fresh may change again under the same version.
+  if (status.st_ctim.tv_sec + 1 >= std::time(nullptr)) version = {};
   const rpki::Digest hash = rpki::sha256(*bytes);
   if (known == known_.end() || known->second.hash != hash) {
     if (known != known_.end()) changes.removed.push_back({uri, known->second.hash});
     changes.added.push_back({uri, hash});
   }
-  known_.insert_or_assign(uri, Known{stamp, hash, scans_});
+  known_.insert_or_assign(uri, Known{version, hash, scans_});
 }
 
 ManifestScanner::Changes ManifestScanner::scan(const DirectoryTree& tree, std::uint64_t max_size) {

@@ -60,9 +60,9 @@ class ManifestScanner {
 
  private:
   /// Inode, size, and the times of the last change in nanoseconds.
-  using Stamp = std::array<std::int64_t, 4>;
+  using FileVersion = std::array<std::int64_t, 4>;
   struct Known {
-    Stamp stamp{};
+    FileVersion version{};
     rpki::Digest hash;
     std::uint64_t seen_in_scan = 0;
   };

@@ -25,7 +25,7 @@ class Restorer {
       : request_(request), limits_(limits), on_progress_(on_progress) {}
 
   Restoration run() {
-    for_each_member([&](auto&... found) { survey(found...); });
+    for_each_member([&](auto&... found) { list_member(found...); });
     const bool initstate_is_later =
         ccr_.file && initstate_ && initstate_->day && *initstate_->day > ccr_.file->time;
     if (ccr_.file && !initstate_is_later) {
@@ -80,7 +80,7 @@ class Restorer {
     });
   }
 
-  void survey(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
+  void list_member(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
     if (member.static_hash) return;
     const std::string node = member.round ? member.round->node : NodeFile::parse(member.name).node;
     if (nodes_.size() < most_names_shown) nodes_.insert(rpki::printable(node));

@@ -17,7 +17,7 @@ using Clock = std::chrono::steady_clock;
 /// A node that is killed again and again, and a checker of all that it ever commits.
 class Victim {
  public:
-  Victim(const Args& arguments, sim::Truth& truth)
+  Victim(const Args& arguments, sim::PublishedObjects& truth)
       : node_(arguments + Args{"--grace", "1s"}), truth_(truth) {
     node_.stop(SIGKILL);
     lose_store();
@@ -72,7 +72,7 @@ class Victim {
   }
 
   Daemon node_;
-  sim::Truth& truth_;
+  sim::PublishedObjects& truth_;
   std::optional<sim::Checker> checker_;
   Clock::duration last_took_ = 100ms;
 };
@@ -86,7 +86,7 @@ TEST_CASE("After SIGKILL at any moment the store verifies, has not gone back, an
   for (int i = 0; i < 100; ++i) repo.rpki.add_ca(repo.rpki.anchor()).add_roa();
   repo.rpki.issue_all();
   repo.publish();
-  sim::Truth truth;
+  sim::PublishedObjects truth;
   truth.add(sim::as_changes(repo.rpki.files()));
   const Daemon origin(repo.import());
   origin.heads_when_ready();

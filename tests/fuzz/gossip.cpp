@@ -48,7 +48,7 @@ void tell(mesh::Members& members, const mesh::Message& message) {
 }
 
 bool run_gossip(rpki::ByteView input) {
-  const VirtualNode& node = *fuzz_lab().origins.front();
+  const VirtualNode& node = *fuzz_lab().fed_nodes.front();
   const int status = node.node().gossip()->answer({input, "192.0.2.1", {}}).status;
   insist(status >= 400, "a stranger is refused");
 
@@ -56,7 +56,7 @@ bool run_gossip(rpki::ByteView input) {
     const std::vector<mesh::Message> messages = mesh::decode_messages(input);
     mesh::Members members(
         node.relay().context(), identity(0), {.id = identity(0).id(), .name = "self"}, {},
-        {[](rpki::ByteView, mesh::Members::Origin) {}, [](const mesh::Member&) {}});
+        {[](rpki::ByteView, mesh::Members::ArrivalLink) {}, [](const mesh::Member&) {}});
     for (const mesh::Message& message : messages) {
       const rpki::Bytes encoded = encode(message);
       insist_on("it survives a round trip",

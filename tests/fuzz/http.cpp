@@ -23,7 +23,7 @@ struct Bench {
   http::Loop loop;
   std::atomic<std::size_t> open_connections = 0;
   http::Worker worker{loop,
-                      fuzz_lab().origins.front()->node().make_handler(),
+                      fuzz_lab().fed_nodes.front()->node().make_handler(),
                       {.header_bytes = 1024, .body_bytes = 256, .streams = 4},
                       open_connections};
   http::Connection connection{worker, silent_socket()};

@@ -14,7 +14,7 @@ using rpki::Bytes;
 using rpki::ByteView;
 
 std::vector<Bytes> erik_seeds() {
-  const VirtualNode& node = *fuzz_lab().origins.front();
+  const VirtualNode& node = *fuzz_lab().fed_nodes.front();
   store::Database& database = node.store->writer();
   const auto view = node.relay().view().get();
   const auto& [fqdn, head] = *view->heads.begin();
@@ -61,12 +61,12 @@ bool run_manifest(ByteView input) {
       return rpki::read_manifest_content(input).files.size() == manifest.files.size();
     });
     const rpki::RsyncUri place(*std::ranges::find_if(manifest.ee.signed_objects, rpki::is_rsync));
-    const mesh::Candidate candidate = mesh::check_manifest(input, place, {manifest.aki}, {});
+    const mesh::CheckedManifest checked = mesh::check_manifest(input, place, {manifest.aki}, {});
     insist_on("peers can read a partition that refers to it", [&] {
-      const auto partition = rpki::decode_partition(encode(
-          rpki::ErikPartition{.time = manifest.validity.from, .manifests = {candidate.ref}}));
+      const auto partition = rpki::decode_partition(
+          encode(rpki::ErikPartition{.time = manifest.validity.from, .manifests = {checked.ref}}));
       rpki::check_scope(partition, place.host());
-      return mesh::agrees(partition.manifests.front(), candidate);
+      return mesh::agrees(partition.manifests.front(), checked);
     });
   });
 }

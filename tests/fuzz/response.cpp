@@ -65,7 +65,7 @@ std::vector<rpki::Bytes> response_seeds() {
 }
 
 bool is_address(std::string_view text) {
-  rpki::origin_of(text);
+  rpki::web_origin_of(text);
   rpki::host_of(text);
   const auto uri = rpki::RsyncUri::parse(text);
   insist(!uri || rpki::RsyncUri::parse(uri->str()) == uri, "a URI reads back the same");

@@ -32,8 +32,8 @@ TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in
   node.start();
   world.scheduler().run_for(1min);
   std::set<std::string> refused;
-  node.relay().intake().post([&](mesh::Ledger& ledger) {
-    for (const mesh::Refusal& refusal : ledger.survey(1000).refusals)
+  node.relay().ledger_queue().post([&](mesh::Ledger& ledger) {
+    for (const mesh::Refusal& refusal : ledger.report(1000).refusals)
       refused.insert(Path(refusal.uri).filename());
   });
   world.scheduler().run_for(1s);
@@ -47,7 +47,7 @@ TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in
     if (!is_certificate && file.extension() != ".crl" && file.extension() != ".mft") continue;
     const std::string name = file.filename();
     if (!name.starts_with("good") && !name.starts_with("bad")) continue;
-    // A listed certificate is served even if it leads nowhere, so its verdict is in the survey.
+    // A listed certificate is served even if it leads nowhere, so its verdict is in the report.
     const bool accepted = files.contains(file.lexically_relative(tree.path())) &&
                           !(is_certificate && refused.contains(name));
     if (accepted != is_named_good(file)) deviations.insert(name);

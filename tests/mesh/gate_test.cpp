@@ -25,7 +25,7 @@ TEST_CASE("A faulty manifest is refused with its cause, and the held point stays
                                             {CaFault::unlisted_crl, "does not list its CRL"}}));
   CAPTURE(cause);
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   const Tree before = served(node);
   REQUIRE(before == tree_of(lab.rpki.files()));
   if (GENERATE(false, true)) lab.restart(node);
@@ -43,7 +43,7 @@ TEST_CASE("A CA whose certificate goes bad leaves with its subtree, and returns 
   const CaFault fault = GENERATE(CaFault::revoked_certificate, CaFault::expired_certificate,
                                  CaFault::forged_certificate);
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   sim::inject(lab.rpki, lab.ca, fault);
   lab.publish();
   if (GENERATE(false, true)) lab.restart(node);
@@ -61,7 +61,7 @@ TEST_CASE("A CA whose certificate goes bad leaves with its subtree, and returns 
 
 TEST_CASE("A child that claims more than its parent holds is not served") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   const TestCa* child = &lab.grandchild;
   SECTION("from the start") {
     child = &sim::inject(lab.rpki, lab.ca, CaFault::overclaiming_certificate);
@@ -79,18 +79,18 @@ TEST_CASE("A child that claims more than its parent holds is not served") {
 
 TEST_CASE("After a key rollover, a node serves what a new one would") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   if (GENERATE(false, true)) lab.restart(node);
   lab.rpki.roll_key(lab.ca);
   lab.publish();
   CHECK(served(node) == tree_of(lab.rpki.files()));
-  CHECK(heads(node) == heads(lab.add_origin("new")));
+  CHECK(heads(node) == heads(lab.add_fed_node("new")));
   CHECK(alerts_of(node).empty());
 }
 
 TEST_CASE("A point expires on a timer, with all below it, though no source says anything") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   lab.ca.issue([&](sim::Issue& issue) { issue.manifest.validity.until = lab.world.now() + 1h; });
   lab.publish();
   if (GENERATE(false, true)) lab.restart(node);
@@ -107,7 +107,7 @@ TEST_CASE("A point expires on a timer, with all below it, though no source says 
 
 TEST_CASE("A clock that jumps raises an alert, and the tree is whole once it is put right") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   node.set_skew(std::chrono::days(GENERATE(30, -30)));
   lab.wait(2min);
   CHECK_THAT(log_of(node), mentions("clock-jumped"));
@@ -121,7 +121,7 @@ TEST_CASE("A clock that jumps raises an alert, and the tree is whole once it is 
 
 TEST_CASE("An offer that came too early is taken up when the reason ends") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   SECTION("before its thisUpdate") {
     lab.ca.issue(numbered(rpki::Uint159(5), lab.world.now() + 10min));
     lab.publish();
@@ -159,7 +159,7 @@ TEST_CASE("The oddities of real manifests are accepted, and their bytes served a
         issue.wrapper.ee.sia.emplace_back(sim::oids::rpki_notify, "https://a.example/n.xml");
       }};
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   lab.ca.put_file("unknown.xyz", {1, 2, 3});
   lab.ca.put_file("invalid.roa", {0x30, 0x00});
   lab.ca.put_file("invalid.cer", {0x30, 0x00});
@@ -194,7 +194,7 @@ TEST_CASE("Malformed manifests are refused, and harm nothing") {
       listing("caf\xc3\xa9.roa"),
       listing("")};
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   const Tree before = served(node);
   for (const auto& fault : faults) {
     const std::size_t lines = node.log().size();
@@ -208,7 +208,7 @@ TEST_CASE("Malformed manifests are refused, and harm nothing") {
 
 TEST_CASE("An unlisted file is never served") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   const sim::Blob stray = sim::make_blob({1, 2, 3});
   lab.ca.publish_instead(lab.ca.directory().sibling("stray.roa"), stray);
   lab.publish();
@@ -217,7 +217,7 @@ TEST_CASE("An unlisted file is never served") {
 
 TEST_CASE("A second certificate for a CA's key or manifest URI does not knock it out") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   const bool same_key = GENERATE(false, true);
   TestCa& impostor =
       lab.rpki.add_ca(lab.sibling, {.key = same_key ? std::optional(lab.ca.key()) : std::nullopt});
@@ -239,7 +239,7 @@ TEST_CASE("A second certificate for a CA's key or manifest URI does not knock it
 
 TEST_CASE("A loop of certificates ends") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   lab.rpki.add_ca(lab.grandchild, {.key = lab.ca.key(), .directory = lab.ca.directory()});
   lab.grandchild.issue();
   lab.publish();
@@ -254,7 +254,7 @@ TEST_CASE("A limit prunes only the branch that exceeds it") {
   lab.grandchild.issue();
   lab.publish();
   const std::uint64_t under = GENERATE(0U, 1U);
-  VirtualNode& origin = lab.add_origin();
+  VirtualNode& origin = lab.add_fed_node();
   VirtualNode& node = lab.add("limited");
   node.settings.peers = {origin.url()};
   SECTION("depth") {
@@ -302,7 +302,7 @@ TEST_CASE(
                                 certificate({start, start + 48h}, 4), twin, other_twin,
                                 certificate({start + 1s, start + 2s}, 5)};
   if (GENERATE(false, true)) std::ranges::reverse(offers);
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   for (const sim::Blob& offer : offers) node.feed_anchor(offer);
   lab.wait(2s);
   CHECK(node.relay().view().get()->anchors.at(0).hash ==
@@ -325,7 +325,7 @@ TEST_CASE("With trusted sources, a point needs no parent, and leaves when it exp
 
 TEST_CASE("Superseded objects stay for the grace period, and the store stops growing") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   store::Database& database = node.store->writer();
   const std::vector<rpki::Digest> old{lab.ca.manifest()->hash(),
                                       heads(node).begin()->second.current};

@@ -57,7 +57,7 @@ TEST_CASE("A member that dies is found dead, one that leaves has left, and both 
   // It comes back at a new address, and remembers the others without being told.
   mesh.world.network().add_name("moved", gone.host());
   gone.advertise = "http://moved";
-  gone.admittance.join.clear();
+  gone.membership.join.clear();
   gone.start();
   CHECK(mesh.within(30s, [&] { return mesh.is_whole(); }));
   const auto id = gone.node().gossip()->members().self().id;
@@ -145,12 +145,12 @@ TEST_CASE("A node that cannot join says why, until it is in the mesh") {
 
 TEST_CASE("The mesh key is rotated without downtime, and the old one then admits nobody") {
   Mesh mesh(5);
-  const mesh::MeshKey old_key = mesh.members[0]->admittance.keys[0];
+  const mesh::MeshKey old_key = mesh.members[0]->membership.keys[0];
   const mesh::MeshKey new_key{{2}};
   for (const auto& keys : {std::vector{new_key, old_key}, std::vector{new_key}}) {
     for (VirtualNode* member : mesh.members) {
-      member->admittance.keys = keys;
-      member->node().gossip()->set_admittance(member->admittance);
+      member->membership.keys = keys;
+      member->node().gossip()->set_membership(member->membership);
       CHECK(mesh.spreads_a_change());
       CHECK(mesh.is_whole());
     }
@@ -168,8 +168,8 @@ TEST_CASE("A banned member is shut out, and told so") {
   VirtualNode& banned = *mesh.members.back();
   mesh.members.pop_back();
   for (VirtualNode* member : mesh.members) {
-    member->admittance.banned = {banned.node().gossip()->members().self().id};
-    member->node().gossip()->set_admittance(member->admittance);
+    member->membership.banned = {banned.node().gossip()->members().self().id};
+    member->node().gossip()->set_membership(member->membership);
     // An operator goes from site to site, and meanwhile it accuses those who have shut it out.
     mesh.wait(gap);
     CHECK(mesh.all_see(*member, "alive"));
@@ -177,7 +177,7 @@ TEST_CASE("A banned member is shut out, and told so") {
   mesh.wait(2min);
   CHECK(mesh.is_whole());
   CHECK(mesh.all_see(banned, "unlisted"));
-  CHECK(banned.node().gossip()->switchboard().neighbours().empty());
+  CHECK(banned.node().gossip()->links().neighbours().empty());
   CHECK_THAT(log_of(banned), mentions("banned"));
 }
 
@@ -242,19 +242,19 @@ TEST_CASE("Each member fetches a change once, and has few neighbours however lar
   CHECK(fetches.size() == 39 * 4);
   CHECK(std::ranges::all_of(fetches, [](const auto& entry) { return entry.second == 1; }));
   for (const VirtualNode* member : mesh.members) {
-    CHECK(member->node().gossip()->switchboard().neighbours().size() <= 10);
+    CHECK(member->node().gossip()->links().neighbours().size() <= 10);
   }
 }
 
 TEST_CASE("A member that lies, withholds or stalls is passed over, and the status says so") {
-  const auto [mischief, state] =
-      GENERATE(table<sim::Mischief, std::string>({{sim::Mischief::corrupts, "lying"},
-                                                  {sim::Mischief::withholds, "withholding"},
-                                                  {sim::Mischief::stalls, "stalling"}}));
+  const auto [misbehaviour, state] =
+      GENERATE(table<sim::Misbehaviour, std::string>({{sim::Misbehaviour::corrupts, "lying"},
+                                                      {sim::Misbehaviour::withholds, "withholding"},
+                                                      {sim::Misbehaviour::stalls, "stalling"}}));
   Mesh mesh(3);
   VirtualNode& bad = *mesh.members[1];
   mesh.feed(bad);
-  bad.mischief = mischief;
+  bad.misbehaviour = misbehaviour;
   // The bad member is the nearer, so that it is asked first.
   mesh.world.network().set_quality([](sim::HostId a, sim::HostId b) {
     return sim::LinkQuality{.round_trip = a + b == 3 ? 1ms : 50ms};

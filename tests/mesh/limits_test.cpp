@@ -31,7 +31,7 @@ class LateBody final : public http::BodySource {
 
 TEST_CASE("A peer's tree is read up to max-tree-size, and not fetched beyond it") {
   Lab lab;
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   std::uint64_t size = 0;
   for (const auto& [octet, partition] :
        store::load_partitions(origin.store->writer(), lab.ca.directory().host()))
@@ -51,7 +51,7 @@ TEST_CASE("A peer gets max-requests at once, and no more") {
   for (int i = 0; i < 20; ++i) lab.rpki.add_ca(lab.ca);
   lab.rpki.issue_all();
   lab.publish();
-  VirtualNode& origin = lab.add_origin();
+  VirtualNode& origin = lab.add_fed_node();
   VirtualNode& node = lab.add("limited");
   node.settings.peers = {origin.url()};
   node.settings.use_snapshots = false;

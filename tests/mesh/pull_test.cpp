@@ -60,7 +60,7 @@ void grow(Lab& lab, int cas) {
 TEST_CASE("An idle poll is one 304, and one reissue fetches only what changed") {
   Lab lab;
   grow(lab, 20);
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   VirtualNode& follower = lab.add_follower("follower", {origin.url()});
   REQUIRE(served(follower) == tree_of(lab.rpki.files()));
   Requests requests(lab, follower);
@@ -93,7 +93,7 @@ TEST_CASE("A manifest from a peer that lags is not even fetched") {
   const std::string old_manifest = mesh::paths::object(lab.ca.manifest()->hash());
   lab.ca.issue();
   lab.publish();
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   node.settings.peers = {"http://stale"};
   lab.restart(node);
   lab.wait(5min);
@@ -106,7 +106,7 @@ TEST_CASE("A manifest from a peer that lags is not even fetched") {
 
 TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arrives") {
   Lab lab;
-  const VirtualNode& honest = lab.add_origin();
+  const VirtualNode& honest = lab.add_fed_node();
   Site& hostile = lab.add_site("hostile");
   VirtualNode& node = lab.add_follower("node", {"http://hostile", honest.url()});
   const Tree before = served(node);
@@ -172,7 +172,7 @@ TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arr
 
 TEST_CASE("A peer that at first had no list of heads is asked for it again") {
   Lab lab;
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   Site& proxy = lab.add_site("proxy");
   const VirtualNode& node = lab.add_follower("node", {"http://proxy"});
   REQUIRE(heads(node).empty());
@@ -192,7 +192,7 @@ TEST_CASE("A peer is not blamed for files that are really large") {
     lab.ca.put_file(fmt::format("{}.xyz", i), rpki::Bytes(size, i));
   lab.ca.issue();
   lab.publish();
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   VirtualNode& node = lab.add("node");
   node.settings.peers = {origin.url()};
   node.settings.limits.object_bytes = 100'000;
@@ -206,7 +206,7 @@ TEST_CASE("A peer is not blamed for files that are really large") {
 
 TEST_CASE("A peer that sends a file without end is blamed once another has sent it whole") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   Site& hostile = lab.add_site("hostile");
   Site& honest = lab.add_site("honest");
   node.settings.peers = {"http://hostile", "http://honest"};
@@ -226,7 +226,7 @@ TEST_CASE("A peer that sends a file without end is blamed once another has sent 
 
 TEST_CASE("An update that failed halfway is finished later, though the peer's head is the same") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   Site& peer = lab.add_site("peer");
   node.settings.peers = {"http://peer"};
   lab.restart(node);
@@ -260,7 +260,7 @@ TEST_CASE("A manifest that has waited for a file beyond the grace period is stil
 
 TEST_CASE("With its peer dead, a node keeps what it has, and backs off") {
   Lab lab;
-  VirtualNode& origin = lab.add_origin();
+  VirtualNode& origin = lab.add_fed_node();
   VirtualNode& node = lab.add_follower("node", {origin.url()});
   origin.halt(GENERATE(sim::Halt::crash, sim::Halt::power_cut));
   lab.wait(10min);
@@ -275,10 +275,10 @@ TEST_CASE("With its peer dead, a node keeps what it has, and backs off") {
 
 TEST_CASE("Nodes that hold conflicting manifests do not fetch in a loop") {
   Lab lab;
-  VirtualNode& first = lab.add_origin("first");
-  VirtualNode& second = lab.add_origin("second");
+  VirtualNode& first = lab.add_fed_node("first");
+  VirtualNode& second = lab.add_fed_node("second");
   for (VirtualNode* node : {&first, &second}) {
-    lab.origins = {node};
+    lab.fed_nodes = {node};
     lab.ca.issue(numbered(rpki::Uint159(7)));
     lab.publish();
   }
@@ -295,7 +295,7 @@ TEST_CASE("Nodes that hold conflicting manifests do not fetch in a loop") {
 TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind takes segments") {
   Lab lab;
   grow(lab, 40);
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   VirtualNode& node = lab.add("node");
   node.settings.peers = {origin.url()};
   Requests requests(lab, node);
@@ -344,7 +344,7 @@ TEST_CASE("After a snapshot that is out of date, the tree walk brings the rest")
 
 TEST_CASE("A snapshot that nobody asks for any more gives its file up") {
   Lab lab;
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   const auto open_files = [] {
     return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
   };
@@ -360,7 +360,7 @@ TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly
   grow(lab, 76);
   std::vector<sim::Blob> files;
   for (const auto& ca : lab.rpki.cas()) files.push_back(ca->manifest());
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   VirtualNode& client = lab.add_follower("client", {});
   std::map<std::string, int> codings;
   lab.world.network().observe([&](auto, auto, auto&, const http::Response& response) {
@@ -387,7 +387,7 @@ TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly
 
 TEST_CASE("Segments hold what has changed, and not a new node's whole tree") {
   Lab lab;
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   lab.ca.issue();
   lab.publish();
   const mesh::Segment first = origin.relay().view().get()->segments.begin()->second->front();
@@ -402,7 +402,7 @@ TEST_CASE("A node that carries one FQDN validates through the others without ser
   hosted.add_roa();
   lab.rpki.issue_all();
   lab.publish();
-  const VirtualNode& origin = lab.add_origin();
+  const VirtualNode& origin = lab.add_fed_node();
   VirtualNode& node = lab.add("node");
   node.settings.peers = {origin.url()};
   const rpki::Fqdn host("other.example.net");

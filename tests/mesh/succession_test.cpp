@@ -25,7 +25,7 @@ struct Held : Lab {
     publish();
   }
 
-  VirtualNode& node = add_origin();
+  VirtualNode& node = add_fed_node();
   rpki::Time time = sim::World::default_start + 30min;
   sim::Blob manifest;
 };
@@ -109,7 +109,7 @@ TEST_CASE("After forget, the manifest that conflicted is taken") {
 
 TEST_CASE("Once the held manifest has expired, no comparison is made") {
   Lab lab;
-  VirtualNode& node = lab.add_origin();
+  VirtualNode& node = lab.add_fed_node();
   lab.sibling.issue([&](sim::Issue& issue) {
     numbered(rpki::Uint159::max())(issue);
     issue.manifest.validity.until = lab.world.now() + 10min;

@@ -53,8 +53,8 @@ TEST_CASE("A run with a node that believes its sources, or hears nothing, fails 
 TEST_CASE(
     "The checker notices a missing file, a lost parent, a step back and an expired manifest") {
   Lab lab;
-  const VirtualNode& node = lab.add_origin();
-  sim::Truth truth;
+  const VirtualNode& node = lab.add_fed_node();
+  sim::PublishedObjects truth;
   truth.add(sim::as_changes(lab.rpki.files()));
   const store::Heads before = heads(node);
   lab.ca.issue();

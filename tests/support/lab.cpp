@@ -22,7 +22,7 @@ VirtualNode& Lab::add(const std::string& name) {
   return world.add_node(name, {.policy = {.tals = {rpki.tal()}}});
 }
 
-VirtualNode& Lab::add_origin(const std::string& name) {
+VirtualNode& Lab::add_fed_node(const std::string& name) {
   VirtualNode& node = add(name);
   node.start();
   feed(node);
@@ -40,8 +40,8 @@ VirtualNode& Lab::add_follower(const std::string& name, std::vector<std::string>
 VirtualNode& Lab::add_member(const std::string& name, const std::string& join) {
   VirtualNode& node = add(name);
   node.settings.poll_interval = 1h;
-  node.admittance.keys = {mesh::MeshKey{{1}}};
-  if (!join.empty()) node.admittance.join = {join};
+  node.membership.keys = {mesh::MeshKey{{1}}};
+  if (!join.empty()) node.membership.join = {join};
   return node;
 }
 
@@ -52,7 +52,7 @@ Site& Lab::add_site(const std::string& name) {
 }
 
 void Lab::feed(VirtualNode& node) {
-  origins.push_back(&node);
+  fed_nodes.push_back(&node);
   node.feed_anchor(rpki.files().at(rpki.anchor().certificate_uri()));
   node.feed(sim::as_changes(rpki.files()));
   wait(2s);
@@ -60,7 +60,7 @@ void Lab::feed(VirtualNode& node) {
 
 void Lab::publish() {
   const auto changes = rpki.publish();
-  for (VirtualNode* node : origins) {
+  for (VirtualNode* node : fed_nodes) {
     if (node->is_running()) node->feed(changes);
   }
   wait(2s);

@@ -25,7 +25,7 @@ struct Lab : Family {
   /// A node with the TAL, not yet started.
   VirtualNode& add(const std::string& name);
   /// Started, and fed all that is published from now on.
-  VirtualNode& add_origin(const std::string& name = "origin");
+  VirtualNode& add_fed_node(const std::string& name = "origin");
   VirtualNode& add_follower(const std::string& name, std::vector<std::string> peers);
   /// Not yet started.
   VirtualNode& add_member(const std::string& name, const std::string& join = {});
@@ -33,7 +33,7 @@ struct Lab : Family {
 
   /// Gives a started node all that is published, and what will be.
   void feed(VirtualNode& node);
-  /// Publishes what the CAs have issued, and lets the origins take it in.
+  /// Publishes what the CAs have issued, and lets the fed_nodes take it in.
   void publish();
   void wait(mesh::Duration span);
   bool within(mesh::Duration patience, const std::function<bool()>& condition);
@@ -42,7 +42,7 @@ struct Lab : Family {
 
   std::deque<Site> sites;
   sim::World world{1};
-  std::vector<VirtualNode*> origins;
+  std::vector<VirtualNode*> fed_nodes;
 };
 
 /// What the node serves, with its trust anchor certificates.

@@ -4,13 +4,13 @@
 
 namespace mesh {
 
-Puller::Puller(const Context& context, Intake& intake, SourceIds& ids, Hooks hooks)
+Puller::Puller(const Context& context, LedgerQueue& ledger_queue, SourceIds& ids, Hooks hooks)
     : context_(context),
-      intake_(intake),
+      ledger_queue_(ledger_queue),
       ids_(ids),
       hooks_(std::move(hooks)),
-      fetcher_(context, intake, hooks_.on_missing),
-      prefetcher_(context, intake, fetcher_, hooks_.on_rest) {}
+      fetcher_(context, ledger_queue, hooks_.on_missing),
+      prefetcher_(context, ledger_queue, fetcher_, hooks_.on_rest) {}
 
 Peer& Puller::add_peer(const std::string& url, Party party) {
   const SourceId id = ids_.next();
@@ -20,12 +20,12 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
       .needed =
           [this] {
             const Policy& policy = context_.settings.policy;
-            return policy.trust_sources ? policy.fqdns : reached_;
+            return policy.trust_sources ? policy.fqdns : chain_fqdns_;
           }};
   if (const Policy& policy = context_.settings.policy; !policy.tals.empty() || policy.learns_keys) {
     hooks.on_anchor = [this](const Peer& peer, const store::Object& certificate,
                              const std::vector<std::string>& uris) {
-      intake_.post([certificate, uris, url = peer.url()](Ledger& ledger) {
+      ledger_queue_.post([certificate, uris, url = peer.url()](Ledger& ledger) {
         ledger.offer_listed_anchor(certificate, uris, url);
       });
     };
@@ -40,7 +40,7 @@ void Puller::remove_peer(SourceId id) {
   prefetcher_.remove_peer(id);
   fetcher_.remove_peer(id);
   peers_.erase(id);
-  intake_.post([id](Ledger& ledger) { ledger.trees().remove_source(id); });
+  ledger_queue_.post([id](Ledger& ledger) { ledger.trees().remove_source(id); });
 }
 
 Peer* Puller::find(SourceId id) {
@@ -50,21 +50,20 @@ Peer* Puller::find(SourceId id) {
 
 bool Puller::needs(const rpki::Fqdn& fqdn) const {
   const Policy& policy = context_.settings.policy;
-  return policy.trust_sources ? policy.carries(fqdn) : reached_.contains(fqdn);
+  return policy.trust_sources ? policy.carries(fqdn) : chain_fqdns_.contains(fqdn);
 }
 
 void Puller::follow(const Peer& peer, const rpki::Fqdn& fqdn) {
   const auto head = needs(fqdn) ? peer.head_of(fqdn) : std::nullopt;
-  intake_.post([id = peer.id(), fqdn, head, index = peer.index_at_hand(fqdn)](Ledger& ledger) {
-    ledger.trees().set_head(id, fqdn, head, index);
-  });
+  ledger_queue_.post([id = peer.id(), fqdn, head, index = peer.index_at_hand(fqdn)](
+                         Ledger& ledger) { ledger.trees().set_head(id, fqdn, head, index); });
 }
 
-void Puller::set_reached(std::set<rpki::Fqdn> fqdns) {
+void Puller::set_chain_fqdns(std::set<rpki::Fqdn> fqdns) {
   std::vector<rpki::Fqdn> changed;
-  std::ranges::set_symmetric_difference(reached_, fqdns, std::back_inserter(changed));
-  const bool grew = !std::ranges::includes(reached_, fqdns);
-  reached_ = std::move(fqdns);
+  std::ranges::set_symmetric_difference(chain_fqdns_, fqdns, std::back_inserter(changed));
+  const bool grew = !std::ranges::includes(chain_fqdns_, fqdns);
+  chain_fqdns_ = std::move(fqdns);
   for (auto& [id, peer] : peers_) {
     for (const rpki::Fqdn& fqdn : changed) {
       if (peer.heads().contains(fqdn)) follow(peer, fqdn);
@@ -77,7 +76,7 @@ void Puller::on_outcome(Outcome& outcome) {
   for (const Blame& blame : outcome.blames) {
     if (Peer* peer = find(blame.source)) peer->health().note_fault(Fault::lying, blame.reason);
   }
-  if (outcome.reach) set_reached(outcome.reach->fqdns);
+  if (outcome.reach) set_chain_fqdns(outcome.reach->fqdns);
   for (const Lag& lag : outcome.lags) {
     Peer* peer = find(lag.source);
     if (peer == nullptr) continue;

@@ -14,7 +14,7 @@ class Puller {
     std::function<void(SourceId)> on_missing;
   };
 
-  Puller(const Context& context, Intake& intake, SourceIds& ids, Hooks hooks);
+  Puller(const Context& context, LedgerQueue& ledger_queue, SourceIds& ids, Hooks hooks);
 
   /// It is polled at once.
   Peer& add_peer(const std::string& url, Party party);
@@ -35,18 +35,18 @@ class Puller {
   const Prefetcher& prefetcher() const { return prefetcher_; }
   /// Objects that have come, by any way.
   std::uint64_t objects() const { return fetcher_.fetched() + prefetcher_.objects(); }
-  const std::set<rpki::Fqdn>& reached() const { return reached_; }
+  const std::set<rpki::Fqdn>& chain_fqdns() const { return chain_fqdns_; }
 
  private:
   void follow(const Peer& peer, const rpki::Fqdn& fqdn);
-  void set_reached(std::set<rpki::Fqdn> fqdns);
+  void set_chain_fqdns(std::set<rpki::Fqdn> fqdns);
 
   const Context& context_;
-  Intake& intake_;
+  LedgerQueue& ledger_queue_;
   SourceIds& ids_;
   Hooks hooks_;
   /// The FQDNs that the chain leads to.
-  std::set<rpki::Fqdn> reached_;
+  std::set<rpki::Fqdn> chain_fqdns_;
   std::map<SourceId, Peer> peers_;
   Fetcher fetcher_;
   Prefetcher prefetcher_;

@@ -63,12 +63,13 @@ struct ArchiveImport::Reading {
   std::string error;
 };
 
-ArchiveImport::ArchiveImport(const Context& context, Intake& intake, SourceId id, store::Path file)
-    : context_(context), intake_(intake), id_(id), file_(std::move(file)) {}
+ArchiveImport::ArchiveImport(const Context& context, LedgerQueue& ledger_queue, SourceId id,
+                             store::Path file)
+    : context_(context), ledger_queue_(ledger_queue), id_(id), file_(std::move(file)) {}
 
 void ArchiveImport::scan(Done done) {
   done_ = std::move(done);
-  intake_.ask<std::string>(
+  ledger_queue_.ask<std::string>(
       [file = file_](const Ledger& ledger) {
         std::error_code ignored;
         return fmt::format(
@@ -76,9 +77,9 @@ void ArchiveImport::scan(Done done) {
             std::filesystem::last_write_time(file, ignored).time_since_epoch().count(),
             ledger.epoch());
       },
-      [this, alive = std::weak_ptr(alive_)](const std::optional<std::string>& stamp) {
+      [this, alive = std::weak_ptr(alive_)](const std::optional<std::string>& version) {
         if (alive.expired()) return;
-        if (std::exchange(stamp_, stamp.value_or("")) == stamp) {
+        if (std::exchange(version_, version.value_or("")) == version) {
           std::exchange(done_, {})(error_);
           return;
         }
@@ -106,14 +107,14 @@ void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
     for (const store::Object& object : objects) ledger.take(object);
   };
   if (!reading->ended) {
-    intake_.post(take, [this, reading, alive = std::weak_ptr(alive_)] {
+    ledger_queue_.post(take, [this, reading, alive = std::weak_ptr(alive_)] {
       if (!alive.expired()) read_on(reading);
     });
     return;
   }
   // Even of a damaged archive: the gate admits only what is whole.
-  intake_.post(take);
-  intake_.post([reading, id = id_](Ledger& ledger) {
+  ledger_queue_.post(take);
+  ledger_queue_.post([reading, id = id_](Ledger& ledger) {
     ledger.remove_source(id);
     for (const auto& [uri, hash] : reading->offers) ledger.offer(id, {uri, hash});
   });

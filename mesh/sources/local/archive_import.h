@@ -11,7 +11,7 @@ class ArchiveImport {
  public:
   using Done = std::function<void(const std::string& error)>;
 
-  ArchiveImport(const Context& context, Intake& intake, SourceId id, store::Path file);
+  ArchiveImport(const Context& context, LedgerQueue& ledger_queue, SourceId id, store::Path file);
 
   /// One scan at a time.
   void scan(Done done);
@@ -24,12 +24,12 @@ class ArchiveImport {
   void on_read(const std::shared_ptr<Reading>& reading);
 
   const Context& context_;
-  Intake& intake_;
+  LedgerQueue& ledger_queue_;
   SourceId id_;
   store::Path file_;
   std::size_t manifests_ = 0;
   /// The file's size and time, and the ledger's epoch, when it was last read; and how that ended.
-  std::string stamp_;
+  std::string version_;
   std::string error_;
   Done done_;
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();

@@ -50,8 +50,9 @@ struct FolderSource::Scan {
   std::vector<std::pair<std::string, store::Object>> anchors;
 };
 
-FolderSource::FolderSource(const Context& context, Intake& intake, SourceId id, store::Path root)
-    : context_(context), intake_(intake), id_(id), root_(std::move(root)) {}
+FolderSource::FolderSource(const Context& context, LedgerQueue& ledger_queue, SourceId id,
+                           store::Path root)
+    : context_(context), ledger_queue_(ledger_queue), id_(id), root_(std::move(root)) {}
 
 void FolderSource::scan(std::function<void(const std::string&)> done) {
   auto scan = std::make_shared<Scan>();
@@ -71,7 +72,7 @@ void FolderSource::scan(std::function<void(const std::string&)> done) {
 
 void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
   if (!scan->tree) {
-    intake_.poke();
+    ledger_queue_.poke();
     return;
   }
   manifests_ = scan->manifests;
@@ -82,7 +83,7 @@ void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
   std::erase_if(scan->anchors,
                 [&](const auto& found) { return !anchors_.insert(found.second.hash()).second; });
 
-  intake_.post([scan, id = id_](Ledger& ledger) {
+  ledger_queue_.post([scan, id = id_](Ledger& ledger) {
     ledger.set_folder(id, scan->tree);
     for (const auto& [path, certificate] : scan->anchors) ledger.offer_anchor(certificate, path);
     for (const auto& [uri, hash] : scan->changes.removed) ledger.withdraw(id, {uri, hash});

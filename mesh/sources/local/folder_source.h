@@ -8,7 +8,7 @@ namespace mesh {
 
 class FolderSource {
  public:
-  FolderSource(const Context& context, Intake& intake, SourceId id, store::Path root);
+  FolderSource(const Context& context, LedgerQueue& ledger_queue, SourceId id, store::Path root);
 
   /// Looks for changes off the loop, hands them to the ledger, and calls `done` with the cause if
   /// the tree could not be read. One scan at a time.
@@ -22,7 +22,7 @@ class FolderSource {
   void hand_over(const std::shared_ptr<Scan>& scan);
 
   const Context& context_;
-  Intake& intake_;
+  LedgerQueue& ledger_queue_;
   SourceId id_;
   store::Path root_;
   std::shared_ptr<store::ManifestScanner> scanner_ = std::make_shared<store::ManifestScanner>();

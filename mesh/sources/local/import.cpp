@@ -5,21 +5,23 @@
 namespace mesh {
 namespace {
 
-std::variant<FolderSource, ArchiveImport> reader_for(const Context& context, Intake& intake,
-                                                     SourceId id, const store::Path& path) {
+std::variant<FolderSource, ArchiveImport> reader_for(const Context& context,
+                                                     LedgerQueue& ledger_queue, SourceId id,
+                                                     const store::Path& path) {
   std::error_code error;
   if (std::filesystem::is_regular_file(path, error))
-    return ArchiveImport(context, intake, id, path);
-  return FolderSource(context, intake, id, path);
+    return ArchiveImport(context, ledger_queue, id, path);
+  return FolderSource(context, ledger_queue, id, path);
 }
 
 }  // namespace
 
-Import::Import(const Context& context, Intake& intake, SourceId id, const store::Path& path)
+Import::Import(const Context& context, LedgerQueue& ledger_queue, SourceId id,
+               const store::Path& path)
     : context_(context),
       id_(id),
       health_(context, path.string()),
-      reader_(reader_for(context, intake, id, path)),
+      reader_(reader_for(context, ledger_queue, id, path)),
       timer_(context.runtime) {
   poll();
 }

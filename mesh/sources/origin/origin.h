@@ -27,7 +27,7 @@ class Rsync {
 /// What origins work with.
 struct OriginParts {
   const Context& context;
-  Intake& intake;
+  LedgerQueue& ledger_queue;
   /// Null where there are no processes, as in a simulation.
   Rsync* rsync;
   /// Holds a folder for each rsync origin.

@@ -241,9 +241,9 @@ void Origins::sweep() {
 
   std::set<store::Path> mirrors;
   for (const std::string& name : names) mirrors.insert(parts_.mirror_of(name));
-  parts_.intake.post([names = std::move(names)](Ledger& ledger) {
+  parts_.ledger_queue.post([names = std::move(names)](Ledger& ledger) {
     for (const std::string& url : store::list_repositories(ledger.database())) {
-      if (!names.contains(url)) ListedCopy::erase(ledger, url);
+      if (!names.contains(url)) RepositoryCopy::erase(ledger, url);
     }
   });
   if (!parts_.mirrors.empty()) {

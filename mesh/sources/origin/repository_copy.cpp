@@ -20,10 +20,10 @@ std::map<rpki::RsyncUri, rpki::Digest> manifests_in(Ledger& ledger, store::ListI
 
 }  // namespace
 
-ListedCopy::ListedCopy(SourceId id, std::string url, const Limits& limits)
+RepositoryCopy::RepositoryCopy(SourceId id, std::string url, const Limits& limits)
     : id_(id), url_(std::move(url)), limits_(limits) {}
 
-std::optional<store::RepositoryRecord> ListedCopy::load(Ledger& ledger) {
+std::optional<store::RepositoryRecord> RepositoryCopy::load(Ledger& ledger) {
   store::Database& database = ledger.database();
   if (epoch_ == ledger.epoch()) return stored_;
   if (epoch_) ledger.remove_source(id_);
@@ -37,7 +37,7 @@ std::optional<store::RepositoryRecord> ListedCopy::load(Ledger& ledger) {
   return stored_;
 }
 
-void ListedCopy::begin(Ledger& ledger, bool whole) {
+void RepositoryCopy::begin(Ledger& ledger, bool whole) {
   abandon(ledger);
   if (epoch_ != ledger.epoch()) return;
   staged_ = listings_of(ledger).create();
@@ -47,13 +47,13 @@ void ListedCopy::begin(Ledger& ledger, bool whole) {
   fault_.clear();
 }
 
-void ListedCopy::stage(Ledger& ledger, const std::vector<Change>& changes) {
+void RepositoryCopy::stage(Ledger& ledger, const std::vector<Change>& changes) {
   for (const Change& change : changes) {
     if (is_staging(ledger) && fault_.empty()) stage_one(ledger, change);
   }
 }
 
-void ListedCopy::stage_one(Ledger& ledger, const Change& change) {
+void RepositoryCopy::stage_one(Ledger& ledger, const Change& change) {
   store::Listings listings = listings_of(ledger);
   store::Listed entry;
   if (change.object) {
@@ -77,7 +77,7 @@ void ListedCopy::stage_one(Ledger& ledger, const Change& change) {
   }
 }
 
-std::string ListedCopy::commit(Ledger& ledger, store::RepositoryRecord state) {
+std::string RepositoryCopy::commit(Ledger& ledger, store::RepositoryRecord state) {
   if (!is_staging(ledger)) return "the store failed during the update";
   if (!fault_.empty()) {
     abandon(ledger);
@@ -94,7 +94,7 @@ std::string ListedCopy::commit(Ledger& ledger, store::RepositoryRecord state) {
   return {};
 }
 
-void ListedCopy::replace_list(Ledger& ledger) {
+void RepositoryCopy::replace_list(Ledger& ledger) {
   const auto after = manifests_in(ledger, staged_);
   if (stored_) {
     for (const auto& [uri, hash] : manifests_in(ledger, stored_->list)) {
@@ -106,7 +106,7 @@ void ListedCopy::replace_list(Ledger& ledger) {
   for (const auto& [uri, hash] : after) ledger.offer(id_, {uri, hash});
 }
 
-void ListedCopy::patch_list(Ledger& ledger) {
+void RepositoryCopy::patch_list(Ledger& ledger) {
   store::Listings listings = listings_of(ledger);
   const store::ListId list = stored_ ? stored_->list : 0;
   listings.for_each(staged_, [&](const rpki::RsyncUri& uri, const store::Listed& entry) {
@@ -118,18 +118,18 @@ void ListedCopy::patch_list(Ledger& ledger) {
   listings.destroy(staged_);
 }
 
-void ListedCopy::abandon(Ledger& ledger) {
+void RepositoryCopy::abandon(Ledger& ledger) {
   if (is_staging(ledger)) listings_of(ledger).destroy(staged_);
   staged_ = 0;
 }
 
-void ListedCopy::touch(Ledger& ledger, const store::RepositoryRecord& state) {
+void RepositoryCopy::touch(Ledger& ledger, const store::RepositoryRecord& state) {
   if (epoch_ != ledger.epoch()) return;
   store::save_repository(ledger.database(), state);
   stored_ = state;
 }
 
-void ListedCopy::erase(Ledger& ledger, const std::string& url) {
+void RepositoryCopy::erase(Ledger& ledger, const std::string& url) {
   const auto stored = store::load_repository(ledger.database(), url);
   if (!stored) return;
   listings_of(ledger).destroy(stored->list);

@@ -8,7 +8,7 @@
 namespace mesh {
 
 /// Used on the ledger's thread only.
-class ListedCopy {
+class RepositoryCopy {
  public:
   struct Change {
     rpki::RsyncUri uri;
@@ -17,7 +17,7 @@ class ListedCopy {
     std::optional<store::Object> object;
   };
 
-  ListedCopy(SourceId id, std::string url, const Limits& limits);
+  RepositoryCopy(SourceId id, std::string url, const Limits& limits);
 
   /// The stored state, if there is one. Its manifests are put on offer, unless they are already.
   std::optional<store::RepositoryRecord> load(Ledger& ledger);

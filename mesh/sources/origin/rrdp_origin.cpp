@@ -18,14 +18,14 @@ constexpr Duration repair_spacing = 1h;
 
 RrdpOrigin::RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, Party party)
     : context_(parts.context),
-      intake_(parts.intake),
+      ledger_queue_(parts.ledger_queue),
       id_(id),
       url_(std::move(url)),
       party_(party),
-      copy_(std::make_shared<ListedCopy>(id, url_, context_.settings.limits)) {}
+      copy_(std::make_shared<RepositoryCopy>(id, url_, context_.settings.limits)) {}
 
 RrdpOrigin::~RrdpOrigin() {
-  intake_.post([copy = copy_, id = id_](Ledger& ledger) {
+  ledger_queue_.post([copy = copy_, id = id_](Ledger& ledger) {
     ledger.remove_source(id);
     copy->abandon(ledger);
   });
@@ -49,15 +49,15 @@ void RrdpOrigin::fetch(Done done) {
   done_ = std::move(done);
   bytes_ = 0;
   using Held = std::optional<store::RepositoryRecord>;
-  intake_.ask<Held>([copy = copy_](Ledger& ledger) { return copy->load(ledger); },
-                    while_alive([this](std::optional<Held> held) {
-                      if (!held) {
-                        finish("the store cannot be written");
-                        return;
-                      }
-                      held_ = std::move(*held);
-                      ask_notification();
-                    }));
+  ledger_queue_.ask<Held>([copy = copy_](Ledger& ledger) { return copy->load(ledger); },
+                          while_alive([this](std::optional<Held> held) {
+                            if (!held) {
+                              finish("the store cannot be written");
+                              return;
+                            }
+                            held_ = std::move(*held);
+                            ask_notification();
+                          }));
 }
 
 void RrdpOrigin::ask_notification() {
@@ -109,7 +109,8 @@ void RrdpOrigin::on_notification(const Response& response) {
                   {snapshot_},
                   "a manifest lists files that the deltas did not bring"});
   } else if (plan.step == RrdpPlan::Step::nothing) {
-    intake_.post([copy = copy_, state = next_](Ledger& ledger) { copy->touch(ledger, state); });
+    ledger_queue_.post(
+        [copy = copy_, state = next_](Ledger& ledger) { copy->touch(ledger, state); });
     finish({});
   } else {
     start_update(std::move(plan));
@@ -128,7 +129,7 @@ void RrdpOrigin::start_update(RrdpPlan plan) {
   skipped_ = 0;
   allowance_ = context_.settings.limits.bulk_bytes;
   deadline_ = context_.runtime.now() + context_.settings.limits.total_timeout;
-  intake_.post([copy = copy_, whole](Ledger& ledger) { copy->begin(ledger, whole); });
+  ledger_queue_.post([copy = copy_, whole](Ledger& ledger) { copy->begin(ledger, whole); });
   next_file();
 }
 
@@ -168,20 +169,20 @@ void RrdpOrigin::on_data(rpki::ByteView data) {
     return;
   }
   hand_over();
-  if (!intake_.is_congested()) return;
+  if (!ledger_queue_.is_congested()) return;
   transfer_->set_paused(true);
-  intake_.when_relieved(while_alive([this] {
+  ledger_queue_.when_relieved(while_alive([this] {
     if (transfer_) transfer_->set_paused(false);
   }));
 }
 
 void RrdpOrigin::hand_over() {
   if (changes_.empty()) return;
-  for (const ListedCopy::Change& change : changes_) {
-    intake_.weigh(sizeof change + change.uri.str().size() +
-                  (change.object ? change.object->bytes().size() : 0));
+  for (const RepositoryCopy::Change& change : changes_) {
+    ledger_queue_.weigh(sizeof change + change.uri.str().size() +
+                        (change.object ? change.object->bytes().size() : 0));
   }
-  intake_.post([copy = copy_, changes = std::exchange(changes_, {})](Ledger& ledger) {
+  ledger_queue_.post([copy = copy_, changes = std::exchange(changes_, {})](Ledger& ledger) {
     copy->stage(ledger, changes);
   });
 }
@@ -203,7 +204,7 @@ void RrdpOrigin::on_file_end(const Failure& failure) {
 
 void RrdpOrigin::commit() {
   using Committed = std::pair<std::string, std::optional<store::RepositoryRecord>>;
-  intake_.ask<Committed>(
+  ledger_queue_.ask<Committed>(
       [copy = copy_, state = next_](Ledger& ledger) {
         std::string fault = copy->commit(ledger, state);
         return Committed(std::move(fault), copy->load(ledger));
@@ -224,7 +225,7 @@ void RrdpOrigin::commit() {
 }
 
 void RrdpOrigin::on_update_failed(const std::string& cause) {
-  intake_.post([copy = copy_](Ledger& ledger) { copy->abandon(ledger); });
+  ledger_queue_.post([copy = copy_](Ledger& ledger) { copy->abandon(ledger); });
   if (plan_.step == RrdpPlan::Step::snapshot) {
     finish(fmt::format("the snapshot {}: {}", snapshot_.url, cause));
     return;

@@ -41,11 +41,11 @@ class RrdpOrigin final : public Origin {
   }
 
   const Context& context_;
-  Intake& intake_;
+  LedgerQueue& ledger_queue_;
   SourceId id_;
   std::string url_;
   Party party_;
-  std::shared_ptr<ListedCopy> copy_;
+  std::shared_ptr<RepositoryCopy> copy_;
   std::optional<store::RepositoryRecord> held_;
   bool wants_snapshot_ = false;
   Instant next_repair_{};
@@ -64,7 +64,7 @@ class RrdpOrigin final : public Origin {
   std::size_t files_done_ = 0;
   ResponseHead head_;
   std::unique_ptr<rpki::RrdpReader> reader_;
-  std::vector<ListedCopy::Change> changes_;
+  std::vector<RepositoryCopy::Change> changes_;
   std::uint64_t skipped_ = 0;
   std::unique_ptr<Transfer> transfer_;
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();

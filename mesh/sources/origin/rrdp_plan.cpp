@@ -50,9 +50,9 @@ RrdpPlan plan_update(const std::optional<store::RepositoryRecord>& held,
 }
 
 void check_same_origin(const rpki::Notification& notification, const std::string& url) {
-  const std::string origin = rpki::origin_of(url);
+  const std::string origin = rpki::web_origin_of(url);
   const auto check = [&](const rpki::RrdpFile& file) {
-    if (rpki::origin_of(file.url) != origin) {
+    if (rpki::web_origin_of(file.url) != origin) {
       rpki::reject("names {}, which is on another origin (RFC 9674 section 3.2)",
                    rpki::printable(file.url));
     }

@@ -26,10 +26,10 @@ RsyncOrigin::RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::Rsyn
     : parts_(parts),
       id_(id),
       job_{uri, parts.mirror_of(uri.str()), party},
-      folder_(parts.context, parts.intake, id, job_.tree) {}
+      folder_(parts.context, parts.ledger_queue, id, job_.tree) {}
 
 RsyncOrigin::~RsyncOrigin() {
-  parts_.intake.post([id = id_](Ledger& ledger) { ledger.remove_source(id); });
+  parts_.ledger_queue.post([id = id_](Ledger& ledger) { ledger.remove_source(id); });
 }
 
 void RsyncOrigin::fetch(Done done) {

@@ -8,9 +8,10 @@
 
 namespace sim {
 
-class Timetable {
+class FaultSchedule {
  public:
-  Timetable(const Scenario& scenario, Deployment& deployment, Fleet& fleet, const Random& random);
+  FaultSchedule(const Scenario& scenario, Deployment& deployment, Fleet& fleet,
+                const Random& random);
 
   void begin();
   /// Ends every fault, and starts every node that is down.

@@ -1,4 +1,4 @@
-#include "sim/experiment/timetable.h"
+#include "sim/experiment/fault_schedule.h"
 
 #include "sim/experiment/statistics.h"
 
@@ -12,7 +12,7 @@ std::optional<Halt> halt_for(FaultKind kind) {
 }
 
 bool cuts_links(FaultKind kind) {
-  return kind == FaultKind::partition || kind == FaultKind::one_way;
+  return kind == FaultKind::network_split || kind == FaultKind::one_way;
 }
 
 mesh::Duration part_of(mesh::Duration whole, Random& random) {
@@ -21,19 +21,19 @@ mesh::Duration part_of(mesh::Duration whole, Random& random) {
 
 }  // namespace
 
-Timetable::Timetable(const Scenario& scenario, Deployment& deployment, Fleet& fleet,
-                     const Random& random)
+FaultSchedule::FaultSchedule(const Scenario& scenario, Deployment& deployment, Fleet& fleet,
+                             const Random& random)
     : scenario_(scenario), deployment_(deployment), fleet_(fleet), random_(random) {}
 
-void Timetable::after(mesh::Duration delay, mesh::Task task) {
+void FaultSchedule::after(mesh::Duration delay, mesh::Task task) {
   timers_.emplace_back(deployment_.runtime()).start(delay, std::move(task));
 }
 
-double Timetable::seconds() const {
+double FaultSchedule::seconds() const {
   return rounded(mesh::to_seconds(deployment_.runtime().now() - start_));
 }
 
-Fault Timetable::random_fault() {
+Fault FaultSchedule::random_fault() {
   return {.kind = static_cast<FaultKind>(random_.below(fault_kind_names().size())),
           .at = part_of(scenario_.duration, random_),
           .length = 1s + part_of(scenario_.duration, random_),
@@ -42,7 +42,7 @@ Fault Timetable::random_fault() {
           .skew = 1s + part_of(5min, random_)};
 }
 
-void Timetable::begin() {
+void FaultSchedule::begin() {
   start_ = deployment_.runtime().now();
   std::vector<Fault> faults = scenario_.faults;
   for (std::uint64_t i = 0; i < scenario_.random_faults; ++i) faults.push_back(random_fault());
@@ -51,12 +51,12 @@ void Timetable::begin() {
     after(random_.wait(scenario_.member_churn), [this] { churn_members(); });
 }
 
-void Timetable::end() {
+void FaultSchedule::end() {
   timers_.clear();
   while (!active_.empty()) lift(active_.begin()->first);
 }
 
-std::set<std::size_t> Timetable::victims_of(const Fault& fault) {
+std::set<std::size_t> FaultSchedule::victims_of(const Fault& fault) {
   std::set<std::size_t> nodes(fault.nodes.begin(), fault.nodes.end());
   for (std::size_t node = 0; node < fleet_.size(); ++node) {
     if (const auto site = scenario_.site_of(node); site && scenario_.sites[*site] == fault.site)
@@ -68,7 +68,7 @@ std::set<std::size_t> Timetable::victims_of(const Fault& fault) {
   return nodes;
 }
 
-void Timetable::strike(const Fault& fault) {
+void FaultSchedule::strike(const Fault& fault) {
   const std::size_t id = history_.size();
   Active active{fault, victims_of(fault)};
   // One that forges already is left to it, so that the first fault's end does not unmask it early.
@@ -85,14 +85,14 @@ void Timetable::strike(const Fault& fault) {
   if (fault.length > 0s) after(fault.length, [this, id] { lift(id); });
 }
 
-void Timetable::lift(std::size_t id) {
+void FaultSchedule::lift(std::size_t id) {
   const Active active = active_.extract(id).mapped();
   apply(id, active, false);
   history_[id]["until"] = seconds();
   if (cuts_links(active.fault.kind)) calm_from_ = deployment_.runtime().now() + 60s;
 }
 
-bool Timetable::apply(std::size_t id, const Active& active, bool on) {
+bool FaultSchedule::apply(std::size_t id, const Active& active, bool on) {
   if (const auto how = halt_for(active.fault.kind)) {
     for (const std::size_t node : active.nodes)
       on ? fleet_.hold_down(node, *how) : fleet_.release(node);
@@ -109,13 +109,13 @@ bool Timetable::apply(std::size_t id, const Active& active, bool on) {
   return true;
 }
 
-bool Timetable::is_disturbed() const {
+bool FaultSchedule::is_disturbed() const {
   return deployment_.runtime().now() < calm_from_ ||
          std::ranges::any_of(
              active_, [](const auto& entry) { return cuts_links(entry.second.fault.kind); });
 }
 
-void Timetable::churn_members() {
+void FaultSchedule::churn_members() {
   after(random_.wait(scenario_.member_churn), [this] { churn_members(); });
   const std::size_t event = random_.weighted(
       std::array{scenario_.join_weight, scenario_.leave_weight, scenario_.crash_weight});
@@ -128,8 +128,9 @@ void Timetable::churn_members() {
     fleet_.join();
     return;
   }
-  // The origins stay: with them down there would be no changes to measure.
-  const std::size_t node = scenario_.origins + random_.below(fleet_.size() - scenario_.origins);
+  // The nodes that read the origins stay: with them down there would be no changes to measure.
+  const std::size_t node =
+      scenario_.origin_readers + random_.below(fleet_.size() - scenario_.origin_readers);
   if (node < fleet_.size() && fleet_.is_running(node)) {
     strike({.kind = event == 1 ? FaultKind::leave : FaultKind::crash,
             .length = scenario_.downtime,
