@@ -44,8 +44,8 @@ class VirtualConnection::VirtualExchange final : public http::Exchange {
   VirtualExchange(VirtualConnection& connection, const StreamPtr& stream)
       : connection_(connection),
         stream_(stream),
-        client_(http::Address::parse(VirtualNetwork::address_of(connection.up_.from), 0)
-                    .value_or(http::Address())) {}
+        client_(
+            http::Address::parse(address_of(connection.up_.from), 0).value_or(http::Address())) {}
 
   const http::Request& request() const override { return stream_->request; }
   const http::Address& client() const override { return client_; }
@@ -63,9 +63,9 @@ class VirtualConnection::VirtualExchange final : public http::Exchange {
   http::Address client_;
 };
 
-VirtualConnection::VirtualConnection(VirtualNetwork& network, HostId client,
-                                     std::optional<HostId> server, bool multiplexed)
-    : network_(network),
+VirtualConnection::VirtualConnection(Wires& wires, HostId client, std::optional<HostId> server,
+                                     bool multiplexed)
+    : wires_(wires),
       resolved_(server.has_value()),
       multiplexed_(multiplexed),
       up_{client, server.value_or(client), HeaderMeter(multiplexed)},
@@ -81,12 +81,12 @@ void VirtualConnection::connect() {
     const auto waiting = weak.lock();
     if (waiting && !waiting->connected_) waiting->close_client("timed out while connecting");
   });
-  if (network_.hosts_.at(up_.to).reachable) send(up_, 0, [self] { self->on_syn(); });
+  if (wires_.hosts.at(up_.to).reachable) send(up_, 0, [self] { self->on_syn(); });
 }
 
 void VirtualConnection::on_syn() {
   const auto self = shared_from_this();
-  handler_ = network_.hosts_.at(up_.to).handler;
+  handler_ = wires_.hosts.at(up_.to).handler;
   if (handler_ == nullptr) {
     send(down_, 0, [self] { self->close_client("connection refused"); });
     return;
@@ -105,7 +105,7 @@ mesh::Duration VirtualConnection::time_lost(const LinkQuality& link, std::size_t
     // Later packets reveal a loss within a round trip. One of the last is missed only by its timer.
     mesh::Duration wait = link.round_trip + (packet + 3 < packets ? 0ms : least_timeout);
     mesh::Duration lost{};
-    for (; lost < dead_after && network_.random_.chance(link.loss); wait = (wait * 2) + 1ms)
+    for (; lost < dead_after && wires_.random.chance(link.loss); wait = (wait * 2) + 1ms)
       lost += wait;
     longest = std::max(longest, lost);
   }
@@ -113,8 +113,8 @@ mesh::Duration VirtualConnection::time_lost(const LinkQuality& link, std::size_t
 }
 
 void VirtualConnection::send(Direction& way, std::size_t bytes, mesh::Task arrive) {
-  const LinkQuality link = network_.quality_(way.from, way.to);
-  network_.hosts_.at(way.from).traffic.bytes_sent += bytes;
+  const LinkQuality link = wires_.quality(way.from, way.to);
+  wires_.hosts.at(way.from).traffic.bytes_sent += bytes;
   way.free_at =
       std::max(way.free_at, scheduler().now()) +
       mesh::Duration(std::llround(static_cast<double>(bytes) * 8e6 / link.bits_per_second));
@@ -122,8 +122,8 @@ void VirtualConnection::send(Direction& way, std::size_t bytes, mesh::Task arriv
       std::max(way.last_arrival, way.free_at + (link.round_trip / 2) + time_lost(link, bytes));
   scheduler().at(way.last_arrival,
                  [self = shared_from_this(), &way, bytes, arrive = std::move(arrive)]() mutable {
-                   self->on_arrival(way, [&traffic = self->network_.hosts_.at(way.to).traffic,
-                                          bytes, arrive = std::move(arrive)] {
+                   self->on_arrival(way, [&traffic = self->wires_.hosts.at(way.to).traffic, bytes,
+                                          arrive = std::move(arrive)] {
                      traffic.bytes_received += bytes;
                      arrive();
                    });
@@ -131,7 +131,7 @@ void VirtualConnection::send(Direction& way, std::size_t bytes, mesh::Task arriv
 }
 
 void VirtualConnection::on_arrival(Direction& way, mesh::Task arrive) {
-  if (way.held.empty() && network_.passes(way.from, way.to)) {
+  if (way.held.empty() && wires_.passes(way.from, way.to)) {
     arrive();
     return;
   }
@@ -149,7 +149,7 @@ void VirtualConnection::retry() {
   for (Direction* way : {&up_, &down_}) {
     if (way->held.empty()) continue;
     scheduler().after(least_timeout, [self = shared_from_this(), way] {
-      if (!self->network_.passes(way->from, way->to)) return;
+      if (!self->wires_.passes(way->from, way->to)) return;
       for (const mesh::Task& arrive : std::exchange(way->held, {})) arrive();
     });
   }
@@ -164,7 +164,7 @@ std::unique_ptr<http::Call> VirtualConnection::start(const http::ClientRequest& 
              .inbox = std::make_shared<http::Inbox>(std::move(events))});
   stream->request.headers.add("host", request.url.authority());
   streams_[stream->id] = stream;
-  ++network_.hosts_.at(up_.from).traffic.requests_sent;
+  ++wires_.hosts.at(up_.from).traffic.requests_sent;
   if (connected_) send_request(stream);
   return std::make_unique<VirtualCall>(shared_from_this(), std::move(stream));
 }
@@ -188,7 +188,7 @@ void VirtualConnection::serve(const StreamPtr& stream) {
 void VirtualConnection::respond(const StreamPtr& stream, const http::ResponsePtr& response) {
   if (handler_ == nullptr || stream->server_done) return;
   handler_->on_response(stream->request, {}, *response);
-  if (network_.observer_) network_.observer_(up_.from, up_.to, stream->request, *response);
+  if (wires_.observer) wires_.observer(up_.from, up_.to, stream->request, *response);
   send(down_, down_.headers.measure(*response, scheduler().wall_time()),
        [inbox = stream->inbox, status = response->status, headers = response->headers] {
          inbox->status = status;

@@ -6,15 +6,14 @@
 #include "http/client/inbox.h"
 #include "http/server/outgoing_body.h"
 #include "sim/net/header_meter.h"
-#include "sim/net/virtual_network.h"
+#include "sim/net/wires.h"
 
 namespace sim {
 
 class VirtualConnection : public std::enable_shared_from_this<VirtualConnection> {
  public:
   /// With no server, the host's name did not resolve.
-  VirtualConnection(VirtualNetwork& network, HostId client, std::optional<HostId> server,
-                    bool multiplexed);
+  VirtualConnection(Wires& wires, HostId client, std::optional<HostId> server, bool multiplexed);
 
   void connect();
   bool is_usable() const { return !client_closed_; }
@@ -51,7 +50,7 @@ class VirtualConnection : public std::enable_shared_from_this<VirtualConnection>
     std::deque<mesh::Task> held;
   };
 
-  Scheduler& scheduler() const { return network_.scheduler_; }
+  Scheduler& scheduler() const { return wires_.scheduler; }
   void send(Direction& way, std::size_t bytes, mesh::Task arrive);
   mesh::Duration time_lost(const LinkQuality& link, std::size_t bytes);
   void on_arrival(Direction& way, mesh::Task arrive);
@@ -65,7 +64,7 @@ class VirtualConnection : public std::enable_shared_from_this<VirtualConnection>
   void close_server();
   void reset();
 
-  VirtualNetwork& network_;
+  Wires& wires_;
   bool resolved_;
   bool multiplexed_;
   Direction up_;

@@ -33,12 +33,12 @@ class VirtualNetwork::VirtualClient final : public http::Client {
     const auto server = network_.find(request.address.empty() ? request.url.host : request.address);
     close_idle();
     Pooled& pooled = pool_[server];
-    pooled.last_used = network_.scheduler_.now();
+    pooled.last_used = network_.wires_.scheduler.now();
     if (!pooled.connection || !pooled.connection->is_usable()) {
       pooled.connection =
-          std::make_shared<VirtualConnection>(network_, host_, server, multiplexed_);
+          std::make_shared<VirtualConnection>(network_.wires_, host_, server, multiplexed_);
       for (const HostId end : {host_, server.value_or(host_)}) {
-        auto& known = network_.hosts_.at(end).connections;
+        auto& known = network_.connections_.at(end);
         if (known.size() == known.capacity())
           std::erase_if(known, [](const auto& weak) { return weak.expired(); });
         known.push_back(pooled.connection);
@@ -55,7 +55,7 @@ class VirtualNetwork::VirtualClient final : public http::Client {
   };
 
   void close_idle() {
-    const mesh::Instant long_ago = network_.scheduler_.now() - std::chrono::seconds(90);
+    const mesh::Instant long_ago = network_.wires_.scheduler.now() - std::chrono::seconds(90);
     std::erase_if(pool_, [&](const auto& entry) { return entry.second.last_used < long_ago; });
   }
 
@@ -66,16 +66,12 @@ class VirtualNetwork::VirtualClient final : public http::Client {
 };
 
 HostId VirtualNetwork::add_host(const std::string& name) {
-  const HostId host = hosts_.size();
-  hosts_.emplace_back();
+  const HostId host = wires_.hosts.size();
+  wires_.hosts.emplace_back();
+  connections_.emplace_back();
   add_name(name, host);
   add_name(address_of(host), host);
   return host;
-}
-
-// From the block set aside for benchmarks (RFC 2544). No packet is ever sent to it.
-std::string VirtualNetwork::address_of(HostId host) {
-  return fmt::format("198.18.{}.{}", host / 256, host % 256);
 }
 
 std::optional<HostId> VirtualNetwork::find(const std::string& name_or_address) const {
@@ -84,34 +80,34 @@ std::optional<HostId> VirtualNetwork::find(const std::string& name_or_address) c
 }
 
 void VirtualNetwork::set_blocking(std::function<bool(HostId, HostId)> blocks) {
-  blocks_ = std::move(blocks);
-  for (HostId host = 0; host < hosts_.size(); ++host) retry_connections(host);
+  wires_.blocks = std::move(blocks);
+  for (HostId host = 0; host < wires_.hosts.size(); ++host) retry_connections(host);
 }
 
 void VirtualNetwork::retry_connections(HostId host) {
-  for (const auto& weak : hosts_.at(host).connections) {
+  for (const auto& weak : connections_.at(host)) {
     if (const auto connection = weak.lock()) connection->retry();
   }
 }
 
 void VirtualNetwork::power_up(HostId host, http::Handler* handler) {
-  hosts_.at(host).handler = handler;
-  hosts_.at(host).powered = true;
+  wires_.hosts.at(host).handler = handler;
+  wires_.hosts.at(host).powered = true;
   retry_connections(host);
 }
 
 void VirtualNetwork::halt(HostId host, bool silently) {
-  Host& halted = hosts_.at(host);
+  Wires::Host& halted = wires_.hosts.at(host);
   halted.handler = nullptr;
   halted.powered = !silently;
-  for (const auto& weak : std::vector(halted.connections)) {
+  for (const auto& weak : std::vector(connections_.at(host))) {
     if (const auto connection = weak.lock()) connection->on_host_halted(host, silently);
   }
 }
 
 void VirtualNetwork::shut_down() {
-  for (const Host& host : hosts_) {
-    for (const auto& weak : host.connections) {
+  for (const auto& of_host : connections_) {
+    for (const auto& weak : of_host) {
       if (const auto connection = weak.lock()) connection->abandon();
     }
   }
@@ -123,7 +119,7 @@ std::unique_ptr<http::Client> VirtualNetwork::make_client(HostId host, bool mult
 
 http::Resolver VirtualNetwork::resolver() {
   return [this](const std::string& name, const std::function<void(http::Resolved)>& done) {
-    return std::make_unique<PendingLookup>(scheduler_, [this, name, done] {
+    return std::make_unique<PendingLookup>(wires_.scheduler, [this, name, done] {
       http::Resolved resolved;
       const auto entry = names_.find(name);
       if (entry == names_.end()) resolved.error = "cannot resolve " + name;
