@@ -18,11 +18,6 @@ namespace {
 constexpr std::chrono::seconds drain_time{3};
 constexpr std::chrono::seconds farewell_time{1};
 
-constexpr auto reloadable_options = std::to_array<std::string_view>(
-    {"tal", "ta-cert", "import", "peer", "origins", "rrdp", "rsync", "allow-private-hosts",
-     "poll-interval", "peer-poll-interval", "tls-cert", "tls-key", "mesh-key", "join", "ban",
-     "log-level", "log-format", "access-log"});
-
 store::FileLock lock_state(const StateFolder& state) {
   auto lock = state.try_lock();
   if (!lock) {
@@ -166,23 +161,29 @@ void Daemon::on_control(const std::string& request, const ControlSocket::Reply& 
   });
 }
 
+// `config_` takes each part as it is applied, so whatever still differs at the end was not.
 void Daemon::reload() {
   Config next = load_config(arguments_);
   node_.access_log().open(next.access_log);
-  log_.configure(next.log);
+  config_.access_log = next.access_log;
+  log_.configure(config_.log = next.log);
   if (next.tls) server_.set_tls(*next.tls);
+  config_.tls_cert = next.tls_cert;
+  config_.tls_key = next.tls_key;
   node_.relay().reconfigure(next.relay);
-  const bool is_member = !next.membership.keys.empty();
-  if (is_member && node_.gossip() != nullptr) node_.gossip()->set_membership(next.membership);
+  config_.relay = node_.relay().context().settings;
+  config_.tals = next.tals;
+  config_.ta_certs = next.ta_certs;
+  if (!next.membership.keys.empty() && node_.gossip() != nullptr) {
+    node_.gossip()->set_membership(config_.membership = next.membership);
+    config_.mesh_keys = next.mesh_keys;
+  }
 
   const Options running = serve_options(config_);
   const Options wanted = serve_options(next);
   for (const Option& option : wanted.all()) {
-    const bool is_applied = std::ranges::count(reloadable_options, option.name) > 0 &&
-                            (option.name != "mesh-key" || is_member == (node_.gossip() != nullptr));
-    if (!is_applied && option.get() != running.find(option.name)->get()) {
+    if (option.get() != running.find(option.name)->get())
       log_.warning("{} has changed, which takes a restart", option.name);
-    }
   }
   log_.info("reloaded the configuration");
 }
