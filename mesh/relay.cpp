@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "mesh/ledger/forget.h"
 #include "rpki/base/text.h"
 
 namespace mesh {
@@ -34,8 +35,9 @@ Relay::Relay(const Environment& environment, Settings settings)
 
 void Relay::follow_settings() {
   for (const AnchorFile& file : settings_.anchor_files) {
-    ledger_queue_.post(
-        [file](Ledger& ledger) { ledger.offer_anchor(store::Object(file.bytes), file.name); });
+    ledger_queue_.post([file](Ledger& ledger) {
+      ledger.inputs().offer_anchor(store::Object(file.bytes), file.name);
+    });
   }
   for (const store::Path& path : settings_.imports) {
     if (!imports_.contains(path))
@@ -69,7 +71,8 @@ void Relay::reconfigure(const Settings& next) {
   // An import offers each trust anchor once, so under new TALs it starts afresh.
   std::erase_if(imports_, [&](const auto& entry) {
     if (!has_new_tals && std::ranges::count(next.imports, entry.first) > 0) return false;
-    ledger_queue_.post([id = entry.second.id()](Ledger& ledger) { ledger.remove_source(id); });
+    ledger_queue_.post(
+        [id = entry.second.id()](Ledger& ledger) { ledger.inputs().remove_source(id); });
     return true;
   });
   std::erase_if(named_peers_, [&](const auto& entry) {
@@ -94,7 +97,10 @@ void Relay::forget(std::string target, std::function<void(std::size_t, const std
       std::make_shared<std::pair<std::size_t, std::string>>(0, "the store cannot be written");
   ledger_queue_.post([result, target = std::move(target)](Ledger& ledger) {
     try {
-      *result = {ledger.forget(target), ""};
+      Session& session = ledger.session();
+      const auto records = ForgetTarget(target).mark(session.database);
+      session.gate.on_forgotten(records);
+      *result = {records.size(), ""};
     } catch (const rpki::BadInput& fault) {
       result->second = fault.what();
     }
@@ -105,7 +111,7 @@ void Relay::forget(std::string target, std::function<void(std::size_t, const std
 
 void Relay::get_served_state(Ledger::OnServedState done) {
   ledger_queue_.post([&runtime = context_.runtime, done = std::move(done)](Ledger& ledger) {
-    ledger.capture([&runtime, done](std::optional<ServedState> capture) {
+    ledger.get_served_state([&runtime, done](std::optional<ServedState> capture) {
       runtime.post([done, capture = std::move(capture)] { done(capture); });
     });
   });
@@ -123,7 +129,7 @@ void Relay::on_view(std::function<void(const View&)> listener) {
 void Relay::on_outcome(Outcome outcome) {
   if (outcome.published) show(std::move(*outcome.published));
   puller_.on_outcome(outcome);
-  if (outcome.reach) origins_.set_repositories(std::move(outcome.reach->repositories));
+  if (outcome.locations) origins_.set_repositories(std::move(outcome.locations->repositories));
   const std::uint64_t fetched = puller_.objects();
   if (!first_pass_over_ &&
       (outcome.admitted_some || std::exchange(fetched_at_last_look_, fetched) != fetched)) {

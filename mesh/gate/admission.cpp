@@ -8,16 +8,7 @@ namespace {
 /// With more than this to fetch, old versions are not kept in memory as dictionaries.
 constexpr std::size_t max_wants_with_bases = 2000;
 
-void stop_waiting(WaiterId waiter, OfferState& attempt, WantList& wants) {
-  for (const auto& [hash, miss] : std::exchange(attempt.awaited, {})) wants.drop(waiter, hash);
-  attempt.stuck = false;
-}
-
 }  // namespace
-
-bool is_needed(std::string_view file_name, bool carried) {
-  return carried || file_name.ends_with(".cer") || file_name.ends_with(".crl");
-}
 
 Admission::Admission(const GateParts& parts, Ca& ca, rpki::Time now, std::function<Issuer()> issuer)
     : parts_(parts),
@@ -27,201 +18,174 @@ Admission::Admission(const GateParts& parts, Ca& ca, rpki::Time now, std::functi
       binding_(ca.held && is_binding(*ca.held, now) ? &*ca.held : nullptr) {}
 
 std::optional<Admitted> Admission::run() {
-  std::vector<Prospect> prospects = gather();
-  for (Prospect& prospect : prospects) {
-    verify(prospect);
-    blame_liars(prospect);
+  gather();
+  std::vector<OfferState*> best_first;
+  for (OfferState& offer : ca_.offers) {
+    verify(offer);
+    blame_liars(offer);
+    if (offer.manifest) best_first.push_back(&offer);
   }
-
-  const auto is_forgotten = [&](const Prospect& prospect) {
-    return ca_.held && ca_.held->forgotten && ca_.held->hash == prospect.hash;
+  const auto is_forgotten = [&](const OfferState* offer) {
+    return ca_.held && ca_.held->forgotten && ca_.held->hash == offer->hash;
   };
-  std::erase_if(prospects, [](const Prospect& prospect) { return !prospect.attempt->manifest; });
-  std::ranges::sort(prospects, std::greater<>{}, [&](const Prospect& prospect) {
-    const rpki::ManifestRef& ref = prospect.attempt->manifest->ref;
-    return std::tuple(!is_forgotten(prospect), ref.this_update, ref.number, ref.hash);
+  std::ranges::sort(best_first, std::greater<>{}, [&](const OfferState* offer) {
+    const rpki::ManifestRef& ref = offer->manifest->ref;
+    return std::tuple(!is_forgotten(offer), ref.this_update, ref.number, ref.hash);
   });
 
-  for (Prospect& prospect : prospects) {
+  for (OfferState* offer : best_first) {
     // A forgotten manifest is whole and at hand, so it would always beat the one that it blocked.
-    if (is_forgotten(prospect) && std::ranges::any_of(ca_.attempts, [](const auto& entry) {
-          return !entry.second.awaited.empty() && !entry.second.stuck;
-        })) {
-      break;
-    }
+    if (is_forgotten(offer) && std::ranges::any_of(ca_.offers, &OfferState::is_fetching)) break;
     try {
-      if (auto admitted = pursue(prospect)) return admitted;
+      if (auto admitted = pursue(*offer)) return admitted;
     } catch (const rpki::BadInput& fault) {
-      refuse(prospect, fault.what());
+      refuse(*offer, fault.what());
     }
   }
   return std::nullopt;
 }
 
 bool Admission::is_renamed(const rpki::RsyncUri& uri) const {
-  return filename_changed(*binding_, ca_.authority ? std::span(ca_.places) : std::span(&uri, 1));
+  return binding_ != nullptr && ca_.has_renamed(*binding_, uri);
 }
 
-Succession Admission::succession(const rpki::ManifestRef& offered,
-                                 const rpki::RsyncUri& uri) const {
-  return binding_ == nullptr ? Succession::replaces : compare(offered, *binding_, is_renamed(uri));
-}
-
-/// The offers that are worth a look, each with its attempt. Other attempts are dropped.
-std::vector<Admission::Prospect> Admission::gather() {
-  std::vector<Prospect> prospects;
-  const auto prospect_for = [&](const rpki::Digest& hash, const rpki::RsyncUri& uri) -> Prospect& {
-    const auto known = std::ranges::find_if(
-        prospects, [&](const Prospect& other) { return other.hash == hash && other.uri == uri; });
-    return known != prospects.end() ? *known : prospects.emplace_back(Prospect{hash, uri});
+/// Leaves the CA with a state for each offer that is worth a look, and no others.
+void Admission::gather() {
+  std::vector<OfferState> before = std::exchange(ca_.offers, {});
+  const auto state_for = [&](const rpki::Digest& hash, const rpki::RsyncUri& uri) -> OfferState& {
+    const auto is_it = [&](const OfferState& offer) {
+      return offer.hash == hash && offer.uri == uri;
+    };
+    if (const auto known = std::ranges::find_if(ca_.offers, is_it); known != ca_.offers.end())
+      return *known;
+    const auto old = std::ranges::find_if(before, is_it);
+    if (old == before.end()) return ca_.offers.emplace_back(OfferState{hash, uri});
+    OfferState& kept = ca_.offers.emplace_back(std::move(*old));
+    before.erase(old);
+    kept.entries.clear();
+    return kept;
   };
   for (const rpki::RsyncUri& place : ca_.places) {
     if (binding_ != nullptr && !ca_.serving && binding_->uri == place)
-      prospect_for(binding_->hash, place);
-    for (const OfferBook::Entry* offer : parts_.offers.at(place, ca_.key_id)) {
-      if (ca_.serving && ca_.held && offer->hash == ca_.held->hash) continue;
-      if (offer->claim && succession(*offer->claim, place) == Succession::lags) continue;
-      Prospect& prospect = prospect_for(offer->hash, place);
-      prospect.offers.push_back(offer);
-      prospect.sources.insert(prospect.sources.end(), offer->sources.begin(), offer->sources.end());
+      state_for(binding_->hash, place);
+    for (const OfferBook::Entry* entry : parts_.offers.at(place, ca_.key_id)) {
+      if (ca_.serving && ca_.held && entry->hash == ca_.held->hash) continue;
+      if (entry->claim && compare(*entry->claim, binding_, is_renamed(place)) == Succession::lags)
+        continue;
+      state_for(entry->hash, place).entries.push_back(*entry);
     }
   }
-
-  auto old_attempts = std::exchange(ca_.attempts, {});
-  for (Prospect& prospect : prospects) {
-    const std::pair key(prospect.hash, prospect.uri);
-    ca_.attempts.insert(old_attempts.extract(key));
-    prospect.attempt = &ca_.attempts[key];
-  }
-  for (auto& [key, attempt] : old_attempts) stop_waiting(ca_.id, attempt, parts_.wants);
-  return prospects;
+  for (OfferState& offer : before) offer.stop_waiting(ca_.id, parts_.wants);
 }
 
-void Admission::verify(Prospect& prospect) {
-  OfferState& attempt = *prospect.attempt;
+void Admission::verify(OfferState& offer) {
   // One that has waited longer than the grace period has been collected, and must come again.
-  if (attempt.manifest && !parts_.local.objects().has(prospect.hash)) attempt.manifest.reset();
-  if (attempt.manifest || attempt.refused) return;
-  const auto bytes = parts_.local.read(prospect.hash, prospect.uri, prospect.sources);
+  if (offer.manifest && !parts_.local.objects().has(offer.hash)) offer.manifest.reset();
+  if (offer.manifest || offer.is_refused) return;
+  const auto bytes = parts_.local.read(offer.hash, offer.uri, offer.sources());
   if (!bytes) {
-    await(prospect, {{want_for(prospect, prospect.hash, Want::Kind::manifest, prospect.uri),
-                      parts_.local.last_miss()}});
+    await(offer, {{want_for(offer, offer.hash, Want::Kind::manifest, offer.uri),
+                   parts_.local.last_miss()}});
     return;
   }
-  stop_waiting(ca_.id, attempt, parts_.wants);
+  offer.stop_waiting(ca_.id, parts_.wants);
   try {
-    attempt.manifest = std::make_unique<CheckedManifest>(
-        check_manifest(*bytes, prospect.uri, issuer_(), parts_.limits));
+    offer.manifest = std::make_unique<CheckedManifest>(
+        check_manifest(*bytes, offer.uri, issuer_(), parts_.limits));
   } catch (const Forgery& fault) {
-    attempt.forged = true;
-    refuse(prospect, fault.what());
+    offer.is_forged = true;
+    refuse(offer, fault.what());
   } catch (const rpki::BadInput& fault) {
-    refuse(prospect, fault.what());
+    refuse(offer, fault.what());
   }
 }
 
-/// Also strikes false offers from the prospect.
-void Admission::blame_liars(Prospect& prospect) {
-  OfferState& attempt = *prospect.attempt;
-  std::erase_if(prospect.offers, [&](const OfferBook::Entry* offer) {
-    const bool misdescribed =
-        offer->claim && attempt.manifest && !agrees(*offer->claim, *attempt.manifest);
-    if (!misdescribed && !attempt.forged) return false;
-    for (const SourceId source : offer->sources) {
-      if (std::ranges::find(attempt.blamed, source) != attempt.blamed.end()) continue;
-      attempt.blamed.push_back(source);
+/// Also strikes their entries from the offer.
+void Admission::blame_liars(OfferState& offer) {
+  std::erase_if(offer.entries, [&](const OfferBook::Entry& entry) {
+    const bool is_false = entry.claim && offer.manifest && !agrees(*entry.claim, *offer.manifest);
+    if (!is_false && !offer.is_forged) return false;
+    for (const SourceId source : entry.sources) {
+      if (std::ranges::count(offer.blamed, source) > 0) continue;
+      offer.blamed.push_back(source);
       parts_.blames.push_back(
-          {source, fmt::format("{}: {}", prospect.uri.str(),
-                               misdescribed ? "is not what its ManifestRef says" : attempt.fault)});
+          {source, fmt::format("{}: {}", offer.uri.str(), is_false ? misdescribed : offer.fault)});
     }
     return true;
   });
 }
 
-std::optional<Admitted> Admission::pursue(Prospect& prospect) {
-  OfferState& attempt = *prospect.attempt;
-  const CheckedManifest& manifest = *attempt.manifest;
-  const Succession verdict = succession(manifest.ref, prospect.uri);
-  if (verdict == Succession::lags || (prospect.offers.empty() && verdict != Succession::same)) {
-    stop_waiting(ca_.id, attempt, parts_.wants);
-    attempt.fault = verdict == Succession::lags ? "" : "is not what its ManifestRef says";
-    return std::nullopt;
+std::optional<Admitted> Admission::pursue(OfferState& offer) {
+  const Evidence evidence{
+      .held = binding_,
+      .is_renamed = is_renamed(offer.uri),
+      .is_truly_described = !offer.entries.empty(),
+      .issuer = issuer_,
+      .obtain_files = [&](bool only_crl) { return obtain_files(offer, only_crl); },
+      .read_crl = [&] { return parts_.local.objects().must_get(offer.manifest->crl.hash); }};
+  Verdict verdict = judge_offer(*offer.manifest, evidence, now_);
+  switch (verdict.kind) {
+    case Verdict::Kind::admitted:
+      return Admitted{std::move(offer.manifest), std::move(verdict.crl), verdict.time};
+    case Verdict::Kind::ignored:
+      offer.stop_waiting(ca_.id, parts_.wants);
+      offer.fault = std::move(verdict.reason);
+      break;
+    case Verdict::Kind::too_early:
+      retry_at_ = std::min(retry_at_.value_or(verdict.time), verdict.time);
+      // A few seconds early is only a difference between clocks.
+      report(offer, verdict.reason, verdict.time - now_ > 60s ? Level::warning : Level::debug);
+      break;
+    case Verdict::Kind::incomplete:
+      break;
+    case Verdict::Kind::conflicts:
+      if (verdict.reason != offer.fault)
+        parts_.alerts.raise(AlertKind::manifest_conflict, offer.uri.str(), verdict.reason);
+      offer.fault = std::move(verdict.reason);
+      break;
+    case Verdict::Kind::refused:
+      refuse(offer, std::move(verdict.reason));
+      break;
   }
-
-  if (!is_current(prospect, "", manifest.content.validity) ||
-      !is_current(prospect, "its EE certificate ", manifest.ee_validity) ||
-      !has_files(prospect, verdict == Succession::conflicts)) {
-    return std::nullopt;
-  }
-  rpki::Crl crl =
-      check_crl(parts_.local.objects().must_get(manifest.crl.hash), manifest, issuer_());
-  if (!is_current(prospect, fmt::format("its CRL {} ", manifest.crl.name), crl.validity))
-    return std::nullopt;
-
-  // Only now, when it is known to be the CA's own, so that no stranger can raise an alert.
-  if (verdict == Succession::conflicts) {
-    std::string conflict = describe_conflict(manifest.ref, *binding_, is_renamed(prospect.uri));
-    if (conflict != attempt.fault) {
-      parts_.alerts.raise(AlertKind::manifest_conflict, prospect.uri.str(), conflict);
-    }
-    attempt.fault = std::move(conflict);
-    return std::nullopt;
-  }
-  const rpki::Time expires =
-      manifest.content.validity.within(manifest.ee_validity).within(crl.validity).until;
-  return Admitted{std::move(attempt.manifest), std::move(crl), expires};
+  return std::nullopt;
 }
 
-bool Admission::is_current(Prospect& prospect, std::string_view part,
-                           const rpki::Validity& validity) {
-  const auto fault = rpki::date_fault(validity, now_);
-  if (!fault) return true;
-  const std::string message = fmt::format("{}{} (RFC 9286 section 6.3)", part, *fault);
-  if (now_ > validity.until) throw rpki::BadInput(message);
-  retry_at_ = std::min(retry_at_.value_or(validity.from), validity.from);
-  // A few seconds early is only a difference between clocks.
-  report(prospect, message, validity.from - now_ > 60s ? Level::warning : Level::debug);
-  return false;
-}
-
-bool Admission::has_files(Prospect& prospect, bool crl_only) {
-  const CheckedManifest& manifest = *prospect.attempt->manifest;
-  const bool carried = parts_.policy.carries(prospect.uri.host());
-  std::vector<std::pair<Want, std::string>> missing;
+bool Admission::obtain_files(OfferState& offer, bool only_crl) {
+  const CheckedManifest& manifest = *offer.manifest;
+  const bool carried = parts_.policy.carries(offer.uri.host());
+  const std::vector<SourceId> sources = offer.sources();
+  Missing missing;
   for (const rpki::ManifestFile& file : manifest.content.files) {
     const bool is_crl = file.name == manifest.crl.name;
-    if (!is_crl && (crl_only || !is_needed(file.name, carried))) continue;
-    const rpki::RsyncUri uri = prospect.uri.sibling(file.name);
-    if (parts_.local.obtain(file.hash, uri, prospect.sources)) continue;
+    if (!is_crl && (only_crl || !is_needed(file.name, carried))) continue;
+    const rpki::RsyncUri uri = offer.uri.sibling(file.name);
+    if (parts_.local.obtain(file.hash, uri, sources)) continue;
     missing.emplace_back(
-        want_for(prospect, file.hash, is_crl ? Want::Kind::crl : Want::Kind::file, uri),
+        want_for(offer, file.hash, is_crl ? Want::Kind::crl : Want::Kind::file, uri),
         parts_.local.last_miss());
   }
   const bool whole = missing.empty();
-  await(prospect, std::move(missing));
+  await(offer, std::move(missing));
   return whole;
 }
 
-void Admission::await(Prospect& prospect, std::vector<std::pair<Want, std::string>> missing) {
-  OfferState& attempt = *prospect.attempt;
-  const auto before = std::exchange(attempt.awaited, {});
+void Admission::await(OfferState& offer, Missing missing) {
+  const auto before = std::exchange(offer.awaited, {});
   for (auto& [want, miss] : missing) {
-    if (attempt.awaited.emplace(want.hash, std::move(miss)).second) {
+    if (offer.awaited.emplace(want.hash, std::move(miss)).second)
       parts_.wants.add(ca_.id, std::move(want));
-    }
   }
   // Dropped after the adding, so that a fetch under way is not cancelled and started again.
   for (const auto& [hash, miss] : before) parts_.wants.drop(ca_.id, hash);
-  attempt.stuck = attempt.stuck && !attempt.awaited.empty() && !before.empty();
+  offer.is_stuck = offer.is_stuck && !offer.awaited.empty() && !before.empty();
 }
 
-Want Admission::want_for(const Prospect& prospect, const rpki::Digest& hash, Want::Kind kind,
+Want Admission::want_for(const OfferState& offer, const rpki::Digest& hash, Want::Kind kind,
                          const rpki::RsyncUri& uri) const {
   Want want{hash, kind, uri.host(), uri.str()};
-  for (const OfferBook::Entry* offer : prospect.offers) {
-    const std::uint64_t size =
-        kind == Want::Kind::manifest && offer->claim ? offer->claim->size : 0;
-    for (const SourceId source : offer->sources) want.suppliers.push_back({source, size});
+  for (const OfferBook::Entry& entry : offer.entries) {
+    const std::uint64_t size = kind == Want::Kind::manifest && entry.claim ? entry.claim->size : 0;
+    for (const SourceId source : entry.sources) want.suppliers.push_back({source, size});
   }
   if (kind != Want::Kind::file && ca_.serving && ca_.held &&
       parts_.wants.size() < max_wants_with_bases) {
@@ -231,39 +195,33 @@ Want Admission::want_for(const Prospect& prospect, const rpki::Digest& hash, Wan
   return want;
 }
 
-void Admission::report(const Prospect& prospect, std::string fault, Level level) {
-  if (fault != prospect.attempt->fault) parts_.log.at(level, "{}: {}", prospect.uri.str(), fault);
-  prospect.attempt->fault = std::move(fault);
+void Admission::report(OfferState& offer, std::string fault, Level level) {
+  if (fault != offer.fault) parts_.log.at(level, "{}: {}", offer.uri.str(), fault);
+  offer.fault = std::move(fault);
 }
 
-void Admission::refuse(Prospect& prospect, std::string fault) {
-  report(prospect, std::move(fault));
-  stop_waiting(ca_.id, *prospect.attempt, parts_.wants);
-  prospect.attempt->manifest.reset();
-  prospect.attempt->refused = true;
+void Admission::refuse(OfferState& offer, std::string fault) {
+  report(offer, std::move(fault));
+  offer.stop_waiting(ca_.id, parts_.wants);
+  offer.manifest.reset();
+  offer.is_refused = true;
 }
 
-void Admission::give_up_all(Ca& ca, WantList& wants) {
-  for (auto& [key, attempt] : ca.attempts) stop_waiting(ca.id, attempt, wants);
-  ca.attempts.clear();
-}
-
-bool Admission::note_unavailable(Ca& ca, const rpki::Digest& hash, std::string_view cause,
-                                 Log& log) {
+bool note_unavailable(Ca& ca, const rpki::Digest& hash, std::string_view cause, Log& log) {
   bool is_news = false;
-  for (auto& [key, attempt] : ca.attempts) {
-    const auto awaited = attempt.awaited.find(hash);
-    if (awaited == attempt.awaited.end() || std::exchange(attempt.stuck, true)) continue;
-    attempt.fault = "no source has the manifest that was offered";
-    if (attempt.manifest) {
-      const auto& files = attempt.manifest->content.files;
-      attempt.fault = fmt::format("lists {}, which no source has (RFC 9286 section 6.4)",
-                                  std::ranges::find(files, hash, &rpki::ManifestFile::hash)->name);
+  for (OfferState& offer : ca.offers) {
+    const auto awaited = offer.awaited.find(hash);
+    if (awaited == offer.awaited.end() || std::exchange(offer.is_stuck, true)) continue;
+    offer.fault = "no source has the manifest that was offered";
+    if (offer.manifest) {
+      const auto& files = offer.manifest->content.files;
+      offer.fault = fmt::format("lists {}, which no source has (RFC 9286 section 6.4)",
+                                std::ranges::find(files, hash, &rpki::ManifestFile::hash)->name);
     }
     for (const std::string_view detail : {std::string_view(awaited->second), cause}) {
-      if (!detail.empty()) attempt.fault.append("; ").append(detail);
+      if (!detail.empty()) offer.fault.append("; ").append(detail);
     }
-    log.warning("{}: {}", key.second.str(), attempt.fault);
+    log.warning("{}: {}", offer.uri.str(), offer.fault);
     is_news = true;
   }
   return is_news;

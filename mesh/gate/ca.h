@@ -9,24 +9,41 @@
 
 namespace mesh {
 
+/// How far one offered manifest has got through the checks, for one CA.
 struct OfferState {
+  bool is_fetching() const { return !awaited.empty() && !is_stuck; }
+  std::vector<SourceId> sources() const;
+  void stop_waiting(WaiterId waiter, WantList& wants);
+
+  rpki::Digest hash;
+  rpki::RsyncUri uri;
+  /// Who offers it, and what they say of it. Empty for the held manifest, if nobody offers that.
+  std::vector<OfferBook::Entry> entries;
+
   /// Set once it has passed `check_manifest`.
   std::unique_ptr<CheckedManifest> manifest;
   /// Why it is not served, as last reported.
   std::string fault;
-  /// The fault will not pass.
-  bool refused = false;
-  bool forged = false;
-  /// Who has been blamed for offering it.
+  /// The manifest is invalid for good, so it is not tried again.
+  bool is_refused = false;
+  /// No honest relay would have offered it.
+  bool is_forged = false;
+  /// The sources that have been blamed for offering it, so that each is blamed once.
   std::vector<SourceId> blamed;
 
-  /// The objects that it waits for, each with why no folder had it.
+  /// The objects that it waits for, each with the reason why no folder had it.
   std::map<rpki::Digest, std::string> awaited;
-  /// No source could supply one of them.
-  bool stuck = false;
+  /// No source could supply one of them. The fetcher still tries from time to time.
+  bool is_stuck = false;
 };
 
 struct Ca {
+  /// Forgets how far its offers have got, and stops fetching for them.
+  void drop_offers(WantList& wants);
+  /// Whether the filename of `last` is none of those that the CA has now (RFC 9981 section 3).
+  /// Without a certificate, it has only that of the manifest that is `offered`.
+  bool has_renamed(const store::HeldManifest& last, const rpki::RsyncUri& offered) const;
+
   WaiterId id = 0;
   /// Null for a trust anchor, and with --trust-sources.
   Ca* parent = nullptr;
@@ -47,18 +64,21 @@ struct Ca {
   /// The certificate is valid now. The fields below are set only then.
   bool active = false;
   rpki::KeyId key_id;
+  /// Names it by the keys from its trust anchor down; see held.h.
   rpki::Digest lineage;
   /// Where its manifest may be.
   std::vector<rpki::RsyncUri> places;
   std::optional<store::HeldManifest> held;
   /// Whether the held manifest is served.
   bool serving = false;
+  /// The held manifest's CRL, which is the dictionary for fetching the next.
   rpki::Digest crl;
-  /// Kept only if it has children.
+  /// The serial numbers on that CRL. They are kept only if the CA has children.
   std::vector<rpki::SerialNumber> revoked;
   /// By the hash of their certificate.
   std::map<rpki::Digest, Ca*> children;
-  std::map<std::pair<rpki::Digest, rpki::RsyncUri>, OfferState> attempts;
+  /// The offered manifests that might take the held one's place.
+  std::vector<OfferState> offers;
 
   bool queued = false;
   /// When time alone could change its verdict.

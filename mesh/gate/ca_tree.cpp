@@ -41,6 +41,7 @@ Ca& CaTree::add(Ca* parent) {
 void CaTree::erase(Ca& ca) {
   set_wake(ca, std::nullopt);
   dormant_.erase(ca.id);
+  waiting_.erase(ca.id);
   cas_.erase(cas_.find(ca.id));
 }
 
@@ -87,12 +88,12 @@ void CaTree::activate(Ca& ca) {
   ca.active = true;
   if (!ca.authority) return;
   for (const rpki::RsyncUri& place : ca.authority->locations.manifests) add_place(ca, place);
-  count_reach(ca, +1);
+  count_locations(ca, +1);
 }
 
 void CaTree::deactivate(Ca& ca) {
   if (!std::exchange(ca.active, false)) return;
-  if (ca.authority) count_reach(ca, -1);
+  if (ca.authority) count_locations(ca, -1);
   for (const rpki::RsyncUri& place : std::exchange(ca.places, {})) {
     auto entry = claimants_.lower_bound(place);
     while (entry->second != &ca) ++entry;
@@ -138,6 +139,20 @@ Ca* CaTree::dequeue() {
   return nullptr;
 }
 
+std::vector<Ca*> CaTree::waiting() const {
+  std::vector<Ca*> found;
+  for (const auto& [id, ca] : waiting_) found.push_back(ca);
+  return found;
+}
+
+void CaTree::note_waiting(Ca& ca) {
+  if (std::ranges::all_of(ca.offers, [](const auto& offer) { return offer.awaited.empty(); })) {
+    waiting_.erase(ca.id);
+  } else {
+    waiting_.emplace(ca.id, &ca);
+  }
+}
+
 void CaTree::set_wake(Ca& ca, std::optional<rpki::Time> time) {
   if (ca.wake == time) return;
   if (ca.wake) wakes_.erase({*ca.wake, ca.id});
@@ -149,24 +164,25 @@ std::optional<rpki::Time> CaTree::next_wake() const {
   return wakes_.empty() ? std::nullopt : std::optional(wakes_.begin()->first);
 }
 
-void CaTree::count_reach(const Ca& ca, int step) {
+void CaTree::count_locations(const Ca& ca, int step) {
   for (const rpki::RsyncUri& place : ca.places) {
-    if (step_count(fqdns_, place.host(), step)) reach_moved_ = true;
+    if (step_count(fqdns_, place.host(), step)) locations_changed_ = true;
   }
-  if (step_count(repositories_[ca.tal], repository_of(*ca.authority), step)) reach_moved_ = true;
+  if (step_count(repositories_[ca.tal], repository_of(*ca.authority), step))
+    locations_changed_ = true;
 }
 
-ChainLocations CaTree::reach() const {
-  ChainLocations reach;
-  for (const auto& [fqdn, count] : fqdns_) reach.fqdns.insert(fqdn);
+ChainLocations CaTree::locations() const {
+  ChainLocations locations;
+  for (const auto& [fqdn, count] : fqdns_) locations.fqdns.insert(fqdn);
   for (const auto& [tal, repositories] : repositories_) {
-    for (const auto& [repository, count] : repositories) reach.repositories.insert(repository);
+    for (const auto& [repository, count] : repositories) locations.repositories.insert(repository);
   }
-  return reach;
+  return locations;
 }
 
-bool CaTree::take_reach_moved() {
-  return std::exchange(reach_moved_, false);
+bool CaTree::take_locations_changed() {
+  return std::exchange(locations_changed_, false);
 }
 
 }  // namespace mesh

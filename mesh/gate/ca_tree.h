@@ -44,15 +44,19 @@ class CaTree {
   Ca* dequeue();
   bool has_work() const { return !queue_.empty(); }
 
+  /// The CAs with an offer that waits for an object, as `note_waiting` last found them.
+  std::vector<Ca*> waiting() const;
+  void note_waiting(Ca& ca);
+
   void set_wake(Ca& ca, std::optional<rpki::Time> time);
   std::optional<rpki::Time> next_wake() const;
 
-  ChainLocations reach() const;
-  /// Whether a count behind `reach` has come to or from zero since the last call.
-  bool take_reach_moved();
+  ChainLocations locations() const;
+  /// Whether the locations may have changed since the last call.
+  bool take_locations_changed();
 
  private:
-  void count_reach(const Ca& ca, int step);
+  void count_locations(const Ca& ca, int step);
   std::size_t twins_of(const Ca& ca) const;
 
   WantList& wants_;
@@ -61,13 +65,14 @@ class CaTree {
   std::deque<WaiterId> queue_;
   std::set<std::pair<rpki::Time, WaiterId>> wakes_;
   std::multimap<rpki::RsyncUri, Ca*> claimants_;
+  std::map<WaiterId, Ca*> waiting_;
   /// Kept out by a limit.
   std::set<WaiterId> dormant_;
 
   std::map<rpki::Fqdn, int> fqdns_;
   /// For each TAL.
   std::map<std::size_t, std::map<Repository, int>> repositories_;
-  bool reach_moved_ = true;
+  bool locations_changed_ = true;
 };
 
 }  // namespace mesh

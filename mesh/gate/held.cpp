@@ -14,7 +14,7 @@ rpki::Digest lineage_of(const rpki::KeyId& aki, const rpki::RsyncUri& manifest) 
 }
 
 std::optional<store::HeldManifest> find_held(store::Database& database, const Ca& ca,
-                                             const CaTree& chain) {
+                                             const CaTree& cas) {
   enum class Fit : std::uint8_t { none, same_place_elsewhere_in_chain, renamed, exact };
   const auto fit_of = [&](const store::HeldManifest& held) {
     const bool same_place = std::ranges::find(ca.places, held.uri) != ca.places.end();
@@ -26,7 +26,7 @@ std::optional<store::HeldManifest> find_held(store::Database& database, const Ca
     if (same_place) return Fit::exact;
     // A second certificate for the key, with a place of its own, is not a change of filename.
     const bool taken = std::ranges::any_of(
-        chain.claimants(held.uri), [&](const Ca* other) { return other->lineage == ca.lineage; });
+        cas.claimants(held.uri), [&](const Ca* other) { return other->lineage == ca.lineage; });
     return taken ? Fit::none : Fit::renamed;
   };
 

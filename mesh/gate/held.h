@@ -11,6 +11,6 @@ rpki::Digest lineage_of(const Ca& ca);
 rpki::Digest lineage_of(const rpki::KeyId& aki, const rpki::RsyncUri& manifest);
 
 std::optional<store::HeldManifest> find_held(store::Database& database, const Ca& ca,
-                                             const CaTree& chain);
+                                             const CaTree& cas);
 
 }  // namespace mesh

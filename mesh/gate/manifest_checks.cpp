@@ -3,9 +3,8 @@
 #include "rpki/base/text.h"
 
 namespace mesh {
-namespace {
 
-rpki::Manifest parse_offered(rpki::ByteView encoded, const rpki::RsyncUri& found_at) {
+rpki::Manifest parse_in_its_place(rpki::ByteView encoded, const rpki::RsyncUri& found_at) {
   try {
     rpki::Manifest manifest = rpki::parse_manifest(encoded);
     const auto first = std::ranges::find_if(manifest.ee.signed_objects, rpki::is_rsync);
@@ -19,7 +18,7 @@ rpki::Manifest parse_offered(rpki::ByteView encoded, const rpki::RsyncUri& found
   }
 }
 
-void check_ee(const rpki::Manifest& manifest, const Issuer& issuer) {
+void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer) {
   if (manifest.aki != issuer.key_id) {
     rpki::reject("was issued by key {}, not by its CA's key {} (RFC 6487 section 7.2)",
                  manifest.aki.hex(), issuer.key_id.hex());
@@ -38,12 +37,8 @@ void check_ee(const rpki::Manifest& manifest, const Issuer& issuer) {
   }
 }
 
-}  // namespace
-
-CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
-                               const Issuer& issuer, const Limits& limits) {
-  rpki::Manifest manifest = parse_offered(encoded, found_at);
-  check_ee(manifest, issuer);
+CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at,
+                             const Limits& limits) {
   if (manifest.files.size() > limits.manifest_files) {
     rpki::reject("lists {} files, and the limit is {} (max-manifest-files)", manifest.files.size(),
                  limits.manifest_files);

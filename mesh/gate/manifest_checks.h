@@ -1,4 +1,4 @@
-// The checks on one offered manifest and its CRL that give the same answer at any time.
+// The single checks on an offered manifest and its CRL, which rule.h puts in order.
 #pragma once
 
 #include "mesh/host/settings.h"
@@ -32,12 +32,21 @@ struct Issuer {
   const rpki::Verifier* key = nullptr;
 };
 
-/// These throw BadInput.
-CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
-                               const Issuer& issuer, const Limits& limits);
+/// These four throw BadInput.
+rpki::Manifest parse_in_its_place(rpki::ByteView encoded, const rpki::RsyncUri& found_at);
+void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer);
+/// Checks the file list, and keeps what the later checks and the tree need.
+CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at,
+                             const Limits& limits);
 rpki::Crl check_crl(rpki::ByteView encoded, const CheckedManifest& manifest, const Issuer& issuer);
 
 /// Whether a partition's reference tells the truth about the manifest.
 bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest);
+constexpr std::string_view misdescribed = "is not what its ManifestRef says";
+
+/// Whether a listed file must be held: on an FQDN that is not carried, only what the chain needs.
+inline bool is_needed(std::string_view file_name, bool carried) {
+  return carried || file_name.ends_with(".cer") || file_name.ends_with(".crl");
+}
 
 }  // namespace mesh

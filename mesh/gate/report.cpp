@@ -2,22 +2,22 @@
 
 namespace mesh {
 
-void for_each_refusal(const CaTree& chain, const std::function<void(Refusal)>& visit) {
-  for (const auto& [id, ca] : chain.all()) {
+void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit) {
+  for (const auto& [id, ca] : cas.all()) {
     if (!ca.fault.empty()) visit({ca.certificate_uri, ca.certificate, ca.fault});
-    for (const auto& [key, attempt] : ca.attempts) {
-      if (!attempt.fault.empty()) visit({key.second.str(), key.first, attempt.fault});
+    for (const OfferState& offer : ca.offers) {
+      if (!offer.fault.empty()) visit({offer.uri.str(), offer.hash, offer.fault});
     }
   }
 }
 
-GateReport report(const CaTree& chain, std::size_t most_refusals) {
+GateReport report(const CaTree& cas, std::size_t most_refusals) {
   GateReport result;
-  for (const auto& [id, ca] : chain.all()) {
+  for (const auto& [id, ca] : cas.all()) {
     if (ca.active) ++result.valid_cas;
     if (ca.active && !ca.serving) ++result.unserved_cas;
   }
-  for_each_refusal(chain, [&](Refusal refusal) {
+  for_each_refusal(cas, [&](Refusal refusal) {
     if (result.refused++ < most_refusals) result.refusals.push_back(std::move(refusal));
   });
   return result;

@@ -21,8 +21,8 @@ struct GateReport {
 };
 
 /// Visits each certificate and each offered manifest that has a fault.
-void for_each_refusal(const CaTree& chain, const std::function<void(Refusal)>& visit);
+void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit);
 
-GateReport report(const CaTree& chain, std::size_t most_refusals);
+GateReport report(const CaTree& cas, std::size_t most_refusals);
 
 }  // namespace mesh

@@ -4,17 +4,14 @@
 
 namespace mesh {
 
-bool filename_changed(const store::HeldManifest& held, std::span<const rpki::RsyncUri> places) {
-  return std::ranges::find(places, held.uri.filename(), &rpki::RsyncUri::filename) == places.end();
-}
-
-Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest& held,
+Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held,
                    bool renamed) {
-  if (offered.hash == held.hash) return Succession::same;
-  const bool later = !offered.this_update || *offered.this_update > held.this_update;
-  const bool earlier = !offered.this_update || *offered.this_update < held.this_update;
-  if (later && (renamed || offered.number > held.number)) return Succession::replaces;
-  if (earlier && !renamed && offered.number < held.number) return Succession::lags;
+  if (held == nullptr) return Succession::replaces;
+  if (offered.hash == held->hash) return Succession::same;
+  const bool later = !offered.this_update || *offered.this_update > held->this_update;
+  const bool earlier = !offered.this_update || *offered.this_update < held->this_update;
+  if (later && (renamed || offered.number > held->number)) return Succession::replaces;
+  if (earlier && !renamed && offered.number < held->number) return Succession::lags;
   return Succession::conflicts;
 }
 

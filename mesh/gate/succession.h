@@ -21,11 +21,9 @@ inline bool is_binding(const store::HeldManifest& held, rpki::Time now) {
   return !held.forgotten && now <= held.expires;
 }
 
-/// Whether the held manifest's filename is none of those that the CA has now (RFC 9981 section 3).
-bool filename_changed(const store::HeldManifest& held, std::span<const rpki::RsyncUri> places);
-
-/// An early-dialect reference has no thisUpdate; a lower number alone then counts as lagging.
-Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest& held, bool renamed);
+/// With no held manifest, any replaces it. A reference in the early dialect gives no thisUpdate, so
+/// it is judged by its number alone.
+Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held, bool renamed);
 
 std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
                               bool renamed);

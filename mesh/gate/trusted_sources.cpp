@@ -4,7 +4,8 @@
 
 namespace mesh {
 
-TrustedSources::TrustedSources(const GateParts& parts, CaTree& chain) : parts_(parts), cas_(chain) {
+TrustedSources::TrustedSources(const GateParts& parts, CaTree& cas, Points& points)
+    : parts_(parts), cas_(cas), points_(points) {
   for (store::HeldManifest& held : store::load_held_under(parts_.database, "")) {
     if (held.lineage != lineage_of(held.aki, held.uri) || !parts_.policy.carries(held.uri.host()))
       continue;
@@ -12,11 +13,11 @@ TrustedSources::TrustedSources(const GateParts& parts, CaTree& chain) : parts_(p
     ca.held = std::move(held);
   }
   parts_.offers.for_each([&](const rpki::RsyncUri& uri, const OfferBook::Entry& offer) {
-    on_offer({uri, offer.hash, offer.claim});
+    unassigned_.push_back({uri, offer.hash, offer.claim});
   });
 }
 
-void TrustedSources::assign_next() {
+void TrustedSources::work() {
   const Offer offer = std::move(unassigned_.front());
   unassigned_.pop_front();
   if (!parts_.policy.carries(offer.uri.host())) return;
@@ -46,29 +47,10 @@ Ca& TrustedSources::ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place) 
   return *ca;
 }
 
-const rpki::PublicKey* TrustedSources::key_of(const Ca& ca) const {
-  const auto entry = keys_.find(ca.key_id);
-  return entry == keys_.end() ? nullptr : &entry->second;
-}
-
-void TrustedSources::learn(const rpki::PublicKey& key) {
-  if (!parts_.policy.learns_keys || !keys_.emplace(key.id(), key).second) return;
-  for (auto entry = by_key_.lower_bound({key.id(), {}});
-       entry != by_key_.end() && entry->first.first == key.id(); ++entry) {
-    rekeyed_.push_back(entry->second->id);
-    cas_.enqueue(*entry->second);
-  }
-}
-
-void TrustedSources::learn_from(const CheckedManifest& manifest) {
-  for (const rpki::ManifestFile& file : manifest.content.files) {
-    if (!parts_.policy.learns_keys || !file.name.ends_with(".cer")) continue;
-    try {
-      learn(rpki::parse_certificate(parts_.local.objects().must_get(file.hash)).key);
-    } catch (const rpki::BadInput&) {
-      continue;  // A router's certificate, or a bad one: either way there is no key to learn.
-    }
-  }
+void TrustedSources::on_judged(Ca& ca) {
+  if (ca.held || !ca.offers.empty()) return;
+  by_key_.erase({ca.key_id, ca.lineage});
+  points_.remove(ca);
 }
 
 }  // namespace mesh

@@ -1,41 +1,36 @@
-// With --trust-sources there is no chain to name the CAs, so each offer names its own: a CA is then
-// a key identifier and a directory.
+// The trust model of --trust-sources. There is no chain to name the CAs, so each offer names its
+// own: a CA is a key identifier and a directory, and lasts while it has a manifest or an offer.
 #pragma once
 
-#include <utility>
-
-#include "mesh/gate/admission.h"
-#include "mesh/gate/ca_tree.h"
+#include "mesh/gate/points.h"
+#include "mesh/gate/trust_model.h"
 
 namespace mesh {
 
-class TrustedSources {
+class TrustedSources : public TrustModel {
  public:
   /// Starts from the held manifests and the present offers.
-  TrustedSources(const GateParts& parts, CaTree& chain);
+  TrustedSources(const GateParts& parts, CaTree& cas, Points& points);
 
-  void on_offer(const Offer& offer) { unassigned_.push_back(offer); }
-  bool has_work() const { return !unassigned_.empty(); }
+  void on_new_offer(const Offer& offer) final { unassigned_.push_back(offer); }
+  bool has_work() const override { return !unassigned_.empty(); }
   /// Finds or makes the CA of one offer, and queues it.
-  void assign_next();
-  void erase(const Ca& ca) { by_key_.erase({ca.key_id, ca.lineage}); }
+  void work() override;
+  bool is_valid(Ca& /*ca*/, rpki::Time /*now*/) final { return true; }
+  const rpki::PublicKey* key_of(const Ca& /*ca*/) const override { return nullptr; }
+  void on_judged(Ca& ca) final;
 
-  /// See Policy::learns_keys. Null if the key is not known.
-  const rpki::PublicKey* key_of(const Ca& ca) const;
-  void learn(const rpki::PublicKey& key);
-  void learn_from(const CheckedManifest& manifest);
-  /// The CAs whose key has become known since they were judged.
-  std::vector<WaiterId> take_rekeyed() { return std::exchange(rekeyed_, {}); }
+ protected:
+  const GateParts& parts_;
+  CaTree& cas_;
+  Points& points_;
+  /// By key identifier and lineage.
+  std::map<std::pair<rpki::KeyId, rpki::Digest>, Ca*> by_key_;
 
  private:
   Ca& ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place);
 
-  const GateParts& parts_;
-  CaTree& cas_;
-  std::map<std::pair<rpki::KeyId, rpki::Digest>, Ca*> by_key_;
   std::deque<Offer> unassigned_;
-  std::map<rpki::KeyId, rpki::PublicKey> keys_;
-  std::vector<WaiterId> rekeyed_;
 };
 
 }  // namespace mesh

@@ -241,7 +241,7 @@ void Gossip::redial_dead_members() {
 
 void Gossip::remember() {
   relay_.ledger_queue().post([memory = members_.to_memory()](Ledger& ledger) {
-    store::save_note(ledger.database(), members_note, rpki::as_text(memory));
+    store::save_note(ledger.session().database, members_note, rpki::as_text(memory));
   });
 }
 

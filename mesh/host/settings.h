@@ -39,8 +39,7 @@ struct Limits {
 struct Policy {
   std::vector<rpki::Tal> tals;
   bool trust_sources = false;
-  /// For a client without TALs, which has no chain but must not let a relay forge. A key identifier
-  /// is the hash of its key, so any certificate for it will do to check a manifest's signature.
+  /// For a client without TALs: see gate/learned_keys.h.
   bool learns_keys = false;
   /// Judge validity at this time instead of the clock's.
   std::optional<rpki::Time> at;

@@ -1,18 +1,24 @@
-// Everything that happens on the thread that writes: offers and objects come in, the gate judges,
-// and the result is committed as one. The loop reaches it only through the LedgerQueue.
+// The ledger is the one thread that writes to the store. It turns what sources bring into commits.
 //
-// A failure of the store rolls back to the last commit, which stays served. What sources offer is
-// remembered, and the gate is built again from it when the store works.
+// The loop posts changes through the LedgerQueue, which hands them over in batches. After each
+// batch the ledger takes a *step*: the gate judges a bounded number of CAs, and when none is left
+// and the CommitPolicy agrees, the result is committed. The step's Outcome tells the loop what to
+// fetch and what to serve.
+//
+// Its parts are Inputs (what sources have handed in), Session (the gate and the publisher),
+// CommitPolicy, StoreRecovery, Collector and ValidationClock.
+//
+// Invariants. Objects, partitions, indexes and heads go into one commit, so whatever a served head
+// refers to is there. A failure of the store rolls back to the last commit, which stays served.
+// Nothing here touches the network or the loop.
 #pragma once
 
-#include "mesh/gate/gate.h"
-#include "mesh/gate/report.h"
-#include "mesh/ledger/peer_trees.h"
-#include "mesh/tree/publisher.h"
+#include "mesh/ledger/collector.h"
+#include "mesh/ledger/commit_policy.h"
+#include "mesh/ledger/session.h"
+#include "mesh/ledger/store_recovery.h"
 #include "mesh/tree/served_state.h"
 #include "mesh/tree/view.h"
-#include "store/db/store.h"
-#include "store/db/tree_plan.h"
 
 namespace mesh {
 
@@ -23,8 +29,8 @@ struct Outcome {
   std::vector<Lag> lags;
   /// Set if there is something new to serve.
   std::optional<Published> published;
-  /// Set if it has changed.
-  std::optional<ChainLocations> reach;
+  /// Set if they have changed.
+  std::optional<ChainLocations> locations;
   bool admitted_some = false;
   /// All is judged and committed.
   bool settled = false;
@@ -34,9 +40,8 @@ struct Outcome {
 
 class Ledger {
  public:
-  Ledger(std::shared_ptr<store::Store> store, const Settings& settings, Runtime& runtime,
-         Alerts& alerts, Log& log);
-  ~Ledger();
+  Ledger(std::shared_ptr<store::Store> store, Settings settings, Runtime& runtime, Alerts& alerts,
+         Log& log);
 
   /// What the store holds, if it can be served before it is judged again: the policy is the same,
   /// and nothing in it has expired.
@@ -44,110 +49,59 @@ class Ledger {
 
   /// Runs `change`, and deals with a failure of the store in it.
   void apply(const std::function<void(Ledger&)>& change);
-  /// Does a bounded amount of work. `fetching` says that more objects are on their way.
-  Outcome step(bool fetching);
+  /// Does a bounded amount of work. `is_fetching` says that more objects are on their way.
+  Outcome step(bool is_fetching);
 
   // The rest is for use inside `apply`.
 
-  void take(const store::Object& object);
-  void give_up(const rpki::Digest& hash, std::string_view cause);
-  void offer(SourceId source, const Offer& offer);
-  void withdraw(SourceId source, const Offer& offer);
-  void remove_source(SourceId source);
-  /// A folder that the source's files can be read from. It may have changed since the last call.
-  void set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder);
-  /// For records that are not the gate's. Throws StoreError while the store fails.
-  store::Database& database();
-  store::ObjectWriter& objects();
+  Inputs& inputs() { return inputs_; }
+  /// Throws StoreError while the store fails.
+  Session& session();
   /// Rises each time that uncommitted changes may have been lost.
   std::uint64_t epoch() const { return epoch_; }
-  PeerTrees& trees() { return trees_; }
+
   /// Everything is judged again.
   void set_tals(const std::vector<rpki::Tal>& tals);
-  /// Logs why it is of no use, if so, under the name `origin`.
-  void offer_anchor(const store::Object& certificate, std::string_view origin);
-  /// From a peer's list, which may well have anchors that are not ours.
-  void offer_listed_anchor(const store::Object& certificate, const std::vector<std::string>& uris,
-                           std::string_view peer);
-
-  /// Returns how many held manifests `target` names. Throws BadInput.
-  std::size_t forget(std::string_view target);
   /// Commits at the next step, without waiting for what is still on its way.
-  void commit_soon() { hurried_ = true; }
+  void commit_soon() { commits_.hurry(); }
   /// The first pass is over: from now on the stored tree is worth serving after a restart.
   void mark_complete();
-
+  /// A reader found that generation of the store damaged.
   void report_damage(const store::StoreError& error, std::uint64_t generation);
-
-  /// For clients: see Gate::drop_unoffered and store::Support.
-  void drop_unoffered(const std::set<rpki::Fqdn>& fqdns);
-  store::Support support();
 
   /// `done` is called on this thread at the next commit, or with nothing if the store is failing.
   using OnServedState = std::function<void(std::optional<ServedState>)>;
-  void capture(OnServedState done);
-
-  GateReport report(std::size_t listed_refusals) const;
-  void for_each_refusal(const std::function<void(Refusal)>& visit) const;
+  void get_served_state(OnServedState done);
 
  private:
-  /// What a failure of the store throws away.
-  struct Session;
-
-  rpki::Time now() const;
-  Session& session();
   void open_session();
   void fail(const store::StoreError& error);
-  void watch_clock();
-  void work(bool fetching, Outcome& outcome);
-  void on_arrived(const rpki::Digest& hash);
-  void choose_anchors();
-  void report_unclaimed();
-  std::optional<Duration> reason_to_wait(bool fetching);
+  Duration work(bool is_fetching, Outcome& outcome);
   void commit(Outcome& outcome);
-  void update_segments(Published& published,
-                       const std::map<rpki::Fqdn, TreeAdditions>& additions) const;
-  void note_additions(const std::map<rpki::Fqdn, TreeAdditions>& additions);
-  void answer_captures();
-  bool collect();
+  void count_new_objects(const TreeAdditionsByFqdn& additions);
+  void answer_state_requests();
 
   std::shared_ptr<store::Store> store_;
-  Policy policy_;
-  Limits limits_;
-  Duration grace_;
-  bool spools_;
+  /// A copy, since the loop may change its own.
+  Settings settings_;
   Runtime& runtime_;
   Alerts& alerts_;
   Log& log_;
 
-  OfferBook offers_;
-  Folders folders_;
-  WantList wants_;
-  std::vector<Blame> blames_;
-  Anchors anchors_;
-  PeerTrees trees_;
-  /// New offers from folders and repositories, to be reported if no CA turns out to name them.
-  std::set<rpki::RsyncUri> maybe_unclaimed_;
+  ValidationClock clock_{runtime_, alerts_, settings_.policy.at};
+  StoreRecovery recovery_{*store_, runtime_, alerts_, log_};
+  CommitPolicy commits_;
+  Collector collector_{runtime_, settings_.grace};
+  Published published_;
+  Inputs inputs_{settings_.policy, settings_.limits, clock_, log_, published_.heads};
+  /// Null while the store fails.
   std::unique_ptr<Session> session_;
-
   std::uint64_t epoch_ = 0;
 
-  Published published_;
-  std::vector<OnServedState> captures_;
-  ChainLocations reach_;
-  bool complete_ = false;
-  bool hurried_ = false;
-  rpki::Time latest_now_;
-  /// The wall clock less the monotonic one.
-  std::optional<Duration> clock_offset_;
-  Instant last_commit_{};
-  Instant next_commit_{};
-  Instant next_held_purge_{};
-  Instant next_collection_{};
-  std::optional<Instant> transition_deadline_;
-  unsigned failures_ = 0;
-  bool damaged_ = false;
-  Instant retry_at_{};
+  /// The next commit must be shown to the loop even if no tree has changed.
+  bool must_publish_ = false;
+  ChainLocations locations_;
+  std::vector<OnServedState> state_requests_;
 };
 
 }  // namespace mesh

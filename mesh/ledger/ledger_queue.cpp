@@ -24,13 +24,13 @@ void LedgerQueue::take(std::vector<store::Object> objects, Task done) {
   for (const store::Object& object : objects) weigh(object.bytes().size() + sizeof object);
   post(
       [objects = std::move(objects)](Ledger& ledger) {
-        for (const store::Object& object : objects) ledger.take(object);
+        for (const store::Object& object : objects) ledger.inputs().take(object);
       },
       std::move(done));
 }
 
 void LedgerQueue::give_up(const rpki::Digest& hash, const std::string& cause) {
-  post([hash, cause](Ledger& ledger) { ledger.give_up(hash, cause); });
+  post([hash, cause](Ledger& ledger) { ledger.inputs().give_up(hash, cause); });
 }
 
 void LedgerQueue::when_settled(Task task) {

@@ -33,8 +33,13 @@ void for_each_absent(const Refs& these, const Refs& those, const Visit& visit) {
 
 }  // namespace
 
-PeerTrees::PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames, Hooks hooks)
-    : limits_(limits), wants_(wants), blames_(blames), hooks_(std::move(hooks)) {}
+PeerTrees::PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames,
+                     const store::Heads& own_heads, Hooks hooks)
+    : limits_(limits),
+      wants_(wants),
+      blames_(blames),
+      own_heads_(own_heads),
+      hooks_(std::move(hooks)) {}
 
 void PeerTrees::set_head(SourceId source, const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head,
                          std::shared_ptr<const store::Object> index) {
@@ -111,6 +116,11 @@ void PeerTrees::run(store::ObjectWriter& objects) {
   sweep_at_ = (2 * (indexes_.size() + partitions_.size())) + 64;
 }
 
+std::optional<store::Head> PeerTrees::own_head(const rpki::Fqdn& fqdn) const {
+  const auto head = own_heads_.find(fqdn);
+  return head == own_heads_.end() ? std::nullopt : std::optional(head->second);
+}
+
 void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
   for (;;) {
     if (!walk.target && walk.walked == walk.latest) return;
@@ -136,7 +146,7 @@ void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
 bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects) {
   if (walk.latest_index && walk.latest_index->hash() == head) objects.put(*walk.latest_index);
   const auto index = rpki::naming("the index", [&] { return load_index(walk, head, objects); });
-  const std::optional<store::Head> own = hooks_.own_head(walk.fqdn);
+  const std::optional<store::Head> own = own_head(walk.fqdn);
   if (!index) {
     const bool holds_last = walk.walked && objects.has(*walk.walked);
     want(walk, {head}, "the index", holds_last || !own ? walk.walked : own->current, objects);
@@ -220,7 +230,7 @@ std::optional<rpki::Digest> PeerTrees::base_for(const Walk& walk, const Index& i
                                                 std::size_t position,
                                                 store::ObjectWriter& objects) {
   std::shared_ptr<const Index> before = walk.index;
-  if (const auto own = hooks_.own_head(walk.fqdn); !before && own)
+  if (const auto own = own_head(walk.fqdn); !before && own)
     before = load_index(walk, own->current, objects);
   if (!before || before->partitions.size() != index.partitions.size()) return std::nullopt;
   return before->partitions[position].hash;

@@ -5,7 +5,8 @@
 
 #include <utility>
 
-#include "mesh/gate/admission.h"
+#include "mesh/gate/parts.h"
+#include "store/db/records.h"
 
 namespace mesh {
 
@@ -27,11 +28,11 @@ class PeerTrees {
   struct Hooks {
     std::function<void(SourceId, const Offer&)> offer;
     std::function<void(SourceId, const Offer&)> withdraw;
-    /// Our own index for an FQDN: a likely dictionary for a peer's first.
-    std::function<std::optional<store::Head>(const rpki::Fqdn&)> own_head;
   };
 
-  PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames, Hooks hooks);
+  /// Our own index for an FQDN is a likely dictionary for a peer's first.
+  PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames,
+            const store::Heads& own_heads, Hooks hooks);
 
   /// With no head, the source offers nothing for that FQDN. `index` is set if it came by name.
   void set_head(SourceId source, const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head,
@@ -86,6 +87,7 @@ class PeerTrees {
   };
   using Key = std::pair<SourceId, rpki::Fqdn>;
 
+  std::optional<store::Head> own_head(const rpki::Fqdn& fqdn) const;
   void advance(Walk& walk, store::ObjectWriter& objects);
   bool read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
   std::shared_ptr<const Index> load_index(const Walk& walk, const rpki::Digest& hash,
@@ -103,6 +105,7 @@ class PeerTrees {
   const Limits& limits_;
   WantList& wants_;
   std::vector<Blame>& blames_;
+  const store::Heads& own_heads_;
   Hooks hooks_;
   std::map<Key, Walk> walks_;
   std::map<WaiterId, Walk*> by_waiter_;

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "mesh/gate/admission.h"
-
 namespace mesh {
 namespace {
 
@@ -57,7 +55,7 @@ void Publisher::set_anchors(std::vector<store::Anchor> anchors) {
   new_anchors_ = anchors == anchors_ ? std::nullopt : std::optional(std::move(anchors));
 }
 
-std::map<rpki::Fqdn, TreeAdditions> Publisher::publish() {
+TreeAdditionsByFqdn Publisher::publish() {
   Edits edits;
   for (auto& [manifest, addition] : std::exchange(touched_, {})) {
     const auto stored = store::load_point(database_, manifest);
@@ -65,7 +63,7 @@ std::map<rpki::Fqdn, TreeAdditions> Publisher::publish() {
     if (stored) remove_point(*stored, edits);
     if (addition) add_point(std::move(*addition), edits);
   }
-  std::map<rpki::Fqdn, TreeAdditions> additions;
+  TreeAdditionsByFqdn additions;
   for (auto& [fqdn, edit] : edits) {
     if (auto found = edit_tree(fqdn, edit)) additions.emplace(fqdn, std::move(*found));
   }

@@ -21,7 +21,7 @@ class Publisher {
 
   bool has_changes() const { return !touched_.empty() || new_anchors_.has_value(); }
   /// Writes the net change into the caller's transaction, and returns what is new in each tree.
-  std::map<rpki::Fqdn, TreeAdditions> publish();
+  TreeAdditionsByFqdn publish();
 
   const store::Heads& heads() const { return heads_; }
   const std::vector<store::Anchor>& anchors() const { return anchors_; }

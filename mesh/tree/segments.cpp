@@ -5,19 +5,6 @@ namespace {
 
 using SegmentSpan = std::chrono::duration<std::int64_t, std::ratio<300>>;
 
-}  // namespace
-
-std::size_t HashLog::append(std::span<const rpki::Digest> hashes) {
-  const std::scoped_lock lock(mutex_);
-  hashes_.insert(hashes_.end(), hashes.begin(), hashes.end());
-  return hashes_.size();
-}
-
-std::vector<rpki::Digest> HashLog::first(std::size_t count) const {
-  const std::scoped_lock lock(mutex_);
-  return {hashes_.begin(), hashes_.begin() + static_cast<std::ptrdiff_t>(count)};
-}
-
 std::shared_ptr<const Segments> with_additions(const std::shared_ptr<const Segments>& before,
                                                const TreeAdditions& additions, rpki::Time now) {
   Segments segments = before ? *before : Segments();
@@ -38,6 +25,33 @@ std::shared_ptr<const Segments> without_expired(const std::shared_ptr<const Segm
   const auto is_fresh = [&](const Segment& segment) { return segment.ref.start + grace >= now; };
   const auto first = std::find_if(before->begin(), before->end() - 1, is_fresh);
   return first == before->begin() ? before : std::make_shared<const Segments>(first, before->end());
+}
+
+}  // namespace
+
+std::size_t HashLog::append(std::span<const rpki::Digest> hashes) {
+  const std::scoped_lock lock(mutex_);
+  hashes_.insert(hashes_.end(), hashes.begin(), hashes.end());
+  return hashes_.size();
+}
+
+std::vector<rpki::Digest> HashLog::first(std::size_t count) const {
+  const std::scoped_lock lock(mutex_);
+  return {hashes_.begin(), hashes_.begin() + static_cast<std::ptrdiff_t>(count)};
+}
+
+void update_segments(SegmentsByFqdn& all, const store::Heads& heads,
+                     const TreeAdditionsByFqdn& additions, rpki::Time now, Duration grace) {
+  std::erase_if(all, [&](const auto& entry) { return !heads.contains(entry.first); });
+  for (const auto& [fqdn, head] : heads) {
+    auto& segments = all[fqdn];
+    if (!segments) {
+      segments = with_additions(segments, {{head.current}, head.current, head.time}, now);
+    } else if (const auto added = additions.find(fqdn); added != additions.end()) {
+      segments = with_additions(segments, added->second, now);
+    }
+    segments = without_expired(segments, now, grace);
+  }
 }
 
 rpki::ErikSegmentIndex index_of(const rpki::Fqdn& fqdn, const Segments& segments) {

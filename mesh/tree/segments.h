@@ -9,7 +9,7 @@
 #include <mutex>
 
 #include "mesh/host/runtime.h"
-#include "rpki/erik/erik.h"
+#include "store/db/records.h"
 
 namespace mesh {
 
@@ -46,10 +46,12 @@ struct TreeAdditions {
   std::size_t objects = 0;
 };
 
-std::shared_ptr<const Segments> with_additions(const std::shared_ptr<const Segments>& before,
-                                               const TreeAdditions& additions, rpki::Time now);
-std::shared_ptr<const Segments> without_expired(const std::shared_ptr<const Segments>& before,
-                                                rpki::Time now, Duration grace);
+using TreeAdditionsByFqdn = std::map<rpki::Fqdn, TreeAdditions>;
+
+/// Logs one commit's additions, and drops the segments whose objects may have been collected. An
+/// FQDN that has no segments yet starts with its index alone.
+void update_segments(SegmentsByFqdn& all, const store::Heads& heads,
+                     const TreeAdditionsByFqdn& additions, rpki::Time now, Duration grace);
 
 rpki::ErikSegmentIndex index_of(const rpki::Fqdn& fqdn, const Segments& segments);
 

@@ -16,7 +16,7 @@ struct ServedState {
   std::int64_t last_unspooled = 0;
 };
 
-std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const CaTree& chain);
+std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const CaTree& cas);
 
 /// The manifest state and the trust anchor state. Throws StoreError.
 rpki::Ccr make_ccr(store::Database& database, const ServedState& served);

@@ -2,6 +2,9 @@
 
 #include <utility>
 
+#include "mesh/gate/report.h"
+#include "node/client/support.h"
+
 namespace node {
 namespace {
 
@@ -51,7 +54,8 @@ void SyncRound::assess(bool at_rest) {
   relay_.ledger_queue().ask<Walked>(
       [](mesh::Ledger& ledger) {
         ledger.commit_soon();
-        return Walked{ledger.trees().walked(), ledger.support(), ledger.report(0).refused};
+        return Walked{ledger.inputs().trees.walked(), count_support(ledger),
+                      mesh::report(ledger.session().gate.cas(), 0).refused};
       },
       [this, at_rest](const std::optional<Walked>& walked) {
         // After the outcome that comes with this answer has been taken in.
@@ -70,7 +74,7 @@ void SyncRound::decide(const Walked& walked, bool at_rest) {
     relay_.puller().poll_now();
   } else if (relay_.context().settings.policy.learns_keys && !std::exchange(pruned_, true)) {
     relay_.ledger_queue().post(
-        [fqdns = result.supplied](mesh::Ledger& ledger) { ledger.drop_unoffered(fqdns); });
+        [fqdns = result.supplied](mesh::Ledger& ledger) { drop_unoffered(ledger, fqdns); });
   } else {
     assessing_ = true;
     std::exchange(done_, {})(result);

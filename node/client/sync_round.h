@@ -3,6 +3,7 @@
 
 #include "mesh/relay.h"
 #include "node/platform/http_network.h"
+#include "store/db/tree_plan.h"
 
 namespace node {
 

@@ -20,7 +20,7 @@ Json describe_held(store::Database& database, const rpki::Digest& hash) {
 
 Json search(mesh::Ledger& ledger, const std::optional<rpki::Digest>& hash,
             std::optional<rpki::RsyncUri> uri) {
-  store::Database& database = ledger.database();
+  store::Database& database = ledger.session().database;
   if (uri && !store::load_held_under(database, uri->as_directory().str()).empty())
     uri = uri->as_directory();
   Json objects = Json::array();
@@ -35,7 +35,7 @@ Json search(mesh::Ledger& ledger, const std::optional<rpki::Digest>& hash,
             rpki::RsyncUri(refusal.uri).directory() == uri->directory());
   };
   Json refusals = Json::array();
-  ledger.for_each_refusal([&](const mesh::Refusal& refusal) {
+  mesh::for_each_refusal(ledger.session().gate.cas(), [&](const mesh::Refusal& refusal) {
     if (explains(refusal)) refusals.push_back(describe(refusal));
   });
   return {{"objects", objects}, {"refusals", refusals}};

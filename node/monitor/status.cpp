@@ -153,7 +153,9 @@ Json describe(const mesh::Refusal& refusal) {
 
 void gather_status(Node& node, std::function<void(const Json&)> done) {
   node.relay().ledger_queue().ask<mesh::GateReport>(
-      [](const mesh::Ledger& ledger) { return ledger.report(listed_refusals); },
+      [](mesh::Ledger& ledger) {
+        return mesh::report(ledger.session().gate.cas(), listed_refusals);
+      },
       [&node, done = std::move(done)](const std::optional<mesh::GateReport>& report) {
         done(describe_node(node, report.value_or(mesh::GateReport())));
       });

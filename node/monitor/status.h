@@ -1,6 +1,7 @@
 // The document at /api/v1/status.
 #pragma once
 
+#include "mesh/gate/report.h"
 #include "node/json.h"
 #include "node/node.h"
 

@@ -82,7 +82,7 @@ void Recorder::append(const Round& round) {
       [this, up_to = round.served.last_unspooled, log = round.log](bool succeeded) {
         if (succeeded) {
           node_.relay().ledger_queue().post([up_to](mesh::Ledger& ledger) {
-            store::drop_unspooled(ledger.database(), ledger.objects(), up_to);
+            store::drop_unspooled(ledger.session().database, ledger.session().objects, up_to);
           });
         } else if (log.size() < (1U << 20U)) {
           unwritten_log_ = log;

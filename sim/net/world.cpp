@@ -140,17 +140,18 @@ const node::HttpNetwork& VirtualNode::network() const {
 void VirtualNode::feed(const std::vector<FileChange>& changes) {
   relay().ledger_queue().post([changes, source = process_->feed](mesh::Ledger& ledger) {
     for (const FileChange& change : changes) {
-      if (change.after) ledger.take(*change.after);
+      if (change.after) ledger.inputs().take(*change.after);
       if (!change.uri.str().ends_with(".mft")) continue;
-      if (change.before) ledger.withdraw(source, {change.uri, change.before->hash()});
-      if (change.after) ledger.offer(source, {change.uri, change.after->hash()});
+      if (change.before) ledger.inputs().withdraw(source, {change.uri, change.before->hash()});
+      if (change.after) ledger.inputs().offer(source, {change.uri, change.after->hash()});
     }
   });
 }
 
 void VirtualNode::feed_anchor(const Blob& certificate) {
-  relay().ledger_queue().post(
-      [certificate](mesh::Ledger& ledger) { ledger.offer_anchor(*certificate, "the feed"); });
+  relay().ledger_queue().post([certificate](mesh::Ledger& ledger) {
+    ledger.inputs().offer_anchor(*certificate, "the feed");
+  });
 }
 
 World::World(std::uint64_t seed, rpki::Time start, unsigned threads)

@@ -1,4 +1,5 @@
 // BBN's conformance suite, in which a file's name gives its verdict.
+#include "mesh/gate/report.h"
 #include "rpki/base/error.h"
 #include "rpki/objects/authority.h"
 #include "support/catch.h"
@@ -33,7 +34,7 @@ TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in
   world.scheduler().run_for(1min);
   std::set<std::string> refused;
   node.relay().ledger_queue().post([&](mesh::Ledger& ledger) {
-    for (const mesh::Refusal& refusal : ledger.report(1000).refusals)
+    for (const mesh::Refusal& refusal : mesh::report(ledger.session().gate.cas(), 1000).refusals)
       refused.insert(Path(refusal.uri).filename());
   });
   world.scheduler().run_for(1s);

@@ -26,7 +26,7 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
     hooks.on_anchor = [this](const Peer& peer, const store::Object& certificate,
                              const std::vector<std::string>& uris) {
       ledger_queue_.post([certificate, uris, url = peer.url()](Ledger& ledger) {
-        ledger.offer_listed_anchor(certificate, uris, url);
+        ledger.inputs().offer_listed_anchor(certificate, uris, url);
       });
     };
   }
@@ -40,7 +40,7 @@ void Puller::remove_peer(SourceId id) {
   prefetcher_.remove_peer(id);
   fetcher_.remove_peer(id);
   peers_.erase(id);
-  ledger_queue_.post([id](Ledger& ledger) { ledger.trees().remove_source(id); });
+  ledger_queue_.post([id](Ledger& ledger) { ledger.inputs().trees.remove_source(id); });
 }
 
 Peer* Puller::find(SourceId id) {
@@ -55,8 +55,10 @@ bool Puller::needs(const rpki::Fqdn& fqdn) const {
 
 void Puller::follow(const Peer& peer, const rpki::Fqdn& fqdn) {
   const auto head = needs(fqdn) ? peer.head_of(fqdn) : std::nullopt;
-  ledger_queue_.post([id = peer.id(), fqdn, head, index = peer.index_at_hand(fqdn)](
-                         Ledger& ledger) { ledger.trees().set_head(id, fqdn, head, index); });
+  ledger_queue_.post(
+      [id = peer.id(), fqdn, head, index = peer.index_at_hand(fqdn)](Ledger& ledger) {
+        ledger.inputs().trees.set_head(id, fqdn, head, index);
+      });
 }
 
 void Puller::set_chain_fqdns(std::set<rpki::Fqdn> fqdns) {
@@ -76,7 +78,7 @@ void Puller::on_outcome(Outcome& outcome) {
   for (const Blame& blame : outcome.blames) {
     if (Peer* peer = find(blame.source)) peer->health().note_fault(Fault::lying, blame.reason);
   }
-  if (outcome.reach) set_chain_fqdns(outcome.reach->fqdns);
+  if (outcome.locations) set_chain_fqdns(outcome.locations->fqdns);
   for (const Lag& lag : outcome.lags) {
     Peer* peer = find(lag.source);
     if (peer == nullptr) continue;

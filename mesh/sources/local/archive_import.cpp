@@ -103,8 +103,8 @@ void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
   const auto take = [objects = std::exchange(reading->objects, {}),
                      anchors = std::exchange(reading->anchors, {}),
                      name = file_.string()](Ledger& ledger) {
-    for (const store::Object& anchor : anchors) ledger.offer_anchor(anchor, name);
-    for (const store::Object& object : objects) ledger.take(object);
+    for (const store::Object& anchor : anchors) ledger.inputs().offer_anchor(anchor, name);
+    for (const store::Object& object : objects) ledger.inputs().take(object);
   };
   if (!reading->ended) {
     ledger_queue_.post(take, [this, reading, alive = std::weak_ptr(alive_)] {
@@ -115,8 +115,8 @@ void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
   // Even of a damaged archive: the gate admits only what is whole.
   ledger_queue_.post(take);
   ledger_queue_.post([reading, id = id_](Ledger& ledger) {
-    ledger.remove_source(id);
-    for (const auto& [uri, hash] : reading->offers) ledger.offer(id, {uri, hash});
+    ledger.inputs().remove_source(id);
+    for (const auto& [uri, hash] : reading->offers) ledger.inputs().offer(id, {uri, hash});
   });
   manifests_ = reading->offers.size();
   error_ = reading->error.empty() && manifests_ == 0

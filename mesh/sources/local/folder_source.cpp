@@ -84,10 +84,11 @@ void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
                 [&](const auto& found) { return !anchors_.insert(found.second.hash()).second; });
 
   ledger_queue_.post([scan, id = id_](Ledger& ledger) {
-    ledger.set_folder(id, scan->tree);
-    for (const auto& [path, certificate] : scan->anchors) ledger.offer_anchor(certificate, path);
-    for (const auto& [uri, hash] : scan->changes.removed) ledger.withdraw(id, {uri, hash});
-    for (const auto& [uri, hash] : scan->changes.added) ledger.offer(id, {uri, hash});
+    ledger.inputs().set_folder(id, scan->tree);
+    for (const auto& [path, certificate] : scan->anchors)
+      ledger.inputs().offer_anchor(certificate, path);
+    for (const auto& [uri, hash] : scan->changes.removed) ledger.inputs().withdraw(id, {uri, hash});
+    for (const auto& [uri, hash] : scan->changes.added) ledger.inputs().offer(id, {uri, hash});
   });
 }
 

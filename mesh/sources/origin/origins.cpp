@@ -242,7 +242,7 @@ void Origins::sweep() {
   std::set<store::Path> mirrors;
   for (const std::string& name : names) mirrors.insert(parts_.mirror_of(name));
   parts_.ledger_queue.post([names = std::move(names)](Ledger& ledger) {
-    for (const std::string& url : store::list_repositories(ledger.database())) {
+    for (const std::string& url : store::list_repositories(ledger.session().database)) {
       if (!names.contains(url)) RepositoryCopy::erase(ledger, url);
     }
   });

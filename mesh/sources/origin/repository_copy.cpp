@@ -6,7 +6,7 @@ namespace mesh {
 namespace {
 
 store::Listings listings_of(Ledger& ledger) {
-  return {ledger.database(), ledger.objects()};
+  return {ledger.session().database, ledger.session().objects};
 }
 
 std::map<rpki::RsyncUri, rpki::Digest> manifests_in(Ledger& ledger, store::ListId list) {
@@ -24,14 +24,14 @@ RepositoryCopy::RepositoryCopy(SourceId id, std::string url, const Limits& limit
     : id_(id), url_(std::move(url)), limits_(limits) {}
 
 std::optional<store::RepositoryRecord> RepositoryCopy::load(Ledger& ledger) {
-  store::Database& database = ledger.database();
+  store::Database& database = ledger.session().database;
   if (epoch_ == ledger.epoch()) return stored_;
-  if (epoch_) ledger.remove_source(id_);
+  if (epoch_) ledger.inputs().remove_source(id_);
   staged_ = 0;
   stored_ = store::load_repository(database, url_);
   if (stored_) {
     for (const auto& [uri, hash] : manifests_in(ledger, stored_->list))
-      ledger.offer(id_, {uri, hash});
+      ledger.inputs().offer(id_, {uri, hash});
   }
   epoch_ = ledger.epoch();
   return stored_;
@@ -58,7 +58,7 @@ void RepositoryCopy::stage_one(Ledger& ledger, const Change& change) {
   store::Listed entry;
   if (change.object) {
     entry = {change.object->hash(), change.object->bytes().size()};
-    ledger.take(*change.object);
+    ledger.inputs().take(*change.object);
   }
   auto old = listings.set(staged_, change.uri, entry);
   if (!old && !whole_ && stored_) old = listings.find(stored_->list, change.uri);
@@ -99,11 +99,11 @@ void RepositoryCopy::replace_list(Ledger& ledger) {
   if (stored_) {
     for (const auto& [uri, hash] : manifests_in(ledger, stored_->list)) {
       const auto kept = after.find(uri);
-      if (kept == after.end() || kept->second != hash) ledger.withdraw(id_, {uri, hash});
+      if (kept == after.end() || kept->second != hash) ledger.inputs().withdraw(id_, {uri, hash});
     }
     listings_of(ledger).destroy(stored_->list);
   }
-  for (const auto& [uri, hash] : after) ledger.offer(id_, {uri, hash});
+  for (const auto& [uri, hash] : after) ledger.inputs().offer(id_, {uri, hash});
 }
 
 void RepositoryCopy::patch_list(Ledger& ledger) {
@@ -112,8 +112,8 @@ void RepositoryCopy::patch_list(Ledger& ledger) {
   listings.for_each(staged_, [&](const rpki::RsyncUri& uri, const store::Listed& entry) {
     const auto old = entry.hash ? listings.set(list, uri, entry) : listings.erase(list, uri);
     if (!uri.str().ends_with(".mft")) return;
-    if (old && old->hash) ledger.withdraw(id_, {uri, *old->hash});
-    if (entry.hash) ledger.offer(id_, {uri, *entry.hash});
+    if (old && old->hash) ledger.inputs().withdraw(id_, {uri, *old->hash});
+    if (entry.hash) ledger.inputs().offer(id_, {uri, *entry.hash});
   });
   listings.destroy(staged_);
 }
@@ -125,15 +125,15 @@ void RepositoryCopy::abandon(Ledger& ledger) {
 
 void RepositoryCopy::touch(Ledger& ledger, const store::RepositoryRecord& state) {
   if (epoch_ != ledger.epoch()) return;
-  store::save_repository(ledger.database(), state);
+  store::save_repository(ledger.session().database, state);
   stored_ = state;
 }
 
 void RepositoryCopy::erase(Ledger& ledger, const std::string& url) {
-  const auto stored = store::load_repository(ledger.database(), url);
+  const auto stored = store::load_repository(ledger.session().database, url);
   if (!stored) return;
   listings_of(ledger).destroy(stored->list);
-  store::erase_repository(ledger.database(), url);
+  store::erase_repository(ledger.session().database, url);
 }
 
 }  // namespace mesh

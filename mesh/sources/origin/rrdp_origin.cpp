@@ -26,7 +26,7 @@ RrdpOrigin::RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, P
 
 RrdpOrigin::~RrdpOrigin() {
   ledger_queue_.post([copy = copy_, id = id_](Ledger& ledger) {
-    ledger.remove_source(id);
+    ledger.inputs().remove_source(id);
     copy->abandon(ledger);
   });
 }

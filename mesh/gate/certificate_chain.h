@@ -1,0 +1,31 @@
+// The usual trust model: a CA is a trust anchor, or a certificate on the manifest of a valid CA.
+#pragma once
+
+#include "mesh/gate/anchors.h"
+#include "mesh/gate/points.h"
+#include "mesh/gate/trust_model.h"
+
+namespace mesh {
+
+class CertificateChain final : public TrustModel {
+ public:
+  CertificateChain(const GateParts& parts, const Anchors& anchors, CaTree& cas, Points& points)
+      : parts_(parts), anchors_(anchors), cas_(cas), points_(points) {}
+
+  /// Gives each TAL the root that its chosen certificate calls for.
+  void refresh(rpki::Time now) override;
+  bool is_valid(Ca& ca, rpki::Time now) override;
+  const rpki::PublicKey* key_of(const Ca& ca) const override { return &ca.authority->key; }
+
+ private:
+  void read_certificate(Ca& ca);
+
+  const GateParts& parts_;
+  const Anchors& anchors_;
+  CaTree& cas_;
+  Points& points_;
+  /// For each TAL.
+  std::map<std::size_t, Ca*> roots_;
+};
+
+}  // namespace mesh

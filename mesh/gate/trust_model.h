@@ -1,0 +1,47 @@
+// Where the gate's CAs come from, and what makes one valid. That is all that differs between a node
+// with TALs (certificate_chain.h), one with --trust-sources (trusted_sources.h), and a client
+// without TALs (learned_keys.h).
+#pragma once
+
+#include <deque>
+
+#include "mesh/gate/ca.h"
+
+namespace mesh {
+
+class TrustModel {
+ public:
+  virtual ~TrustModel() = default;
+
+  /// Called before each run of the gate.
+  virtual void refresh(rpki::Time /*now*/) {}
+  /// A manifest is offered that no source offered before.
+  virtual void on_new_offer(const Offer& /*offer*/) {}
+  /// Work of its own, which the gate does a piece at a time before it judges any CA.
+  virtual bool has_work() const { return false; }
+  virtual void work() {}
+
+  /// Check 1 of the rule. It activates or deactivates the CA accordingly.
+  virtual bool is_valid(Ca& ca, rpki::Time now) = 0;
+  /// The key that must have signed a valid CA's manifests. Null if it is not known.
+  virtual const rpki::PublicKey* key_of(const Ca& ca) const = 0;
+  virtual void on_admitted(const CheckedManifest& /*manifest*/) {}
+  /// It may remove the CA.
+  virtual void on_judged(Ca& /*ca*/) {}
+
+  /// Keeps the last two: judging a run of siblings uses the parent's key and a child's in turn.
+  const rpki::Verifier& verifier_for(const rpki::PublicKey& key) {
+    if (!verifiers_.empty() && verifiers_.front().key() == key) return verifiers_.front();
+    if (verifiers_.size() < 2 || verifiers_.back().key() != key) {
+      if (verifiers_.size() == 2) verifiers_.pop_back();
+      verifiers_.emplace_back(key);
+    }
+    std::swap(verifiers_.front(), verifiers_.back());
+    return verifiers_.front();
+  }
+
+ private:
+  std::deque<rpki::Verifier> verifiers_;
+};
+
+}  // namespace mesh

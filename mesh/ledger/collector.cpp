@@ -1,0 +1,30 @@
+#include "mesh/ledger/collector.h"
+
+#include <utility>
+
+#include "store/db/records.h"
+
+namespace mesh {
+namespace {
+
+constexpr std::size_t collected_per_step = 2000;
+/// A held manifest outlives its expiry so that a later change of filename still raises its alert.
+constexpr std::chrono::days held_memory{30};
+
+}  // namespace
+
+bool Collector::run(store::Database& database, store::ObjectWriter& objects,
+                    rpki::Time validation_time) {
+  if (wait() > 0s) return false;
+  const std::size_t count = objects.collect(runtime_.wall_seconds(), collected_per_step);
+  const bool had_begun = std::exchange(is_sweeping_, count == collected_per_step);
+  if (is_sweeping_) return false;
+  next_sweep_ = runtime_.now() + std::clamp<Duration>(grace_ / 8, 100ms, 60s);
+  if (runtime_.now() >= next_held_purge_) {
+    store::erase_held_expired_before(database, validation_time - held_memory);
+    next_held_purge_ = runtime_.now() + 24h;
+  }
+  return count > 0 || had_begun;
+}
+
+}  // namespace mesh

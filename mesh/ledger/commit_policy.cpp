@@ -1,0 +1,34 @@
+#include "mesh/ledger/commit_policy.h"
+
+namespace mesh {
+namespace {
+
+/// The longest that news waits while more is on its way.
+constexpr Duration longest_batch = 2s;
+/// The same while nobody waits for the result. Objects come in no order, so each commit of a bulk
+/// fetch rewrites all of their index.
+constexpr Duration longest_quiet_batch = 30s;
+
+}  // namespace
+
+Duration CommitPolicy::wait(const Situation& situation, Instant now) {
+  if (!situation.is_in_transition) {
+    transition_deadline_.reset();
+  } else if (!transition_deadline_) {
+    transition_deadline_ = now + longest_batch;
+  }
+  Instant until = std::max(now, transition_deadline_.value_or(now));
+  if (situation.is_fetching && !is_hurried_)
+    until =
+        std::max(until, situation.has_news ? next_for_news_ : last_commit_ + longest_quiet_batch);
+  return until - now;
+}
+
+void CommitPolicy::on_committed(Instant started, Instant ended) {
+  is_hurried_ = false;
+  last_commit_ = ended;
+  // Under a flood of changes, commits take about a fifth of the time.
+  next_for_news_ = ended + std::min((ended - started) * 4, longest_batch);
+}
+
+}  // namespace mesh

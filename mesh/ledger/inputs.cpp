@@ -1,0 +1,91 @@
+#include "mesh/ledger/inputs.h"
+
+#include <utility>
+
+namespace mesh {
+
+Inputs::Inputs(const Policy& policy, const Limits& limits, const ValidationClock& clock, Log& log,
+               const store::Heads& own_heads)
+    : anchors(policy.tals),
+      trees(limits, wants, blames, own_heads,
+            {.offer = [this](SourceId source, const Offer& made) { offer(source, made); },
+             .withdraw = [this](SourceId source, const Offer& made) { withdraw(source, made); }}),
+      policy_(policy),
+      clock_(clock),
+      log_(log) {}
+
+void Inputs::offer(SourceId source, const Offer& offer) {
+  const OfferBook::News news = offers.add(source, offer);
+  if (!offer.claim && !policy_.trust_sources) maybe_unclaimed_.insert(offer.uri);
+  if (gate_ != nullptr) gate_->on_offer(offer, news);
+}
+
+void Inputs::withdraw(SourceId source, const Offer& offer) {
+  if (offers.remove(source, offer) && gate_ != nullptr) gate_->on_withdrawn(offer.uri);
+}
+
+void Inputs::remove_source(SourceId source) {
+  trees.remove_source(source);
+  folders.erase(source);
+  for (const Offer& offer : offers.offers_of(source)) withdraw(source, offer);
+}
+
+void Inputs::take(const store::Object& object) {
+  if (objects_ == nullptr) return;
+  objects_->put(object);
+  on_arrived(object.hash());
+}
+
+void Inputs::on_arrived(const rpki::Digest& hash) {
+  for (const WaiterId waiter : wants.settle(hash)) {
+    trees.on_arrived(waiter, hash);
+    gate_->on_arrived(waiter, hash);
+  }
+}
+
+void Inputs::give_up(const rpki::Digest& hash, std::string_view cause) {
+  for (const WaiterId waiter : wants.waiters(hash)) {
+    trees.on_unavailable(waiter, hash);
+    gate_->on_unavailable(waiter, hash, cause);
+  }
+}
+
+void Inputs::set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder) {
+  folders[source] = std::move(folder);
+  if (gate_ != nullptr) gate_->on_rescan();
+}
+
+void Inputs::offer_anchor(const store::Object& certificate, std::string_view name) {
+  try {
+    rpki::require(anchors.offer(certificate, clock_.now()),
+                  "its key is in no TAL (RFC 8630 section 3)");
+  } catch (const rpki::BadInput& fault) {
+    if (!name.empty()) log_.warning("{}: {}", name, fault.what());
+  }
+}
+
+void Inputs::offer_listed_anchor(const store::Object& certificate,
+                                 const std::vector<std::string>& uris, std::string_view peer) {
+  try {
+    if (policy_.learns_keys) anchors.adopt(certificate, uris);
+    anchors.offer(certificate, clock_.now());
+  } catch (const rpki::BadInput& fault) {
+    log_.warning("{}: its trust anchor {}: {}", peer, certificate.hash().base64url(), fault.what());
+  }
+}
+
+void Inputs::connect(Gate* gate, store::ObjectWriter* objects) {
+  gate_ = gate;
+  objects_ = objects;
+  wants.clear();
+  trees.restart();
+}
+
+void Inputs::report_unclaimed() {
+  for (const rpki::RsyncUri& uri : std::exchange(maybe_unclaimed_, {})) {
+    if (gate_->cas().claimants(uri).empty() && !offers.at(uri, {}).empty())
+      log_.info("{}: is not served: no valid CA certificate names it as its manifest", uri.str());
+  }
+}
+
+}  // namespace mesh

@@ -1,0 +1,59 @@
+// What sources hand to the ledger: offers, bytes, folders and trust anchor certificates. All but
+// the bytes are kept here in memory, so that a gate can be built again after a failure of the
+// store.
+#pragma once
+
+#include "mesh/gate/gate.h"
+#include "mesh/ledger/peer_trees.h"
+#include "mesh/ledger/validation_clock.h"
+
+namespace mesh {
+
+class Inputs {
+ public:
+  /// `own_heads` are what this node serves.
+  Inputs(const Policy& policy, const Limits& limits, const ValidationClock& clock, Log& log,
+         const store::Heads& own_heads);
+
+  // For sources.
+
+  void offer(SourceId source, const Offer& offer);
+  void withdraw(SourceId source, const Offer& offer);
+  void remove_source(SourceId source);
+  void take(const store::Object& object);
+  /// No peer could supply a wanted object.
+  void give_up(const rpki::Digest& hash, std::string_view cause);
+  /// A folder that the source's files can be read from. It may have changed since the last call.
+  void set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder);
+  /// If the certificate is of no use, that is logged under `name`, unless that is empty.
+  void offer_anchor(const store::Object& certificate, std::string_view name);
+  /// From a peer's list, which may well have anchors that are not ours.
+  void offer_listed_anchor(const store::Object& certificate, const std::vector<std::string>& uris,
+                           std::string_view peer);
+
+  // For the ledger.
+
+  /// From now on, news goes to this gate and bytes to this writer. Both are null while the store
+  /// fails. Whatever the last gate wanted is dropped.
+  void connect(Gate* gate, store::ObjectWriter* objects);
+  void on_arrived(const rpki::Digest& hash);
+  /// Logs the new offers from folders and repositories that no CA has turned out to name.
+  void report_unclaimed();
+
+  OfferBook offers;
+  Folders folders;
+  WantList wants;
+  std::vector<Blame> blames;
+  Anchors anchors;
+  PeerTrees trees;
+
+ private:
+  const Policy& policy_;
+  const ValidationClock& clock_;
+  Log& log_;
+  Gate* gate_ = nullptr;
+  store::ObjectWriter* objects_ = nullptr;
+  std::set<rpki::RsyncUri> maybe_unclaimed_;
+};
+
+}  // namespace mesh
