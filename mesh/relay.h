@@ -1,4 +1,19 @@
-// A relay: its sources, its ledger, and the view that it serves.
+// A relay: its sources, its ledger, and the view that it serves. This class wires together the
+// folders of mesh/, which follow the flow of data.
+//
+//   host/     What a relay is handed: clock, timers, network, log, settings
+//   sources/  Offer manifests, and supply bytes by hash
+//   ledger/   The writing thread, which takes all that in and commits the result
+//   gate/     Decides, on that thread, what may be served
+//   tree/     Builds the Erik trees of what is admitted, and answers requests from them
+//   gossip/   Sits on top of a relay, and adds the members of a mesh as sources
+//
+// A Relay and its sources live on one loop. They reach the ledger only by posting to the
+// LedgerQueue, and hear from it only through each step's Outcome. Serving threads see only the
+// View.
+//
+// Nothing in mesh/ reads a real clock or opens a socket, keeps a global, or depends on the order of
+// an unordered container. So the simulator runs this very code, and one seed replays a run.
 #pragma once
 
 #include <list>

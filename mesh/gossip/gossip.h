@@ -1,4 +1,15 @@
 // Makes a relay a member of a mesh. docs/gossip.md describes the protocol.
+//
+// A *member* is a node that holds the mesh key. Each member knows of all the others (members.h),
+// but has a *link* to only a few, its *neighbours* (rings.h). A link is a sealed channel over the
+// HTTP port (link.h, link_manager.h). Two kinds of news travel over links: who is in the mesh,
+// which spreads from neighbour to neighbour, and "my head has moved", which goes one hop
+// (head_exchange.h).
+//
+// Gossip carries no RPKI data and makes nobody trusted. A neighbour is one more peer, whose offers
+// go through the gate. Polling goes on, so a lost message costs only time.
+//
+// This class keeps the links in line with the member list. All of the folder runs on the loop.
 #pragma once
 
 #include "mesh/gossip/head_exchange.h"

@@ -1,8 +1,12 @@
-// The clock, timers, randomness and background work that a relay is handed. `node/` backs them
-// with libuv and threads, `sim/` with virtual time.
+// What a relay is handed, so that it never touches the real world itself: this Runtime (clock,
+// timers, randomness, background work), the Network, the Log, Alerts and the Settings. context.h
+// bundles them. `node/` backs them with libuv and threads, and `sim/` with virtual time.
 //
-// A relay lives on one loop, where all callbacks run. Its owner stops the runtime before
-// destroying the relay, so callbacks may hold plain pointers to the relay's parts.
+// There are two clocks. `now` is monotonic, and is for waits. `wall_time` can jump, and is for
+// validity and for people.
+//
+// A relay lives on one loop, where all callbacks run. Its owner stops the runtime before destroying
+// the relay, so callbacks may hold plain pointers to the relay's parts.
 #pragma once
 
 #include <chrono>

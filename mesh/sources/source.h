@@ -1,4 +1,19 @@
-// What all kinds of source have in common: a name, a record of how they behave, and a poll.
+// A source is anything that manifests and files come from. There are three families:
+//
+//   erik/    Other relays (*peers*), read through their Erik trees
+//   origin/  Publication servers (*origins*), read by RRDP or rsync
+//   local/   Folders and archives on this machine
+//
+// A source lives on the loop, has a SourceId, and posts to the ledger's Inputs. It *offers* each
+// manifest that it has by place and hash, and withdraws the offer when that changes. It supplies
+// bytes in one of three ways: unasked (`take`), from a folder (`set_folder`), or when the gate
+// wants them (the Fetcher). It checks only its own protocol. What is served is for the gate to
+// decide.
+//
+// One source's offers never replace another's, and a source that fails withdraws nothing.
+//
+// This file has what all sources share: the record of how each behaves, which decides how long it
+// is left alone after a fault, and which the status page shows.
 #pragma once
 
 #include <variant>

@@ -1,5 +1,13 @@
-// What a relay serves at one moment. Views are immutable, and are swapped only after the commit
-// that they describe, so whatever a served head refers to is there.
+// What a relay serves. Each FQDN has an Erik *tree*: an *index* lists up to 256 *partitions*, and a
+// partition lists the manifests whose key identifier starts with one octet. All are named by hash,
+// and the index's hash is the FQDN's *head*. Each tree exists in two encodings, called *dialects*.
+//
+// On the ledger's thread, the Publisher turns what the gate admits into partitions and indexes.
+// After the commit, the new heads become a View. On the serving threads, the Responder answers
+// requests from the latest View and the store. segments.h and bulk.h give the same objects in bulk.
+//
+// A View is immutable, and is swapped in only after the commit that it describes, so whatever a
+// served head refers to is there.
 #pragma once
 
 #include <atomic>

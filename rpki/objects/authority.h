@@ -1,5 +1,13 @@
-// The checks of an object against its issuer (RFC 6487 section 7.2). Dates and revocation change
-// while the objects do not, so they are checked apart from the rest.
+// The RPKI's signed objects, from bytes to values. Each kind has a file with a `parse_` function,
+// which also makes every check that needs nothing but the object. This file has the checks of an
+// object against its issuer (RFC 6487 section 7.2). An Authority is a CA certificate that has
+// passed them, with its inherited resources filled in.
+//
+// Dates and revocation change while the objects do not, so they are checked apart from the rest.
+//
+// Like all of rpki/, these are plain functions: no I/O, no clock, and safe on any thread. A fault
+// is a BadInput whose message names the rule. OpenSSL does the cryptography, and its types stay
+// inside the source files.
 #pragma once
 
 #include "rpki/objects/certificate.h"

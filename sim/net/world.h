@@ -1,4 +1,12 @@
 // A virtual network with nodes on it: the shipped code and real SQLite stores, in one process.
+//
+// The Scheduler is the only clock, and runs one event at a time. The VirtualNetwork carries HTTP
+// between the shipped clients and handlers. A VirtualNode is a host with a disk, on which an
+// erikmesh process can be started and stopped. All randomness comes from the World's seed, so one
+// seed gives one run.
+//
+// The other folders of sim/ are ca/ (a test RPKI that really signs), experiment/ (scenarios, faults
+// and the checkers that watch them), report/ and commands/.
 #pragma once
 
 #include "node/node.h"

@@ -1,4 +1,16 @@
-// A node's store: the one connection that writes, and any number that read.
+// A node's store: one SQLite file, with one connection that writes and any number that read.
+//
+// Objects are kept by hash, with a count of what refers to each (objects.h). Beside them are small
+// records: each CA's held manifest, the served points, partitions and heads (records.h), and what
+// each RRDP repository has published (listing.h). schema.cpp has the tables and their migrations.
+//
+// This folder knows how things are stored, not which should be; that is for mesh/ to decide. The
+// functions work inside their caller's transaction. A connection belongs to one thread at a time,
+// and the writer belongs to the ledger's thread. Every failure is a StoreError, which says whether
+// the disk is full or the file is damaged.
+//
+// The other folders of store/ are base/ (plain files), files/ (`host/module/path` trees) and spool/
+// (RPKISPOOL archives).
 #pragma once
 
 #include <mutex>

@@ -1,4 +1,12 @@
-// Pulling from Erik relays: keeps the peers, and tells the ledger which of their heads to walk.
+// Pulling from Erik relays. A *peer* is any relay that this node reads, named by the operator or
+// found by gossip. Its *head* for an FQDN is the hash of that FQDN's index.
+//
+// A Peer polls for heads. The Puller passes them to the ledger, which walks each tree down to its
+// manifests (ledger/peer_trees.h) and says which objects it wants. The Fetcher gets those by hash
+// from whichever peers work. When much is missing, the Prefetcher first tries one bulk request.
+//
+// Every object is checked against the hash that it was asked for by, so any peer may supply it. All
+// of this runs on the loop.
 #pragma once
 
 #include "mesh/ledger/ledger_queue.h"

@@ -1,4 +1,12 @@
-// Fetching from publication servers: which ones, when, and how many at once.
+// Fetching from origins, which are the RPKI's own publication servers. This class decides which
+// ones, when, and how many at once. Each is an Origin of one of three kinds: a trust anchor's
+// certificate, an RRDP repository, or an rsync module.
+//
+// The set follows the settings and the valid CA certificates. A repository is read by RRDP if it
+// has that, and by rsync as well while RRDP fails. One fetch of one origin is a *round*, and rounds
+// are at least a poll interval apart.
+//
+// All of this runs on the loop, except for RepositoryCopy, which is RRDP's side of the ledger.
 #pragma once
 
 #include "mesh/sources/origin/origin.h"
