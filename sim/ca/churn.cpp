@@ -13,13 +13,33 @@ enum class Event : std::uint8_t {
   remove_ca,
   key_rollover,
   rename_manifest,
-  burst
+  burst,
+  parent_rollover,
+  repository_move,
+  move_roa,
+  move_resources,
+  reissue_certificate,
+  shrink,
+  revoke_ca,
+  lapse,
+  reissue_anchor,
 };
 
 /// Rolling a larger CA's key would drown the run's other events.
 constexpr std::size_t most_roas_to_roll = 50;
 
+bool is_at_or_below(const TestCa* ca, const TestCa& above) {
+  while (ca != nullptr && ca != &above) ca = ca->parent();
+  return ca != nullptr;
+}
+
 }  // namespace
+
+Churn::Churn(TestRpki& rpki, const ChurnMix& mix, const Random& random,
+             std::vector<std::string> hosts)
+    : rpki_(rpki), mix_(mix), random_(random), hosts_(std::move(hosts)) {
+  if (hosts_.empty()) hosts_.push_back(rpki.options().host);
+}
 
 TestCa& Churn::pick() {
   TestCa* ca = nullptr;
@@ -31,42 +51,217 @@ TestCa& Churn::pick() {
 }
 
 TestCa& Churn::most_due() const {
-  return **std::ranges::min_element(rpki_.cas(), {}, &TestCa::this_update);
+  return **std::ranges::min_element(rpki_.cas(), {}, [&](const auto& ca) {
+    return std::pair(!can_issue(*ca), ca->this_update());
+  });
+}
+
+std::optional<std::vector<FileChange>> Churn::next_stage(rpki::Time now) {
+  if (stages_.empty()) return std::nullopt;
+  rpki_.set_time(now);
+  const auto [cas, stage] = std::move(stages_.extract(stages_.begin()).mapped());
+  for (const TestCa* ca : cas) busy_.erase(ca);
+  stage();
+  return rpki_.publish();
 }
 
 std::vector<FileChange> Churn::step(rpki::Time now) {
+  if (!stages_.empty() && stages_.begin()->first <= now) return *next_stage(now);
   rpki_.set_time(now);
-  const auto event = static_cast<Event>(random_.weighted(
+  const std::size_t number = random_.weighted(
       std::array{mix_.reissue, mix_.add_roa, mix_.revoke_roa, mix_.add_ca, mix_.remove_ca,
-                 mix_.key_rollover, mix_.rename_manifest, mix_.burst}));
+                 mix_.key_rollover, mix_.rename_manifest, mix_.burst, mix_.parent_rollover,
+                 mix_.repository_move, mix_.move_roa, mix_.move_resources, mix_.reissue_certificate,
+                 mix_.shrink, mix_.revoke_ca, mix_.lapse, mix_.reissue_anchor});
+  const auto event = static_cast<Event>(number);
   TestCa& ca = event == Event::reissue || event == Event::burst ? most_due() : pick();
-  TestCa* const parent = is_registry(ca) ? nullptr : ca.parent();
-
-  if (event == Event::add_ca && parent != nullptr) {
-    TestCa& sibling = rpki_.add_ca(*parent, {.host = std::string(ca.directory().authority())});
-    sibling.add_roa();
-    sibling.issue();
-    parent->issue();
-  } else if (event == Event::remove_ca && parent != nullptr && parent->children().size() > 2) {
-    ca.revoke();
-    rpki_.remove_ca(ca);
-    parent->issue();
-  } else if (event == Event::key_rollover && parent != nullptr &&
-             ca.roa_count() <= most_roas_to_roll) {
-    rpki_.roll_key(ca);
-  } else if (event == Event::rename_manifest && parent != nullptr) {
-    ca.rename_manifest();
-    ca.issue();
-    parent->issue();
-  } else {
-    if (event == Event::add_roa) ca.add_roa();
-    if (event == Event::revoke_roa && ca.roa_count() > 0) ca.revoke_roa();
-    ca.issue();
+  if (!begin_event(number, ca)) {
+    TestCa& issuer = can_issue(ca) ? ca : most_due();
+    if (event == Event::add_roa && !busy_.contains(&issuer)) issuer.add_roa();
+    if (event == Event::revoke_roa && issuer.roa_count() > 0) issuer.revoke_roa();
+    issuer.issue();
     const std::uint64_t together =
         event == Event::burst ? std::min(mix_.burst_size, rpki_.cas().size() / 2) : 1;
     for (std::uint64_t i = 1; i < together; ++i) most_due().issue();
   }
   return rpki_.publish();
+}
+
+bool Churn::begin_event(std::size_t event, TestCa& ca) {
+  const auto kind = static_cast<Event>(event);
+  if (kind == Event::reissue_anchor) {
+    rpki_.anchor().certify();
+    return true;
+  }
+  if (kind == Event::parent_rollover) {
+    return roll_key(**std::ranges::max_element(rpki_.cas(), {},
+                                               [](const auto& other) {
+                                                 return other->parent() != nullptr
+                                                            ? other->children().size()
+                                                            : 0;
+                                               }),
+                    random_.chance(0.5) ? any_host() : "");
+  }
+  if (is_registry(ca) || !is_free(ca) || !can_issue(*ca.parent())) return false;
+  TestCa& parent = *ca.parent();
+  switch (kind) {
+    case Event::add_ca: {
+      if (busy_.contains(&parent)) return false;
+      TestCa& sibling = rpki_.add_ca(parent, {.host = std::string(ca.directory().authority())});
+      sibling.add_roa();
+      sibling.issue();
+      parent.issue();
+      return true;
+    }
+    case Event::remove_ca:
+      if (parent.children().size() <= 2) return false;
+      rpki_.revoke_and_remove(ca);
+      return true;
+    case Event::rename_manifest:
+      ca.rename_manifest();
+      ca.issue();
+      parent.issue();
+      return true;
+    case Event::reissue_certificate:
+      ca.revoke();
+      ca.certify();
+      parent.issue();
+      return true;
+    case Event::key_rollover:
+      return ca.roa_count() <= most_roas_to_roll && roll_key(ca, "");
+    case Event::repository_move:
+      return roll_key(ca, any_host());
+    case Event::move_roa:
+      return move_roa(ca);
+    case Event::move_resources:
+      return move_resources(ca);
+    case Event::shrink:
+      return shrink(ca);
+    case Event::revoke_ca:
+      return revoke(ca);
+    case Event::lapse:
+      return lapse(ca);
+    default:
+      return false;
+  }
+}
+
+bool Churn::roll_key(TestCa& ca, const std::string& new_host) {
+  if (ca.parent() == nullptr || busy_.contains(&ca) || !can_issue(*ca.parent())) return false;
+  TestCa& heir = rpki_.stage_heir(ca, new_host);
+  later({&ca, &heir}, [this, &ca, &heir] {
+    TestRpki::switch_to_heir(ca, heir);
+    // A child that was revoked stays so under its new certificate.
+    for (TestCa* child : heir.children()) {
+      if (!revoked_.contains(child)) continue;
+      child->revoke();
+      heir.issue();
+    }
+    later({&ca}, [this, &ca] { rpki_.revoke_and_remove(ca); });
+  });
+  return true;
+}
+
+/// To the parent, or to a child, which all hold the same addresses.
+bool Churn::move_roa(TestCa& ca) {
+  TestCa& from = ca.roa_count() > 0 ? ca : *ca.parent();
+  TestCa& to = &from == &ca ? *ca.parent() : ca;
+  if (from.roa_count() == 0 || busy_.contains(&to) || (&to == &ca && is_registry(from)))
+    return false;
+  from.move_roa_to(to);
+  to.issue();
+  from.issue();
+  return true;
+}
+
+/// A transfer: a new CA on any host gets its addresses and ROAs, and it keeps only its AS number.
+bool Churn::move_resources(TestCa& ca) {
+  TestCa& parent = *ca.parent();
+  if (!ca.children().empty() || busy_.contains(&parent)) return false;
+  TestCa& buyer = rpki_.add_ca(parent, {.host = any_host(), .resources = ca.resources()});
+  ca.hand_over_to(buyer);
+  rpki::Resources rest;
+  rest[rpki::Family::asn] = ca.resources()[rpki::Family::asn];
+  ca.set_resources(rest);
+  ca.certify();
+  for (TestCa* issuer : {&buyer, &ca, &parent}) issuer->issue();
+  later({&ca}, [this, &ca] { rpki_.revoke_and_remove(ca); });
+  return true;
+}
+
+/// It loses its AS number for a while. A new child still claims that, and so is not valid.
+bool Churn::shrink(TestCa& ca) {
+  rpki_.add_ca(ca).issue();
+  const rpki::Resources before = ca.resources();
+  rpki::Resources fewer = before;
+  fewer[rpki::Family::asn] = {};
+  const auto recertify = [&ca](const rpki::Resources& resources) {
+    ca.set_resources(resources);
+    ca.certify();
+    ca.parent()->issue();
+  };
+  ca.issue();
+  later({&ca}, [=, this, &ca] {
+    recertify(fewer);
+    shrunk_.insert(&ca);
+    later({&ca}, [=, this, &ca] {
+      recertify(before);
+      shrunk_.erase(&ca);
+    });
+  });
+  return true;
+}
+
+/// Its certificate stays on the parent's manifest for a while.
+bool Churn::revoke(TestCa& ca) {
+  if (ca.parent()->children().size() <= 2) return false;
+  ca.revoke();
+  ca.parent()->issue();
+  revoked_.insert(&ca);
+  later({&ca}, [this, &ca] {
+    revoked_.erase(&ca);
+    rpki_.revoke_and_remove(ca);
+  });
+  return true;
+}
+
+bool Churn::lapse(TestCa& ca) {
+  const rpki::Time expiry =
+      rpki_.now() + std::chrono::ceil<std::chrono::seconds>(mix_.stage_time / 4);
+  lapsing_.insert(&ca);
+  ca.issue([&](Issue& issue) { issue.manifest.validity.until = expiry; });
+  later({&ca}, [this, &ca] {
+    lapsing_.erase(&ca);
+    ca.issue();
+  });
+  return true;
+}
+
+void Churn::later(std::vector<const TestCa*> cas, std::function<void()> stage) {
+  busy_.insert(cas.begin(), cas.end());
+  const auto longest = std::chrono::ceil<std::chrono::seconds>(mix_.stage_time).count();
+  const std::chrono::seconds wait(1 + random_.below(static_cast<std::uint64_t>(longest)));
+  stages_.emplace(rpki_.now() + wait, std::pair(std::move(cas), std::move(stage)));
+}
+
+bool Churn::is_free(const TestCa& ca) const {
+  // A registry's rollover takes long, and leaves its children free.
+  return std::ranges::none_of(busy_, [&](const TestCa* busy) {
+    return is_at_or_below(busy, ca) || (!is_registry(*busy) && is_at_or_below(&ca, *busy));
+  });
+}
+
+std::string Churn::any_host() {
+  return random_.pick(hosts_);
+}
+
+std::vector<const TestCa*> Churn::invalid_cas() const {
+  std::vector<const TestCa*> found(lapsing_.begin(), lapsing_.end());
+  found.insert(found.end(), revoked_.begin(), revoked_.end());
+  for (const TestCa* ca : shrunk_) std::ranges::copy(ca->children(), std::back_inserter(found));
+  for (std::size_t i = 0; i < found.size(); ++i)
+    std::ranges::copy(found[i]->children(), std::back_inserter(found));
+  return found;
 }
 
 std::chrono::microseconds Churn::wait_after(const std::vector<FileChange>& changes,

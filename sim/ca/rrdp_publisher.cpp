@@ -56,6 +56,19 @@ std::uint64_t RrdpPublisher::serial() const {
   return serial_;
 }
 
+std::string RrdpPublisher::state() const {
+  const std::scoped_lock lock(mutex_);
+  return fmt::format("{} {}", session(), serial_);
+}
+
+void RrdpPublisher::reset_session() {
+  const std::scoped_lock lock(mutex_);
+  first_file_ = rpki::sha256(first_file_.bytes);
+  serial_ = 1;
+  deltas_.clear();
+  snapshots_.clear();
+}
+
 std::string RrdpPublisher::session() const {
   const std::string digits = first_file_.hex();
   return fmt::format("{}-{}-4{}-8{}-{}", digits.substr(0, 8), digits.substr(8, 4),

@@ -23,6 +23,10 @@ class RrdpPublisher {
 
   std::string notification_url() const { return base_url_ + "/notification.xml"; }
   std::uint64_t serial() const;
+  /// The session and the serial, in one text.
+  std::string state() const;
+  /// Begins a new session, as after a server has lost its state.
+  void reset_session();
 
   /// Changes gather until `issue` makes one delta of them.
   void stage(const std::vector<FileChange>& changes);

@@ -5,7 +5,6 @@
 #include <fmt/core.h>
 
 #include "sim/ca/oids.h"
-#include "sim/ca/test_rpki.h"
 
 namespace sim {
 namespace {
@@ -67,7 +66,8 @@ Blob make_blob(rpki::Bytes bytes) {
   return std::make_shared<const store::Object>(std::move(bytes));
 }
 
-TestCa::TestCa(TestRpki& rpki, TestCa* parent, std::size_t number, const ChildOptions& options)
+TestCa::TestCa(SigningContext& rpki, TestCa* parent, std::size_t number,
+               const ChildOptions& options)
     : rpki_(rpki),
       parent_(parent),
       number_(number),
@@ -100,13 +100,15 @@ CertificateSpec TestCa::ee_spec(const rpki::RsyncUri& object, rpki::Validity val
           .sia = {{oids::signed_object, object.str()}}};
 }
 
-TestCa::Roa TestCa::sign_roa(std::string name, std::uint64_t index) {
+void TestCa::sign_roa(Roa roa) {
   const rpki::Time start = rpki_.signing_time();
-  SignedObjectSpec spec{ee_spec(directory_.sibling(name), {start, start + certificate_lifetime}),
-                        oids::roa, start};
-  spec.ee.resources = roa_prefix(resources_, number_, index);
-  put_file(name, make_signed_object(spec, make_roa_content(as_number(number_), spec.ee.resources)));
-  return {std::move(name), index, spec.ee.serial};
+  SignedObjectSpec spec{
+      ee_spec(directory_.sibling(roa.name), {start, start + certificate_lifetime}), oids::roa,
+      start};
+  spec.ee.resources = roa.prefix;
+  put_file(roa.name, make_signed_object(spec, make_roa_content(roa.as_number, roa.prefix)));
+  roa.serial = spec.ee.serial;
+  roas_.push_back(std::move(roa));
 }
 
 std::string TestCa::add_roa() {
@@ -114,7 +116,8 @@ std::string TestCa::add_roa() {
   // Real names are hashes or encoded prefixes of about this length.
   const std::string stem =
       rpki::sha256(rpki::as_bytes(fmt::format("{} {}", name_, index))).hex().substr(0, 27);
-  return roas_.emplace_back(sign_roa(stem + ".roa", index)).name;
+  sign_roa({stem + ".roa", as_number(number_), roa_prefix(resources_, number_, index)});
+  return roas_.back().name;
 }
 
 void TestCa::revoke_roa() {
@@ -122,6 +125,11 @@ void TestCa::revoke_roa() {
   if (revoked_.size() >= most_revoked_roas && children_.empty()) revoked_.erase(revoked_.begin());
   revoked_.push_back(roas_.front().serial);
   roas_.pop_front();
+}
+
+void TestCa::move_roa_to(TestCa& other) {
+  other.sign_roa(roas_.front());
+  revoke_roa();
 }
 
 rpki::Bytes TestCa::make_own_certificate(const EditCertificate& edit) {
@@ -173,9 +181,9 @@ void TestCa::rename_manifest() {
 
 void TestCa::hand_over_to(TestCa& heir) {
   heir.roas_made_ = roas_made_;
-  for (const Roa& roa : std::exchange(roas_, {})) {
+  for (Roa& roa : std::exchange(roas_, {})) {
     drop_file(roa.name);
-    heir.roas_.push_back(heir.sign_roa(roa.name, roa.index));
+    heir.sign_roa(std::move(roa));
   }
   for (TestCa* child : std::exchange(children_, {})) {
     drop_file(std::string(child->certificate_uri().filename()));

@@ -4,12 +4,10 @@
 #include <deque>
 #include <map>
 
-#include "sim/ca/objects.h"
+#include "sim/ca/signing_context.h"
 #include "store/db/objects.h"
 
 namespace sim {
-
-class TestRpki;
 
 using Blob = std::shared_ptr<const store::Object>;
 using Files = std::map<rpki::RsyncUri, Blob>;
@@ -41,7 +39,7 @@ class TestCa {
   using EditCertificate = std::function<void(CertificateSpec&)>;
 
   /// See TestRpki::add_ca.
-  TestCa(TestRpki& rpki, TestCa* parent, std::size_t number, const ChildOptions& options);
+  TestCa(SigningContext& rpki, TestCa* parent, std::size_t number, const ChildOptions& options);
 
   TestCa* parent() const { return parent_; }
   const std::vector<TestCa*>& children() const { return children_; }
@@ -62,6 +60,8 @@ class TestCa {
   std::string add_roa();
   /// The oldest.
   void revoke_roa();
+  /// The oldest goes to `other`, with the same name and payload.
+  void move_roa_to(TestCa& other);
   /// Any file, to be listed as it is.
   void put_file(const std::string& name, rpki::Bytes bytes) {
     products_[name] = make_blob(std::move(bytes));
@@ -71,12 +71,14 @@ class TestCa {
   /// Has its parent, or for a trust anchor itself, sign a new certificate. The parent must issue.
   void certify(const EditCertificate& edit = {});
   rpki::Bytes make_own_certificate(const EditCertificate& edit = {});
+  /// For the next `certify`.
+  void set_resources(rpki::Resources resources) { resources_ = std::move(resources); }
   /// Puts its certificate on the parent's CRL.
   void revoke();
   /// A new filename and a new certificate that names it, with the numbering started again (RFC
   /// 9981).
   void rename_manifest();
-  /// The last step of a key rollover (RFC 6489): signs its ROAs and children anew under `heir`.
+  /// Signs its ROAs and children anew under `heir`.
   void hand_over_to(TestCa& heir);
 
   void issue(const EditIssue& edit = {}, std::chrono::seconds age = {});
@@ -88,14 +90,15 @@ class TestCa {
 
   struct Roa {
     std::string name;
-    std::uint64_t index;
-    std::uint64_t serial;
+    std::uint32_t as_number;
+    rpki::Resources prefix;
+    std::uint64_t serial = 0;
   };
 
   CertificateSpec ee_spec(const rpki::RsyncUri& object, rpki::Validity validity);
-  Roa sign_roa(std::string name, std::uint64_t index);
+  void sign_roa(Roa roa);
 
-  TestRpki& rpki_;
+  SigningContext& rpki_;
   TestCa* parent_;
   std::size_t number_;
   Key key_;

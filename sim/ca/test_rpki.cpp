@@ -10,7 +10,7 @@
 
 namespace sim {
 
-TestRpki::TestRpki(rpki::Time now, RpkiOptions options) : options_(std::move(options)), now_(now) {
+TestRpki::TestRpki(rpki::Time now, RpkiOptions options) : SigningContext(now, std::move(options)) {
   create(nullptr, {.host = options_.host}).certify();
 }
 
@@ -62,6 +62,29 @@ void TestRpki::remove_ca(TestCa& ca) {
     orphans_.merge(gone->published_);
     std::erase_if(cas_, [&](const auto& other) { return other.get() == gone; });
   }
+}
+
+TestCa& TestRpki::stage_heir(TestCa& ca, const std::string& new_host) {
+  TestCa& heir = add_ca(
+      *ca.parent_, {.host = new_host,
+                    .resources = ca.resources(),
+                    .directory = new_host.empty() ? std::optional(ca.directory()) : std::nullopt});
+  heir.issue();
+  ca.parent_->issue();
+  return heir;
+}
+
+void TestRpki::switch_to_heir(TestCa& ca, TestCa& heir) {
+  ca.hand_over_to(heir);
+  heir.issue();
+  ca.issue();
+}
+
+void TestRpki::revoke_and_remove(TestCa& ca) {
+  TestCa& parent = *ca.parent_;
+  ca.revoke();
+  remove_ca(ca);
+  parent.issue();
 }
 
 TestCa& TestRpki::roll_key(TestCa& ca) {

@@ -38,11 +38,14 @@ std::set<Path> circles_among(const std::vector<Path>& files, Path (*part_of)(con
 }  // namespace
 
 TEST_CASE("The core's folders and units do not include each other in a circle") {
-  CHECK(circles_among(sources_in({"rpki", "store", "mesh"}),
-                      [](const Path& file) { return file.parent_path(); }) == std::set<Path>());
-  CHECK(circles_among(sources_in({"rpki", "store", "mesh", "sim"}), [](const Path& file) {
-          return Path(file).replace_extension();
-        }) == std::set<Path>());
+  const std::set<Path> folders = circles_among(sources_in({"rpki", "store", "mesh"}),
+                                               [](const Path& file) { return file.parent_path(); });
+  const std::set<Path> units =
+      circles_among(sources_in({"rpki", "store", "mesh", "sim"}),
+                    [](const Path& file) { return Path(file).replace_extension(); });
+  CAPTURE(folders, units);
+  CHECK(folders.empty());
+  CHECK(units.empty());
 }
 
 TEST_CASE("Every file and function that the page on architecture names exists") {
