@@ -18,6 +18,12 @@ Uint159::Uint159(std::uint64_t value) {
   }
 }
 
+bool Uint159::follows(Uint159 other) const {
+  for (auto octet = other.octets_.rbegin(); octet != other.octets_.rend() && ++*octet == 0;)
+    ++octet;
+  return *this == other;
+}
+
 Uint159 Uint159::max() {
   Uint159 number;
   number.octets_.fill(0xff);

@@ -21,6 +21,8 @@ class Uint159 {
   /// Big-endian, without leading zeros.
   ByteView magnitude() const;
   std::string decimal() const;
+  /// Whether it is one more than `other`.
+  bool follows(Uint159 other) const;
 
   auto operator<=>(const Uint159&) const = default;
 

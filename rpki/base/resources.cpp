@@ -48,6 +48,16 @@ bool Resources::lists_any() const {
   return std::ranges::any_of(sets_, [](const ResourceSet& set) { return !set.ranges.empty(); });
 }
 
+bool Resources::overlaps(const Resources& other) const {
+  return std::ranges::any_of(all_families, [&](Family family) {
+    const std::vector<ResourceRange>& theirs = other[family].ranges;
+    return std::ranges::any_of((*this)[family].ranges, [&](const ResourceRange& range) {
+      const auto next = std::ranges::lower_bound(theirs, range.first, {}, &ResourceRange::last);
+      return next != theirs.end() && next->first <= range.last;
+    });
+  });
+}
+
 Resources Resources::resolved_under(const Resources& issuer) const {
   Resources resolved;
   for (const Family family : all_families) {

@@ -38,6 +38,7 @@ class Resources {
 
   bool inherits_any() const;
   bool lists_any() const;
+  bool overlaps(const Resources& other) const;
 
   /// These resources with each "inherit" replaced by the issuer's. Throws BadInput, naming the
   /// range, if they claim more than the issuer holds.

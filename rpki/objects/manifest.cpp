@@ -104,4 +104,19 @@ ManifestContent read_manifest_content(ByteView encoded) {
   return read_payload(parse_signed_object(encoded).content);
 }
 
+FileDifference compare_files(const ManifestContent& before, const ManifestContent& after) {
+  const auto hashes_on = [](const ManifestContent& manifest) {
+    std::vector<Digest> hashes;
+    for (const ManifestFile& file : manifest.files) {
+      if (!file.name.ends_with(".crl")) hashes.push_back(file.hash);
+    }
+    std::ranges::sort(hashes);
+    return hashes;
+  };
+  const std::vector<Digest> old_files = hashes_on(before);
+  const std::vector<Digest> new_files = hashes_on(after);
+  return {.adds = !std::ranges::includes(old_files, new_files),
+          .removes = !std::ranges::includes(new_files, old_files)};
+}
+
 }  // namespace rpki

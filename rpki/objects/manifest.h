@@ -44,4 +44,13 @@ Manifest parse_manifest(ByteView encoded);
 /// The payload alone, at a tenth of the cost: for a manifest that has been checked before.
 ManifestContent read_manifest_content(ByteView encoded);
 
+/// How one manifest's files differ from another's. The CRL does not count, since it is new each
+/// time.
+struct FileDifference {
+  bool adds = false;
+  bool removes = false;
+};
+
+FileDifference compare_files(const ManifestContent& before, const ManifestContent& after);
+
 }  // namespace rpki
