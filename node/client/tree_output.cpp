@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "node/cli/progress.h"
+#include "store/files/write_order.h"
+
 namespace node {
 
 store::Path record_for(const store::Path& state, const store::Path& out) {
@@ -18,21 +21,37 @@ std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer) {
   return fqdns;
 }
 
-void write_fqdn(store::Database& database, const rpki::Fqdn& fqdn, const store::Support& support,
-                store::TreeWriter& writer, Progress& progress) {
-  const store::TreePlan plan = store::plan_tree(database, fqdn, support);
-  for (const std::string& uri : plan.clashes)
-    fmt::print(stderr, "{}: two CAs claim this path; only one of them has it\n", uri);
-  std::size_t done = 0;
-  for (const store::PlacedObject& file : plan.files) {
-    progress.show([&] {
-      return fmt::format("writing {}: {} of {} files", fqdn.str(), done, plan.files.size());
-    });
-    writer.put(std::string(file.uri.tree_path()), file.hash,
-               [&] { return store::read_served(database, file.hash); });
-    ++done;
+void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
+                 const store::Support& support, store::TreeWriter& writer) {
+  const auto read = [&](const store::PlacedObject& file) {
+    return store::read_served(database, file.hash);
+  };
+  Progress progress;
+  const auto put = [&](const store::PlacedObject& file) {
+    progress.show([&] { return fmt::format("{} files written", writer.counts().written); });
+    writer.put(std::string(file.uri.tree_path()), file.hash, [&] { return read(file); });
+  };
+
+  std::vector<store::PlacedObject> replacements;
+  for (const rpki::Fqdn& fqdn : fqdns) {
+    const store::TreePlan plan = store::plan_tree(database, fqdn, support);
+    for (const std::string& uri : plan.clashes)
+      fmt::print(stderr, "{}: two CAs claim this path; only one of them has it\n", uri);
+    for (const store::PlacedObject& file : plan.files) {
+      if (writer.would_replace(std::string(file.uri.tree_path()), file.hash)) {
+        replacements.push_back(file);
+      } else {
+        put(file);
+      }
+    }
   }
-  for (const char* after_host : {"/", ":"}) writer.prune(fqdn.str() + after_host);
+  store::order_replacements(
+      replacements, [&](const rpki::RsyncUri& uri) { return writer.root() / uri.tree_path(); },
+      read);
+  std::ranges::for_each(replacements, put);
+  for (const rpki::Fqdn& fqdn : fqdns) {
+    for (const char* after_host : {"/", ":"}) writer.prune(fqdn.str() + after_host);
+  }
 }
 
 }  // namespace node

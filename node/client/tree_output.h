@@ -3,7 +3,6 @@
 
 #include <set>
 
-#include "node/cli/progress.h"
 #include "store/db/tree_plan.h"
 #include "store/files/tree_writer.h"
 
@@ -15,8 +14,8 @@ store::Path record_for(const store::Path& state, const store::Path& out);
 /// The FQDNs that have files in the writer's tree.
 std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer);
 
-/// Makes the tree's part for `fqdn` equal to the store's, which may be nothing.
-void write_fqdn(store::Database& database, const rpki::Fqdn& fqdn, const store::Support& support,
-                store::TreeWriter& writer, Progress& progress);
+/// Makes the tree's parts for these FQDNs equal to the store's, which may be nothing.
+void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
+                 const store::Support& support, store::TreeWriter& writer);
 
 }  // namespace node

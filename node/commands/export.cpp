@@ -3,6 +3,8 @@
 #include "mesh/host/settings.h"
 #include "mesh/tree/documents.h"
 #include "mesh/tree/paths.h"
+#include "mesh/tree/stored_tree.h"
+#include "node/cli/progress.h"
 #include "node/client/tree_output.h"
 #include "node/commands/commands.h"
 #include "node/platform/state_folder.h"
@@ -13,10 +15,9 @@ namespace {
 using Writer = store::TreeWriter;
 
 void export_tree(store::Database& database, Writer& writer) {
-  Progress progress;
   std::set<rpki::Fqdn> fqdns = written_fqdns(writer);
   fqdns.merge(store::hosts_in(database));
-  for (const rpki::Fqdn& fqdn : fqdns) write_fqdn(database, fqdn, {}, writer, progress);
+  write_fqdns(database, fqdns, {}, writer);
 }
 
 /// Objects first and heads last, as in the store, so that the site is whole while it changes.
@@ -49,9 +50,13 @@ void export_site(store::Database& database, Writer& writer) {
            rpki::decode_index(store::read_served(database, index)).partitions)
         put(partition.hash);
       put(index);
+    }
+  }
+  for (const auto& [fqdn, head] : heads) {
+    for (const rpki::Dialect dialect : {rpki::Dialect::current, rpki::Dialect::early}) {
       // A host called "index" would need a file where the current dialect has its folder.
       if (dialect == rpki::Dialect::current || fqdn.str() != "index")
-        put_at(mesh::paths::index(fqdn, dialect), index);
+        put_at(mesh::paths::index(fqdn, dialect), head.in(dialect));
     }
   }
   put_text(mesh::paths::anchors, mesh::write_anchors(anchors));
@@ -67,8 +72,15 @@ int export_store(const Arguments& arguments) {
   const StateFolder state(arguments.text("--state"));
   state.expect_store();
   const auto database = store::open_for_reading(state.store_file());
+  // A running node goes on committing, and all FQDNs must be from one commit.
+  const store::ReadTransaction one_commit(*database);
   if (store::load_heads(*database).empty())
     throw std::runtime_error(fmt::format("{} serves nothing yet", state.root().string()));
+  if (state.belongs_to_node() && !mesh::load_tree_info(*database).complete) {
+    throw std::runtime_error(
+        fmt::format("{} does not have a whole tree yet; let `erikmesh serve` run until it is ready",
+                    state.root().string()));
+  }
   const bool can_remember = access(state.root().c_str(), W_OK) == 0;
   if (!can_remember) {
     fmt::print(stderr,

@@ -34,7 +34,6 @@ void write_tree(const PullConfig& config, const store::Path& out, FetchReport& r
   const auto database = store::open_for_reading(StateFolder(config.state).store_file());
   store::TreeWriter writer(out, record_for(config.state, out),
                            store::TreeWriter::Dating::by_object);
-  Progress progress;
 
   std::set<rpki::Fqdn> unreached;
   std::set<rpki::Fqdn> expected = policy.fqdns.empty() ? written_fqdns(writer) : policy.fqdns;
@@ -65,8 +64,7 @@ void write_tree(const PullConfig& config, const store::Path& out, FetchReport& r
   const bool is_chain_whole = report.succeeded() && report.missing_anchors.empty();
   (is_chain_whole ? to_write : report.failed).merge(unreached);
 
-  for (const rpki::Fqdn& fqdn : to_write)
-    write_fqdn(*database, fqdn, sync.support, writer, progress);
+  write_fqdns(*database, to_write, sync.support, writer);
   writer.finish();
   report.files = writer.counts();
 }

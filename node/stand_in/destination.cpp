@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "rpki/objects/file_time.h"
+#include "store/files/write_order.h"
 
 namespace node {
 namespace {
@@ -57,9 +58,11 @@ void write_selected(const RsyncCall& call, const SelectedFile& file, const store
 void write_destination(const RsyncCall& call, const RsyncSource& source, const Selection& selection,
                        const Downloads& downloads) {
   const bool deletes = call.deletes && !source.is_file;
-  for (const SelectedFile& file : selection.files) {
-    const store::Path path =
-        call.names_a_file(source) ? call.destination : call.destination / source.path_of(file.uri);
+  const auto path_of = [&](const rpki::RsyncUri& uri) {
+    return call.names_a_file(source) ? call.destination : call.destination / source.path_of(uri);
+  };
+  const auto write = [&](const SelectedFile& file) {
+    const store::Path path = path_of(file.uri);
     try {
       write_selected(call, file, path, downloads);
     } catch (const store::StoreError& error) {
@@ -68,7 +71,21 @@ void write_destination(const RsyncCall& call, const RsyncSource& source, const S
       delete_others(call, source, selection);
       write_selected(call, file, path, downloads);
     }
+  };
+  std::vector<store::PlacedObject> replacements;
+  for (const SelectedFile& file : selection.files) {
+    std::error_code ignored;
+    if (file.where == ValidatorCache::Where::nowhere &&
+        fs::is_regular_file(path_of(file.uri), ignored)) {
+      replacements.push_back({file.uri, file.hash});
+    } else {
+      write(file);
+    }
   }
+  store::order_replacements(replacements, path_of, [&](const store::PlacedObject& file) {
+    return downloads.get(file.hash).value_or(rpki::Bytes());
+  });
+  for (const auto& [uri, hash] : replacements) write({uri, hash, ValidatorCache::Where::nowhere});
   if (deletes) delete_others(call, source, selection);
 }
 

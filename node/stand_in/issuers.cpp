@@ -136,9 +136,10 @@ void Issuers::index_host(const rpki::Fqdn& host) {
   }
 }
 
-/// Fetches the certificates that the relays' manifests list on a host, or `only` one of them.
-void Issuers::fetch_listed(const rpki::Fqdn& host, const std::optional<rpki::RsyncUri>& only) {
-  std::vector<std::pair<const rpki::RsyncUri*, const ManifestVersion*>> manifests;
+/// Fetches the manifests that the relays offer on a host, or those `only` beside one file.
+Issuers::Offered Issuers::fetch_manifests(const rpki::Fqdn& host,
+                                          const std::optional<rpki::RsyncUri>& only) {
+  Offered manifests;
   std::vector<mesh::Want> wants;
   for (const auto& [place, versions] : catalogue_.manifests_on(host).places) {
     if (only && place.directory() != only->directory()) continue;
@@ -149,10 +150,15 @@ void Issuers::fetch_listed(const rpki::Fqdn& host, const std::optional<rpki::Rsy
         wants.push_back(catalogue_.want(place, version.ref.hash, version.suppliers));
     }
   }
-  catalogue_.relays().fetch(std::exchange(wants, {}));
+  catalogue_.relays().fetch(std::move(wants));
+  return manifests;
+}
 
+/// Fetches the certificates that the relays' manifests list on a host, or `only` one of them.
+void Issuers::fetch_listed(const rpki::Fqdn& host, const std::optional<rpki::RsyncUri>& only) {
+  std::vector<mesh::Want> wants;
   std::vector<std::pair<rpki::RsyncUri, rpki::Digest>> certificates;
-  for (const auto& [place, version] : manifests) {
+  for (const auto& [place, version] : fetch_manifests(host, only)) {
     try {
       const auto bytes = catalogue_.read(*place, version->ref.hash).value_or(rpki::Bytes());
       for (const rpki::ManifestFile& file : rpki::read_manifest_content(bytes).files) {

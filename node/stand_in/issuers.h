@@ -47,6 +47,8 @@ class Issuers {
                                                                Search search);
   void index(const rpki::RsyncUri& uri, const rpki::Bytes& bytes);
   void index_host(const rpki::Fqdn& host);
+  using Offered = std::vector<std::pair<const rpki::RsyncUri*, const ManifestVersion*>>;
+  Offered fetch_manifests(const rpki::Fqdn& host, const std::optional<rpki::RsyncUri>& only);
   void fetch_listed(const rpki::Fqdn& host, const std::optional<rpki::RsyncUri>& only);
   void learn(const rpki::KeyId& key, const rpki::Bytes& bytes);
 

@@ -30,7 +30,7 @@ class Selector {
     for (;;) {
       const Layout layout(contenders_, referee_);
       if (!strike_unfit(layout) && !strike_obstacles_to_anchors(layout) &&
-          !strike_incomplete(layout))
+          !strike_incomplete(layout) && !strike_lone_removals(layout))
         return selection_of(layout);
     }
   }
@@ -157,7 +157,7 @@ class Selector {
       client_.relays.blame(relay, fmt::format("{}: {}", contender.place.str(), fault));
   }
 
-  /// Each of the three returns whether it struck any.
+  /// Each of the four returns whether it struck any.
   bool strike_unfit(const Layout& layout) {
     bool has_struck = false;
     for (Contender* winner : layout.winners()) {
@@ -239,6 +239,24 @@ class Selector {
       client_.log.warning("{}: lists files that no relay has (RFC 9286 section 6.4)",
                           winner->place.str());
       has_struck = winner->is_struck = true;
+    }
+    return has_struck;
+  }
+
+  /// A relay that broke off may have delivered the manifest that loses a CA or a ROA, and not the
+  /// one that gains it. So nothing is removed on the word of such relays alone.
+  bool strike_lone_removals(const Layout& layout) {
+    const auto has_delivered = [&](RelayId relay) { return client_.relays.has_delivered(relay); };
+    bool has_struck = false;
+    for (Contender* winner : layout.winners()) {
+      if (winner->version->is_held || std::ranges::any_of(winner->relays(), has_delivered))
+        continue;
+      winner->is_struck = std::ranges::any_of(contenders_, [&](const Contender& other) {
+        return other.place == winner->place && other.aki == winner->aki && !other.is_struck &&
+               other.content.validity.covers(client_.now) &&
+               rpki::compare_files(other.content, winner->content).removes;
+      });
+      has_struck = has_struck || winner->is_struck;
     }
     return has_struck;
   }

@@ -25,6 +25,12 @@ class TreeWriter {
   /// `read` is called only if the file is not already there as it was written.
   void put(const std::string& path, const rpki::Digest& hash,
            const std::function<rpki::Bytes()>& read);
+  /// Whether `put` would take the place of a file with other content that was written before.
+  bool would_replace(const std::string& path, const rpki::Digest& hash) const {
+    const auto known = files_.find(path);
+    return known != files_.end() && known->second.hash != hash;
+  }
+  const Path& root() const { return root_; }
   /// Deletes the files under `prefix` that were written before, and have not been `put` for
   /// `linger`.
   void prune(std::string_view prefix, std::chrono::seconds linger = {});

@@ -150,7 +150,8 @@ TEST_CASE("The stand-in takes the newest whole manifest of each CA, whichever re
   one.take_hashes();
   CHECK(copy.sync({one.url()}, after).status == 0);
   CHECK(copy.tree() == tree_of(after));
-  CHECK(one.take_hashes().count(before.at(repo.sibling.manifest_uri())->hash().base64url()) == 0);
+  CHECK_FALSE(
+      one.take_hashes().contains(before.at(repo.sibling.manifest_uri())->hash().base64url()));
 }
 
 TEST_CASE("A stale relay does not hold the stand-in back from a key rollover or a withdrawal") {
