@@ -2,14 +2,16 @@
 
 #include <utility>
 
+#include <fmt/ranges.h>
+
 #include "mesh/ledger/forget.h"
 #include "rpki/base/text.h"
 
 namespace mesh {
 namespace {
 
-/// A first pass that has data, and has gained none for this long, does not wait for a slow source.
-constexpr Duration first_pass_patience = 3s;
+constexpr Duration progress_log_interval = 10s;
+constexpr std::size_t most_sources_named = 3;
 
 }  // namespace
 
@@ -19,16 +21,15 @@ Relay::Relay(const Environment& environment, Settings settings)
       context_{environment.runtime, environment.network, environment.log, alerts_, settings_},
       store_(environment.store),
       ledger_(store_, settings_, environment.runtime, alerts_, environment.log),
-      ledger_queue_(
-          environment.runtime, ledger_,
-          {.is_fetching = [this] { return puller_.is_fetching() || origins_.is_fetching(); },
-           .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
+      ledger_queue_(environment.runtime, ledger_,
+                    {.source_news = [this] { return source_news(); },
+                     .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
       puller_(context_, ledger_queue_, ids_,
-              {.on_rest = [this] { check_rest(); },
+              {.on_rest = [this] { view_.get()->is_ready() ? check_rest() : ledger_queue_.poke(); },
                .on_missing = [this](SourceId source) { origins_.on_missing_file(source); }}),
       origins_({context_, ledger_queue_, environment.rsync, environment.mirrors}, ids_,
                [this] { ledger_queue_.poke(); }),
-      stall_(environment.runtime) {
+      next_progress_log_(environment.runtime.now() + progress_log_interval) {
   if (auto stored = ledger_.stored_tree()) show(std::move(*stored));
   follow_settings();
 }
@@ -127,26 +128,114 @@ void Relay::on_view(std::function<void(const View&)> listener) {
 }
 
 void Relay::on_outcome(Outcome outcome) {
-  if (outcome.published) show(std::move(*outcome.published));
+  if (outcome.view) show(std::move(*outcome.view));
   puller_.on_outcome(outcome);
-  if (outcome.locations) origins_.set_repositories(std::move(outcome.locations->repositories));
-  const std::uint64_t fetched = puller_.objects();
-  if (!first_pass_over_ &&
-      (outcome.admitted_some || std::exchange(fetched_at_last_look_, fetched) != fetched)) {
-    stall_.start(first_pass_patience,
-                 [this] { ledger_queue_.when_settled([this] { end_first_pass(); }); });
+  if (outcome.locations) {
+    origins_.set_repositories(std::move(outcome.locations->repositories));
+    ledger_queue_.poke();
   }
+  log_progress();
   check_rest();
 }
 
-void Relay::show(Published published) {
-  const auto before = view_.get();
-  const bool ready = before->ready || (published.complete && !published.heads.empty());
-  if (ready && !before->ready)
-    context_.log.info("ready, with {}", rpki::counted(published.heads.size(), "FQDN"));
-  view_.set({std::move(published), ready});
+void Relay::show(View view) {
+  const bool was_ready = view_.get()->is_ready();
+  view_.set(std::move(view));
+  const auto shown = view_.get();
+  if (shown->is_ready() && !was_ready)
+    context_.log.info("ready, with {}", rpki::counted(shown->heads.size(), "FQDN"));
+  if (was_ready && !shown->is_ready())
+    context_.log.warning("no longer ready: {}", fmt::join(waiting_for(), "; "));
+  for (const auto& listener : view_listeners_) listener(*shown);
+}
+
+void Relay::set_joining(bool is_joining) {
+  if (std::exchange(is_joining_, is_joining) && !is_joining) ledger_queue_.poke();
+}
+
+void Relay::visit_polls(const VisitPolls& visit) const {
+  for (const auto& [path, import] : imports_)
+    visit(import.id(), import.polls(), [&name = path] { return name.string(); });
+  puller_.visit_polls(visit);
+  origins_.visit_polls(visit);
+}
+
+bool Relay::has_answered(const PollRecord& polls) const {
+  return polls.works || (polls.failed_at && *polls.failed_at >= failures_count_from_);
+}
+
+SourceNews Relay::source_news() {
+  SourceNews news{.is_fetching = puller_.is_fetching() || origins_.is_fetching()};
   const auto view = view_.get();
-  for (const auto& listener : view_listeners_) listener(*view);
+  if (view->is_ready()) return news;
+
+  // When one source comes back to a node that has nothing, the fault was probably the node's own,
+  // such as a network that was not up yet. The others' failures then say nothing.
+  const Instant before = failures_count_from_;
+  if (view->heads.empty() || view->wholeness == Wholeness::decayed) {
+    visit_polls([&](SourceId, const PollRecord& polls, const auto&) {
+      failures_count_from_ = std::max(failures_count_from_, polls.recovered_at);
+    });
+  }
+  if (failures_count_from_ != before) {
+    context_.runtime.post([this] {
+      for (auto& [path, import] : imports_) import.poll();
+      puller_.retry_failed();
+      origins_.retry_failed();
+    });
+  }
+
+  news.have_all_answered = !is_joining_;
+  visit_polls([&](SourceId source, const PollRecord& polls, const auto&) {
+    news.have_all_answered = news.have_all_answered && has_answered(polls);
+    if (polls.works) news.working.insert(source);
+  });
+  return news;
+}
+
+std::vector<std::string> Relay::waiting_for() const {
+  std::vector<std::string> causes;
+  const auto view = view_.get();
+  if (view->is_ready()) return causes;
+  if (view->wholeness == Wholeness::decayed)
+    return {"most of its tree has expired, and no source has brought newer manifests"};
+  if (is_joining_) causes.emplace_back("waiting to join the mesh");
+
+  std::size_t sources = 0;
+  std::size_t working = 0;
+  std::vector<std::string> unread;
+  visit_polls([&](SourceId, const PollRecord& polls, const auto& describe) {
+    ++sources;
+    working += polls.works ? 1 : 0;
+    if (!has_answered(polls)) unread.push_back(describe());
+  });
+  if (!unread.empty()) {
+    causes.push_back(fmt::format(
+        "waiting for {} of {}: {}{}", unread.size(), rpki::counted(sources, "source"),
+        fmt::join(std::span(unread).first(std::min(unread.size(), most_sources_named)), ", "),
+        unread.size() > most_sources_named ? " and others" : ""));
+  }
+  if (const std::size_t wanted = puller_.fetcher().wanted(); wanted > 0) {
+    causes.push_back(fmt::format("waiting for {} from peers; {} have come",
+                                 rpki::counted(wanted, "object"), puller_.objects()));
+  }
+  if (causes.empty() && working == 0)
+    causes.emplace_back(sources == 0 ? "it has no source" : "every source has failed");
+  if (causes.empty()) {
+    causes.emplace_back(ledger_queue_.is_settled() || view->heads.empty()
+                            ? "its sources have answered, and nothing valid has come of it so far"
+                            : "checking what its sources have sent");
+  }
+  return causes;
+}
+
+void Relay::log_progress() {
+  const Instant now = context_.runtime.now();
+  if (now < next_progress_log_ || view_.get()->is_ready()) return;
+  next_progress_log_ = now + progress_log_interval;
+  std::string causes = fmt::to_string(fmt::join(waiting_for(), "; "));
+  if (causes != logged_causes_) context_.log.info("not ready: {}", causes);
+  logged_causes_ = std::move(causes);
 }
 
 bool Relay::is_at_rest() const {
@@ -158,26 +247,18 @@ void Relay::check_rest() {
   if (!is_at_rest()) return;
   check_anchors();
   check_fqdns();
-  end_first_pass();
   if (rest_listener_ && is_at_rest()) rest_listener_();
-}
-
-void Relay::end_first_pass() {
-  if (first_pass_over_ || view_.get()->heads.empty()) return;
-  first_pass_over_ = true;
-  stall_.stop();
-  ledger_queue_.post([](Ledger& ledger) { ledger.mark_complete(); });
 }
 
 void Relay::check_anchors() {
   if (settings_.policy.trust_sources) return;
   const auto view = view_.get();
   // Until some source has answered, a missing anchor says nothing of its own.
-  const auto has_answered = [](const SourceStatus& source) {
+  const auto has_worked = [](const SourceStatus& source) {
     return source.last_success.has_value();
   };
   const bool may_lack_some = view->anchors.size() < settings_.policy.tals.size();
-  const bool is_telling = may_lack_some && std::ranges::any_of(sources(), has_answered);
+  const bool is_telling = may_lack_some && std::ranges::any_of(sources(), has_worked);
   for (const rpki::Tal& tal : settings_.policy.tals) {
     if (std::ranges::count(view->anchors, tal.key.id(), &store::Anchor::key_id) > 0) {
       alerts_.clear(AlertKind::trust_anchor_missing, tal.uris.front());

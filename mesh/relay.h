@@ -8,8 +8,8 @@
 //   tree/     Builds the Erik trees of what is admitted, and answers requests from them
 //   gossip/   Sits on top of a relay, and adds the members of a mesh as sources
 //
-// A Relay and its sources live on one loop. They reach the ledger only by posting to the
-// LedgerQueue, and hear from it only through each step's Outcome. Serving threads see only the
+// A Relay and its sources live on one thread, *the loop*. They reach the ledger only by posting to
+// the LedgerQueue, and hear from it only through each step's Outcome. Serving threads see only the
 // View.
 //
 // Nothing in mesh/ reads a real clock or opens a socket, keeps a global, or depends on the order of
@@ -60,6 +60,11 @@ class Relay {
   /// A reader found that generation of the store damaged.
   void report_damage(const store::StoreError& error, std::uint64_t generation);
 
+  /// While a member first tries to join, it cannot know yet what its sources are.
+  void set_joining(bool is_joining);
+  /// Why the node is not ready, a sentence for each cause. Empty if it is ready.
+  std::vector<std::string> waiting_for() const;
+
   /// Called after each new view.
   void on_view(std::function<void(const View&)> listener);
   /// Whether every source has answered or failed, and all that came is judged and committed.
@@ -77,9 +82,12 @@ class Relay {
  private:
   void follow_settings();
   void on_outcome(Outcome outcome);
-  void show(Published published);
+  void show(View view);
+  void visit_polls(const VisitPolls& visit) const;
+  bool has_answered(const PollRecord& polls) const;
+  SourceNews source_news();
+  void log_progress();
   void check_rest();
-  void end_first_pass();
   void check_anchors();
   void check_fqdns();
 
@@ -98,10 +106,12 @@ class Relay {
 
   std::vector<std::function<void(const View&)>> view_listeners_;
   Task rest_listener_;
-  bool first_pass_over_ = false;
+  bool is_joining_ = false;
+  /// A source that failed before this has to be tried again before the node is ready.
+  Instant failures_count_from_{};
+  Instant next_progress_log_;
+  std::string logged_causes_;
   bool has_checked_fqdns_ = false;
-  std::uint64_t fetched_at_last_look_ = 0;
-  Timer stall_;
 };
 
 }  // namespace mesh

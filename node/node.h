@@ -1,12 +1,13 @@
 // A whole node but for its sockets: the relay, its gossip, its recorder, and what its serving
 // threads share. The Daemon puts it behind a real server, and the simulator behind a virtual one.
 //
-//   cli/, config/, commands/  The command line and the configuration file; one file for each
-//   command platform/                 The real world: libuv, HTTP clients, processes, the state
-//   folder routes/                   The public routes. Each serving thread has a Router of its
-//   own. monitor/                  The operator's routes: status, metrics, look-up and the page
-//   spool/                    Records history
-//   client/, stand_in/        `erikmesh fetch` and `erikmesh-rsync`
+//   cli/, commands/      The command line; one file for each command
+//   config/              The flags and the configuration file
+//   platform/            The real world: libuv, HTTP clients, processes, the state folder
+//   routes/              The public routes. Each serving thread has a Router of its own.
+//   monitor/             The operator's routes: status, metrics, look-up and the page
+//   spool/               Records history
+//   client/, stand_in/   `erikmesh fetch` and `erikmesh-rsync`
 //
 // A Node lives on the main loop. A serving thread may use the View, the store's readers and
 // whatever is marked as safe for any thread. For anything else it posts to the loop and defers its

@@ -1,5 +1,6 @@
 #include "mesh/gate/admission.h"
 
+#include <ranges>
 #include <utility>
 
 namespace mesh {
@@ -7,6 +8,24 @@ namespace {
 
 /// With more than this to fetch, old versions are not kept in memory as dictionaries.
 constexpr std::size_t max_wants_with_bases = 2000;
+/// A source that replaces its offer faster than it can be fetched must not starve it, so a fetch
+/// that has begun goes on. This bounds how many of those one CA has.
+constexpr std::ptrdiff_t max_withdrawn_offers = 4;
+/// A manifest that is no more than this early shows only a difference between clocks.
+constexpr std::chrono::seconds clock_difference = 60s;
+
+/// A source that has withdrawn a pending offer stays on it, since its update still waits for it.
+void add_entry(OfferState& offer, const OfferBook::Entry& entry) {
+  const auto known = std::ranges::find(offer.entries, entry.claim, &OfferBook::Entry::claim);
+  if (known == offer.entries.end()) {
+    offer.entries.push_back(entry);
+    return;
+  }
+  for (const Update& update : entry.updates) {
+    if (std::ranges::count(known->updates, update.source, &Update::source) == 0)
+      known->updates.push_back(update);
+  }
+}
 
 }  // namespace
 
@@ -15,7 +34,7 @@ Admission::Admission(const GateParts& parts, Ca& ca, rpki::Time now, std::functi
       ca_(ca),
       now_(now),
       issuer_(std::move(issuer)),
-      binding_(ca.held && is_binding(*ca.held, now) ? &*ca.held : nullptr) {}
+      binding_(ca.latest() != nullptr && is_binding(*ca.latest(), now) ? ca.latest() : nullptr) {}
 
 std::optional<Admitted> Admission::run() {
   gather();
@@ -26,11 +45,12 @@ std::optional<Admitted> Admission::run() {
     if (offer.manifest) best_first.push_back(&offer);
   }
   const auto is_forgotten = [&](const OfferState* offer) {
-    return ca_.held && ca_.held->forgotten && ca_.held->hash == offer->hash;
+    return ca_.staged.empty() && ca_.held && ca_.held->forgotten && ca_.held->hash == offer->hash;
   };
   std::ranges::sort(best_first, std::greater<>{}, [&](const OfferState* offer) {
     const rpki::ManifestRef& ref = offer->manifest->ref;
-    return std::tuple(!is_forgotten(offer), ref.this_update, ref.number, ref.hash);
+    return std::tuple(is_to_be_restored(*offer), !is_forgotten(offer), ref.this_update, ref.number,
+                      ref.hash);
   });
 
   for (OfferState* offer : best_first) {
@@ -49,6 +69,11 @@ bool Admission::is_renamed(const rpki::RsyncUri& uri) const {
   return binding_ != nullptr && ca_.has_renamed(*binding_, uri);
 }
 
+/// The held manifest comes before newer ones, so that what those remove is known and can wait.
+bool Admission::is_to_be_restored(const OfferState& offer) const {
+  return !ca_.has_point() && binding_ != nullptr && binding_->hash == offer.hash;
+}
+
 /// Leaves the CA with a state for each offer that is worth a look, and no others.
 void Admission::gather() {
   std::vector<OfferState> before = std::exchange(ca_.offers, {});
@@ -62,20 +87,38 @@ void Admission::gather() {
     if (old == before.end()) return ca_.offers.emplace_back(OfferState{hash, uri});
     OfferState& kept = ca_.offers.emplace_back(std::move(*old));
     before.erase(old);
-    kept.entries.clear();
+    if (!kept.is_pending || kept.is_stuck) kept.entries.clear();
     return kept;
   };
   for (const rpki::RsyncUri& place : ca_.places) {
-    if (binding_ != nullptr && !ca_.serving && binding_->uri == place)
+    if (binding_ != nullptr && !ca_.has_point() && binding_->uri == place)
       state_for(binding_->hash, place);
     for (const OfferBook::Entry* entry : parts_.offers.at(place, ca_.key_id)) {
-      if (ca_.serving && ca_.held && entry->hash == ca_.held->hash) continue;
+      if (ca_.has_point() && entry->hash == ca_.latest()->hash) continue;
       if (entry->claim && compare(*entry->claim, binding_, is_renamed(place)) == Succession::lags)
         continue;
-      state_for(entry->hash, place).entries.push_back(*entry);
+      add_entry(state_for(entry->hash, place), *entry);
     }
   }
-  for (OfferState& offer : before) offer.stop_waiting(ca_.id, parts_.wants);
+  keep_fetching(std::move(before));
+}
+
+/// Of the offers that their sources have withdrawn, keeps those whose fetch is well under way.
+void Admission::keep_fetching(std::vector<OfferState> withdrawn) {
+  const auto current = std::ssize(ca_.offers);
+  // Those that were begun first will end first. Each look has put them behind the newer ones.
+  for (OfferState& offer : std::views::reverse(withdrawn)) {
+    const bool goes_on = offer.is_pending && !offer.is_stuck && !offer.entries.empty() &&
+                         offer.entries.front().claim &&
+                         std::ssize(ca_.offers) - current < max_withdrawn_offers &&
+                         compare(*offer.entries.front().claim, binding_, is_renamed(offer.uri)) ==
+                             Succession::replaces;
+    if (goes_on) {
+      ca_.offers.insert(ca_.offers.begin() + current, std::move(offer));
+    } else {
+      offer.stop_waiting(ca_.id, parts_.wants);
+    }
+  }
 }
 
 void Admission::verify(OfferState& offer) {
@@ -105,7 +148,7 @@ void Admission::blame_liars(OfferState& offer) {
   std::erase_if(offer.entries, [&](const OfferBook::Entry& entry) {
     const bool is_false = entry.claim && offer.manifest && !agrees(*entry.claim, *offer.manifest);
     if (!is_false && !offer.is_forged) return false;
-    for (const SourceId source : entry.sources) {
+    for (const auto& [source, number] : entry.updates) {
       if (std::ranges::count(offer.blamed, source) > 0) continue;
       offer.blamed.push_back(source);
       parts_.blames.push_back(
@@ -126,15 +169,16 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
   Verdict verdict = judge_offer(*offer.manifest, evidence, now_);
   switch (verdict.kind) {
     case Verdict::Kind::admitted:
-      return Admitted{std::move(offer.manifest), std::move(verdict.crl), verdict.time};
+      return Admitted{std::move(offer.manifest), std::move(verdict.crl), verdict.time,
+                      offer.updates()};
     case Verdict::Kind::ignored:
       offer.stop_waiting(ca_.id, parts_.wants);
       offer.fault = std::move(verdict.reason);
       break;
     case Verdict::Kind::too_early:
       retry_at_ = std::min(retry_at_.value_or(verdict.time), verdict.time);
-      // A few seconds early is only a difference between clocks.
-      report(offer, verdict.reason, verdict.time - now_ > 60s ? Level::warning : Level::debug);
+      offer.is_pending = verdict.time - now_ <= clock_difference;
+      report(offer, verdict.reason, offer.is_pending ? Level::debug : Level::warning);
       break;
     case Verdict::Kind::incomplete:
       break;
@@ -177,7 +221,9 @@ void Admission::await(OfferState& offer, Missing missing) {
   }
   // Dropped after the adding, so that a fetch under way is not cancelled and started again.
   for (const auto& [hash, miss] : before) parts_.wants.drop(ca_.id, hash);
-  offer.is_stuck = offer.is_stuck && !offer.awaited.empty() && !before.empty();
+  const bool is_as_before = !offer.awaited.empty() && !before.empty();
+  offer.is_stuck = offer.is_stuck && is_as_before;
+  if (!is_as_before) offer.is_pending = !offer.awaited.empty();
 }
 
 Want Admission::want_for(const OfferState& offer, const rpki::Digest& hash, Want::Kind kind,
@@ -185,7 +231,7 @@ Want Admission::want_for(const OfferState& offer, const rpki::Digest& hash, Want
   Want want{hash, kind, uri.host(), uri.str()};
   for (const OfferBook::Entry& entry : offer.entries) {
     const std::uint64_t size = kind == Want::Kind::manifest && entry.claim ? entry.claim->size : 0;
-    for (const SourceId source : entry.sources) want.suppliers.push_back({source, size});
+    for (const Update& update : entry.updates) want.suppliers.push_back({update.source, size});
   }
   if (kind != Want::Kind::file && ca_.serving && ca_.held &&
       parts_.wants.size() < max_wants_with_bases) {
@@ -207,18 +253,21 @@ void Admission::refuse(OfferState& offer, std::string fault) {
   offer.is_refused = true;
 }
 
-bool note_unavailable(Ca& ca, const rpki::Digest& hash, std::string_view cause, Log& log) {
+bool note_unavailable(Ca& ca, const Unavailable& object, Log& log) {
+  const rpki::Digest& hash = object.hash;
   bool is_news = false;
   for (OfferState& offer : ca.offers) {
     const auto awaited = offer.awaited.find(hash);
-    if (awaited == offer.awaited.end() || std::exchange(offer.is_stuck, true)) continue;
+    if (awaited == offer.awaited.end()) continue;
+    if (object.is_for_good) offer.is_pending = false;
+    if (std::exchange(offer.is_stuck, true)) continue;
     offer.fault = "no source has the manifest that was offered";
     if (offer.manifest) {
       const auto& files = offer.manifest->content.files;
       offer.fault = fmt::format("lists {}, which no source has (RFC 9286 section 6.4)",
                                 std::ranges::find(files, hash, &rpki::ManifestFile::hash)->name);
     }
-    for (const std::string_view detail : {std::string_view(awaited->second), cause}) {
+    for (const std::string& detail : {awaited->second, object.cause}) {
       if (!detail.empty()) offer.fault.append("; ").append(detail);
     }
     log.warning("{}: {}", offer.uri.str(), offer.fault);

@@ -16,6 +16,8 @@ struct Admitted {
   rpki::Crl crl;
   /// The last moment at which the manifest, its EE certificate and its CRL are all valid.
   rpki::Time expires;
+  /// The updates that offered it.
+  std::vector<Update> updates;
 };
 
 class Admission {
@@ -34,7 +36,9 @@ class Admission {
   using Missing = std::vector<std::pair<Want, std::string>>;
 
   bool is_renamed(const rpki::RsyncUri& uri) const;
+  bool is_to_be_restored(const OfferState& offer) const;
   void gather();
+  void keep_fetching(std::vector<OfferState> withdrawn);
   void verify(OfferState& offer);
   void blame_liars(OfferState& offer);
   std::optional<Admitted> pursue(OfferState& offer);
@@ -50,12 +54,12 @@ class Admission {
   Ca& ca_;
   rpki::Time now_;
   std::function<Issuer()> issuer_;
-  /// The held manifest, if offers must follow it.
+  /// The last manifest admitted, if offers must follow it.
   const store::HeldManifest* binding_;
   std::optional<rpki::Time> retry_at_;
 };
 
-/// No source has the object with this hash. Returns whether that is news to one of the CA's offers.
-bool note_unavailable(Ca& ca, const rpki::Digest& hash, std::string_view cause, Log& log);
+/// Returns whether that is news to one of the CA's offers.
+bool note_unavailable(Ca& ca, const Unavailable& object, Log& log);
 
 }  // namespace mesh

@@ -4,16 +4,22 @@
 
 namespace mesh {
 
+std::vector<Update> OfferState::updates() const {
+  std::vector<Update> all;
+  for (const OfferBook::Entry& entry : entries)
+    std::ranges::copy(entry.updates, std::back_inserter(all));
+  return all;
+}
+
 std::vector<SourceId> OfferState::sources() const {
   std::vector<SourceId> all;
-  for (const OfferBook::Entry& entry : entries)
-    all.insert(all.end(), entry.sources.begin(), entry.sources.end());
+  std::ranges::transform(updates(), std::back_inserter(all), &Update::source);
   return all;
 }
 
 void OfferState::stop_waiting(WaiterId waiter, WantList& wants) {
   for (const auto& [object, miss] : std::exchange(awaited, {})) wants.drop(waiter, object);
-  is_stuck = false;
+  is_stuck = is_pending = false;
 }
 
 void Ca::drop_offers(WantList& wants) {

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "mesh/gate/manifest_checks.h"
+#include "mesh/gate/origin_rounds.h"
 #include "mesh/gate/want_list.h"
 #include "store/db/records.h"
 
@@ -12,6 +13,7 @@ namespace mesh {
 /// How far one offered manifest has got through the checks, for one CA.
 struct OfferState {
   bool is_fetching() const { return !awaited.empty() && !is_stuck; }
+  std::vector<Update> updates() const;
   std::vector<SourceId> sources() const;
   void stop_waiting(WaiterId waiter, WantList& wants);
 
@@ -35,9 +37,37 @@ struct OfferState {
   std::map<rpki::Digest, std::string> awaited;
   /// No source could supply one of them. The fetcher still tries from time to time.
   bool is_stuck = false;
+  /// It may yet be admitted, once its objects have come or a clock has caught up. So the updates
+  /// that offer it are not finished.
+  bool is_pending = false;
+};
+
+/// A point that is admitted, but not served yet. See points.h.
+struct StagedPoint {
+  std::unique_ptr<CheckedManifest> manifest;
+  std::vector<rpki::SerialNumber> revoked;
+  store::HeldManifest record;
+  /// It lacks something that the point before it has, and so waits for one of its updates.
+  bool removes = false;
+  std::vector<Update> updates;
+  /// If only origins offer it: when the round began that brought it.
+  std::optional<Instant> round_started;
+  /// When it stops waiting, whatever is still outstanding.
+  Instant deadline;
 };
 
 struct Ca {
+  /// Whether a point has been admitted, whether or not it is served yet.
+  bool has_point() const { return serving || !staged.empty(); }
+  /// The last manifest admitted, which an offer must follow. Null if there is none.
+  const store::HeldManifest* latest() const {
+    if (!staged.empty()) return &staged.back().record;
+    return held ? &*held : nullptr;
+  }
+  /// Whether it, or a CA above it, is missing from its parent's latest point.
+  bool is_on_its_way_out() const {
+    return is_leaving || (parent != nullptr && parent->is_on_its_way_out());
+  }
   /// Forgets how far its offers have got, and stops fetching for them.
   void drop_offers(WantList& wants);
   /// Whether the filename of `last` is none of those that the CA has now (RFC 9981 section 3).
@@ -47,30 +77,45 @@ struct Ca {
   WaiterId id = 0;
   /// Null for a trust anchor, and with --trust-sources.
   Ca* parent = nullptr;
-  unsigned depth = 0;
   /// Its TAL's place in the list.
   std::size_t tal = 0;
+  unsigned depth = 0;
+
+  /// The certificate will never be valid, or is a router's.
+  bool dead_end = false;
+  /// The certificate is valid now.
+  bool active = false;
+  /// Whether the held manifest is served.
+  bool serving = false;
+  /// Only a staged point lists its certificate, so its own points are staged too.
+  bool is_hidden = false;
+  /// Its parent's latest point drops or revokes it.
+  bool is_leaving = false;
+  bool queued = false;
 
   /// Its certificate. With --trust-sources it has none.
   std::string certificate_uri;
   rpki::Digest certificate;
+  /// The thisUpdate of the parent's first point that lists it.
+  rpki::Time listed_since;
   /// Set once the certificate has passed the checks that depend neither on time nor on the CRL.
   std::unique_ptr<rpki::Authority> authority;
   /// Why the certificate is not valid, as last reported.
   std::string fault;
-  /// The certificate will never be valid, or is a router's.
-  bool dead_end = false;
+  /// When time alone could change its verdict.
+  std::optional<rpki::Time> wake;
+  /// The oldest update that waits for it to have a newer point. That may be older than the updates
+  /// that offer one now, if their source has replaced its offer in the meantime.
+  UpdateNumber awaited_since = no_update;
 
-  /// The certificate is valid now. The fields below are set only then.
-  bool active = false;
+  // The rest is set only while it is active.
+
   rpki::KeyId key_id;
   /// Names it by the keys from its trust anchor down; see held.h.
   rpki::Digest lineage;
   /// Where its manifest may be.
   std::vector<rpki::RsyncUri> places;
   std::optional<store::HeldManifest> held;
-  /// Whether the held manifest is served.
-  bool serving = false;
   /// The held manifest's CRL, which is the dictionary for fetching the next.
   rpki::Digest crl;
   /// The serial numbers on that CRL. They are kept only if the CA has children.
@@ -79,19 +124,8 @@ struct Ca {
   std::map<rpki::Digest, Ca*> children;
   /// The offered manifests that might take the held one's place.
   std::vector<OfferState> offers;
-
-  bool queued = false;
-  /// When time alone could change its verdict.
-  std::optional<rpki::Time> wake;
-};
-
-/// Where a CA's objects are fetched from.
-struct Repository {
-  /// The RRDP notification URL, or empty.
-  std::string notification;
-  rpki::RsyncUri module;
-
-  auto operator<=>(const Repository&) const = default;
+  /// Oldest first.
+  std::vector<StagedPoint> staged;
 };
 
 }  // namespace mesh

@@ -9,10 +9,6 @@ namespace {
 /// bound, two of them at each level would double the work at each level.
 constexpr std::size_t max_twins = 16;
 
-Repository repository_of(const rpki::Authority& authority) {
-  return {authority.locations.notification, authority.locations.repository.module()};
-}
-
 /// Returns whether the count came to or from zero.
 template <typename Key>
 bool step_count(std::map<Key, int>& counts, const Key& key, int step) {
@@ -139,17 +135,13 @@ Ca* CaTree::dequeue() {
   return nullptr;
 }
 
-std::vector<Ca*> CaTree::waiting() const {
-  std::vector<Ca*> found;
-  for (const auto& [id, ca] : waiting_) found.push_back(ca);
-  return found;
-}
-
 void CaTree::note_waiting(Ca& ca) {
-  if (std::ranges::all_of(ca.offers, [](const auto& offer) { return offer.awaited.empty(); })) {
-    waiting_.erase(ca.id);
-  } else {
+  const bool is_pending = std::ranges::any_of(ca.offers, &OfferState::is_pending);
+  if (!is_pending) ca.awaited_since = no_update;
+  if (is_pending || std::ranges::any_of(ca.offers, &OfferState::is_stuck)) {
     waiting_.emplace(ca.id, &ca);
+  } else {
+    waiting_.erase(ca.id);
   }
 }
 

@@ -1,7 +1,7 @@
 // The tree of CAs, and the indexes that say which of them must be judged again.
 //
-// A CA is one certificate on one served manifest. When a certificate is replaced, its whole
-// subtree is removed and grown anew from the held manifests, as after a restart: one path serves
+// A CA is one certificate on one admitted manifest. When a certificate is replaced, its whole
+// subtree is grown anew from the held manifests, as after a restart: one path serves
 // reissue, shrinking, revocation and return, and the published tree sees only the net change.
 #pragma once
 
@@ -44,8 +44,8 @@ class CaTree {
   Ca* dequeue();
   bool has_work() const { return !queue_.empty(); }
 
-  /// The CAs with an offer that waits for an object, as `note_waiting` last found them.
-  std::vector<Ca*> waiting() const;
+  /// The CAs with an offer that is pending or stuck, as `note_waiting` last found them.
+  const std::map<WaiterId, Ca*>& waiting() const { return waiting_; }
   void note_waiting(Ca& ca);
 
   void set_wake(Ca& ca, std::optional<rpki::Time> time);

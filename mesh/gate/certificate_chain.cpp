@@ -9,24 +9,69 @@ namespace mesh {
 void CertificateChain::refresh(rpki::Time now) {
   for (std::size_t tal = 0; tal < anchors_.tals().size(); ++tal) {
     const Anchors::Choice* choice = anchors_.choose(tal, now);
-    Ca*& root = roots_[tal];
-    if (root != nullptr && choice != nullptr && root->certificate == choice->certificate.hash())
-      continue;
-    if (root != nullptr) points_.remove(*std::exchange(root, nullptr));
-    if (choice == nullptr) continue;
-    root = &cas_.add(nullptr);
-    root->tal = tal;
-    root->certificate_uri = anchors_.tals()[tal].uris.front();
-    root->certificate = choice->certificate.hash();
-    root->authority = std::make_unique<rpki::Authority>(choice->authority);
+    const auto is_chosen = [&](const Ca* ca) {
+      return ca != nullptr && choice != nullptr && ca->certificate == choice->certificate.hash();
+    };
+    Root& root = roots_[tal];
+    if (is_chosen(root.next)) continue;
+    if (root.next != nullptr) points_.remove(*std::exchange(root.next, nullptr));
+    if (root.served != nullptr) root.served->is_leaving = !is_chosen(root.served);
+    if (is_chosen(root.served)) continue;
+    if (choice != nullptr) {
+      root = {root.served, &cas_.add(nullptr), parts_.updates.current(), parts_.updates.now()};
+      root.next->tal = tal;
+      root.next->certificate_uri = anchors_.tals()[tal].uris.front();
+      root.next->certificate = choice->certificate.hash();
+      root.next->authority = std::make_unique<rpki::Authority>(choice->authority);
+      root.next->is_hidden = true;
+      root.next->awaited_since = root.next_update;
+    }
+    if (choice == nullptr || root.served == nullptr) switch_to_next(root);
   }
+}
+
+bool CertificateChain::is_staging() const {
+  return std::ranges::any_of(roots_,
+                             [](const auto& entry) { return entry.second.next != nullptr; });
+}
+
+void CertificateChain::release(const Backlog& backlog) {
+  for (auto& [tal, root] : roots_) {
+    if (root.next != nullptr && may_switch(root, backlog)) switch_to_next(root);
+  }
+}
+
+bool CertificateChain::may_switch(const Root& root, const Backlog& backlog) const {
+  if (!root.served->serving ||
+      parts_.updates.now() >= root.next_since + parts_.limits.withdrawal_delay)
+    return true;
+  // A certificate that takes resources away or names another manifest comes with changes below it.
+  const rpki::Authority& next = *root.next->authority;
+  const bool is_alike =
+      root.next->has_point() && next.resources == root.served->authority->resources;
+  return is_alike || (backlog.is_finished_up_to(root.next_update) &&
+                      parts_.rounds.is_read_since(repository_of(next), root.next_since));
+}
+
+void CertificateChain::switch_to_next(Root& root) {
+  if (root.next != nullptr) points_.reveal(*root.next);
+  if (root.served != nullptr) points_.remove(*root.served);
+  root = {root.next};
+}
+
+std::optional<rpki::Digest> CertificateChain::outgoing_anchor(std::size_t tal) const {
+  const auto root = roots_.find(tal);
+  if (root == roots_.end() || root->second.next == nullptr) return std::nullopt;
+  return root->second.served->certificate;
 }
 
 bool CertificateChain::is_valid(Ca& ca, rpki::Time now) {
   if (!ca.authority && !ca.dead_end) read_certificate(ca);
   if (ca.dead_end) return false;
   std::span<const rpki::SerialNumber> revoked;
-  if (ca.parent != nullptr) revoked = ca.parent->revoked;
+  if (const Ca* parent = ca.parent; parent != nullptr)
+    revoked =
+        ca.is_hidden && !parent->staged.empty() ? parent->staged.back().revoked : parent->revoked;
   auto fault = chain_fault(*ca.authority, revoked, now);
   if (!fault && !ca.active) fault = cas_.obstacle(ca);
   if (fault) {

@@ -14,10 +14,23 @@ class CertificateChain final : public TrustModel {
 
   /// Gives each TAL the root that its chosen certificate calls for.
   void refresh(rpki::Time now) override;
+  bool is_staging() const override;
+  void release(const Backlog& backlog) override;
+  std::optional<rpki::Digest> outgoing_anchor(std::size_t tal) const override;
   bool is_valid(Ca& ca, rpki::Time now) override;
   const rpki::PublicKey* key_of(const Ca& ca) const override { return &ca.authority->key; }
 
  private:
+  struct Root {
+    Ca* served = nullptr;
+    /// Hidden, until all that had come by the time of its certificate is finished.
+    Ca* next = nullptr;
+    UpdateNumber next_update = 0;
+    Instant next_since;
+  };
+
+  bool may_switch(const Root& root, const Backlog& backlog) const;
+  void switch_to_next(Root& root);
   void read_certificate(Ca& ca);
 
   const GateParts& parts_;
@@ -25,7 +38,7 @@ class CertificateChain final : public TrustModel {
   CaTree& cas_;
   Points& points_;
   /// For each TAL.
-  std::map<std::size_t, Ca*> roots_;
+  std::map<std::size_t, Root> roots_;
 };
 
 }  // namespace mesh

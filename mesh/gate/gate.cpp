@@ -32,11 +32,20 @@ Gate::Gate(const GateParts& parts, const Anchors& anchors, PointListener listene
       points_(parts_, cas_, std::move(listener)),
       trust_(make_trust_model(parts_, anchors, cas_, points_)) {}
 
-void Gate::on_offer(const Offer& offer, OfferBook::News news) {
+void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News news) {
   if (news == OfferBook::News::none) return;
   if (news == OfferBook::News::new_offer) trust_->on_new_offer(offer);
   for (Ca* ca : cas_.claimants(offer.uri)) {
-    if (news == OfferBook::News::new_offer || !ca->offers.empty()) cas_.enqueue(*ca);
+    if (offer.claim && offer.claim->aki != ca->key_id) continue;
+    for (StagedPoint& point : ca->staged) {
+      if (point.record.hash == offer.hash) point.updates.push_back(update);
+    }
+    const store::HeldManifest* latest = ca->latest();
+    if (offer.claim && compare(*offer.claim, latest, false) == Succession::lags)
+      parts_.updates.defer(update, parts_.offers.updates_of(latest->uri, ca->key_id, latest->hash));
+    if (news != OfferBook::News::new_offer && ca->offers.empty()) continue;
+    ca->awaited_since = std::min(ca->awaited_since, update.number);
+    cas_.enqueue(*ca);
   }
 }
 
@@ -54,14 +63,16 @@ void Gate::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
   }
 }
 
-void Gate::on_unavailable(WaiterId waiter, const rpki::Digest& hash, std::string_view cause) {
+void Gate::on_unavailable(WaiterId waiter, const Unavailable& object) {
   Ca* ca = cas_.find(waiter);
-  if (ca == nullptr || !note_unavailable(*ca, hash, cause, parts_.log)) return;
-  if (ca->held && ca->held->forgotten) cas_.enqueue(*ca);
+  if (ca == nullptr) return;
+  if (note_unavailable(*ca, object, parts_.log) && ca->held && ca->held->forgotten)
+    cas_.enqueue(*ca);
+  if (!ca->queued) cas_.note_waiting(*ca);
 }
 
 void Gate::on_rescan() {
-  for (Ca* ca : cas_.waiting()) {
+  for (const auto& [id, ca] : cas_.waiting()) {
     if (std::ranges::any_of(ca->offers, &OfferState::is_stuck)) cas_.enqueue(*ca);
   }
 }
@@ -73,6 +84,7 @@ void Gate::on_forgotten(std::span<const store::HeldManifest> records) {
     Ca& ca = *cas_.find(entry.first);
     if (!ca.held || !hashes.contains(ca.held->hash)) continue;
     ca.held->forgotten = true;
+    if (ca.is_hidden) points_.stop_serving(ca);
     points_.clear_conflicts(ca);
     cas_.enqueue(ca);
   }
@@ -96,10 +108,21 @@ std::optional<rpki::Time> Gate::next_wake(rpki::Time now) const {
   return earlier(cas_.next_wake(), anchors_.next_change(now));
 }
 
-bool Gate::in_transition() const {
-  return std::ranges::any_of(cas_.waiting(), [](const Ca* ca) {
-    return ca->held && !ca->serving && std::ranges::none_of(ca->offers, &OfferState::is_stuck);
-  });
+void Gate::add_pending_offers(Backlog& backlog) const {
+  for (const auto& [id, ca] : cas_.waiting()) {
+    for (const OfferState& offer : ca->offers) {
+      if (!offer.is_pending) continue;
+      for (const OfferBook::Entry& entry : offer.entries) {
+        for (const auto& [source, number] : entry.updates)
+          backlog.add({source, std::min(number, ca->awaited_since)});
+      }
+    }
+  }
+}
+
+void Gate::release(const Backlog& backlog) {
+  trust_->release(backlog);
+  points_.release(backlog);
 }
 
 void Gate::judge(Ca& ca, rpki::Time now) {
@@ -113,14 +136,7 @@ void Gate::judge(Ca& ca, rpki::Time now) {
 
 /// Returns when to look again.
 std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
-  if (ca.serving && ca.held && !is_binding(*ca.held, now)) {
-    if (!ca.held->forgotten) {
-      parts_.log.warning("{}: expired at {}, and is no longer served", ca.held->uri.str(),
-                         rpki::to_rfc3339(ca.held->expires));
-    }
-    points_.stop_serving(ca);
-  }
-
+  points_.expire(ca, now);
   const auto issuer = [&] {
     const rpki::PublicKey* key = trust_->key_of(ca);
     return Issuer{ca.key_id, ca.authority.get(),
@@ -132,15 +148,15 @@ std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
   for (;;) {
     Admission admission(parts_, ca, now, issuer);
     if (auto admitted = admission.run()) {
-      ++admitted_;
       trust_->on_admitted(*admitted->manifest);
       points_.install(ca, std::move(*admitted));
     } else if (std::ranges::any_of(ca.offers, is_held_and_forged)) {
       points_.drop_held(ca);  // It was admitted before its key was known.
     } else {
-      const bool expires = ca.held && is_binding(*ca.held, now);
-      return earlier(admission.retry_at(),
-                     expires ? std::optional(ca.held->expires + 1s) : std::nullopt);
+      std::optional<rpki::Time> wake = admission.retry_at();
+      if (ca.held && is_binding(*ca.held, now)) wake = earlier(wake, ca.held->expires + 1s);
+      for (const StagedPoint& point : ca.staged) wake = earlier(wake, point.record.expires + 1s);
+      return wake;
     }
   }
 }

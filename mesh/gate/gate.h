@@ -11,7 +11,9 @@
 // children.
 //
 // Invariants. No source is believed. An offer that fails never costs the point that it would have
-// replaced. The verdicts form a whole tree only while the queue is empty.
+// replaced. A manifest that removes something is served only along with all else that its source
+// offered at the time. While a CA is queued, what is admitted may be only half of a change, and
+// must not be committed.
 //
 // All of this folder runs on the ledger's thread, and is built again after a failure of the store.
 #pragma once
@@ -26,10 +28,10 @@ class Gate {
  public:
   Gate(const GateParts& parts, const Anchors& anchors, PointListener listener);
 
-  void on_offer(const Offer& offer, OfferBook::News news);
+  void on_offer(const Update& update, const Offer& offer, OfferBook::News news);
   void on_withdrawn(const rpki::RsyncUri& uri);
   void on_arrived(WaiterId waiter, const rpki::Digest& hash);
-  void on_unavailable(WaiterId waiter, const rpki::Digest& hash, std::string_view cause);
+  void on_unavailable(WaiterId waiter, const Unavailable& object);
   /// A folder may now have files that were missing.
   void on_rescan();
   /// The records are already marked in the store.
@@ -40,11 +42,13 @@ class Gate {
   bool has_work() const { return cas_.has_work() || trust_->has_work(); }
   /// When time alone could next change a verdict.
   std::optional<rpki::Time> next_wake(rpki::Time now) const;
-  /// Whether a CA that was served under its last certificate is fetching its manifest for the new.
-  bool in_transition() const;
-  /// Counts admissions, to show progress.
-  std::uint64_t admitted() const { return admitted_; }
 
+  bool is_staging() const { return !points_.staging().empty() || trust_->is_staging(); }
+  /// These two are for when there is no work left.
+  void add_pending_offers(Backlog& backlog) const;
+  void release(const Backlog& backlog);
+
+  const GateParts& parts() const { return parts_; }
   CaTree& cas() { return cas_; }
   Points& points() { return points_; }
   const TrustModel& trust() const { return *trust_; }
@@ -58,7 +62,6 @@ class Gate {
   CaTree cas_;
   Points points_;
   std::unique_ptr<TrustModel> trust_;
-  std::uint64_t admitted_ = 0;
 };
 
 }  // namespace mesh

@@ -3,9 +3,13 @@
 namespace mesh {
 
 rpki::Digest lineage_of(const Ca& ca) {
-  rpki::Bytes keys =
-      ca.parent != nullptr ? rpki::to_bytes(ca.parent->lineage.bytes) : rpki::Bytes();
-  rpki::append(keys, ca.key_id.bytes);
+  return ca.parent != nullptr ? lineage_of(ca.parent->lineage, ca.key_id)
+                              : rpki::sha256(ca.key_id.bytes);
+}
+
+rpki::Digest lineage_of(const rpki::Digest& parent, const rpki::KeyId& key) {
+  rpki::Bytes keys = rpki::to_bytes(parent.bytes);
+  rpki::append(keys, key.bytes);
   return rpki::sha256(keys);
 }
 
@@ -25,8 +29,9 @@ std::optional<store::HeldManifest> find_held(store::Database& database, const Ca
     }
     if (same_place) return Fit::exact;
     // A second certificate for the key, with a place of its own, is not a change of filename.
-    const bool taken = std::ranges::any_of(
-        cas.claimants(held.uri), [&](const Ca* other) { return other->lineage == ca.lineage; });
+    const bool taken = std::ranges::any_of(cas.claimants(held.uri), [&](const Ca* other) {
+      return other->lineage == ca.lineage && !other->is_on_its_way_out();
+    });
     return taken ? Fit::none : Fit::renamed;
   };
 

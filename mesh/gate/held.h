@@ -7,6 +7,7 @@ namespace mesh {
 
 /// Names a CA by the keys from its trust anchor down to it.
 rpki::Digest lineage_of(const Ca& ca);
+rpki::Digest lineage_of(const rpki::Digest& parent, const rpki::KeyId& key);
 /// With --trust-sources, a CA is its key identifier and its directory.
 rpki::Digest lineage_of(const rpki::KeyId& aki, const rpki::RsyncUri& manifest);
 

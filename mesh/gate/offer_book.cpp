@@ -13,7 +13,7 @@ auto find_entry(std::vector<OfferBook::Entry>& entries, const Offer& offer) {
 }
 
 bool is_from(const OfferBook::Entry& entry, SourceId source) {
-  return std::ranges::find(entry.sources, source) != entry.sources.end();
+  return std::ranges::count(entry.updates, source, &Update::source) > 0;
 }
 
 }  // namespace
@@ -22,7 +22,8 @@ OfferBook::Key OfferBook::key_of(const Offer& offer) {
   return {offer.uri, offer.claim ? std::optional(offer.claim->aki) : std::nullopt};
 }
 
-OfferBook::News OfferBook::add(SourceId source, const Offer& offer) {
+OfferBook::News OfferBook::add(const Update& update, const Offer& offer) {
+  const SourceId source = update.source;
   std::vector<Entry>& entries = entries_[key_of(offer)];
   if (std::ranges::count_if(entries, [&](const Entry& entry) { return is_from(entry, source); }) >=
       max_rivals_from_one_source) {
@@ -30,11 +31,11 @@ OfferBook::News OfferBook::add(SourceId source, const Offer& offer) {
   }
   const auto known = find_entry(entries, offer);
   if (known == entries.end()) {
-    entries.push_back({offer.hash, offer.claim, {source}});
+    entries.push_back({offer.hash, offer.claim, {update}});
     return News::new_offer;
   }
   if (is_from(*known, source)) return News::none;
-  known->sources.push_back(source);
+  known->updates.push_back(update);
   return News::another_source;
 }
 
@@ -43,8 +44,8 @@ bool OfferBook::remove(SourceId source, const Offer& offer) {
   if (place == entries_.end()) return false;
   const auto entry = find_entry(place->second, offer);
   if (entry == place->second.end()) return false;
-  std::erase(entry->sources, source);
-  if (!entry->sources.empty()) return false;
+  std::erase_if(entry->updates, [&](const Update& update) { return update.source == source; });
+  if (!entry->updates.empty()) return false;
   place->second.erase(entry);
   if (place->second.empty()) entries_.erase(place);
   return true;
@@ -69,6 +70,15 @@ std::vector<const OfferBook::Entry*> OfferBook::at(const rpki::RsyncUri& uri,
     for (const Entry& entry : place->second) found.push_back(&entry);
   }
   return found;
+}
+
+std::vector<Update> OfferBook::updates_of(const rpki::RsyncUri& uri, const rpki::KeyId& aki,
+                                          const rpki::Digest& hash) const {
+  std::vector<Update> updates;
+  for (const Entry* entry : at(uri, aki)) {
+    if (entry->hash == hash) std::ranges::copy(entry->updates, std::back_inserter(updates));
+  }
+  return updates;
 }
 
 }  // namespace mesh

@@ -2,13 +2,10 @@
 // that came too early is taken up when the reason ends, without the source having to change.
 #pragma once
 
-#include <map>
-
+#include "mesh/gate/updates.h"
 #include "rpki/erik/erik.h"
 
 namespace mesh {
-
-using SourceId = std::uint32_t;
 
 struct Offer {
   /// Where it was found.
@@ -24,18 +21,23 @@ class OfferBook {
   struct Entry {
     rpki::Digest hash;
     std::optional<rpki::ManifestRef> claim;
-    std::vector<SourceId> sources;
+    /// Each source that offers it, with the update in which it first did.
+    std::vector<Update> updates;
   };
 
   enum class News : std::uint8_t { none, another_source, new_offer };
 
-  News add(SourceId source, const Offer& offer);
+  News add(const Update& update, const Offer& offer);
   /// Returns whether nobody offers it any more.
   bool remove(SourceId source, const Offer& offer);
   std::vector<Offer> offers_of(SourceId source) const;
 
   /// What is offered at `uri` that could be a manifest of the key `aki`.
   std::vector<const Entry*> at(const rpki::RsyncUri& uri, const rpki::KeyId& aki) const;
+
+  /// The updates that offer this very manifest.
+  std::vector<Update> updates_of(const rpki::RsyncUri& uri, const rpki::KeyId& aki,
+                                 const rpki::Digest& hash) const;
 
   template <typename Visit>
   void for_each(const Visit& visit) const {

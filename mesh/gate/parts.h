@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mesh/gate/local_objects.h"
+#include "mesh/gate/origin_rounds.h"
 #include "mesh/gate/want_list.h"
 #include "mesh/host/alerts.h"
 #include "mesh/host/settings.h"
@@ -19,6 +20,8 @@ struct GateParts {
   const Limits& limits;
   store::Database& database;
   const OfferBook& offers;
+  Updates& updates;
+  const OriginRounds& rounds;
   LocalObjects& local;
   WantList& wants;
   Alerts& alerts;

@@ -1,5 +1,14 @@
-// Makes admitted publication points take effect in the tree of CAs, and ends them: tells the
-// publisher, keeps the held manifests in the store, and adds and removes the CAs that they list.
+// Makes admitted publication points take effect, and ends them: tells the publisher, keeps the held
+// manifests in the store, and adds and removes the CAs that they list.
+//
+// Make before break. In a key rollover, or when a ROA moves, one manifest loses what another gains,
+// and a validator that saw only the loss would take it for a withdrawal. So a point that removes
+// something is *staged*: the CA goes on serving its old point until the update that brought the new
+// one is finished (updates.h).
+//
+// Meanwhile the CAs below both points are alive. Those of the old point are served, take news and
+// expire as usual. Those that only the new point lists are *hidden*: they fetch and stage their own
+// points, so that all is at hand when the two change places, in one commit.
 #pragma once
 
 #include "mesh/gate/admission.h"
@@ -18,11 +27,18 @@ class Points {
   Points(const GateParts& parts, CaTree& cas, PointListener listener)
       : parts_(parts), cas_(cas), listener_(std::move(listener)) {}
 
+  /// Serves the point, or stages it.
   void install(Ca& ca, Admitted point);
+  /// Serves the staged points that need wait no longer.
+  void release(const Backlog& backlog);
+  /// Lets a hidden CA serve. Call it before removing the CAs whose place it takes.
+  void reveal(Ca& ca);
+  /// Ends the CA's points that have expired or been forgotten. That never waits.
+  void expire(Ca& ca, rpki::Time now);
 
   // Each of these does what the one before it does, and more.
 
-  /// Withdraws its point, and removes the CAs below it.
+  /// Withdraws its point, drops those that are staged, and removes the CAs below it.
   void stop_serving(Ca& ca);
   /// For a CA whose certificate is not valid just now.
   void deactivate(Ca& ca);
@@ -32,13 +48,24 @@ class Points {
   void drop_held(Ca& ca);
   void clear_conflicts(const Ca& ca);
 
+  /// The CAs that have a staged point, hidden ones too.
+  const std::map<WaiterId, Ca*>& staging() const { return staging_; }
+  /// Counts the manifests that have come to be served and were not held before.
+  std::uint64_t new_manifests() const { return new_manifests_; }
+
  private:
-  void hold(Ca& ca, const CheckedManifest& manifest, rpki::Time expires);
-  void update_children(Ca& ca, const CheckedManifest& manifest, rpki::Crl crl);
+  void stage(Ca& ca, StagedPoint point);
+  void defer_overtaken(const Ca& ca, const StagedPoint& point);
+  void serve(Ca& ca, std::size_t count);
+  void hold(Ca& ca, const store::HeldManifest& record);
+  void add_children(Ca& ca, const StagedPoint& point);
+  void settle_children(Ca& ca, const StagedPoint& served);
 
   const GateParts& parts_;
   CaTree& cas_;
   PointListener listener_;
+  std::map<WaiterId, Ca*> staging_;
+  std::uint64_t new_manifests_ = 0;
 };
 
 }  // namespace mesh

@@ -14,8 +14,10 @@ void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& vis
 GateReport report(const CaTree& cas, std::size_t most_refusals) {
   GateReport result;
   for (const auto& [id, ca] : cas.all()) {
-    if (ca.active) ++result.valid_cas;
-    if (ca.active && !ca.serving) ++result.unserved_cas;
+    if (!ca.active || ca.is_hidden) continue;
+    ++result.valid_cas;
+    if (!ca.serving) ++result.unserved_cas;
+    if (!ca.staged.empty()) ++result.delayed_withdrawals;
   }
   for_each_refusal(cas, [&](Refusal refusal) {
     if (result.refused++ < most_refusals) result.refusals.push_back(std::move(refusal));

@@ -15,6 +15,8 @@ struct GateReport {
   std::uint64_t valid_cas = 0;
   /// Valid CAs that have no publication point to serve.
   std::uint64_t unserved_cas = 0;
+  /// CAs whose newest point waits, because it removes something.
+  std::uint64_t delayed_withdrawals = 0;
   std::uint64_t refused = 0;
   /// The first few.
   std::vector<Refusal> refusals;

@@ -21,6 +21,12 @@ class TrustModel {
   virtual bool has_work() const { return false; }
   virtual void work() {}
 
+  /// Whether a new trust anchor certificate is staged, as a point can be (points.h).
+  virtual bool is_staging() const { return false; }
+  virtual void release(const Backlog& /*backlog*/) {}
+  /// The certificate that the TAL's served tree hangs from, if that is not yet the chosen one.
+  virtual std::optional<rpki::Digest> outgoing_anchor(std::size_t /*tal*/) const { return {}; }
+
   /// Check 1 of the rule. It activates or deactivates the CA accordingly.
   virtual bool is_valid(Ca& ca, rpki::Time now) = 0;
   /// The key that must have signed a valid CA's manifests. Null if it is not known.

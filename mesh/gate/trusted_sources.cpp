@@ -48,7 +48,7 @@ Ca& TrustedSources::ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place) 
 }
 
 void TrustedSources::on_judged(Ca& ca) {
-  if (ca.held || !ca.offers.empty()) return;
+  if (ca.latest() != nullptr || !ca.offers.empty()) return;
   by_key_.erase({ca.key_id, ca.lineage});
   points_.remove(ca);
 }

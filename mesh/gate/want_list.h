@@ -36,6 +36,14 @@ struct WantChange {
   std::optional<Want> want;
 };
 
+/// No source could supply a wanted object. The fetcher still tries again later.
+struct Unavailable {
+  rpki::Digest hash;
+  std::string cause;
+  /// Its sources work, and still do not send it. Otherwise the failure may well pass.
+  bool is_for_good = false;
+};
+
 class WantList {
  public:
   WaiterId new_waiter() { return ++last_waiter_; }

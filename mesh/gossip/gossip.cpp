@@ -56,12 +56,13 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
               .on_down = [this](const Neighbour& neighbour,
                                 auto reason) { on_down(neighbour, reason); }}),
       heads_(relay, links_, members_),
-      joiner_(context_, links_, members_),
+      joiner_(context_, links_, members_, [this] { relay_.set_joining(false); }),
       last_tick_(context_.runtime.now()),
       ticker_(context_.runtime),
       rumour_timer_(context_.runtime),
       rewire_timer_(context_.runtime),
       memory_timer_(context_.runtime) {
+  relay_.set_joining(!settings.membership.join.empty());
   set_membership(settings.membership);
   tick();
 }
@@ -79,6 +80,7 @@ void Gossip::set_membership(const Membership& membership) {
   unreachable_.clear();
   joiner_.try_now();
   joiner_.set_urls(membership.join);
+  if (membership.join.empty()) relay_.set_joining(false);
   rewire_soon({});
 }
 
@@ -113,6 +115,8 @@ void Gossip::on_message(const Neighbour& neighbour, const Message& message) {
   if (const auto* accusation = std::get_if<Accusation>(&message))
     members_.take(*accusation, neighbour.link);
   if (const auto* summary = std::get_if<Summary>(&message)) {
+    // If the neighbour is serving, it says so along with this, and becomes a source.
+    relay_.set_joining(false);
     members_.for_each_missing(
         *summary, [&](rpki::ByteView missing) { links_.send(neighbour.link, missing); });
   }
@@ -120,6 +124,7 @@ void Gossip::on_message(const Neighbour& neighbour, const Message& message) {
 
 void Gossip::on_down(const Neighbour& neighbour, std::optional<Goodbye::Reason> reason) {
   heads_.on_down(neighbour);
+  relay_.set_joining(false);
   if (!reason && !leaving_) members_.accuse(neighbour.record.id, neighbour.record.version.run);
   if (reason == Goodbye::Reason::full || reason == Goodbye::Reason::banned) avoid(neighbour.record);
   rewire_soon(gossip::news_spacing);

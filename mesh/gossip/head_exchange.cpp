@@ -24,11 +24,11 @@ HeadExchange::HeadExchange(Relay& relay, LinkManager& links, const Members& memb
 void HeadExchange::announce() {
   const auto before = std::exchange(announced_, relay_.view().get());
   const View& view = *announced_;
-  if (!view.ready) return;
-  if (!before->ready || before->anchors != view.anchors) {
+  if (!view.is_serving()) return;
+  if (!before->is_serving() || before->anchors != view.anchors) {
     const rpki::Bytes ready = encode(Ready{tag_of(view.anchors)});
     for (const auto& [link, partner] : partners_) links_.send(link, ready);
-    if (!before->ready) return;  // They poll for the first heads.
+    if (!before->is_serving()) return;  // They poll for the first heads.
   }
 
   if (!relay_.context().settings.announces) return;
@@ -38,22 +38,24 @@ void HeadExchange::announce() {
       if (before->head_of(fqdn) != view.head_of(fqdn)) moved.insert(fqdn);
     }
   }
-  for (const rpki::Fqdn& fqdn : moved) {
-    const HeadNews news{fqdn, view.head_of(fqdn)};
-    const rpki::Bytes message = encode(news);
-    for (const auto& [link, partner] : partners_) {
-      // One who has announced this very head has nothing to learn from us.
-      const bool has_it =
-          news.head && partner.peer != nullptr && partner.peer->head_of(fqdn) == news.head;
-      if (!has_it) links_.send(link, message);
-    }
-    next_announcement_ = runtime_.now() + gossip::news_spacing;
+  for (const auto& [link, partner] : partners_) {
+    // One who has announced this very head has nothing to learn from us.
+    std::vector<rpki::Fqdn> untold;
+    std::ranges::copy_if(moved, std::back_inserter(untold),
+                         [&, peer = partner.peer](const auto& fqdn) {
+                           return !view.head_of(fqdn) || peer == nullptr ||
+                                  peer->head_of(fqdn) != view.head_of(fqdn);
+                         });
+    for (const rpki::Fqdn& fqdn : untold)
+      links_.send(link, encode(HeadNews{fqdn, view.head_of(fqdn), fqdn != untold.back()}));
   }
+  if (!moved.empty()) next_announcement_ = runtime_.now() + gossip::news_spacing;
 }
 
 void HeadExchange::on_up(const Neighbour& neighbour) {
   partners_[neighbour.link].member = neighbour.record.id;
-  if (announced_->ready) links_.send(neighbour.link, encode(Ready{tag_of(announced_->anchors)}));
+  if (announced_->is_serving())
+    links_.send(neighbour.link, encode(Ready{tag_of(announced_->anchors)}));
 }
 
 void HeadExchange::on_down(const Neighbour& neighbour) {
@@ -67,7 +69,8 @@ void HeadExchange::on_ready(const Neighbour& neighbour, const Ready& ready) {
 }
 
 void HeadExchange::on_news(const Neighbour& neighbour, const HeadNews& news) {
-  if (Peer* peer = partners_.at(neighbour.link).peer) peer->on_announced(news.fqdn, news.head);
+  if (Peer* peer = partners_.at(neighbour.link).peer)
+    peer->on_announced(news.fqdn, news.head, news.has_more);
 }
 
 void HeadExchange::on_record(const Record& record) {

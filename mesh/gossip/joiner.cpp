@@ -12,8 +12,12 @@ constexpr unsigned failures_before_alert = 6;
 
 }  // namespace
 
-Joiner::Joiner(const Context& context, LinkManager& links, const Members& members)
-    : context_(context), links_(links), members_(members) {}
+Joiner::Joiner(const Context& context, LinkManager& links, const Members& members,
+               Task on_all_failed)
+    : context_(context),
+      links_(links),
+      members_(members),
+      on_all_failed_(std::move(on_all_failed)) {}
 
 void Joiner::set_urls(const std::vector<std::string>& urls) {
   std::erase_if(seeds_, [&](const SeedPtr& seed) {
@@ -96,6 +100,8 @@ void Joiner::end_round(const SeedPtr& seed) {
     context_.alerts.clear(AlertKind::join_failing, seed->url);
   }
   seed->failures = seed->reached ? 0 : seed->failures + 1;
+  if (std::ranges::all_of(seeds_, [](const SeedPtr& each) { return each->failures > 0; }))
+    on_all_failed_();
   const Duration wait = seed->reached ? gossip::rejoin : join_retry.after(seed->failures);
   seed->timer.start(context_.runtime.jitter(wait),
                     [this, weak = std::weak_ptr(seed)] { look_up(weak.lock()); });

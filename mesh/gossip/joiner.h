@@ -8,7 +8,8 @@ namespace mesh {
 
 class Joiner {
  public:
-  Joiner(const Context& context, LinkManager& links, const Members& members);
+  /// `on_all_failed` is called whenever every URL has been tried and none has led to a member.
+  Joiner(const Context& context, LinkManager& links, const Members& members, Task on_all_failed);
 
   /// New ones are tried at once.
   void set_urls(const std::vector<std::string>& urls);
@@ -39,6 +40,7 @@ class Joiner {
   const Context& context_;
   LinkManager& links_;
   const Members& members_;
+  Task on_all_failed_;
   std::vector<SeedPtr> seeds_;
 };
 

@@ -128,6 +128,7 @@ std::optional<Message> read_message(Reader& frame) {
   if (kind == tag_for<HeadNews>) {
     HeadNews news{rpki::Fqdn(fields.ia5("fqdn"))};
     if (fields.next_is(tag::octet_string)) news.head = fields.digest("head");
+    if (fields.next_is(tag::integer)) news.has_more = fields.number("more", 0, 255) != 0;
     return news;
   }
   if (kind == tag_for<Goodbye>)
@@ -160,6 +161,7 @@ void write_fields(Writer& out, const Ready& ready) {
 void write_fields(Writer& out, const HeadNews& news) {
   out.text(tag::ia5_string, news.fqdn.str());
   if (news.head) out.octets(news.head->bytes);
+  if (news.has_more) out.number(std::uint64_t{1});
 }
 
 void write_fields(Writer& out, const Goodbye& goodbye) {

@@ -81,6 +81,8 @@ struct HeadNews {
   rpki::Fqdn fqdn;
   /// Empty if it no longer has one.
   std::optional<rpki::Digest> head;
+  /// The news of another head that moved in the same commit follows.
+  bool has_more = false;
 };
 
 struct Goodbye {

@@ -33,6 +33,8 @@ struct Limits {
   Duration connect_timeout = 15s;
   Duration idle_timeout = 30s;
   Duration total_timeout = 900s;
+  /// How long a manifest that removes something waits for the rest of its update.
+  Duration withdrawal_delay = 10min;
 };
 
 /// What decides which objects are served.

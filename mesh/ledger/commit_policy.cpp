@@ -11,17 +11,10 @@ constexpr Duration longest_quiet_batch = 30s;
 
 }  // namespace
 
-Duration CommitPolicy::wait(const Situation& situation, Instant now) {
-  if (!situation.is_in_transition) {
-    transition_deadline_.reset();
-  } else if (!transition_deadline_) {
-    transition_deadline_ = now + longest_batch;
-  }
-  Instant until = std::max(now, transition_deadline_.value_or(now));
-  if (situation.is_fetching && !is_hurried_)
-    until =
-        std::max(until, situation.has_news ? next_for_news_ : last_commit_ + longest_quiet_batch);
-  return until - now;
+Duration CommitPolicy::wait(const Situation& situation, Instant now) const {
+  if (!situation.is_fetching || is_hurried_) return 0s;
+  const Instant until = situation.has_news ? next_for_news_ : last_commit_ + longest_quiet_batch;
+  return std::max(until, now) - now;
 }
 
 void CommitPolicy::on_committed(Instant started, Instant ended) {

@@ -13,12 +13,10 @@ class CommitPolicy {
     bool is_fetching = false;
     /// The node is serving, and has a change for its clients.
     bool has_news = false;
-    /// A commit would take a CA out of the tree only to put it back a round trip later.
-    bool is_in_transition = false;
   };
 
   /// How much longer to gather changes. Zero means now.
-  Duration wait(const Situation& situation, Instant now);
+  Duration wait(const Situation& situation, Instant now) const;
   /// The next commit does not wait for what is still on its way.
   void hurry() { is_hurried_ = true; }
   void on_committed(Instant started, Instant ended);
@@ -27,7 +25,6 @@ class CommitPolicy {
   bool is_hurried_ = false;
   Instant last_commit_{};
   Instant next_for_news_{};
-  std::optional<Instant> transition_deadline_;
 };
 
 }  // namespace mesh

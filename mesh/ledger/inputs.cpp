@@ -7,17 +7,21 @@ namespace mesh {
 Inputs::Inputs(const Policy& policy, const Limits& limits, const ValidationClock& clock, Log& log,
                const store::Heads& own_heads)
     : anchors(policy.tals),
-      trees(limits, wants, blames, own_heads,
-            {.offer = [this](SourceId source, const Offer& made) { offer(source, made); },
+      trees(limits, wants, updates, blames, own_heads,
+            {.offer = [this](const Update& update, const Offer& made) { add(update, made); },
              .withdraw = [this](SourceId source, const Offer& made) { withdraw(source, made); }}),
       policy_(policy),
       clock_(clock),
-      log_(log) {}
+      log_(log) {
+  if (!policy.trust_sources || !policy.fqdns.empty())
+    trees.set_needed(policy.trust_sources ? policy.fqdns : std::set<rpki::Fqdn>());
+}
 
-void Inputs::offer(SourceId source, const Offer& offer) {
-  const OfferBook::News news = offers.add(source, offer);
+void Inputs::add(const Update& update, const Offer& offer) {
+  updates.add_source(update.source);
+  const OfferBook::News news = offers.add(update, offer);
   if (!offer.claim && !policy_.trust_sources) maybe_unclaimed_.insert(offer.uri);
-  if (gate_ != nullptr) gate_->on_offer(offer, news);
+  if (gate_ != nullptr) gate_->on_offer(update, offer, news);
 }
 
 void Inputs::withdraw(SourceId source, const Offer& offer) {
@@ -43,10 +47,10 @@ void Inputs::on_arrived(const rpki::Digest& hash) {
   }
 }
 
-void Inputs::give_up(const rpki::Digest& hash, std::string_view cause) {
-  for (const WaiterId waiter : wants.waiters(hash)) {
-    trees.on_unavailable(waiter, hash);
-    gate_->on_unavailable(waiter, hash, cause);
+void Inputs::give_up(const Unavailable& object) {
+  for (const WaiterId waiter : wants.waiters(object.hash)) {
+    trees.on_unavailable(waiter, object);
+    gate_->on_unavailable(waiter, object);
   }
 }
 

@@ -17,12 +17,13 @@ class Inputs {
 
   // For sources.
 
-  void offer(SourceId source, const Offer& offer);
+  /// All that a source offers and withdraws in one post is one update.
+  void offer(SourceId source, const Offer& offer) { add({source, updates.current()}, offer); }
   void withdraw(SourceId source, const Offer& offer);
   void remove_source(SourceId source);
   void take(const store::Object& object);
   /// No peer could supply a wanted object.
-  void give_up(const rpki::Digest& hash, std::string_view cause);
+  void give_up(const Unavailable& object);
   /// A folder that the source's files can be read from. It may have changed since the last call.
   void set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder);
   /// If the certificate is of no use, that is logged under `name`, unless that is empty.
@@ -41,6 +42,8 @@ class Inputs {
   void report_unclaimed();
 
   OfferBook offers;
+  Updates updates;
+  OriginRounds rounds;
   Folders folders;
   WantList wants;
   std::vector<Blame> blames;
@@ -48,6 +51,8 @@ class Inputs {
   PeerTrees trees;
 
  private:
+  void add(const Update& update, const Offer& offer);
+
   const Policy& policy_;
   const ValidationClock& clock_;
   Log& log_;

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "mesh/tree/stored_tree.h"
+#include "mesh/tree/unexpired.h"
 #include "store/db/unspooled.h"
 
 namespace mesh {
@@ -17,27 +18,25 @@ Ledger::Ledger(std::shared_ptr<store::Store> store, Settings settings, Runtime& 
   try {
     store::Database& database = store_->writer();
     if (database.in_transaction()) database.run("ROLLBACK");
-    published_.complete = load_tree_info(database).complete;
+    const StoredTreeInfo info = load_tree_info(database);
+    if (info.policy != fingerprint(settings_.policy)) return;
+    readiness_ = Readiness(info.whole_size, settings_.limits.withdrawal_delay);
+    store::Heads heads = store::load_heads(database);
+    if (!info.complete || !info.validity.covers(clock_.now()) ||
+        !is_nearly_all(count_manifests(heads), info.whole_size))
+      return;
+    view_ = {.heads = std::move(heads),
+             .anchors = store::load_anchors(database),
+             .wholeness = Wholeness::whole};
+    update_segments(view_.segments, view_.heads, {}, runtime_.wall_seconds(), settings_.grace);
+    valid_until_ = info.validity.until;
   } catch (const store::StoreError& error) {
     fail(error);
   }
 }
 
-std::optional<Published> Ledger::stored_tree() const {
-  if (!published_.complete) return std::nullopt;
-  try {
-    store::Database& database = store_->writer();
-    const StoredTreeInfo info = load_tree_info(database);
-    if (info.policy != fingerprint(settings_.policy) || !info.validity.covers(clock_.now()))
-      return std::nullopt;
-    Published stored{.heads = store::load_heads(database),
-                     .anchors = store::load_anchors(database),
-                     .complete = true};
-    update_segments(stored.segments, stored.heads, {}, runtime_.wall_seconds(), settings_.grace);
-    return stored;
-  } catch (const store::StoreError&) {
-    return std::nullopt;  // The first step meets the same fault, and reports it.
-  }
+std::optional<View> Ledger::stored_tree() const {
+  return view_.is_ready() ? std::optional(view_) : std::nullopt;
 }
 
 void Ledger::apply(const std::function<void(Ledger&)>& change) {
@@ -63,8 +62,8 @@ void Ledger::open_session() {
   session_.reset();
   ++epoch_;
   session_ = std::make_unique<Session>(recovery_.begin(), inputs_, settings_, alerts_, log_);
-  published_.heads = session_->publisher.heads();
-  published_.anchors = session_->publisher.anchors();
+  view_.heads = session_->publisher.heads();
+  view_.anchors = session_->publisher.anchors();
   clock_.forget_the_past();
   must_publish_ = true;
   commit_soon();
@@ -75,18 +74,20 @@ void Ledger::fail(const store::StoreError& error) {
   session_.reset();
   ++epoch_;
   recovery_.on_failure(error);
+  if (error.cause() == store::StoreError::Cause::damaged) readiness_.doubt();
 }
 
-Outcome Ledger::step(bool is_fetching) {
+Outcome Ledger::step(const SourceNews& news) {
   Outcome outcome;
   apply([&](Ledger&) {
-    if (session_) outcome.next_step = work(is_fetching, outcome);
+    if (session_) outcome.next_step = work(news, outcome);
   });
   if (!session_) {
     answer_state_requests();
     outcome.settled = true;
-    outcome.next_step = recovery_.wait();
+    outcome.next_step = std::min(recovery_.wait(), expire_without_store(outcome));
   }
+  inputs_.updates.end_step();
   outcome.wants = inputs_.wants.take_changes();
   outcome.lags = inputs_.trees.take_lags();
   outcome.blames = std::exchange(inputs_.blames, {});
@@ -94,27 +95,23 @@ Outcome Ledger::step(bool is_fetching) {
 }
 
 /// Returns how long until the next step.
-Duration Ledger::work(bool is_fetching, Outcome& outcome) {
+Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
   clock_.watch();
-  Gate& gate = session_->gate;
-  const std::uint64_t admitted_before = gate.admitted();
-  const bool is_judged = session_->judge(clock_.now());
-  outcome.admitted_some = gate.admitted() != admitted_before;
-  if (!is_judged) return 0s;
+  inputs_.updates.set_time(runtime_.now());
+  if (!session_->judge(clock_.now())) return 0s;
+  if (auto locations = std::exchange(session_->new_locations, {});
+      locations && locations != locations_)
+    outcome.locations = locations_ = std::move(*locations);
+  update_readiness(news, outcome.locations.has_value());
 
-  if (gate.cas().take_locations_changed()) {
-    if (ChainLocations locations = gate.cas().locations(); locations != locations_)
-      outcome.locations = locations_ = std::move(locations);
-  }
-  const Duration until_wake = clock_.until(gate.next_wake(clock_.now()));
-  const bool may_fetch = is_fetching || outcome.locations || inputs_.wants.has_news();
+  const Duration until_wake = clock_.until(session_->gate.next_wake(clock_.now()));
+  const bool may_fetch = news.is_fetching || outcome.locations || inputs_.wants.has_news();
   const Duration wait =
       commits_.wait({.is_fetching = may_fetch,
-                     .has_news = published_.complete && session_->publisher.has_changes(),
-                     .is_in_transition = gate.in_transition()},
+                     .has_news = view_.is_serving() && session_->publisher.has_changes()},
                     runtime_.now());
   // Only the next step can tell whether this one has set off any fetching.
-  if (wait > 0s) return may_fetch && !is_fetching ? 0s : std::min(until_wake, wait);
+  if (wait > 0s) return may_fetch && !news.is_fetching ? 0s : std::min(until_wake, wait);
 
   commit(outcome);
   // After the commit, so that no object that has just come is rolled back.
@@ -123,9 +120,40 @@ Duration Ledger::work(bool is_fetching, Outcome& outcome) {
     return 0s;
   }
   recovery_.on_committed(may_fetch);
-  if (!is_fetching) inputs_.report_unclaimed();
+  if (!news.is_fetching) inputs_.report_unclaimed();
   outcome.settled = true;
   return std::min(until_wake, collector_.wait());
+}
+
+void Ledger::update_readiness(SourceNews news, bool has_new_locations) {
+  // The loop has yet to hear of them, and to make sources of them.
+  if (has_new_locations) news.have_all_answered = false;
+  readiness_.update({session_->publisher.manifests(), session_->gate.points().new_manifests()},
+                    news, inputs_.updates, [&] { return session_->backlog(); });
+  if (readiness_.state() == view_.wholeness) return;
+  must_publish_ = true;
+  commit_soon();
+}
+
+/// Returns how long until something more expires.
+Duration Ledger::expire_without_store(Outcome& outcome) {
+  if (!view_.is_serving() || clock_.now() <= valid_until_) {
+    return clock_.until(std::min(valid_until_, clock_.now() + 1h) + 1s);
+  }
+  View view = view_;
+  view.segments.clear();
+  try {
+    UnexpiredTrees trees = without_expired_points(*store_->open_reader(), clock_.now());
+    view.heads = std::move(trees.heads);
+    view.unstored = std::make_shared<decltype(trees.nodes)>(std::move(trees.nodes));
+    if (!is_most(count_manifests(view.heads), readiness_.whole_size()))
+      view.wholeness = Wholeness::decayed;
+    valid_until_ = trees.until;
+  } catch (const std::runtime_error&) {
+    view.wholeness = Wholeness::filling;  // Nothing can be said to be valid.
+  }
+  outcome.view = std::move(view);
+  return 1s;
 }
 
 void Ledger::commit(Outcome& outcome) {
@@ -137,42 +165,46 @@ void Ledger::commit(Outcome& outcome) {
   count_new_objects(additions);
   current.objects.flush(runtime_.wall_seconds() +
                         std::chrono::ceil<std::chrono::seconds>(settings_.grace));
+  if (collector_.wait() == 0s) current.keep_staged_objects(runtime_.wall_seconds() + 1min);
   const bool collected = collector_.run(current.database, current.objects, now);
+  const rpki::Time valid_until = current.gate.next_wake(now).value_or(rpki::Time::max()) - 1s;
   if (changed) {
-    const rpki::Time until = current.gate.next_wake(now).value_or(rpki::Time::max()) - 1s;
-    save_tree_info(current.database,
-                   {fingerprint(settings_.policy), {now, until}, published_.complete});
+    save_tree_info(current.database, {fingerprint(settings_.policy),
+                                      {now, valid_until},
+                                      readiness_.state() != Wholeness::filling,
+                                      readiness_.whole_size()});
   }
   current.database.run("COMMIT");
   commits_.on_committed(start, runtime_.now());
 
-  published_.heads = current.publisher.heads();
-  published_.anchors = current.publisher.anchors();
+  view_.heads = current.publisher.heads();
+  view_.anchors = current.publisher.anchors();
   answer_state_requests();
   if (!changed && !collected) return;
-  published_.collections += collected ? 1 : 0;
-  published_.store_generation = recovery_.generation();
+  view_.collections += collected ? 1 : 0;
+  view_.store_generation = recovery_.generation();
   // A tree's first contents are the snapshot's job. In a segment, they would cost a client that is
   // a few minutes behind the whole repository.
-  if (!published_.complete) published_.segments.clear();
-  update_segments(published_.segments, published_.heads, additions, runtime_.wall_seconds(),
-                  settings_.grace);
-  outcome.published = published_;
+  if (!view_.is_serving()) view_.segments.clear();
+  view_.wholeness = readiness_.state();
+  update_segments(view_.segments, view_.heads, additions, runtime_.wall_seconds(), settings_.grace);
+  valid_until_ = valid_until;
+  outcome.view = view_;
 }
 
 /// Also keeps them for the spool.
 void Ledger::count_new_objects(const TreeAdditionsByFqdn& additions) {
   const auto note = [&](const rpki::Digest& hash) {
-    ++published_.new_objects;
+    ++view_.new_objects;
     if (settings_.spools) store::add_unspooled(session_->database, session_->objects, hash);
   };
   for (const auto& [fqdn, added] : additions)
     std::ranges::for_each(std::span(added.hashes).first(added.objects), note);
   for (const store::Anchor& anchor : session_->publisher.anchors()) {
-    if (std::ranges::count(published_.anchors, anchor.hash, &store::Anchor::hash) == 0)
+    if (std::ranges::count(view_.anchors, anchor.hash, &store::Anchor::hash) == 0)
       note(anchor.hash);
   }
-  if (!additions.empty()) published_.last_change = runtime_.wall_seconds();
+  if (!additions.empty()) view_.last_change = runtime_.wall_seconds();
 }
 
 void Ledger::get_served_state(OnServedState done) {
@@ -184,7 +216,7 @@ void Ledger::answer_state_requests() {
   if (state_requests_.empty()) return;
   std::optional<ServedState> state;
   if (session_) {
-    state = {std::max(clock_.now(), runtime_.wall_seconds()), published_.heads, published_.anchors,
+    state = {std::max(clock_.now(), runtime_.wall_seconds()), view_.heads, view_.anchors,
              subordinates_in(session_->gate.cas()), store::last_unspooled(session_->database)};
   }
   for (const OnServedState& done : std::exchange(state_requests_, {})) done(state);
@@ -194,12 +226,8 @@ void Ledger::set_tals(const std::vector<rpki::Tal>& tals) {
   session_.reset();
   settings_.policy.tals = tals;
   inputs_.anchors = Anchors(tals);
+  readiness_.forget_size();
   open_session();
-}
-
-void Ledger::mark_complete() {
-  published_.complete = must_publish_ = true;
-  commit_soon();
 }
 
 void Ledger::report_damage(const store::StoreError& error, std::uint64_t generation) {

@@ -6,7 +6,7 @@
 // fetch and what to serve.
 //
 // Its parts are Inputs (what sources have handed in), Session (the gate and the publisher),
-// CommitPolicy, StoreRecovery, Collector and ValidationClock.
+// CommitPolicy, Readiness, StoreRecovery, Collector and ValidationClock.
 //
 // Invariants. Objects, partitions, indexes and heads go into one commit, so whatever a served head
 // refers to is there. A failure of the store rolls back to the last commit, which stays served.
@@ -15,6 +15,7 @@
 
 #include "mesh/ledger/collector.h"
 #include "mesh/ledger/commit_policy.h"
+#include "mesh/ledger/readiness.h"
 #include "mesh/ledger/session.h"
 #include "mesh/ledger/store_recovery.h"
 #include "mesh/tree/served_state.h"
@@ -28,10 +29,9 @@ struct Outcome {
   std::vector<Blame> blames;
   std::vector<Lag> lags;
   /// Set if there is something new to serve.
-  std::optional<Published> published;
+  std::optional<View> view;
   /// Set if they have changed.
   std::optional<ChainLocations> locations;
-  bool admitted_some = false;
   /// All is judged and committed.
   bool settled = false;
   /// When to step again if nothing comes in.
@@ -43,14 +43,14 @@ class Ledger {
   Ledger(std::shared_ptr<store::Store> store, Settings settings, Runtime& runtime, Alerts& alerts,
          Log& log);
 
-  /// What the store holds, if it can be served before it is judged again: the policy is the same,
-  /// and nothing in it has expired.
-  std::optional<Published> stored_tree() const;
+  /// What the store holds, if it can be served before it is judged again: it is whole, the policy
+  /// is the same, and nothing in it has expired.
+  std::optional<View> stored_tree() const;
 
   /// Runs `change`, and deals with a failure of the store in it.
   void apply(const std::function<void(Ledger&)>& change);
-  /// Does a bounded amount of work. `is_fetching` says that more objects are on their way.
-  Outcome step(bool is_fetching);
+  /// Does a bounded amount of work.
+  Outcome step(const SourceNews& news);
 
   // The rest is for use inside `apply`.
 
@@ -64,8 +64,6 @@ class Ledger {
   void set_tals(const std::vector<rpki::Tal>& tals);
   /// Commits at the next step, without waiting for what is still on its way.
   void commit_soon() { commits_.hurry(); }
-  /// The first pass is over: from now on the stored tree is worth serving after a restart.
-  void mark_complete();
   /// A reader found that generation of the store damaged.
   void report_damage(const store::StoreError& error, std::uint64_t generation);
 
@@ -76,7 +74,9 @@ class Ledger {
  private:
   void open_session();
   void fail(const store::StoreError& error);
-  Duration work(bool is_fetching, Outcome& outcome);
+  Duration work(const SourceNews& news, Outcome& outcome);
+  void update_readiness(SourceNews news, bool has_new_locations);
+  Duration expire_without_store(Outcome& outcome);
   void commit(Outcome& outcome);
   void count_new_objects(const TreeAdditionsByFqdn& additions);
   void answer_state_requests();
@@ -92,8 +92,12 @@ class Ledger {
   StoreRecovery recovery_{*store_, runtime_, alerts_, log_};
   CommitPolicy commits_;
   Collector collector_{runtime_, settings_.grace};
-  Published published_;
-  Inputs inputs_{settings_.policy, settings_.limits, clock_, log_, published_.heads};
+  Readiness readiness_{0, settings_.limits.withdrawal_delay};
+  /// As of the last commit.
+  View view_;
+  /// The last moment at which all that the loop serves is known to be valid.
+  rpki::Time valid_until_ = rpki::Time::max();
+  Inputs inputs_{settings_.policy, settings_.limits, clock_, log_, view_.heads};
   /// Null while the store fails.
   std::unique_ptr<Session> session_;
   std::uint64_t epoch_ = 0;

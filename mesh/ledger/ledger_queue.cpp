@@ -29,8 +29,8 @@ void LedgerQueue::take(std::vector<store::Object> objects, Task done) {
       std::move(done));
 }
 
-void LedgerQueue::give_up(const rpki::Digest& hash, const std::string& cause) {
-  post([hash, cause](Ledger& ledger) { ledger.inputs().give_up(hash, cause); });
+void LedgerQueue::give_up(const Unavailable& object) {
+  post([object](Ledger& ledger) { ledger.inputs().give_up(object); });
 }
 
 void LedgerQueue::when_settled(Task task) {
@@ -56,9 +56,9 @@ void LedgerQueue::run() {
   queued_bytes_ = 0;
   auto outcome = std::make_shared<Outcome>();
   auto work = [&ledger = ledger_, changes = std::exchange(changes_, {}),
-               fetching = hooks_.is_fetching(), outcome]() mutable {
+               news = hooks_.source_news(), outcome]() mutable {
     for (Change& change : changes) ledger.apply(std::exchange(change, {}));
-    *outcome = ledger.step(fetching);
+    *outcome = ledger.step(news);
   };
   runtime_.offload(Lane::ledger, std::move(work),
                    [this, outcome, callbacks = std::exchange(callbacks_, {})] {

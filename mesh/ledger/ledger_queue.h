@@ -11,8 +11,7 @@ class LedgerQueue final : public ObjectSink {
   using Change = std::function<void(Ledger&)>;
 
   struct Hooks {
-    /// Whether more objects are on their way.
-    std::function<bool()> is_fetching;
+    std::function<SourceNews()> source_news;
     std::function<void(Outcome)> on_outcome;
   };
 
@@ -29,7 +28,7 @@ class LedgerQueue final : public ObjectSink {
          [result, done = std::move(done)] { done(std::move(*result)); });
   }
   void take(std::vector<store::Object> objects, Task done) override;
-  void give_up(const rpki::Digest& hash, const std::string& cause) override;
+  void give_up(const Unavailable& object) override;
   /// Makes the ledger take a step, and so makes the relay look at whether it is at rest.
   void poke() {
     post([](Ledger&) {});

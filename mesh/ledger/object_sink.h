@@ -1,8 +1,7 @@
 // Where the objects go that are fetched from Erik relays: to a node's ledger, or to a client.
 #pragma once
 
-#include "mesh/host/runtime.h"
-#include "store/db/objects.h"
+#include "mesh/gate/want_list.h"
 
 namespace mesh {
 
@@ -12,8 +11,7 @@ class ObjectSink {
 
   /// `done`, if set, runs on the loop once these and all earlier objects have been taken.
   virtual void take(std::vector<store::Object> objects, Task done) = 0;
-  /// No relay could supply the object. The fetcher still tries again later.
-  virtual void give_up(const rpki::Digest& hash, const std::string& cause) = 0;
+  virtual void give_up(const Unavailable& object) = 0;
 
   /// Whether objects come faster than they are taken. Fetching then pauses, which bounds memory.
   virtual bool is_congested() const = 0;

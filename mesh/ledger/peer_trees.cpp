@@ -1,5 +1,6 @@
 #include "mesh/ledger/peer_trees.h"
 
+#include <ranges>
 #include <utility>
 
 namespace mesh {
@@ -33,38 +34,88 @@ void for_each_absent(const Refs& these, const Refs& those, const Visit& visit) {
 
 }  // namespace
 
-PeerTrees::PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames,
-                     const store::Heads& own_heads, Hooks hooks)
+PeerTrees::PeerTrees(const Limits& limits, WantList& wants, Updates& updates,
+                     std::vector<Blame>& blames, const store::Heads& own_heads, Hooks hooks)
     : limits_(limits),
       wants_(wants),
+      updates_(updates),
       blames_(blames),
       own_heads_(own_heads),
       hooks_(std::move(hooks)) {}
 
-void PeerTrees::set_head(SourceId source, const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head,
-                         std::shared_ptr<const store::Object> index) {
-  auto entry = walks_.find({source, fqdn});
-  if (!head) {
-    if (entry != walks_.end()) erase(entry);
-    return;
+void PeerTrees::set_state(SourceId source, PeerState state) {
+  updates_.add_source(source);
+  States& states = states_[source];
+  states.next = std::move(state);
+  states.next_update = std::min(states.next_update, updates_.current());
+}
+
+void PeerTrees::set_needed(std::set<rpki::Fqdn> fqdns) {
+  if (needed_ == fqdns) return;
+  needed_ = std::move(fqdns);
+  // Any update may have brought the certificate that leads to a new FQDN, so all wait for its tree.
+  for (const auto& [source, states] : states_) follow(source, states, 0);
+}
+
+/// A first walk, which may take a whole snapshot, and a walk that is stuck do not hold up the rest.
+bool PeerTrees::is_between_states(SourceId source) const {
+  return std::ranges::none_of(walks_.lower_bound(source), walks_.upper_bound(source),
+                              [](const auto& entry) {
+                                const Walk& walk = entry.second;
+                                return walk.index && walk.awaited.size() > walk.unavailable.size();
+                              });
+}
+
+/// Brings the source's walks into line with its current state and with what is needed.
+void PeerTrees::follow(SourceId source, const States& states, UpdateNumber awaited_since) {
+  const PeerState& state = states.current;
+  const auto is_followed = [&](const rpki::Fqdn& fqdn) {
+    return state.heads.contains(fqdn) && (!needed_ || needed_->contains(fqdn));
+  };
+  for (auto entry = walks_.lower_bound(source); entry != walks_.upper_bound(source);)
+    is_followed(entry->first.second) ? void(++entry) : erase(entry++);
+
+  for (const auto& [fqdn, head] : state.heads) {
+    if (!is_followed(fqdn)) continue;
+    auto entry = walks_.find(Key(source, fqdn));
+    if (entry == walks_.end()) {
+      entry = walks_.emplace(Key(source, fqdn), Walk{source, fqdn, wants_.new_waiter()}).first;
+      by_waiter_[entry->second.id] = &entry->second;
+      // A peer that is asked FQDN by FQDN brings a new one only with its next state.
+      if (state.asked) entry->second.awaited_since = 0;
+    } else if (entry->second.latest == head) {
+      continue;
+    }
+    Walk& walk = entry->second;
+    walk.latest = head;
+    walk.latest_index = state.indexes.contains(fqdn) ? state.indexes.at(fqdn) : nullptr;
+    walk.latest_update = states.current_update;
+    walk.awaited_since = std::min(walk.awaited_since, awaited_since);
+    if (walk.awaited.size() == walk.unavailable.size()) due_.insert(walk.id);
   }
-  if (entry == walks_.end()) {
-    entry = walks_.emplace(Key(source, fqdn), Walk{source, fqdn, wants_.new_waiter()}).first;
-    by_waiter_[entry->second.id] = &entry->second;
+}
+
+void PeerTrees::add_unfinished_walks(Backlog& backlog) const {
+  for (const auto& [source, states] : states_) {
+    if (states.next) backlog.add({source, states.next_update});
+    const auto& asked = states.current.asked;
+    if (asked && needed_ && !std::ranges::includes(*asked, *needed_)) backlog.add({source, 0});
   }
-  Walk& walk = entry->second;
-  walk.latest = *head;
-  walk.latest_index = std::move(index);
-  if (walk.awaited.size() == walk.unavailable.size()) due_.insert(walk.id);
+  for (const auto& [key, walk] : walks_) {
+    const auto for_good = std::ranges::count(std::views::values(walk.unavailable), true);
+    if (std::ssize(walk.awaited) > for_good) backlog.add({walk.source, walk.awaited_since});
+  }
 }
 
 void PeerTrees::remove_source(SourceId source) {
+  states_.erase(source);
+  updates_.remove_source(source);
   for (auto entry = walks_.begin(); entry != walks_.end();) {
     entry->first.first == source ? erase(entry++) : void(++entry);
   }
 }
 
-void PeerTrees::erase(std::map<Key, Walk>::iterator walk) {
+void PeerTrees::erase(Walks::iterator walk) {
   stop_waiting(walk->second);
   replace_offers(walk->second, {});
   by_waiter_.erase(walk->second.id);
@@ -81,13 +132,12 @@ void PeerTrees::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
   if (walk.awaited.size() == walk.unavailable.size()) due_.insert(waiter);
 }
 
-void PeerTrees::on_unavailable(WaiterId waiter, const rpki::Digest& hash) {
+void PeerTrees::on_unavailable(WaiterId waiter, const Unavailable& object) {
   const auto entry = by_waiter_.find(waiter);
   if (entry == by_waiter_.end()) return;
   Walk& walk = *entry->second;
-  if (walk.unavailable.insert(hash).second && walk.awaited.size() == walk.unavailable.size()) {
-    due_.insert(waiter);
-  }
+  const bool is_news = walk.unavailable.insert_or_assign(object.hash, object.is_for_good).second;
+  if (is_news && walk.awaited.size() == walk.unavailable.size()) due_.insert(waiter);
 }
 
 void PeerTrees::restart() {
@@ -101,13 +151,21 @@ void PeerTrees::restart() {
 std::vector<std::pair<SourceId, rpki::Fqdn>> PeerTrees::walked() const {
   std::vector<Key> trees;
   for (const auto& [key, walk] : walks_) {
-    if (walk.whole && walk.walked == walk.latest) trees.push_back(key);
+    if (walk.whole && walk.walked == walk.latest && !states_.at(key.first).next)
+      trees.push_back(key);
   }
   return trees;
 }
 
 void PeerTrees::run(store::ObjectWriter& objects) {
-  while (!due_.empty()) advance(*by_waiter_.at(due_.extract(due_.begin()).value()), objects);
+  do {
+    while (!due_.empty()) advance(*by_waiter_.at(due_.extract(due_.begin()).value()), objects);
+    for (auto& [source, states] : states_) {
+      if (!states.next || !is_between_states(source)) continue;
+      states = {std::move(*states.next), states.next_update};
+      follow(source, states, states.current_update);
+    }
+  } while (!due_.empty());
 
   if (indexes_.size() + partitions_.size() < sweep_at_) return;
   const auto unused = [](const auto& entry) { return entry.second.expired(); };
@@ -123,7 +181,13 @@ std::optional<store::Head> PeerTrees::own_head(const rpki::Fqdn& fqdn) const {
 
 void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
   for (;;) {
-    if (!walk.target && walk.walked == walk.latest) return;
+    if (!walk.target && walk.walked == walk.latest) {
+      if (const UpdateNumber since = std::exchange(walk.awaited_since, no_update);
+          since < walk.target_update)
+        updates_.defer({walk.source, since}, {{walk.source, walk.target_update}});
+      return;
+    }
+    if (!walk.target) walk.target_update = walk.latest_update;
     const rpki::Digest head = walk.target.value_or(walk.latest);
     walk.target = head;
     try {
@@ -136,6 +200,7 @@ void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
       walk.walked = head;
       walk.whole = false;
     }
+    if (walk.walked == head && !walk.whole && head != walk.latest) walk.walked.reset();
     stop_waiting(walk);
     walk.target.reset();
   }
@@ -268,7 +333,8 @@ void PeerTrees::replace_offers(Walk& walk, Offered offered) {
     for_each_offer(ref, [&](const Offer& offer) { hooks_.withdraw(walk.source, offer); });
   });
   for_each_absent(come, gone, [&](const rpki::ManifestRef& ref) {
-    for_each_offer(ref, [&](const Offer& offer) { hooks_.offer(walk.source, offer); });
+    for_each_offer(
+        ref, [&](const Offer& offer) { hooks_.offer({walk.source, walk.target_update}, offer); });
   });
   walk.offered = std::move(offered);
 }

@@ -1,6 +1,10 @@
 // Walks peers' Erik trees and turns them into offers. Indexes and partitions are wanted by hash
 // like any object, so one that we have built ourselves, or that another peer supplied, is not
 // fetched.
+//
+// All of a peer's heads are one state, and one update (gate/updates.h). Its trees are walked side
+// by side, and the next state is begun when they are done, so that what moves between FQDNs is
+// never seen to leave one in a state in which it has not yet reached the other.
 #pragma once
 
 #include <utility>
@@ -23,29 +27,39 @@ struct Lag {
   std::uint64_t bytes = 0;
 };
 
+/// A peer's heads at one moment.
+struct PeerState {
+  std::map<rpki::Fqdn, rpki::Digest> heads;
+  /// Indexes that came by name: a static site need not have them by hash.
+  std::map<rpki::Fqdn, std::shared_ptr<const store::Object>> indexes;
+  /// For a peer that cannot list its heads: the FQDNs that it was asked for.
+  std::optional<std::set<rpki::Fqdn>> asked;
+};
+
 class PeerTrees {
  public:
   struct Hooks {
-    std::function<void(SourceId, const Offer&)> offer;
+    std::function<void(const Update&, const Offer&)> offer;
     std::function<void(SourceId, const Offer&)> withdraw;
   };
 
   /// Our own index for an FQDN is a likely dictionary for a peer's first.
-  PeerTrees(const Limits& limits, WantList& wants, std::vector<Blame>& blames,
+  PeerTrees(const Limits& limits, WantList& wants, Updates& updates, std::vector<Blame>& blames,
             const store::Heads& own_heads, Hooks hooks);
 
-  /// With no head, the source offers nothing for that FQDN. `index` is set if it came by name.
-  void set_head(SourceId source, const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head,
-                std::shared_ptr<const store::Object> index = nullptr);
+  void set_state(SourceId source, PeerState state);
+  /// Only the trees of these FQDNs are walked. Until it is called, all are.
+  void set_needed(std::set<rpki::Fqdn> fqdns);
   void remove_source(SourceId source);
   void on_arrived(WaiterId waiter, const rpki::Digest& hash);
-  void on_unavailable(WaiterId waiter, const rpki::Digest& hash);
+  void on_unavailable(WaiterId waiter, const Unavailable& object);
   /// The want list was cleared: begin unfinished walks again.
   void restart();
 
   void run(store::ObjectWriter& objects);
   std::vector<Lag> take_lags() { return std::exchange(lags_, {}); }
   bool has_work() const { return !due_.empty(); }
+  void add_unfinished_walks(Backlog& backlog) const;
 
   /// The trees whose latest head has been read whole.
   std::vector<std::pair<SourceId, rpki::Fqdn>> walked() const;
@@ -74,20 +88,41 @@ class PeerTrees {
     WaiterId id;
     rpki::Digest latest;
     std::shared_ptr<const store::Object> latest_index;
+    /// The updates that `latest` and `target` came with, and the oldest that waits for this walk.
+    UpdateNumber latest_update = 0;
+    UpdateNumber target_update = 0;
+    UpdateNumber awaited_since = no_update;
     /// The head being walked. It is finished before `latest` is begun, or rapid changes would keep
     /// every walk from ending.
     std::optional<rpki::Digest> target;
     std::set<rpki::Digest> awaited;
-    std::set<rpki::Digest> unavailable;
+    /// Those of the awaited that no peer could supply, and whether that is for good.
+    std::map<rpki::Digest, bool> unavailable;
     /// The last head whose index was read, and the partitions of it that are on offer.
     std::optional<rpki::Digest> walked;
     std::shared_ptr<const Index> index;
     Offered offered;
     bool whole = false;
   };
+  struct States {
+    PeerState current;
+    UpdateNumber current_update = 0;
+    std::optional<PeerState> next;
+    UpdateNumber next_update = no_update;
+  };
   using Key = std::pair<SourceId, rpki::Fqdn>;
+  /// Lets a source alone stand for all of its keys.
+  struct BySource {
+    using is_transparent = void;
+    bool operator()(const Key& a, const Key& b) const { return a < b; }
+    bool operator()(const Key& a, SourceId b) const { return a.first < b; }
+    bool operator()(SourceId a, const Key& b) const { return a < b.first; }
+  };
+  using Walks = std::map<Key, Walk, BySource>;
 
   std::optional<store::Head> own_head(const rpki::Fqdn& fqdn) const;
+  bool is_between_states(SourceId source) const;
+  void follow(SourceId source, const States& states, UpdateNumber awaited_since);
   void advance(Walk& walk, store::ObjectWriter& objects);
   bool read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
   std::shared_ptr<const Index> load_index(const Walk& walk, const rpki::Digest& hash,
@@ -100,14 +135,18 @@ class PeerTrees {
             std::optional<rpki::Digest> base, store::ObjectWriter& objects);
   void replace_offers(Walk& walk, Offered offered);
   void stop_waiting(Walk& walk);
-  void erase(std::map<Key, Walk>::iterator walk);
+  void erase(Walks::iterator walk);
 
   const Limits& limits_;
   WantList& wants_;
+  Updates& updates_;
   std::vector<Blame>& blames_;
   const store::Heads& own_heads_;
   Hooks hooks_;
-  std::map<Key, Walk> walks_;
+  /// Empty for all.
+  std::optional<std::set<rpki::Fqdn>> needed_;
+  std::map<SourceId, States> states_;
+  Walks walks_;
   std::map<WaiterId, Walk*> by_waiter_;
   std::set<WaiterId> due_;
   std::vector<Lag> lags_;

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "mesh/gate/removals.h"
 #include "store/db/listing.h"
 #include "store/db/unspooled.h"
 
@@ -20,12 +21,13 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
       local(objects, inputs.folders, settings.limits.object_bytes,
             [this](const rpki::Digest& hash) { found_.push_back(hash); }),
       publisher(database, objects, settings.policy),
-      gate({settings.policy, settings.limits, database, inputs.offers, local, inputs.wants, alerts,
-            log, inputs.blames},
+      gate({settings.policy, settings.limits, database, inputs.offers, inputs.updates,
+            inputs.rounds, local, inputs.wants, alerts, log, inputs.blames},
            inputs.anchors,
            {.serve = [this](const CheckedManifest& manifest) { publisher.serve(manifest); },
             .withdraw = [this](const rpki::Digest& manifest) { publisher.withdraw(manifest); }}),
-      inputs_(inputs) {
+      inputs_(inputs),
+      policy_(settings.policy) {
   for (const store::Anchor& anchor : publisher.anchors()) {
     if (auto bytes = store::read_object(database, anchor.hash))
       inputs.offer_anchor(store::Object(std::move(*bytes)), "");
@@ -40,9 +42,38 @@ bool Session::judge(rpki::Time now) {
   inputs_.trees.run(objects);
   gate.run(now, cas_per_step);
   for (const rpki::Digest& hash : std::exchange(found_, {})) inputs_.on_arrived(hash);
-  if (gate.has_work() || inputs_.trees.has_work()) return false;
+  if (gate.has_work()) return false;
+  if (gate.cas().take_locations_changed()) {
+    new_locations = gate.cas().locations();
+    if (!policy_.trust_sources) inputs_.trees.set_needed(new_locations->fqdns);
+  }
+  if (inputs_.trees.has_work()) return false;
+  if (gate.is_staging() || inputs_.updates.has_many_deferrals()) gate.release(backlog());
+  if (gate.has_work()) return false;
   publish_anchors(now);
   return true;
+}
+
+Backlog Session::backlog() {
+  Backlog found = inputs_.updates.new_backlog();
+  inputs_.trees.add_unfinished_walks(found);
+  gate.add_pending_offers(found);
+  // One thing that waits can make another wait. Those that wait only for each other end together.
+  while (inputs_.updates.add_deferred(found) ||
+         add_unserved_offers(found, gate.points().staging(), gate.cas(), gate.parts())) {
+  }
+  inputs_.updates.forget_deferrals_that_are_over(found);
+  return found;
+}
+
+void Session::keep_staged_objects(rpki::Time due) {
+  for (const auto& [id, ca] : gate.points().staging()) {
+    for (const StagedPoint& point : ca->staged) {
+      objects.postpone(point.record.hash, due);
+      for (const rpki::ManifestFile& file : point.manifest->content.files)
+        objects.postpone(file.hash, due);
+    }
+  }
 }
 
 void Session::publish_anchors(rpki::Time now) {
@@ -51,7 +82,7 @@ void Session::publish_anchors(rpki::Time now) {
     const rpki::Tal& tal = inputs_.anchors.tals()[i];
     const Anchors::Choice* choice = inputs_.anchors.choose(i, now);
     if (choice == nullptr) continue;
-    const rpki::Digest& hash = choice->certificate.hash();
+    const rpki::Digest hash = gate.trust().outgoing_anchor(i).value_or(choice->certificate.hash());
     if (std::ranges::count(publisher.anchors(), hash, &store::Anchor::hash) == 0)
       objects.put(choice->certificate);
     chosen.push_back({tal.key.id(), hash, tal.uris});

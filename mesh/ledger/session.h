@@ -18,17 +18,24 @@ class Session {
 
   /// Does a bounded amount of work. Returns whether all that has come in is judged.
   bool judge(rpki::Time now);
+  /// Only when all is judged.
+  Backlog backlog();
+  /// Keeps the objects of staged points, to which nothing in the store refers yet, until `due`.
+  void keep_staged_objects(rpki::Time due);
 
   store::Database& database;
   store::ObjectWriter objects;
   LocalObjects local;
   Publisher publisher;
   Gate gate;
+  /// Set when they change, for the ledger to take.
+  std::optional<ChainLocations> new_locations;
 
  private:
   void publish_anchors(rpki::Time now);
 
   Inputs& inputs_;
+  const Policy& policy_;
   /// Taken from folders while the gate was at work, and yet to be shown to others who wait.
   std::vector<rpki::Digest> found_;
 };

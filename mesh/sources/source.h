@@ -66,8 +66,7 @@ class Health {
   /// Takes over the distrust that the same source earned under an earlier link.
   void inherit(const Health& earlier);
 
-  /// Nothing is asked of it before this.
-  Instant blocked_until() const { return blocked_until_; }
+  /// Nothing is asked of it just now.
   bool is_blocked() const { return blocked_until_ > context_.runtime.now(); }
   /// It is asked only for what no other source offers.
   bool is_passed_over() const { return distrusted_until_ > context_.runtime.now(); }
@@ -85,6 +84,23 @@ class Health {
   Instant blocked_until_{};
   Instant distrusted_until_{};
 };
+
+/// How a source's polls have ended. A node is ready only when each source has had one.
+struct PollRecord {
+  void note(Instant now, bool has_succeeded) {
+    if (has_succeeded && failed_at) recovered_at = now;
+    works = has_succeeded;
+    failed_at = has_succeeded ? std::nullopt : std::optional(now);
+  }
+
+  bool works = false;
+  std::optional<Instant> failed_at;
+  Instant recovered_at{};
+};
+
+/// Hears a source's id, its record, and a function that gives its name and how far a poll has got.
+using VisitPolls =
+    std::function<void(SourceId, const PollRecord&, const std::function<std::string()>&)>;
 
 /// Numbers a relay's sources.
 class SourceIds {

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "mesh/tree/encoding.h"
+
 namespace mesh {
 namespace {
 
@@ -32,20 +34,25 @@ Publisher::Publisher(store::Database& database, store::ObjectWriter& objects, co
 
 void Publisher::doubt_all() {
   servers_.clear();
+  carried_ = 0;
   for (const rpki::Digest& manifest : store::list_points(database_)) touched_[manifest];
 }
 
 void Publisher::serve(const CheckedManifest& manifest) {
   const rpki::ManifestRef& ref = manifest.ref;
-  if (++servers_[ref.hash] > 1) return;
+  Servers& servers = servers_[ref.hash];
+  if (++servers.count > 1) return;
   const rpki::Fqdn fqdn = manifest.uri.host();
-  const bool carried = policy_.carries(fqdn);
+  const bool carried = servers.is_carried = policy_.carries(fqdn);
+  carried_ += carried ? 1 : 0;
   touched_[ref.hash] = std::make_unique<Addition>(Addition{
       ref, {ref.hash, fqdn, ref.aki.bytes[0], carried}, needed_files(manifest.content, carried)});
 }
 
 void Publisher::withdraw(const rpki::Digest& manifest) {
-  if (--servers_[manifest] > 0) return;
+  Servers& servers = servers_[manifest];
+  if (--servers.count > 0) return;
+  carried_ -= servers.is_carried ? 1 : 0;
   servers_.erase(manifest);
   touched_[manifest] = nullptr;
 }
@@ -119,7 +126,8 @@ std::optional<TreeAdditions> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEd
     store::erase_head(database_, fqdn);
     return std::nullopt;
   }
-  const store::Head& head = heads_[fqdn] = write_index(fqdn, partitions);
+  const store::Head& head = heads_[fqdn] =
+      encode_index(fqdn, partitions, std::bind_front(&Publisher::put_served, this));
   store::save_head(database_, fqdn, head);
   additions.hashes.push_back(additions.index = head.current);
   return additions;
@@ -141,30 +149,9 @@ void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, Parti
     store::erase_partition(database_, fqdn, octet);
     return;
   }
-  partition = rpki::partition_of(std::move(manifests));
-
-  store::PartitionRecord record{partition.time, partition.manifests.size(),
-                                put_served(rpki::encode(partition))};
-  partition.dialect = rpki::Dialect::early;
-  record.early = put_served(rpki::encode(partition));
-  record.early.identifier = static_cast<std::uint16_t>(octet + 1);
-  store::save_partition(database_, fqdn, octet, partitions[octet] = record);
-}
-
-store::Head Publisher::write_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions) {
-  store::Head head;
-  rpki::ErikIndex current{rpki::Dialect::current, fqdn.str()};
-  rpki::ErikIndex early{rpki::Dialect::early, fqdn.str()};
-  for (const auto& [octet, partition] : partitions) {
-    head.time = std::max(head.time, partition.time);
-    head.manifests += partition.manifests;
-    current.partitions.push_back(partition.current);
-    early.partitions.push_back(partition.early);
-  }
-  current.time = early.time = head.time;
-  head.current = put_served(rpki::encode(current)).hash;
-  head.early = put_served(rpki::encode(early)).hash;
-  return head;
+  partitions[octet] =
+      encode_partition(std::move(manifests), octet, std::bind_front(&Publisher::put_served, this));
+  store::save_partition(database_, fqdn, octet, partitions[octet]);
 }
 
 rpki::PartitionRef Publisher::put_served(rpki::Bytes bytes) {

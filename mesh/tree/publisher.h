@@ -23,6 +23,8 @@ class Publisher {
   /// Writes the net change into the caller's transaction, and returns what is new in each tree.
   TreeAdditionsByFqdn publish();
 
+  /// How many manifests the trees will have after the next `publish`.
+  std::uint64_t manifests() const { return carried_; }
   const store::Heads& heads() const { return heads_; }
   const std::vector<store::Anchor>& anchors() const { return anchors_; }
 
@@ -49,7 +51,6 @@ class Publisher {
   std::optional<TreeAdditions> edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
   void edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
                       store::Partitions& partitions);
-  store::Head write_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions);
   rpki::PartitionRef put_served(rpki::Bytes bytes);
   void publish_anchors();
 
@@ -61,7 +62,12 @@ class Publisher {
   std::vector<store::Anchor> anchors_;
 
   /// How many CAs serve each manifest.
-  std::map<rpki::Digest, int> servers_;
+  struct Servers {
+    int count = 0;
+    bool is_carried = false;
+  };
+  std::map<rpki::Digest, Servers> servers_;
+  std::uint64_t carried_ = 0;
   /// Manifests whose count has moved, with what is needed to add them.
   std::map<rpki::Digest, std::unique_ptr<Addition>> touched_;
   std::optional<std::vector<store::Anchor>> new_anchors_;

@@ -51,7 +51,7 @@ store::Database& Responder::reader() {
 }
 
 Answer Responder::answer(std::string_view path) {
-  if (!view_->ready) return {.kind = Answer::Kind::not_ready};
+  if (!view_->is_serving()) return {.kind = Answer::Kind::not_ready};
   if (path == paths::heads) return json_answer(write_heads(view_->heads), tag_of(view_->anchors));
   if (path == paths::anchors) return json_answer(write_anchors(view_->anchors));
   if (path.starts_with(paths::erik)) return index(path.substr(paths::erik.size()));
@@ -81,7 +81,8 @@ Answer Responder::segment_index(std::string_view name) const {
 }
 
 Answer Responder::object(const rpki::Digest& hash, Answer::Kind kind) {
-  auto bytes = store::read_object(reader(), hash);
+  const bool is_unstored = view_->unstored && view_->unstored->contains(hash);
+  auto bytes = is_unstored ? view_->unstored->at(hash) : store::read_object(reader(), hash);
   if (!bytes) return {};
   const std::string_view media_type = rpki::media_type(rpki::kind_of(*bytes));
   return {.kind = kind, .body = std::move(*bytes), .version = hash, .media_type = media_type};

@@ -7,7 +7,7 @@ namespace mesh {
 std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const CaTree& cas) {
   std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates;
   for (const auto& [id, ca] : cas.all()) {
-    if (ca.active && ca.parent != nullptr && ca.parent->held)
+    if (ca.active && !ca.is_hidden && ca.parent != nullptr && ca.parent->held)
       subordinates[ca.parent->held->hash].insert(ca.key_id);
   }
   return subordinates;

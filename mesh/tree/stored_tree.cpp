@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "mesh/tree/view.h"
 #include "rpki/base/text.h"
 #include "store/db/records.h"
 
@@ -23,7 +24,14 @@ StoredTreeInfo load_tree_info(store::Database& database) {
   const auto time = [](std::string_view text) {
     return rpki::from_unix(rpki::parse_number<std::int64_t>(text).value_or(0));
   };
-  return {std::string(fields[0]), {time(fields[1]), time(fields[2])}, fields[3] == "complete"};
+  const bool complete = fields[3] == "complete";
+  // Release 0.1.0 kept no such note.
+  const auto size =
+      rpki::parse_number<std::uint64_t>(store::load_note(database, "whole-size").value_or(""));
+  return {std::string(fields[0]),
+          {time(fields[1]), time(fields[2])},
+          complete,
+          size.value_or(complete ? count_manifests(store::load_heads(database)) : 0)};
 }
 
 void save_tree_info(store::Database& database, const StoredTreeInfo& info) {
@@ -31,6 +39,7 @@ void save_tree_info(store::Database& database, const StoredTreeInfo& info) {
       database, "stamp",
       fmt::format("{} {} {} {}", info.policy, rpki::to_unix(info.validity.from),
                   rpki::to_unix(info.validity.until), info.complete ? "complete" : "partial"));
+  store::save_note(database, "whole-size", std::to_string(info.whole_size));
 }
 
 }  // namespace mesh

@@ -11,8 +11,10 @@ struct StoredTreeInfo {
   std::string policy;
   /// While no verdict in it changes.
   rpki::Validity validity;
-  /// Whether a first pass has ended, so that it is not a fragment.
+  /// It is not a fragment of a tree that is still being filled.
   bool complete = false;
+  /// How many manifests it had when it was last whole; zero if it never was.
+  std::uint64_t whole_size = 0;
 };
 
 std::string fingerprint(const Policy& policy);

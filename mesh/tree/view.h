@@ -1,6 +1,7 @@
 // What a relay serves. Each FQDN has an Erik *tree*: an *index* lists up to 256 *partitions*, and a
 // partition lists the manifests whose key identifier starts with one octet. All are named by hash,
-// and the index's hash is the FQDN's *head*. Each tree exists in two encodings, called *dialects*.
+// and the index's hash is the FQDN's *head*. Each tree exists in two encodings, called *dialects*:
+// that of the *current* draft, and that of an *early* one.
 //
 // On the ledger's thread, the Publisher turns what the gate admits into partitions and indexes.
 // After the commit, the new heads become a View. On the serving threads, the Responder answers
@@ -18,13 +19,23 @@
 
 namespace mesh {
 
-struct Published {
+enum class Wholeness : std::uint8_t {
+  /// Sources are still being read. Erik requests get 503.
+  filling,
+  whole,
+  /// It was whole, but most of it has expired. What is left is still served.
+  decayed,
+};
+
+struct View {
   store::Heads heads;
   std::vector<store::Anchor> anchors;
   /// For each head.
   SegmentsByFqdn segments;
-  /// Whether a first pass has ended.
-  bool complete = false;
+  Wholeness wholeness = Wholeness::filling;
+  /// Set only while the store cannot be written: indexes and partitions that leave out what has
+  /// expired since the last commit.
+  std::shared_ptr<const std::map<rpki::Digest, rpki::Bytes>> unstored;
   /// Since the start: how many RPKI objects have come to be served, and when a head last moved.
   std::uint64_t new_objects = 0;
   std::optional<rpki::Time> last_change;
@@ -33,15 +44,26 @@ struct Published {
   /// Rises when the store's file is replaced, so that readers know to open it again.
   std::uint64_t store_generation = 0;
 
+  bool is_ready() const { return wholeness == Wholeness::whole; }
+  bool is_serving() const { return wholeness != Wholeness::filling; }
   std::optional<rpki::Digest> head_of(const rpki::Fqdn& fqdn) const {
     const auto entry = heads.find(fqdn);
     return entry == heads.end() ? std::nullopt : std::optional(entry->second.current);
   }
 };
 
-struct View : Published {
-  bool ready = false;
-};
+inline std::uint64_t count_manifests(const store::Heads& heads) {
+  std::uint64_t count = 0;
+  for (const auto& [fqdn, head] : heads) count += head.manifests;
+  return count;
+}
+
+/// The latest thisUpdate of any manifest. It is signed, so a relay that is cut off cannot fake it.
+inline std::optional<rpki::Time> newest_manifest_time(const store::Heads& heads) {
+  std::optional<rpki::Time> newest;
+  for (const auto& [fqdn, head] : heads) newest = std::max(newest, std::optional(head.time));
+  return newest;
+}
 
 /// Hands views from the loop to the serving threads.
 class ViewCell {

@@ -4,11 +4,7 @@ namespace node {
 namespace {
 
 std::size_t offers_of_held(const mesh::OfferBook& offers, const mesh::Ca& ca) {
-  std::size_t sources = 0;
-  for (const mesh::OfferBook::Entry* offer : offers.at(ca.held->uri, ca.key_id)) {
-    if (offer->hash == ca.held->hash) sources += offer->sources.size();
-  }
-  return sources;
+  return offers.updates_of(ca.held->uri, ca.key_id, ca.held->hash).size();
 }
 
 }  // namespace

@@ -22,8 +22,10 @@ std::string shown(const Json& entry, const char* field) {
 
 void print_status(const Json& status, const Json& mesh, const std::vector<std::string>& troubles) {
   fmt::print("{}: {}\n", shown(status, "name"),
-             troubles.empty() ? "all is well"
-                              : fmt::format("needs attention: {}", fmt::join(troubles, "; ")));
+             troubles.empty()
+                 ? "all is well"
+                 : fmt::format("needs attention: {}",
+                               rpki::printable(fmt::to_string(fmt::join(troubles, "; ")), 2000)));
   const auto section = [&](std::string_view title, const Json& entries, const auto& line_of) {
     if (!entries.empty()) fmt::print("\n{}\n", title);
     for (const Json& entry : entries) fmt::print("  {}\n", rpki::trim(line_of(entry)));

@@ -136,6 +136,9 @@ void add_limit_options(Options& options, mesh::Limits& limits) {
   options.count("max-deltas", "RRDP deltas before the snapshot is taken instead", limits.deltas);
   options.count("max-fetches", "Repositories being fetched at once", limits.fetches);
   options.count("max-requests", "Requests in flight to one peer", limits.requests);
+  options.duration("max-withdrawal-delay",
+                   "How long a manifest that removes files waits for the rest of its update",
+                   limits.withdrawal_delay);
   options.duration("connect-timeout", "To make a connection", limits.connect_timeout);
   options.duration("idle-timeout", "For a response to bring its next bytes", limits.idle_timeout);
   options.duration("total-timeout", "For one whole transfer", limits.total_timeout);

@@ -205,7 +205,8 @@ http::ResponsePtr status_page(const PageContent& content) {
       troubles.empty()
           ? fmt::format(R"(<p id="verdict" class="well">All is well{}</p>)",
                         status["members"].size() > 1 ? ", and the mesh is in agreement" : "")
-          : fmt::format(R"(<p id="verdict">Needs attention: {}</p>)", fmt::join(troubles, "; "));
+          : fmt::format(R"(<p id="verdict">Needs attention: {}</p>)",
+                        html(Json(fmt::to_string(fmt::join(troubles, "; ")))).markup);
   const std::string page = fmt::format(
       R"(<!doctype html><html lang="en"><meta charset="utf-8"><title>{0} - erikmesh</title>)"
       R"(<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,"><style>{1}</style>)"

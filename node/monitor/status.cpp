@@ -116,7 +116,9 @@ Json describe_node(Node& node, const mesh::GateReport& report) {
     alerts_raised[std::string(mesh::alert_names.at(i))] = relay.alerts().totals().at(i);
   return {{"name", node.options().name},
           {"version", version()},
-          {"ready", view->ready},
+          {"ready", view->is_ready()},
+          {"waiting_for", relay.waiting_for()},
+          {"newest_manifest", to_json(mesh::newest_manifest_time(view->heads))},
           {"time", rpki::to_rfc3339(node.runtime().wall_seconds())},
           {"started", rpki::to_rfc3339(node.started())},
           {"last_change", to_json(view->last_change)},
@@ -131,6 +133,7 @@ Json describe_node(Node& node, const mesh::GateReport& report) {
            {{"valid_cas", report.valid_cas},
             {"unserved_cas", report.unserved_cas},
             {"refused", report.refused},
+            {"delayed_withdrawals", report.delayed_withdrawals},
             {"wanted", relay.puller().fetcher().wanted()},
             {"new_objects", view->new_objects},
             {"store_bytes", relay.store()->size_on_disk()},

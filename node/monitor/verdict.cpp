@@ -1,12 +1,18 @@
 #include "node/monitor/verdict.h"
 
-#include <fmt/core.h>
+#include <fmt/ranges.h>
 
 namespace node {
 
 std::vector<std::string> troubles_of(const Json& status, const Json& mesh) {
   std::vector<std::string> troubles;
-  if (status.at("ready") != true) troubles.emplace_back("not ready");
+  if (status.at("ready") != true) {
+    std::vector<std::string> causes;
+    for (const Json& cause : status.value("waiting_for", Json::array()))
+      causes.push_back(plain_text(cause));
+    troubles.push_back(causes.empty() ? "not ready"
+                                      : fmt::format("not ready ({})", fmt::join(causes, "; ")));
+  }
   if (status.at("ready") == true && status.at("heads").empty())
     troubles.emplace_back("nothing is served");
   if (mesh.at("agreed") != true) troubles.emplace_back("the mesh is not in agreement");

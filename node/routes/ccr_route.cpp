@@ -29,7 +29,7 @@ http::ResponsePtr ccr_response(store::Store& store,
 }  // namespace
 
 http::ResponsePtr CcrRoute::handle(http::Exchange& exchange) {
-  if (!relay_.view().get()->ready) return not_ready_response();
+  if (!relay_.view().get()->is_serving()) return not_ready_response();
   mesh::Runtime& runtime = relay_.context().runtime;
   const std::scoped_lock lock(mutex_);
   if (cached_ && (view_version_ == relay_.view().version() || runtime.now() < stands_until_)) {

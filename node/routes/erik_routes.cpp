@@ -41,7 +41,8 @@ bool has_versions(std::string_view media_type) {
 }  // namespace
 
 http::ResponsePtr not_ready_response() {
-  http::Response response = *http::plain_response(503, "not ready: this relay has no data yet");
+  http::Response response =
+      *http::plain_response(503, "not ready: this relay does not have a whole tree yet");
   response.headers.add("retry-after", "1");
   return std::make_shared<http::Response>(std::move(response));
 }

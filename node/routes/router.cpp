@@ -2,6 +2,7 @@
 
 #include "mesh/tree/paths.h"
 #include "node/monitor/monitor.h"
+#include "node/routes/readyz_route.h"
 
 namespace node {
 namespace {
@@ -47,10 +48,7 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
   if (mesh::Responder::serves(path)) return erik_.handle(exchange);
   if (path == "/api/v1/ccr") return node_.ccr_route().handle(exchange);
   if (path == "/healthz") return http::plain_response(200, "alive");
-  if (path == "/readyz") {
-    return node_.relay().view().get()->ready ? http::plain_response(200, "ready")
-                                             : not_ready_response();
-  }
+  if (path == "/readyz") return answer_readyz(node_.relay(), request);
   return route_for_operator(exchange);
 }
 

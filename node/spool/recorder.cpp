@@ -40,7 +40,7 @@ void Recorder::schedule() {
 void Recorder::begin_round() {
   const rpki::Time now = runtime_.wall_seconds();
   // Member names count whole seconds.
-  if (!node_.relay().view().get()->ready || now == last_round_) {
+  if (!node_.relay().view().get()->is_serving() || now == last_round_) {
     timer_.start(200ms, [this] { begin_round(); });
     return;
   }

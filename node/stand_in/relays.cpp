@@ -28,8 +28,7 @@ Relays::Relays(const PullConfig& config, mesh::Log& log, Downloads& downloads, c
       fetcher_(context_, *this, [](RelayId) {}),
       prefetcher_(context_, *this, fetcher_, [this] { wake(); }),
       ticker_(platform_.runtime) {
-  const mesh::Peer::Hooks hooks{.on_head = [](const mesh::Peer&, const rpki::Fqdn&) {},
-                                .on_polled =
+  const mesh::Peer::Hooks hooks{.on_polled =
                                     [this](const mesh::Peer& peer) {
                                       if (!peer.is_polling()) polling_.erase(peer.id());
                                       wake();

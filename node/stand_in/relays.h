@@ -44,7 +44,7 @@ class Relays final : private mesh::ObjectSink {
 
  private:
   void take(std::vector<store::Object> objects, mesh::Task done) override;
-  void give_up(const rpki::Digest& /*hash*/, const std::string& /*cause*/) override { wake(); }
+  void give_up(const mesh::Unavailable& /*object*/) override { wake(); }
   bool is_congested() const override { return false; }
   void when_relieved(mesh::Task task) override { platform_.runtime.post(std::move(task)); }
 

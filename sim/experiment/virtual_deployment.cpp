@@ -141,7 +141,7 @@ class VirtualDeployment final : public Deployment {
                                .grace = scenario_.grace});
     places_[host.host()] = beside;
     host.on_view = [&host, on_heads = std::move(on_heads)](const mesh::View& view) {
-      if (view.ready)
+      if (view.is_serving())
         on_heads(host.store->writer(), view.heads, host.node().runtime().wall_seconds());
     };
     return host;

@@ -93,6 +93,10 @@ void ObjectWriter::flush(rpki::Time due) {
   for (const auto& [hash, change] : changes) write(hash, change, due);
 }
 
+void ObjectWriter::postpone(const rpki::Digest& hash, rpki::Time due) {
+  database_.run("UPDATE objects SET due = ?2 WHERE hash = ?1 AND due < ?2", hash, due);
+}
+
 std::size_t ObjectWriter::collect(rpki::Time now, std::size_t most) {
   std::vector<rpki::Digest> ended;
   for (Query rows = database_.query("SELECT hash FROM objects WHERE due <= ? LIMIT ?", now, most);

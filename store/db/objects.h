@@ -63,6 +63,8 @@ class ObjectWriter {
   void abandon() { pending_.clear(); }
   std::size_t unflushed() const { return pending_.size(); }
 
+  /// After `flush`: puts off the collection of an object that would come before `due`.
+  void postpone(const rpki::Digest& hash, rpki::Time due);
   /// Deals with at most `most` objects whose grace period has ended, and counts them.
   std::size_t collect(rpki::Time now, std::size_t most);
 

@@ -269,7 +269,7 @@ TEST_CASE("With its peer dead, a node keeps what it has, and backs off") {
   CHECK(node.network().requests_sent() - requests < 40);
   CHECK(source_of(node, origin.url()).state == "failing");
   lab.restart(node);
-  CHECK(node.relay().view().get()->ready);
+  CHECK(node.relay().view().get()->is_ready());
   CHECK(served(node) == tree_of(lab.rpki.files()));
 }
 

@@ -8,6 +8,7 @@ namespace mesh {
 namespace {
 
 constexpr Duration watch_interval = 250ms;
+constexpr unsigned failures_before_giving_up = 3;
 
 const Supplier* supplier_of(const Want& want, SourceId source) {
   const auto found = std::ranges::find(want.suppliers, source, &Supplier::source);
@@ -76,11 +77,12 @@ void Fetcher::add(Want want) {
       std::erase(job.asked, supplier.source);
   }
   if (has_new_supplier) {
+    job.is_given_up_for_good = false;
     unpark(job);
     queue(job);
   } else if (job.retry_at) {
     // Whoever asks now must learn what those before have.
-    sink_.give_up(want.hash, job.last_error);
+    give_up(job);
   }
 }
 
@@ -136,11 +138,48 @@ void Fetcher::park(Job& job) {
   parked_.emplace(*job.retry_at, job.want.hash);
   --unparked_;
   retry_.start_within(*job.retry_at - runtime.now(), [this] { wake_parked(); });
+
+  bool may_come = std::exchange(job.may_come, false);
+  for (const Supplier& supplier : job.want.suppliers) {
+    on_missing_(supplier.source);
+    const auto line = lines_.find(supplier.source);
+    if (line == lines_.end()) continue;
+    // One that is being left alone after other failures has not been asked at all.
+    may_come = may_come || std::ranges::count(job.asked, supplier.source) == 0;
+    Peer& peer = *line->second.peer;
+    if (may_come && !job.is_given_up_for_good && has_failed_for_long(job) && !peer.is_polling())
+      peer.poll();
+  }
   std::erase_if(job.asked,
                 [&](SourceId source) { return supplier_of(job.want, source) != nullptr; });
+  job.is_given_up_for_good = job.is_given_up_for_good || !may_come;
+  give_up(job);
+}
 
-  sink_.give_up(job.want.hash, job.last_error);
-  for (const Supplier& supplier : job.want.suppliers) on_missing_(supplier.source);
+bool Fetcher::has_failed_for_long(const Job& job) const {
+  return job.failures >= failures_before_giving_up ||
+         (job.failures > 0 &&
+          context_.runtime.now() - *job.first_sent >= context_.settings.limits.idle_timeout);
+}
+
+void Fetcher::on_peer_works(SourceId id) {
+  const Instant recovered_at = lines_.at(id).peer->polls().recovered_at;
+  for (auto& [hash, job] : jobs_) {
+    if (job.is_given_up_for_good || supplier_of(job.want, id) == nullptr || job.failures == 0)
+      continue;
+    if (*job.first_sent < recovered_at) {
+      // What failed while the peer itself was down says nothing about the object.
+      job.failures = 0;
+      job.first_sent.reset();
+    } else if (has_failed_for_long(job)) {
+      job.is_given_up_for_good = true;
+      give_up(job);
+    }
+  }
+}
+
+void Fetcher::give_up(Job& job) {
+  sink_.give_up({job.want.hash, job.last_error, job.is_given_up_for_good});
 }
 
 void Fetcher::unpark(Job& job) {
@@ -245,6 +284,7 @@ void Fetcher::send(Line& line, Job& job) {
   request.compress = request.compress && (want.base || want.kind == Want::Kind::tree_node);
 
   job.asked.push_back(peer.id());
+  if (!job.first_sent) job.first_sent = context_.runtime.now();
   ++job.running;
   Try& attempt = line.tries[want.hash];
   attempt.started = context_.runtime.now();
@@ -336,6 +376,10 @@ void Fetcher::on_failed(Line& line, Job& job, Fault fault, const std::string& ca
     const auto standing = [&] { return std::pair(health.is_blocked(), health.is_passed_over()); };
     const auto before = standing();
     job.last_error = fmt::format("{}: {}", health.name(), cause);
+    if (fault == Fault::failing && supplier_of(job.want, line.peer->id()) != nullptr) {
+      job.may_come = true;
+      if (job.first_sent) ++job.failures;
+    }
     health.note_fault(fault,
                       fmt::format("{} ({}): {}", job.want.name, job.want.hash.base64url(), cause));
     if (standing() != before) requeue(line);

@@ -24,6 +24,8 @@ class Fetcher {
   /// Jobs for the FQDN wait while a bulk fetch may still bring their objects.
   void hold(const rpki::Fqdn& fqdn) { held_[fqdn]; }
   void release(const rpki::Fqdn& fqdn);
+  /// The peer has answered a poll, so what it keeps failing to send is not to be had.
+  void on_peer_works(SourceId id);
   /// Tries parked jobs now.
   void retry_all();
 
@@ -47,6 +49,11 @@ class Fetcher {
     unsigned rounds = 0;
     std::optional<Instant> retry_at;
     std::string last_error;
+    std::optional<Instant> first_sent;
+    /// A supplier has been unreachable or has answered with an error, which may pass.
+    bool may_come = false;
+    unsigned failures = 0;
+    bool is_given_up_for_good = false;
   };
   struct Try {
     Instant started;
@@ -74,6 +81,8 @@ class Fetcher {
   Choice best_choice(const Job& job) const;
   void queue(Job& job);
   void park(Job& job);
+  bool has_failed_for_long(const Job& job) const;
+  void give_up(Job& job);
   void unpark(Job& job);
   void requeue(Line& line);
   void dispatch();

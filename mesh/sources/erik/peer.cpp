@@ -48,6 +48,10 @@ void Peer::poll() {
   again_ = std::exchange(polling_, true);
   if (again_) return;
   timer_.stop();
+  begin_poll();
+}
+
+void Peer::begin_poll() {
   poll_failed_ = false;
   announced_.clear();
   // With no index to ask for, only a list could bring anything.
@@ -57,13 +61,31 @@ void Peer::poll() {
 }
 
 void Peer::on_needs_grown() {
-  if (context_.runtime.now() < unlisted_until_ && !health_.is_blocked()) poll();
+  if (context_.runtime.now() >= unlisted_until_ || health_.is_blocked()) return;
+  is_asked_for_more_ = true;
+  poll();
 }
 
-void Peer::on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head) {
-  if (heads_.size() >= max_fqdns && !heads_.contains(fqdn)) return;
-  if (polling_ && announced_.size() <= heads_.size()) announced_.insert(fqdn);
-  set_head(fqdn, head);
+void Peer::on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head, bool has_more) {
+  if (heads_.size() < max_fqdns || heads_.contains(fqdn)) {
+    if (polling_ && announced_.size() <= heads_.size()) announced_.insert(fqdn);
+    set_head(fqdn, head);
+  }
+  awaits_more_news_ = has_more;
+  // Before a first poll has listed the other heads, this one alone is no state.
+  if (!has_more && !has_poll_news_ && has_listed_heads_) tell_state();
+}
+
+void Peer::tell_state() {
+  if (std::exchange(has_new_state_, false) && hooks_.on_state) hooks_.on_state(*this);
+}
+
+PeerState Peer::state() const {
+  PeerState state{heads_, indexes_};
+  if (unlisted_until_ == Instant()) return state;
+  state.asked.emplace();
+  for (const auto& [fqdn, poll] : index_polls_) state.asked->insert(fqdn);
+  return state;
 }
 
 void Peer::get(Request request, std::function<void(Response&)> then) {
@@ -94,7 +116,18 @@ void Peer::fail(Fault fault, std::string_view url, std::string_view cause) {
 }
 
 void Peer::end_poll() {
-  polling_ = false;
+  const bool needs_confirming =
+      std::exchange(may_be_mixed_, false) && has_poll_news_ && !poll_failed_;
+  is_confirming_ = needs_confirming && !is_confirming_;
+  if (is_confirming_) {
+    begin_poll();
+    return;
+  }
+  polling_ = has_poll_news_ = false;
+  is_asked_for_more_ = is_asked_for_more_ && again_;
+  polls_.note(context_.runtime.now(), !poll_failed_);
+  // The rest of a commit's news comes at once or never, so it is waited for through one poll only.
+  if (!std::exchange(awaits_more_news_, false)) tell_state();
   is_barren_ = context_.runtime.now() < unlisted_until_ && heads_.empty();
   const Settings& settings = context_.settings;
   failed_polls_ = poll_failed_ ? failed_polls_ + 1 : 0;
@@ -126,9 +159,10 @@ void Peer::on_heads(const Response& response) {
     ask_indexes();
     return;
   }
-  unlisted_until_ = {};
+  if (std::exchange(unlisted_until_, {}) != Instant()) has_new_state_ = true;
   if (response.status == 200) {
     take_heads(read_heads(response.body));
+    has_listed_heads_ = true;
     heads_etag_ = response.etag;
     offered_anchors_tag_ = response.anchors_tag;
   }
@@ -144,15 +178,23 @@ void Peer::take_heads(const HeadList& heads) {
     for (const auto& [fqdn, head] : *list) all.insert(fqdn);
   }
   for (const rpki::Fqdn& fqdn : all) {
-    if (announced_.contains(fqdn)) continue;
     const auto entry = heads.find(fqdn);
-    set_head(fqdn, entry == heads.end() ? std::nullopt : std::optional(entry->second));
+    const auto head = entry == heads.end() ? std::nullopt : std::optional(entry->second);
+    if (head == head_of(fqdn)) continue;
+    if (announced_.contains(fqdn)) {
+      may_be_mixed_ = true;
+    } else {
+      has_poll_news_ = true;
+      set_head(fqdn, head);
+    }
   }
 }
 
 void Peer::ask_indexes() {
   const std::set<rpki::Fqdn> needed = hooks_.needed();
   std::erase_if(index_polls_, [&](const auto& entry) { return !needed.contains(entry.first); });
+  has_new_state_ = has_new_state_ || index_polls_.size() != needed.size() || needed.empty();
+  may_be_mixed_ = needed.size() > 1;
   for (const rpki::Fqdn& fqdn : needed) ask_index(fqdn, index_polls_[fqdn].dialect, true);
 }
 
@@ -179,6 +221,8 @@ void Peer::on_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, Response& res
   index_polls_[fqdn] = {dialect, response.etag};
   auto index = std::make_shared<const store::Object>(response.body);
   if (head_of(fqdn) == index->hash()) return;
+  // An index that is new to this node replaces nothing, so it can open no gap.
+  has_poll_news_ = has_poll_news_ || heads_.contains(fqdn);
   indexes_[fqdn] = index;
   set_head(fqdn, index->hash());
 }
@@ -233,7 +277,7 @@ void Peer::set_head(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head) {
     heads_.erase(fqdn);
     indexes_.erase(fqdn);
   }
-  hooks_.on_head(*this, fqdn);
+  has_new_state_ = true;
 }
 
 }  // namespace mesh

@@ -4,6 +4,7 @@
 // FQDN that we need, in the current dialect and then in the early one.
 #pragma once
 
+#include "mesh/ledger/peer_trees.h"
 #include "mesh/sources/source.h"
 #include "mesh/tree/documents.h"
 
@@ -12,8 +13,8 @@ namespace mesh {
 class Peer {
  public:
   struct Hooks {
-    /// Its head for that FQDN is new, or gone.
-    std::function<void(Peer&, const rpki::Fqdn&)> on_head;
+    /// Its heads have changed, and are now all from one moment, as far as can be told.
+    std::function<void(Peer&)> on_state;
     /// A poll has ended, well or badly.
     std::function<void(Peer&)> on_polled;
     /// The FQDNs to ask for, if it cannot list its own.
@@ -32,6 +33,10 @@ class Peer {
   const HeadList& heads() const { return heads_; }
   std::optional<rpki::Digest> head_of(const rpki::Fqdn& fqdn) const;
   std::shared_ptr<const store::Object> index_at_hand(const rpki::Fqdn& fqdn) const;
+  PeerState state() const;
+  const PollRecord& polls() const { return polls_; }
+  /// It cannot list its heads, and is being asked for FQDNs that it has not been asked for before.
+  bool is_asked_for_more() const { return is_polling() && is_asked_for_more_; }
   bool is_polling() const { return polling_ || again_; }
   SourceStatus status() const;
 
@@ -44,8 +49,8 @@ class Peer {
   }
   /// More FQDNs are needed than at the last poll.
   void on_needs_grown();
-  /// News by gossip.
-  void on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head);
+  /// News by gossip. With `has_more`, another head of the same commit follows.
+  void on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head, bool has_more);
 
  private:
   struct IndexPoll {
@@ -56,7 +61,9 @@ class Peer {
   /// Counts the request as part of the poll.
   void get(Request request, std::function<void(Response&)> then);
   void fail(Fault fault, std::string_view url, std::string_view cause);
+  void begin_poll();
   void end_poll();
+  void tell_state();
 
   void ask_heads();
   void on_heads(const Response& response);
@@ -78,18 +85,30 @@ class Peer {
 
   /// Until then it is taken to have no list of heads.
   Instant unlisted_until_{};
+  bool has_listed_heads_ = false;
   std::string heads_etag_;
   std::map<rpki::Fqdn, IndexPoll> index_polls_;
   /// Announced since the poll began, and so newer than its answer.
   std::set<rpki::Fqdn> announced_;
   /// Indexes that came by name: a static site need not have them by hash.
   std::map<rpki::Fqdn, std::shared_ptr<const store::Object>> indexes_;
-  /// The tag of the anchors that it has, and of the list that we read.
+  /// The tag of the trust anchors that it has now, and of those that this node last read.
   std::string offered_anchors_tag_;
   std::optional<std::string> anchors_tag_;
   std::size_t anchors_missing_ = 0;
   Instant anchors_stale_at_{};
   std::set<rpki::Digest> anchors_seen_;
+
+  /// The heads differ from those that `on_state` last heard of.
+  bool has_new_state_ = false;
+  /// The poll under way has changed a head, or gossip has more heads of one commit to come.
+  bool has_poll_news_ = false;
+  bool awaits_more_news_ = false;
+  /// The poll's answers may be from different moments, so a second one should confirm them.
+  bool may_be_mixed_ = false;
+  bool is_confirming_ = false;
+  bool is_asked_for_more_ = false;
+  PollRecord polls_;
 
   bool polling_ = false;
   bool again_ = false;

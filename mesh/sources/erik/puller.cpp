@@ -15,8 +15,17 @@ Puller::Puller(const Context& context, LedgerQueue& ledger_queue, SourceIds& ids
 Peer& Puller::add_peer(const std::string& url, Party party) {
   const SourceId id = ids_.next();
   Peer::Hooks hooks{
-      .on_head = [this](const Peer& peer, const rpki::Fqdn& fqdn) { follow(peer, fqdn); },
-      .on_polled = [this](const Peer&) { hooks_.on_rest(); },
+      .on_state =
+          [this](const Peer& peer) {
+            ledger_queue_.post([source = peer.id(), state = peer.state()](Ledger& ledger) {
+              ledger.inputs().trees.set_state(source, state);
+            });
+          },
+      .on_polled =
+          [this](const Peer& peer) {
+            if (peer.polls().works) fetcher_.on_peer_works(peer.id());
+            hooks_.on_rest();
+          },
       .needed =
           [this] {
             const Policy& policy = context_.settings.policy;
@@ -53,24 +62,22 @@ bool Puller::needs(const rpki::Fqdn& fqdn) const {
   return policy.trust_sources ? policy.carries(fqdn) : chain_fqdns_.contains(fqdn);
 }
 
-void Puller::follow(const Peer& peer, const rpki::Fqdn& fqdn) {
-  const auto head = needs(fqdn) ? peer.head_of(fqdn) : std::nullopt;
-  ledger_queue_.post(
-      [id = peer.id(), fqdn, head, index = peer.index_at_hand(fqdn)](Ledger& ledger) {
-        ledger.inputs().trees.set_head(id, fqdn, head, index);
-      });
+void Puller::set_chain_fqdns(std::set<rpki::Fqdn> fqdns) {
+  const bool has_grown = !std::ranges::includes(chain_fqdns_, fqdns);
+  chain_fqdns_ = std::move(fqdns);
+  if (!has_grown) return;
+  for (auto& [id, peer] : peers_) peer.on_needs_grown();
 }
 
-void Puller::set_chain_fqdns(std::set<rpki::Fqdn> fqdns) {
-  std::vector<rpki::Fqdn> changed;
-  std::ranges::set_symmetric_difference(chain_fqdns_, fqdns, std::back_inserter(changed));
-  const bool grew = !std::ranges::includes(chain_fqdns_, fqdns);
-  chain_fqdns_ = std::move(fqdns);
+void Puller::visit_polls(const VisitPolls& visit) const {
+  for (const auto& [id, peer] : peers_)
+    visit(id, peer.is_asked_for_more() ? PollRecord() : peer.polls(),
+          [&url = peer.url()] { return url; });
+}
+
+void Puller::retry_failed() {
   for (auto& [id, peer] : peers_) {
-    for (const rpki::Fqdn& fqdn : changed) {
-      if (peer.heads().contains(fqdn)) follow(peer, fqdn);
-    }
-    if (grew) peer.on_needs_grown();
+    if (peer.polls().failed_at) peer.poll();
   }
 }
 

@@ -35,6 +35,10 @@ class Puller {
   /// The TALs have changed, so the next polls fetch trust anchors that were of no use before.
   void forget_anchors();
 
+  void visit_polls(const VisitPolls& visit) const;
+  /// Polls the peers whose last poll failed.
+  void retry_failed();
+
   bool needs(const rpki::Fqdn& fqdn) const;
   bool is_fetching() const { return fetcher_.is_busy() || prefetcher_.is_busy(); }
   bool is_fetching_from(SourceId id) const { return fetcher_.is_fetching_from(id); }
@@ -46,7 +50,6 @@ class Puller {
   const std::set<rpki::Fqdn>& chain_fqdns() const { return chain_fqdns_; }
 
  private:
-  void follow(const Peer& peer, const rpki::Fqdn& fqdn);
   void set_chain_fqdns(std::set<rpki::Fqdn> fqdns);
 
   const Context& context_;

@@ -80,6 +80,7 @@ void ArchiveImport::scan(Done done) {
       [this, alive = std::weak_ptr(alive_)](const std::optional<std::string>& version) {
         if (alive.expired()) return;
         if (std::exchange(version_, version.value_or("")) == version) {
+          ledger_queue_.poke();
           std::exchange(done_, {})(error_);
           return;
         }

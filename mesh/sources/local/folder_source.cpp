@@ -30,6 +30,17 @@ struct FolderSource::Scan {
       return;
     }
     changes = scanner.scan(*tree, max_size);
+    // A scan takes a while, and may have passed a file just before a writer put there what it then
+    // took out of one that the scan met later. A second look finds that, as part of the same
+    // update.
+    try {
+      if (!changes.removed.empty()) {
+        tree = std::make_shared<store::DirectoryTree>(root);
+        later_changes = scanner.scan(*tree, max_size);
+      }
+    } catch (const store::StoreError& failure) {
+      error = failure.what();
+    }
     manifests = scanner.manifests();
     for (const rpki::RsyncUri& place : anchor_places) {
       try {
@@ -46,6 +57,7 @@ struct FolderSource::Scan {
   std::string error;
   std::shared_ptr<const store::DirectoryTree> tree;
   store::ManifestScanner::Changes changes;
+  store::ManifestScanner::Changes later_changes;
   std::size_t manifests = 0;
   std::vector<std::pair<std::string, store::Object>> anchors;
 };
@@ -87,8 +99,10 @@ void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
     ledger.inputs().set_folder(id, scan->tree);
     for (const auto& [path, certificate] : scan->anchors)
       ledger.inputs().offer_anchor(certificate, path);
-    for (const auto& [uri, hash] : scan->changes.removed) ledger.inputs().withdraw(id, {uri, hash});
-    for (const auto& [uri, hash] : scan->changes.added) ledger.inputs().offer(id, {uri, hash});
+    for (const auto* changes : {&scan->changes, &scan->later_changes}) {
+      for (const auto& [uri, hash] : changes->removed) ledger.inputs().withdraw(id, {uri, hash});
+      for (const auto& [uri, hash] : changes->added) ledger.inputs().offer(id, {uri, hash});
+    }
   });
 }
 

@@ -39,6 +39,7 @@ void Import::poll() {
 
 void Import::on_scanned(const std::string& error, Instant started) {
   scanning_ = false;
+  polls_.note(context_.runtime.now(), error.empty());
   if (error.empty()) {
     health_.note_success(0, context_.runtime.now() - started);
   } else {

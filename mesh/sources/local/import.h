@@ -15,6 +15,7 @@ class Import {
   SourceId id() const { return id_; }
   void poll();
   bool is_busy() const { return scanning_; }
+  const PollRecord& polls() const { return polls_; }
   SourceStatus status() const;
 
  private:
@@ -23,6 +24,7 @@ class Import {
   const Context& context_;
   SourceId id_;
   Health health_;
+  PollRecord polls_;
   std::variant<FolderSource, ArchiveImport> reader_;
   bool scanning_ = false;
   bool again_ = false;

@@ -53,6 +53,8 @@ class Origin {
   /// One round at a time. `done` must not destroy the origin.
   virtual void fetch(Done done) = 0;
   virtual void describe(SourceStatus& status) const = 0;
+  /// How far the round under way has got, in words; empty if that is not known.
+  virtual std::string progress() const { return {}; }
   /// Whether it has ever delivered.
   virtual bool has_data() const = 0;
   /// A manifest that it offers lists a file that no source has.

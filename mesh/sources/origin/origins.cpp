@@ -94,12 +94,21 @@ std::map<Origins::Key, Party> Origins::wanted() const {
 
 void Origins::update() {
   update_timer_.stop();
+  if (const bool follows = context_.settings.origins;
+      std::exchange(follows_certificates_, follows) != follows) {
+    parts_.ledger_queue.post(
+        [follows](Ledger& ledger) { ledger.inputs().rounds.follows_certificates = follows; });
+  }
   // Twice, since an RRDP URL that is refused at once calls for its rsync fallback.
   for (int pass = 0; pass < 2; ++pass) {
     const std::map<Key, Party> keys = wanted();
     std::erase_if(entries_, [&](const auto& entry) {
       const auto kept = keys.find(entry.first);
       if (kept != keys.end() && kept->second == entry.second.party) return false;
+      parts_.ledger_queue.post([id = entry.second.id, name = entry.first.name](Ledger& ledger) {
+        ledger.inputs().rounds.started.erase(id);
+        ledger.inputs().rounds.last_read.erase(name);
+      });
       if (entry.second.started) --running_;
       if (entry.second.origin) dropped_[entry.first] = entry.second.due;
       return true;
@@ -128,6 +137,8 @@ void Origins::add(const Key& key, Party party) {
   if (const auto fault = party == Party::stranger ? private_host_fault(key.name) : std::nullopt) {
     entry.health.note_fault(Fault::failing,
                             *fault + ", which a certificate may not; see --allow-private-hosts");
+    entry.polls.note(Instant::max(), false);
+    if (key.kind == Kind::rsync) note_read(key, Instant::max());
   } else if (key.kind == Kind::anchor) {
     entry.origin = std::make_unique<AnchorOrigin>(parts_, *tal);
   } else if (key.kind == Kind::rrdp) {
@@ -164,6 +175,8 @@ void Origins::dispatch() {
     running_unproven += entry.proven ? 0 : 1;
     ++running_;
     entry.started = now;
+    parts_.ledger_queue.post(
+        [id = entry.id, now](Ledger& ledger) { ledger.inputs().rounds.started[id] = now; });
     entry.due = now + context_.settings.poll_interval;
     entry.origin->fetch([this, item](const Origin::Result& result) {
       on_round_end(item->first, item->second, result);
@@ -184,6 +197,15 @@ void Origins::on_round_end(const Key& key, Entry& entry, const Origin::Result& r
     entry.health.note_fault(Fault::failing, result.error);
   }
   entry.last_took = took;
+  entry.polls.note(runtime.now(), result.error.empty());
+  if (result.error.empty()) {
+    note_read(key, runtime.now() - took);
+  } else {
+    // If rsync takes over, it is rsync's round that counts.
+    const bool has_fallback =
+        key.kind == Kind::rrdp && context_.settings.origins && rrdp_has_failed(key.name);
+    note_read(key, has_fallback ? Instant::min() : Instant::max());
+  }
 
   // Never sooner than the interval, failed or not (RFC 8182 section 3.4.4).
   const Duration interval = context_.settings.poll_interval;
@@ -196,6 +218,32 @@ void Origins::on_round_end(const Key& key, Entry& entry, const Origin::Result& r
     update();
     on_rest_();
   });
+}
+
+void Origins::note_read(const Key& key, Instant since) const {
+  parts_.ledger_queue.post(
+      [name = key.name, since](Ledger& ledger) { ledger.inputs().rounds.last_read[name] = since; });
+}
+
+void Origins::visit_polls(const VisitPolls& visit) const {
+  for (const auto& item : entries_) {
+    const Entry& entry = item.second;
+    // A round that has just failed may be about to bring in rsync.
+    const bool is_undecided = entry.polls.failed_at && update_timer_.is_set();
+    visit(entry.id, is_undecided ? PollRecord() : entry.polls, [&] {
+      const std::string progress = entry.started ? entry.origin->progress() : "not begun";
+      return progress.empty() ? entry.health.name()
+                              : fmt::format("{} ({})", entry.health.name(), progress);
+    });
+  }
+}
+
+void Origins::retry_failed() {
+  for (auto& [key, entry] : entries_) {
+    if (entry.origin && entry.polls.failed_at)
+      entry.due = std::min(entry.due, *entry.polls.failed_at + context_.settings.poll_interval);
+  }
+  dispatch();
 }
 
 void Origins::poll_now() {

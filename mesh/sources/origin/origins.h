@@ -24,6 +24,10 @@ class Origins {
   void poll_now();
   void on_missing_file(SourceId source);
 
+  void visit_polls(const VisitPolls& visit) const;
+  /// Ends the back-off of those that fail, as far as the poll interval allows.
+  void retry_failed();
+
   bool is_fetching() const { return running_ > 0; }
   bool is_busy() const;
   std::vector<SourceStatus> status() const;
@@ -49,6 +53,7 @@ class Origins {
     /// Its last round succeeded in good time.
     bool proven = false;
     Duration last_took{};
+    PollRecord polls;
   };
 
   std::map<Key, Party> wanted() const;
@@ -56,6 +61,7 @@ class Origins {
   void add(const Key& key, Party party);
   void dispatch();
   void on_round_end(const Key& key, Entry& entry, const Origin::Result& result);
+  void note_read(const Key& key, Instant since) const;
   void sweep();
 
   OriginParts parts_;
@@ -67,6 +73,8 @@ class Origins {
   /// So that an origin that leaves and returns is not polled sooner for it.
   std::map<Key, Instant> dropped_;
   std::size_t running_ = 0;
+  /// What the ledger has been told of --origins.
+  bool follows_certificates_ = false;
   /// The names that were in use at some time since the last sweep.
   std::set<std::string> recently_used_;
   Timer timer_;

@@ -17,6 +17,7 @@ class RrdpOrigin final : public Origin {
 
   void fetch(Done done) override;
   void describe(SourceStatus& status) const override;
+  std::string progress() const override { return fmt::format("{} kB so far", bytes_ / 1000); }
   bool has_data() const override { return held_.has_value(); }
   void on_missing_file() override;
 

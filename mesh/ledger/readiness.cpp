@@ -1,0 +1,51 @@
+#include "mesh/ledger/readiness.h"
+
+#include <utility>
+
+namespace mesh {
+
+void Readiness::update(const Tree& tree, const SourceNews& news, const Updates& updates,
+                       const std::function<Backlog()>& backlog) {
+  const Tree before = std::exchange(last_, tree);
+  const bool has_new = tree.new_manifests > before.new_manifests;
+  const bool has_grown = tree.manifests > before.manifests;
+  if (state_ == Wholeness::decayed && (has_new || has_grown)) doubt();
+
+  if (state_ == Wholeness::filling) {
+    if (has_new || has_grown) last_growth_ = updates.now();
+    std::erase_if(first_updates_,
+                  [&](const auto& entry) { return !news.working.contains(entry.first); });
+    for (const SourceId source : news.working) {
+      if (first_updates_.emplace(source, updates.current()).second) last_growth_ = updates.now();
+    }
+    if (is_nearly_all(tree.manifests, whole_size_)) {
+      state_ = Wholeness::whole;
+    } else if (tree.manifests > 0 && news.have_all_answered &&
+               are_sources_read(news, updates, backlog())) {
+      state_ = Wholeness::whole;
+      whole_size_ = tree.manifests;
+    }
+  }
+
+  if (state_ != Wholeness::whole) return;
+  whole_size_ = has_new ? tree.manifests : std::max(whole_size_, tree.manifests);
+  if (!is_most(tree.manifests, whole_size_)) state_ = Wholeness::decayed;
+}
+
+bool Readiness::are_sources_read(const SourceNews& news, const Updates& updates,
+                                 const Backlog& backlog) const {
+  // If every source has failed, what is known to be missing will not come soon.
+  if (news.working.empty())
+    return is_most(last_.manifests, whole_size_) && backlog.is_finished_up_to(no_update - 1);
+  return updates.now() >= last_growth_ + patience_ ||
+         std::ranges::none_of(first_updates_, [&](const auto& entry) {
+           return backlog.is_outstanding({entry.first, entry.second});
+         });
+}
+
+void Readiness::doubt() {
+  state_ = Wholeness::filling;
+  first_updates_.clear();
+}
+
+}  // namespace mesh
