@@ -20,7 +20,7 @@ void ChangeLog::add(const std::vector<FileChange>& changes, const PublishedObjec
       by_key_[manifest->aki].push_back(changes_.size());
       changes_.push_back({now, manifest->aki, manifest->validity.from});
     } else if (manifest != nullptr && !reissued.contains(manifest->aki)) {
-      for (const std::size_t index : by_key_[manifest->aki]) changes_[index].moot = true;
+      make_moot(manifest->aki);
     }
   }
 }

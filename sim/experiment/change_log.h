@@ -11,6 +11,11 @@ class ChangeLog {
   void add(const std::vector<FileChange>& changes, const PublishedObjects& truth,
            mesh::Instant now);
 
+  /// The CA is gone or not valid, so nobody need serve what it has published so far.
+  void make_moot(const rpki::KeyId& key) {
+    for (const std::size_t index : by_key_[key]) changes_[index].moot = true;
+  }
+
   std::size_t changes() const { return changes_.size(); }
   /// Of all new objects.
   std::uint64_t objects() const { return objects_; }
@@ -23,7 +28,6 @@ class ChangeLog {
     mesh::Instant time;
     rpki::KeyId aki;
     rpki::Time this_update;
-    /// Its CA has gone since, so nobody need serve it.
     bool moot = false;
   };
 

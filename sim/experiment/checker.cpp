@@ -2,8 +2,7 @@
 
 #include <utility>
 
-#include "rpki/base/error.h"
-#include "store/db/served_tree.h"
+#include <fmt/format.h>
 
 namespace sim {
 namespace {
@@ -12,11 +11,6 @@ using Hashes = std::vector<rpki::Digest>;
 
 /// A node looks at its clock at least every ten seconds.
 constexpr std::chrono::seconds expiry_slack{15};
-constexpr std::size_t most_listings = 20'000;
-
-rpki::Digest place_key(const rpki::RsyncUri& uri) {
-  return rpki::sha256(rpki::as_bytes(uri.str()));
-}
 
 Hashes only_in(const Hashes& these, const Hashes& those) {
   Hashes rest;
@@ -25,57 +19,6 @@ Hashes only_in(const Hashes& these, const Hashes& those) {
 }
 
 }  // namespace
-
-void PublishedObjects::add(const std::vector<FileChange>& changes) {
-  for (const FileChange& change : changes) {
-    const std::string& uri = change.uri.str();
-    try {
-      if (change.after && uri.ends_with(".cer")) {
-        const rpki::Certificate certificate = rpki::parse_certificate(change.after->bytes());
-        if (certificate.ca)
-          child_places_[change.after->hash()] = place_key(certificate.ca->manifests.front());
-        if (certificate.ca && certificate.self_signed())
-          anchors_.insert(certificate.ca->manifests.front());
-      } else if (change.after && uri.ends_with(".mft")) {
-        const rpki::Manifest parsed = rpki::parse_manifest(change.after->bytes());
-        Manifest manifest{change.uri, parsed.aki, parsed.validity, {}, {}};
-        for (const rpki::ManifestFile& file : parsed.files) {
-          manifest.files.push_back(file.hash);
-          if (const auto child = child_places_.find(file.hash); child != child_places_.end())
-            manifest.children.push_back(child->second);
-        }
-        std::ranges::sort(manifest.files);
-        std::ranges::sort(manifest.children);
-        manifests_.emplace(parsed.hash, std::move(manifest));
-      }
-    } catch (const rpki::BadInput&) {
-      continue;  // Replayed data may hold anything, and what does not parse must not be served.
-    }
-  }
-}
-
-const PublishedObjects::Manifest* PublishedObjects::find(const rpki::Digest& manifest) const {
-  const auto entry = manifests_.find(manifest);
-  return entry == manifests_.end() ? nullptr : &entry->second;
-}
-
-const Hashes& PublishedObjects::listed_by(store::Database& database, const rpki::Digest& hash,
-                                          bool is_index) {
-  if (!store::is_public(database, hash)) rpki::reject("it lacks {}", hash.base64url());
-  if (const auto known = listings_.find(hash); known != listings_.end()) return known->second;
-  if (listings_.size() > most_listings) listings_.clear();
-  const rpki::Bytes bytes = store::read_served(database, hash);
-  Hashes hashes;
-  if (is_index) {
-    std::ranges::transform(rpki::decode_index(bytes).partitions, std::back_inserter(hashes),
-                           &rpki::PartitionRef::hash);
-  } else {
-    std::ranges::transform(rpki::decode_partition(bytes).manifests, std::back_inserter(hashes),
-                           &rpki::ManifestRef::hash);
-  }
-  std::ranges::sort(hashes);
-  return listings_[hash] = std::move(hashes);
-}
 
 void Checker::read_tree(store::Database& database, const std::optional<rpki::Digest>& head,
                         Served& served, Hashes& come, Hashes& gone) {
@@ -114,6 +57,7 @@ void Checker::observe(store::Database& database, const store::Heads& heads, rpki
   std::ranges::sort(gone);
   for (const rpki::Digest& hash : only_in(come, gone)) add(database, hash, now);
   for (const rpki::Digest& hash : only_in(gone, come)) remove(hash);
+  if (hooks_.on_changed) hooks_.on_changed(only_in(gone, come), only_in(come, gone));
 
   for (const rpki::Digest& place : std::exchange(places_to_check_, {})) {
     const auto served = places_.find(place);

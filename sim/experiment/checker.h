@@ -3,47 +3,18 @@
 // that is older than what the node served before.
 #pragma once
 
-#include <set>
-
-#include "sim/ca/test_rpki.h"
-#include "store/db/records.h"
+#include "sim/experiment/published_objects.h"
 
 namespace sim {
-
-/// All that the honest CAs have published, and what has been worked out about it. Shared by the
-/// checkers of a run.
-class PublishedObjects {
- public:
-  struct Manifest {
-    rpki::RsyncUri uri;
-    rpki::KeyId aki;
-    rpki::Validity validity;
-    /// Both sorted.
-    std::vector<rpki::Digest> files;
-    /// The manifest URIs in the certificates that it lists, hashed.
-    std::vector<rpki::Digest> children;
-  };
-
-  void add(const std::vector<FileChange>& changes);
-  const Manifest* find(const rpki::Digest& manifest) const;
-  bool is_anchor(const rpki::RsyncUri& manifest) const { return anchors_.contains(manifest); }
-
-  /// The sorted hashes that an index or partition lists. Throws if the store lacks it.
-  const std::vector<rpki::Digest>& listed_by(store::Database& database, const rpki::Digest& hash,
-                                             bool is_index);
-
- private:
-  std::map<rpki::Digest, Manifest> manifests_;
-  std::map<rpki::Digest, rpki::Digest> child_places_;
-  std::set<rpki::RsyncUri> anchors_;
-  std::map<rpki::Digest, std::vector<rpki::Digest>> listings_;
-};
 
 class Checker {
  public:
   struct Hooks {
     std::function<void(const std::string&)> on_violation;
     std::function<void(const PublishedObjects::Manifest&)> on_served;
+    std::function<void(const std::vector<rpki::Digest>& gone,
+                       const std::vector<rpki::Digest>& come)>
+        on_changed;
   };
 
   Checker(PublishedObjects& truth, bool checks_chain, Hooks hooks)
@@ -55,6 +26,12 @@ class Checker {
   void check_expiry(rpki::Time now);
 
   std::size_t manifests() const { return served_.size(); }
+  bool has(const Item& item) const {
+    return std::ranges::any_of(served_, [&](const auto& entry) {
+      return std::ranges::binary_search(entry.second->items, item);
+    });
+  }
+  const auto& served() const { return served_; }
   bool serves(const rpki::Digest& manifest) const { return served_.contains(manifest); }
 
  private:

@@ -3,6 +3,7 @@
 #include <csignal>
 #include <utility>
 
+#include "mesh/tree/stored_tree.h"
 #include "node/json.h"
 #include "node/platform/key_files.h"
 #include "node/platform/platform.h"
@@ -189,8 +190,11 @@ class Cluster final : public Deployment {
     }
     const store::ReadTransaction one_commit(*instance.store);
     const store::Heads heads = store::load_heads(*instance.store);
-    if (!heads.empty())
-      instance.on_heads(*instance.store, heads, at_.value_or(platform_.runtime.wall_seconds()));
+    // The processes read a folder that is written file by file, so their source has gaps itself.
+    if (!heads.empty() && mesh::load_tree_info(*instance.store).complete) {
+      instance.on_heads(*instance.store, heads, at_.value_or(platform_.runtime.wall_seconds()),
+                        [](bool, const Item&) { return true; });
+    }
   }
 
   void watch() {

@@ -1,6 +1,7 @@
 // Where an experiment's nodes run: on the virtual network, or as real processes.
 #pragma once
 
+#include "sim/experiment/published_objects.h"
 #include "sim/experiment/workload.h"
 #include "sim/net/world.h"
 
@@ -28,8 +29,11 @@ using MemberStates = std::vector<std::pair<std::size_t, mesh::MemberState>>;
 
 class Deployment {
  public:
+  /// Whether a node's sources could not give it the item, in its first tree or a later one.
+  using MayLack = std::function<bool(bool is_first_tree, const Item&)>;
   /// Hears what a node or a validator serves, each time that may have changed.
-  using OnHeads = std::function<void(store::Database&, const store::Heads&, rpki::Time own_clock)>;
+  using OnHeads = std::function<void(store::Database&, const store::Heads&, rpki::Time own_clock,
+                                     const MayLack&)>;
 
   virtual ~Deployment() = default;
 

@@ -25,6 +25,8 @@ class Experiment {
         runtime_(deployment.runtime()),
         progress_(progress),
         observations_{.checks_chain = !workload.tals().empty(),
+                      .has_faults = scenario.rrdp_share > 0 || scenario.random_faults > 0 ||
+                                    !scenario.faults.empty(),
                       .on_violation = [this](const std::string& text) { violate(text); }},
         fleet_(scenario, deployment, observations_, random.fork()),
         faults_(scenario, deployment, fleet_, random.fork()),
@@ -35,6 +37,7 @@ class Experiment {
   node::Json run() {
     const std::vector<FileChange> first = as_changes(workload_.files());
     observations_.truth.add(first);
+    if (workload_.is_exact()) observations_.continuity.begin(first, observations_.truth);
     partitions_.apply(first);
     node::Json results{{"seed", scenario_.seed}, {"summary", node::Json::object()}};
     if (form()) {
@@ -112,12 +115,22 @@ class Experiment {
     return true;
   }
 
+  void publish(const std::vector<FileChange>& changes) {
+    observations_.truth.add(changes);
+    observations_.changes.add(changes, observations_.truth, runtime_.now());
+    observations_.continuity.add(changes, observations_.truth);
+    for (const rpki::Digest& manifest : workload_.invalid_manifests()) {
+      const PublishedObjects::Manifest& invalid = *observations_.truth.find(manifest);
+      observations_.continuity.exempt(invalid.items);
+      observations_.changes.make_moot(invalid.aki);
+    }
+    partitions_.apply(changes);
+    deployment_.publish(changes);
+  }
+
   void publish_next() {
     const Workload::Step step = workload_.step(runtime_.wall_seconds());
-    observations_.truth.add(step.changes);
-    observations_.changes.add(step.changes, observations_.truth, runtime_.now());
-    partitions_.apply(step.changes);
-    deployment_.publish(step.changes);
+    publish(step.changes);
     if (step.wait) churn_.start(*step.wait, [this] { publish_next(); });
   }
 
@@ -167,6 +180,7 @@ class Experiment {
 
   void settle(node::Json& summary) {
     faults_.end();
+    while (const auto changes = workload_.finish_stage(runtime_.wall_seconds())) publish(*changes);
     const bool converged = wait("settling", patience(),
                                 [this] { return !validators_.is_syncing() && has_converged(); });
     if (!converged) violate("the faults have stopped, but " + fleet_.describe_disagreement());
@@ -221,6 +235,7 @@ node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
   if (!scenario.announcements || !scenario.dictionaries || !scenario.compression) {
     throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
   }
+  if (scenario.rrdp_share > 0) throw node::UsageError("--rrdp-share: works in `run` only");
   Random random(scenario.seed);
   const auto workload = workload_for(
       scenario, std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()), random,

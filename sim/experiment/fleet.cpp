@@ -1,5 +1,7 @@
 #include "sim/experiment/fleet.h"
 
+#include <utility>
+
 #include "sim/experiment/statistics.h"
 
 namespace sim {
@@ -20,6 +22,7 @@ Watched::Watched(Observations& observations, mesh::Runtime& runtime, std::string
 
 void Watched::start_afresh() {
   heads_.clear();
+  has_had_a_tree_ = false;
   checker_ = std::make_unique<Checker>(
       observations_.truth, observations_.checks_chain,
       Checker::Hooks{
@@ -28,17 +31,45 @@ void Watched::start_afresh() {
           .on_served =
               [this](const PublishedObjects::Manifest& manifest) {
                 follower_.on_served(manifest, runtime_.now());
+              },
+          .on_changed =
+              [this](const auto& gone, const auto& come) {
+                lost_ = observations_.continuity.lost(*checker_, gone, come, observations_.truth);
               }});
 }
 
 Deployment::OnHeads Watched::hook() {
-  return [this](store::Database& database, const store::Heads& heads, rpki::Time own_clock) {
+  return [this](store::Database& database, const store::Heads& heads, rpki::Time own_clock,
+                const Deployment::MayLack& may_lack) {
     if (!honest) return;
     ready = true;
     heads_ = heads;
     skew = own_clock - runtime_.wall_seconds();
     checker_->observe(database, heads, own_clock);
+    if (std::exchange(has_had_a_tree_, true)) {
+      check_for_gap(std::exchange(lost_, {}), "its tree has a gap: it has lost",
+                    std::bind_front(may_lack, false));
+    } else {
+      check_for_gap(observations_.continuity.lacking(*checker_, observations_.truth),
+                    "it is ready too early: it lacks", std::bind_front(may_lack, true));
+    }
+    if (!observations_.has_faults) return;
+    for (const Item& item : observations_.continuity.missed_moves(*checker_)) {
+      if (may_lack(false, item)) observations_.continuity.exempt({item});
+    }
   };
+}
+
+void Watched::check_for_gap(const std::vector<Item>& missing, std::string_view what,
+                            const std::function<bool(const Item&)>& is_excused) {
+  const auto first = std::ranges::find_if_not(missing, is_excused);
+  if (first != missing.end()) {
+    observations_.on_violation(
+        fmt::format("{}: {} {}{}", name_, what, *first,
+                    missing.size() > 1 ? fmt::format(" and {} more", missing.size() - 1) : ""));
+  }
+  // Those who follow this node are not to blame.
+  observations_.continuity.exempt(missing);
 }
 
 void Watched::check_expiry() {

@@ -3,6 +3,7 @@
 
 #include "node/json.h"
 #include "sim/experiment/change_log.h"
+#include "sim/experiment/continuity.h"
 #include "sim/experiment/deployment.h"
 
 namespace sim {
@@ -11,7 +12,10 @@ namespace sim {
 struct Observations {
   PublishedObjects truth;
   ChangeLog changes;
+  Continuity continuity;
   bool checks_chain = false;
+  /// Some node's sources may lack what the RPKI has.
+  bool has_faults = false;
   std::function<void(const std::string&)> on_violation;
 };
 
@@ -40,12 +44,17 @@ class Watched {
   mesh::Duration skew{};
 
  private:
+  void check_for_gap(const std::vector<Item>& missing, std::string_view what,
+                     const std::function<bool(const Item&)>& is_excused);
+
   Observations& observations_;
   mesh::Runtime& runtime_;
   std::string name_;
   store::Heads heads_;
   std::unique_ptr<Checker> checker_;
   Follower follower_;
+  bool has_had_a_tree_ = false;
+  std::vector<Item> lost_;
 };
 
 class Fleet {

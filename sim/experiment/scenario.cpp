@@ -47,6 +47,14 @@ void add_mesh_options(Options& options, Scenario& scenario) {
   options.count("nodes", "Nodes at the start", scenario.nodes);
   options.count("origins", "The first so many nodes get each change at once",
                 scenario.origin_readers);
+  add_share(options, "rrdp-share", "The chance that such a node polls repositories by RRDP instead",
+            scenario.rrdp_share);
+  options.duration("repository-delay", "The longest that a repository takes to answer",
+                   scenario.repository_delay, node::parse_duration);
+  add_share(options, "split-updates", "Updates that a repository publishes over two serials",
+            scenario.split_updates);
+  add_share(options, "session-resets", "Updates after which a repository begins a new session",
+            scenario.session_resets);
   options.choice("topology", "Gossip, or fixed peers that poll", scenario.topology,
                  {"gossip", "ring", "star", "tree", "full"});
   options.toggle("announcements", "With false, members only poll their neighbours",
@@ -82,10 +90,18 @@ void add_churn_options(Options& options, Scenario& scenario) {
        {std::pair("reissue", &mix.reissue), std::pair("add-roa", &mix.add_roa),
         std::pair("revoke-roa", &mix.revoke_roa), std::pair("add-ca", &mix.add_ca),
         std::pair("remove-ca", &mix.remove_ca), std::pair("key-rollover", &mix.key_rollover),
-        std::pair("rename-manifest", &mix.rename_manifest), std::pair("burst", &mix.burst)}) {
+        std::pair("rename-manifest", &mix.rename_manifest), std::pair("burst", &mix.burst),
+        std::pair("parent-rollover", &mix.parent_rollover),
+        std::pair("repository-move", &mix.repository_move), std::pair("move-roa", &mix.move_roa),
+        std::pair("move-resources", &mix.move_resources),
+        std::pair("reissue-certificate", &mix.reissue_certificate),
+        std::pair("shrink", &mix.shrink), std::pair("revoke-ca", &mix.revoke_ca),
+        std::pair("lapse", &mix.lapse), std::pair("reissue-anchor", &mix.reissue_anchor)}) {
     options.real(name, "WEIGHT", "How often this kind of event happens", *weight);
   }
   options.count("burst-size", "CAs that reissue in a burst", mix.burst_size);
+  options.duration("stage-time", "The longest wait between the stages of a rollover or the like",
+                   mix.stage_time);
   options.paths("replay", "ARCHIVE", "Take the RPKI and its churn from RPKISPOOL archives instead",
                 scenario.replay);
   options.text("replay-node", "NAME", "Whose rounds to replay; default the first in the archives",
@@ -246,6 +262,8 @@ void Scenario::complete() {
     throw UsageError(where("manifest-lifetime") +
                      ": without churn, the manifests would expire during the run");
   }
+  if (rrdp_share > 0 && !replay.empty())
+    throw UsageError(where("rrdp-share") + ": a replay has no repositories to poll");
   for (const Fault& fault : faults) check_fault(fault, *this);
   for (SiteLink& entry : site_links) {
     if (entry.link.rtt == unset_link.rtt) entry.link.rtt = link.rtt;

@@ -80,6 +80,13 @@ struct Scenario {
   std::uint64_t nodes = 10;
   /// The first so many nodes get each change at once.
   std::uint64_t origin_readers = 1;
+  /// The chance that such a node polls the repositories by RRDP instead.
+  double rrdp_share = 0;
+  /// The longest that a repository takes to answer; the share of its updates that it publishes over
+  /// two serials; and the share after which it begins a new session.
+  mesh::Duration repository_delay{};
+  double split_updates = 0;
+  double session_resets = 0;
   Topology topology = Topology::gossip;
   bool announcements = true;
   bool dictionaries = true;

@@ -1,5 +1,5 @@
 // An experiment's nodes on the virtual network.
-#include "sim/ca/rrdp_publisher.h"
+#include "sim/experiment/repositories.h"
 #include "sim/experiment/virtual_validator.h"
 #include "sim/process.h"
 
@@ -9,6 +9,8 @@ namespace {
 /// As often as RFC 8182 lets a repository issue deltas; it keeps two hours of them.
 constexpr mesh::Duration delta_interval = 1min;
 constexpr std::size_t deltas_kept = 120;
+/// In place of a node's number, for a host that stands beside none.
+constexpr std::size_t outside = std::numeric_limits<std::size_t>::max();
 
 class VirtualDeployment final : public Deployment {
  public:
@@ -21,6 +23,10 @@ class VirtualDeployment final : public Deployment {
         delta_timer_(runtime_) {
     world_.random().fill(mesh_key_.bytes);
     world_.network().set_quality([this](HostId from, HostId to) { return quality(from, to); });
+    if (scenario.rrdp_share > 0) {
+      for (const HostId host : repositories_.emplace(scenario, workload, world_).hosts())
+        places_[host] = outside;
+    }
     if (!options_.trace) return;
     world_.trace = [this](const VirtualNode& node, const LogLine& line) {
       options_.trace(
@@ -36,7 +42,10 @@ class VirtualDeployment final : public Deployment {
   void add_node(const NodePlan& plan, OnHeads on_heads) override {
     const std::size_t index = nodes_.size();
     VirtualNode& node = add_host(node_name(index), index, std::move(on_heads));
-    nodes_.push_back({&node, plan.reads_origins});
+    node.settings.origins =
+        plan.reads_origins && repositories_ && world_.random().chance(scenario_.rrdp_share);
+    node.settings.allow_private_hosts = true;
+    nodes_.push_back({&node, plan.reads_origins && !node.settings.origins});
     numbers_[mesh::slice_of(mesh::Identity(node.identity).id())] = index;
     const bool gossips = scenario_.topology == Topology::gossip;
     if (gossips) node.membership.keys = {mesh_key_};
@@ -50,7 +59,7 @@ class VirtualDeployment final : public Deployment {
     const Member& member = nodes_.at(index);
     VirtualNode& node = *member.node;
     node.start();
-    if (!member.reads_origins && !member.forges) return;
+    if (!member.is_fed && !member.forges) return;
     for (const Blob& anchor : workload_.anchors()) node.feed_anchor(anchor);
     node.feed(as_changes(workload_.files()));
     if (member.forges) node.feed(workload_.forgery());
@@ -72,9 +81,20 @@ class VirtualDeployment final : public Deployment {
   }
 
   void publish(const std::vector<FileChange>& changes) override {
-    for (const Member& member : nodes_) {
-      if (member.reads_origins && member.node->is_running()) member.node->feed(changes);
+    for (const FileChange& change :
+         options_.trace ? std::span(changes) : std::span<const FileChange>()) {
+      options_.trace(fmt::format("{:10.4f} {} {}", mesh::to_seconds(world_.scheduler().elapsed()),
+                                 change.after ? "published" : "withdrawn", change.uri.str()));
     }
+    for (const Member& member : nodes_) {
+      if (!member.is_fed || !member.node->is_running()) continue;
+      for (const Blob& anchor : workload_.anchors()) {
+        if (std::ranges::count(changes, anchor, &FileChange::after) > 0)
+          member.node->feed_anchor(anchor);
+      }
+      member.node->feed(changes);
+    }
+    if (repositories_) repositories_->publish(changes);
     if (rrdp_) rrdp_->stage(changes);
     if (folder_) write_changes(changes, *folder_ / "tree");
   }
@@ -124,8 +144,9 @@ class VirtualDeployment final : public Deployment {
  private:
   struct Member {
     VirtualNode* node;
-    bool reads_origins;
+    bool is_fed;
     bool forges = false;
+    bool has_forged = false;
   };
 
   static std::string node_name(std::size_t index) { return fmt::format("node{}", index); }
@@ -140,11 +161,28 @@ class VirtualDeployment final : public Deployment {
                                .poll_interval = scenario_.poll_interval,
                                .grace = scenario_.grace});
     places_[host.host()] = beside;
-    host.on_view = [&host, on_heads = std::move(on_heads)](const mesh::View& view) {
-      if (view.is_serving())
-        on_heads(host.store->writer(), view.heads, host.node().runtime().wall_seconds());
+    host.on_view = [this, &host, on_heads = std::move(on_heads)](const mesh::View& view) {
+      if (!view.is_serving()) return;
+      on_heads(host.store->writer(), view.heads, host.node().runtime().wall_seconds(),
+               [&](bool is_first_tree, const Item& item) {
+                 return may_lack(host, is_first_tree, item);
+               });
     };
     return host;
+  }
+
+  bool may_lack(const VirtualNode& node, bool is_first_tree, const Item& item) const {
+    if (skewed_.contains(node.host())) return true;
+    // A forger's tree lacks the CA whose manifest it has replaced.
+    const auto is_forger = [&](const Member& member) {
+      return member.has_forged && std::ranges::count(node.relay().sources(), member.node->url(),
+                                                     &mesh::SourceStatus::name) > 0;
+    };
+    if (std::ranges::any_of(nodes_, is_forger)) return true;
+    // What a peer offers and then refuses to send is not to be had.
+    if (has_had_a_bad_peer_ && node.relay().puller().fetcher().wanted() > 0) return true;
+    return node.settings.origins &&
+           !repositories_->had(item, node.relay().sources(), is_first_tree);
   }
 
   RrdpPublisher& rrdp() {
@@ -165,12 +203,16 @@ class VirtualDeployment final : public Deployment {
   void set_node_fault(std::size_t index, const Fault& fault, bool on) {
     Member& member = nodes_.at(index);
     VirtualNode& node = *member.node;
+    has_had_a_bad_peer_ = has_had_a_bad_peer_ || fault.kind == FaultKind::corrupt ||
+                          fault.kind == FaultKind::withhold || fault.kind == FaultKind::stall;
     switch (fault.kind) {
       case FaultKind::no_inbound:
         world_.network().set_reachable(node.host(), !on);
         break;
       case FaultKind::clock_ahead:
       case FaultKind::clock_behind:
+        skewed_.erase(node.host());
+        if (on && fault.kind == FaultKind::clock_behind) skewed_.insert(node.host());
         node.set_skew(fault.skew * (on ? 1 : 0) * (fault.kind == FaultKind::clock_ahead ? 1 : -1));
         break;
       case FaultKind::corrupt:
@@ -187,6 +229,7 @@ class VirtualDeployment final : public Deployment {
         node.halt(Halt::crash);
         node.wipe_store();
         member.forges = on;
+        member.has_forged = true;
         node.settings.policy.trust_sources = on || node.settings.policy.tals.empty();
         break;
       default:
@@ -218,7 +261,7 @@ class VirtualDeployment final : public Deployment {
     LinkSpec link = scenario_.link;
     const auto site_a = scenario_.site_of(places_.at(from));
     const auto site_b = scenario_.site_of(places_.at(to));
-    if (site_a && site_b) {
+    if (site_a && site_b && places_.at(from) != outside && places_.at(to) != outside) {
       if (site_a == site_b) link = {scenario_.local_rtt, link.megabits, 0};
       for (const SiteLink& special : scenario_.site_links) {
         if (std::ranges::is_permutation(
@@ -246,6 +289,11 @@ class VirtualDeployment final : public Deployment {
   std::vector<Member> nodes_;
   /// By the first octets of the identity.
   std::unordered_map<std::uint64_t, std::size_t> numbers_;
+  std::optional<Repositories> repositories_;
+  /// Their clocks are behind, so the newest manifests are not valid for them yet.
+  std::set<HostId> skewed_;
+  bool has_had_a_bad_peer_ = false;
+  /// All hosts in one repository, for validators.
   std::shared_ptr<RrdpPublisher> rrdp_;
   mesh::Timer delta_timer_;
   /// For rsync.

@@ -5,26 +5,47 @@
 namespace sim {
 namespace {
 
+RpkiOptions options_for(const Scenario& scenario) {
+  RpkiOptions options{
+      .ee_keys = scenario.ee_keys,
+      .manifest_lifetime = std::chrono::ceil<std::chrono::seconds>(scenario.manifest_lifetime)};
+  if (scenario.rrdp_share == 0) return options;
+  options.https_uri = repository_url(options.host) + "/ta.cer";
+  for (const std::string& host : host_names(options, scenario.shape.fqdns))
+    options.notifications[host] = repository_url(host) + "/notification.xml";
+  return options;
+}
+
 class GeneratedWorkload final : public Workload {
  public:
   GeneratedWorkload(const Scenario& scenario, rpki::Time start, Random random)
       : start_(start),
         rate_(scenario.churn),
-        rpki_(start, {.ee_keys = scenario.ee_keys,
-                      .manifest_lifetime =
-                          std::chrono::ceil<std::chrono::seconds>(scenario.manifest_lifetime)}),
-        churn_(rpki_, scenario.mix, random.fork()),
+        rpki_(start, options_for(scenario)),
+        churn_(rpki_, scenario.mix, random.fork(),
+               host_names(rpki_.options(), scenario.shape.fqdns)),
         random_(random.fork()) {
     populate(rpki_, scenario.shape, random);
     rpki_.publish();
-    anchor_ = rpki_.files().at(rpki_.anchor().certificate_uri());
   }
 
   const Files& files() const override { return rpki_.files(); }
-  std::vector<Blob> anchors() const override { return {anchor_}; }
+  std::vector<Blob> anchors() const override {
+    return {rpki_.files().at(rpki_.cas().front()->certificate_uri())};
+  }
   std::vector<rpki::Tal> tals() const override { return {rpki_.tal()}; }
   rpki::Time start() const override { return start_; }
   bool is_exact() const override { return true; }
+
+  std::vector<rpki::Digest> invalid_manifests() const override {
+    std::vector<rpki::Digest> manifests;
+    for (const TestCa* ca : churn_.invalid_cas()) manifests.push_back(ca->manifest()->hash());
+    return manifests;
+  }
+
+  std::optional<std::vector<FileChange>> finish_stage(rpki::Time now) override {
+    return churn_.next_stage(now);
+  }
 
   Step step(rpki::Time now) override {
     if (rate_ == 0) return {};
@@ -45,7 +66,6 @@ class GeneratedWorkload final : public Workload {
   TestRpki rpki_;
   Churn churn_;
   Random random_;
-  Blob anchor_;
 };
 
 }  // namespace

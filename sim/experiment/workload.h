@@ -26,7 +26,12 @@ class Workload {
   /// Whether nodes must end up with exactly the published manifests, and not merely agree.
   virtual bool is_exact() const = 0;
 
+  /// The published manifests that are not to be served, now or after a lapse.
+  virtual std::vector<rpki::Digest> invalid_manifests() const { return {}; }
+
   virtual Step step(rpki::Time now) = 0;
+  /// At the end of a run: the next stage of an event that has begun, while there is one.
+  virtual std::optional<std::vector<FileChange>> finish_stage(rpki::Time /*now*/) { return {}; }
   /// Some CA's files under a forged manifest with the highest number; nothing if it cannot.
   virtual std::vector<FileChange> forgery() { return {}; }
 };
@@ -34,6 +39,11 @@ class Workload {
 std::unique_ptr<Workload> make_generated_workload(const Scenario& scenario, rpki::Time start,
                                                   Random random);
 std::unique_ptr<Workload> make_replayed_workload(const Scenario& scenario);
+
+/// Where the generated RPKI has its RRDP server for a host.
+inline std::string repository_url(const std::string& host) {
+  return "https://" + host;
+}
 
 /// Every file, as if it were new; manifests last.
 std::vector<FileChange> as_changes(const Files& files);

@@ -50,6 +50,22 @@ TEST_CASE("A run with a node that believes its sources, or hears nothing, fails 
   CHECK_THAT(results["violations"].dump(), mentions("node2"));
 }
 
+TEST_CASE("The checkers notice a node that does not wait for the rest of an update") {
+  sim::Scenario scenario{
+      .duration = 30s, .nodes = 2, .shape = {.cas = 20, .objects = 80, .fqdns = 3}};
+  scenario.mix.parent_rollover = 30;
+  scenario.mix.stage_time = 3s;
+  scenario.churn = 10;
+  CHECK(sim::run_virtual(scenario)["violations"].empty());
+  // As release 0.1.0 did, it takes each manifest as it comes, and is ready once it has some.
+  const Json results =
+      sim::run_virtual(scenario, {.tamper = [](std::size_t index, VirtualNode& node) {
+                         if (index == 1) node.settings.limits.withdrawal_delay = 0s;
+                       }});
+  CHECK_THAT(results["violations"].dump(),
+             mentions("node1: its tree has a gap") && mentions("node1: it is ready too early"));
+}
+
 TEST_CASE(
     "The checker notices a missing file, a lost parent, a step back and an expired manifest") {
   Lab lab;

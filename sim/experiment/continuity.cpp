@@ -1,0 +1,87 @@
+#include "sim/experiment/continuity.h"
+
+namespace sim {
+namespace {
+
+/// The items that are on some of `these` manifests and on none of `those`.
+std::vector<Item> items_only_on(const std::vector<rpki::Digest>& these,
+                                const std::vector<rpki::Digest>& those,
+                                const PublishedObjects& published) {
+  const auto items_on = [&](const std::vector<rpki::Digest>& manifests) {
+    std::vector<std::string_view> items;
+    for (const rpki::Digest& hash : manifests) {
+      if (const auto* manifest = published.find(hash))
+        items.insert(items.end(), manifest->items.begin(), manifest->items.end());
+    }
+    std::ranges::sort(items);
+    return items;
+  };
+  std::vector<std::string_view> rest;
+  if (!these.empty())
+    std::ranges::set_difference(items_on(these), items_on(those), std::back_inserter(rest));
+  return {rest.begin(), rest.end()};
+}
+
+}  // namespace
+
+void Continuity::begin(const std::vector<FileChange>& first, const PublishedObjects& published) {
+  for (const FileChange& change : first) {
+    if (published.find(change.after->hash()) != nullptr) first_.push_back(change.after->hash());
+  }
+}
+
+void Continuity::add(const std::vector<FileChange>& changes, const PublishedObjects& published) {
+  std::vector<rpki::Digest> before;
+  std::vector<rpki::Digest> after;
+  for (const FileChange& change : changes) {
+    if (change.before) before.push_back(change.before->hash());
+    if (change.after) after.push_back(change.after->hash());
+  }
+  exempt(items_only_on(before, after, published));
+  for (const rpki::Digest& hash : before) {
+    const PublishedObjects::Manifest* old = published.find(hash);
+    if (old == nullptr) continue;
+    std::vector<rpki::Digest> own = after;
+    std::erase_if(own, [&](const rpki::Digest& next) {
+      return published.find(next) == nullptr || published.find(next)->aki != old->aki;
+    });
+    for (Item& item : items_only_on({hash}, own, published))
+      moves_.emplace_back(std::move(item), old);
+  }
+  std::erase_if(moves_, [&](const auto& move) { return exempt_.contains(move.first); });
+}
+
+std::vector<Item> Continuity::missed_moves(const Checker& node) const {
+  std::vector<Item> items;
+  for (const auto& move : moves_) {
+    const auto is_from_before = [&old = *move.second](const auto& entry) {
+      return entry.second->aki == old.aki && entry.second->validity.from <= old.validity.from;
+    };
+    if (!exempt_.contains(move.first) && !node.has(move.first) &&
+        std::ranges::none_of(node.served(), is_from_before))
+      items.push_back(move.first);
+  }
+  return items;
+}
+
+std::vector<Item> Continuity::lost(const Checker& node, const std::vector<rpki::Digest>& gone,
+                                   const std::vector<rpki::Digest>& come,
+                                   const PublishedObjects& published) const {
+  if (first_.empty()) return {};
+  std::vector<Item> items = items_only_on(gone, come, published);
+  std::erase_if(items, [&](const Item& item) { return exempt_.contains(item) || node.has(item); });
+  return items;
+}
+
+std::vector<Item> Continuity::lacking(const Checker& node,
+                                      const PublishedObjects& published) const {
+  std::vector<rpki::Digest> replaced = first_;
+  std::erase_if(replaced, [&](const rpki::Digest& hash) { return node.serves(hash); });
+  std::vector<rpki::Digest> served;
+  for (const auto& [hash, manifest] : node.served()) served.push_back(hash);
+  std::vector<Item> items = items_only_on(replaced, served, published);
+  std::erase_if(items, [&](const Item& item) { return exempt_.contains(item); });
+  return items;
+}
+
+}  // namespace sim

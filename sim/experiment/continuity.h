@@ -1,0 +1,37 @@
+// Which CAs and ROAs the RPKI has had without a break since they appeared. Two checks rest on it: a
+// node that has served one of those must never lose it, and a node that first becomes ready must
+// have all of those that were there from the start.
+#pragma once
+
+#include "sim/experiment/checker.h"
+
+namespace sim {
+
+class Continuity {
+ public:
+  /// Until this is called, nothing is expected of any node.
+  void begin(const std::vector<FileChange>& first, const PublishedObjects& published);
+  void add(const std::vector<FileChange>& changes, const PublishedObjects& published);
+  /// These have been invalid, or missing from some node's sources, so any node may lack them.
+  void exempt(const std::vector<Item>& items) { exempt_.insert(items.begin(), items.end()); }
+
+  /// What a node has wrongly lost by a change to its manifests.
+  std::vector<Item> lost(const Checker& node, const std::vector<rpki::Digest>& gone,
+                         const std::vector<rpki::Digest>& come,
+                         const PublishedObjects& published) const;
+  /// Items that a node never had, and that have moved out of a CA of which it has no older
+  /// manifest. A follower that has them from elsewhere loses them when it takes this node's
+  /// manifests.
+  std::vector<Item> missed_moves(const Checker& node) const;
+  /// What a node wrongly lacks in its first tree.
+  std::vector<Item> lacking(const Checker& node, const PublishedObjects& published) const;
+
+ private:
+  /// The manifests at the start.
+  std::vector<rpki::Digest> first_;
+  std::set<Item> exempt_;
+  /// Each item that has moved, with the last manifest of its old CA that had it.
+  std::vector<std::pair<Item, const PublishedObjects::Manifest*>> moves_;
+};
+
+}  // namespace sim

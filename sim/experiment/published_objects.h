@@ -1,0 +1,51 @@
+// All that the honest CAs have published in a run, and what has been worked out about it. The
+// checkers of a run share it.
+#pragma once
+
+#include <set>
+
+#include "sim/ca/test_rpki.h"
+#include "store/db/records.h"
+
+namespace sim {
+
+/// A CA or a ROA, wherever it is published: the CA's key identifier in hex, or the ROA's file name,
+/// which the test CA keeps when a ROA moves.
+using Item = std::string;
+
+inline rpki::Digest place_key(const rpki::RsyncUri& uri) {
+  return rpki::sha256(rpki::as_bytes(uri.str()));
+}
+
+class PublishedObjects {
+ public:
+  struct Manifest {
+    rpki::RsyncUri uri;
+    rpki::KeyId aki;
+    rpki::Validity validity;
+    /// Both sorted.
+    std::vector<rpki::Digest> files;
+    /// The manifest URIs in the certificates that it lists, hashed.
+    std::vector<rpki::Digest> children;
+    /// Its CA and its ROAs, sorted.
+    std::vector<Item> items;
+  };
+
+  void add(const std::vector<FileChange>& changes);
+  const Manifest* find(const rpki::Digest& manifest) const;
+  bool is_anchor(const rpki::RsyncUri& manifest) const { return anchors_.contains(manifest); }
+
+  /// The sorted hashes that an index or partition lists. Throws if the store lacks it.
+  const std::vector<rpki::Digest>& listed_by(store::Database& database, const rpki::Digest& hash,
+                                             bool is_index);
+
+ private:
+  void add_manifest(const rpki::RsyncUri& uri, const rpki::Manifest& parsed);
+
+  std::map<rpki::Digest, Manifest> manifests_;
+  std::map<rpki::Digest, rpki::Digest> child_places_;
+  std::set<rpki::RsyncUri> anchors_;
+  std::map<rpki::Digest, std::vector<rpki::Digest>> listings_;
+};
+
+}  // namespace sim

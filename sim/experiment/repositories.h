@@ -1,0 +1,46 @@
+// An experiment's RRDP repositories on the virtual network, one for each host. They can be slow,
+// begin new sessions, and publish one update over two serials.
+#pragma once
+
+#include "sim/ca/rrdp_publisher.h"
+#include "sim/experiment/published_objects.h"
+#include "sim/experiment/workload.h"
+#include "sim/net/world.h"
+
+namespace sim {
+
+class Repositories {
+ public:
+  Repositories(const Scenario& scenario, const Workload& workload, World& world);
+
+  const std::vector<HostId>& hosts() const { return hosts_; }
+  void publish(const std::vector<FileChange>& changes);
+
+  /// Whether a validator would find the item in the serials that a node says it has read. With
+  /// `counts_unread`, a repository that has neither been read nor failed counts as it is now.
+  bool had(const Item& item, const std::vector<mesh::SourceStatus>& sources,
+           bool counts_unread) const;
+
+ private:
+  struct Repository {
+    std::shared_ptr<RrdpPublisher> publisher;
+    /// All that it has published, and how much of that there was in each state.
+    std::vector<FileChange> log;
+    std::map<std::string, std::size_t> lengths;
+    /// The second part of an update.
+    std::vector<FileChange> unpublished;
+  };
+
+  static void issue(Repository& repository, const std::vector<FileChange>& changes);
+
+  const Scenario& scenario_;
+  const Workload& workload_;
+  Scheduler& scheduler_;
+  Random random_;
+  std::map<std::string, Repository> by_host_;
+  std::vector<HostId> hosts_;
+  /// Each repository is a source of its own, and none had these ROAs both before and after.
+  std::set<Item> moved_between_hosts_;
+};
+
+}  // namespace sim
