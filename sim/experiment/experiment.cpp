@@ -235,7 +235,8 @@ node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
   if (!scenario.announcements || !scenario.dictionaries || !scenario.compression) {
     throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
   }
-  if (scenario.rrdp_share > 0) throw node::UsageError("--rrdp-share: works in `run` only");
+  if (scenario.rrdp_share > 0 || scenario.withdrawal_delay != Scenario().withdrawal_delay)
+    throw node::UsageError("rrdp-share and max-withdrawal-delay work in `run` only");
   Random random(scenario.seed);
   const auto workload = workload_for(
       scenario, std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()), random,

@@ -64,6 +64,9 @@ void add_mesh_options(Options& options, Scenario& scenario) {
                  scenario.compression);
   options.duration("poll-interval", "Between polls of each peer", scenario.poll_interval);
   options.duration("grace", "How long a superseded object stays fetchable", scenario.grace);
+  options.duration("max-withdrawal-delay",
+                   "As for a node; with 0s, manifests never wait, and gaps open",
+                   scenario.withdrawal_delay, node::parse_duration);
   options.group("Network");
   options.many("sites", "NAME", "Nodes are dealt to these in turn; without any, each is its own",
                scenario.sites, same_text, same_text);

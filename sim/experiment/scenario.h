@@ -1,6 +1,7 @@
 // What one experiment is. docs/simulator.md describes the file.
 #pragma once
 
+#include "mesh/host/settings.h"
 #include "node/config/option.h"
 #include "sim/ca/churn.h"
 #include "sim/ca/populate.h"
@@ -93,6 +94,7 @@ struct Scenario {
   bool compression = true;
   mesh::Duration poll_interval = 60s;
   mesh::Duration grace = 1h;
+  mesh::Duration withdrawal_delay = mesh::Limits().withdrawal_delay;
 
   std::vector<std::string> sites;
   LinkSpec link;

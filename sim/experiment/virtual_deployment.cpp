@@ -160,6 +160,7 @@ class VirtualDeployment final : public Deployment {
                                .announces = scenario_.announcements,
                                .poll_interval = scenario_.poll_interval,
                                .grace = scenario_.grace});
+    host.settings.limits.withdrawal_delay = scenario_.withdrawal_delay;
     places_[host.host()] = beside;
     host.on_view = [this, &host, on_heads = std::move(on_heads)](const mesh::View& view) {
       if (!view.is_serving()) return;
