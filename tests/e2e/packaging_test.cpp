@@ -41,7 +41,10 @@ TEST_CASE("The package depends on whatever else its unit runs") {
                                  "\nExec\\w+=(?!/usr/bin/erikmesh)(\\S+)");
   REQUIRE_FALSE(programs.empty());
   for (const std::string& program : programs) {
-    const std::string owner = must_run({"dpkg", "--search", program});
+    // Debian 13 lists under /usr what Debian 12 lists under /bin.
+    const std::string owner =
+        sim::run_to_end({"dpkg", "--search", program, "/usr" + program}).output;
+    REQUIRE_FALSE(owner.empty());
     CHECK_THAT(depends.at(0), mentions(owner.substr(0, owner.find(':'))));
   }
 }

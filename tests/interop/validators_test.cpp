@@ -11,6 +11,11 @@ namespace {
 
 using Validator = Validation (*)(const ValidatorRun&);
 
+/// FORT 1.6 does not fetch again what it has fetched in the second of its start.
+void await_next_second() {
+  eventually([before = wall_clock()] { return wall_clock() > before + 1s; });
+}
+
 /// `lagging` serves an earlier state of what `relay` does.
 void check_through_every_fault(Validator validate, ValidatorRun run, const Daemon& relay,
                                const Daemon& lagging, const std::set<std::string>& expected) {
@@ -100,6 +105,7 @@ TEST_CASE("The next run of rpki-client or FORT gets a new ROA, and fetches only 
   const std::size_t changes = repo.change(far).size();
   relay.offer(repo.rpki.files());
   relay.take_hashes();
+  await_next_second();
   const Validation next = validate(run);
   INFO(next.log);
   CHECK(next.vrps.size() == 4);
@@ -128,6 +134,7 @@ TEST_CASE("A FORT that has used RRDP gets new ROAs from the mesh, with the manua
 
   repo.change(repo.ca);
   const MockRelay relay(repo.rpki.files());
+  await_next_second();
   CHECK(
       run_fort({.tal = repo.tal, .relays = relay.url(), .kept_cache = cache.path()}).vrps.size() ==
       4);

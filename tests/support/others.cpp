@@ -29,6 +29,8 @@ class Workplace {
       cache_ = run.kept_cache;
     }
     write_text(tal(), read_text(run.tal));
+    // The semaphore that libfaketime shares between processes can hang a validator's children.
+    environment_["FAKETIME_DISABLE_SHM"] = "1";
     if (!run.ca_file.empty()) {
       environment_["SSL_CERT_FILE"] = write_text(folder_ / "roots.pem", read_text(run.ca_file));
     }
@@ -50,8 +52,9 @@ class Workplace {
 
   Validation run(const Args& command) const {
     const auto start = std::chrono::steady_clock::now();
-    const sim::Finished finished =
-        sim::run_to_end((at_.empty() ? Args{} : Args{"faketime", at_}) + command, environment_);
+    const sim::Finished finished = sim::run_to_end(
+        (at_.empty() ? Args{} : Args{"faketime", at_, "env", "-u", "FAKETIME_SHARED"}) + command,
+        environment_);
     Validation validation{.log = finished.output + finished.errors,
                           .seconds = mesh::to_seconds(std::chrono::duration_cast<mesh::Duration>(
                               std::chrono::steady_clock::now() - start))};

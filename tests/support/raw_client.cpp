@@ -49,6 +49,8 @@ bool RawClient::read_until(const std::function<bool(const std::string&)>& condit
   std::array<char, 65536> buffer{};
   while (!condition(received_)) {
     const ssize_t size = recv(descriptor_, buffer.data(), buffer.size(), 0);
+    // Closing an io_uring, as a newer libuv does with each loop, interrupts a call with a timeout.
+    if (size < 0 && errno == EINTR) continue;
     closed_ = size == 0 || (size < 0 && errno == ECONNRESET);
     if (size <= 0) return false;
     received_.append(buffer.data(), static_cast<std::size_t>(size));
