@@ -223,7 +223,12 @@ void Admission::await(OfferState& offer, Missing missing) {
   for (const auto& [hash, miss] : before) parts_.wants.drop(ca_.id, hash);
   const bool is_as_before = !offer.awaited.empty() && !before.empty();
   offer.is_stuck = offer.is_stuck && is_as_before;
-  if (!is_as_before) offer.is_pending = !offer.awaited.empty();
+  if (is_as_before) {
+    offer.is_pending = offer.is_pending || offer.has_untried_source();
+  } else {
+    offer.is_pending = !offer.awaited.empty();
+    offer.failed_sources.clear();
+  }
 }
 
 Want Admission::want_for(const OfferState& offer, const rpki::Digest& hash, Want::Kind kind,
@@ -259,7 +264,10 @@ bool note_unavailable(Ca& ca, const Unavailable& object, Log& log) {
   for (OfferState& offer : ca.offers) {
     const auto awaited = offer.awaited.find(hash);
     if (awaited == offer.awaited.end()) continue;
-    if (object.is_for_good) offer.is_pending = false;
+    if (object.is_for_good) {
+      offer.failed_sources.insert(object.asked.begin(), object.asked.end());
+      offer.is_pending = offer.has_untried_source();
+    }
     if (std::exchange(offer.is_stuck, true)) continue;
     offer.fault = "no source has the manifest that was offered";
     if (offer.manifest) {

@@ -17,9 +17,15 @@ std::vector<SourceId> OfferState::sources() const {
   return all;
 }
 
+bool OfferState::has_untried_source() const {
+  return std::ranges::any_of(sources(),
+                             [&](SourceId source) { return !failed_sources.contains(source); });
+}
+
 void OfferState::stop_waiting(WaiterId waiter, WantList& wants) {
   for (const auto& [object, miss] : std::exchange(awaited, {})) wants.drop(waiter, object);
   is_stuck = is_pending = false;
+  failed_sources.clear();
 }
 
 void Ca::drop_offers(WantList& wants) {

@@ -15,6 +15,8 @@ struct OfferState {
   bool is_fetching() const { return !awaited.empty() && !is_stuck; }
   std::vector<Update> updates() const;
   std::vector<SourceId> sources() const;
+  /// Whether a source offers it that has not yet failed to supply it.
+  bool has_untried_source() const;
   void stop_waiting(WaiterId waiter, WantList& wants);
 
   rpki::Digest hash;
@@ -37,6 +39,8 @@ struct OfferState {
   std::map<rpki::Digest, std::string> awaited;
   /// No source could supply one of them. The fetcher still tries from time to time.
   bool is_stuck = false;
+  /// The sources from which one of them is not to be had.
+  std::set<SourceId> failed_sources;
   /// It may yet be admitted, once its objects have come or a clock has caught up. So the updates
   /// that offer it are not finished.
   bool is_pending = false;

@@ -42,6 +42,8 @@ struct Unavailable {
   std::string cause;
   /// Its sources work, and still do not send it. Otherwise the failure may well pass.
   bool is_for_good = false;
+  /// Those sources. Another may have offered it since.
+  std::vector<SourceId> asked;
 };
 
 class WantList {

@@ -136,6 +136,8 @@ void PeerTrees::on_unavailable(WaiterId waiter, const Unavailable& object) {
   const auto entry = by_waiter_.find(waiter);
   if (entry == by_waiter_.end()) return;
   Walk& walk = *entry->second;
+  // The word may have crossed with this walk's own request.
+  if (std::ranges::count(object.asked, walk.source) == 0) return;
   const bool is_news = walk.unavailable.insert_or_assign(object.hash, object.is_for_good).second;
   if (is_news && walk.awaited.size() == walk.unavailable.size()) due_.insert(waiter);
 }

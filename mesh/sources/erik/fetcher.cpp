@@ -179,7 +179,9 @@ void Fetcher::on_peer_works(SourceId id) {
 }
 
 void Fetcher::give_up(Job& job) {
-  sink_.give_up({job.want.hash, job.last_error, job.is_given_up_for_good});
+  Unavailable object{job.want.hash, job.last_error, job.is_given_up_for_good};
+  for (const Supplier& supplier : job.want.suppliers) object.asked.push_back(supplier.source);
+  sink_.give_up(object);
 }
 
 void Fetcher::unpark(Job& job) {
