@@ -54,10 +54,6 @@ struct ClientOptions {
   std::chrono::milliseconds connect_timeout{15'000};
 };
 
-/// A proxy's URL in its usual spelling. Throws NetworkError, without repeating what may hold a
-/// password.
-std::string parse_proxy_url(std::string_view text);
-
 /// For other people's servers: libcurl, with proxies, both address families, and HTTP/2 by ALPN.
 std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options);
 

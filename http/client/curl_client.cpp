@@ -4,10 +4,10 @@
 
 #include <curl/curl.h>
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 #include <openssl/ssl.h>
 
 #include "http/client/inbox.h"
+#include "http/client/proxy.h"
 #include "http/tls.h"
 
 namespace http {
@@ -15,30 +15,11 @@ namespace {
 
 constexpr long connections_per_host = 8;
 constexpr long idle_connections = 256;
-constexpr auto proxy_schemes =
-    std::to_array<std::string_view>({"http", "https", "socks4", "socks4a", "socks5", "socks5h"});
 
 using StringList = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
 void add_line(StringList& list, const std::string& line) {
   list.reset(curl_slist_append(list.release(), line.c_str()));
-}
-
-/// The first of these variables that is set.
-std::string_view variable(std::initializer_list<const char*> names) {
-  for (const char* name : names) {
-    const char* value = secure_getenv(name);
-    if (value != nullptr && *value != '\0') return value;
-  }
-  return {};
-}
-
-bool is_exempt_from_proxy(const std::string& host) {
-  return std::ranges::any_of(
-      list_items(variable({"no_proxy", "NO_PROXY"})), [&](std::string_view item) {
-        const std::string domain = lower_case(item.substr(item.starts_with('.') ? 1 : 0));
-        return item == "*" || ("." + host).ends_with("." + domain);
-      });
 }
 
 class CurlClient;
@@ -92,7 +73,6 @@ class CurlClient final : public Client {
   void watch(curl_socket_t socket, int what);
   void act(curl_socket_t socket, int flags);
   X509_STORE* roots();
-  bool uses_proxy(const Url& url) const;
 
   Loop& loop_;
   ClientOptions options_;
@@ -160,14 +140,6 @@ void CurlClient::act(curl_socket_t socket, int flags) {
 X509_STORE* CurlClient::roots() {
   if (!tls_) tls_ = TlsContext::for_client(options_.ca_file);
   return SSL_CTX_get_cert_store(tls_->get());
-}
-
-bool CurlClient::uses_proxy(const Url& url) const {
-  const std::string_view named =
-      url.secure ? variable({"https_proxy", "HTTPS_PROXY"}) : variable({"http_proxy"});
-  return (!options_.proxy.empty() || !named.empty() ||
-          !variable({"all_proxy", "ALL_PROXY"}).empty()) &&
-         !is_exempt_from_proxy(url.host);
 }
 
 CurlCall::CurlCall(CurlClient& client, ClientRequest request, ResponseEvents events)
@@ -250,7 +222,7 @@ void CurlCall::set_transport() {
   if (!request_.public_only) return;
   // A proxy resolves the name itself, and its own address may well be private. Either way libcurl
   // is held to our reading of the environment, so that it makes no direct connection unchecked.
-  if (client_.uses_proxy(request_.url)) {
+  if (uses_proxy(options, request_.url)) {
     set(CURLOPT_NOPROXY, "");
   } else {
     set(CURLOPT_NOPROXY, "*");
@@ -323,28 +295,6 @@ void CurlCall::finish(CURLcode result) {
 }
 
 }  // namespace
-
-std::string parse_proxy_url(std::string_view text) {
-  const std::unique_ptr<CURLU, void (*)(CURLU*)> url(curl_url(), curl_url_cleanup);
-  const auto set = [&](CURLUPart part, const std::string& value) {
-    const CURLUcode fault = curl_url_set(url.get(), part, value.c_str(), CURLU_NON_SUPPORT_SCHEME);
-    if (fault != CURLUE_OK)
-      throw NetworkError(fmt::format("is not a proxy's URL: {}", curl_url_strerror(fault)));
-  };
-  const auto get = [&](CURLUPart part) {
-    char* value = nullptr;
-    curl_url_get(url.get(), part, &value, 0);
-    const std::unique_ptr<char, void (*)(void*)> owner(value, curl_free);
-    return std::string(value != nullptr ? value : "");
-  };
-  const bool has_scheme = text.find("://") != std::string_view::npos;
-  set(CURLUPART_URL, fmt::format("{}{}", has_scheme ? "" : "http://", text));
-  if (std::ranges::count(proxy_schemes, get(CURLUPART_SCHEME)) == 0)
-    throw NetworkError(fmt::format("its scheme is none of {}", fmt::join(proxy_schemes, ", ")));
-  // Setting the host would drop an IPv6 zone.
-  if (get(CURLUPART_ZONEID).empty()) set(CURLUPART_HOST, lower_case(get(CURLUPART_HOST)));
-  return get(CURLUPART_URL);
-}
 
 std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options) {
   return std::make_unique<CurlClient>(loop, options);
