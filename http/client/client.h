@@ -15,6 +15,8 @@ struct ClientRequest {
   std::string address;
   /// Refuse to connect to an address that is not public.
   bool public_only = false;
+  /// A balancer may lead a new connection to another server. Only the curl client heeds this.
+  bool needs_new_connection = false;
 };
 
 /// Never called from inside `start`, nor after the Call is destroyed, which they may do.
@@ -31,6 +33,13 @@ class Call {
   virtual ~Call() = default;
   /// Asks the server to hold back. What is already on its way may still arrive.
   virtual void set_paused(bool /*paused*/) {}
+  /// How long ago the request left the client's own queue; zero while it waits there.
+  virtual std::chrono::milliseconds time_under_way() const {
+    return std::chrono::milliseconds::max();
+  }
+  /// The request has timed out, so later ones get a new connection, to another address if there is
+  /// one.
+  virtual void distrust_connection() {}
 };
 
 class Client {
@@ -58,7 +67,8 @@ struct ClientOptions {
 std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options);
 
 /// For servers expected to be ours: one HTTP/2 connection to each, by ALPN or prior knowledge.
-/// One that turns out to speak only HTTP/1.1, such as a proxy in front, is left to `fallback`.
+/// One that turns out to speak only HTTP/1.1, such as a proxy in front, is left to `fallback`. So
+/// is one whose name only a proxy can resolve.
 std::unique_ptr<Client> make_h2_client(Loop& loop, const ClientOptions& options, Client& fallback);
 
 }  // namespace http

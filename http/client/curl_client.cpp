@@ -1,11 +1,16 @@
-// libcurl's multi interface, driven by the libuv loop.
+// The client for other people's servers, on libcurl.
+//
+// Each server has a pool of its own. libcurl cannot be told to give up one connection that several
+// requests share, so after a timeout the whole pool is replaced. Requests wait for a free
+// connection in a queue of ours, since libcurl would count that time against the server.
 #include <algorithm>
-#include <map>
+#include <list>
+#include <set>
 
-#include <curl/curl.h>
 #include <fmt/format.h>
 #include <openssl/ssl.h>
 
+#include "http/client/curl_pool.h"
 #include "http/client/inbox.h"
 #include "http/client/proxy.h"
 #include "http/tls.h"
@@ -13,8 +18,13 @@
 namespace http {
 namespace {
 
-constexpr long connections_per_host = 8;
-constexpr long idle_connections = 256;
+constexpr std::size_t connections_per_server = 8;
+constexpr unsigned most_attempts = 16;
+/// libcurl reuses no connection that has been idle for longer.
+constexpr std::chrono::minutes pool_lifetime{2};
+/// Certificates name many servers, whose connections would use up the descriptors.
+constexpr std::chrono::seconds short_pool_lifetime{5};
+constexpr std::chrono::hours server_memory{1};
 
 using StringList = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
@@ -22,17 +32,37 @@ void add_line(StringList& list, const std::string& line) {
   list.reset(curl_slist_append(list.release(), line.c_str()));
 }
 
+class CurlCall;
 class CurlClient;
+
+struct Server {
+  bool public_only = false;
+  /// Null until it is needed.
+  std::shared_ptr<CurlPool> pool;
+  /// Addresses that have failed. They are passed over until all have.
+  std::set<std::string> suspects;
+  /// Whether it last spoke HTTP/2.
+  bool multiplexes = false;
+  std::size_t calls = 0;
+  std::size_t running = 0;
+  std::list<CurlCall*> waiting;
+  std::chrono::milliseconds last_used{};
+};
 
 class CurlCall final : public Call {
  public:
-  CurlCall(CurlClient& client, ClientRequest request, ResponseEvents events);
+  CurlCall(CurlClient& client, Server& server, ClientRequest request, ResponseEvents events);
   CurlCall(const CurlCall&) = delete;
   CurlCall& operator=(const CurlCall&) = delete;
   ~CurlCall() override;
 
   void set_paused(bool paused) override;
-  void finish(CURLcode result);
+  std::chrono::milliseconds time_under_way() const override;
+  void distrust_connection() override;
+
+  bool may_begin() const;
+  void begin();
+  void on_done(CURLcode result);
 
  private:
   template <typename Value>
@@ -44,10 +74,27 @@ class CurlCall final : public Call {
   bool take_header(std::string_view line);
   bool take_data(ByteView bytes);
   curl_socket_t open_socket(const curl_sockaddr& address);
+  void leave_pool();
+  bool may_try_another_address(const std::string& error);
+
+  /// One try to reach the server.
+  struct Attempt {
+    std::chrono::milliseconds started{};
+    /// The addresses dialed; once connected, the one that answered.
+    std::set<std::string> addresses;
+    bool has_passed_over_suspect = false;
+    bool is_connected = false;
+  };
 
   CurlClient& client_;
+  Server& server_;
   ClientRequest request_;
   std::shared_ptr<Inbox> inbox_;
+  /// Set while it runs.
+  std::shared_ptr<CurlPool> pool_;
+  Attempt attempt_;
+  unsigned attempts_ = 0;
+  std::string first_error_;
   bool has_head_ = false;
   std::string refusal_;
   std::array<char, CURL_ERROR_SIZE> error_{};
@@ -58,82 +105,76 @@ class CurlCall final : public Call {
 
 class CurlClient final : public Client {
  public:
-  CurlClient(Loop& loop, ClientOptions options);
-  CurlClient(const CurlClient&) = delete;
-  CurlClient& operator=(const CurlClient&) = delete;
-  ~CurlClient() override { multi_.reset(); }
+  CurlClient(Loop& loop, ClientOptions options)
+      : loop_(loop), options_(std::move(options)), delivery_(loop), sweeper_(loop) {}
 
-  std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) override {
-    return std::make_unique<CurlCall>(*this, std::move(request), std::move(events));
-  }
+  std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) override;
 
  private:
   friend class CurlCall;
 
-  void watch(curl_socket_t socket, int what);
-  void act(curl_socket_t socket, int flags);
+  std::shared_ptr<CurlPool> pool_of(Server& server);
+  static void begin_waiting_calls(Server& server);
+  void sweep();
   X509_STORE* roots();
 
   Loop& loop_;
   ClientOptions options_;
   std::optional<TlsContext> tls_;
   InboxList ready_;
-  std::map<curl_socket_t, Poll> polls_;
-  Timer timer_;
+  /// Only `sweep` destroys a pool, so that none ends inside its own callback.
+  std::vector<std::shared_ptr<CurlPool>> pools_;
+  std::map<std::string, Server> servers_;
   Timer delivery_;
-  std::unique_ptr<CURLM, CURLMcode (*)(CURLM*)> multi_{curl_multi_init(), curl_multi_cleanup};
+  Timer sweeper_;
 };
 
-CurlClient::CurlClient(Loop& loop, ClientOptions options)
-    : loop_(loop), options_(std::move(options)), timer_(loop), delivery_(loop) {
-  if (!multi_) throw NetworkError("cannot start libcurl");
-  const curl_socket_callback on_socket = [](CURL*, curl_socket_t socket, int what, void* self,
-                                            void*) {
-    auto& client = *static_cast<CurlClient*>(self);
-    Loop::guard(client.loop_.raw(), [&] { client.watch(socket, what); });
-    return 0;
-  };
-  const curl_multi_timer_callback on_timeout = [](CURLM*, long milliseconds, void* self) {
-    auto& client = *static_cast<CurlClient*>(self);
-    client.timer_.stop();
-    if (milliseconds >= 0) {
-      // Never 0: libuv would run such timers one after another without looking at its sockets.
-      client.timer_.start(std::chrono::milliseconds(std::max(milliseconds, 1L)),
-                          [&client] { client.act(CURL_SOCKET_TIMEOUT, 0); });
-    }
-    return 0;
-  };
-  curl_multi_setopt(multi_.get(), CURLMOPT_SOCKETFUNCTION, on_socket);
-  curl_multi_setopt(multi_.get(), CURLMOPT_SOCKETDATA, this);
-  curl_multi_setopt(multi_.get(), CURLMOPT_TIMERFUNCTION, on_timeout);
-  curl_multi_setopt(multi_.get(), CURLMOPT_TIMERDATA, this);
-  curl_multi_setopt(multi_.get(), CURLMOPT_MAX_HOST_CONNECTIONS, connections_per_host);
-  curl_multi_setopt(multi_.get(), CURLMOPT_MAXCONNECTS, idle_connections);
+std::unique_ptr<Call> CurlClient::start(ClientRequest request, ResponseEvents events) {
+  if (servers_.empty()) sweeper_.start(short_pool_lifetime, [this] { sweep(); });
+  // A connection that the operator's settings allowed may lead to a private address.
+  Server& server =
+      servers_[fmt::format("{} {} {}", request.url.origin(), request.address, request.public_only)];
+  server.public_only = request.public_only;
+  pool_of(server);
+  auto call = std::make_unique<CurlCall>(*this, server, std::move(request), std::move(events));
+  begin_waiting_calls(server);
+  return call;
 }
 
-void CurlClient::watch(curl_socket_t socket, int what) {
-  if (what == CURL_POLL_REMOVE) {
-    polls_.erase(socket);
-    return;
-  }
-  const auto on_ready = [this, socket](int events) {
-    act(socket, ((events & UV_READABLE) != 0 ? CURL_CSELECT_IN : 0) |
-                    ((events & UV_WRITABLE) != 0 ? CURL_CSELECT_OUT : 0));
-  };
-  polls_.try_emplace(socket, loop_, socket, on_ready)
-      .first->second.watch(((what & CURL_POLL_IN) != 0 ? UV_READABLE : 0) |
-                           ((what & CURL_POLL_OUT) != 0 ? UV_WRITABLE : 0));
-}
-
-void CurlClient::act(curl_socket_t socket, int flags) {
-  int count = 0;
-  curl_multi_socket_action(multi_.get(), socket, flags, &count);
-  while (const CURLMsg* message = curl_multi_info_read(multi_.get(), &count)) {
+std::shared_ptr<CurlPool> CurlClient::pool_of(Server& server) {
+  if (server.pool) return server.pool;
+  const auto on_done = [](CURL* transfer, CURLcode result) {
     void* call = nullptr;
-    curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &call);
-    if (message->msg == CURLMSG_DONE) static_cast<CurlCall*>(call)->finish(message->data.result);
+    curl_easy_getinfo(transfer, CURLINFO_PRIVATE, &call);
+    static_cast<CurlCall*>(call)->on_done(result);
+  };
+  const auto on_worked = [this, &server] {
+    begin_waiting_calls(server);
+    ready_.deliver();
+  };
+  return server.pool = pools_.emplace_back(std::make_shared<CurlPool>(
+             loop_, connections_per_server, CurlPool::Hooks{on_done, on_worked}));
+}
+
+void CurlClient::begin_waiting_calls(Server& server) {
+  while (!server.waiting.empty() && server.waiting.front()->may_begin()) {
+    server.waiting.front()->begin();
+    server.waiting.pop_front();
   }
-  ready_.deliver();
+}
+
+void CurlClient::sweep() {
+  const auto is_idle_for = [&](const Server& server, std::chrono::milliseconds time) {
+    return server.calls == 0 && loop_.now() - server.last_used >= time;
+  };
+  for (auto& [name, server] : servers_) {
+    if (is_idle_for(server, server.public_only ? short_pool_lifetime : pool_lifetime))
+      server.pool.reset();
+  }
+  std::erase_if(pools_, [](const auto& pool) { return pool.use_count() == 1; });
+  std::erase_if(servers_,
+                [&](const auto& entry) { return is_idle_for(entry.second, server_memory); });
+  if (!servers_.empty()) sweeper_.start(short_pool_lifetime, [this] { sweep(); });
 }
 
 /// Loaded once: libcurl would read the system's roots again for each connection.
@@ -142,8 +183,9 @@ X509_STORE* CurlClient::roots() {
   return SSL_CTX_get_cert_store(tls_->get());
 }
 
-CurlCall::CurlCall(CurlClient& client, ClientRequest request, ResponseEvents events)
+CurlCall::CurlCall(CurlClient& client, Server& server, ClientRequest request, ResponseEvents events)
     : client_(client),
+      server_(server),
       request_(std::move(request)),
       inbox_(std::make_shared<Inbox>(std::move(events))) {
   if (!easy_) throw NetworkError("cannot start a libcurl transfer");
@@ -163,7 +205,8 @@ CurlCall::CurlCall(CurlClient& client, ClientRequest request, ResponseEvents eve
   set(CURLOPT_WRITEDATA, this);
   set(CURLOPT_PRIVATE, this);
   set(CURLOPT_ERRORBUFFER, error_.data());
-  curl_multi_add_handle(client_.multi_.get(), easy_.get());
+  ++server_.calls;
+  server_.waiting.push_back(this);
 }
 
 CurlCall::~CurlCall() {
@@ -176,7 +219,44 @@ CurlCall::~CurlCall() {
   curl_easy_getinfo(easy_.get(), CURLINFO_SIZE_DOWNLOAD_T, &body_size);
   client_.loop_.wire().sent += static_cast<std::uint64_t>(request_size);
   client_.loop_.wire().received += static_cast<std::uint64_t>(header_size + body_size);
-  curl_multi_remove_handle(client_.multi_.get(), easy_.get());
+  --server_.calls;
+  server_.last_used = client_.loop_.now();
+  if (attempts_ == 0) server_.waiting.remove(this);
+  leave_pool();
+  try {
+    CurlClient::begin_waiting_calls(server_);
+  } catch (const NetworkError&) {
+    return;  // They are tried again with the next request, or reach their deadline.
+  }
+}
+
+bool CurlCall::may_begin() const {
+  return server_.running < connections_per_server ||
+         (server_.multiplexes && !request_.needs_new_connection);
+}
+
+void CurlCall::begin() {
+  pool_ = client_.pool_of(server_);
+  ++server_.running;
+  ++attempts_;
+  attempt_ = {client_.loop_.now()};
+  refusal_.clear();
+  pool_->add(easy_.get());
+}
+
+void CurlCall::leave_pool() {
+  if (!pool_) return;
+  std::exchange(pool_, nullptr)->remove(easy_.get());
+  --server_.running;
+}
+
+std::chrono::milliseconds CurlCall::time_under_way() const {
+  return attempts_ == 0 ? std::chrono::milliseconds(0) : client_.loop_.now() - attempt_.started;
+}
+
+void CurlCall::distrust_connection() {
+  server_.suspects.merge(attempt_.addresses);
+  if (server_.pool == pool_) server_.pool.reset();
 }
 
 void CurlCall::set_request() {
@@ -219,31 +299,44 @@ void CurlCall::set_transport() {
     set(CURLOPT_SSL_CTX_FUNCTION, use_roots);
     set(CURLOPT_SSL_CTX_DATA, client_.roots());
   }
-  if (!request_.public_only) return;
-  // A proxy resolves the name itself, and its own address may well be private. Either way libcurl
-  // is held to our reading of the environment, so that it makes no direct connection unchecked.
-  if (uses_proxy(options, request_.url)) {
-    set(CURLOPT_NOPROXY, "");
-  } else {
-    set(CURLOPT_NOPROXY, "*");
-    const curl_opensocket_callback open = [](void* self, curlsocktype, curl_sockaddr* to) noexcept {
-      return static_cast<CurlCall*>(self)->open_socket(*to);
-    };
-    set(CURLOPT_OPENSOCKETFUNCTION, open);
-    set(CURLOPT_OPENSOCKETDATA, this);
-    // A pooled connection may lead to a private address that the operator named.
-    set(CURLOPT_FRESH_CONNECT, 1L);
-    set(CURLOPT_FORBID_REUSE, 1L);
+  set(CURLOPT_FRESH_CONNECT, request_.needs_new_connection ? 1L : 0L);
+  if (request_.public_only) {
+    // A proxy resolves the name itself, and its own address may well be private. Either way libcurl
+    // is held to our reading of the environment, so that it makes no direct connection unchecked.
+    request_.public_only = !uses_proxy(options, request_.url);
+    set(CURLOPT_NOPROXY, request_.public_only ? "*" : "");
   }
+  const curl_opensocket_callback open = [](void* self, curlsocktype, curl_sockaddr* to) noexcept {
+    return static_cast<CurlCall*>(self)->open_socket(*to);
+  };
+  // NOLINTNEXTLINE(readability-non-const-parameter): the type is libcurl's.
+  const curl_prereq_callback on_connected = [](void* self, char* address, char*, int,
+                                               int) noexcept {
+    Attempt& attempt = static_cast<CurlCall*>(self)->attempt_;
+    attempt.is_connected = true;
+    attempt.addresses = {address};
+    return CURL_PREREQFUNC_OK;
+  };
+  set(CURLOPT_OPENSOCKETFUNCTION, open);
+  set(CURLOPT_OPENSOCKETDATA, this);
+  set(CURLOPT_PREREQFUNCTION, on_connected);
+  set(CURLOPT_PREREQDATA, this);
 }
 
+/// If it is refused, libcurl goes on to the next address.
 curl_socket_t CurlCall::open_socket(const curl_sockaddr& address) {
   const Address to(&address.addr);
-  if (to.is_public())
-    return socket(address.family, address.socktype | SOCK_CLOEXEC, address.protocol);
-  refusal_ =
-      fmt::format("{} is at {}, which is not a public address", request_.url.host, to.host());
-  return CURL_SOCKET_BAD;
+  if (request_.public_only && !to.is_public()) {
+    refusal_ =
+        fmt::format("{} is at {}, which is not a public address", request_.url.host, to.host());
+    return CURL_SOCKET_BAD;
+  }
+  if (server_.suspects.contains(to.host())) {
+    attempt_.has_passed_over_suspect = true;
+    return CURL_SOCKET_BAD;
+  }
+  attempt_.addresses.insert(to.host());
+  return socket(address.family, address.socktype | SOCK_CLOEXEC, address.protocol);
 }
 
 bool CurlCall::take_header(std::string_view line) {
@@ -253,6 +346,9 @@ bool CurlCall::take_header(std::string_view line) {
     long status = 0;
     curl_easy_getinfo(easy_.get(), CURLINFO_RESPONSE_CODE, &status);
     if (status < 200) return true;
+    long version = 0;
+    curl_easy_getinfo(easy_.get(), CURLINFO_HTTP_VERSION, &version);
+    server_.multiplexes = version >= CURL_HTTP_VERSION_2_0;
     has_head_ = inbox_->head_complete = true;
     inbox_->status = static_cast<int>(status);
     client_.ready_.add(inbox_);
@@ -278,20 +374,41 @@ bool CurlCall::take_data(ByteView bytes) {
 }
 
 void CurlCall::set_paused(bool paused) {
+  if (!pool_) return;
   curl_easy_pause(easy_.get(), paused ? CURLPAUSE_RECV : CURLPAUSE_CONT);
   // Resuming may have called back with data at once.
   if (!paused) client_.delivery_.start({}, [&client = client_] { client.ready_.deliver(); });
 }
 
-void CurlCall::finish(CURLcode result) {
+void CurlCall::on_done(CURLcode result) {
+  leave_pool();
+  std::string error = error_[0] != '\0' ? error_.data() : curl_easy_strerror(result);
+  if (!refusal_.empty()) error = refusal_;
   if (result == CURLE_OK) {
     inbox_->end = has_head_ ? "" : "the server sent no response";
-  } else if (!refusal_.empty()) {
-    inbox_->end = refusal_;
+  } else if (attempt_.is_connected) {
+    if (!has_head_) server_.suspects.merge(attempt_.addresses);
+    inbox_->end = error;
+  } else if (may_try_another_address(error)) {
+    begin();
+    return;
   } else {
-    inbox_->end = error_[0] != '\0' ? error_.data() : curl_easy_strerror(result);
+    inbox_->end = first_error_.empty() ? error : first_error_;
   }
   client_.ready_.add(inbox_);
+}
+
+/// libcurl moves on from an address that does not answer, but not from one that fails in TLS.
+bool CurlCall::may_try_another_address(const std::string& error) {
+  if (attempts_ == most_attempts) return false;
+  if (!attempt_.addresses.empty()) {
+    if (first_error_.empty()) first_error_ = error;
+    server_.suspects.merge(attempt_.addresses);
+    return true;
+  }
+  if (!attempt_.has_passed_over_suspect) return false;
+  server_.suspects.clear();
+  return first_error_.empty();
 }
 
 }  // namespace

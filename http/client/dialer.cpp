@@ -1,5 +1,6 @@
 #include "http/client/dialer.h"
 
+#include <algorithm>
 #include <utility>
 
 #include <fmt/core.h>
@@ -31,12 +32,19 @@ struct Dialer::Attempt {
   std::optional<Poll> poll;
 };
 
-Dialer::Dialer(Loop& loop, const std::string& host, std::uint16_t port, Done done)
+Dialer::Dialer(Loop& loop, const std::string& host, std::uint16_t port, std::size_t first,
+               Done done)
     : loop_(loop),
       done_(std::move(done)),
       head_start_(loop),
-      lookup_(loop, host, port, [this](const Resolved& resolved) {
+      lookup_(loop, host, port, [this, first](const Resolved& resolved) {
         untried_.assign(resolved.addresses.begin(), resolved.addresses.end());
+        has_addresses_ = !untried_.empty();
+        if (has_addresses_) {
+          std::ranges::rotate(
+              untried_,
+              std::next(untried_.begin(), static_cast<std::ptrdiff_t>(first % untried_.size())));
+        }
         error_ = resolved.error;
         try_next();
       }) {}

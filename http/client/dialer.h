@@ -13,10 +13,13 @@ class Dialer {
   /// Gets a connected socket, which it must close, or -1 and the cause. It may destroy the dialer.
   using Done = std::function<void(int descriptor, const std::string& error)>;
 
-  Dialer(Loop& loop, const std::string& host, std::uint16_t port, Done done);
+  /// It begins with address number `first`, counting round the list.
+  Dialer(Loop& loop, const std::string& host, std::uint16_t port, std::size_t first, Done done);
   Dialer(const Dialer&) = delete;
   Dialer& operator=(const Dialer&) = delete;
   ~Dialer();
+
+  bool has_addresses() const { return has_addresses_; }
 
  private:
   struct Attempt;
@@ -28,6 +31,7 @@ class Dialer {
   Done done_;
   std::list<Address> untried_;
   std::list<Attempt> attempts_;
+  bool has_addresses_ = false;
   std::string error_;
   Timer head_start_;
   Lookup lookup_;

@@ -5,12 +5,15 @@
 namespace http {
 namespace {
 
-/// How long a server is remembered as speaking only HTTP/1.1.
-constexpr std::chrono::hours http1_memory{1};
+/// How long a server is left to the fallback client, as long as that works.
+constexpr std::chrono::hours fallback_memory{1};
+/// Members come and go, so the count of their failed connections starts afresh at this size.
+constexpr std::size_t most_failing_servers = 4096;
 
 class H2Call final : public Call {
  public:
-  explicit H2Call(std::shared_ptr<H2Stream> stream) : stream_(std::move(stream)) {}
+  H2Call(const Loop& loop, std::shared_ptr<H2Stream> stream)
+      : loop_(loop), stream_(std::move(stream)) {}
   H2Call(const H2Call&) = delete;
   H2Call& operator=(const H2Call&) = delete;
 
@@ -26,7 +29,18 @@ class H2Call final : public Call {
     if (!paused && stream_->connection != nullptr) stream_->connection->credit(*stream_);
   }
 
+  std::chrono::milliseconds time_under_way() const override {
+    if (stream_->elsewhere) return stream_->elsewhere->time_under_way();
+    return loop_.now() - stream_->sent_at.value_or(loop_.now());
+  }
+
+  void distrust_connection() override {
+    if (stream_->elsewhere) stream_->elsewhere->distrust_connection();
+    if (stream_->connection != nullptr) stream_->connection->distrust();
+  }
+
  private:
+  const Loop& loop_;
   std::shared_ptr<H2Stream> stream_;
 };
 
@@ -37,14 +51,14 @@ class H2Client final : public Client {
 
   std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) override {
     const std::string server = request.url.origin() + " " + request.address;
-    std::erase_if(http1_until_, [&](const auto& entry) { return entry.second <= loop_.now(); });
-    if (http1_until_.contains(server))
-      return fallback_.start(std::move(request), std::move(events));
-
-    H2Connection& connection = connection_to(server, request);
+    std::erase_if(fallback_until_, [&](const auto& entry) { return entry.second <= loop_.now(); });
     auto stream = std::make_shared<H2Stream>(std::move(request), std::move(events));
-    connection.submit(stream);
-    return std::make_unique<H2Call>(std::move(stream));
+    if (fallback_until_.contains(server)) {
+      hand_to_fallback(server, *stream);
+    } else {
+      connection_to(server, stream->request).submit(stream);
+    }
+    return std::make_unique<H2Call>(loop_, std::move(stream));
   }
 
  private:
@@ -56,18 +70,38 @@ class H2Client final : public Client {
     }
     if (request.url.secure && !tls_) tls_ = TlsContext::for_client(options_.ca_file);
     const auto entry = pool_.emplace(server, nullptr);
+    H2Connection::Hooks hooks{
+        .on_turned_away =
+            [this, server](const auto& stream) {
+              connection_to(server, stream->request).submit(stream);
+            },
+        .on_distrusted =
+            [this, server] {
+              if (failures_.size() >= most_failing_servers) failures_.clear();
+              ++failures_[server];
+            },
+        .on_closed = [this, entry](const auto& for_fallback) { retire(entry, for_fallback); }};
     entry->second = std::make_unique<H2Connection>(
-        loop_, request, options_, request.url.secure && tls_ ? &*tls_ : nullptr,
-        [this, entry](const H2Connection::Streams& for_http1) { retire(entry, for_http1); });
+        loop_, request, failures_.contains(server) ? failures_.at(server) : 0, options_,
+        request.url.secure && tls_ ? &*tls_ : nullptr, std::move(hooks));
     return *entry->second;
   }
 
-  void retire(Pool::iterator entry, const H2Connection::Streams& for_http1) {
-    if (!for_http1.empty()) http1_until_[entry->first] = loop_.now() + http1_memory;
-    for (const auto& stream : for_http1) {
-      if (!stream->cancelled) stream->elsewhere = fallback_.start(stream->request, stream->events);
+  void retire(Pool::iterator entry, const H2Connection::Streams& for_fallback) {
+    if (!for_fallback.empty()) fallback_until_[entry->first] = loop_.now() + fallback_memory;
+    for (const auto& stream : for_fallback) {
+      if (!stream->cancelled) hand_to_fallback(entry->first, *stream);
     }
     pool_.erase(entry);
+  }
+
+  void hand_to_fallback(const std::string& server, H2Stream& stream) {
+    ResponseEvents events = stream.events;
+    events.on_end = [this, server, on_end = events.on_end](const std::string& error) {
+      if (!error.empty()) fallback_until_.erase(server);
+      on_end(error);
+    };
+    stream.elsewhere = fallback_.start(stream.request, std::move(events));
   }
 
   Loop& loop_;
@@ -75,7 +109,9 @@ class H2Client final : public Client {
   Client& fallback_;
   std::optional<TlsContext> tls_;
   Pool pool_;
-  std::map<std::string, std::chrono::milliseconds> http1_until_;
+  std::map<std::string, std::chrono::milliseconds> fallback_until_;
+  /// Each failure moves a server's connections on by one address.
+  std::map<std::string, std::size_t> failures_;
 };
 
 }  // namespace

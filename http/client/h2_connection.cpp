@@ -4,6 +4,8 @@
 
 #include <fmt/core.h>
 
+#include "http/client/proxy.h"
+
 namespace http {
 namespace {
 
@@ -11,6 +13,8 @@ constexpr std::int32_t stream_window = 1 << 20;
 constexpr std::int32_t connection_window = 16 << 20;
 /// Shorter than the server's idle timeout, so that we close first and no request races its close.
 constexpr std::chrono::seconds idle_check{45};
+/// A server that ends each connection after a few requests may turn one away several times.
+constexpr unsigned most_refusals = 16;
 
 ssize_t read_request_body(nghttp2_session* session, std::int32_t id, std::uint8_t* into,
                           std::size_t room, std::uint32_t* flags, nghttp2_data_source* /*source*/,
@@ -38,11 +42,13 @@ int take_response_field(H2Stream* stream, std::string_view name, std::string_vie
 
 }  // namespace
 
-H2Connection::H2Connection(Loop& loop, const ClientRequest& first, const ClientOptions& options,
-                           const TlsContext* tls, OnClosed on_closed)
-    : user_agent_(options.user_agent),
+H2Connection::H2Connection(Loop& loop, const ClientRequest& first, std::size_t first_address,
+                           const ClientOptions& options, const TlsContext* tls, Hooks hooks)
+    : loop_(loop),
+      user_agent_(options.user_agent),
       connect_timeout_(options.connect_timeout),
-      on_closed_(std::move(on_closed)),
+      hooks_(std::move(hooks)),
+      has_proxy_(uses_proxy(options, first.url)),
       channel_(loop, *this,
                tls != nullptr ? std::make_unique<TlsSession>(*tls, first.url.host) : nullptr),
       flusher_(loop),
@@ -60,7 +66,7 @@ H2Connection::H2Connection(Loop& loop, const ClientRequest& first, const ClientO
       nghttp2_session_set_local_window_size(session, NGHTTP2_FLAG_NONE, 0, connection_window));
 
   dialer_.emplace(
-      loop, first.address.empty() ? first.url.host : first.address, first.url.port,
+      loop, first.address.empty() ? first.url.host : first.address, first.url.port, first_address,
       [this](int descriptor, const std::string& error) { on_dialed(descriptor, error); });
   pulse_.start(connect_timeout_, [this] { check_pulse(); });
 }
@@ -83,6 +89,14 @@ h2::Callbacks H2Connection::make_callbacks() {
           return 0;
         });
       });
+  nghttp2_session_callbacks_set_on_frame_send_callback(
+      owned.get(), [](nghttp2_session*, const nghttp2_frame* frame, void* owner) {
+        return h2::guarded<H2Connection>(owner, [&](const H2Connection& self) {
+          const auto stream = self.find(frame->hd.stream_id);
+          if (stream && frame->hd.type == NGHTTP2_HEADERS) stream->sent_at = self.loop_.now();
+          return 0;
+        });
+      });
   nghttp2_session_callbacks_set_on_data_chunk_recv_callback(
       owned.get(), [](nghttp2_session*, std::uint8_t, std::int32_t id, const std::uint8_t* data,
                       std::size_t size, void* owner) {
@@ -102,7 +116,11 @@ h2::Callbacks H2Connection::make_callbacks() {
 }
 
 bool H2Connection::takes_requests() const {
-  return !closed_ && nghttp2_session_check_request_allowed(session_.get()) != 0;
+  return !closed_ && !is_distrusted_ && nghttp2_session_check_request_allowed(session_.get()) != 0;
+}
+
+void H2Connection::distrust() {
+  if (!std::exchange(is_distrusted_, true)) hooks_.on_distrusted();
 }
 
 void H2Connection::submit(const std::shared_ptr<H2Stream>& stream) {
@@ -139,6 +157,7 @@ void H2Connection::credit(H2Stream& stream) {
 }
 
 void H2Connection::on_dialed(int descriptor, const std::string& error) {
+  needs_fallback_ = has_proxy_ && dialer_ && !dialer_->has_addresses();
   try {
     if (descriptor < 0) throw NetworkError(error);
     channel_.adopt(descriptor);
@@ -149,8 +168,8 @@ void H2Connection::on_dialed(int descriptor, const std::string& error) {
 }
 
 void H2Connection::on_established() {
-  only_http1_ = channel_.tls() != nullptr && channel_.tls()->protocol() != "h2";
-  if (only_http1_) throw NetworkError("the server does not speak HTTP/2");
+  needs_fallback_ = channel_.tls() != nullptr && channel_.tls()->protocol() != "h2";
+  if (needs_fallback_) throw NetworkError("the server does not speak HTTP/2");
   writable_ = true;
   flush();
 }
@@ -159,11 +178,11 @@ void H2Connection::on_bytes(ByteView bytes) {
   heard_ = true;
   // A frame cannot start with a letter: that would be a length beyond what we allow.
   if (!std::exchange(speaks_h2_, true) && bytes.front() >= ' ') {
-    only_http1_ = true;
+    needs_fallback_ = true;
     throw NetworkError("the server does not speak HTTP/2");
   }
   h2::check(nghttp2_session_mem_recv(session_.get(), bytes.data(), bytes.size()));
-  ready_.deliver();
+  deliver();
   flush();
 }
 
@@ -200,10 +219,32 @@ void H2Connection::end_stream(std::int32_t id, std::uint32_t code) {
   if (!entry) return;
   H2Stream& stream = *entry.mapped();
   stream.connection = nullptr;
-  stream.end = stream.complete && stream.has_head
-                   ? ""
-                   : fmt::format("the HTTP/2 stream was reset: {}", nghttp2_http2_strerror(code));
-  ready_.add(entry.mapped());
+  if (stream.complete && stream.has_head) {
+    stream.end = "";
+  } else if (code == NGHTTP2_REFUSED_STREAM && stream.status == 0) {
+    turn_away(entry.mapped(), "the server keeps refusing the HTTP/2 stream");
+  } else {
+    stream.end = fmt::format("the HTTP/2 stream was reset: {}", nghttp2_http2_strerror(code));
+  }
+  if (stream.end) ready_.add(entry.mapped());
+}
+
+/// The request is sent again, unless that has happened too often.
+void H2Connection::turn_away(const std::shared_ptr<H2Stream>& stream, std::string cause) {
+  if (++stream->refusals > most_refusals) {
+    stream->end = std::move(cause);
+    return;
+  }
+  stream->sent_at.reset();
+  stream->body_sent = 0;
+  turned_away_.push_back(stream);
+}
+
+void H2Connection::deliver() {
+  for (const auto& stream : std::exchange(turned_away_, {})) {
+    if (!stream->cancelled) hooks_.on_turned_away(stream);
+  }
+  ready_.deliver();
 }
 
 void H2Connection::flush() {
@@ -217,7 +258,7 @@ void H2Connection::flush() {
     }
     channel_.write(out);
   }
-  ready_.deliver();
+  deliver();
   if (nghttp2_session_want_read(session_.get()) == 0) on_broken("the server ended the session");
 }
 
@@ -238,6 +279,7 @@ void H2Connection::check_pulse() {
   const bool heard = std::exchange(heard_, false);
   const bool used = std::exchange(used_, false) || !streams_.empty();
   if (!heard && (pinged_ || !speaks_h2_)) {
+    distrust();
     on_broken(speaks_h2_ ? "the connection is dead" : "timed out while connecting");
   } else if (!used && !heard) {
     on_broken("the connection is idle");
@@ -254,19 +296,22 @@ void H2Connection::on_broken(const std::string& cause) {
   channel_.abandon();
   dialer_.reset();
   pulse_.stop();
-  Streams for_http1;
+  if (!speaks_h2_ && !needs_fallback_) distrust();
+  Streams for_fallback;
   for (const auto& [id, stream] : std::exchange(streams_, {})) {
     stream->connection = nullptr;
-    if (only_http1_) {
-      for_http1.push_back(stream);
+    if (needs_fallback_) {
+      for_fallback.push_back(stream);
+    } else if (speaks_h2_ && !stream->sent_at) {
+      turn_away(stream, cause);
     } else {
       stream->end = cause;
-      ready_.add(stream);
     }
+    if (stream->end) ready_.add(stream);
   }
-  flusher_.start({}, [this, for_http1] {
-    ready_.deliver();
-    std::exchange(on_closed_, {})(for_http1);
+  flusher_.start({}, [this, for_fallback] {
+    deliver();
+    std::exchange(hooks_.on_closed, {})(for_fallback);
   });
 }
 

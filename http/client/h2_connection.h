@@ -20,6 +20,10 @@ struct H2Stream : Inbox {
   /// Null once the stream has ended.
   H2Connection* connection = nullptr;
   std::int32_t id = 0;
+  /// Empty while it waits for the connection, or for the server's limit on streams.
+  std::optional<std::chrono::milliseconds> sent_at;
+  /// How often a server has turned it away without looking at it.
+  unsigned refusals = 0;
   std::size_t body_sent = 0;
   bool has_head = false;
   bool complete = false;
@@ -33,16 +37,24 @@ struct H2Stream : Inbox {
 class H2Connection final : public Channel::Owner {
  public:
   using Streams = std::vector<std::shared_ptr<H2Stream>>;
-  /// Called once, from a timer, so it may destroy the connection. If the server speaks no HTTP/2,
-  /// it gets the requests, none of which has been answered.
-  using OnClosed = std::function<void(const Streams& for_http1)>;
+  struct Hooks {
+    /// The server has not looked at this request, so it is safe to send again (RFC 9113 section
+    /// 8.7).
+    std::function<void(const std::shared_ptr<H2Stream>&)> on_turned_away;
+    /// The next connection should begin with another address. Called at most once.
+    Task on_distrusted;
+    /// Called once, from a timer, so it may destroy the connection. If only another client can
+    /// reach the server, it gets the requests, none of which has been answered.
+    std::function<void(const Streams& for_fallback)> on_closed;
+  };
 
   /// Connects to where `first` goes.
-  H2Connection(Loop& loop, const ClientRequest& first, const ClientOptions& options,
-               const TlsContext* tls, OnClosed on_closed);
+  H2Connection(Loop& loop, const ClientRequest& first, std::size_t first_address,
+               const ClientOptions& options, const TlsContext* tls, Hooks hooks);
 
-  /// False once the server has said goodbye.
+  /// False once the server has said goodbye, or a request has timed out.
   bool takes_requests() const;
+  void distrust();
   void submit(const std::shared_ptr<H2Stream>& stream);
   void cancel(H2Stream& stream);
   void credit(H2Stream& stream);
@@ -61,18 +73,24 @@ class H2Connection final : public Channel::Owner {
   void take_frame(const nghttp2_frame& frame);
   void take_data(std::int32_t id, ByteView data);
   void end_stream(std::int32_t id, std::uint32_t code);
+  void turn_away(const std::shared_ptr<H2Stream>& stream, std::string cause);
+  void deliver();
   void flush();
   void flush_soon();
   void check_pulse();
 
+  Loop& loop_;
   std::string user_agent_;
   std::chrono::milliseconds connect_timeout_;
-  OnClosed on_closed_;
+  Hooks hooks_;
   std::map<std::int32_t, std::shared_ptr<H2Stream>> streams_;
   InboxList ready_;
+  Streams turned_away_;
+  bool has_proxy_;
   bool writable_ = false;
   bool speaks_h2_ = false;
-  bool only_http1_ = false;
+  bool needs_fallback_ = false;
+  bool is_distrusted_ = false;
   bool closed_ = false;
   /// Between two looks at the pulse.
   bool heard_ = false;

@@ -47,7 +47,8 @@ void Joiner::look_up(const SeedPtr& seed) {
                                                     const std::string& error) {
         const SeedPtr resolved = weak.lock();
         resolved->error = error;
-        dial(resolved, addresses);
+        // A proxy may still be able to resolve the name.
+        dial(resolved, addresses.empty() ? std::vector<std::string>{""} : addresses);
       });
 }
 

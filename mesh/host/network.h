@@ -37,6 +37,8 @@ struct Request {
   std::string address;
   /// A stream that is meant to stay open has no total deadline.
   bool endless = false;
+  /// A balancer may lead a new connection to another server.
+  bool needs_new_connection = false;
 };
 
 struct ResponseHead {

@@ -11,6 +11,8 @@
 namespace node {
 namespace {
 
+using namespace std::chrono_literals;
+
 constexpr std::size_t piece_size = 32U << 10U;
 /// A compressed body gives the loop back after this much, however little input it came from.
 constexpr std::size_t pieces_per_turn = 32;
@@ -74,7 +76,8 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
           request.party == mesh::Party::member ? network.members_ : network.outside_;
       call_ = client.start(
           {http::Url::parse(request.url), headers_for(request), std::move(request.body),
-           std::move(request.address), request.party == mesh::Party::stranger},
+           std::move(request.address), request.party == mesh::Party::stranger,
+           request.needs_new_connection},
           {.on_head = [this](int status, const http::Fields& headers) { on_head(status, headers); },
            .on_data = [this](http::ByteView data) { on_data(data); },
            .on_end = [this](const std::string& error) { on_end(error); }});
@@ -88,7 +91,12 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   ~HttpTransfer() override { *alive_ = false; }
 
   void set_paused(bool paused) override {
-    if (std::exchange(paused_, paused) == paused || paused) return;
+    if (std::exchange(paused_, paused) == paused) return;
+    if (paused) {
+      paused_at_ = now();
+      return;
+    }
+    if (deadline_ != mesh::Instant::max()) deadline_ += now() - paused_at_;
     idle_deadline_ = now() + network_.limits_.idle_timeout;
     next_turn_.start({}, [this] { pump(); });
   }
@@ -105,18 +113,22 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
     return *alive;
   }
 
+  /// Time for which the receiver has paused is not the server's, nor is time in the client's queue.
   void watch() {
     const mesh::Limits& limits = network_.limits_;
-    if (paused_) idle_deadline_ = now() + limits.idle_timeout;
-    if (now() >= deadline_) {
-      finish({fmt::format("took longer than {} (total-timeout)",
-                          format_duration(limits.total_timeout))});
-    } else if (now() >= idle_deadline_) {
-      finish({fmt::format("sent nothing for {} (idle-timeout)",
-                          format_duration(limits.idle_timeout))});
-    } else {
-      watchdog_.start(std::min(deadline_, idle_deadline_) - now(), [this] { watch(); });
+    const auto longest = std::chrono::ceil<std::chrono::milliseconds>(limits.idle_timeout);
+    const mesh::Duration under_way = paused_ ? 0ms : std::min(call_->time_under_way(), longest);
+    idle_deadline_ = std::max(idle_deadline_, now() + limits.idle_timeout - under_way);
+    const mesh::Instant next = paused_ ? idle_deadline_ : std::min(deadline_, idle_deadline_);
+    if (now() < next) {
+      watchdog_.start(next - now(), [this] { watch(); });
+      return;
     }
+    call_->distrust_connection();
+    finish({now() >= deadline_ ? fmt::format("took longer than {} (total-timeout)",
+                                             format_duration(limits.total_timeout))
+                               : fmt::format("sent nothing for {} (idle-timeout)",
+                                             format_duration(limits.idle_timeout))});
   }
 
   void on_head(int status, const http::Fields& headers) {
@@ -242,6 +254,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   std::uint64_t delivered_ = 0;
   std::optional<std::string> end_;
   bool paused_ = false;
+  mesh::Instant paused_at_;
   bool call_paused_ = false;
 
   mesh::Timer watchdog_;
