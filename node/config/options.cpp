@@ -53,8 +53,7 @@ void add_source_options(Options& options, Config& config) {
       "rsync", "URI", "One rsync module or directory", relay.rsync_uris,
       [](std::string_view text) { return rpki::RsyncUri(rpki::trim(text)).as_directory(); },
       [](const rpki::RsyncUri& uri) { return uri.str(); });
-  options.toggle("allow-private-hosts",
-                 "Let certificates name loopback or private addresses, and ports",
+  options.toggle("allow-private-hosts", "Let certificates name loopback or private addresses",
                  relay.allow_private_hosts);
   options.text("rsync-program", "PROGRAM", "The rsync to run", config.rsync_program,
                [](std::string_view text) { return std::string(text); });

@@ -11,6 +11,12 @@ namespace {
 
 /// Files that vanish in mid-transfer are normal in a live repository.
 constexpr int rsync_files_vanished = 24;
+constexpr std::size_t most_addresses = 16;
+
+bool is_set(const char* variable) {
+  const char* value = secure_getenv(variable);
+  return value != nullptr && *value != '\0';
+}
 
 std::int64_t whole_seconds(mesh::Duration duration) {
   return std::chrono::ceil<std::chrono::seconds>(duration).count();
@@ -22,36 +28,53 @@ class RsyncRunner::Run final : public mesh::Transfer {
  public:
   Run(RsyncRunner& runner, mesh::RsyncJob job, std::function<void(const std::string&)> done)
       : runner_(runner), job_(std::move(job)), done_(std::move(done)), timer_(runner.loop_) {
-    if (job_.party != mesh::Party::stranger) {
-      sources_.push_back(job_.uri.str());
-      timer_.start({}, [this] { run_next(); });
-      return;
-    }
-    lookup_.emplace(runner.loop_, job_.uri.host().str(), 0,
-                    [this](const http::Resolved& resolved) { on_resolved(resolved); });
+    // A proxy resolves the name itself, and may be the only one that can.
+    const bool has_proxy = is_set("RSYNC_PROXY") || is_set("RSYNC_CONNECT_PROG");
+    needs_look_up_ = !has_proxy;
+    if (has_proxy || job_.party != mesh::Party::stranger) sources_.push_back(job_.uri.str());
+    timer_.start({}, [this] { try_next(); });
   }
 
  private:
-  /// rsync is given the addresses that were checked, so a second look-up cannot send it elsewhere.
+  /// rsync stops at the first address that stalls, so after a failure it is given each in turn.
+  void try_next() {
+    if (tried_ < sources_.size()) {
+      run();
+    } else if (std::exchange(needs_look_up_, false)) {
+      lookup_.emplace(runner_.loop_, job_.uri.host().str(), 0,
+                      [this](const http::Resolved& resolved) { on_resolved(resolved); });
+    } else {
+      finish(error_);
+    }
+  }
+
+  /// A stranger is reached only by the addresses that were checked here, so a second look-up cannot
+  /// send rsync elsewhere.
   void on_resolved(const http::Resolved& resolved) {
-    cause_ = resolved.error;
-    const std::string_view path = job_.uri.tree_path().substr(job_.uri.authority().size());
+    if (tried_ > 0 && resolved.addresses.size() <= 1) {
+      finish(error_);
+      return;
+    }
+    error_ = resolved.error;
+    const std::string_view port_and_path =
+        job_.uri.tree_path().substr(job_.uri.host().str().size());
     for (const http::Address& address : resolved.addresses) {
-      if (!address.is_public()) {
-        cause_ = fmt::format("{} is at {}, which is not a public address", job_.uri.host().str(),
+      if (job_.party == mesh::Party::stranger && !address.is_public()) {
+        error_ = fmt::format("{} is at {}, which is not a public address", job_.uri.host().str(),
                              address.host());
-      } else if (sources_.size() < 4) {
-        sources_.push_back(fmt::format(
-            "rsync://{}{}", http::Url{.host = address.host(), .port = 80}.authority(), path));
+      } else if (sources_.size() < most_addresses) {
+        sources_.push_back(fmt::format("rsync://{}{}",
+                                       http::Url{.host = address.host(), .port = 80}.authority(),
+                                       port_and_path));
       }
     }
-    sources_.empty() ? finish(cause_) : run_next();
+    try_next();
   }
 
   std::vector<std::string> arguments(const store::Path& destination) const {
     const mesh::Limits& limits = runner_.limits_;
     return {runner_.program_,
-            "--recursive",
+            job_.uri.filename().empty() ? "--recursive" : "--dirs",
             "--times",
             "--modify-window=-1",
             "--delete",
@@ -63,11 +86,12 @@ class RsyncRunner::Run final : public mesh::Transfer {
             fmt::format("--contimeout={}", whole_seconds(limits.connect_timeout)),
             fmt::format("--timeout={}", whole_seconds(limits.idle_timeout)),
             "--",
-            sources_.at(tried_),
+            sources_.at(tried_ - 1),
             destination.string()};
   }
 
-  void run_next() {
+  void run() {
+    ++tried_;
     const mesh::Limits& limits = runner_.limits_;
     const store::Path destination = job_.tree / job_.uri.directory().tree_path();
     cause_.clear();
@@ -114,11 +138,10 @@ class RsyncRunner::Run final : public mesh::Transfer {
     timer_.stop();
     if (!aborted_ && (status == 0 || status == rsync_files_vanished)) {
       finish({});
-    } else if (!aborted_ && files_ == 0 && ++tried_ < sources_.size()) {
-      run_next();
-    } else {
-      finish(aborted_ ? cause_ : fmt::format("rsync exited with status {}: {}", status, cause_));
+      return;
     }
+    error_ = aborted_ ? cause_ : fmt::format("rsync exited with status {}: {}", status, cause_);
+    aborted_ || files_ > 0 ? finish(error_) : try_next();
   }
 
   void finish(const std::string& error) { std::exchange(done_, {})(std::string(error)); }
@@ -128,7 +151,10 @@ class RsyncRunner::Run final : public mesh::Transfer {
   std::function<void(const std::string&)> done_;
   std::vector<std::string> sources_;
   std::size_t tried_ = 0;
+  bool needs_look_up_ = false;
+  /// The first complaint of this run of rsync, and what the job ends with if no later run works.
   std::string cause_;
+  std::string error_;
   bool aborted_ = false;
   std::uint64_t files_ = 0;
   std::uint64_t bytes_ = 0;

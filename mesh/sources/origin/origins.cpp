@@ -23,12 +23,10 @@ std::optional<std::string> private_host_fault(std::string_view uri) {
   if (!host) return "has no valid host name";
   const std::string& name = host->str();
   const std::size_t last_dot = name.rfind('.');
-  const std::string_view after_host = uri.substr(uri.find("://") + 3 + name.size());
   if (last_dot == std::string::npos || name.ends_with(".localhost") ||
       rpki::is_digit(name[last_dot + 1])) {
     return "names an address or a local host";
   }
-  if (after_host.starts_with(':')) return "names a port";
   return std::nullopt;
 }
 
