@@ -26,7 +26,8 @@ Relay::Relay(const Environment& environment, Settings settings)
                      .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
       puller_(context_, ledger_queue_, ids_,
               {.on_rest = [this] { view_.get()->is_ready() ? check_rest() : ledger_queue_.poke(); },
-               .on_missing = [this](SourceId source) { origins_.on_missing_file(source); }}),
+               .on_missing = [this](SourceId source,
+                                    const Want& file) { origins_.on_missing_file(source, file); }}),
       origins_({context_, ledger_queue_, environment.rsync, environment.mirrors}, ids_,
                [this] { ledger_queue_.poke(); }),
       next_progress_log_(environment.runtime.now() + progress_log_interval) {
@@ -68,6 +69,7 @@ void Relay::reconfigure(const Settings& next) {
   settings_.rsync_uris = next.rsync_uris;
   settings_.poll_interval = next.poll_interval;
   settings_.peer_poll_interval = next.peer_poll_interval;
+  settings_.rsync_poll_interval = next.rsync_poll_interval;
 
   // An import offers each trust anchor once, so under new TALs it starts afresh.
   std::erase_if(imports_, [&](const auto& entry) {

@@ -47,6 +47,11 @@ void Alerts::clear_all(AlertKind kind) {
   std::erase_if(standing_, [&](const auto& entry) { return entry.first.first == kind; });
 }
 
+bool Alerts::is_raised(AlertKind kind, const std::string& uri) const {
+  const std::scoped_lock lock(mutex_);
+  return standing_.contains({kind, uri});
+}
+
 std::vector<Alert> Alerts::list() const {
   const std::scoped_lock lock(mutex_);
   std::vector<Alert> alerts;

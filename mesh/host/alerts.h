@@ -60,6 +60,7 @@ class Alerts {
   void clear(AlertKind kind, const std::string& uri);
   void clear_all(AlertKind kind);
 
+  bool is_raised(AlertKind kind, const std::string& uri) const;
   std::vector<Alert> list() const;
   /// How many of each kind there have been.
   Counts totals() const;

@@ -79,6 +79,8 @@ struct Settings {
   Duration poll_interval = 60s;
   /// For peers and members; zero for the same as `poll_interval`.
   Duration peer_poll_interval{};
+  /// Each run of rsync makes the server walk its whole module.
+  Duration rsync_poll_interval = 10min;
   /// Keep each served object until the spool has it.
   bool spools = false;
   /// How long a superseded object stays fetchable.

@@ -52,6 +52,12 @@ void Health::note_fault(Fault fault, const std::string& error) {
   }
 }
 
+void Health::note_local_fault(const std::string& error) {
+  if (status_.last_error != error) context_.log.warning("{}: {}", name(), error);
+  status_.last_error = error;
+  status_.last_error_time = context_.runtime.wall_seconds();
+}
+
 void Health::forgive_failures() {
   blocked_until_ = {};
 }

@@ -61,6 +61,8 @@ class Health {
   void note_success(std::uint64_t bytes, std::optional<Duration> latency = {});
   void note_bytes(std::uint64_t bytes) { status_.bytes += bytes; }
   void note_fault(Fault fault, const std::string& error);
+  /// This node could not use the source, by no fault of the source's.
+  void note_local_fault(const std::string& error);
   /// Ends a wait, for when the operator asks or the source shows itself alive.
   void forgive_failures();
   /// Takes over the distrust that the same source earned under an earlier link.

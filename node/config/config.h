@@ -36,6 +36,8 @@ struct Config : PullConfig {
 
   store::Path access_log;
   std::string rsync_program = "rsync";
+  /// Unless `rsync-poll-interval` is given, `poll-interval` sets that too.
+  bool has_rsync_interval = false;
   SpoolOptions spool;
 
   std::vector<store::Path> mesh_keys;

@@ -57,8 +57,23 @@ void add_source_options(Options& options, Config& config) {
                  relay.allow_private_hosts);
   options.text("rsync-program", "PROGRAM", "The rsync to run", config.rsync_program,
                [](std::string_view text) { return std::string(text); });
-  options.duration("poll-interval", "Between polls of each source; SIGHUP polls at once",
-                   relay.poll_interval);
+  options.one(
+      "poll-interval", "DURATION", "Between polls of each source; SIGHUP polls at once",
+      relay.poll_interval,
+      [&config](std::string_view text) {
+        const mesh::Duration interval = parse_positive_duration(text);
+        if (!config.has_rsync_interval) config.relay.rsync_poll_interval = interval;
+        return interval;
+      },
+      format_duration);
+  options.one(
+      "rsync-poll-interval", "DURATION",
+      "For rsync alone; follows --poll-interval if that is given", relay.rsync_poll_interval,
+      [&config](std::string_view text) {
+        config.has_rsync_interval = true;
+        return parse_positive_duration(text);
+      },
+      format_duration);
   options.duration("peer-poll-interval",
                    "For peers and members alone; 0s for the same as --poll-interval",
                    relay.peer_poll_interval, parse_duration);

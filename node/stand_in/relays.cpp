@@ -25,7 +25,7 @@ Relays::Relays(const PullConfig& config, mesh::Log& log, Downloads& downloads, c
       context_{platform_.runtime, platform_.network, log, alerts_, config.relay},
       downloads_(downloads),
       notes_(notes),
-      fetcher_(context_, *this, [](RelayId) {}),
+      fetcher_(context_, *this, [](RelayId, const mesh::Want&) {}),
       prefetcher_(context_, *this, fetcher_, [this] { wake(); }),
       ticker_(platform_.runtime) {
   const mesh::Peer::Hooks hooks{.on_polled =

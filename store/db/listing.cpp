@@ -1,8 +1,10 @@
 #include "store/db/listing.h"
 
 #include <fmt/core.h>
+#include <fmt/ranges.h>
 
 #include "rpki/base/text.h"
+#include "store/db/records.h"
 
 namespace store {
 namespace {
@@ -16,6 +18,21 @@ void visit_rows(Query& rows, const Listings::Visit& visit) {
     const auto uri = rpki::RsyncUri::parse(rows.text(2));
     if (!uri) rows.throw_damaged();
     visit(*uri, read_listed(rows));
+  }
+}
+
+/// Holds the fields that the table of repositories has no column for, one to a line.
+std::string note_for(std::string_view url) {
+  return fmt::format("rrdp {}", url);
+}
+
+void read_note(std::string_view note, RepositoryRecord& repository) {
+  const auto lines = rpki::split(note, '\n');
+  if (lines.size() < 2) return;
+  repository.snapshot = rpki::Digest::from_base64url(lines[0]);
+  repository.left_out_above = rpki::parse_number<std::uint64_t>(lines[1]).value_or(0);
+  for (const std::string_view uri : std::span(lines).subspan(2)) {
+    if (!uri.empty()) repository.lacking.emplace(uri);
   }
 }
 
@@ -41,6 +58,7 @@ std::optional<RepositoryRecord> load_repository(Database& database, std::string_
     if (!serial || !hash) row.throw_damaged();
     repository.deltas[*serial] = *hash;
   }
+  if (const auto note = load_note(database, note_for(url))) read_note(*note, repository);
   return repository;
 }
 
@@ -59,10 +77,14 @@ void save_repository(Database& database, const RepositoryRecord& repository) {
                repository.list, repository.session, repository.serial, repository.etag,
                repository.last_modified, deltas, repository.patched, repository.objects,
                repository.bytes);
+  save_note(database, note_for(repository.url),
+            fmt::format("{}\n{}\n{}", repository.snapshot ? repository.snapshot->base64url() : "",
+                        repository.left_out_above, fmt::join(repository.lacking, "\n")));
 }
 
 void erase_repository(Database& database, std::string_view url) {
   database.run("DELETE FROM repositories WHERE url = ?", url);
+  database.run("DELETE FROM notes WHERE name = ?", note_for(url));
 }
 
 ListId Listings::create() {

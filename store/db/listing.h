@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <map>
+#include <set>
 
 #include "rpki/base/uri.h"
 #include "store/db/objects.h"
@@ -26,6 +27,13 @@ struct RepositoryRecord {
   bool patched = false;
   std::uint64_t objects = 0;
   std::uint64_t bytes = 0;
+
+  /// What the last notification said of its snapshot. Release 0.1.0 did not keep it.
+  std::optional<rpki::Digest> snapshot;
+  /// If something has been left out since the last snapshot: the size limit of the time.
+  std::uint64_t left_out_above = 0;
+  /// The URIs of files that a manifest lists and a snapshot lacked.
+  std::set<std::string> lacking;
 };
 
 std::optional<RepositoryRecord> load_repository(Database& database, std::string_view url);

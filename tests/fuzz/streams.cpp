@@ -59,8 +59,8 @@ bool run_rrdp(ByteView input) {
   bool is_accepted = accepts([&] {
     const rpki::Notification notification = rpki::parse_notification(input);
     for (const std::uint64_t serial : {std::uint64_t{0}, notification.snapshot.serial + 1}) {
-      mesh::plan_update(store::RepositoryRecord{.session = fuzz_session, .serial = serial},
-                        notification, {});
+      mesh::RrdpPlanner().plan(store::RepositoryRecord{.session = fuzz_session, .serial = serial},
+                               notification, {});
     }
     mesh::check_same_origin(notification, "https://a.example/n");
   });

@@ -90,7 +90,7 @@ TEST_CASE("Unsorted deltas are applied in order, and a gap calls for the snapsho
     const auto notification = rpki::parse_notification(read_bytes(real_data("ripe-2019") / name));
     const store::RepositoryRecord held{.session = notification.session,
                                        .serial = notification.deltas.front().serial - 1};
-    return mesh::plan_update(held, notification, {});
+    return mesh::RrdpPlanner().plan(held, notification, {});
   };
   for (const char* name : {"ripe-notification.xml", "ripe-notification-unsorted.xml"}) {
     CHECK(plan(name).step == mesh::RrdpPlan::Step::deltas);

@@ -22,7 +22,7 @@ Duration patience_with(const Peer& peer) {
 
 }  // namespace
 
-Fetcher::Fetcher(const Context& context, ObjectSink& sink, std::function<void(SourceId)> on_missing)
+Fetcher::Fetcher(const Context& context, ObjectSink& sink, OnMissing on_missing)
     : context_(context),
       sink_(sink),
       on_missing_(std::move(on_missing)),
@@ -141,7 +141,7 @@ void Fetcher::park(Job& job) {
 
   bool may_come = std::exchange(job.may_come, false);
   for (const Supplier& supplier : job.want.suppliers) {
-    on_missing_(supplier.source);
+    on_missing_(supplier.source, job.want);
     const auto line = lines_.find(supplier.source);
     if (line == lines_.end()) continue;
     // One that is being left alone after other failures has not been asked at all.

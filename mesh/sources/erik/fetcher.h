@@ -15,8 +15,10 @@ namespace mesh {
 
 class Fetcher {
  public:
-  /// `on_missing` hears of each source that offered something which nobody could supply.
-  Fetcher(const Context& context, ObjectSink& sink, std::function<void(SourceId)> on_missing);
+  /// Hears of each source that offered something which nobody could supply.
+  using OnMissing = std::function<void(SourceId, const Want&)>;
+
+  Fetcher(const Context& context, ObjectSink& sink, OnMissing on_missing);
 
   void add_peer(Peer& peer);
   void remove_peer(SourceId id);
@@ -100,7 +102,7 @@ class Fetcher {
 
   const Context& context_;
   ObjectSink& sink_;
-  std::function<void(SourceId)> on_missing_;
+  OnMissing on_missing_;
   std::map<SourceId, Line> lines_;
   std::map<rpki::Digest, Job> jobs_;
   std::set<std::pair<Instant, rpki::Digest>> parked_;

@@ -19,7 +19,7 @@ class Puller {
   struct Hooks {
     /// Something has ended that `is_busy` counts.
     Task on_rest;
-    std::function<void(SourceId)> on_missing;
+    Fetcher::OnMissing on_missing;
   };
 
   Puller(const Context& context, LedgerQueue& ledger_queue, SourceIds& ids, Hooks hooks);

@@ -44,6 +44,8 @@ class Origin {
     /// Empty if the round succeeded.
     std::string error;
     std::uint64_t bytes = 0;
+    /// The error is this node's own, and says nothing of the server.
+    bool is_local = false;
   };
   using Done = std::function<void(const Result&)>;
 
@@ -58,7 +60,7 @@ class Origin {
   /// Whether it has ever delivered.
   virtual bool has_data() const = 0;
   /// A manifest that it offers lists a file that no source has.
-  virtual void on_missing_file() {}
+  virtual void on_missing_file(const Want& /*file*/) {}
 };
 
 }  // namespace mesh

@@ -53,6 +53,9 @@ Origins::Origins(OriginParts parts, SourceIds& ids, Task on_rest)
       timer_(context_.runtime),
       update_timer_(context_.runtime),
       sweep_timer_(context_.runtime) {
+  // Made now, since a full disk is later told by the room that is left in it.
+  if (std::error_code ignored; !parts_.mirrors.empty())
+    std::filesystem::create_directory(parts_.mirrors, ignored);
   update();
   sweep_timer_.start(std::max<Duration>(context_.settings.grace, 10s), [this] { sweep(); });
 }
@@ -187,6 +190,24 @@ void Origins::on_round_end(const Key& key, Entry& entry, const Origin::Result& r
   const Duration took =
       runtime.now() - std::exchange(entry.started, std::nullopt).value_or(runtime.now());
   --running_;
+  entry.local_failures = result.is_local ? entry.local_failures + 1 : 0;
+  if (result.is_local) {
+    entry.health.note_local_fault(result.error);
+  } else {
+    note_result(key, entry, result, took);
+  }
+  const Duration wait = wait_after_round(key, entry);
+  const Duration spread(runtime.random_below(static_cast<std::uint64_t>(wait.count() / 10)));
+  entry.due = std::exchange(entry.again, false) ? runtime.now() : runtime.now() + wait + spread;
+  update_timer_.start({}, [this] {
+    update();
+    on_rest_();
+  });
+}
+
+void Origins::note_result(const Key& key, Entry& entry, const Origin::Result& result,
+                          Duration took) {
+  const Runtime& runtime = context_.runtime;
   entry.proven = result.error.empty() && took <= good_time;
   entry.failures = result.error.empty() ? 0 : entry.failures + 1;
   if (result.error.empty()) {
@@ -204,18 +225,15 @@ void Origins::on_round_end(const Key& key, Entry& entry, const Origin::Result& r
         key.kind == Kind::rrdp && context_.settings.origins && rrdp_has_failed(key.name);
     note_read(key, has_fallback ? Instant::min() : Instant::max());
   }
+}
 
-  // Never sooner than the interval, failed or not (RFC 8182 section 3.4.4).
+/// Never less than the poll interval, failed or not (RFC 8182 section 3.4.4).
+Duration Origins::wait_after_round(const Key& key, const Entry& entry) const {
   const Duration interval = context_.settings.poll_interval;
-  Duration wait =
-      Backoff{interval, std::clamp<Duration>(30min, interval, interval * 16)}.after(entry.failures);
-  if (key.kind == Kind::anchor && entry.failures == 0) wait *= anchor_poll_factor;
-  const Duration spread(runtime.random_below(static_cast<std::uint64_t>(wait.count() / 10)));
-  entry.due = std::exchange(entry.again, false) ? runtime.now() : runtime.now() + wait + spread;
-  update_timer_.start({}, [this] {
-    update();
-    on_rest_();
-  });
+  if (const unsigned failures = std::max(entry.failures, entry.local_failures); failures > 0)
+    return Backoff{interval, std::clamp<Duration>(30min, interval, interval * 16)}.after(failures);
+  if (key.kind == Kind::rsync) return context_.settings.rsync_poll_interval;
+  return key.kind == Kind::anchor ? interval * anchor_poll_factor : interval;
 }
 
 void Origins::note_read(const Key& key, Instant since) const {
@@ -252,9 +270,9 @@ void Origins::poll_now() {
   dispatch();
 }
 
-void Origins::on_missing_file(SourceId source) {
+void Origins::on_missing_file(SourceId source, const Want& file) {
   for (auto& [key, entry] : entries_) {
-    if (entry.id == source && entry.origin) entry.origin->on_missing_file();
+    if (entry.id == source && entry.origin) entry.origin->on_missing_file(file);
   }
 }
 

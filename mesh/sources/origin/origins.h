@@ -22,7 +22,7 @@ class Origins {
   void update();
   void set_repositories(std::set<Repository> repositories);
   void poll_now();
-  void on_missing_file(SourceId source);
+  void on_missing_file(SourceId source, const Want& file);
 
   void visit_polls(const VisitPolls& visit) const;
   /// Ends the back-off of those that fail, as far as the poll interval allows.
@@ -49,7 +49,9 @@ class Origins {
     Instant due;
     std::optional<Instant> started;
     bool again = false;
+    /// Rounds in a row that have failed by the server's fault, and by this node's.
     unsigned failures = 0;
+    unsigned local_failures = 0;
     /// Its last round succeeded in good time.
     bool proven = false;
     Duration last_took{};
@@ -61,6 +63,8 @@ class Origins {
   void add(const Key& key, Party party);
   void dispatch();
   void on_round_end(const Key& key, Entry& entry, const Origin::Result& result);
+  void note_result(const Key& key, Entry& entry, const Origin::Result& result, Duration took);
+  Duration wait_after_round(const Key& key, const Entry& entry) const;
   void note_read(const Key& key, Instant since) const;
   void sweep();
 

@@ -47,10 +47,11 @@ void RepositoryCopy::begin(Ledger& ledger, bool whole) {
   fault_.clear();
 }
 
-void RepositoryCopy::stage(Ledger& ledger, const std::vector<Change>& changes) {
+bool RepositoryCopy::stage(Ledger& ledger, const std::vector<Change>& changes) {
   for (const Change& change : changes) {
     if (is_staging(ledger) && fault_.empty()) stage_one(ledger, change);
   }
+  return is_staging(ledger);
 }
 
 void RepositoryCopy::stage_one(Ledger& ledger, const Change& change) {
@@ -77,8 +78,8 @@ void RepositoryCopy::stage_one(Ledger& ledger, const Change& change) {
   }
 }
 
-std::string RepositoryCopy::commit(Ledger& ledger, store::RepositoryRecord state) {
-  if (!is_staging(ledger)) return "the store failed during the update";
+std::optional<std::string> RepositoryCopy::commit(Ledger& ledger, store::RepositoryRecord state) {
+  if (!is_staging(ledger)) return std::nullopt;
   if (!fault_.empty()) {
     abandon(ledger);
     return fault_;
@@ -91,7 +92,7 @@ std::string RepositoryCopy::commit(Ledger& ledger, store::RepositoryRecord state
   whole_ ? replace_list(ledger) : patch_list(ledger);
   staged_ = 0;
   touch(ledger, state);
-  return {};
+  return "";
 }
 
 void RepositoryCopy::replace_list(Ledger& ledger) {

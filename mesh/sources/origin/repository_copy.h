@@ -24,10 +24,12 @@ class RepositoryCopy {
 
   /// `whole` is for a snapshot, which replaces the list.
   void begin(Ledger& ledger, bool whole);
-  void stage(Ledger& ledger, const std::vector<Change>& changes);
+  /// Returns false if a failure of the store has lost the update.
+  bool stage(Ledger& ledger, const std::vector<Change>& changes);
   /// Returns the fault, if the update cannot be applied; it is then dropped. Otherwise `state`,
-  /// with the list and its totals filled in, becomes the stored state.
-  std::string commit(Ledger& ledger, store::RepositoryRecord state);
+  /// with the list and its totals filled in, becomes the stored state. Returns nothing if a
+  /// failure of the store has lost the update.
+  std::optional<std::string> commit(Ledger& ledger, store::RepositoryRecord state);
   void abandon(Ledger& ledger);
   /// Stores new validators or delta hashes for an unchanged list.
   void touch(Ledger& ledger, const store::RepositoryRecord& state);

@@ -11,8 +11,6 @@ namespace {
 constexpr std::uint64_t max_notification_size = 16U << 20U;
 constexpr std::size_t most_remembered_deltas = 1000;
 constexpr std::uint64_t most_reported_skips = 10;
-/// Between snapshots taken because files are missing: the fault may well be the CA's own.
-constexpr Duration repair_spacing = 1h;
 
 }  // namespace
 
@@ -41,20 +39,22 @@ void RrdpOrigin::describe(SourceStatus& status) const {
                     {"last_snapshot_reason", last_snapshot_reason_}};
 }
 
-void RrdpOrigin::on_missing_file() {
-  if (held_ && held_->patched && context_.runtime.now() >= next_repair_) wants_snapshot_ = true;
+void RrdpOrigin::on_missing_file(const Want& file) {
+  if (held_) repair_.note_missing(file, held_->patched);
 }
 
 void RrdpOrigin::fetch(Done done) {
   done_ = std::move(done);
   bytes_ = 0;
+  is_repairing_ = false;
   using Held = std::optional<store::RepositoryRecord>;
   ledger_queue_.ask<Held>([copy = copy_](Ledger& ledger) { return copy->load(ledger); },
                           while_alive([this](std::optional<Held> held) {
                             if (!held) {
-                              finish("the store cannot be written");
+                              finish_without_store();
                               return;
                             }
+                            if (!held_ && *held) repair_.remember_lacking((*held)->lacking);
                             held_ = std::move(*held);
                             ask_notification();
                           }));
@@ -62,7 +62,8 @@ void RrdpOrigin::fetch(Done done) {
 
 void RrdpOrigin::ask_notification() {
   Request request{.url = url_, .party = party_, .max_size = max_notification_size};
-  if (held_ && !wants_snapshot_) {
+  if (held_ && !repair_.is_due(context_.runtime.now()) &&
+      !has_limit_risen(*held_, context_.settings.limits)) {
     request.if_none_match = held_->etag;
     request.if_modified_since = held_->last_modified;
   }
@@ -79,6 +80,7 @@ void RrdpOrigin::ask_notification() {
 void RrdpOrigin::on_notification(const Response& response) {
   bytes_ += response.body.size();
   if (response.status == 304 && held_) {
+    planner_.on_unchanged();
     finish({});
     return;
   }
@@ -86,32 +88,33 @@ void RrdpOrigin::on_notification(const Response& response) {
   const rpki::Notification notification = rpki::parse_notification(response.body);
   check_same_origin(notification, url_);
 
+  RrdpPlan plan = planner_.plan(held_, notification, context_.settings.limits);
+  if (plan.step == RrdpPlan::Step::wait) {
+    last_update_ = "waiting: " + plan.reason;
+    finish({});
+    return;
+  }
+
   next_ = held_.value_or(store::RepositoryRecord());
   next_.session = notification.session;
   next_.serial = notification.snapshot.serial;
   next_.etag = response.etag;
   next_.last_modified = response.last_modified;
-  next_.deltas.clear();
+  next_.snapshot = notification.snapshot.hash;
+  next_.lacking = repair_.lacking();
+  if (plan.step == RrdpPlan::Step::snapshot) next_.deltas.clear();
   for (const rpki::RrdpFile& delta :
        std::span(notification.deltas)
            .last(std::min(notification.deltas.size(), most_remembered_deltas))) {
     next_.deltas[delta.serial] = delta.hash;
   }
+  while (next_.deltas.size() > most_remembered_deltas) next_.deltas.erase(next_.deltas.begin());
   snapshot_ = notification.snapshot;
 
-  RrdpPlan plan = plan_update(held_, notification, context_.settings.limits);
-  if (plan.step == RrdpPlan::Step::wait) {
-    last_update_ = "waiting: " + plan.reason;
-    finish({});
-  } else if (std::exchange(wants_snapshot_, false) && plan.step != RrdpPlan::Step::snapshot) {
-    next_repair_ = context_.runtime.now() + repair_spacing;
-    start_update({RrdpPlan::Step::snapshot,
-                  {snapshot_},
-                  "a manifest lists files that the deltas did not bring"});
-  } else if (plan.step == RrdpPlan::Step::nothing) {
+  if (plan.step == RrdpPlan::Step::nothing) {
     ledger_queue_.post(
         [copy = copy_, state = next_](Ledger& ledger) { copy->touch(ledger, state); });
-    finish({});
+    repair_or_finish();
   } else {
     start_update(std::move(plan));
   }
@@ -121,6 +124,7 @@ void RrdpOrigin::start_update(RrdpPlan plan) {
   plan_ = std::move(plan);
   const bool whole = plan_.step == RrdpPlan::Step::snapshot;
   if (whole) {
+    next_.left_out_above = 0;
     last_snapshot_reason_ = plan_.reason;
     context_.log.at(held_ ? Level::info : Level::debug, "{}: taking the snapshot: {}", url_,
                     plan_.reason);
@@ -137,15 +141,18 @@ void RrdpOrigin::next_file() {
   const Limits& limits = context_.settings.limits;
   const rpki::RrdpFile& file = plan_.files.at(files_done_);
   const auto take = [this](rpki::RrdpChange change) {
+    if (change.content && plan_.step == RrdpPlan::Step::deltas)
+      repair_.note_published(change.uri.str());
     changes_.push_back({std::move(change.uri), change.old_hash, std::nullopt});
     if (change.content) changes_.back().object.emplace(std::move(*change.content));
   };
   const auto skip = [this](const std::string& why) {
+    next_.left_out_above = context_.settings.limits.object_bytes;
     if (++skipped_ <= most_reported_skips) context_.log.warning("{}: left out: {}", url_, why);
   };
   changes_.clear();
   head_ = {};
-  reader_ = std::make_unique<rpki::RrdpReader>(
+  reader_ = std::make_shared<rpki::RrdpReader>(
       plan_.step == RrdpPlan::Step::snapshot ? rpki::RrdpReader::Kind::snapshot
                                              : rpki::RrdpReader::Kind::delta,
       next_.session, file, limits.object_bytes, rpki::RrdpReader::Sink{take, skip});
@@ -182,9 +189,13 @@ void RrdpOrigin::hand_over() {
     ledger_queue_.weigh(sizeof change + change.uri.str().size() +
                         (change.object ? change.object->bytes().size() : 0));
   }
-  ledger_queue_.post([copy = copy_, changes = std::exchange(changes_, {})](Ledger& ledger) {
-    copy->stage(ledger, changes);
-  });
+  ledger_queue_.ask<bool>(
+      [copy = copy_, changes = std::exchange(changes_, {})](Ledger& ledger) {
+        return copy->stage(ledger, changes);
+      },
+      while_alive([this, reading = std::weak_ptr(reader_)](std::optional<bool> is_staged) {
+        if (!is_staged.value_or(false) && !reading.expired()) finish_without_store();
+      }));
 }
 
 void RrdpOrigin::on_file_end(const Failure& failure) {
@@ -203,23 +214,26 @@ void RrdpOrigin::on_file_end(const Failure& failure) {
 }
 
 void RrdpOrigin::commit() {
-  using Committed = std::pair<std::string, std::optional<store::RepositoryRecord>>;
+  reader_.reset();
+  next_.lacking = repair_.lacking();
+  using Committed = std::pair<std::optional<std::string>, std::optional<store::RepositoryRecord>>;
   ledger_queue_.ask<Committed>(
       [copy = copy_, state = next_](Ledger& ledger) {
-        std::string fault = copy->commit(ledger, state);
+        auto fault = copy->commit(ledger, state);
         return Committed(std::move(fault), copy->load(ledger));
       },
       while_alive([this](std::optional<Committed> result) {
-        if (!result) {
-          finish("the store cannot be written");
-        } else if (!result->first.empty()) {
-          on_update_failed(result->first);
+        if (!result || !result->first) {
+          finish_without_store();
+        } else if (!result->first->empty()) {
+          on_update_failed(*result->first);
         } else {
+          planner_.on_updated(held_, next_);
           held_ = std::move(result->second);
           last_update_ = plan_.step == RrdpPlan::Step::snapshot
                              ? "snapshot"
                              : rpki::counted(plan_.files.size(), "delta");
-          finish({});
+          plan_.step == RrdpPlan::Step::snapshot ? finish_snapshot() : repair_or_finish();
         }
       }));
 }
@@ -236,10 +250,62 @@ void RrdpOrigin::on_update_failed(const std::string& cause) {
   start_update({RrdpPlan::Step::snapshot, {snapshot_}, fmt::format("{}: {}", which, cause)});
 }
 
-void RrdpOrigin::finish(std::string error) {
+/// Strikes off the missing files that the gate no longer waits for.
+void RrdpOrigin::review_missing_files(const std::function<void(bool)>& then) {
+  if (repair_.missing().empty()) {
+    then(false);
+    return;
+  }
+  using Uris = std::vector<std::string>;
+  ledger_queue_.ask<Uris>(
+      [missing = repair_.missing()](Ledger& ledger) {
+        ledger.session();  // While the store fails, the gate waits for nothing.
+        Uris settled;
+        for (const auto& [uri, hash] : missing) {
+          if (ledger.inputs().wants.waiters(hash).empty()) settled.push_back(uri);
+        }
+        return settled;
+      },
+      while_alive([this, then](const std::optional<Uris>& settled) {
+        if (!settled) {
+          finish_without_store();
+          return;
+        }
+        repair_.strike(*settled);
+        then(!settled->empty());
+      }));
+}
+
+/// It comes after the pending deltas, since those may bring the files.
+void RrdpOrigin::repair_or_finish() {
+  review_missing_files([this](bool) {
+    is_repairing_ = repair_.is_due(context_.runtime.now());
+    if (!is_repairing_) {
+      finish({});
+      return;
+    }
+    start_update({RrdpPlan::Step::snapshot,
+                  {snapshot_},
+                  "a manifest lists files that the deltas did not bring"});
+  });
+}
+
+void RrdpOrigin::finish_snapshot() {
+  review_missing_files([this](bool has_any_come) {
+    if (is_repairing_) repair_.note_outcome(has_any_come, context_.runtime.now());
+    repair_.on_snapshot();
+    finish({});
+  });
+}
+
+void RrdpOrigin::finish_without_store() {
+  finish("not read while this node's store is failing", true);
+}
+
+void RrdpOrigin::finish(std::string error, bool is_local) {
   transfer_.reset();
   reader_.reset();
-  std::exchange(done_, {})({std::move(error), bytes_});
+  std::exchange(done_, {})({std::move(error), bytes_, is_local});
 }
 
 }  // namespace mesh

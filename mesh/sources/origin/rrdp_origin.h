@@ -5,6 +5,7 @@
 #include "mesh/sources/origin/origin.h"
 #include "mesh/sources/origin/repository_copy.h"
 #include "mesh/sources/origin/rrdp_plan.h"
+#include "mesh/sources/origin/rrdp_repair.h"
 
 namespace mesh {
 
@@ -19,7 +20,7 @@ class RrdpOrigin final : public Origin {
   void describe(SourceStatus& status) const override;
   std::string progress() const override { return fmt::format("{} kB so far", bytes_ / 1000); }
   bool has_data() const override { return held_.has_value(); }
-  void on_missing_file() override;
+  void on_missing_file(const Want& file) override;
 
  private:
   void ask_notification();
@@ -31,7 +32,11 @@ class RrdpOrigin final : public Origin {
   void hand_over();
   void commit();
   void on_update_failed(const std::string& cause);
-  void finish(std::string error);
+  void review_missing_files(const std::function<void(bool has_any_come)>& then);
+  void repair_or_finish();
+  void finish_snapshot();
+  void finish(std::string error, bool is_local = false);
+  void finish_without_store();
 
   /// A callback that does nothing once this object is gone.
   template <typename Callback>
@@ -48,8 +53,8 @@ class RrdpOrigin final : public Origin {
   Party party_;
   std::shared_ptr<RepositoryCopy> copy_;
   std::optional<store::RepositoryRecord> held_;
-  bool wants_snapshot_ = false;
-  Instant next_repair_{};
+  RrdpPlanner planner_;
+  RrdpRepair repair_;
   std::string last_update_;
   std::string last_snapshot_reason_;
 
@@ -62,9 +67,11 @@ class RrdpOrigin final : public Origin {
   store::RepositoryRecord next_;
   rpki::RrdpFile snapshot_;
   RrdpPlan plan_{};
+  bool is_repairing_ = false;
   std::size_t files_done_ = 0;
   ResponseHead head_;
-  std::unique_ptr<rpki::RrdpReader> reader_;
+  /// Shared, so that a late answer from the ledger can tell whether its file is still being read.
+  std::shared_ptr<rpki::RrdpReader> reader_;
   std::vector<RepositoryCopy::Change> changes_;
   std::uint64_t skipped_ = 0;
   std::unique_ptr<Transfer> transfer_;

@@ -1,44 +1,32 @@
 #include "mesh/sources/origin/rrdp_plan.h"
 
+#include <utility>
+
 #include "rpki/base/error.h"
 #include "rpki/base/text.h"
 
 namespace mesh {
 namespace {
 
-/// A cache may be this many serials behind what another has shown us. More is a restored backup.
-constexpr std::uint64_t cache_lag = 2;
+/// A cache or a back end may be this many serials behind another. More is a restored backup.
+constexpr std::uint64_t cache_lag = 8;
+constexpr unsigned most_patience = 12;
+constexpr std::size_t most_former_sessions = 16;
 
-}  // namespace
+RrdpPlan take_snapshot(const rpki::Notification& notification, std::string reason) {
+  return {RrdpPlan::Step::snapshot, {notification.snapshot}, std::move(reason)};
+}
 
-RrdpPlan plan_update(const std::optional<store::RepositoryRecord>& held,
-                     const rpki::Notification& notification, const Limits& limits) {
-  const auto snapshot = [&](std::string reason) {
-    return RrdpPlan{RrdpPlan::Step::snapshot, {notification.snapshot}, std::move(reason)};
-  };
-  if (!held) return snapshot("there is no earlier state");
-  if (held->session != notification.session) return snapshot("the session has changed");
-  for (const rpki::RrdpFile& delta : notification.deltas) {
-    const auto known = held->deltas.find(delta.serial);
-    if (known != held->deltas.end() && known->second != delta.hash) {
-      return snapshot(fmt::format("delta {} has been rewritten (RFC 9697)", delta.serial));
-    }
-  }
-
+RrdpPlan plan_deltas(const store::RepositoryRecord& held, const rpki::Notification& notification,
+                     const Limits& limits) {
+  const auto snapshot = std::bind_front(take_snapshot, std::cref(notification));
   const std::uint64_t serial = notification.snapshot.serial;
-  if (serial == held->serial) return {RrdpPlan::Step::nothing};
-  if (serial < held->serial) {
-    std::string reason =
-        fmt::format("the serial has gone back from {} to {}", held->serial, serial);
-    return held->serial - serial > cache_lag ? snapshot(reason)
-                                             : RrdpPlan{RrdpPlan::Step::wait, {}, reason};
-  }
-  if (serial - held->serial > limits.deltas) {
-    return snapshot(fmt::format("{} deltas are more than {} (max-deltas)", serial - held->serial,
+  if (serial - held.serial > limits.deltas) {
+    return snapshot(fmt::format("{} deltas are more than {} (max-deltas)", serial - held.serial,
                                 limits.deltas));
   }
   RrdpPlan plan{RrdpPlan::Step::deltas};
-  for (std::uint64_t next = held->serial + 1; next <= serial; ++next) {
+  for (std::uint64_t next = held.serial + 1; next <= serial; ++next) {
     const auto listed =
         std::ranges::equal_range(notification.deltas, next, {}, &rpki::RrdpFile::serial);
     if (listed.size() != 1)
@@ -47,6 +35,65 @@ RrdpPlan plan_update(const std::optional<store::RepositoryRecord>& held,
     plan.files.push_back(listed.front());
   }
   return plan;
+}
+
+}  // namespace
+
+RrdpPlan RrdpPlanner::plan(const std::optional<store::RepositoryRecord>& held,
+                           const rpki::Notification& notification, const Limits& limits) {
+  const auto snapshot = std::bind_front(take_snapshot, std::cref(notification));
+  if (!held) return snapshot("there is no earlier state");
+  const std::uint64_t serial = notification.snapshot.serial;
+  if (held->session != notification.session) {
+    const auto former = former_sessions_.find(notification.session);
+    if (former == former_sessions_.end()) return snapshot("the session has changed");
+    is_overtaken_ = serial + first_serial_ > held->serial + former->second;
+    return doubt(notification, "the session has changed back to an earlier one");
+  }
+
+  bool is_known_history = false;
+  for (const rpki::RrdpFile& delta : notification.deltas) {
+    const auto known = held->deltas.find(delta.serial);
+    if (known == held->deltas.end()) continue;
+    if (known->second != delta.hash)
+      return snapshot(fmt::format("delta {} has been rewritten (RFC 9697)", delta.serial));
+    is_known_history = is_known_history || delta.serial == serial;
+  }
+  if (serial < held->serial) {
+    std::string reason =
+        fmt::format("the serial has gone back from {} to {}", held->serial, serial);
+    if (is_known_history) return {RrdpPlan::Step::wait, {}, std::move(reason)};
+    return held->serial - serial > cache_lag ? snapshot(reason) : doubt(notification, reason);
+  }
+  if (has_limit_risen(*held, limits)) return snapshot("max-object-size has been raised");
+  if (serial > held->serial) return plan_deltas(*held, notification, limits);
+  if (held->snapshot && held->snapshot != notification.snapshot.hash)
+    return doubt(notification, fmt::format("serial {} has another snapshot than before", serial));
+  on_unchanged();
+  return {RrdpPlan::Step::nothing};
+}
+
+RrdpPlan RrdpPlanner::doubt(const rpki::Notification& notification, std::string reason) {
+  if (++doubts_ >= patience_) return take_snapshot(notification, std::move(reason));
+  return {RrdpPlan::Step::wait, {}, std::move(reason)};
+}
+
+void RrdpPlanner::on_unchanged() {
+  if (!is_overtaken_) doubts_ = 0;
+}
+
+void RrdpPlanner::on_updated(const std::optional<store::RepositoryRecord>& before,
+                             const store::RepositoryRecord& after) {
+  if (std::exchange(doubts_, 0) >= patience_) patience_ = std::min(patience_ * 2, most_patience);
+  is_overtaken_ = false;
+  if (!before || before->session == after.session) return;
+  if (former_sessions_.size() == most_former_sessions) former_sessions_.clear();
+  former_sessions_[before->session] = before->serial;
+  first_serial_ = after.serial;
+}
+
+bool has_limit_risen(const store::RepositoryRecord& held, const Limits& limits) {
+  return held.left_out_above > 0 && held.left_out_above < limits.object_bytes;
 }
 
 void check_same_origin(const rpki::Notification& notification, const std::string& url) {

@@ -13,6 +13,26 @@ class NoRsync final : public Transfer {
   Timer timer_;
 };
 
+bool exceeds_limits(const store::Path& mirror, const Limits& limits) {
+  std::uint64_t entries = 0;
+  std::uint64_t bytes = 0;
+  std::error_code error;
+  for (std::filesystem::recursive_directory_iterator entry(mirror, error), end;
+       !error && entry != end; entry.increment(error)) {
+    std::error_code no_size;
+    if (const std::uint64_t size = entry->file_size(no_size); !no_size) bytes += size;
+    if (++entries > limits.repository_objects || bytes > limits.bulk_bytes) return true;
+  }
+  return false;
+}
+
+/// A server can make rsync say anything, so its word is not enough.
+bool is_full_disk(const std::string& error, const store::Path& folder, const Limits& limits) {
+  std::error_code unknown;
+  return error.find(std::generic_category().message(ENOSPC)) != std::string::npos &&
+         std::filesystem::space(folder, unknown).available < limits.object_bytes;
+}
+
 }  // namespace
 
 std::unique_ptr<Transfer> start_rsync(const OriginParts& parts, const RsyncJob& job,
@@ -33,10 +53,36 @@ RsyncOrigin::~RsyncOrigin() {
 }
 
 void RsyncOrigin::fetch(Done done) {
+  // The mirror would take the room that the store needs to recover.
+  if (parts_.context.alerts.is_raised(AlertKind::store_failing, "")) {
+    parts_.context.runtime.post([alive = std::weak_ptr(alive_), done = std::move(done)] {
+      if (!alive.expired()) done({"not read while this node's store is failing", 0, true});
+    });
+    return;
+  }
   transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const std::string& error) {
+    check_mirror(error, done);
+  });
+}
+
+/// The runner limits only what one run brings, and a server could add that much each time.
+void RsyncOrigin::check_mirror(const std::string& error, const Done& done) {
+  const auto result = std::make_shared<Result>(Result{error});
+  const auto check = [result, mirror = job_.tree, limits = parts_.context.settings.limits] {
+    result->is_local = is_full_disk(result->error, mirror.parent_path(), limits);
+    if (!exceeds_limits(mirror, limits)) return;
+    std::error_code ignored;
+    std::filesystem::remove_all(mirror, ignored);
+    *result = {fmt::format(
+        "the module exceeds {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
+        limits.repository_objects, limits.bulk_bytes)};
+  };
+  parts_.context.runtime.offload(Lane::chores, check, [=, this, alive = std::weak_ptr(alive_)] {
+    if (alive.expired()) return;
     // What a failed copy did bring is worth a look: the gate takes only points that are whole.
-    folder_.scan([done, error](const std::string& scan_error) {
-      done({error.empty() ? scan_error : error});
+    folder_.scan([done, result](const std::string& scan_error) {
+      if (result->error.empty()) result->error = scan_error;
+      done(*result);
     });
   });
 }

@@ -18,11 +18,14 @@ class RsyncOrigin final : public Origin {
   bool has_data() const override { return folder_.manifests() > 0; }
 
  private:
+  void check_mirror(const std::string& error, const Done& done);
+
   const OriginParts& parts_;
   SourceId id_;
   RsyncJob job_;
   FolderSource folder_;
   std::unique_ptr<Transfer> transfer_;
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
 
 /// Runs the job, or fails it where there is no rsync.
