@@ -5,14 +5,24 @@
 #include "rpki/base/text.h"
 
 namespace mesh {
+namespace {
+
+std::string_view meaning_of(int status) {
+  if (status == 401) return "the server asks for credentials";
+  if (status == 403) return "access is forbidden";
+  return status == 407 ? "the proxy asks for credentials" : "";
+}
+
+}  // namespace
 
 std::string describe_status(const ResponseHead& head, rpki::ByteView body) {
   if (!head.location.empty()) {
     return fmt::format("answered {}, a redirect to {}, which is not followed", head.status,
                        rpki::printable(head.location));
   }
-  const std::string_view said = rpki::trim(rpki::as_text(body));
-  if (said.empty() || said.starts_with('<')) return fmt::format("answered {}", head.status);
+  std::string_view said = rpki::trim(rpki::as_text(body));
+  if (said.empty() || said.starts_with('<')) said = meaning_of(head.status);
+  if (said.empty()) return fmt::format("answered {}", head.status);
   return fmt::format("answered {}: {}", head.status, rpki::printable(said));
 }
 

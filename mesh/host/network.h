@@ -50,9 +50,13 @@ struct ResponseHead {
   /// Changes when the sender's trust anchors do.
   std::string anchors_tag;
 
-  /// Whether it says that there is no such thing, as a bucket does with 403.
+  /// Whether it sends us elsewhere or asks who we are, and so says nothing of what was asked for.
+  bool is_denial() const {
+    return (status / 100 == 3 && status != 304) || status == 401 || status == 403 || status == 407;
+  }
+  /// Whether it says that there is no such thing.
   bool is_absent() const {
-    return status >= 300 && status < 500 && status != 304 && status != 408 && status != 429;
+    return status / 100 == 4 && !is_denial() && status != 408 && status != 429;
   }
 };
 

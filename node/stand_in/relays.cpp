@@ -97,7 +97,8 @@ void Relays::ask_anchors(RelayId relay) {
 }
 
 void Relays::on_anchors(RelayId relay, const mesh::Response& response) {
-  if (!response.is_absent() && (response.failure || response.status != 200)) {
+  if (!response.is_absent() && !response.is_denial() &&
+      (response.failure || response.status != 200)) {
     peers_.at(relay).health().note_fault(
         mesh::Fault::failing, fmt::format("{}: {}", mesh::paths::anchors, response.trouble()));
     return;

@@ -9,6 +9,8 @@ namespace {
 
 constexpr Duration watch_interval = 250ms;
 constexpr unsigned failures_before_giving_up = 3;
+/// With one of two back ends lagging, so many tries all meet it for one object in a million.
+constexpr unsigned most_repeats = 20;
 
 const Supplier* supplier_of(const Want& want, SourceId source) {
   const auto found = std::ranges::find(want.suppliers, source, &Supplier::source);
@@ -139,6 +141,7 @@ void Fetcher::park(Job& job) {
   --unparked_;
   retry_.start_within(*job.retry_at - runtime.now(), [this] { wake_parked(); });
 
+  job.repeats = most_repeats + 1;  // What is really missing must not cost that much in each round.
   bool may_come = std::exchange(job.may_come, false);
   for (const Supplier& supplier : job.want.suppliers) {
     on_missing_(supplier.source, job.want);
@@ -280,6 +283,8 @@ void Fetcher::send(Line& line, Job& job) {
   const std::uint64_t size = supplier != nullptr ? supplier->size : 0;
   const bool is_sized = size > 0 && size <= limit;
   Request request = peer.request(paths::object(want.hash), is_sized ? size : limit);
+  // Some balancers choose for each request, and others for each connection.
+  request.needs_new_connection = job.repeats > 0 && job.repeats % 2 == 0;
   if (!is_sized) request.limit_key = "max-object-size";
   if (context_.settings.use_dictionaries) request.dictionary = want.base;
   // Alone, a signed object shrinks too little to be worth the server's time.
@@ -329,7 +334,12 @@ void Fetcher::on_end(Line& line, const rpki::Digest& hash, const Failure& failur
   Job& job = jobs_.at(hash);
   Try attempt = end_try(line, job);
   const int status = attempt.head.status;
-  if (attempt.head.is_absent()) {
+  const bool is_supplier = supplier_of(job.want, line.peer->id()) != nullptr;
+  if (attempt.head.is_absent() && is_supplier && may_ask_again(line, job)) {
+    ++job.repeats;
+    std::erase(job.asked, line.peer->id());
+    queue(job);
+  } else if (attempt.head.is_absent() || (attempt.head.is_denial() && !is_supplier)) {
     on_failed(line, job, Fault::withholding, describe_status(attempt.head));
   } else if (failure.too_large && !attempt.is_sized && status == 200) {
     on_cut_off(line, job, context_.settings.limits.object_bytes + 1, failure.cause);
@@ -344,6 +354,13 @@ void Fetcher::on_end(Line& line, const rpki::Digest& hash, const Failure& failur
     deliver(job, std::move(object));
   }
   dispatch();
+}
+
+/// A peer may be several relays behind a balancer, of which one lags and lacks what another
+/// offered.
+bool Fetcher::may_ask_again(const Line& line, const Job& job) const {
+  return job.repeats < most_repeats && line.peer->may_be_balanced() &&
+         !line.peer->health().is_passed_over() && best_choice(job) != Choice::supplier;
 }
 
 void Fetcher::deliver(Job& job, store::Object object) {

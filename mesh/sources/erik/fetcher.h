@@ -49,6 +49,8 @@ class Fetcher {
     unsigned timely = 0;
     unsigned running = 0;
     unsigned rounds = 0;
+    /// How often a supplier that lacked it has been asked again at once.
+    unsigned repeats = 0;
     std::optional<Instant> retry_at;
     std::string last_error;
     std::optional<Instant> first_sent;
@@ -95,6 +97,7 @@ class Fetcher {
   static Try end_try(Line& line, Job& job);
   void on_failed(Line& line, Job& job, Fault fault, const std::string& cause);
   void on_cut_off(const Line& line, Job& job, std::uint64_t size, const std::string& cause);
+  bool may_ask_again(const Line& line, const Job& job) const;
   void deliver(Job& job, store::Object object);
   void watch();
   void divert(Line& line);

@@ -52,7 +52,7 @@ void Peer::poll() {
 }
 
 void Peer::begin_poll() {
-  poll_failed_ = false;
+  poll_failed_ = has_poll_answer_ = false;
   announced_.clear();
   // With no index to ask for, only a list could bring anything.
   const bool by_index = context_.runtime.now() < unlisted_until_ && !hooks_.needed().empty();
@@ -95,12 +95,13 @@ void Peer::get(Request request, std::function<void(Response&)> then) {
   transfers_[number] = fetch(context_.network, std::move(request), [=, this](Response response) {
     transfers_.erase(number);
     const bool answered = response.status == 200 || response.status == 304;
-    if (!response.is_absent() && (response.failure || !answered)) {
+    has_poll_answer_ = has_poll_answer_ || answered;
+    if (!response.is_absent() && !response.is_denial() && (response.failure || !answered)) {
       fail(response.failure.bad_body ? Fault::lying : Fault::failing, url, response.trouble());
     } else {
       try {
         then(response);
-        if (!poll_failed_)
+        if (!poll_failed_ && !response.is_denial())
           health_.note_success(response.body.size(), context_.runtime.now() - sent);
       } catch (const rpki::BadInput& fault) {
         fail(Fault::lying, url, fault.what());
@@ -115,7 +116,17 @@ void Peer::fail(Fault fault, std::string_view url, std::string_view cause) {
   health_.note_fault(fault, fmt::format("{}: {}", url.substr(url_.size()), cause));
 }
 
+void Peer::note_denial(std::string_view path, const Response& response) {
+  if (denial_.empty()) denial_ = fmt::format("{}: {}", path, describe_status(response));
+}
+
 void Peer::end_poll() {
+  if (const std::string denial = std::exchange(denial_, {}); !denial.empty() && !has_poll_answer_) {
+    poll_failed_ = true;
+    health_.note_fault(Fault::failing, denial);
+    // It may have a list of heads after all.
+    unlisted_until_ = std::min(unlisted_until_, context_.runtime.now());
+  }
   const bool needs_confirming =
       std::exchange(may_be_mixed_, false) && has_poll_news_ && !poll_failed_;
   is_confirming_ = needs_confirming && !is_confirming_;
@@ -147,10 +158,14 @@ void Peer::ask_heads() {
 void Peer::on_heads(const Response& response) {
   // Some static sites answer every unknown path with their front page.
   const bool is_page = response.status == 200 && rpki::as_text(response.body).find('<') < 8;
-  if (response.is_absent() || is_page) {
+  if (response.is_denial()) {
+    note_denial(paths::heads, response);
+    if (has_listed_heads_) return;
+  }
+  if (response.is_absent() || response.is_denial() || is_page) {
     unlisted_until_ = context_.runtime.now() + long_memory;
     heads_etag_.clear();
-    if (hooks_.needed().empty()) {
+    if (hooks_.needed().empty() && !response.is_denial()) {
       context_.log.warning(
           "{}: has no {}, so it can supply no trust anchor and cannot say which FQDNs "
           "it has; see --ta-cert and --fqdn ({})",
@@ -202,13 +217,14 @@ void Peer::ask_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, bool may_swi
   Request index = request(paths::index(fqdn, dialect), max_document_size);
   if (may_switch) index.if_none_match = index_polls_[fqdn].etag;
   get(std::move(index), [=, this](Response& response) {
-    if (!response.is_absent()) {
+    if (response.is_denial()) note_denial(paths::index(fqdn, dialect), response);
+    if (!response.is_absent() && !response.is_denial()) {
       on_index(fqdn, dialect, response);
     } else if (may_switch) {
       ask_index(fqdn,
                 dialect == rpki::Dialect::current ? rpki::Dialect::early : rpki::Dialect::current,
                 false);
-    } else {
+    } else if (response.is_absent()) {
       index_polls_[fqdn] = {};
       set_head(fqdn, std::nullopt);
     }

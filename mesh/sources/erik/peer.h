@@ -28,6 +28,8 @@ class Peer {
 
   SourceId id() const { return id_; }
   const std::string& url() const { return url_; }
+  /// A member is reached directly.
+  bool may_be_balanced() const { return party_ != Party::member; }
   Health& health() { return health_; }
   const Health& health() const { return health_; }
   const HeadList& heads() const { return heads_; }
@@ -61,6 +63,7 @@ class Peer {
   /// Counts the request as part of the poll.
   void get(Request request, std::function<void(Response&)> then);
   void fail(Fault fault, std::string_view url, std::string_view cause);
+  void note_denial(std::string_view path, const Response& response);
   void begin_poll();
   void end_poll();
   void tell_state();
@@ -114,6 +117,10 @@ class Peer {
   bool again_ = false;
   unsigned failed_polls_ = 0;
   bool poll_failed_ = false;
+  /// A bucket denies what it lacks, and some sites redirect it. So a denial is a fault only if
+  /// nothing else in the poll is answered.
+  std::string denial_;
+  bool has_poll_answer_ = false;
   /// The last poll found neither a list of heads nor any index.
   bool is_barren_ = false;
   std::map<std::uint64_t, std::unique_ptr<Transfer>> transfers_;
