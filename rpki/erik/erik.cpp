@@ -85,12 +85,14 @@ ManifestRef read_manifest_ref(der::Reader& fields, Dialect dialect) {
   der::Reader locations = fields.sequence("a manifest's locations");
   while (!locations.at_end()) {
     der::Reader access = locations.sequence("a location");
-    require(same_bytes(access.content(der::tag::oid, "accessMethod"), oid::signed_object),
-            "a location's accessMethod is not signedObject");
+    // Some relays copy the EE certificate's whole SIA, which may have an rpkiNotify entry too.
+    if (!same_bytes(access.content(der::tag::oid, "accessMethod"), oid::signed_object) ||
+        !access.next_is(der::tag::uri))
+      continue;
     ref.locations.emplace_back(access.ia5("accessLocation", der::tag::uri));
     access.finish("accessLocation");
   }
-  require(!ref.locations.empty(), "a manifest has no location");
+  require(!ref.locations.empty(), "a manifest has no signedObject location");
   return ref;
 }
 
