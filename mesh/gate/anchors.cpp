@@ -1,5 +1,7 @@
 #include "mesh/gate/anchors.h"
 
+#include <utility>
+
 #include "rpki/base/error.h"
 
 namespace mesh {
@@ -7,21 +9,28 @@ namespace {
 
 /// Only the trust anchor can make these, but it has made many over the years.
 constexpr std::size_t max_choices = 16;
+/// A peer must not be able to pin a certificate by a time that no later one can beat.
+constexpr std::chrono::hours furthest_ahead{1};
 
 auto preference(const Anchors::Choice& choice) {
   const rpki::Validity& validity = choice.authority.validity;
-  return std::tuple(-rpki::to_unix(validity.from), validity.until, choice.certificate.hash());
+  return std::tuple(-rpki::to_unix(validity.from), validity.until, !choice.is_published,
+                    -rpki::to_unix(choice.found_at), -choice.arrival);
 }
 
 }  // namespace
 
-Anchors::Anchors(std::vector<rpki::Tal> tals) {
-  for (rpki::Tal& tal : tals) {
-    if (std::ranges::find(tals_, tal.key, &rpki::Tal::key) == tals_.end()) {
-      tals_.push_back(std::move(tal));
+void Anchors::set_tals(const std::vector<rpki::Tal>& tals) {
+  const std::vector<rpki::Tal> old_tals = std::exchange(tals_, {});
+  std::vector<Choices> old_choices = std::exchange(choices_, {});
+  for (const rpki::Tal& tal : tals) {
+    if (std::ranges::count(tals_, tal.key, &rpki::Tal::key) > 0) continue;
+    tals_.push_back(tal);
+    choices_.emplace_back();
+    for (std::size_t old = 0; old < old_tals.size(); ++old) {
+      if (old_tals[old].key == tal.key) choices_.back() = std::move(old_choices[old]);
     }
   }
-  choices_.resize(tals_.size());
 }
 
 void Anchors::adopt(const store::Object& certificate, const std::vector<std::string>& uris) {
@@ -40,24 +49,46 @@ void Anchors::adopt(const store::Object& certificate, const std::vector<std::str
   }
 }
 
-bool Anchors::offer(const store::Object& certificate, rpki::Time now) {
+bool Anchors::offer_published(const store::Object& certificate, rpki::Time now) {
+  return offer(certificate, now, [&](Choice& choice, Choices& all) {
+    if (choice.is_published) return;
+    rpki::Time found_at = now;
+    for (Choice& other : all) {
+      other.is_published = false;
+      found_at = std::max(found_at, other.found_at + std::chrono::seconds(1));
+    }
+    choice.is_published = true;
+    choice.found_at = found_at;
+  });
+}
+
+bool Anchors::offer_relayed(const store::Object& certificate, rpki::Time found_at, rpki::Time now) {
+  return offer(certificate, now, [&](Choice& choice, const Choices&) {
+    if (found_at <= now + furthest_ahead) choice.found_at = std::max(choice.found_at, found_at);
+  });
+}
+
+bool Anchors::offer(const store::Object& certificate, rpki::Time now,
+                    const std::function<void(Choice&, Choices&)>& note_origin) {
   rpki::Certificate parsed = rpki::parse_certificate(certificate.bytes());
   const auto tal = std::ranges::find(tals_, parsed.key, &rpki::Tal::key);
   if (tal == tals_.end()) return false;
-  Choice offered{certificate, rpki::check_trust_anchor(std::move(parsed), tal->key)};
-  if (now > offered.authority.validity.until) {
-    rpki::reject("expired at {}", rpki::to_rfc3339(offered.authority.validity.until));
-  }
+  rpki::Authority authority = rpki::check_trust_anchor(std::move(parsed), tal->key);
+  const rpki::Time until = authority.validity.until;
 
-  std::vector<Choice>& choices = choices_.at(static_cast<std::size_t>(tal - tals_.begin()));
-  const auto place = std::ranges::lower_bound(choices, preference(offered), {}, preference);
-  if (place == choices.end() || place->certificate.hash() != certificate.hash()) {
-    choices.insert(place, std::move(offered));
-  }
+  Choices& choices = choices_.at(static_cast<std::size_t>(tal - tals_.begin()));
+  auto choice = std::ranges::find(choices, certificate.hash(),
+                                  [](const Choice& known) { return known.certificate.hash(); });
+  if (choice == choices.end())
+    choice = choices.insert(choice, {certificate, std::move(authority), false, {}, ++arrivals_});
+  note_origin(*choice, choices);
+  std::ranges::sort(choices, {}, preference);
   if (choices.size() > max_choices) {
-    choices.erase(std::ranges::min_element(
-        choices, {}, [](const Choice& choice) { return choice.authority.validity.until; }));
+    choices.erase(std::ranges::min_element(choices, {}, [](const Choice& each) {
+      return std::tuple(each.authority.validity.until, each.is_published, each.arrival);
+    }));
   }
+  if (now > until) rpki::reject("expired at {}", rpki::to_rfc3339(until));
   return true;
 }
 

@@ -1,5 +1,12 @@
 // The certificates on offer for each TAL, and the choice between them.
+//
+// Of those that are valid, the latest notBefore wins, then the shortest validity, and then the one
+// that the TAL's URI serves now (draft-ietf-sidrops-rpki-ta-tiebreaker). A node that only follows
+// others cannot see that URI. So a node that can notes when it first found a certificate there,
+// each node passes that time on, and the latest wins.
 #pragma once
+
+#include <functional>
 
 #include "rpki/objects/authority.h"
 #include "store/db/objects.h"
@@ -11,29 +18,42 @@ class Anchors {
   struct Choice {
     store::Object certificate;
     rpki::Authority authority;
+    /// It is the last that this node has found at the TAL's URI, or in a copy of that.
+    bool is_published = false;
+    /// When some node first found it there; zero if that is not known.
+    rpki::Time found_at;
+    /// Counts up in the order in which the certificates came.
+    std::int64_t arrival = 0;
   };
 
-  explicit Anchors(std::vector<rpki::Tal> tals);
+  explicit Anchors(const std::vector<rpki::Tal>& tals) { set_tals(tals); }
 
   const std::vector<rpki::Tal>& tals() const { return tals_; }
+  /// The certificates for keys that stay are kept.
+  void set_tals(const std::vector<rpki::Tal>& tals);
 
   /// For a client without TALs: takes a peer's word for one. Throws BadInput.
   void adopt(const store::Object& certificate, const std::vector<std::string>& uris);
 
-  /// Returns false if its key is in no TAL. Throws BadInput if it is not a trust anchor's
-  /// certificate, or has expired.
-  bool offer(const store::Object& certificate, rpki::Time now);
+  /// These return false if its key is in no TAL. They throw BadInput if it is not a trust anchor's
+  /// certificate. They also throw if it has expired, but keep it, since the clock may be wrong.
+  bool offer_published(const store::Object& certificate, rpki::Time now);
+  bool offer_relayed(const store::Object& certificate, rpki::Time found_at, rpki::Time now);
 
-  /// Among those valid now: the latest notBefore, then the shortest validity
-  /// (draft-ietf-sidrops-rpki-ta-tiebreaker), then the lowest hash, so that all nodes agree.
   const Choice* choose(std::size_t tal, rpki::Time now) const;
   /// When a certificate next becomes valid or expires.
   std::optional<rpki::Time> next_change(rpki::Time now) const;
 
  private:
+  using Choices = std::vector<Choice>;
+
+  bool offer(const store::Object& certificate, rpki::Time now,
+             const std::function<void(Choice&, Choices&)>& note_origin);
+
   std::vector<rpki::Tal> tals_;
   /// For each TAL, best first.
-  std::vector<std::vector<Choice>> choices_;
+  std::vector<Choices> choices_;
+  std::int64_t arrivals_ = 0;
 };
 
 }  // namespace mesh

@@ -61,20 +61,22 @@ void Inputs::set_folder(SourceId source, std::shared_ptr<const store::DirectoryT
 
 void Inputs::offer_anchor(const store::Object& certificate, std::string_view name) {
   try {
-    rpki::require(anchors.offer(certificate, clock_.now()),
+    rpki::require(anchors.offer_published(certificate, clock_.now()),
                   "its key is in no TAL (RFC 8630 section 3)");
   } catch (const rpki::BadInput& fault) {
     if (!name.empty()) log_.warning("{}: {}", name, fault.what());
   }
 }
 
-void Inputs::offer_listed_anchor(const store::Object& certificate,
-                                 const std::vector<std::string>& uris, std::string_view peer) {
+void Inputs::offer_listed_anchor(const store::Object& certificate, const store::Anchor& listed,
+                                 std::string_view peer) {
   try {
-    if (policy_.learns_keys) anchors.adopt(certificate, uris);
-    anchors.offer(certificate, clock_.now());
+    if (policy_.learns_keys && !peer.empty()) anchors.adopt(certificate, listed.uris);
+    anchors.offer_relayed(certificate, listed.found_at, clock_.now());
   } catch (const rpki::BadInput& fault) {
-    log_.warning("{}: its trust anchor {}: {}", peer, certificate.hash().base64url(), fault.what());
+    if (!peer.empty())
+      log_.warning("{}: its trust anchor {}: {}", peer, certificate.hash().base64url(),
+                   fault.what());
   }
 }
 

@@ -26,10 +26,11 @@ class Inputs {
   void give_up(const Unavailable& object);
   /// A folder that the source's files can be read from. It may have changed since the last call.
   void set_folder(SourceId source, std::shared_ptr<const store::DirectoryTree> folder);
-  /// If the certificate is of no use, that is logged under `name`, unless that is empty.
+  /// From a TAL's URI, or a copy of it. If the certificate is of no use, that is logged under
+  /// `name`, unless that is empty.
   void offer_anchor(const store::Object& certificate, std::string_view name);
-  /// From a peer's list, which may well have anchors that are not ours.
-  void offer_listed_anchor(const store::Object& certificate, const std::vector<std::string>& uris,
+  /// From the store's or a peer's list, which may well have anchors that are not ours.
+  void offer_listed_anchor(const store::Object& certificate, const store::Anchor& listed,
                            std::string_view peer);
 
   // For the ledger.

@@ -225,7 +225,7 @@ void Ledger::answer_state_requests() {
 void Ledger::set_tals(const std::vector<rpki::Tal>& tals) {
   session_.reset();
   settings_.policy.tals = tals;
-  inputs_.anchors = Anchors(tals);
+  inputs_.anchors.set_tals(tals);
   readiness_.forget_size();
   open_session();
 }

@@ -30,7 +30,7 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
       policy_(settings.policy) {
   for (const store::Anchor& anchor : publisher.anchors()) {
     if (auto bytes = store::read_object(database, anchor.hash))
-      inputs.offer_anchor(store::Object(std::move(*bytes)), "");
+      inputs.offer_listed_anchor(store::Object(std::move(*bytes)), {}, "");
   }
   publisher.doubt_all();
   store::Listings(database, objects).destroy_unfinished();
@@ -85,7 +85,8 @@ void Session::publish_anchors(rpki::Time now) {
     const rpki::Digest hash = gate.trust().outgoing_anchor(i).value_or(choice->certificate.hash());
     if (std::ranges::count(publisher.anchors(), hash, &store::Anchor::hash) == 0)
       objects.put(choice->certificate);
-    chosen.push_back({tal.key.id(), hash, tal.uris});
+    chosen.push_back({tal.key.id(), hash, tal.uris,
+                      hash == choice->certificate.hash() ? choice->found_at : rpki::Time()});
   }
   publisher.set_anchors(std::move(chosen));
 }

@@ -41,6 +41,8 @@ std::string write_anchors(const std::vector<store::Anchor>& anchors) {
   Json json = Json::array();
   for (const store::Anchor& anchor : anchors) {
     json.push_back({{"uris", anchor.uris}, {"hash", anchor.hash.base64url()}});
+    if (anchor.found_at != rpki::Time())
+      json.back()["found_at"] = rpki::to_rfc3339(anchor.found_at);
   }
   return json.dump() + "\n";
 }
@@ -61,6 +63,8 @@ std::vector<store::Anchor> read_anchors(rpki::ByteView json) {
   for (const Json& entry : document) {
     rpki::require(entry.is_object() && entry.contains("hash"), "has an entry without a hash");
     store::Anchor& anchor = anchors.emplace_back(store::Anchor{.hash = read_hash(entry["hash"])});
+    if (const Json found_at = entry.value("found_at", Json()); found_at.is_string())
+      anchor.found_at = rpki::parse_time(found_at.get<std::string>()).value_or(rpki::Time());
     for (const Json& uri : entry.value("uris", Json::array())) {
       if (uri.is_string()) anchor.uris.push_back(uri.get<std::string>());
     }

@@ -20,7 +20,10 @@ Answer json_answer(const std::string& text, std::string anchors_tag = {}) {
 
 std::string tag_of(const std::vector<store::Anchor>& anchors) {
   rpki::Bytes hashes;
-  for (const store::Anchor& anchor : anchors) rpki::append(hashes, anchor.hash.bytes);
+  for (const store::Anchor& anchor : anchors) {
+    rpki::append(hashes, anchor.hash.bytes);
+    rpki::append(hashes, rpki::as_bytes(rpki::to_rfc3339(anchor.found_at)));
+  }
   return rpki::sha256(hashes).base64url().substr(0, 16);
 }
 

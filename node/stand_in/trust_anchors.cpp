@@ -39,7 +39,8 @@ std::vector<TrustAnchors::Listed> TrustAnchors::read_listed(
     if (!bytes) continue;
     try {
       const rpki::PublicKey key = rpki::parse_certificate(*bytes).key;
-      listed.push_back({relay, store::Object(std::move(*bytes)), key, std::move(uris)});
+      listed.push_back(
+          {relay, store::Object(std::move(*bytes)), key, std::move(uris), anchor.found_at});
     } catch (const rpki::BadInput& fault) {
       relays.blame(relay, fmt::format("its trust anchor {}: {}", uris.front().str(), fault.what()));
     }
@@ -103,10 +104,10 @@ std::vector<TrustAnchors::File> TrustAnchors::files(
 std::optional<TrustAnchors::File> TrustAnchors::best_file(const rpki::RsyncUri& uri,
                                                           const rpki::PublicKey& key,
                                                           const std::vector<Listed>& listed) {
-  mesh::Anchors certificates({{.key = key}});
-  const auto offer = [&](const store::Object& certificate) {
+  mesh::Anchors certificates(std::vector<rpki::Tal>{{.key = key}});
+  const auto offer = [&](const store::Object& certificate, rpki::Time found_at) {
     try {
-      return certificates.offer(certificate, now_);
+      return certificates.offer_relayed(certificate, found_at, now_);
     } catch (const rpki::BadInput& fault) {
       log_.warning("{}: {}", uri.str(), fault.what());
       return false;
@@ -114,10 +115,11 @@ std::optional<TrustAnchors::File> TrustAnchors::best_file(const rpki::RsyncUri& 
   };
   RelaySet relays;
   for (const Listed& one : listed) {
-    if ((are_from_tals() || std::ranges::count(one.uris, uri) > 0) && offer(one.certificate))
+    if ((are_from_tals() || std::ranges::count(one.uris, uri) > 0) &&
+        offer(one.certificate, one.found_at))
       relays.insert(one.relay);
   }
-  for (const mesh::AnchorFile& file : settings_.anchor_files) offer(store::Object(file.bytes));
+  for (const mesh::AnchorFile& file : settings_.anchor_files) offer(store::Object(file.bytes), {});
   const mesh::Anchors::Choice* choice = certificates.choose(0, now_);
   if (choice == nullptr) return std::nullopt;
   return File{uri, choice->certificate, choice->authority.locations.manifests.front(),

@@ -42,6 +42,7 @@ class TrustAnchors {
     store::Object certificate;
     rpki::PublicKey key;
     std::vector<rpki::RsyncUri> uris;
+    rpki::Time found_at;
   };
 
   std::vector<Listed> read_listed(const std::function<bool(const store::Anchor&)>& is_wanted);

@@ -82,6 +82,8 @@ struct Anchor {
   rpki::KeyId key_id;
   rpki::Digest hash;
   std::vector<std::string> uris;
+  /// When a node first found it at one of those, or zero. The store does not keep this.
+  rpki::Time found_at;
 
   bool operator==(const Anchor&) const = default;
 };

@@ -287,7 +287,7 @@ TEST_CASE("A CA that would bring one repository too many is left out") {
 }
 
 TEST_CASE(
-    "Of two trust anchor certificates the later wins, then the shorter, then the lower hash") {
+    "Of two trust anchor certificates the later wins, then the shorter, then the last found") {
   Lab lab;
   const rpki::Time start = lab.world.now() - 10s;
   const auto certificate = [&](rpki::Validity validity, std::uint64_t serial) {
@@ -301,12 +301,12 @@ TEST_CASE(
   std::vector<sim::Blob> offers{certificate({start - 1s, start + 1h}, 3),
                                 certificate({start, start + 48h}, 4), twin, other_twin,
                                 certificate({start + 1s, start + 2s}, 5)};
-  if (GENERATE(false, true)) std::ranges::reverse(offers);
+  const bool is_reversed = GENERATE(false, true);
+  if (is_reversed) std::ranges::reverse(offers);
   VirtualNode& node = lab.add_fed_node();
   for (const sim::Blob& offer : offers) node.feed_anchor(offer);
   lab.wait(2s);
-  CHECK(node.relay().view().get()->anchors.at(0).hash ==
-        std::min(twin->hash(), other_twin->hash()));
+  CHECK(node.relay().view().get()->anchors.at(0).hash == (is_reversed ? twin : other_twin)->hash());
   CHECK(serves(node, lab.grandchild));
 }
 

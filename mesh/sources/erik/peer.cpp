@@ -262,11 +262,11 @@ void Peer::ask_anchors() {
     rpki::require(anchors.size() <= max_anchors, "lists more than 64 trust anchors");
     anchors_tag_ = offered_anchors_tag_;
     anchors_stale_at_ = context_.runtime.now() + (anchors.empty() ? Duration(0) : long_memory);
-    std::erase_if(anchors_seen_, [&](const rpki::Digest& seen) {
-      return std::ranges::find(anchors, seen, &store::Anchor::hash) == anchors.end();
+    std::erase_if(anchors_seen_, [&](const store::Anchor& seen) {
+      return std::ranges::count(anchors, seen) == 0;
     });
     for (const store::Anchor& anchor : anchors) {
-      if (!anchors_seen_.contains(anchor.hash)) ask_anchor(anchor);
+      if (std::ranges::count(anchors_seen_, anchor) == 0) ask_anchor(anchor);
     }
   });
 }
@@ -279,9 +279,9 @@ void Peer::ask_anchor(const store::Anchor& anchor) {
       rpki::reject("is a trust anchor that it lists, but it {}", response.trouble());
     store::Object certificate(response.body);
     rpki::require(certificate.hash() == hash, "the bytes do not match the hash");
-    anchors_seen_.insert(hash);
+    anchors_seen_.push_back(anchor);
     --anchors_missing_;
-    hooks_.on_anchor(*this, certificate, anchor.uris);
+    hooks_.on_anchor(*this, certificate, anchor);
   });
 }
 

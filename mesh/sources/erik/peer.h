@@ -20,8 +20,7 @@ class Peer {
     /// The FQDNs to ask for, if it cannot list its own.
     std::function<std::set<rpki::Fqdn>()> needed;
     /// It lists this certificate as a trust anchor's. Without the hook, none are asked for.
-    std::function<void(const Peer&, const store::Object&, const std::vector<std::string>& uris)>
-        on_anchor;
+    std::function<void(const Peer&, const store::Object&, const store::Anchor&)> on_anchor;
   };
 
   Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks);
@@ -100,7 +99,7 @@ class Peer {
   std::optional<std::string> anchors_tag_;
   std::size_t anchors_missing_ = 0;
   Instant anchors_stale_at_{};
-  std::set<rpki::Digest> anchors_seen_;
+  std::vector<store::Anchor> anchors_seen_;
 
   /// The heads differ from those that `on_state` last heard of.
   bool has_new_state_ = false;

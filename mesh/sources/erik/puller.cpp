@@ -33,9 +33,9 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
           }};
   if (const Policy& policy = context_.settings.policy; !policy.tals.empty() || policy.learns_keys) {
     hooks.on_anchor = [this](const Peer& peer, const store::Object& certificate,
-                             const std::vector<std::string>& uris) {
-      ledger_queue_.post([certificate, uris, url = peer.url()](Ledger& ledger) {
-        ledger.inputs().offer_listed_anchor(certificate, uris, url);
+                             const store::Anchor& listed) {
+      ledger_queue_.post([certificate, listed, url = peer.url()](Ledger& ledger) {
+        ledger.inputs().offer_listed_anchor(certificate, listed, url);
       });
     };
   }

@@ -1,5 +1,7 @@
 #include "mesh/sources/local/folder_source.h"
 
+#include <utility>
+
 namespace mesh {
 namespace {
 
@@ -54,6 +56,7 @@ struct FolderSource::Scan {
     }
   }
 
+  std::vector<std::string> tals;
   std::string error;
   std::shared_ptr<const store::DirectoryTree> tree;
   store::ManifestScanner::Changes changes;
@@ -68,6 +71,8 @@ FolderSource::FolderSource(const Context& context, LedgerQueue& ledger_queue, So
 
 void FolderSource::scan(std::function<void(const std::string&)> done) {
   auto scan = std::make_shared<Scan>();
+  std::ranges::transform(context_.settings.policy.tals, std::back_inserter(scan->tals),
+                         rpki::format_tal);
   context_.runtime.offload(
       Lane::chores,
       [scan, root = root_, scanner = scanner_,
@@ -92,8 +97,12 @@ void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
     if (!complaints_.contains(complaint)) context_.log.warning("{}", complaint);
   }
   complaints_ = {scan->changes.complaints.begin(), scan->changes.complaints.end()};
-  std::erase_if(scan->anchors,
-                [&](const auto& found) { return !anchors_.insert(found.second.hash()).second; });
+  const std::set<rpki::Digest> offered = std::exchange(anchors_, {});
+  const bool has_same_tals = std::exchange(tals_, scan->tals) == scan->tals;
+  std::erase_if(scan->anchors, [&](const auto& found) {
+    anchors_.insert(found.second.hash());
+    return has_same_tals && offered.contains(found.second.hash());
+  });
 
   ledger_queue_.post([scan, id = id_](Ledger& ledger) {
     ledger.inputs().set_folder(id, scan->tree);

@@ -30,6 +30,8 @@ class FolderSource {
   /// What the last scan found, so that only news is reported or offered.
   std::set<std::string> complaints_;
   std::set<rpki::Digest> anchors_;
+  /// The TALs that it looked for.
+  std::vector<std::string> tals_;
   /// A source may be removed while its scan runs.
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
