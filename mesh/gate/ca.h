@@ -54,7 +54,7 @@ struct StagedPoint {
   /// It lacks something that the point before it has, and so waits for one of its updates.
   bool removes = false;
   std::vector<Update> updates;
-  /// If only origins offer it: when the round began that brought it.
+  /// If an origin offers it: when the round began that brought it.
   std::optional<Instant> round_started;
   /// When it stops waiting, whatever is still outstanding.
   Instant deadline;

@@ -38,7 +38,9 @@ void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News ne
   for (Ca* ca : cas_.claimants(offer.uri)) {
     if (offer.claim && offer.claim->aki != ca->key_id) continue;
     for (StagedPoint& point : ca->staged) {
-      if (point.record.hash == offer.hash) point.updates.push_back(update);
+      if (point.record.hash != offer.hash) continue;
+      point.updates.push_back(update);
+      if (!point.round_started) point.round_started = parts_.rounds.earliest_start(point.updates);
     }
     const store::HeldManifest* latest = ca->latest();
     if (offer.claim && compare(*offer.claim, latest, false) == Succession::lags)

@@ -34,12 +34,14 @@ struct OriginRounds {
     return !is_known && !follows_certificates;
   }
 
-  /// Empty unless all of the updates are from origins.
+  bool is_from_origin(const Update& update) const { return started.contains(update.source); }
+
+  /// Empty if none of the updates is from an origin.
   std::optional<Instant> earliest_start(std::span<const Update> updates) const {
     std::optional<Instant> earliest;
     for (const Update& update : updates) {
       const auto start = started.find(update.source);
-      if (start == started.end()) return std::nullopt;
+      if (start == started.end()) continue;
       earliest = std::min(earliest.value_or(start->second), start->second);
     }
     return earliest;

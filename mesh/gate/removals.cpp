@@ -16,11 +16,10 @@ bool is_read(const Ca& heir, std::span<const Ca* const> losers, const OriginRoun
          rounds.is_read_since(repository_of(*heir.authority), since);
 }
 
-/// For a point that only origins offer: whether each other repository that its losses may have
+/// For a point that an origin offers: whether each other repository that its losses may have
 /// moved to has been read since. Those are the repositories of sibling CAs with the same resources.
 bool are_heirs_read(const Ca& ca, const StagedPoint& point, const OriginRounds& rounds) {
-  // A peer or a folder has all repositories in one state.
-  if (!ca.authority || !point.round_started || !rounds.earliest_start(point.updates)) return true;
+  if (!ca.authority || !point.round_started) return true;
   const Instant since = *point.round_started;
   const auto are_all_read = [&](const Ca& parent, std::span<const Ca* const> losers) {
     return losers.empty() || std::ranges::all_of(parent.children, [&](const auto& entry) {
@@ -34,6 +33,17 @@ bool are_heirs_read(const Ca& ca, const StagedPoint& point, const OriginRounds& 
   }
   return are_all_read(ca, dropped) &&
          (ca.parent == nullptr || are_all_read(*ca.parent, std::array{&ca}));
+}
+
+/// Whether one of the sources that offer the point has delivered all that came with it.
+bool has_rest_come(const Ca& ca, const StagedPoint& point, const Backlog& backlog,
+                   const OriginRounds& rounds) {
+  // A peer or a folder has all repositories in one state, and an origin has only its own.
+  const auto is_whole = [&](const Update& update) {
+    return backlog.is_finished(update) && !rounds.is_from_origin(update);
+  };
+  return std::ranges::any_of(point.updates, is_whole) ||
+         (backlog.is_any_finished(point.updates) && are_heirs_read(ca, point, rounds));
 }
 
 /// The updates that offer the CA's staged points from `first` on, or manifests that those have
@@ -53,18 +63,42 @@ std::vector<Update> updates_not_served(const Ca& ca, std::size_t first,
   return updates;
 }
 
-/// The updates of the staged CAs that `heir` may inherit from. An heir in another repository has
+/// A CA whose objects are about to go, by a staged point that an origin offers.
+struct Loss {
+  const Ca* loser;
+  /// The CA that has that point: the loser, or a parent that drops it.
+  const Ca* staged;
+};
+
+std::vector<Loss> losses_from_origins(const std::map<WaiterId, Ca*>& staging) {
+  std::vector<Loss> losses;
+  const auto is_from_origin = [](const StagedPoint& point) {
+    return point.round_started.has_value();
+  };
+  for (const auto& [id, ca] : staging) {
+    if (ca->is_hidden || !ca->authority || std::ranges::none_of(ca->staged, is_from_origin))
+      continue;
+    losses.push_back({ca, ca});
+    for (const auto& [hash, child] : ca->children) {
+      if (child->serving && child->is_leaving) losses.push_back({child, ca});
+    }
+  }
+  return losses;
+}
+
+/// The origins' updates that take away what `heir` may inherit. An heir in another repository has
 /// another source, so its own updates do not hold them back.
 std::vector<Update> updates_of_losers(const Ca& heir, bool is_to_be_revealed,
-                                      std::span<const Ca* const> losers) {
+                                      std::span<const Loss> losses, const OriginRounds& rounds) {
   std::vector<Update> updates;
-  for (const Ca* loser : losers) {
-    if ((is_to_be_revealed && loser == heir.parent) ||
+  for (const auto& [loser, staged] : losses) {
+    if ((is_to_be_revealed && loser == heir.parent && loser == staged) ||
         (loser->parent == heir.parent && may_inherit(heir, *loser))) {
-      for (const StagedPoint& point : loser->staged)
+      for (const StagedPoint& point : staged->staged)
         std::ranges::copy(point.updates, std::back_inserter(updates));
     }
   }
+  std::erase_if(updates, [&](const Update& update) { return !rounds.is_from_origin(update); });
   return updates;
 }
 
@@ -106,7 +140,7 @@ std::size_t count_ready(const Ca& ca, const Backlog& backlog, const GateParts& p
   for (std::size_t i = 0; i < ca.staged.size(); ++i) {
     const StagedPoint& point = ca.staged[i];
     if ((ready == i && !point.removes) || parts.updates.now() >= point.deadline ||
-        (backlog.is_any_finished(point.updates) && are_heirs_read(ca, point, parts.rounds)))
+        has_rest_come(ca, point, backlog, parts.rounds))
       ready = i + 1;
   }
   return ready;
@@ -120,10 +154,7 @@ bool add_unserved_offers(Backlog& backlog, const std::map<WaiterId, Ca*>& stagin
   const auto add = [&](const std::vector<Update>& updates) {
     for (const Update& update : updates) has_added = backlog.add(update) || has_added;
   };
-  std::vector<const Ca*> losers;
-  for (const auto& [id, ca] : staging) {
-    if (!ca->is_hidden && ca->authority && ca->staged.front().round_started) losers.push_back(ca);
-  }
+  const std::vector<Loss> losses = losses_from_origins(staging);
   for (const auto& [id, ca] : staging) {
     const auto parent = to_serve.find(ca->parent);
     const bool stays_hidden =
@@ -137,7 +168,7 @@ bool add_unserved_offers(Backlog& backlog, const std::map<WaiterId, Ca*>& stagin
 
     if (stays_hidden) served = served_by_twin(*ca, cas);
     add(updates_not_served(*ca, count, served, parts.offers));
-    add(updates_of_losers(*ca, ca->is_hidden && !stays_hidden, losers));
+    add(updates_of_losers(*ca, ca->is_hidden && !stays_hidden, losses, parts.rounds));
   }
   return has_added;
 }
