@@ -78,7 +78,8 @@ void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Tim
     return;
   }
   const std::string& uri = manifest->uri.str();
-  const PublishedObjects::Manifest*& latest = latest_[manifest->aki];
+  const PublishedObjects::Manifest*& latest =
+      latest_[{manifest->aki, checks_chain_ ? place_key(manifest->uri) : rpki::Digest()}];
   if (now + expiry_slack < manifest->validity.from ||
       now > manifest->validity.until + expiry_slack) {
     hooks_.on_violation(fmt::format("it serves {} outside its validity", uri));

@@ -52,8 +52,10 @@ class Checker {
   store::Heads heads_;
   std::map<rpki::Fqdn, Served> trees_;
   std::map<rpki::Digest, const PublishedObjects::Manifest*> served_;
-  /// The latest that the node has ever served for each key.
-  std::map<rpki::KeyId, const PublishedObjects::Manifest*> latest_;
+  /// The latest that the node has ever served for each key and place. One key can be two CAs for a
+  /// while, when its certificate moves to another parent. A return to an old place shows as a
+  /// parent that has gone back, so the place is left out where the chain is not checked.
+  std::map<std::pair<rpki::KeyId, rpki::Digest>, const PublishedObjects::Manifest*> latest_;
   /// By hashed manifest URI: how many served certificates name it, and what is served there.
   std::map<rpki::Digest, int> certified_;
   std::multimap<rpki::Digest, const PublishedObjects::Manifest*> places_;
