@@ -65,8 +65,10 @@ std::optional<Admitted> Admission::run() {
   return std::nullopt;
 }
 
-bool Admission::is_renamed(const rpki::RsyncUri& uri) const {
-  return binding_ != nullptr && ca_.has_renamed(*binding_, uri);
+Move Admission::move_to(const rpki::RsyncUri& uri) const {
+  if (binding_ == nullptr) return Move::none;
+  if (ca_.has_renamed(*binding_, uri)) return Move::new_filename;
+  return std::ranges::count(ca_.places, binding_->uri) > 0 ? Move::none : Move::new_directory;
 }
 
 /// The held manifest comes before newer ones, so that what those remove is known and can wait.
@@ -95,7 +97,7 @@ void Admission::gather() {
       state_for(binding_->hash, place);
     for (const OfferBook::Entry* entry : parts_.offers.at(place, ca_.key_id)) {
       if (ca_.has_point() && entry->hash == ca_.latest()->hash) continue;
-      if (entry->claim && compare(*entry->claim, binding_, is_renamed(place)) == Succession::lags)
+      if (entry->claim && compare(*entry->claim, binding_, move_to(place)) == Succession::lags)
         continue;
       add_entry(state_for(entry->hash, place), *entry);
     }
@@ -108,11 +110,10 @@ void Admission::keep_fetching(std::vector<OfferState> withdrawn) {
   const auto current = std::ssize(ca_.offers);
   // Those that were begun first will end first. Each look has put them behind the newer ones.
   for (OfferState& offer : std::views::reverse(withdrawn)) {
-    const bool goes_on = offer.is_pending && !offer.is_stuck && !offer.entries.empty() &&
-                         offer.entries.front().claim &&
-                         std::ssize(ca_.offers) - current < max_withdrawn_offers &&
-                         compare(*offer.entries.front().claim, binding_, is_renamed(offer.uri)) ==
-                             Succession::replaces;
+    const bool goes_on =
+        offer.is_pending && !offer.is_stuck && !offer.entries.empty() &&
+        offer.entries.front().claim && std::ssize(ca_.offers) - current < max_withdrawn_offers &&
+        compare(*offer.entries.front().claim, binding_, move_to(offer.uri)) == Succession::replaces;
     if (goes_on) {
       ca_.offers.insert(ca_.offers.begin() + current, std::move(offer));
     } else {
@@ -161,7 +162,7 @@ void Admission::blame_liars(OfferState& offer) {
 std::optional<Admitted> Admission::pursue(OfferState& offer) {
   const Evidence evidence{
       .held = binding_,
-      .is_renamed = is_renamed(offer.uri),
+      .move = move_to(offer.uri),
       .is_truly_described = !offer.entries.empty(),
       .issuer = issuer_,
       .obtain_files = [&](bool only_crl) { return obtain_files(offer, only_crl); },

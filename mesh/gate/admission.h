@@ -35,7 +35,7 @@ class Admission {
   /// Each with the reason why no folder had it.
   using Missing = std::vector<std::pair<Want, std::string>>;
 
-  bool is_renamed(const rpki::RsyncUri& uri) const;
+  Move move_to(const rpki::RsyncUri& uri) const;
   bool is_to_be_restored(const OfferState& offer) const;
   void gather();
   void keep_fetching(std::vector<OfferState> withdrawn);

@@ -37,6 +37,7 @@ class CaTree {
   void add_place(Ca& ca, const rpki::RsyncUri& place);
   /// The active CAs whose manifest may be there.
   std::vector<Ca*> claimants(const rpki::RsyncUri& place) const;
+  bool is_claimed(const rpki::RsyncUri& place) const { return claimants_.contains(place); }
 
   void enqueue(Ca& ca);
   void enqueue_due(rpki::Time now);

@@ -43,7 +43,7 @@ void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News ne
       if (!point.round_started) point.round_started = parts_.rounds.earliest_start(point.updates);
     }
     const store::HeldManifest* latest = ca->latest();
-    if (offer.claim && compare(*offer.claim, latest, false) == Succession::lags)
+    if (offer.claim && compare(*offer.claim, latest) == Succession::lags)
       parts_.updates.defer(update, parts_.offers.updates_of(latest->uri, ca->key_id, latest->hash));
     if (news != OfferBook::News::new_offer && ca->offers.empty()) continue;
     ca->awaited_since = std::min(ca->awaited_since, update.number);

@@ -217,7 +217,11 @@ void Points::deactivate(Ca& ca) {
   stop_serving(ca);
   ca.drop_offers(parts_.wants);
   ca.held.reset();
+  const std::vector<rpki::RsyncUri> places = ca.places;
   cas_.deactivate(ca);
+  for (const rpki::RsyncUri& place : places) {
+    if (!cas_.is_claimed(place)) parts_.alerts.clear(AlertKind::manifest_conflict, place.str());
+  }
 }
 
 void Points::remove(Ca& ca) {

@@ -56,8 +56,8 @@ std::vector<Update> updates_not_served(const Ca& ca, std::size_t first,
       std::ranges::copy(point.updates, std::back_inserter(updates));
   }
   for (const OfferBook::Entry* offer : offers.at(ca.latest()->uri, ca.key_id)) {
-    if (offer->claim && compare(*offer->claim, ca.latest(), false) == Succession::lags &&
-        compare(*offer->claim, served, false) == Succession::replaces)
+    if (offer->claim && compare(*offer->claim, ca.latest()) == Succession::lags &&
+        compare(*offer->claim, served) == Succession::replaces)
       std::ranges::copy(offer->updates, std::back_inserter(updates));
   }
   return updates;

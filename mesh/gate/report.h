@@ -22,7 +22,8 @@ struct GateReport {
   std::vector<Refusal> refusals;
 };
 
-/// Visits each certificate and each offered manifest that has a fault.
+/// Visits each certificate and each offered manifest that has a fault, and the manifest URI of each
+/// other valid CA that serves nothing.
 void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit);
 
 GateReport report(const CaTree& cas, std::size_t most_refusals);

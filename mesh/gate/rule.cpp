@@ -39,7 +39,7 @@ CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& fou
 
 Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now) {
   // A source that is behind is normal, so this part of check 5 comes before anything is fetched.
-  const Succession order = compare(manifest.ref, evidence.held, evidence.is_renamed);
+  const Succession order = compare(manifest.ref, evidence.held, evidence.move);
   if (order == Succession::lags) return {Kind::ignored};
 
   // 2. Manifest: it and its EE certificate are current.
@@ -59,7 +59,7 @@ Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, r
 
   // 5. Newer than the held one. Only a manifest that is the CA's own gets as far as a conflict.
   if (order == Succession::conflicts)
-    return {Kind::conflicts, describe_conflict(manifest.ref, *evidence.held, evidence.is_renamed)};
+    return {Kind::conflicts, describe_conflict(manifest.ref, *evidence.held, evidence.move)};
   const auto valid = manifest.content.validity.within(manifest.ee_validity).within(crl.validity);
   return {Kind::admitted, "", valid.until, std::move(crl)};
 }

@@ -11,8 +11,7 @@ namespace mesh {
 struct Evidence {
   /// Null if the CA has no held manifest that a new one must follow.
   const store::HeldManifest* held;
-  /// The CA's certificate no longer names the held manifest's filename.
-  bool is_renamed;
+  Move move;
   /// Some source offers it with no ManifestRef, or with one that `agrees`.
   bool is_truly_described;
   std::function<Issuer()> issuer;

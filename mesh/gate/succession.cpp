@@ -4,26 +4,30 @@
 
 namespace mesh {
 
-Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held,
-                   bool renamed) {
+Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held, Move move) {
+  const bool renamed = move == Move::new_filename;
   if (held == nullptr) return Succession::replaces;
   if (offered.hash == held->hash) return Succession::same;
   const bool later = !offered.this_update || *offered.this_update > held->this_update;
   const bool earlier = !offered.this_update || *offered.this_update < held->this_update;
   if (later && (renamed || offered.number > held->number)) return Succession::replaces;
-  if (earlier && !renamed && offered.number < held->number) return Succession::lags;
+  // At a new place, no source that is merely behind could have an older manifest.
+  if (earlier && move == Move::none && offered.number < held->number) return Succession::lags;
   return Succession::conflicts;
 }
 
 std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
-                              bool renamed) {
+                              Move move) {
+  constexpr std::array<std::string_view, 3> rules{
+      "both the number and thisUpdate must rise (RFC 9286 section 4.2.1)",
+      "the CA has moved but kept its filename, so both the number and thisUpdate must still rise "
+      "(RFC 9981 section 2)",
+      "under a new filename, thisUpdate must still be later (RFC 9981 section 2)"};
   return fmt::format(
       "number {} of {} ({}) does not follow the held number {} of {} ({}), which stays: {}",
       offered.number.decimal(), rpki::to_rfc3339(offered.this_update.value_or(rpki::Time())),
       offered.hash.base64url(), held.number.decimal(), rpki::to_rfc3339(held.this_update),
-      held.hash.base64url(),
-      renamed ? "under a new filename, thisUpdate must still be later (RFC 9981 section 2)"
-              : "both the number and thisUpdate must rise (RFC 9286 section 4.2.1)");
+      held.hash.base64url(), rules.at(static_cast<std::size_t>(move)));
 }
 
 }  // namespace mesh

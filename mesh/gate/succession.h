@@ -15,6 +15,9 @@ enum class Succession : std::uint8_t {
   conflicts,
 };
 
+/// Where the CA's manifest is now, against where the held one was.
+enum class Move : std::uint8_t { none, new_directory, new_filename };
+
 /// Whether offers are compared with it: not once it has expired or been forgotten (RFC 9981
 /// section 6).
 inline bool is_binding(const store::HeldManifest& held, rpki::Time now) {
@@ -23,9 +26,10 @@ inline bool is_binding(const store::HeldManifest& held, rpki::Time now) {
 
 /// With no held manifest, any replaces it. A reference in the early dialect gives no thisUpdate, so
 /// it is judged by its number alone.
-Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held, bool renamed);
+Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held,
+                   Move move = Move::none);
 
 std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
-                              bool renamed);
+                              Move move);
 
 }  // namespace mesh

@@ -89,7 +89,7 @@ void Inputs::connect(Gate* gate, store::ObjectWriter* objects) {
 
 void Inputs::report_unclaimed() {
   for (const rpki::RsyncUri& uri : std::exchange(maybe_unclaimed_, {})) {
-    if (gate_->cas().claimants(uri).empty() && !offers.at(uri, {}).empty())
+    if (!gate_->cas().is_claimed(uri) && !offers.at(uri, {}).empty())
       log_.info("{}: is not served: no valid CA certificate names it as its manifest", uri.str());
   }
 }
