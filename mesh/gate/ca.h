@@ -84,6 +84,8 @@ struct Ca {
   /// Its TAL's place in the list.
   std::size_t tal = 0;
   unsigned depth = 0;
+  /// The certificates below it, at any depth, valid or not.
+  std::uint64_t descendants = 0;
 
   /// The certificate will never be valid, or is a router's.
   bool dead_end = false;
@@ -95,6 +97,8 @@ struct Ca {
   bool is_hidden = false;
   /// Its parent's latest point drops or revokes it.
   bool is_leaving = false;
+  /// Its point lists certificates for which a limit has left no room.
+  bool is_crowded = false;
   bool queued = false;
 
   /// Its certificate. With --trust-sources it has none.

@@ -7,7 +7,21 @@ namespace {
 
 /// Certificates for one key, place and set of resources all lead to the same subtree. Without a
 /// bound, two of them at each level would double the work at each level.
-constexpr std::size_t max_twins = 16;
+constexpr int max_twins = 16;
+constexpr unsigned most_halvings = 5;
+
+rpki::Digest likeness_of(const rpki::Authority& authority) {
+  rpki::Bytes text = rpki::to_bytes(authority.key.id().bytes);
+  rpki::append(text, rpki::as_bytes(authority.locations.manifests.front().str()));
+  for (const rpki::Family family : rpki::all_families) {
+    rpki::append_big_endian(text, authority.resources[family].ranges.size(), sizeof(std::uint64_t));
+    for (const rpki::ResourceRange& range : authority.resources[family].ranges) {
+      rpki::append(text, range.first);
+      rpki::append(text, range.last);
+    }
+  }
+  return rpki::sha256(text);
+}
 
 /// Returns whether the count came to or from zero.
 template <typename Key>
@@ -30,6 +44,7 @@ Ca& CaTree::add(Ca* parent) {
     ca.depth = parent->depth + 1;
     ca.tal = parent->tal;
   }
+  for (Ca* above = parent; above != nullptr; above = above->parent) ++above->descendants;
   enqueue(ca);
   return ca;
 }
@@ -38,7 +53,9 @@ void CaTree::erase(Ca& ca) {
   set_wake(ca, std::nullopt);
   dormant_.erase(ca.id);
   waiting_.erase(ca.id);
+  for (Ca* above = ca.parent; above != nullptr; above = above->parent) --above->descendants;
   cas_.erase(cas_.find(ca.id));
+  wake_dormant();
 }
 
 Ca* CaTree::find(WaiterId id) {
@@ -46,12 +63,22 @@ Ca* CaTree::find(WaiterId id) {
   return entry == cas_.end() ? nullptr : &entry->second;
 }
 
-std::size_t CaTree::twins_of(const Ca& ca) const {
-  const rpki::Authority& own = *ca.authority;
-  return static_cast<std::size_t>(
-      std::ranges::count_if(claimants(own.locations.manifests.front()), [&](const Ca* other) {
-        return other->authority->key == own.key && other->authority->resources == own.resources;
-      }));
+/// Each level may have half as many as the one above, so no CA can use up its parent's allowance.
+std::uint64_t CaTree::allowance_of(const Ca& ca) const {
+  return limits_.cas >> std::min(ca.depth, most_halvings);
+}
+
+bool CaTree::has_room_below(const Ca& ca) {
+  for (const Ca* above = &ca; above != nullptr; above = above->parent) {
+    if (above->descendants < allowance_of(*above)) continue;
+    dormant_.insert(ca.id);
+    return false;
+  }
+  return true;
+}
+
+void CaTree::wake_dormant() {
+  for (const WaiterId id : std::exchange(dormant_, {})) enqueue(cas_.at(id));
 }
 
 std::optional<std::string> CaTree::obstacle(const Ca& ca) {
@@ -72,7 +99,8 @@ std::optional<std::string> CaTree::obstacle(const Ca& ca) {
         "would be one more than {} repositories under its trust anchor "
         "(max-repositories)",
         limits_.repositories);
-  } else if (twins_of(ca) >= max_twins) {
+  } else if (const auto twins = twins_.find(likeness_of(*ca.authority));
+             twins != twins_.end() && twins->second >= max_twins) {
     crowding =
         fmt::format("repeats the key, place and resources of {} other certificates", max_twins);
   }
@@ -91,24 +119,36 @@ void CaTree::deactivate(Ca& ca) {
   if (!std::exchange(ca.active, false)) return;
   if (ca.authority) count_locations(ca, -1);
   for (const rpki::RsyncUri& place : std::exchange(ca.places, {})) {
-    auto entry = claimants_.lower_bound(place);
-    while (entry->second != &ca) ++entry;
-    claimants_.erase(entry);
+    const auto entry = claimants_.find(place);
+    entry->second.erase({ca.key_id, ca.id});
+    if (entry->second.empty()) claimants_.erase(entry);
   }
-  for (const WaiterId id : std::exchange(dormant_, {})) enqueue(cas_.at(id));
+  wake_dormant();
 }
 
 void CaTree::add_place(Ca& ca, const rpki::RsyncUri& place) {
   if (std::ranges::find(ca.places, place) != ca.places.end()) return;
   ca.places.push_back(place);
-  claimants_.emplace(place, &ca);
+  claimants_[place].emplace(std::pair(ca.key_id, ca.id), &ca);
 }
 
-std::vector<Ca*> CaTree::claimants(const rpki::RsyncUri& place) const {
+std::vector<Ca*> CaTree::claimants(const Offer& offer) const {
+  if (offer.claim) return claimants(offer.uri, offer.claim->aki);
   std::vector<Ca*> found;
-  for (auto [entry, end] = claimants_.equal_range(place); entry != end; ++entry) {
-    found.push_back(entry->second);
+  if (const auto all = claimants_.find(offer.uri); all != claimants_.end()) {
+    for (const auto& [key, ca] : all->second) found.push_back(ca);
   }
+  return found;
+}
+
+std::vector<Ca*> CaTree::claimants(const rpki::RsyncUri& place, const rpki::KeyId& key,
+                                   std::size_t most) const {
+  std::vector<Ca*> found;
+  const auto all = claimants_.find(place);
+  if (all == claimants_.end()) return found;
+  for (auto entry = all->second.lower_bound({key, 0});
+       entry != all->second.end() && entry->first.first == key && found.size() < most; ++entry)
+    found.push_back(entry->second);
   return found;
 }
 
@@ -157,6 +197,7 @@ std::optional<rpki::Time> CaTree::next_wake() const {
 }
 
 void CaTree::count_locations(const Ca& ca, int step) {
+  step_count(twins_, likeness_of(*ca.authority), step);
   for (const rpki::RsyncUri& place : ca.places) {
     if (step_count(fqdns_, place.host(), step)) locations_changed_ = true;
   }

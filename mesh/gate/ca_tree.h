@@ -19,6 +19,11 @@ struct ChainLocations {
   bool operator==(const ChainLocations&) const = default;
 };
 
+constexpr std::string_view too_many_cas =
+    "lists more CA certificates than there is room for, so some are left out (max-cas)";
+/// How many CAs with one key are compared with each other.
+constexpr std::size_t most_compared_twins = 64;
+
 class CaTree {
  public:
   CaTree(WantList& wants, const Limits& limits) : wants_(wants), limits_(limits) {}
@@ -32,11 +37,17 @@ class CaTree {
 
   /// Why a limit keeps it out, if one does. It is queued again when there may be room.
   std::optional<std::string> obstacle(const Ca& ca);
+  /// Whether it may have another child. If not, it is queued again when it may.
+  bool has_room_below(const Ca& ca);
   void activate(Ca& ca);
   void deactivate(Ca& ca);
   void add_place(Ca& ca, const rpki::RsyncUri& place);
-  /// The active CAs whose manifest may be there.
-  std::vector<Ca*> claimants(const rpki::RsyncUri& place) const;
+  /// The active CAs whose manifest it may be.
+  std::vector<Ca*> claimants(const Offer& offer) const;
+  /// The active CAs with this place and key. Anyone can certify a key any number of times, so
+  /// callers that run for each CA look only at the oldest few.
+  std::vector<Ca*> claimants(const rpki::RsyncUri& place, const rpki::KeyId& key,
+                             std::size_t most = SIZE_MAX) const;
   bool is_claimed(const rpki::RsyncUri& place) const { return claimants_.contains(place); }
 
   void enqueue(Ca& ca);
@@ -58,14 +69,17 @@ class CaTree {
 
  private:
   void count_locations(const Ca& ca, int step);
-  std::size_t twins_of(const Ca& ca) const;
+  std::uint64_t allowance_of(const Ca& ca) const;
+  void wake_dormant();
 
   WantList& wants_;
   const Limits& limits_;
   std::map<WaiterId, Ca> cas_;
   std::deque<WaiterId> queue_;
   std::set<std::pair<rpki::Time, WaiterId>> wakes_;
-  std::multimap<rpki::RsyncUri, Ca*> claimants_;
+  std::map<rpki::RsyncUri, std::map<std::pair<rpki::KeyId, WaiterId>, Ca*>> claimants_;
+  /// How many active CAs there are with each key, place and set of resources.
+  std::map<rpki::Digest, int> twins_;
   std::map<WaiterId, Ca*> waiting_;
   /// Kept out by a limit.
   std::set<WaiterId> dormant_;

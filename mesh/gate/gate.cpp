@@ -35,8 +35,7 @@ Gate::Gate(const GateParts& parts, const Anchors& anchors, PointListener listene
 void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News news) {
   if (news == OfferBook::News::none) return;
   if (news == OfferBook::News::new_offer) trust_->on_new_offer(offer);
-  for (Ca* ca : cas_.claimants(offer.uri)) {
-    if (offer.claim && offer.claim->aki != ca->key_id) continue;
+  for (Ca* ca : cas_.claimants(offer)) {
     for (StagedPoint& point : ca->staged) {
       if (point.record.hash != offer.hash) continue;
       point.updates.push_back(update);
@@ -51,8 +50,8 @@ void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News ne
   }
 }
 
-void Gate::on_withdrawn(const rpki::RsyncUri& uri) {
-  for (Ca* ca : cas_.claimants(uri)) {
+void Gate::on_withdrawn(const Offer& offer) {
+  for (Ca* ca : cas_.claimants(offer)) {
     if (!ca->offers.empty()) cas_.enqueue(*ca);
   }
 }
@@ -139,6 +138,7 @@ void Gate::judge(Ca& ca, rpki::Time now) {
 /// Returns when to look again.
 std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
   points_.expire(ca, now);
+  points_.add_crowded_out(ca);
   const auto issuer = [&] {
     const rpki::PublicKey* key = trust_->key_of(ca);
     return Issuer{ca.key_id, ca.authority.get(),

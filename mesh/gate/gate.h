@@ -29,7 +29,7 @@ class Gate {
   Gate(const GateParts& parts, const Anchors& anchors, PointListener listener);
 
   void on_offer(const Update& update, const Offer& offer, OfferBook::News news);
-  void on_withdrawn(const rpki::RsyncUri& uri);
+  void on_withdrawn(const Offer& offer);
   void on_arrived(WaiterId waiter, const rpki::Digest& hash);
   void on_unavailable(WaiterId waiter, const Unavailable& object);
   /// A folder may now have files that were missing.

@@ -29,13 +29,15 @@ std::optional<store::HeldManifest> find_held(store::Database& database, const Ca
     }
     if (same_place) return Fit::exact;
     // A second certificate for the key, with a place of its own, is not a change of filename.
-    const bool taken = std::ranges::any_of(cas.claimants(held.uri), [&](const Ca* other) {
-      return other->lineage == ca.lineage && !other->is_on_its_way_out();
-    });
+    const bool taken = std::ranges::any_of(
+        cas.claimants(held.uri, ca.key_id, most_compared_twins), [&](const Ca* other) {
+          return other->lineage == ca.lineage && !other->is_on_its_way_out();
+        });
     return taken ? Fit::none : Fit::renamed;
   };
 
-  const std::vector<store::HeldManifest> all = store::load_held(database, ca.key_id);
+  const std::vector<store::HeldManifest> all =
+      store::load_held(database, ca.key_id, ca.lineage, most_compared_twins);
   const auto best = std::ranges::max_element(all, {}, [&](const store::HeldManifest& held) {
     return std::pair(fit_of(held), held.this_update);
   });

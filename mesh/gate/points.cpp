@@ -119,18 +119,44 @@ void Points::add_children(Ca& ca, const StagedPoint& point) {
   for (const auto& [hash, child] : ca.children) child->is_leaving = true;
   for (const rpki::ManifestFile& file : point.manifest->content.files) {
     if (!file.name.ends_with(".cer")) continue;
-    Ca*& child = ca.children[file.hash];
-    if (child == nullptr) {
-      child = &cas_.add(&ca);
-      child->certificate_uri = point.record.uri.sibling(file.name).str();
-      child->certificate = file.hash;
-      child->is_hidden = true;
-      child->listed_since = point.record.this_update;
-      child->awaited_since = since;
-    }
+    Ca* child = child_for(ca, file, point.record, since);
+    if (child == nullptr) continue;
     child->is_leaving =
         child->authority && std::ranges::binary_search(point.revoked, child->authority->serial);
   }
+}
+
+/// Finds it, or adds it as hidden. Null if there is no room.
+Ca* Points::child_for(Ca& ca, const rpki::ManifestFile& file, const store::HeldManifest& listed_on,
+                      UpdateNumber awaited_since) {
+  if (const auto known = ca.children.find(file.hash); known != ca.children.end())
+    return known->second;
+  if (!cas_.has_room_below(ca)) {
+    if (!std::exchange(ca.is_crowded, true))
+      parts_.log.warning("{}: {}", listed_on.uri.str(), too_many_cas);
+    return nullptr;
+  }
+  Ca& child = cas_.add(&ca);
+  child.certificate_uri = listed_on.uri.sibling(file.name).str();
+  child.certificate = file.hash;
+  child.is_hidden = true;
+  child.listed_since = listed_on.this_update;
+  child.awaited_since = awaited_since;
+  return ca.children[file.hash] = &child;
+}
+
+void Points::add_crowded_out(Ca& ca) {
+  if (!ca.is_crowded || !cas_.has_room_below(ca)) return;
+  ca.is_crowded = false;
+  if (ca.serving) {
+    const rpki::Bytes manifest = parts_.local.objects().must_get(ca.held->hash);
+    for (const rpki::ManifestFile& file : rpki::read_manifest_content(manifest).files) {
+      if (!file.name.ends_with(".cer") || ca.children.contains(file.hash)) continue;
+      if (Ca* child = child_for(ca, file, *ca.held, no_update)) reveal(*child);
+    }
+    ca.revoked = rpki::parse_crl(parts_.local.objects().must_get(ca.crl)).revoked;
+  }
+  for (const StagedPoint& point : ca.staged) add_children(ca, point);
 }
 
 void Points::settle_children(Ca& ca, const StagedPoint& served) {
@@ -205,6 +231,7 @@ void Points::expire(Ca& ca, rpki::Time now) {
 void Points::stop_serving(Ca& ca) {
   for (const auto& [hash, child] : std::exchange(ca.children, {})) remove(*child);
   ca.staged.clear();
+  ca.is_crowded = false;
   staging_.erase(ca.id);
   if (std::exchange(ca.serving, false)) {
     listener_.withdraw(ca.held->hash);

@@ -35,6 +35,8 @@ class Points {
   void reveal(Ca& ca);
   /// Ends the CA's points that have expired or been forgotten. That never waits.
   void expire(Ca& ca, rpki::Time now);
+  /// Adds the children that a limit has kept out, as far as there is room now.
+  void add_crowded_out(Ca& ca);
 
   // Each of these does what the one before it does, and more.
 
@@ -59,6 +61,8 @@ class Points {
   void serve(Ca& ca, std::size_t count);
   void hold(Ca& ca, const store::HeldManifest& record);
   void add_children(Ca& ca, const StagedPoint& point);
+  Ca* child_for(Ca& ca, const rpki::ManifestFile& file, const store::HeldManifest& listed_on,
+                UpdateNumber awaited_since);
   void settle_children(Ca& ca, const StagedPoint& served);
 
   const GateParts& parts_;

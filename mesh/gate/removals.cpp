@@ -126,8 +126,8 @@ bool removes_something(const Ca& ca, const StagedPoint& next, store::ObjectWrite
 const store::HeldManifest* served_by_twin(const Ca& ca, const CaTree& cas) {
   const store::HeldManifest* newest = nullptr;
   for (const rpki::RsyncUri& place : ca.places) {
-    for (const Ca* twin : cas.claimants(place)) {
-      if (twin->serving && twin->key_id == ca.key_id && twin->held->uri == place &&
+    for (const Ca* twin : cas.claimants(place, ca.key_id, most_compared_twins)) {
+      if (twin->serving && twin->held->uri == place &&
           (newest == nullptr || twin->held->this_update > newest->this_update))
         newest = &*twin->held;
     }

@@ -19,6 +19,8 @@ std::string why_unserved(const Ca& ca) {
 void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit) {
   for (const auto& [id, ca] : cas.all()) {
     if (!ca.fault.empty()) visit({ca.certificate_uri, ca.certificate, ca.fault});
+    if (ca.is_crowded && ca.has_point())
+      visit({ca.latest()->uri.str(), ca.latest()->hash, std::string(too_many_cas)});
     bool is_explained = !ca.active || ca.is_hidden || ca.has_point() || ca.places.empty();
     for (const OfferState& offer : ca.offers) {
       if (offer.fault.empty()) continue;

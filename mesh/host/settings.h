@@ -21,6 +21,8 @@ struct Limits {
   std::uint64_t manifest_files = 200'000;
   /// A trust anchor has depth 0.
   std::uint64_t ca_depth = 32;
+  /// Certificates under one trust anchor. See `CaTree::allowance_of`.
+  std::uint64_t cas = 1'000'000;
   /// Under one trust anchor.
   std::uint64_t repositories = 1000;
   std::uint64_t repository_objects = 2'000'000;

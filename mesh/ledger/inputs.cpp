@@ -25,7 +25,7 @@ void Inputs::add(const Update& update, const Offer& offer) {
 }
 
 void Inputs::withdraw(SourceId source, const Offer& offer) {
-  if (offers.remove(source, offer) && gate_ != nullptr) gate_->on_withdrawn(offer.uri);
+  if (offers.remove(source, offer) && gate_ != nullptr) gate_->on_withdrawn(offer);
 }
 
 void Inputs::remove_source(SourceId source) {

@@ -146,6 +146,8 @@ void add_limit_options(Options& options, mesh::Limits& limits) {
   options.size("max-tree-size", "All the partitions of one peer", limits.tree_bytes);
   options.count("max-manifest-files", "Files on a manifest", limits.manifest_files);
   options.count("max-ca-depth", "Levels of CAs below a trust anchor", limits.ca_depth);
+  options.count("max-cas", "CAs under one trust anchor; a CA may have half as many as its parent",
+                limits.cas);
   options.count("max-repositories", "Repositories under one trust anchor", limits.repositories);
   options.count("max-repository-objects", "Objects in one repository", limits.repository_objects);
   options.count("max-deltas", "RRDP deltas before the snapshot is taken instead", limits.deltas);

@@ -24,8 +24,12 @@ std::vector<HeldManifest> read_held(Query& rows) {
 
 }  // namespace
 
-std::vector<HeldManifest> load_held(Database& database, const rpki::KeyId& aki) {
-  Query rows = database.query("SELECT * FROM held WHERE aki = ?", aki);
+std::vector<HeldManifest> load_held(Database& database, const rpki::KeyId& aki,
+                                    const rpki::Digest& lineage, std::uint64_t most) {
+  Query rows = database.query(
+      "SELECT * FROM (SELECT * FROM held WHERE aki = ?1 AND lineage = ?2 LIMIT ?3) UNION ALL "
+      "SELECT * FROM (SELECT * FROM held WHERE aki = ?1 AND lineage != ?2 LIMIT ?3)",
+      aki, lineage, most);
   return read_held(rows);
 }
 

@@ -22,7 +22,9 @@ struct HeldManifest {
   bool forgotten = false;
 };
 
-std::vector<HeldManifest> load_held(Database& database, const rpki::KeyId& aki);
+/// Those of the key: at most `most` with this lineage, and as many with others.
+std::vector<HeldManifest> load_held(Database& database, const rpki::KeyId& aki,
+                                    const rpki::Digest& lineage, std::uint64_t most);
 /// Those whose URI starts with `prefix`.
 std::vector<HeldManifest> load_held_under(Database& database, std::string_view prefix);
 void save_held(Database& database, const HeldManifest& held);
