@@ -29,8 +29,11 @@ store::FileLock lock_state(const StateFolder& state) {
 }
 
 NodeOptions node_options(const Config& config) {
-  return {config.name,  config.threads, config.cache_bytes, !config.admin_listen.empty(),
-          config.state, config.spool};
+  NodeOptions options{config.name,        config.threads,
+                      config.cache_bytes, !config.admin_listen.empty(),
+                      config.state,       config.spool};
+  for (const http::Url& url : config.listen) options.listen_hosts.insert(url.host);
+  return options;
 }
 
 http::ServerOptions server_options(const Config& config) {

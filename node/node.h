@@ -38,6 +38,8 @@ struct NodeOptions {
   /// Where snapshots and segments are made.
   store::Path scratch;
   SpoolOptions spool;
+  /// The names and addresses that it was told to listen on.
+  std::set<std::string> listen_hosts;
 };
 
 /// What only the owner of the sockets knows.

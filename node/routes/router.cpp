@@ -13,6 +13,20 @@ http::ResponsePtr method_not_allowed(std::string_view allowed) {
   return std::make_shared<http::Response>(std::move(response));
 }
 
+/// A web page can have its own name resolve to loopback, and so read from a browser on this
+/// machine.
+bool is_own_host(std::string_view authority, const NodeOptions& options) {
+  if (authority.empty()) return true;
+  try {
+    const std::string host = http::Url::parse("http://" + std::string(authority)).host;
+    const auto address = http::Address::parse(host, 0);
+    return (address && address->is_loopback()) || ("." + host).ends_with(".localhost") ||
+           options.listen_hosts.contains(host);
+  } catch (const http::NetworkError&) {
+    return false;
+  }
+}
+
 }  // namespace
 
 Router::Router(Node& node)
@@ -55,9 +69,11 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
 http::ResponsePtr Router::route_for_operator(http::Exchange& exchange) {
   if (!Monitor::serves(exchange.request().path())) return http::plain_response(404, "not found");
   if (!is_operator(exchange)) {
-    return http::plain_response(403, node_.options().has_admin_endpoint
-                                         ? "this route is served on the admin-listen address"
-                                         : "this route is for loopback clients; see admin-listen");
+    return http::plain_response(
+        403,
+        node_.options().has_admin_endpoint
+            ? "this route is served on the admin-listen address"
+            : "this route is for loopback clients that ask for a loopback host; see admin-listen");
   }
   node_.runtime().post([&node = node_, request = exchange.request(), reply = exchange.defer()] {
     node.monitor().answer(request, reply);
@@ -72,6 +88,7 @@ bool Router::is_operator(const http::Exchange& exchange) const {
     return !exchange.request().headers.get(name).empty();
   };
   return exchange.client().is_loopback() &&
+         is_own_host(exchange.request().headers.get("host"), node_.options()) &&
          std::ranges::none_of(std::array{"forwarded", "x-forwarded-for", "x-real-ip", "via"},
                               is_given);
 }
