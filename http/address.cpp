@@ -8,6 +8,7 @@
 #include <arpa/inet.h>
 #include <fmt/core.h>
 #include <netdb.h>
+#include <unistd.h>
 
 #include "http/message.h"
 
@@ -178,6 +179,18 @@ bool Address::is_public() const {
   return (any_ipv4.holds(address) || ipv6_global.holds(address)) &&
          std::ranges::none_of(reserved_blocks,
                               [&](const Block& block) { return block.holds(address); });
+}
+
+std::optional<Address> source_address_for(const Address& to) {
+  const int descriptor = socket(to.raw()->sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  if (descriptor < 0) return std::nullopt;
+  sockaddr_storage own{};
+  socklen_t size = sizeof own;
+  auto* const raw = reinterpret_cast<sockaddr*>(&own);
+  const bool is_known =
+      connect(descriptor, to.raw(), to.size()) == 0 && getsockname(descriptor, raw, &size) == 0;
+  close(descriptor);
+  return is_known ? std::optional(Address(raw)) : std::nullopt;
 }
 
 Resolved resolve_now(const std::string& host, std::uint16_t port) {

@@ -62,6 +62,9 @@ struct Resolved {
   std::string error;
 };
 
+/// The address of this machine from which a connection to `to` would come. Nothing is sent.
+std::optional<Address> source_address_for(const Address& to);
+
 /// Blocks.
 Resolved resolve_now(const std::string& host, std::uint16_t port);
 

@@ -6,6 +6,7 @@
 #include <sys/resource.h>
 
 #include "node/json.h"
+#include "node/platform/advertised_url.h"
 #include "node/platform/key_files.h"
 #include "node/platform/service_manager.h"
 #include "node/routes/router.h"
@@ -48,21 +49,6 @@ http::ServerOptions server_options(const Config& config) {
         std::min<std::size_t>(options.limits.connections, files.rlim_cur / 2);
   }
   return options;
-}
-
-/// Without --advertise: the listening address, if that is one that others could use.
-void choose_advertised_url(const http::Url& listening, mesh::GossipSettings& settings) {
-  const auto address = http::Address::parse(listening.host, 0);
-  const bool is_wildcard = address && address->is_unspecified();
-  const bool is_loopback = address ? address->is_loopback() : listening.host == "localhost";
-  if (!is_wildcard) settings.url = listening.str();
-  if (!is_wildcard && !is_loopback) return;
-  settings.url_from_address = [listening, is_wildcard](const std::string& seen_at) {
-    const auto seen = http::Address::parse(seen_at, 0);
-    if (seen && is_wildcard)
-      return http::Url{listening.secure, seen->host(), listening.port, {}}.str();
-    return seen && seen->is_loopback() ? listening.str() : std::string();
-  };
 }
 
 std::optional<mesh::GossipSettings> gossip_settings(const Config& config, const StateFolder& state,

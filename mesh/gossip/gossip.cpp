@@ -49,7 +49,7 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
                                  Members::ArrivalLink arrival) { spread(message, arrival); },
                 .on_change = [this](const Member& member) { on_member_changed(member); }}),
       links_(context_, identity_, members_,
-             {.on_seen_at = [this](const std::string& address) { on_seen_at(address); },
+             {.on_seen_at = std::bind_front(&Gossip::on_seen_at, this),
               .on_up = [this](const Neighbour& neighbour) { on_up(neighbour); },
               .on_message = [this](const Neighbour& from,
                                    const Message& message) { on_message(from, message); },
@@ -92,9 +92,9 @@ void Gossip::leave(Task done) {
   links_.shut_down(std::move(done));
 }
 
-void Gossip::on_seen_at(const std::string& address) {
+void Gossip::on_seen_at(const std::string& address, const std::string& member_at) {
   if (!url_from_address_) return;
-  std::string url = std::exchange(url_from_address_, {})(address);
+  std::string url = std::exchange(url_from_address_, {})(address, member_at);
   if (url == members_.self().url) return;
   context_.log.info("other members see this node at {}, so {}; --advertise overrides that", address,
                     url.empty() ? "it only dials out" : "it advertises " + url);

@@ -30,8 +30,11 @@ struct GossipSettings {
   std::string name;
   /// Where others reach this node; empty if they cannot, or if it has yet to find out.
   std::string url;
-  /// If set, works the URL out from the first address at which another member sees this node.
-  std::function<std::string(const std::string& seen_at)> url_from_address;
+  /// If set, works the URL out from the first address at which another member sees this node, and
+  /// that member's own address, which may be empty.
+  using UrlFromAddress =
+      std::function<std::string(const std::string& seen_at, const std::string& member_at)>;
+  UrlFromAddress url_from_address;
   Membership membership;
 };
 
@@ -56,7 +59,7 @@ class Gossip {
     std::uint32_t run = 0;
   };
 
-  void on_seen_at(const std::string& address);
+  void on_seen_at(const std::string& address, const std::string& member_at);
   void on_up(const Neighbour& neighbour);
   void on_message(const Neighbour& neighbour, const Message& message);
   void on_down(const Neighbour& neighbour, std::optional<Goodbye::Reason> reason);
@@ -75,7 +78,7 @@ class Gossip {
   Relay& relay_;
   const Context& context_;
   Identity identity_;
-  std::function<std::string(const std::string&)> url_from_address_;
+  GossipSettings::UrlFromAddress url_from_address_;
   Members members_;
   LinkManager links_;
   HeadExchange heads_;

@@ -94,7 +94,8 @@ GossipAnswer LinkManager::take_hello(const GossipPost& post) {
   const LinkId id = new_link_id();
   auto link = std::make_unique<IncomingLink>(context_, *hello, events_for(id));
   IncomingLink& incoming = *link;
-  lines_[id] = {std::move(link), post.client_address};
+  lines_[id] = {std::move(link),
+                post.forwarded_for.empty() ? post.client_address : post.forwarded_for};
   incoming.welcome(id, post.open_stream([this, id] {
     if (const auto line = lines_.find(id); line != lines_.end()) {
       dynamic_cast<IncomingLink&>(*line->second.link).on_dialer_gone();
@@ -152,7 +153,7 @@ void LinkManager::on_intro(LinkId id, Line& line, const Intro& intro) {
 void LinkManager::admit(LinkId id, Line& line, const Intro& intro) {
   const Record& record = intro.record;
   const Side side = line.link->side();
-  if (!intro.seen_at.empty()) hooks_.on_seen_at(intro.seen_at);
+  if (!intro.seen_at.empty()) hooks_.on_seen_at(intro.seen_at, line.address);
   members_.take(record);
 
   const Neighbour* rival = find(record);

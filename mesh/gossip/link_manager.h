@@ -11,6 +11,8 @@ namespace mesh {
 struct GossipPost {
   rpki::ByteView body;
   std::string client_address;
+  /// If the client is a proxy: the address that it says it acts for.
+  std::string forwarded_for;
   /// Starts an endless 200 response. `on_gone` is called on the loop if the client goes.
   std::function<std::unique_ptr<Downstream>(Task on_gone)> open_stream;
 };
@@ -41,8 +43,8 @@ class LinkManager {
   using OnDialed = std::function<void(const DialResult&)>;
 
   struct Hooks {
-    /// The address at which another member sees this node.
-    std::function<void(const std::string&)> on_seen_at;
+    /// The address at which another member sees this node, and that member's own.
+    std::function<void(const std::string&, const std::string&)> on_seen_at;
     std::function<void(const Neighbour&)> on_up;
     std::function<void(const Neighbour&, const Message&)> on_message;
     /// With no goodbye, the link was lost.

@@ -30,6 +30,17 @@ class PipeDownstream final : public mesh::Downstream {
   http::Pipe pipe_;
 };
 
+/// Anyone can set these, but the address is only told back to the sender.
+std::string forwarded_for(const http::Request& request) {
+  for (const char* name : {"x-forwarded-for", "x-real-ip"}) {
+    const std::vector<std::string_view> hops = http::list_items(request.headers.get(name));
+    if (hops.empty()) continue;
+    if (const auto address = http::Address::parse(std::string(hops.front()), 0))
+      return address->host();
+  }
+  return {};
+}
+
 }  // namespace
 
 http::ResponsePtr GossipRoute::handle(http::Exchange& exchange) {
@@ -37,21 +48,22 @@ http::ResponsePtr GossipRoute::handle(http::Exchange& exchange) {
   if (waiting_bytes_ > most_waiting_bytes)
     return http::plain_response(503, "this member is too busy");
   waiting_bytes_ += body.size() + cost_of_a_post;
-  node_.runtime().post([this, body, client = exchange.client().host(), reply = exchange.defer()] {
+  node_.runtime().post([this, body, client = exchange.client().host(),
+                        forwarded = forwarded_for(exchange.request()), reply = exchange.defer()] {
     waiting_bytes_ -= body.size() + cost_of_a_post;
-    answer(body, client, reply);
+    answer(body, client, forwarded, reply);
   });
   return nullptr;
 }
 
 void GossipRoute::answer(http::ByteView body, const std::string& client,
-                         const http::Exchange::Reply& reply) {
+                         const std::string& forwarded, const http::Exchange::Reply& reply) {
   if (node_.gossip() == nullptr) {
     reply(http::plain_response(404, "this relay is in no mesh: it has no mesh key"));
     return;
   }
   const mesh::GossipAnswer answer = node_.gossip()->answer(
-      {body, client, [&](mesh::Task on_gone) {
+      {body, client, forwarded, [&](mesh::Task on_gone) {
          return std::make_unique<PipeDownstream>(node_.runtime(), std::move(on_gone), reply);
        }});
   if (answer.status == 204) {

@@ -17,7 +17,8 @@ class GossipRoute {
   http::ResponsePtr handle(http::Exchange& exchange);
 
  private:
-  void answer(http::ByteView body, const std::string& client, const http::Exchange::Reply& reply);
+  void answer(http::ByteView body, const std::string& client, const std::string& forwarded,
+              const http::Exchange::Reply& reply);
 
   Node& node_;
   /// Strangers can POST too, so what waits for the loop is bounded.

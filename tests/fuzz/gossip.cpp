@@ -49,7 +49,7 @@ void tell(mesh::Members& members, const mesh::Message& message) {
 
 bool run_gossip(rpki::ByteView input) {
   const VirtualNode& node = *fuzz_lab().fed_nodes.front();
-  const int status = node.node().gossip()->answer({input, "192.0.2.1", {}}).status;
+  const int status = node.node().gossip()->answer({input, "192.0.2.1", "", {}}).status;
   insist(status >= 400, "a stranger is refused");
 
   return accepts([&] {
