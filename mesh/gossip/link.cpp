@@ -46,6 +46,11 @@ void Link::send(rpki::ByteView message) {
   }
 }
 
+void Link::mark_as_neighbour() {
+  is_neighbour_ = true;
+  deadline_ = context_.runtime.now() + gossip::silence;
+}
+
 void Link::close() {
   if (std::exchange(closing_, true)) return;
   flush_.start_within({}, [this] { flush(); });
@@ -74,7 +79,8 @@ bool Link::receive(rpki::ByteView frame) {
   const auto plain = is_open_ ? cipher_.decrypt(frame) : std::nullopt;
   if (!plain) return false;
   if (closing_) return true;
-  deadline_ = context_.runtime.now() + gossip::silence;
+  if (!std::exchange(has_heard_, true) || is_neighbour_)
+    deadline_ = context_.runtime.now() + gossip::silence;
   try {
     for (const Message& message : decode_messages(*plain)) {
       if (!closing_) events_.on_message(message);

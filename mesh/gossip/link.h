@@ -39,6 +39,8 @@ class Link {
   /// What one turn of the loop sends goes in one frame.
   void send(rpki::ByteView message);
   void send(const Message& message) { send(encode(message)); }
+  /// Until this is called, frames do not keep the link alive beyond the handshake.
+  void mark_as_neighbour();
   /// Ends the link once all that was sent is on its way. No more messages are delivered.
   void close();
   /// Sends a heartbeat if one is due, and ends a link that is silent. `excused` is time for which
@@ -73,6 +75,8 @@ class Link {
   /// Frames in the making.
   std::deque<rpki::Bytes> unsent_;
   bool is_open_ = false;
+  bool has_heard_ = false;
+  bool is_neighbour_ = false;
   bool closing_ = false;
   bool ended_ = false;
   Instant last_sent_;

@@ -9,8 +9,8 @@ namespace mesh {
 namespace {
 
 constexpr std::size_t most_recent_hellos = 256;
-/// Neighbours, and links that are being made or ended.
-constexpr std::size_t most_lines = 512;
+/// Links that have been dialed from outside, and whose dialer has yet to prove itself.
+constexpr std::size_t most_unproven_links = 512;
 
 Purpose purpose_of(Side side) {
   return side == Side::dialer ? Purpose::dialer : Purpose::listener;
@@ -86,8 +86,8 @@ GossipAnswer LinkManager::take_hello(const GossipPost& post) {
   }
   if (std::ranges::count(recent_hellos_, hello->dialer_key) > 0)
     return {409, "this hello is a replay"};
-  if (on_shut_down_ || lines_.size() >= most_lines)
-    return {503, "this member takes no links just now"};
+  if (on_shut_down_) return {503, "this member takes no links just now"};
+  make_room_for_a_hello();
   recent_hellos_.push_back(hello->dialer_key);
   if (recent_hellos_.size() > most_recent_hellos) recent_hellos_.pop_front();
 
@@ -96,12 +96,31 @@ GossipAnswer LinkManager::take_hello(const GossipPost& post) {
   IncomingLink& incoming = *link;
   lines_[id] = {std::move(link),
                 post.forwarded_for.empty() ? post.client_address : post.forwarded_for};
+  lines_.at(id).hello = {post.client_address, context_.runtime.now()};
   incoming.welcome(id, post.open_stream([this, id] {
     if (const auto line = lines_.find(id); line != lines_.end()) {
       dynamic_cast<IncomingLink&>(*line->second.link).on_dialer_gone();
     }
   }));
   return {200, ""};
+}
+
+/// Anyone can replay hellos, so refusing new ones would let them keep members out. The oldest from
+/// the address with the most gives way instead.
+void LinkManager::make_room_for_a_hello() {
+  std::map<std::string_view, std::size_t> counts;
+  std::size_t total = 0;
+  for (const auto& [id, line] : lines_) {
+    if (!line.hello) continue;
+    ++counts[line.hello->first];
+    ++total;
+  }
+  if (total < most_unproven_links) return;
+  lines_.erase(std::ranges::max_element(lines_, {}, [&](const auto& entry) {
+    const auto& hello = entry.second.hello;
+    return hello ? std::pair(counts.at(hello->first), -hello->second.time_since_epoch())
+                 : std::pair(std::size_t{0}, Duration());
+  }));
 }
 
 void LinkManager::introduce(Line& line) {
@@ -173,6 +192,8 @@ void LinkManager::admit(LinkId id, Line& line, const Intro& intro) {
     return;
   }
   if (rival != nullptr) part(rival_link, Goodbye::Reason::not_needed);
+  line.hello.reset();
+  line.link->mark_as_neighbour();
   hooks_.on_up(neighbours_[id] = {id, record, side, context_.runtime.now()});
   report(line.on_dialed, {record.id});
 }

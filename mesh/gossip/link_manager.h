@@ -79,6 +79,9 @@ class LinkManager {
     OnDialed on_dialed;
     /// Its proof was good, but it has yet to say whether it takes us.
     std::optional<Intro> intro;
+    /// For a link that was dialed from outside and is no neighbour's yet: who sent the hello, and
+    /// when.
+    std::optional<std::pair<std::string, Instant>> hello;
   };
 
   LinkId new_link_id();
@@ -86,6 +89,7 @@ class LinkManager {
   void dial_with(std::size_t key_index, const std::string& url, const std::string& address,
                  OnDialed done);
   GossipAnswer take_hello(const GossipPost& post);
+  void make_room_for_a_hello();
   void introduce(Line& line);
   void on_message(LinkId id, const Message& message);
   void on_intro(LinkId id, Line& line, const Intro& intro);
