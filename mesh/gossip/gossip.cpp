@@ -162,7 +162,9 @@ void Gossip::tick() {
   ticker_.start(context_.runtime.jitter(gossip::tick), [this] { tick(); });
   links_.tick(excused);
   members_.tick(excused);
-  if (now >= next_reunion_) redial_dead_members();
+  if (now < next_reunion_) return;
+  redial_dead_members();
+  accuse_absent_dialers();
 }
 
 void Gossip::rewire_soon(Duration delay) {
@@ -241,6 +243,30 @@ void Gossip::redial_dead_members() {
   }
   for (std::size_t i = 0; i < (is_alone ? gossip::rings : 1) && !dead.empty(); ++i) {
     dial(*dead[context_.runtime.random_below(dead.size())]);
+  }
+}
+
+/// Nobody can dial such a member, so if it ends while it has no link, no failure would show that.
+void Gossip::accuse_absent_dialers() {
+  if (members_.self().url.empty() || leaving_) return;
+  std::vector<const Record*> present{&members_.self()};
+  for (const auto& [id, member] : members_.all()) {
+    if (member.is_present()) present.push_back(&member.record);
+  }
+  const Instant now = context_.runtime.now();
+  const auto before = std::exchange(absent_dialers_, {});
+  for (const Record* member : present) {
+    if (!member->url.empty() || links_.find(*member) != nullptr ||
+        !ring_successors(*member, present).contains(identity_.id()))
+      continue;
+    const auto known = before.find(member->id);
+    const bool is_new = known == before.end() || known->second.run != member->version.run;
+    Unreachable absence = is_new ? Unreachable{.run = member->version.run} : known->second;
+    if (now >= absence.until) {
+      if (!is_new) members_.accuse(member->id, absence.run);
+      absence.until = now + gossip::link_owed.after(++absence.failures);
+    }
+    absent_dialers_[member->id] = absence;
   }
 }
 

@@ -73,6 +73,7 @@ class Gossip {
   void dial(const Record& member);
   void avoid(const Record& member);
   void redial_dead_members();
+  void accuse_absent_dialers();
   void remember();
 
   Relay& relay_;
@@ -86,6 +87,8 @@ class Gossip {
 
   std::set<MemberId> dialing_;
   std::map<MemberId, Unreachable> unreachable_;
+  /// The members that only dial out, ought to have dialed this node, and have not.
+  std::map<MemberId, Unreachable> absent_dialers_;
   /// To be spread, each with the link that it came by.
   std::vector<std::pair<Members::ArrivalLink, rpki::Bytes>> rumours_;
   Instant next_rumours_{};

@@ -29,6 +29,8 @@ constexpr Duration reunion = 5s;
 /// Between look-ups of a join name, once in the mesh.
 constexpr Duration rejoin = 30s;
 constexpr Backoff redial{2s, 5min};
+/// How long a member that only dials out has to make the link that it owes, before it is accused.
+constexpr Backoff link_owed{10s, 10min};
 /// How long members are listed, and the dead tried, after they have gone.
 constexpr Duration remember_dead = 72h;
 constexpr Duration remember_left = 1h;
