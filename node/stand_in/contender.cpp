@@ -40,8 +40,12 @@ bool Referee::prefers(Contender& a, Contender& b) {
   const RelaySet of_b = b.relays();
   const bool offered_together =
       std::ranges::any_of(of_a, [&](RelayId relay) { return of_b.contains(relay); });
-  if (!offered_together && anchor_of(a) != nullptr && anchor_of(a) == anchor_of(b))
-    return &newer == &a;
+  if (!offered_together && anchor_of(a) != nullptr && anchor_of(a) == anchor_of(b)) {
+    // The old key may have issued as late as the new one, but its parent has dropped it since.
+    const rpki::Time a_listed = client_.issuers.last_listed(*ee_of(a));
+    const rpki::Time b_listed = client_.issuers.last_listed(*ee_of(b));
+    return a_listed == b_listed ? &newer == &a : a_listed > b_listed;
+  }
   return std::tuple(of_a.size(), a.version->is_held, of_b, b.aki) >
          std::tuple(of_b.size(), b.version->is_held, of_a, a.aki);
 }

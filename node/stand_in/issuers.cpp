@@ -19,8 +19,16 @@ const TrustAnchors::Anchor* weightier(const TrustAnchors::Anchor* a,
 
 }  // namespace
 
-void Issuers::add_listed(const rpki::RsyncUri& uri, const rpki::Digest& hash) {
+void Issuers::add_listed(const rpki::RsyncUri& uri, const rpki::Digest& hash,
+                         rpki::Time this_update) {
   listed_[uri].insert(hash);
+  last_listed_[uri] = std::max(last_listed_[uri], this_update);
+}
+
+rpki::Time Issuers::last_listed(const rpki::Certificate& ee) const {
+  const auto entry =
+      ee.issuer_certificate ? last_listed_.find(*ee.issuer_certificate) : last_listed_.end();
+  return entry == last_listed_.end() ? rpki::Time() : entry->second;
 }
 
 Issuers::Signed Issuers::check_signature(const rpki::Certificate& ee, Search search) {
@@ -161,10 +169,12 @@ void Issuers::fetch_listed(const rpki::Fqdn& host, const std::optional<rpki::Rsy
   for (const auto& [place, version] : fetch_manifests(host, only)) {
     try {
       const auto bytes = catalogue_.read(*place, version->ref.hash).value_or(rpki::Bytes());
-      for (const rpki::ManifestFile& file : rpki::read_manifest_content(bytes).files) {
+      const rpki::ManifestContent content = rpki::read_manifest_content(bytes);
+      for (const rpki::ManifestFile& file : content.files) {
         const rpki::RsyncUri uri = place->sibling(file.name);
         if (only ? uri != *only : !file.name.ends_with(".cer")) continue;
         certificates.emplace_back(uri, file.hash);
+        add_listed(uri, file.hash, content.validity.from);
         if (catalogue_.read(uri, file.hash)) continue;
         fetched_.insert(file.hash);
         wants.push_back(catalogue_.want(uri, file.hash, for_listed_files(version->suppliers)));
@@ -175,7 +185,6 @@ void Issuers::fetch_listed(const rpki::Fqdn& host, const std::optional<rpki::Rsy
   }
   catalogue_.relays().fetch(std::move(wants));
   for (const auto& [uri, hash] : certificates) {
-    add_listed(uri, hash);
     if (const auto bytes = catalogue_.read(uri, hash)) index(uri, *bytes);
   }
 }

@@ -30,7 +30,9 @@ class Issuers {
       : catalogue_(catalogue), anchors_(anchors), notes_(notes) {}
 
   /// Makes known a certificate that a manifest lists, and that Catalogue::read can give.
-  void add_listed(const rpki::RsyncUri& uri, const rpki::Digest& hash);
+  void add_listed(const rpki::RsyncUri& uri, const rpki::Digest& hash, rpki::Time this_update);
+  /// The thisUpdate of the latest such manifest that lists the certificate of `ee`'s CA.
+  rpki::Time last_listed(const rpki::Certificate& ee) const;
 
   Signed check_signature(const rpki::Certificate& ee, Search search);
   /// The weightiest trust anchor under which the CA that issued `ee` may publish a manifest at
@@ -56,6 +58,7 @@ class Issuers {
   TrustAnchors& anchors_;
   const Notes& notes_;
   std::map<rpki::RsyncUri, std::set<rpki::Digest>> listed_;
+  std::map<rpki::RsyncUri, rpki::Time> last_listed_;
   /// Listed on manifests that were fetched only to find a certificate.
   std::set<rpki::Digest> fetched_;
   /// Where a certificate for each key has been seen.

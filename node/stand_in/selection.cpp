@@ -111,7 +111,8 @@ class Selector {
         !version.suppliers.empty() && std::ranges::includes(contender.relays(), host_->relays);
     for (const rpki::ManifestFile& file : contender.content.files) {
       if (file.name.ends_with(".cer"))
-        client_.issuers.add_listed(place.sibling(file.name), file.hash);
+        client_.issuers.add_listed(place.sibling(file.name), file.hash,
+                                   contender.content.validity.from);
     }
     return &contenders_.emplace_back(std::move(contender));
   }

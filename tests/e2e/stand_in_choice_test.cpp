@@ -175,6 +175,21 @@ TEST_CASE("A stale relay does not hold the stand-in back from a key rollover or 
   CHECK(copy.tree() == repo.files());
 }
 
+TEST_CASE("The stand-in takes a new key's files although the old key issued later") {
+  Repository repo;
+  repo.grandchild.issue();
+  repo.grandchild.issue();
+  repo.publish();
+  const MockRelay stale(repo.rpki.files());
+  TestCa& heir = repo.rpki.roll_key(repo.grandchild);
+  heir.issue(numbered(rpki::Uint159(2), repo.rpki.signing_time() - 10s));
+  repo.publish();
+  const MockRelay sound(repo.rpki.files());
+  const ValidatorCopy copy;
+  CHECK(copy.sync({stale.url(), sound.url()}, repo.rpki.files()).status == 0);
+  CHECK(copy.tree() == repo.files());
+}
+
 TEST_CASE("A false trust anchor loses to a TAL, to a majority, and to the one that is held") {
   const Repository repo;
   const Repository invented({.key_seed = 2});
