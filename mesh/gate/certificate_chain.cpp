@@ -5,6 +5,18 @@
 #include "mesh/gate/held.h"
 
 namespace mesh {
+namespace {
+
+/// A hidden CA is judged by the point that will reveal it, although a later one may revoke it.
+std::span<const rpki::SerialNumber> revocations_for(const Ca& ca) {
+  if (ca.parent == nullptr) return {};
+  for (const StagedPoint& point : ca.parent->staged) {
+    if (ca.is_hidden && point.record.this_update >= ca.listed_since) return point.revoked;
+  }
+  return ca.parent->revoked;
+}
+
+}  // namespace
 
 void CertificateChain::refresh(rpki::Time now) {
   for (std::size_t tal = 0; tal < anchors_.tals().size(); ++tal) {
@@ -68,11 +80,7 @@ std::optional<rpki::Digest> CertificateChain::outgoing_anchor(std::size_t tal) c
 bool CertificateChain::is_valid(Ca& ca, rpki::Time now) {
   if (!ca.authority && !ca.dead_end) read_certificate(ca);
   if (ca.dead_end) return false;
-  std::span<const rpki::SerialNumber> revoked;
-  if (const Ca* parent = ca.parent; parent != nullptr)
-    revoked =
-        ca.is_hidden && !parent->staged.empty() ? parent->staged.back().revoked : parent->revoked;
-  auto fault = chain_fault(*ca.authority, revoked, now);
+  auto fault = chain_fault(*ca.authority, revocations_for(ca), now);
   if (!fault && !ca.active) fault = cas_.obstacle(ca);
   if (fault) {
     if (*fault != ca.fault) parts_.log.warning("{}: {}", ca.certificate_uri, *fault);
