@@ -20,6 +20,10 @@ bool is_read(const Ca& heir, std::span<const Ca* const> losers, const OriginRoun
 /// moved to has been read since. Those are the repositories of sibling CAs with the same resources.
 bool are_heirs_read(const Ca& ca, const StagedPoint& point, const OriginRounds& rounds) {
   if (!ca.authority || !point.round_started) return true;
+  // After a stop, the certificate of an heir may have yet to be found.
+  for (const Ca* above = ca.parent; above != nullptr; above = above->parent) {
+    if (!rounds.is_read_since(repository_of(*above->authority), Instant::min() + 1s)) return false;
+  }
   const Instant since = *point.round_started;
   const auto are_all_read = [&](const Ca& parent, std::span<const Ca* const> losers) {
     return losers.empty() || std::ranges::all_of(parent.children, [&](const auto& entry) {
