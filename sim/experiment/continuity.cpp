@@ -51,6 +51,11 @@ void Continuity::add(const std::vector<FileChange>& changes, const PublishedObje
   std::erase_if(moves_, [&](const auto& move) { return exempt_.contains(move.first); });
 }
 
+void Continuity::note_lost(const std::vector<Item>& items) {
+  exempt(items);
+  lost_.insert(items.begin(), items.end());
+}
+
 std::vector<Item> Continuity::missed_moves(const Checker& node) const {
   std::vector<Item> items;
   for (const auto& move : moves_) {
@@ -68,7 +73,13 @@ std::vector<Item> Continuity::lost(const Checker& node, const std::vector<rpki::
                                    const std::vector<rpki::Digest>& come,
                                    const PublishedObjects& published) const {
   if (first_.empty()) return {};
-  std::vector<Item> items = items_only_on(gone, come, published);
+  std::vector<rpki::Digest> own_losses = gone;
+  std::erase_if(own_losses, [&](const rpki::Digest& hash) {
+    const PublishedObjects::Manifest* manifest = published.find(hash);
+    return manifest != nullptr && lost_.contains(manifest->aki.hex()) &&
+           !node.has(manifest->aki.hex());
+  });
+  std::vector<Item> items = items_only_on(own_losses, come, published);
   std::erase_if(items, [&](const Item& item) { return exempt_.contains(item) || node.has(item); });
   return items;
 }

@@ -14,6 +14,9 @@ class Continuity {
   void add(const std::vector<FileChange>& changes, const PublishedObjects& published);
   /// These have been invalid, or missing from some node's sources, so any node may lack them.
   void exempt(const std::vector<Item>& items) { exempt_.insert(items.begin(), items.end()); }
+  /// A node has lost these. A follower that takes its manifests loses the CAs among them too, and
+  /// with those whatever they have published since.
+  void note_lost(const std::vector<Item>& items);
 
   /// What a node has wrongly lost by a change to its manifests.
   std::vector<Item> lost(const Checker& node, const std::vector<rpki::Digest>& gone,
@@ -30,6 +33,7 @@ class Continuity {
   /// The manifests at the start.
   std::vector<rpki::Digest> first_;
   std::set<Item> exempt_;
+  std::set<Item> lost_;
   /// Each item that has moved, with the last manifest of its old CA that had it.
   std::vector<std::pair<Item, const PublishedObjects::Manifest*>> moves_;
 };

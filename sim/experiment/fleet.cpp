@@ -69,7 +69,7 @@ void Watched::check_for_gap(const std::vector<Item>& missing, std::string_view w
                     missing.size() > 1 ? fmt::format(" and {} more", missing.size() - 1) : ""));
   }
   // Those who follow this node are not to blame.
-  observations_.continuity.exempt(missing);
+  observations_.continuity.note_lost(missing);
 }
 
 void Watched::check_expiry() {
