@@ -7,7 +7,7 @@ namespace {
 
 /// Certificates for one key, place and set of resources all lead to the same subtree. Without a
 /// bound, two of them at each level would double the work at each level.
-constexpr int max_twins = 16;
+constexpr int max_twins = 32;
 constexpr unsigned most_halvings = 5;
 
 rpki::Digest likeness_of(const rpki::Authority& authority) {

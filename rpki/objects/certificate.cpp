@@ -26,6 +26,14 @@ std::optional<std::string_view> uri_in(const GENERAL_NAME* name) {
   return uri;
 }
 
+/// A CA that joins a directory and a name carelessly makes these, and rsync takes no notice.
+RsyncUri without_empty_segments(std::string_view uri) {
+  std::string text(uri);
+  for (std::size_t at = text.find("://") + 3; (at = text.find("//", at)) != std::string::npos;)
+    text.erase(at, 1);
+  return RsyncUri(text);
+}
+
 /// The content of an AIA or SIA extension.
 class AccessList {
  public:
@@ -51,7 +59,7 @@ class AccessList {
   std::vector<RsyncUri> rsync_uris(int method, const char* rule) const {
     std::vector<RsyncUri> found;
     for (const std::string& uri : uris(method)) {
-      if (is_rsync(uri)) found.emplace_back(uri);
+      if (is_rsync(uri)) found.push_back(without_empty_segments(uri));
     }
     if (found.empty()) reject("has no rsync URI for {} ({})", OBJ_nid2sn(method), rule);
     return found;
@@ -71,8 +79,6 @@ CaLocations read_ca_locations(const AccessList& sia) {
   require(std::ranges::none_of(locations.manifests,
                                [](const RsyncUri& uri) { return uri.filename().empty(); }),
           "its manifest URI names a directory (RFC 6487 section 4.8.8.1)");
-  require(sia.uris(NID_signedObject).empty(),
-          "is a CA but has a signedObject URI (RFC 6487 section 4.8.8.1)");
   const std::vector<std::string> notifications = sia.uris(NID_rpkiNotify);
   const auto secure = std::ranges::find_if(notifications, is_https);
   if (secure != notifications.end()) locations.notification = *secure;
@@ -87,11 +93,15 @@ std::vector<std::string> read_signed_object_uris(const AccessList& sia) {
   return sia.uris(NID_signedObject);
 }
 
-bool take_is_ca(Extensions& extensions) {
+bool take_is_ca(Extensions& extensions, const X509* x509) {
+  // An EE certificate should have no basicConstraints, but one that says "no CA" does no harm.
+  const Owned<BASIC_CONSTRAINTS, BASIC_CONSTRAINTS_free> said(static_cast<BASIC_CONSTRAINTS*>(
+      X509_get_ext_d2i(x509, NID_basic_constraints, nullptr, nullptr)));
+  if (said && said->ca == 0) return false;
   const auto constraints = extensions.take<BASIC_CONSTRAINTS, BASIC_CONSTRAINTS_free>(
       NID_basic_constraints, Critical::yes);
-  require(!constraints || (constraints->ca != 0 && constraints->pathlen == nullptr),
-          "its basicConstraints must say CA, without a path length (RFC 6487 section 4.8.1)");
+  require(!constraints || constraints->pathlen == nullptr,
+          "its basicConstraints has a path length (RFC 6487 section 4.8.1)");
   return constraints != nullptr;
 }
 
@@ -101,12 +111,12 @@ void take_key_usage(Extensions& extensions, bool is_ca) {
   require(usage != nullptr, "has no keyUsage (RFC 6487 section 4.8.4)");
   const ByteView bits = view_of(usage.get());
   const unsigned expected = is_ca ? KU_KEY_CERT_SIGN | KU_CRL_SIGN : KU_DIGITAL_SIGNATURE;
-  if (bits.size() != 1 || bits[0] != expected) {
+  if (bits.empty() || bits[0] != expected ||
+      std::ranges::any_of(bits.subspan(1), [](std::uint8_t octet) { return octet != 0; })) {
     reject("its keyUsage must be {} alone (RFC 6487 section 4.8.4)",
            is_ca ? "keyCertSign and cRLSign" : "digitalSignature");
   }
-  require(!extensions.take<EXTENDED_KEY_USAGE, EXTENDED_KEY_USAGE_free>(NID_ext_key_usage,
-                                                                        Critical::no),
+  require(!is_ca || !extensions.has(NID_ext_key_usage),
           "has an extendedKeyUsage (RFC 6487 section 4.8.5)");
 }
 
@@ -146,7 +156,7 @@ std::optional<RsyncUri> take_crl_uri(Extensions& extensions) {
     const GENERAL_NAMES* names = point->distpoint->name.fullname;
     for (int j = 0; j < sk_GENERAL_NAME_num(names); ++j) {
       const auto uri = uri_in(sk_GENERAL_NAME_value(names, j));
-      if (!first && uri && is_rsync(*uri)) first.emplace(*uri);
+      if (!first && uri && is_rsync(*uri)) first = without_empty_segments(*uri);
     }
   }
   require(first.has_value(), "has no rsync URI for its CRL (RFC 6487 section 4.8.6)");
@@ -170,7 +180,7 @@ void take_issuer_references(Extensions& extensions, Certificate& certificate) {
 
 void read_extensions(const X509* x509, Certificate& certificate) {
   Extensions extensions(X509_get0_extensions(x509));
-  const bool is_ca = take_is_ca(extensions);
+  const bool is_ca = take_is_ca(extensions, x509);
   take_key_usage(extensions, is_ca);
   take_subject_key_id(extensions, certificate.key);
   take_policy(extensions);
@@ -182,13 +192,7 @@ void read_extensions(const X509* x509, Certificate& certificate) {
     certificate.signed_objects = read_signed_object_uris(sia);
   }
   take_issuer_references(extensions, certificate);
-
-  for (X509_EXTENSION* unknown : extensions.untaken()) {
-    if (X509_EXTENSION_get_critical(unknown) != 0) {
-      reject("has the unknown critical extension {} (RFC 6487 section 4.8)",
-             dotted(X509_EXTENSION_get_object(unknown)));
-    }
-  }
+  extensions.refuse_unknown_critical();
 }
 
 }  // namespace
@@ -206,12 +210,16 @@ Certificate read_certificate(const X509* x509, ByteView encoded) {
   certificate.signature = read_signature(encoded);
   certificate.serial = read_serial(X509_get0_serialNumber(x509));
   certificate.issuer = read_name(X509_get_issuer_name(x509), "issuer");
-  certificate.subject = read_name(X509_get_subject_name(x509), "subject");
   certificate.validity = {read_time(X509_get0_notBefore(x509), "notBefore"),
                           read_time(X509_get0_notAfter(x509), "notAfter")};
   require(certificate.validity.from <= certificate.validity.until,
           "its notAfter is before its notBefore (RFC 6487 section 4.6)");
   read_extensions(x509, certificate);
+  try {
+    certificate.subject = read_name(X509_get_subject_name(x509), "subject");
+  } catch (const BadInput&) {
+    if (certificate.ca) throw;  // Nothing is ever compared with an EE certificate's subject.
+  }
   return certificate;
 }
 

@@ -17,6 +17,17 @@ std::vector<SerialNumber> read_revoked(const STACK_OF(X509_REVOKED) * entries) {
   return serials;
 }
 
+/// It must be there, but nothing depends on its value.
+Uint159 take_number(Extensions& extensions) {
+  require(extensions.has(NID_crl_number), "has no CRL number (RFC 6487 section 5)");
+  try {
+    return read_serial(
+        extensions.take<ASN1_INTEGER, ASN1_INTEGER_free>(NID_crl_number, Critical::no).get());
+  } catch (const BadInput&) {
+    return {};
+  }
+}
+
 }  // namespace
 
 Crl parse_crl(ByteView encoded) {
@@ -38,13 +49,13 @@ Crl parse_crl(ByteView encoded) {
 
   Extensions extensions(X509_CRL_get0_extensions(x509.get()));
   const auto aki = extensions.take_authority_key_id();
-  const auto number =
-      extensions.take<ASN1_INTEGER, ASN1_INTEGER_free>(NID_crl_number, Critical::no);
-  if (!aki || !number || !extensions.untaken().empty()) {
-    reject("must have an AKI, a CRL number and no other extension (RFC 6487 section 5)");
-  }
+  if (!aki) reject("has no AKI (RFC 6487 section 5)");
   crl.aki = *aki;
-  crl.number = read_long_number(number.get(), "the CRL number");
+  crl.number = take_number(extensions);
+  require(!extensions.has(NID_crl_number), "has two CRL numbers (RFC 5280 section 4.2)");
+  require(!extensions.has(NID_delta_crl) && !extensions.has(NID_issuing_distribution_point),
+          "is a delta or a part of a CRL (RFC 6487 section 5)");
+  extensions.refuse_unknown_critical();
   return crl;
 }
 

@@ -34,9 +34,7 @@ ManifestFile read_file_entry(der::Reader entry) {
 }
 
 ManifestContent read_payload(ByteView payload) {
-  der::Reader outer(payload);
-  der::Reader fields = outer.sequence("the manifest");
-  outer.finish("the manifest");
+  der::Reader fields = der::Reader(payload, der::Rules::ber).sequence("the manifest");
   read_default_version(fields);
 
   ManifestContent content;
@@ -52,8 +50,12 @@ ManifestContent read_payload(ByteView payload) {
     content.files.push_back(read_file_entry(list.sequence("a fileList entry")));
 
   std::ranges::sort(content.files, {}, &ManifestFile::name);
+  const auto repeats = std::ranges::unique(
+      content.files, {}, [](const ManifestFile& file) { return std::tie(file.name, file.hash); });
+  content.files.erase(repeats.begin(), repeats.end());
   const auto twice = std::ranges::adjacent_find(content.files, {}, &ManifestFile::name);
-  if (twice != content.files.end()) reject("lists {} twice (RFC 9286 section 4.2.1)", twice->name);
+  if (twice != content.files.end())
+    reject("lists {} twice, with different hashes (RFC 9286 section 4.2.1)", twice->name);
   return content;
 }
 

@@ -77,7 +77,6 @@ void read_attribute(const ASN1_OBJECT* type, const ASN1_TYPE* value, SignedObjec
       return;
     case NID_pkcs9_signingTime:
       object.signing_time = read_signing_time(value);
-      require(object.signing_time.has_value(), "its signing-time is malformed");
       return;
     default:
       require(dotted(type) == binary_signing_time,

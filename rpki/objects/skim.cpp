@@ -40,7 +40,8 @@ der::Reader ee_extensions(ByteView signed_object) {
 }  // namespace
 
 KeyId skim_subject_key_id(ByteView certificate) {
-  der::Reader key = fields_from_key(der::Reader(certificate)).sequence("subjectPublicKeyInfo");
+  der::Reader key =
+      fields_from_key(der::Reader(certificate, der::Rules::ber)).sequence("subjectPublicKeyInfo");
   key.skip();
   const ByteView bits = key.content(der::tag::bit_string, "subjectPublicKey");
   require(!bits.empty(), "has an empty key");

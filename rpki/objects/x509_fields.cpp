@@ -98,44 +98,51 @@ Time read_time(const ASN1_TIME* time, const char* field) {
   const std::string_view text = as_text(view_of(time));
   const auto value = generalized ? parse_generalized_time(text) : parse_utc_time(text);
   if (!value) reject("its {} is malformed (RFC 5280 section 4.1.2.5)", field);
-  if (generalized && text < "2050") {
-    reject("its {} is before 2050 but not a UTCTime (RFC 5280 section 4.1.2.5)", field);
-  }
-  return *value;
-}
-
-Uint159 read_long_number(const ASN1_INTEGER* number, const char* field) {
-  const auto value = Uint159::from_magnitude(view_of(number));
-  if (!value || ASN1_STRING_type(number) != V_ASN1_INTEGER) {
-    reject("{} is negative or longer than 20 octets (RFC 5280 sections 4.1.2.2 and 5.2.3)", field);
-  }
   return *value;
 }
 
 SerialNumber read_serial(const ASN1_INTEGER* number) {
-  const SerialNumber serial = read_long_number(number, "a serial number");
-  require(serial != SerialNumber(), "a serial number is zero (RFC 6487 section 4.2)");
-  return serial;
+  const auto serial = Uint159::from_magnitude(view_of(number));
+  if (serial && ASN1_STRING_type(number) == V_ASN1_INTEGER) return *serial;
+  // Validators take negative and overlong ones. They are only ever compared, so a hash will do.
+  const Digest hash = sha256(encode_with(i2d_ASN1_INTEGER, number));
+  return Uint159::from_magnitude(ByteView(hash.bytes).first(19)).value_or(SerialNumber());
 }
 
 Signature read_signature(ByteView encoded) {
-  der::Reader outer = der::Reader(encoded).sequence("the object");
+  der::Reader outer = der::Reader(encoded, der::Rules::ber).sequence("the object");
   const ByteView signed_part = outer.whole(der::tag::sequence, "the signed part");
   read_signature_algorithm(outer);
   const ByteView bits = outer.content(der::tag::bit_string, "the signature");
   require(!bits.empty() && bits[0] == 0, "the signature is not a whole number of octets");
 
-  // The signed part repeats the algorithm, after a version and a serial number where it has them.
-  der::Reader fields = der::Reader(signed_part).sequence("the signed part");
-  if (fields.next_is(der::tag::context(0))) fields.content(der::tag::context(0), "the version");
-  if (fields.next_is(der::tag::integer)) fields.content(der::tag::integer, "the first number");
-  read_signature_algorithm(fields);
+  // A certificate repeats the algorithm after its version and serial number. So does a CRL, but
+  // validators have long taken no notice of that.
+  der::Reader fields = der::Reader(signed_part, der::Rules::ber).sequence("the signed part");
+  if (fields.next_is(der::tag::context(0))) {
+    fields.content(der::tag::context(0), "the version");
+    fields.content(der::tag::integer, "the serial number");
+    read_signature_algorithm(fields);
+  }
   return {sha256(signed_part), to_bytes(bits.subspan(1))};
 }
 
 Extensions::Extensions(const STACK_OF(X509_EXTENSION) * list) {
   for (int i = 0; i < sk_X509_EXTENSION_num(list); ++i) {
     untaken_.push_back(sk_X509_EXTENSION_value(list, i));
+  }
+}
+
+bool Extensions::has(int nid) const {
+  return std::ranges::count(untaken_, nid, extension_nid) > 0;
+}
+
+void Extensions::refuse_unknown_critical() const {
+  for (X509_EXTENSION* unknown : untaken_) {
+    if (X509_EXTENSION_get_critical(unknown) != 0) {
+      reject("has the unknown critical extension {} (RFC 6487 section 4.8)",
+             dotted(X509_EXTENSION_get_object(unknown)));
+    }
   }
 }
 

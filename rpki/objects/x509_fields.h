@@ -18,7 +18,7 @@ namespace rpki {
 /// `CN=name` or `CN=name,serialNumber=n`.
 std::string read_name(const X509_NAME* name, const char* field);
 Time read_time(const ASN1_TIME* time, const char* field);
-Uint159 read_long_number(const ASN1_INTEGER* number, const char* field);
+/// Also for a CRL's number.
 SerialNumber read_serial(const ASN1_INTEGER* number);
 
 /// The signature of a certificate or CRL, over its original bytes.
@@ -40,7 +40,9 @@ class Extensions {
   std::optional<KeyId> take_authority_key_id();
   Resources take_resources();
 
-  const std::vector<X509_EXTENSION*>& untaken() const { return untaken_; }
+  /// These two look at the extensions that have not been taken.
+  bool has(int nid) const;
+  void refuse_unknown_critical() const;
 
  private:
   void* decode(int nid, Critical critical);
