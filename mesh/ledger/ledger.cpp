@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "mesh/gate/report.h"
 #include "mesh/tree/stored_tree.h"
 #include "mesh/tree/unexpired.h"
 #include "store/db/unspooled.h"
@@ -116,6 +117,7 @@ Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
   commit(outcome);
   // After the commit, so that no object that has just come is rolled back.
   if (clock_.has_gone_back()) {
+    outcome.view.reset();
     open_session();
     return 0s;
   }
@@ -128,7 +130,8 @@ Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
 void Ledger::update_readiness(SourceNews news, bool has_new_locations) {
   // The loop has yet to hear of them, and to make sources of them.
   if (has_new_locations) news.have_all_answered = false;
-  readiness_.update({session_->publisher.manifests(), session_->gate.points().new_manifests()},
+  readiness_.update({session_->publisher.manifests(), session_->gate.points().new_manifests(),
+                     [this] { return report(session_->gate.cas(), 0).unserved_cas > 0; }},
                     news, inputs_.updates, [&] { return session_->backlog(); });
   if (readiness_.state() == view_.wholeness) return;
   must_publish_ = true;

@@ -34,9 +34,12 @@ void Readiness::update(const Tree& tree, const SourceNews& news, const Updates& 
 
 bool Readiness::are_sources_read(const SourceNews& news, const Updates& updates,
                                  const Backlog& backlog) const {
-  // If every source has failed, what is known to be missing will not come soon.
-  if (news.working.empty())
-    return is_most(last_.manifests, whole_size_) && backlog.is_finished_up_to(no_update - 1);
+  // If every source has failed or gone, what is known to be missing will not come soon. A first
+  // tree has no earlier size to go by.
+  if (news.working.empty()) {
+    return (whole_size_ > 0 ? is_most(last_.manifests, whole_size_) : !last_.has_unserved_ca()) &&
+           backlog.is_finished_up_to(no_update - 1);
+  }
   return updates.now() >= last_growth_ + patience_ ||
          std::ranges::none_of(first_updates_, [&](const auto& entry) {
            return backlog.is_outstanding({entry.first, entry.second});

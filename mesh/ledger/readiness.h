@@ -33,6 +33,8 @@ class Readiness {
     std::uint64_t manifests = 0;
     /// Rises with each manifest that a source brings.
     std::uint64_t new_manifests = 0;
+    /// Whether some valid CA serves nothing. It is called only if that matters.
+    std::function<bool()> has_unserved_ca;
   };
 
   /// `whole_size` is that of the stored tree when it was last whole; zero if it never was.

@@ -361,4 +361,23 @@ TEST_CASE("After a restart, a tree that is nearly all valid is ready before any 
   CHECK(is_ready(lab.node) == !loses_many);
 }
 
+TEST_CASE("A node whose only source goes away in the middle of its first tree is not ready") {
+  Lab lab;
+  lab.rpki.add_ca(lab.ca, {.host = "rpki.example.org"});
+  lab.rpki.issue_all();
+  lab.publish();
+  const VirtualNode& origin = lab.add_fed_node();
+  VirtualNode& node = lab.add("node");
+  node.settings.peers = {origin.url()};
+  node.start();
+  while (node.relay().puller().chain_fqdns().size() < 2) lab.wait(1ms);
+  mesh::Settings without_peers = node.settings;
+  without_peers.peers.clear();
+  node.relay().reconfigure(without_peers);
+  lab.wait(1min);
+  CHECK_FALSE(node.relay().view().get()->is_ready());
+  node.relay().reconfigure(node.settings);
+  CHECK(lab.within(1min, [&] { return heads(node) == heads(origin); }));
+}
+
 }  // namespace test
