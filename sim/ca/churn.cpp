@@ -204,6 +204,7 @@ bool Churn::shrink(TestCa& ca) {
   later({&ca}, [=, this, &ca] {
     recertify(fewer);
     shrunk_.insert(&ca);
+    ever_shrunk_.insert(ca.key().id());
     later({&ca}, [=, this, &ca] {
       recertify(before);
       shrunk_.erase(&ca);
@@ -253,6 +254,17 @@ bool Churn::is_free(const TestCa& ca) const {
 
 std::string Churn::any_host() {
   return random_.pick(hosts_);
+}
+
+std::vector<const TestCa*> Churn::cas_once_overclaiming() const {
+  std::vector<const TestCa*> found;
+  if (ever_shrunk_.empty()) return found;
+  for (const auto& ca : rpki_.cas()) {
+    const TestCa* above = ca->parent();
+    while (above != nullptr && !ever_shrunk_.contains(above->key().id())) above = above->parent();
+    if (above != nullptr) found.push_back(ca.get());
+  }
+  return found;
 }
 
 std::vector<const TestCa*> Churn::invalid_cas() const {

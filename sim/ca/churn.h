@@ -52,6 +52,8 @@ class Churn {
 
   /// The CAs that are not valid, or will not be once a lapsing manifest has expired.
   std::vector<const TestCa*> invalid_cas() const;
+  /// The CAs below one that has ever been shrunk.
+  std::vector<const TestCa*> cas_once_overclaiming() const;
 
  private:
   /// Each of these returns false, having done nothing, if the CA is not fit for it.
@@ -83,6 +85,7 @@ class Churn {
   std::set<const TestCa*> lapsing_;
   std::set<const TestCa*> revoked_;
   std::set<const TestCa*> shrunk_;
+  std::set<rpki::KeyId> ever_shrunk_;
 };
 
 }  // namespace sim

@@ -1,5 +1,7 @@
 #include "sim/experiment/continuity.h"
 
+#include <utility>
+
 namespace sim {
 namespace {
 
@@ -71,16 +73,13 @@ std::vector<Item> Continuity::missed_moves(const Checker& node) const {
 
 std::vector<Item> Continuity::lost(const Checker& node, const std::vector<rpki::Digest>& gone,
                                    const std::vector<rpki::Digest>& come,
-                                   const PublishedObjects& published) const {
+                                   const PublishedObjects& published) {
   if (first_.empty()) return {};
-  std::vector<rpki::Digest> own_losses = gone;
-  std::erase_if(own_losses, [&](const rpki::Digest& hash) {
-    const PublishedObjects::Manifest* manifest = published.find(hash);
-    return manifest != nullptr && lost_.contains(manifest->aki.hex()) &&
-           !node.has(manifest->aki.hex());
-  });
-  std::vector<Item> items = items_only_on(own_losses, come, published);
+  std::vector<Item> items = items_only_on(gone, come, published);
+  const bool follows_a_gap = std::ranges::any_of(
+      items, [&](const Item& item) { return lost_.contains(item) && !node.has(item); });
   std::erase_if(items, [&](const Item& item) { return exempt_.contains(item) || node.has(item); });
+  if (follows_a_gap) note_lost(std::exchange(items, {}));
   return items;
 }
 

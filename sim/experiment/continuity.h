@@ -14,14 +14,13 @@ class Continuity {
   void add(const std::vector<FileChange>& changes, const PublishedObjects& published);
   /// These have been invalid, or missing from some node's sources, so any node may lack them.
   void exempt(const std::vector<Item>& items) { exempt_.insert(items.begin(), items.end()); }
-  /// A node has lost these. A follower that takes its manifests loses the CAs among them too, and
-  /// with those whatever they have published since.
+  /// A node has lost these. A follower that takes its manifests loses them too, and along with them
+  /// whatever it had from elsewhere below the same CAs.
   void note_lost(const std::vector<Item>& items);
 
   /// What a node has wrongly lost by a change to its manifests.
   std::vector<Item> lost(const Checker& node, const std::vector<rpki::Digest>& gone,
-                         const std::vector<rpki::Digest>& come,
-                         const PublishedObjects& published) const;
+                         const std::vector<rpki::Digest>& come, const PublishedObjects& published);
   /// Items that a node never had, and that have moved out of a CA of which it has no older
   /// manifest. A follower that has them from elsewhere loses them when it takes this node's
   /// manifests.

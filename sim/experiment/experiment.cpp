@@ -124,6 +124,8 @@ class Experiment {
       observations_.continuity.exempt(invalid.items);
       observations_.changes.make_moot(invalid.aki);
     }
+    for (const rpki::Digest& manifest : workload_.doubtful_manifests())
+      observations_.continuity.exempt(observations_.truth.find(manifest)->items);
     partitions_.apply(changes);
     deployment_.publish(changes);
   }

@@ -175,13 +175,10 @@ class VirtualDeployment final : public Deployment {
   bool may_lack(const VirtualNode& node, bool is_first_tree, const Item& item) const {
     if (skewed_.contains(node.host())) return true;
     // A forger's tree lacks the CA whose manifest it has replaced.
-    // A first tree may come from a source that has gone since.
     const std::vector<mesh::SourceStatus> sources = node.relay().sources();
-    const bool is_orphan =
-        is_first_tree && std::ranges::count(sources, "ok", &mesh::SourceStatus::state) == 0;
     const auto is_forger = [&](const Member& member) {
-      return member.has_forged && (is_orphan || std::ranges::count(sources, member.node->url(),
-                                                                   &mesh::SourceStatus::name) > 0);
+      return member.has_forged &&
+             std::ranges::count(sources, member.node->url(), &mesh::SourceStatus::name) > 0;
     };
     if (std::ranges::any_of(nodes_, is_forger)) return true;
     // What a peer offers and then refuses to send is not to be had.

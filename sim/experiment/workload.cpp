@@ -5,6 +5,13 @@
 namespace sim {
 namespace {
 
+std::vector<rpki::Digest> manifests_of(const std::vector<const TestCa*>& cas) {
+  std::vector<rpki::Digest> manifests;
+  manifests.reserve(cas.size());
+  for (const TestCa* ca : cas) manifests.push_back(ca->manifest()->hash());
+  return manifests;
+}
+
 RpkiOptions options_for(const Scenario& scenario) {
   RpkiOptions options{
       .ee_keys = scenario.ee_keys,
@@ -38,9 +45,10 @@ class GeneratedWorkload final : public Workload {
   bool is_exact() const override { return true; }
 
   std::vector<rpki::Digest> invalid_manifests() const override {
-    std::vector<rpki::Digest> manifests;
-    for (const TestCa* ca : churn_.invalid_cas()) manifests.push_back(ca->manifest()->hash());
-    return manifests;
+    return manifests_of(churn_.invalid_cas());
+  }
+  std::vector<rpki::Digest> doubtful_manifests() const override {
+    return manifests_of(churn_.cas_once_overclaiming());
   }
 
   std::optional<std::vector<FileChange>> finish_stage(rpki::Time now) override {

@@ -28,6 +28,9 @@ class Workload {
 
   /// The published manifests that are not to be served, now or after a lapse.
   virtual std::vector<rpki::Digest> invalid_manifests() const { return {}; }
+  /// Those that are valid, but not under a certificate that a node which lags may yet come to
+  /// serve.
+  virtual std::vector<rpki::Digest> doubtful_manifests() const { return {}; }
 
   virtual Step step(rpki::Time now) = 0;
   /// At the end of a run: the next stage of an event that has begun, while there is one.
