@@ -162,6 +162,56 @@ TEST_CASE("The mesh key is rotated without downtime, and the old one then admits
   CHECK(alerts_of(stranger).at(0) == "join-refused");
 }
 
+TEST_CASE("A member that only dials out is found dead even if it ends without a link") {
+  Mesh mesh(GENERATE(1, 12));
+  VirtualNode& inner = mesh.join("inner");
+  inner.advertise.clear();
+  inner.start();
+  mesh.wait(2min);
+  REQUIRE(mesh.all_see(inner, "alive"));
+  const mesh::MeshKey old_key = inner.membership.keys[0];
+  const mesh::MeshKey new_key{{2}};
+  for (const auto& keys : {std::vector{new_key, old_key}, std::vector{new_key}}) {
+    for (VirtualNode* member : mesh.members) {
+      if (member != &inner) member->node().gossip()->set_membership({keys});
+    }
+    mesh.wait(2s);
+  }
+  inner.halt(sim::Halt::power_cut);
+  CHECK(mesh.within(45s, [&] { return mesh.all_see(inner, "dead"); }));
+}
+
+TEST_CASE("A flood of hellos that lead nowhere keeps no member out") {
+  Mesh mesh(1);
+  VirtualNode& flooder = mesh.add_follower("flooder", {});
+  const mesh::Context& context = flooder.relay().context();
+  const mesh::MeshKey key = mesh.members[0]->membership.keys[0];
+  // These links have the key, and never say who they are.
+  std::deque<mesh::OutgoingLink> links;
+  std::size_t ended = 0;
+  const auto flood = [&](int count) {
+    for (int i = 0; i < count; ++i) {
+      links.emplace_back(
+          context, "http://m0", "", key,
+          mesh::Link::Events{[] {}, [](const auto&) {}, [&](const auto&) { ++ended; }});
+    }
+  };
+  flood(600);
+  mesh.wait(1s);
+  VirtualNode& newcomer = mesh.join("newcomer");
+  newcomer.start();
+  flood(600);
+  mesh.wait(1s);
+  CHECK(state_of(*mesh.members[0], "newcomer") == "alive");
+  CHECK(ended >= links.size() - 512);
+
+  for (int second = 0; second < 20; ++second) {
+    for (mesh::OutgoingLink& link : links) link.tick(1s);
+    mesh.wait(1s);
+  }
+  CHECK(ended == links.size());
+}
+
 TEST_CASE("A banned member is shut out, and told so") {
   Mesh mesh(4);
   const mesh::Duration gap = GENERATE(0s, 40s);

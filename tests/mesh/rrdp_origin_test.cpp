@@ -51,6 +51,16 @@ struct Rrdp : Lab {
     return std::ranges::any_of(site.take_requests(),
                                [](const auto& path) { return path.starts_with("/snapshot"); });
   }
+  /// Publishes a new manifest, whose new ROA the delta lacks.
+  void lose_a_roa(bool is_in_snapshot) {
+    const rpki::RsyncUri roa = ca.directory().sibling(ca.add_roa());
+    ca.issue();
+    if (!is_in_snapshot) ca.publish_instead(roa, nullptr);
+    auto changes = rpki.publish();
+    std::erase_if(changes, [&](const sim::FileChange& change) { return change.uri == roa; });
+    deltas[++serial] = elements(changes);
+    notify();
+  }
   bool is_current() const { return served(node) == tree_of(rpki.files()); }
 
   Site& site = add_site("rrdp.example.net");
@@ -159,24 +169,123 @@ TEST_CASE("An RRDP update counts whole or not at all") {
 
 TEST_CASE("A file that the deltas never brought calls for a snapshot, but not at every poll") {
   Rrdp repo;
-  const auto publish_without_the_roa = [&](bool in_snapshot) {
-    const rpki::RsyncUri roa = repo.ca.directory().sibling(repo.ca.add_roa());
-    repo.ca.issue();
-    if (!in_snapshot) repo.ca.publish_instead(roa, nullptr);
-    auto changes = repo.rpki.publish();
-    std::erase_if(changes, [&](const sim::FileChange& change) { return change.uri == roa; });
-    repo.deltas[++repo.serial] = Rrdp::elements(changes);
-    repo.notify();
-  };
-  publish_without_the_roa(true);
+  repo.lose_a_roa(true);
   CHECK(repo.within(5min, [&] { return repo.is_current(); }));
   repo.site.take_requests();
   int snapshots = 0;
   for (int i = 0; i < 10; ++i) {
-    publish_without_the_roa(false);
+    repo.lose_a_roa(false);
     snapshots += repo.poll() ? 1 : 0;
   }
   CHECK(snapshots <= 1);
+}
+
+TEST_CASE("A repair that fails is tried again") {
+  Rrdp repo;
+  repo.lose_a_roa(true);
+  repo.site.put("/snapshot-11.xml", http::plain_response(503, "busy"));
+  repo.wait(3min);
+  CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("503"));
+  repo.notify();
+  CHECK(repo.within(10min, [&] { return repo.is_current(); }));
+}
+
+TEST_CASE("A file that the next delta brings calls for no snapshot") {
+  Rrdp repo;
+  const rpki::RsyncUri roa = repo.ca.directory().sibling("late.xyz");
+  repo.ca.put_file("late.xyz", {1});
+  repo.ca.issue();
+  auto changes = repo.rpki.publish();
+  std::erase_if(changes, [&](const sim::FileChange& change) { return change.uri == roa; });
+  repo.deltas[++repo.serial] = Rrdp::elements(changes);
+  repo.notify();
+  CHECK_FALSE(repo.poll());
+  repo.deltas[++repo.serial] = sim::rrdp_element({roa, nullptr, sim::make_blob({1})});
+  repo.notify();
+  CHECK_FALSE(repo.poll());
+  CHECK(repo.is_current());
+}
+
+TEST_CASE("A file that a snapshot lacked never calls for another, but a lost one still does") {
+  Rrdp repo;
+  repo.sibling.put_file("lost.xyz", {1});
+  const auto reissue_without_it = [&] {
+    repo.sibling.issue();
+    repo.sibling.publish_instead(repo.sibling.directory().sibling("lost.xyz"), nullptr);
+    repo.deltas[++repo.serial] = Rrdp::elements(repo.rpki.publish());
+    repo.notify();
+  };
+  reissue_without_it();
+  repo.wait(5min);
+  CHECK(repo.poll());
+  for (int hour = 0; hour < 6; ++hour) {
+    reissue_without_it();
+    repo.wait(1h);
+    if (hour == 2) repo.restart(repo.node);
+    CHECK_FALSE(repo.poll());
+  }
+  repo.lose_a_roa(true);
+  CHECK(repo.within(5min, [&] { return serves(repo.node, repo.ca); }));
+}
+
+TEST_CASE("A server that is restored to the same serial or just below is followed") {
+  Rrdp repo;
+  if (GENERATE(false, true)) repo.restart(repo.node);
+  repo.change();
+  repo.serial -= GENERATE(1U, 2U, 4U);
+  repo.deltas.clear();
+  repo.notify();
+  CHECK(repo.within(5min, [&] { return repo.is_current(); }));
+}
+
+TEST_CASE("Back ends that lag, or that each have a session, cost no snapshot at each poll") {
+  Rrdp repo;
+  const bool has_own_session = GENERATE(false, true);
+  std::string other_session = repo.session;
+  if (has_own_session) other_session[0] = '0';
+  const std::uint64_t lag = has_own_session ? 0 : 12;
+  for (std::uint64_t i = 0; i < lag; ++i) repo.change();
+  int snapshots = 0;
+  for (int round = 0; round < 20; ++round) {
+    if (round % 4 == 0) repo.change();
+    for (const bool is_other : {false, true}) {
+      const auto [session, serial, deltas] = std::tuple(repo.session, repo.serial, repo.deltas);
+      if (is_other) {
+        repo.session = other_session;
+        repo.serial -= lag;
+        std::erase_if(repo.deltas, [&](const auto& delta) { return delta.first > repo.serial; });
+      }
+      repo.notify();
+      std::tie(repo.session, repo.serial, repo.deltas) = std::tie(session, serial, deltas);
+      repo.node.relay().poll_now();
+      repo.wait(5s);
+      snapshots +=
+          static_cast<int>(std::ranges::count_if(repo.site.take_requests(), [](const auto& path) {
+            return path.starts_with("/snapshot");
+          }));
+    }
+  }
+  CHECK(snapshots == (has_own_session ? 1 : 0));
+  CHECK(repo.is_current());
+
+  // Only the first back end is left.
+  repo.change();
+  repo.notify();
+  CHECK(repo.within(5min, [&] { return repo.is_current(); }));
+}
+
+TEST_CASE("An object that was too large is fetched once the limit has been raised") {
+  Rrdp repo;
+  repo.node.settings.limits.object_bytes = 5000;
+  repo.restart(repo.node);
+  for (int i = 0; i < 100; ++i) repo.ca.put_file(fmt::format("{}.xyz", i), {1});
+  repo.change();
+  repo.notify();
+  repo.wait(5min);
+  REQUIRE_FALSE(serves(repo.node, repo.ca));
+  repo.node.settings.limits = {};
+  repo.restart(repo.node);
+  CHECK(repo.within(2min, [&] { return repo.is_current(); }));
 }
 
 TEST_CASE("RRDP files and redirects stay on the notification's origin") {

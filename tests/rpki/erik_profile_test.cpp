@@ -3,6 +3,7 @@
 #include "rpki/base/error.h"
 #include "rpki/base/oid.h"
 #include "rpki/erik/erik.h"
+#include "sim/ca/oids.h"
 #include "support/catch.h"
 
 namespace test {
@@ -55,6 +56,28 @@ TEST_CASE("An Erik object of any version but 0 is refused") {
   CHECK_NOTHROW(object.decode());
   object.version = 1;
   CHECK_THROWS_WITH(object.decode(), mentions("version"));
+}
+
+TEST_CASE("A ManifestRef's locations of other kinds are skipped") {
+  rpki::der::Writer out;
+  out.octets(rpki::Digest().bytes);
+  out.number(1000);
+  out.octets(rpki::KeyId().bytes);
+  out.number(1);
+  const auto write_location = [&](std::string_view method, const char* uri) {
+    out.sequence([&] {
+      sim::write_oid(out, method);
+      out.text(rpki::der::tag::uri, uri);
+    });
+  };
+  out.sequence([&] {
+    write_location(sim::oids::rpki_notify, "https://other.example/n.xml");
+    write_location(sim::oids::signed_object, "rsync://a.example/m/a.mft");
+  });
+  const rpki::Bytes bytes = out.take();
+  rpki::der::Reader fields(bytes);
+  CHECK(read_manifest_ref(fields, rpki::Dialect::early).locations ==
+        std::vector<std::string>{"rsync://a.example/m/a.mft"});
 }
 
 TEST_CASE("An index whose scope is no host name is refused") {
