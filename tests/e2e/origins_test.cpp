@@ -1,6 +1,8 @@
 // RRDP and rsync from a real HTTPS server and a real rsync daemon.
 #include <csignal>
 
+#include <fcntl.h>
+
 #include "node/platform/platform.h"
 #include "node/platform/rsync_runner.h"
 #include "sim/ca/rrdp_publisher.h"
@@ -259,6 +261,75 @@ TEST_CASE("One run of rsync may bring max-bulk-size, and no more") {
       [&] { return (source = source_named(node, uri)).value("state", "starting") != "starting"; }));
   CHECK(source["state"] == (lacking == 0 ? "ok" : "failing"));
   if (lacking > 0) CHECK_THAT(source["last_error"], mentions("max-bulk-size"));
+}
+
+TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is filled") {
+  const std::string host = free_host();
+  const Repository repo({.host = host});
+  const RsyncDaemon rsync(repo.tree, host);
+  const std::string uri = "rsync://" + host + "/repo/";
+  const Daemon node(
+      {"--trust-sources", "--rsync", uri, "--max-bulk-size", "300KB", "--poll-interval", "100ms"});
+  const Json heads = node.heads_when_ready();
+  const auto errors = [&] { return source_named(node, uri)["errors"].get<int>(); };
+  for (int i = 0; i < 5 && errors() == 0; ++i) {
+    const int runs = source_named(node, uri)["requests"];
+    write_text(Path(repo.tree) / host / fmt::format("repo/{}.xyz", i), std::string(100'000, 'x'));
+    REQUIRE(eventually([&] { return source_named(node, uri)["requests"] > runs + 1; }));
+  }
+  CHECK_THAT(source_named(node, uri)["last_error"], mentions("the module exceeds"));
+  CHECK(node.heads() == heads);
+}
+
+TEST_CASE("rsync is polled every ten minutes, unless the operator has set an interval") {
+  const auto interval_with = [](const Args& flags) {
+    const std::string config = erikmesh(Args{"config", "--trust-sources"} + flags).output;
+    return captures(config, R"re(rsync-poll-interval = "(\w+)")re").at(0);
+  };
+  CHECK(interval_with({}) == "10m");
+  CHECK(interval_with({"--poll-interval", "30s"}) == "30s");
+  CHECK(interval_with({"--rsync-poll-interval", "5m", "--poll-interval", "30s"}) == "5m");
+
+  const std::string host = free_host();
+  const Repository repo({.host = host});
+  const RsyncDaemon rsync(repo.tree, host);
+  const std::string uri = "rsync://" + host + "/repo/";
+  const Daemon node({"--trust-sources", "--rsync", uri});
+  node.heads_when_ready();
+  CHECK(rpki::parse_time(source_named(node, uri)["details"]["next_poll"].get<std::string>()) >
+        wall_clock() + 8min);
+}
+
+TEST_CASE("A full disk counts against no repository, and does not start rsync") {
+  const Args own_mounts{"unshare", "--user", "--map-root-user", "--mount"};
+  if (sim::run_to_end(own_mounts + Args{"true"}).status != 0)
+    SKIP_BECAUSE("this user cannot mount a small disk");
+  Hierarchy world;
+  const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
+  // The state folder is the fourth of the arguments that the wrapper is given.
+  const Daemon node(
+      world.origins() + Args{"--allow-private-hosts"},
+      own_mounts +
+          Args{"sh", "-ec", R"(mkdir "$3"; mount -t tmpfs -o size=8m none "$3"; exec "$0" "$@")"});
+  node.heads_when_ready();
+  const std::size_t sources = node.status()["sources"].size();
+  const Path ballast = fmt::format("/proc/{}/root{}/ballast", node.id(), node.state());
+  REQUIRE_THROWS(store::File(ballast, O_WRONLY | O_CREAT).write(rpki::Bytes(9'000'000)));
+  world.by_rrdp.put_file("large.xyz", rpki::Bytes(1'000'000));
+  world.by_rrdp.issue();
+  world.publish();
+
+  // Long enough for the three failures after which rsync would take over.
+  const std::string url = world.middle->notification_url();
+  REQUIRE(eventually([&] { return !node.status()["alerts"].empty(); }));
+  const rpki::Time start = wall_clock();
+  REQUIRE(eventually([&] { return wall_clock() > start + 4s; }));
+  CHECK_THAT(source_named(node, url)["last_error"], mentions("this node's store"));
+  CHECK(source_named(node, url)["errors"] == 0);
+  CHECK(node.status()["sources"].size() == sources);
+  std::filesystem::remove(ballast);
+  const Daemon importer(world.repo.import());
+  CHECK(eventually([&] { return node.heads() == importer.heads_when_ready(); }));
 }
 
 TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {

@@ -104,6 +104,14 @@ TEST_CASE("The operator's routes are not for those behind a proxy, or on the pub
   const Repository repo;
   const Daemon plain(repo.import());
   CHECK(curl(plain.url() + "/api/v1/status", {"-H", "X-Forwarded-For: 192.0.2.1"}).status == 403);
+  for (const auto& [host, status] : std::map<std::string, int>{{"localhost:8470", 200},
+                                                               {"[::1]", 200},
+                                                               {"rebound.example.net", 403},
+                                                               {"localhost.example.net", 403}}) {
+    CAPTURE(host);
+    CHECK(curl(plain.url() + "/api/v1/status", {"-H", "Host: " + host}).status == status);
+    CHECK(curl(plain.url() + "/healthz", {"-H", "Host: " + host}).status == 200);
+  }
   const std::string admin = fmt::format("127.0.0.1:{}", sim::free_port());
   const Daemon split(repo.import() + Args{"--admin-listen", admin});
   CHECK(curl(split.url() + "/api/v1/status").status == 403);
@@ -115,10 +123,12 @@ TEST_CASE("The anchors and the CCR say what is served") {
   const Daemon node(repo.import());
   node.heads_when_ready();
   const rpki::RsyncUri anchor = repo.rpki.anchor().certificate_uri();
-  CHECK(
-      nlohmann::json::parse(curl(node.url() + "/api/v1/anchors").body) ==
-      nlohmann::json::array({nlohmann::json{
-          {"uris", {anchor.str()}}, {"hash", repo.files().at(std::string(anchor.tree_path()))}}}));
+  auto anchors = nlohmann::json::parse(curl(node.url() + "/api/v1/anchors").body);
+  CHECK(rpki::parse_time(anchors.at(0).value("found_at", "")) > wall_clock() - 1h);
+  anchors.at(0).erase("found_at");
+  CHECK(anchors == nlohmann::json::array({nlohmann::json{
+                       {"uris", {anchor.str()}},
+                       {"hash", repo.files().at(std::string(anchor.tree_path()))}}}));
 
   const rpki::Ccr ccr = rpki::decode_ccr(rpki::as_bytes(curl(node.url() + "/api/v1/ccr").body));
   CHECK(ccr.trust_anchors == std::vector{repo.rpki.anchor().key().id()});

@@ -75,10 +75,11 @@ http::ResponsePtr endless_response(const std::string& piece) {
 }
 
 TlsFiles::TlsFiles(const Path& folder) : certificate(folder / "tls.pem"), key(folder / "tls.key") {
-  const sim::Finished made = sim::run_to_end(
-      {"openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes",
-       "-subj", "/CN=localhost", "-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:::1",
-       "-out", certificate, "-keyout", key});
+  const sim::Finished made =
+      sim::run_to_end({"openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
+                       "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=localhost", "-addext",
+                       "subjectAltName=DNS:localhost,DNS:relay.test,IP:127.0.0.1,IP:::1", "-out",
+                       certificate, "-keyout", key});
   if (made.status != 0) throw std::runtime_error(made.errors);
 }
 

@@ -36,7 +36,7 @@ class Site {
 /// A body that repeats `piece` for ever; with an empty piece, one that never comes.
 http::ResponsePtr endless_response(const std::string& piece);
 
-/// A self-signed certificate for localhost, made by the openssl program.
+/// A self-signed certificate for localhost and relay.test, made by the openssl program.
 struct TlsFiles {
   explicit TlsFiles(const Path& folder);
 
