@@ -35,7 +35,8 @@ void add_line(StringList& list, const std::string& line) {
 class CurlCall;
 class CurlClient;
 
-struct Server {
+/// One server.
+struct Remote {
   bool public_only = false;
   /// Null until it is needed.
   std::shared_ptr<CurlPool> pool;
@@ -51,7 +52,7 @@ struct Server {
 
 class CurlCall final : public Call {
  public:
-  CurlCall(CurlClient& client, Server& server, ClientRequest request, ResponseEvents events);
+  CurlCall(CurlClient& client, Remote& server, ClientRequest request, ResponseEvents events);
   CurlCall(const CurlCall&) = delete;
   CurlCall& operator=(const CurlCall&) = delete;
   ~CurlCall() override;
@@ -82,18 +83,19 @@ class CurlCall final : public Call {
     std::chrono::milliseconds started{};
     /// The addresses dialed; once connected, the one that answered.
     std::set<std::string> addresses;
-    bool has_passed_over_suspect = false;
+    std::set<std::string> passed_over;
     bool is_connected = false;
   };
 
   CurlClient& client_;
-  Server& server_;
+  Remote& server_;
   ClientRequest request_;
   std::shared_ptr<Inbox> inbox_;
   /// Set while it runs.
   std::shared_ptr<CurlPool> pool_;
   Attempt attempt_;
   unsigned attempts_ = 0;
+  std::set<std::string> dialed_;
   std::string first_error_;
   bool has_head_ = false;
   std::string refusal_;
@@ -113,8 +115,8 @@ class CurlClient final : public Client {
  private:
   friend class CurlCall;
 
-  std::shared_ptr<CurlPool> pool_of(Server& server);
-  static void begin_waiting_calls(Server& server);
+  std::shared_ptr<CurlPool> pool_of(Remote& server);
+  static void begin_waiting_calls(Remote& server);
   void sweep();
   X509_STORE* roots();
 
@@ -124,7 +126,7 @@ class CurlClient final : public Client {
   InboxList ready_;
   /// Only `sweep` destroys a pool, so that none ends inside its own callback.
   std::vector<std::shared_ptr<CurlPool>> pools_;
-  std::map<std::string, Server> servers_;
+  std::map<std::string, Remote> servers_;
   Timer delivery_;
   Timer sweeper_;
 };
@@ -132,7 +134,7 @@ class CurlClient final : public Client {
 std::unique_ptr<Call> CurlClient::start(ClientRequest request, ResponseEvents events) {
   if (servers_.empty()) sweeper_.start(short_pool_lifetime, [this] { sweep(); });
   // A connection that the operator's settings allowed may lead to a private address.
-  Server& server =
+  Remote& server =
       servers_[fmt::format("{} {} {}", request.url.origin(), request.address, request.public_only)];
   server.public_only = request.public_only;
   pool_of(server);
@@ -141,7 +143,7 @@ std::unique_ptr<Call> CurlClient::start(ClientRequest request, ResponseEvents ev
   return call;
 }
 
-std::shared_ptr<CurlPool> CurlClient::pool_of(Server& server) {
+std::shared_ptr<CurlPool> CurlClient::pool_of(Remote& server) {
   if (server.pool) return server.pool;
   const auto on_done = [](CURL* transfer, CURLcode result) {
     void* call = nullptr;
@@ -156,7 +158,7 @@ std::shared_ptr<CurlPool> CurlClient::pool_of(Server& server) {
              loop_, connections_per_server, CurlPool::Hooks{on_done, on_worked}));
 }
 
-void CurlClient::begin_waiting_calls(Server& server) {
+void CurlClient::begin_waiting_calls(Remote& server) {
   while (!server.waiting.empty() && server.waiting.front()->may_begin()) {
     server.waiting.front()->begin();
     server.waiting.pop_front();
@@ -164,7 +166,7 @@ void CurlClient::begin_waiting_calls(Server& server) {
 }
 
 void CurlClient::sweep() {
-  const auto is_idle_for = [&](const Server& server, std::chrono::milliseconds time) {
+  const auto is_idle_for = [&](const Remote& server, std::chrono::milliseconds time) {
     return server.calls == 0 && loop_.now() - server.last_used >= time;
   };
   for (auto& [name, server] : servers_) {
@@ -183,7 +185,7 @@ X509_STORE* CurlClient::roots() {
   return SSL_CTX_get_cert_store(tls_->get());
 }
 
-CurlCall::CurlCall(CurlClient& client, Server& server, ClientRequest request, ResponseEvents events)
+CurlCall::CurlCall(CurlClient& client, Remote& server, ClientRequest request, ResponseEvents events)
     : client_(client),
       server_(server),
       request_(std::move(request)),
@@ -326,16 +328,19 @@ void CurlCall::set_transport() {
 /// If it is refused, libcurl goes on to the next address.
 curl_socket_t CurlCall::open_socket(const curl_sockaddr& address) {
   const Address to(&address.addr);
+  // libcurl tries again by itself if a connection that it has reused turns out to be closed.
+  if (attempt_.is_connected) attempt_ = {attempt_.started};
   if (request_.public_only && !to.is_public()) {
     refusal_ =
         fmt::format("{} is at {}, which is not a public address", request_.url.host, to.host());
     return CURL_SOCKET_BAD;
   }
   if (server_.suspects.contains(to.host())) {
-    attempt_.has_passed_over_suspect = true;
+    attempt_.passed_over.insert(to.host());
     return CURL_SOCKET_BAD;
   }
   attempt_.addresses.insert(to.host());
+  dialed_.insert(to.host());
   return socket(address.family, address.socktype | SOCK_CLOEXEC, address.protocol);
 }
 
@@ -349,6 +354,7 @@ bool CurlCall::take_header(std::string_view line) {
     long version = 0;
     curl_easy_getinfo(easy_.get(), CURLINFO_HTTP_VERSION, &version);
     server_.multiplexes = version >= CURL_HTTP_VERSION_2_0;
+    for (const std::string& address : attempt_.addresses) server_.suspects.erase(address);
     has_head_ = inbox_->head_complete = true;
     inbox_->status = static_cast<int>(status);
     client_.ready_.add(inbox_);
@@ -406,9 +412,9 @@ bool CurlCall::may_try_another_address(const std::string& error) {
     server_.suspects.merge(attempt_.addresses);
     return true;
   }
-  if (!attempt_.has_passed_over_suspect) return false;
+  if (attempt_.passed_over.empty()) return false;
   server_.suspects.clear();
-  return first_error_.empty();
+  return !std::ranges::includes(dialed_, attempt_.passed_over);
 }
 
 }  // namespace

@@ -279,6 +279,7 @@ void H2Connection::check_pulse() {
   const bool heard = std::exchange(heard_, false);
   const bool used = std::exchange(used_, false) || !streams_.empty();
   if (!heard && (pinged_ || !speaks_h2_)) {
+    needs_fallback_ = has_proxy_ && dialer_ && !dialer_->has_addresses();
     distrust();
     on_broken(speaks_h2_ ? "the connection is dead" : "timed out while connecting");
   } else if (!used && !heard) {
