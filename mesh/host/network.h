@@ -83,6 +83,8 @@ class Transfer {
   virtual ~Transfer() = default;
   /// No data is delivered while paused.
   virtual void set_paused(bool /*paused*/) {}
+  /// How long ago the request left this node's own queue; zero while it waits there.
+  virtual Duration time_under_way() const { return Duration::max(); }
 };
 
 class Network {

@@ -101,6 +101,12 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
     next_turn_.start({}, [this] { pump(); });
   }
 
+  mesh::Duration time_under_way() const override {
+    const auto longest =
+        std::chrono::ceil<std::chrono::milliseconds>(network_.limits_.total_timeout);
+    return call_ ? std::min(call_->time_under_way(), longest) : longest;
+  }
+
  private:
   mesh::Instant now() const { return network_.runtime_.now(); }
 

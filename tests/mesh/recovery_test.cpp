@@ -36,7 +36,9 @@ http::ResponsePtr answer_of(const VirtualNode& relay, const http::Request& reque
   if (!mesh::Responder::serves(request.path())) return nullptr;
   mesh::Answer answer = responder.answer(request.path());
   if (answer.body.empty()) return nullptr;
-  return std::make_shared<http::Response>(http::Response{.body = std::move(answer.body)});
+  auto response = std::make_shared<http::Response>(http::Response{.body = std::move(answer.body)});
+  if (!answer.anchors_tag.empty()) response->headers.add(node::anchors_header, answer.anchors_tag);
+  return response;
 }
 
 http::ResponsePtr denial(int status) {
@@ -150,6 +152,19 @@ TEST_CASE("A peer that redirects or denies is reported so, and what it offered s
 
   denies = false;
   CHECK(lab.within(5min, [&] { return heads(node) == heads(origin); }));
+}
+
+TEST_CASE("A peer that has once denied its trust anchors is asked for them again") {
+  Lab lab;
+  const VirtualNode& origin = lab.add_fed_node();
+  bool denies = true;
+  lab.add_site("front").otherwise([&](const http::Request& request) {
+    if (request.path() == "/api/v1/anchors" && std::exchange(denies, false)) return denial(403);
+    return answer_of(origin, request);
+  });
+  const VirtualNode& node = lab.add_follower("node", {"http://front"});
+  CHECK_THAT(log_of(node), mentions("answered 403"));
+  CHECK(lab.within(2min, [&] { return heads(node) == heads(origin); }));
 }
 
 TEST_CASE("A bucket that answers 403 for what it lacks is a sound peer") {

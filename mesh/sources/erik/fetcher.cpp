@@ -368,7 +368,8 @@ void Fetcher::deliver(Job& job, store::Object object) {
   for (auto& [id, line] : lines_) {
     const auto other = job.running > 0 ? line.tries.find(hash) : line.tries.end();
     if (other != line.tries.end() &&
-        context_.runtime.now() - other->second.started >= patience_with(*line.peer)) {
+        std::min(context_.runtime.now() - other->second.started,
+                 other->second.transfer->time_under_way()) >= patience_with(*line.peer)) {
       line.peer->health().note_fault(Fault::stalling,
                                      job.want.name + ": another peer sent it first");
     }

@@ -257,6 +257,11 @@ void Peer::ask_anchors() {
   anchors_tag_.reset();
   anchors_missing_ = 0;
   get(request(paths::anchors, max_document_size), [this](const Response& response) {
+    // With a tag, it has said that it has the list.
+    if (response.is_denial() && !offered_anchors_tag_.empty()) {
+      fail(Fault::failing, url_ + std::string(paths::anchors), response.trouble());
+      return;
+    }
     const auto anchors =
         response.status == 200 ? read_anchors(response.body) : std::vector<store::Anchor>();
     rpki::require(anchors.size() <= max_anchors, "lists more than 64 trust anchors");
@@ -275,6 +280,10 @@ void Peer::ask_anchor(const store::Anchor& anchor) {
   const rpki::Digest& hash = anchor.hash;
   ++anchors_missing_;
   get(request(paths::object(hash), max_document_size), [=, this](const Response& response) {
+    if (response.is_denial()) {
+      fail(Fault::failing, url_ + paths::object(anchor.hash), response.trouble());
+      return;
+    }
     if (response.status != 200)
       rpki::reject("is a trust anchor that it lists, but it {}", response.trouble());
     store::Object certificate(response.body);

@@ -116,12 +116,12 @@ class Peer {
   bool again_ = false;
   unsigned failed_polls_ = 0;
   bool poll_failed_ = false;
-  /// A bucket denies what it lacks, and some sites redirect it. So a denial is a fault only if
-  /// nothing else in the poll is answered.
-  std::string denial_;
   bool has_poll_answer_ = false;
   /// The last poll found neither a list of heads nor any index.
   bool is_barren_ = false;
+  /// A bucket denies what it lacks, and some sites redirect it. So a denial is a fault only if
+  /// nothing else in the poll is answered.
+  std::string denial_;
   std::map<std::uint64_t, std::unique_ptr<Transfer>> transfers_;
   std::uint64_t last_transfer_ = 0;
   Timer timer_;
