@@ -38,7 +38,7 @@ Relay::Relay(const Environment& environment, Settings settings)
 void Relay::follow_settings() {
   for (const AnchorFile& file : settings_.anchor_files) {
     ledger_queue_.post([file](Ledger& ledger) {
-      ledger.inputs().offer_anchor(store::Object(file.bytes), file.name);
+      ledger.inputs().offer_saved_anchor(store::Object(file.bytes), file.name);
     });
   }
   for (const store::Path& path : settings_.imports) {

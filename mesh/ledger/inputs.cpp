@@ -3,6 +3,11 @@
 #include <utility>
 
 namespace mesh {
+namespace {
+
+constexpr const char* not_in_a_tal = "its key is in no TAL (RFC 8630 section 3)";
+
+}  // namespace
 
 Inputs::Inputs(const Policy& policy, const Limits& limits, const ValidationClock& clock, Log& log,
                const store::Heads& own_heads)
@@ -61,10 +66,17 @@ void Inputs::set_folder(SourceId source, std::shared_ptr<const store::DirectoryT
 
 void Inputs::offer_anchor(const store::Object& certificate, std::string_view name) {
   try {
-    rpki::require(anchors.offer_published(certificate, clock_.now()),
-                  "its key is in no TAL (RFC 8630 section 3)");
+    rpki::require(anchors.offer_published(certificate, clock_.now()), not_in_a_tal);
   } catch (const rpki::BadInput& fault) {
     if (!name.empty()) log_.warning("{}: {}", name, fault.what());
+  }
+}
+
+void Inputs::offer_saved_anchor(const store::Object& certificate, std::string_view name) {
+  try {
+    rpki::require(anchors.offer_relayed(certificate, {}, clock_.now()), not_in_a_tal);
+  } catch (const rpki::BadInput& fault) {
+    log_.warning("{}: {}", name, fault.what());
   }
 }
 

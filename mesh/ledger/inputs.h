@@ -29,6 +29,8 @@ class Inputs {
   /// From a TAL's URI, or a copy of it. If the certificate is of no use, that is logged under
   /// `name`, unless that is empty.
   void offer_anchor(const store::Object& certificate, std::string_view name);
+  /// The same, for a file or an archive that may be from any time.
+  void offer_saved_anchor(const store::Object& certificate, std::string_view name);
   /// From the store's or a peer's list, which may well have anchors that are not ours.
   void offer_listed_anchor(const store::Object& certificate, const store::Anchor& listed,
                            std::string_view peer);

@@ -111,6 +111,7 @@ TEST_CASE("Of two trust anchor certificates with the same dates, all take the on
   origin.feed_anchor(second);
   REQUIRE(lab.within(5min, [&] { return uses_anchor(near, second); }));
   lab.restart(near);
+  far.settings.anchor_files = {{"an old copy", first->bytes()}};
   far.start();
   lab.wait(5min);
   CHECK(all_use(second));

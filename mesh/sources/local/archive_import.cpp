@@ -104,7 +104,7 @@ void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
   const auto take = [objects = std::exchange(reading->objects, {}),
                      anchors = std::exchange(reading->anchors, {}),
                      name = file_.string()](Ledger& ledger) {
-    for (const store::Object& anchor : anchors) ledger.inputs().offer_anchor(anchor, name);
+    for (const store::Object& anchor : anchors) ledger.inputs().offer_saved_anchor(anchor, name);
     for (const store::Object& object : objects) ledger.inputs().take(object);
   };
   if (!reading->ended) {
