@@ -136,6 +136,7 @@ void Relay::on_outcome(Outcome outcome) {
     origins_.set_repositories(std::move(outcome.locations->repositories));
     ledger_queue_.poke();
   }
+  for (const std::string& uri : outcome.awaited_origins) origins_.hurry_rsync(uri);
   log_progress();
   check_rest();
 }

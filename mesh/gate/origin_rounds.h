@@ -30,6 +30,7 @@ struct OriginRounds {
       if (round == last_read.end()) continue;
       if (round->second >= time) return true;
       is_known = true;
+      awaited.insert(name);
     }
     return !is_known && !follows_certificates;
   }
@@ -54,6 +55,9 @@ struct OriginRounds {
   /// By notification URL or rsync URI: when the last round that has ended began. It is the end of
   /// time for an origin that fails, since nothing should wait for that.
   std::map<std::string, Instant> last_read;
+  /// The origins for which `is_read_since` has said no. The loop reads them as soon as it may,
+  /// since rsync's own interval is as long as a removal can wait.
+  mutable std::set<std::string> awaited;
 };
 
 }  // namespace mesh

@@ -28,6 +28,8 @@ struct Outcome {
   std::vector<WantChange> wants;
   std::vector<Blame> blames;
   std::vector<Lag> lags;
+  /// By URL: those whose next round a staged point waits for.
+  std::set<std::string> awaited_origins;
   /// Set if there is something new to serve.
   std::optional<View> view;
   /// Set if they have changed.

@@ -300,6 +300,21 @@ TEST_CASE("rsync is polled every ten minutes, unless the operator has set an int
         wall_clock() + 8min);
 }
 
+TEST_CASE("A move to an rsync repository does not wait for that one's long interval") {
+  Hierarchy world;
+  TestCa& old = world.repo.rpki.add_ca(world.repo.sibling);
+  old.add_roa();
+  old.issue();
+  TestCa& heir = world.repo.rpki.stage_heir(old, world.hosts[2]);
+  world.publish();
+  const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
+  const Daemon node(world.origins() + Args{"--allow-private-hosts", "--rsync-poll-interval", "1h"});
+  node.heads_when_ready();
+  sim::TestRpki::switch_to_heir(old, heir);
+  world.publish();
+  CHECK(eventually([&] { return node.tree() == world.repo.files(); }));
+}
+
 TEST_CASE("A full disk counts against no repository, and does not start rsync") {
   const Args own_mounts{"unshare", "--user", "--map-root-user", "--mount"};
   if (sim::run_to_end(own_mounts + Args{"true"}).status != 0)

@@ -190,6 +190,7 @@ void Origins::on_round_end(const Key& key, Entry& entry, const Origin::Result& r
   const Duration took =
       runtime.now() - std::exchange(entry.started, std::nullopt).value_or(runtime.now());
   --running_;
+  entry.last_ended = runtime.now();
   entry.local_failures = result.is_local ? entry.local_failures + 1 : 0;
   if (result.is_local) {
     entry.health.note_local_fault(result.error);
@@ -230,9 +231,15 @@ void Origins::note_result(const Key& key, Entry& entry, const Origin::Result& re
 /// Never less than the poll interval, failed or not (RFC 8182 section 3.4.4).
 Duration Origins::wait_after_round(const Key& key, const Entry& entry) const {
   const Duration interval = context_.settings.poll_interval;
-  if (const unsigned failures = std::max(entry.failures, entry.local_failures); failures > 0)
-    return Backoff{interval, std::clamp<Duration>(30min, interval, interval * 16)}.after(failures);
-  if (key.kind == Kind::rsync) return context_.settings.rsync_poll_interval;
+  const Duration rsync_interval = context_.settings.rsync_poll_interval;
+  if (const unsigned failures = std::max(entry.failures, entry.local_failures); failures > 0) {
+    const Backoff backoff{interval, std::clamp<Duration>(30min, interval, interval * 16)};
+    // A run of rsync that fails late has cost the server as much as one that succeeds.
+    const Duration rest =
+        key.kind == Kind::rsync ? std::min(rsync_interval, entry.last_took * 10) : 0s;
+    return std::max(backoff.after(failures), rest);
+  }
+  if (key.kind == Kind::rsync) return rsync_interval;
   return key.kind == Kind::anchor ? interval * anchor_poll_factor : interval;
 }
 
@@ -267,6 +274,16 @@ void Origins::poll_now() {
     entry.again = entry.started.has_value();
     entry.due = context_.runtime.now();
   }
+  dispatch();
+}
+
+void Origins::hurry_rsync(const std::string& uri) {
+  const auto found = entries_.find({Kind::rsync, uri});
+  if (found == entries_.end() || !found->second.polls.works) return;
+  Entry& entry = found->second;
+  const Instant soonest = entry.last_ended + context_.settings.poll_interval;
+  if (entry.started || entry.due <= soonest) return;
+  entry.due = soonest;
   dispatch();
 }
 

@@ -22,6 +22,8 @@ class Origins {
   void update();
   void set_repositories(std::set<Repository> repositories);
   void poll_now();
+  /// Its next round comes after the poll interval, and not after rsync's longer one.
+  void hurry_rsync(const std::string& uri);
   void on_missing_file(SourceId source, const Want& file);
 
   void visit_polls(const VisitPolls& visit) const;
@@ -54,6 +56,7 @@ class Origins {
     unsigned local_failures = 0;
     /// Its last round succeeded in good time.
     bool proven = false;
+    Instant last_ended{};
     Duration last_took{};
     PollRecord polls;
   };
