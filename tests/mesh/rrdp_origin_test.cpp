@@ -180,12 +180,13 @@ TEST_CASE("A file that the deltas never brought calls for a snapshot, but not at
   CHECK(snapshots <= 1);
 }
 
-TEST_CASE("A repair that fails is tried again") {
+TEST_CASE("A repair that fails is tried again, and does not count against the deltas") {
   Rrdp repo;
   repo.lose_a_roa(true);
   repo.site.put("/snapshot-11.xml", http::plain_response(503, "busy"));
   repo.wait(3min);
-  CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("503"));
+  CHECK_THAT(log_of(repo.node), mentions("503"));
+  CHECK(source_of(repo.node, repo.url).state == "ok");
   repo.notify();
   CHECK(repo.within(10min, [&] { return repo.is_current(); }));
 }

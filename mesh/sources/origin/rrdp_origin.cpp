@@ -240,6 +240,14 @@ void RrdpOrigin::commit() {
 
 void RrdpOrigin::on_update_failed(const std::string& cause) {
   ledger_queue_.post([copy = copy_](Ledger& ledger) { copy->abandon(ledger); });
+  if (is_repairing_) {
+    // The deltas work, so the repository as a whole must not be backed off from.
+    repair_.note_failure(context_.runtime.now(), context_.settings.poll_interval);
+    last_update_ = fmt::format("the repair by snapshot {} has failed: {}", snapshot_.url, cause);
+    context_.log.warning("{}: {}", url_, last_update_);
+    finish({});
+    return;
+  }
   if (plan_.step == RrdpPlan::Step::snapshot) {
     finish(fmt::format("the snapshot {}: {}", snapshot_.url, cause));
     return;

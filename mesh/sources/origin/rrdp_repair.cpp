@@ -31,7 +31,12 @@ void RrdpRepair::on_snapshot() {
   for (const auto& [uri, hash] : std::exchange(missing_, {})) note_lacking(uri);
 }
 
+void RrdpRepair::note_failure(Instant now, Duration poll_interval) {
+  not_before_ = now + Backoff{poll_interval, poll_interval * 64}.after(++failed_repairs_);
+}
+
 void RrdpRepair::note_outcome(bool has_mended, Instant now) {
+  failed_repairs_ = 0;
   useless_repairs_ = has_mended ? 0 : useless_repairs_ + 1;
   not_before_ = has_mended ? now : now + repair_spacing.after(useless_repairs_);
 }

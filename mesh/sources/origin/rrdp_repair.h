@@ -26,6 +26,8 @@ class RrdpRepair {
   void on_snapshot();
   /// Repairs that mend nothing come ever more seldom.
   void note_outcome(bool has_mended, Instant now);
+  /// The snapshot could not be had. The first retry comes with the next poll.
+  void note_failure(Instant now, Duration poll_interval);
 
   /// The URIs of files that a snapshot has lacked. They call for no other.
   const std::set<std::string>& lacking() const { return lacking_; }
@@ -37,6 +39,7 @@ class RrdpRepair {
   Files missing_;
   std::set<std::string> lacking_;
   unsigned useless_repairs_ = 0;
+  unsigned failed_repairs_ = 0;
   Instant not_before_{};
 };
 
