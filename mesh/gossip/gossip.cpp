@@ -94,7 +94,10 @@ void Gossip::leave(Task done) {
 
 void Gossip::on_seen_at(const std::string& address, const std::string& member_at) {
   if (!url_from_address_) return;
-  std::string url = std::exchange(url_from_address_, {})(address, member_at);
+  const auto found = url_from_address_(address, member_at);
+  if (!found) return;
+  url_from_address_ = {};
+  std::string url = *found;
   if (url == members_.self().url) return;
   context_.log.info("other members see this node at {}, so {}; --advertise overrides that", address,
                     url.empty() ? "it only dials out" : "it advertises " + url);

@@ -31,9 +31,9 @@ struct GossipSettings {
   /// Where others reach this node; empty if they cannot, or if it has yet to find out.
   std::string url;
   /// If set, works the URL out from the first address at which another member sees this node, and
-  /// that member's own address, which may be empty.
-  using UrlFromAddress =
-      std::function<std::string(const std::string& seen_at, const std::string& member_at)>;
+  /// that member's own address or URL. It gives nothing if that does not tell.
+  using UrlFromAddress = std::function<std::optional<std::string>(const std::string& seen_at,
+                                                                  const std::string& member_at)>;
   UrlFromAddress url_from_address;
   Membership membership;
 };

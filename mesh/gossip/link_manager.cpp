@@ -172,7 +172,8 @@ void LinkManager::on_intro(LinkId id, Line& line, const Intro& intro) {
 void LinkManager::admit(LinkId id, Line& line, const Intro& intro) {
   const Record& record = intro.record;
   const Side side = line.link->side();
-  if (!intro.seen_at.empty()) hooks_.on_seen_at(intro.seen_at, line.address);
+  if (!intro.seen_at.empty())
+    hooks_.on_seen_at(intro.seen_at, line.address.empty() ? line.url : line.address);
   members_.take(record);
 
   const Neighbour* rival = find(record);

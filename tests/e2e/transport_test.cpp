@@ -246,10 +246,12 @@ TEST_CASE("A node does not advertise the address of another member's proxy") {
           {{"127.0.0.9", "127.0.0.1", "http://127.0.0.1:8470"},
            {"127.0.0.2", "127.0.0.2", "http://127.0.0.1:8470"},
            {"192.0.2.7", "127.0.0.1", "http://192.0.2.7:8470"},
-           {"192.0.2.7", "", "http://192.0.2.7:8470"}}));
+           {"127.0.0.9", "http://localhost:8470", "http://127.0.0.1:8470"},
+           {"127.0.0.1", "http://a.example", "unknown"},
+           {"192.0.2.7", "http://a.example", "http://192.0.2.7:8470"}}));
   mesh::GossipSettings settings;
   node::choose_advertised_url({.host = "0.0.0.0", .port = 8470}, settings);
-  CHECK(settings.url_from_address(seen_at, member_at) == advertised);
+  CHECK(settings.url_from_address(seen_at, member_at).value_or("unknown") == advertised);
 }
 
 }  // namespace test
