@@ -150,9 +150,10 @@ std::optional<RsyncUri> take_crl_uri(Extensions& extensions) {
   std::optional<RsyncUri> first;
   for (int i = 0; i < sk_DIST_POINT_num(points.get()); ++i) {
     const DIST_POINT* point = sk_DIST_POINT_value(points.get(), i);
-    require(point->reasons == nullptr && point->CRLissuer == nullptr &&
-                point->distpoint != nullptr && point->distpoint->type == 0,
-            "its CRL distribution point must be a full name alone (RFC 6487 section 4.8.6)");
+    if (point->reasons != nullptr || point->CRLissuer != nullptr || point->distpoint == nullptr ||
+        point->distpoint->type != 0)
+      throw BadInput(
+          "its CRL distribution point must be a full name alone (RFC 6487 section 4.8.6)");
     const GENERAL_NAMES* names = point->distpoint->name.fullname;
     for (int j = 0; j < sk_GENERAL_NAME_num(names); ++j) {
       const auto uri = uri_in(sk_GENERAL_NAME_value(names, j));

@@ -33,8 +33,9 @@ TcpRelay::TcpRelay(std::vector<std::uint16_t> targets, const std::string& addres
       listener_(socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) {
   const http::Address own = http::Address::parse(address, port_).value_or(http::Address());
   const int yes = 1;
-  setsockopt(listener_, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
-  if (bind(listener_, own.raw(), own.size()) != 0 || listen(listener_, SOMAXCONN) != 0)
+  if (listener_ >= 0) setsockopt(listener_, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
+  if (listener_ < 0 || bind(listener_, own.raw(), own.size()) != 0 ||
+      listen(listener_, SOMAXCONN) != 0)
     throw std::system_error(errno, std::generic_category(), "the relay cannot listen");
   acceptor_ = std::thread([this] { accept_all(); });
 }

@@ -87,7 +87,6 @@ class Peer {
 
   /// Until then it is taken to have no list of heads.
   Instant unlisted_until_{};
-  bool has_listed_heads_ = false;
   std::string heads_etag_;
   std::map<rpki::Fqdn, IndexPoll> index_polls_;
   /// Announced since the poll began, and so newer than its answer.
@@ -101,6 +100,7 @@ class Peer {
   Instant anchors_stale_at_{};
   std::vector<store::Anchor> anchors_seen_;
 
+  bool has_listed_heads_ = false;
   /// The heads differ from those that `on_state` last heard of.
   bool has_new_state_ = false;
   /// The poll under way has changed a head, or gossip has more heads of one commit to come.
@@ -112,9 +112,9 @@ class Peer {
   bool is_asked_for_more_ = false;
   PollRecord polls_;
 
+  unsigned failed_polls_ = 0;
   bool polling_ = false;
   bool again_ = false;
-  unsigned failed_polls_ = 0;
   bool poll_failed_ = false;
   bool has_poll_answer_ = false;
   /// The last poll found neither a list of heads nor any index.
