@@ -84,8 +84,9 @@ void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Tim
       now > manifest->validity.until + expiry_slack) {
     hooks_.on_violation(fmt::format("it serves {} outside its validity", uri));
   }
+  // Once the held manifest has expired, any may follow it. That one need not have been seen here.
   if (latest != nullptr && manifest->validity.from < latest->validity.from &&
-      now <= latest->validity.until) {
+      now <= latest->validity.until && !truth_.has_expired_successor(*latest, now)) {
     hooks_.on_violation(fmt::format("it has gone back to an older {}", uri));
   }
   // What the manifest before it listed has been checked, if that is still served.

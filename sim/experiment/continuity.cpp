@@ -53,9 +53,9 @@ void Continuity::add(const std::vector<FileChange>& changes, const PublishedObje
   std::erase_if(moves_, [&](const auto& move) { return exempt_.contains(move.first); });
 }
 
-void Continuity::note_lost(const std::vector<Item>& items) {
+void Continuity::note_lost(const std::string& node, const std::vector<Item>& items) {
   exempt(items);
-  lost_.insert(items.begin(), items.end());
+  for (const Item& item : items) lost_[item].insert(node);
 }
 
 std::vector<Item> Continuity::missed_moves(const Checker& node) const {
@@ -71,15 +71,18 @@ std::vector<Item> Continuity::missed_moves(const Checker& node) const {
   return items;
 }
 
-std::vector<Item> Continuity::lost(const Checker& node, const std::vector<rpki::Digest>& gone,
+std::vector<Item> Continuity::lost(const std::string& name, const Checker& node,
+                                   const std::vector<rpki::Digest>& gone,
                                    const std::vector<rpki::Digest>& come,
                                    const PublishedObjects& published) {
   if (first_.empty()) return {};
   std::vector<Item> items = items_only_on(gone, come, published);
-  const bool follows_a_gap = std::ranges::any_of(
-      items, [&](const Item& item) { return lost_.contains(item) && !node.has(item); });
+  const bool follows_a_gap = std::ranges::any_of(items, [&](const Item& item) {
+    const auto losers = lost_.find(item);
+    return losers != lost_.end() && losers->second != std::set{name} && !node.has(item);
+  });
   std::erase_if(items, [&](const Item& item) { return exempt_.contains(item) || node.has(item); });
-  if (follows_a_gap) note_lost(std::exchange(items, {}));
+  if (follows_a_gap) note_lost(name, std::exchange(items, {}));
   return items;
 }
 

@@ -16,10 +16,11 @@ class Continuity {
   void exempt(const std::vector<Item>& items) { exempt_.insert(items.begin(), items.end()); }
   /// A node has lost these. A follower that takes its manifests loses them too, and along with them
   /// whatever it had from elsewhere below the same CAs.
-  void note_lost(const std::vector<Item>& items);
+  void note_lost(const std::string& node, const std::vector<Item>& items);
 
   /// What a node has wrongly lost by a change to its manifests.
-  std::vector<Item> lost(const Checker& node, const std::vector<rpki::Digest>& gone,
+  std::vector<Item> lost(const std::string& name, const Checker& node,
+                         const std::vector<rpki::Digest>& gone,
                          const std::vector<rpki::Digest>& come, const PublishedObjects& published);
   /// Items that a node never had, and that have moved out of a CA of which it has no older
   /// manifest. A follower that has them from elsewhere loses them when it takes this node's
@@ -32,7 +33,8 @@ class Continuity {
   /// The manifests at the start.
   std::vector<rpki::Digest> first_;
   std::set<Item> exempt_;
-  std::set<Item> lost_;
+  /// With the nodes that have lost each.
+  std::map<Item, std::set<std::string>> lost_;
   /// Each item that has moved, with the last manifest of its old CA that had it.
   std::vector<std::pair<Item, const PublishedObjects::Manifest*>> moves_;
 };

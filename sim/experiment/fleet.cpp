@@ -34,7 +34,8 @@ void Watched::start_afresh() {
               },
           .on_changed =
               [this](const auto& gone, const auto& come) {
-                lost_ = observations_.continuity.lost(*checker_, gone, come, observations_.truth);
+                lost_ = observations_.continuity.lost(name_, *checker_, gone, come,
+                                                      observations_.truth);
               }});
 }
 
@@ -69,7 +70,7 @@ void Watched::check_for_gap(const std::vector<Item>& missing, std::string_view w
                     missing.size() > 1 ? fmt::format(" and {} more", missing.size() - 1) : ""));
   }
   // Those who follow this node are not to blame.
-  observations_.continuity.note_lost(missing);
+  observations_.continuity.note_lost(name_, missing);
 }
 
 void Watched::check_expiry() {

@@ -48,6 +48,14 @@ const PublishedObjects::Manifest* PublishedObjects::find(const rpki::Digest& man
   return entry == manifests_.end() ? nullptr : &entry->second;
 }
 
+bool PublishedObjects::has_expired_successor(const Manifest& manifest, rpki::Time now) const {
+  return std::ranges::any_of(manifests_, [&](const auto& entry) {
+    const Manifest& other = entry.second;
+    return other.aki == manifest.aki && other.validity.from > manifest.validity.from &&
+           other.validity.until < now;
+  });
+}
+
 const std::vector<rpki::Digest>& PublishedObjects::listed_by(store::Database& database,
                                                              const rpki::Digest& hash,
                                                              bool is_index) {

@@ -33,6 +33,8 @@ class PublishedObjects {
 
   void add(const std::vector<FileChange>& changes);
   const Manifest* find(const rpki::Digest& manifest) const;
+  /// Whether its CA has published a later one that has expired.
+  bool has_expired_successor(const Manifest& manifest, rpki::Time now) const;
   bool is_anchor(const rpki::RsyncUri& manifest) const { return anchors_.contains(manifest); }
 
   /// The sorted hashes that an index or partition lists. Throws if the store lacks it.
