@@ -35,6 +35,8 @@ TEST_CASE("Ten thousand certificates for one manifest URI cost no more than so m
   certify_often(repo, repo.sibling, 10'000);
   repo.publish();
   const Daemon node(repo.import(), capped());
+  // The cap is on processor time, and a busy machine needs far longer by the clock.
+  eventually([&] { return !node.heads().is_null(); });
   const Json before = node.heads_when_ready();
   CHECK(node.status()["counts"]["valid_cas"] == 10'004);
   repo.change(repo.sibling);
