@@ -277,7 +277,7 @@ TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is fil
     write_text(Path(repo.tree) / host / fmt::format("repo/{}.xyz", i), std::string(100'000, 'x'));
     REQUIRE(eventually([&] { return source_named(node, uri)["requests"] > runs + 1; }));
   }
-  CHECK_THAT(source_named(node, uri)["last_error"], mentions("the module exceeds"));
+  CHECK_THAT(node.log(), mentions("the module exceeds"));
   CHECK(node.heads() == heads);
 }
 
