@@ -7,7 +7,12 @@ namespace sim {
 namespace {
 
 constexpr std::uint64_t objects_per_ca = 3;
-constexpr std::uint64_t most_registries = 5;
+/// Of the CAs below them. At the real size, the first has 20,000 children.
+constexpr std::array registry_shares{0.41, 0.25, 0.19, 0.12, 0.03};
+/// Which makes that one's CRL 2 MB long.
+constexpr std::uint64_t revocations_per_child = 5;
+/// The share of CAs that do not publish with their parent.
+constexpr double self_hosted_share = 0.03;
 constexpr std::uint64_t most_cas = 900'000;
 /// The share of CAs whose parent is an ordinary CA.
 constexpr double delegated_share = 0.02;
@@ -58,30 +63,40 @@ bool is_registry(const TestCa& ca) {
 void populate(TestRpki& rpki, const Shape& shape, Random& random, std::vector<std::string> hosts) {
   shape.check();
   if (hosts.empty()) hosts = host_names(rpki.options(), shape.fqdns);
+  const std::uint64_t registry_count =
+      shape.cas < 3 ? 0 : std::clamp<std::uint64_t>(shape.cas / 100, 1, registry_shares.size());
+  const std::uint64_t others = shape.cas - 1 - registry_count;
+  const auto delegated = static_cast<std::uint64_t>(static_cast<double>(others) * delegated_share);
+
   std::vector<double> host_weights;
   for (std::size_t rank = 1; rank <= hosts.size(); ++rank)
     host_weights.push_back(std::pow(rank, -1.5));
-  std::size_t placed = 1;
+  // The first registry may share the trust anchor's host, if there are CAs enough for the others.
+  std::size_t placed = shape.is_lopsided && shape.cas > hosts.size() ? 0 : 1;
   const auto next_host = [&] {
-    return hosts[placed < hosts.size() ? placed++ : random.weighted(host_weights)];
+    if (placed < hosts.size()) return hosts[placed++];
+    if (!shape.is_lopsided) return hosts[random.weighted(host_weights)];
+    return random.chance(self_hosted_share) ? random.pick(hosts) : std::string();
   };
   const auto add_level = [&](std::uint64_t count, const std::vector<TestCa*>& parents,
                              const std::optional<rpki::Resources>& resources) {
+    const bool has_shares = shape.is_lopsided && parents.size() == registry_shares.size();
     Wanted wanted;
     while (wanted.size() < count) {
-      TestCa* parent = random.pick(parents);
+      TestCa* parent =
+          has_shares ? parents[random.weighted(registry_shares)] : random.pick(parents);
       wanted.emplace_back(parent, ChildOptions{.host = next_host(), .resources = resources});
     }
     return count > 0 ? rpki.add_cas(wanted) : parents;
   };
 
-  const std::uint64_t registry_count =
-      shape.cas < 3 ? 0 : std::clamp<std::uint64_t>(shape.cas / 100, 1, most_registries);
-  const std::uint64_t others = shape.cas - 1 - registry_count;
-  const auto delegated = static_cast<std::uint64_t>(static_cast<double>(others) * delegated_share);
   const std::vector<TestCa*> registries =
       add_level(registry_count, {&rpki.anchor()}, all_resources());
   add_level(delegated, add_level(others - delegated, registries, std::nullopt), std::nullopt);
+  if (shape.is_lopsided) {
+    for (TestCa* registry : registries)
+      registry->revoke_unseen(registry->children().size() * revocations_per_child);
+  }
 
   const auto holders = std::span(rpki.cas()).last(std::max<std::size_t>(others, 1));
   const auto roas =

@@ -14,6 +14,9 @@ struct Shape {
   /// Every CA has three: its certificate, its CRL and its manifest. The rest are ROAs.
   std::uint64_t objects = 200;
   std::uint64_t fqdns = 1;
+  /// Each registry has a host, nearly all CAs publish with their registry, and the registries have
+  /// the real ones' shares of the CAs and long CRLs. Otherwise CAs are spread by chance.
+  bool is_lopsided = false;
   /// The manifests' ages are spread evenly up to this.
   std::chrono::microseconds oldest{};
 

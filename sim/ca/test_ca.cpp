@@ -173,6 +173,10 @@ void TestCa::revoke() {
   parent_->revoked_.push_back(certificate_serial_);
 }
 
+void TestCa::revoke_unseen(std::uint64_t count) {
+  while (count-- > 0) revoked_.push_back(++last_serial_);
+}
+
 void TestCa::rename_manifest() {
   manifest_name_ = fmt::format("{}-{}.mft", name_, ++renames_);
   manifest_number_ = 0;

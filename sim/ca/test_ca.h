@@ -75,6 +75,8 @@ class TestCa {
   void set_resources(rpki::Resources resources) { resources_ = std::move(resources); }
   /// Puts its certificate on the parent's CRL.
   void revoke();
+  /// Lengthens its CRL by serial numbers that nothing has.
+  void revoke_unseen(std::uint64_t count);
   /// A new filename and a new certificate that names it, with the numbering started again (RFC
   /// 9981).
   void rename_manifest();

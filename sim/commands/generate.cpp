@@ -11,7 +11,7 @@ namespace {
 
 struct GenerateOptions {
   store::Path out;
-  Shape shape;
+  Shape shape{.is_lopsided = true};
   std::uint64_t seed = 1;
   std::uint64_t ee_keys = RpkiOptions().ee_keys;
   std::optional<rpki::Time> at;
@@ -36,7 +36,8 @@ node::Options generate_options(GenerateOptions& given) {
   options.count("cas", "CAs, with the trust anchor", given.shape.cas);
   options.count("objects", "Files in all; ten for each CA if only --cas is given",
                 given.shape.objects);
-  options.count("fqdns", "Hosts to spread the CAs over", given.shape.fqdns);
+  options.count("fqdns", "Hosts, of which five have nearly all CAs; the real RPKI has 60",
+                given.shape.fqdns);
   options.count("seed", "Fixes the keys and the shape", given.seed, node::parse_count);
   options.count("ee-keys", "Keys that EE certificates take in turn", given.ee_keys);
   options.moment("at", "When the objects are issued; default now", given.at);
@@ -95,6 +96,7 @@ node::Command generate_command() {
           .summary = "Write a signed test RPKI, sound or with chosen faults",
           .flags = generate_options(defaults).flags(),
           .examples = {"erikmesh-sim generate --cas 100 --objects 1000 --out rpki",
+                       "erikmesh-sim generate --cas 50000 --fqdns 60 --out real-size",
                        "erikmesh-sim generate --cas 10 --fault stale-crl --out broken"},
           .run = generate};
 }
