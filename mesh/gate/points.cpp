@@ -90,7 +90,7 @@ void Points::serve(Ca& ca, std::size_t count) {
     staging_.erase(ca.id);
   }
   parts_.log.debug("{}: serving number {}", point.record.uri.str(), point.record.number.decimal());
-  listener_.serve(*point.manifest);
+  listener_.serve(*point.manifest, point.record.expires);
   if (std::exchange(ca.serving, true)) listener_.withdraw(ca.held->hash);
   if (!ca.held || ca.held->hash != point.record.hash || ca.held->forgotten) hold(ca, point.record);
   ca.crl = point.manifest->crl.hash;

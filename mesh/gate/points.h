@@ -18,7 +18,7 @@ namespace mesh {
 
 /// Hears what is to be served. Several CAs may serve one manifest, so each call counts.
 struct PointListener {
-  std::function<void(const CheckedManifest&)> serve;
+  std::function<void(const CheckedManifest&, rpki::Time expires)> serve;
   std::function<void(const rpki::Digest& manifest)> withdraw;
 };
 

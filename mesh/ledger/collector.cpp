@@ -13,15 +13,17 @@ constexpr std::chrono::days held_memory{30};
 
 }  // namespace
 
-bool Collector::run(store::Database& database, store::ObjectWriter& objects,
-                    rpki::Time validation_time) {
+bool Collector::run(Session& session, rpki::Time validation_time) {
   if (wait() > 0s) return false;
-  const std::size_t count = objects.collect(runtime_.wall_seconds(), collected_per_step);
+  const std::vector<rpki::Digest> staged = session.staged_objects();
+  const std::size_t count = session.objects.collect(
+      runtime_.wall_seconds(), collected_per_step,
+      [&](const rpki::Digest& hash) { return std::ranges::binary_search(staged, hash); });
   const bool had_begun = std::exchange(is_sweeping_, count == collected_per_step);
   if (is_sweeping_) return false;
   next_sweep_ = runtime_.now() + std::clamp<Duration>(grace_ / 8, 100ms, 60s);
   if (runtime_.now() >= next_held_purge_) {
-    store::erase_held_expired_before(database, validation_time - held_memory);
+    store::erase_held_expired_before(session.database, validation_time - held_memory);
     next_held_purge_ = runtime_.now() + 24h;
   }
   return count > 0 || had_begun;

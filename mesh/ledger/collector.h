@@ -1,8 +1,7 @@
 // Deletes objects whose grace period has ended, a bounded number at each commit.
 #pragma once
 
-#include "mesh/host/settings.h"
-#include "store/db/objects.h"
+#include "mesh/ledger/session.h"
 
 namespace mesh {
 
@@ -14,7 +13,7 @@ class Collector {
   Duration wait() const { return std::max(next_sweep_ - runtime_.now(), Duration(0)); }
   /// Only right after publishing, when all that is admitted has its references. Returns whether a
   /// sweep that found something has ended, since every cached response must then be checked again.
-  bool run(store::Database& database, store::ObjectWriter& objects, rpki::Time validation_time);
+  bool run(Session& session, rpki::Time validation_time);
 
  private:
   Runtime& runtime_;

@@ -169,8 +169,7 @@ void Ledger::commit(Outcome& outcome) {
   count_new_objects(additions);
   current.objects.flush(runtime_.wall_seconds() +
                         std::chrono::ceil<std::chrono::seconds>(settings_.grace));
-  if (collector_.wait() == 0s) current.keep_staged_objects(runtime_.wall_seconds() + 1min);
-  const bool collected = collector_.run(current.database, current.objects, now);
+  const bool collected = collector_.run(current, now);
   const rpki::Time valid_until = current.gate.next_wake(now).value_or(rpki::Time::max()) - 1s;
   if (changed) {
     save_tree_info(current.database, {fingerprint(settings_.policy),

@@ -24,8 +24,8 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
       gate({settings.policy, settings.limits, database, inputs.offers, inputs.updates,
             inputs.rounds, local, inputs.wants, alerts, log, inputs.blames},
            inputs.anchors,
-           {.serve = [this](const CheckedManifest& manifest) { publisher.serve(manifest); },
-            .withdraw = [this](const rpki::Digest& manifest) { publisher.withdraw(manifest); }}),
+           {.serve = std::bind_front(&Publisher::serve, &publisher),
+            .withdraw = std::bind_front(&Publisher::withdraw, &publisher)}),
       inputs_(inputs),
       policy_(settings.policy) {
   for (const store::Anchor& anchor : publisher.anchors()) {
@@ -66,14 +66,17 @@ Backlog Session::backlog() {
   return found;
 }
 
-void Session::keep_staged_objects(rpki::Time due) {
+std::vector<rpki::Digest> Session::staged_objects() {
+  std::vector<rpki::Digest> hashes;
   for (const auto& [id, ca] : gate.points().staging()) {
     for (const StagedPoint& point : ca->staged) {
-      objects.postpone(point.record.hash, due);
+      hashes.push_back(point.record.hash);
       for (const rpki::ManifestFile& file : point.manifest->content.files)
-        objects.postpone(file.hash, due);
+        hashes.push_back(file.hash);
     }
   }
+  std::ranges::sort(hashes);
+  return hashes;
 }
 
 void Session::publish_anchors(rpki::Time now) {

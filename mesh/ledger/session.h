@@ -20,8 +20,8 @@ class Session {
   bool judge(rpki::Time now);
   /// Only when all is judged.
   Backlog backlog();
-  /// Keeps the objects of staged points, to which nothing in the store refers yet, until `due`.
-  void keep_staged_objects(rpki::Time due);
+  /// Sorted. Nothing in the store refers to them yet, but they must not be collected.
+  std::vector<rpki::Digest> staged_objects();
 
   store::Database& database;
   store::ObjectWriter objects;

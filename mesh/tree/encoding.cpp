@@ -6,9 +6,9 @@ store::PartitionRecord encode_partition(std::vector<rpki::ManifestRef> manifests
                                         std::uint8_t octet, const PutTreeNode& put) {
   rpki::ErikPartition partition = rpki::partition_of(std::move(manifests));
   store::PartitionRecord record{partition.time, partition.manifests.size(),
-                                put(rpki::encode(partition))};
+                                put(rpki::encode(partition), partition.dialect)};
   partition.dialect = rpki::Dialect::early;
-  record.early = put(rpki::encode(partition));
+  record.early = put(rpki::encode(partition), partition.dialect);
   record.early.identifier = static_cast<std::uint16_t>(octet + 1);
   return record;
 }
@@ -25,8 +25,8 @@ store::Head encode_index(const rpki::Fqdn& fqdn, const store::Partitions& partit
     early.partitions.push_back(partition.early);
   }
   current.time = early.time = head.time;
-  head.current = put(rpki::encode(current)).hash;
-  head.early = put(rpki::encode(early)).hash;
+  head.current = put(rpki::encode(current), current.dialect).hash;
+  head.early = put(rpki::encode(early), early.dialect).hash;
   return head;
 }
 

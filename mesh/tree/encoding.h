@@ -8,7 +8,7 @@
 namespace mesh {
 
 /// Keeps the bytes somewhere, and returns their hash and size.
-using PutTreeNode = std::function<rpki::PartitionRef(rpki::Bytes)>;
+using PutTreeNode = std::function<rpki::PartitionRef(rpki::Bytes, rpki::Dialect)>;
 
 store::PartitionRecord encode_partition(std::vector<rpki::ManifestRef> manifests,
                                         std::uint8_t octet, const PutTreeNode& put);

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "mesh/tree/encoding.h"
-
 namespace mesh {
 namespace {
 
@@ -38,15 +36,17 @@ void Publisher::doubt_all() {
   for (const rpki::Digest& manifest : store::list_points(database_)) touched_[manifest];
 }
 
-void Publisher::serve(const CheckedManifest& manifest) {
+void Publisher::serve(const CheckedManifest& manifest, rpki::Time expires) {
   const rpki::ManifestRef& ref = manifest.ref;
   Servers& servers = servers_[ref.hash];
   if (++servers.count > 1) return;
   const rpki::Fqdn fqdn = manifest.uri.host();
   const bool carried = servers.is_carried = policy_.carries(fqdn);
   carried_ += carried ? 1 : 0;
-  touched_[ref.hash] = std::make_unique<Addition>(Addition{
-      ref, {ref.hash, fqdn, ref.aki.bytes[0], carried}, needed_files(manifest.content, carried)});
+  touched_[ref.hash] =
+      std::make_unique<Addition>(Addition{ref,
+                                          {ref.hash, fqdn, ref.aki.bytes[0], carried, expires},
+                                          needed_files(manifest.content, carried)});
 }
 
 void Publisher::withdraw(const rpki::Digest& manifest) {
@@ -117,7 +117,9 @@ std::optional<TreeAdditions> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEd
     }
   }
 
+  PutTreeNode put = put_after({}, {});
   if (const auto old = heads_.extract(fqdn)) {
+    put = put_after(old.mapped().current, old.mapped().early);
     objects_.release(old.mapped().current, store::Use::served);
     objects_.release(old.mapped().early, store::Use::served);
   }
@@ -126,8 +128,7 @@ std::optional<TreeAdditions> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEd
     store::erase_head(database_, fqdn);
     return std::nullopt;
   }
-  const store::Head& head = heads_[fqdn] =
-      encode_index(fqdn, partitions, std::bind_front(&Publisher::put_served, this));
+  const store::Head& head = heads_[fqdn] = encode_index(fqdn, partitions, put);
   store::save_head(database_, fqdn, head);
   additions.hashes.push_back(additions.index = head.current);
   return additions;
@@ -136,7 +137,9 @@ std::optional<TreeAdditions> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEd
 void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
                                store::Partitions& partitions) {
   rpki::ErikPartition partition;
+  PutTreeNode put = put_after({}, {});
   if (const auto old = partitions.extract(octet)) {
+    put = put_after(old.mapped().current.hash, old.mapped().early.hash);
     partition = rpki::decode_partition(objects_.must_get(old.mapped().current.hash));
     objects_.release(old.mapped().current.hash, store::Use::served);
     objects_.release(old.mapped().early.hash, store::Use::served);
@@ -149,16 +152,18 @@ void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, Parti
     store::erase_partition(database_, fqdn, octet);
     return;
   }
-  partitions[octet] =
-      encode_partition(std::move(manifests), octet, std::bind_front(&Publisher::put_served, this));
+  partitions[octet] = encode_partition(std::move(manifests), octet, put);
   store::save_partition(database_, fqdn, octet, partitions[octet]);
 }
 
-rpki::PartitionRef Publisher::put_served(rpki::Bytes bytes) {
-  const store::Object object(std::move(bytes));
-  objects_.put(object);
-  objects_.retain(object.hash(), store::Use::served);
-  return {object.hash(), object.bytes().size()};
+PutTreeNode Publisher::put_after(const std::optional<rpki::Digest>& current,
+                                 const std::optional<rpki::Digest>& early) {
+  return [=, this](rpki::Bytes bytes, rpki::Dialect dialect) {
+    const store::Object object(std::move(bytes));
+    objects_.put(object, dialect == rpki::Dialect::current ? current : early);
+    objects_.retain(object.hash(), store::Use::served);
+    return rpki::PartitionRef{object.hash(), object.bytes().size()};
+  };
 }
 
 void Publisher::publish_anchors() {

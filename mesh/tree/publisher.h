@@ -3,6 +3,7 @@
 #pragma once
 
 #include "mesh/gate/manifest_checks.h"
+#include "mesh/tree/encoding.h"
 #include "mesh/tree/segments.h"
 #include "store/db/objects.h"
 #include "store/db/records.h"
@@ -15,7 +16,7 @@ class Publisher {
 
   /// From here on, a stored point stays only if it is served again before the next `publish`.
   void doubt_all();
-  void serve(const CheckedManifest& manifest);
+  void serve(const CheckedManifest& manifest, rpki::Time expires);
   void withdraw(const rpki::Digest& manifest);
   void set_anchors(std::vector<store::Anchor> anchors);
 
@@ -51,7 +52,9 @@ class Publisher {
   std::optional<TreeAdditions> edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
   void edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
                       store::Partitions& partitions);
-  rpki::PartitionRef put_served(rpki::Bytes bytes);
+  /// For an index or a partition that takes the place of these two, if it had a forerunner.
+  PutTreeNode put_after(const std::optional<rpki::Digest>& current,
+                        const std::optional<rpki::Digest>& early);
   void publish_anchors();
 
   store::Database& database_;

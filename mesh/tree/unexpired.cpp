@@ -52,7 +52,7 @@ std::map<rpki::Digest, rpki::Time> valid_manifests(store::Database& database, rp
 UnexpiredTrees without_expired_points(store::Database& database, rpki::Time now) {
   const std::map<rpki::Digest, rpki::Time> valid = valid_manifests(database, now);
   UnexpiredTrees trees;
-  const auto put = [&](rpki::Bytes bytes) {
+  const auto put = [&](rpki::Bytes bytes, rpki::Dialect) {
     const rpki::PartitionRef ref{rpki::sha256(bytes), bytes.size()};
     trees.nodes[ref.hash] = std::move(bytes);
     return ref;

@@ -6,8 +6,7 @@ namespace sim {
 namespace {
 
 constexpr std::size_t kept_log_lines = 500;
-/// Small pages keep a thousand small stores small.
-constexpr store::Tuning virtual_tuning{.cache_bytes = 1U << 20U, .page_bytes = 4096};
+constexpr store::Tuning virtual_tuning{.cache_bytes = 1U << 20U};
 
 }  // namespace
 

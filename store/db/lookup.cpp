@@ -7,10 +7,13 @@
 namespace store {
 
 Standing standing_of(Database& database, const rpki::Digest& hash) {
-  Query row = database.query("SELECT served, public FROM objects WHERE hash = ?", hash);
+  Query row = database.query(
+      "SELECT served, (SELECT total(served) FROM releases WHERE hash = ?1) FROM objects "
+      "WHERE hash = ?1",
+      hash);
   if (!row.next()) return Standing::absent;
-  if (row.integer(0) > 0) return Standing::served;
-  return row.integer(1) != 0 ? Standing::superseded : Standing::held;
+  if (row.integer(0) > row.integer(1)) return Standing::served;
+  return row.integer(0) > 0 ? Standing::superseded : Standing::held;
 }
 
 std::vector<rpki::Digest> objects_at(Database& database, const rpki::RsyncUri& uri) {

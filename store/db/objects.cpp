@@ -2,13 +2,21 @@
 
 #include <fmt/core.h>
 
+#include "rpki/base/error.h"
+#include "rpki/base/text.h"
+#include "store/base/difference.h"
+#include "store/db/records.h"
+
 namespace store {
 namespace {
 
-rpki::Bytes verified(const Database& database, rpki::ByteView bytes, const rpki::Digest& hash) {
-  if (rpki::sha256(bytes) != hash) throw DamagedObject(database.path(), hash);
-  return rpki::to_bytes(bytes);
-}
+/// A difference grows with each version. Beyond this share, the object is written whole, and is the
+/// base of the next ones.
+constexpr std::size_t whole_per_difference = 8;
+constexpr std::size_t least_size_for_difference = 1024;
+/// Only a damaged difference could claim more.
+constexpr std::uint64_t most_size_for_difference = 1U << 28U;
+constexpr std::string_view largest_note = "largest";
 
 }  // namespace
 
@@ -17,39 +25,79 @@ DamagedObject::DamagedObject(const Path& store, const rpki::Digest& hash)
                              store.string(), hash.base64url()),
                  Cause::damaged) {}
 
+rpki::Bytes read_body(Database& database, const Query& row, int column, const rpki::Digest& hash) {
+  rpki::Bytes bytes = rpki::to_bytes(row.blob(column));
+  if (!row.is_null(column + 1)) {
+    // The row is still open, so this sees the same commit.
+    Query base = database.query("SELECT bytes FROM objects JOIN bodies ON id = body WHERE hash = ?",
+                                row.digest(column + 1));
+    try {
+      if (base.next()) bytes = apply_difference(base.blob(0), bytes, most_size_for_difference);
+    } catch (const rpki::BadInput&) {
+      throw DamagedObject(database.path(), hash);
+    }
+  }
+  if (rpki::sha256(bytes) != hash) throw DamagedObject(database.path(), hash);
+  return bytes;
+}
+
 std::optional<rpki::Bytes> read_object(Database& database, const rpki::Digest& hash,
                                        Visibility visibility) {
   Query row = database.query(
-      "SELECT bytes FROM objects LEFT JOIN bodies ON id = body WHERE hash = ? AND public >= ?",
+      "SELECT bytes, base FROM objects LEFT JOIN bodies ON id = body "
+      "WHERE hash = ? AND served >= ?",
       hash, visibility == Visibility::public_only);
   if (!row.next()) return std::nullopt;
-  return verified(database, row.blob(0), hash);
+  return read_body(database, row, 0, hash);
 }
 
 bool is_public(Database& database, const rpki::Digest& hash) {
-  return database.integer("SELECT public FROM objects WHERE hash = ?", hash) != 0;
+  return database.integer("SELECT served FROM objects WHERE hash = ?", hash) > 0;
 }
 
-bool ObjectWriter::put(const Object& object) {
-  if (has(object.hash())) return false;
-  database_.run("INSERT INTO bodies (bytes) VALUES (?)", rpki::ByteView(object.bytes()));
+void ObjectWriter::put(const Object& object, const std::optional<rpki::Digest>& earlier) {
+  if (has(object.hash())) return;
+  rpki::ByteView bytes = object.bytes();
+  const bool may_differ = earlier && bytes.size() >= least_size_for_difference &&
+                          bytes.size() <= most_size_for_difference;
+  std::optional<rpki::Digest> base = may_differ ? whole_version_of(*earlier) : std::nullopt;
+  const rpki::Bytes difference = base ? difference_from(must_get(*base), bytes) : rpki::Bytes();
+  if (base && difference.size() * whole_per_difference <= bytes.size()) {
+    bytes = difference;
+    retain(*base, Use::kept);
+  } else {
+    base.reset();
+  }
+  database_.run("INSERT INTO bodies (bytes, base) VALUES (?, ?)", bytes, base);
   pending_[object.hash()].new_body = database_.last_row_id();
-  return true;
+  unflushed_bytes_ += bytes.size();
+  if (bytes.size() > largest())
+    save_note(database_, largest_note, std::to_string(largest_.emplace(bytes.size())));
 }
 
-bool ObjectWriter::has(const rpki::Digest& hash) {
+std::optional<std::int64_t> ObjectWriter::body_of(const rpki::Digest& hash) {
   const auto change = pending_.find(hash);
-  return (change != pending_.end() && change->second.new_body) ||
-         database_.integer("SELECT 1 FROM objects WHERE hash = ?", hash) != 0;
+  if (change != pending_.end() && change->second.new_body) return change->second.new_body;
+  const std::int64_t body = database_.integer("SELECT body FROM objects WHERE hash = ?", hash);
+  return body != 0 ? std::optional(body) : std::nullopt;
+}
+
+/// The object itself, or its base. Empty unless it has been flushed, since readers look for a base
+/// by its hash.
+std::optional<rpki::Digest> ObjectWriter::whole_version_of(const rpki::Digest& hash) {
+  Query row = database_.query(
+      "SELECT coalesce(base, hash) FROM objects JOIN bodies ON id = body WHERE hash = ?", hash);
+  return row.next() ? std::optional(row.digest(0)) : std::nullopt;
 }
 
 std::optional<rpki::Bytes> ObjectWriter::get(const rpki::Digest& hash) {
   const auto change = pending_.find(hash);
   if (change == pending_.end() || !change->second.new_body)
     return read_object(database_, hash, Visibility::any);
-  Query row = database_.query("SELECT bytes FROM bodies WHERE id = ?", *change->second.new_body);
+  Query row =
+      database_.query("SELECT bytes, base FROM bodies WHERE id = ?", *change->second.new_body);
   if (!row.next()) throw DamagedObject(database_.path(), hash);
-  return verified(database_, row.blob(0), hash);
+  return read_body(database_, row, 0, hash);
 }
 
 rpki::Bytes ObjectWriter::must_get(const rpki::Digest& hash) {
@@ -58,60 +106,108 @@ rpki::Bytes ObjectWriter::must_get(const rpki::Digest& hash) {
   return std::move(*bytes);
 }
 
+/// No body is larger.
+std::uint64_t ObjectWriter::largest() {
+  if (!largest_) {
+    largest_ = rpki::parse_number<std::uint64_t>(load_note(database_, largest_note).value_or(""))
+                   .value_or(0);
+  }
+  return *largest_;
+}
+
+std::vector<rpki::Digest> ObjectWriter::larger_than(std::uint64_t size) {
+  std::vector<rpki::Digest> found;
+  if (largest() <= size) return found;
+  for (Query rows = database_.query(
+           "SELECT hash FROM objects WHERE body IN (SELECT id FROM bodies WHERE length(bytes) > ?)",
+           size);
+       rows.next();)
+    found.push_back(rows.digest(0));
+  if (found.empty()) save_note(database_, largest_note, std::to_string(largest_.emplace(size)));
+  return found;
+}
+
+std::optional<rpki::Bytes> ObjectWriter::findings_on(const rpki::Digest& hash) {
+  Query row = database_.query("SELECT bytes FROM findings WHERE body = ?", body_of(hash));
+  return row.next() ? std::optional(rpki::to_bytes(row.blob(0))) : std::nullopt;
+}
+
+void ObjectWriter::save_findings(const rpki::Digest& hash, rpki::ByteView findings) {
+  if (const auto body = body_of(hash))
+    database_.run("REPLACE INTO findings VALUES (?, ?)", *body, findings);
+}
+
 void ObjectWriter::count(const rpki::Digest& hash, Use use, int step) {
   Change& change = pending_[hash];
   (use == Use::served ? change.served : change.kept) += step;
 }
 
 void ObjectWriter::write(const rpki::Digest& hash, const Change& change, rpki::Time due) {
+  const int served = std::max(change.served, 0);
+  const int kept = std::max(change.kept, 0);
+  const bool gains = served > 0 || kept > 0;
   if (change.new_body) {
-    const bool used = change.served > 0 || change.kept > 0;
-    database_.run("INSERT INTO objects VALUES (?1, ?2, ?3, ?4, ?3 > 0, ?5)", hash, *change.new_body,
-                  change.served, change.kept, used ? std::nullopt : std::optional(due));
-    return;
-  }
-  if (change.served == 0 && change.kept == 0) return;
-  const int updated = database_.run(R"sql(
-    UPDATE objects SET served = served + ?2, kept = kept + ?3, public = public OR ?2 > 0,
-      due = CASE WHEN served + ?2 > 0 THEN NULL
-                 WHEN ?2 < 0 THEN ?4
-                 WHEN kept + ?3 > 0 THEN iif(public, due, NULL)
-                 ELSE coalesce(due, ?4) END
-    WHERE hash = ?1)sql",
-                                    hash, change.served, change.kept, due);
-  if (updated == 0) {
+    database_.run("INSERT INTO objects VALUES (?, ?, ?, ?)", hash, *change.new_body, served, kept);
+  } else if (gains &&
+             database_.run("UPDATE objects SET served = served + ?, kept = kept + ? WHERE hash = ?",
+                           served, kept, hash) == 0) {
     throw StoreError(fmt::format("{}: object {} is referred to, but has no entry",
                                  database_.path().string(), hash.base64url()),
                      StoreError::Cause::damaged);
   }
+  if (change.served < 0 || change.kept < 0 || (change.new_body && !gains))
+    release_at(due, hash, served - change.served, kept - change.kept);
+}
+
+void ObjectWriter::release_at(rpki::Time due, const rpki::Digest& hash, int served, int kept) {
+  database_.run(
+      "INSERT INTO releases VALUES (?1, ?2, ?3, ?4) "
+      "ON CONFLICT DO UPDATE SET served = served + ?3, kept = kept + ?4",
+      due, hash, served, kept);
 }
 
 void ObjectWriter::flush(rpki::Time due) {
-  std::vector<std::pair<rpki::Digest, Change>> changes(pending_.begin(), pending_.end());
-  pending_ = {};
-  std::ranges::sort(changes, {}, &std::pair<rpki::Digest, Change>::first);
-  for (const auto& [hash, change] : changes) write(hash, change, due);
+  std::vector<const std::pair<const rpki::Digest, Change>*> changes;
+  changes.reserve(pending_.size());
+  for (const auto& change : pending_) changes.push_back(&change);
+  std::ranges::sort(changes, {}, [](const auto* change) -> auto& { return change->first; });
+  for (const auto* change : changes) write(change->first, change->second, due);
+  pending_ = decltype(pending_)();
+  unflushed_bytes_ = 0;
 }
 
-void ObjectWriter::postpone(const rpki::Digest& hash, rpki::Time due) {
-  database_.run("UPDATE objects SET due = ?2 WHERE hash = ?1 AND due < ?2", hash, due);
-}
-
-std::size_t ObjectWriter::collect(rpki::Time now, std::size_t most) {
-  std::vector<rpki::Digest> ended;
-  for (Query rows = database_.query("SELECT hash FROM objects WHERE due <= ? LIMIT ?", now, most);
-       rows.next();) {
-    ended.push_back(rows.digest(0));
-  }
-  for (const rpki::Digest& hash : ended) {
-    if (database_.run("UPDATE objects SET public = 0, due = NULL WHERE hash = ? AND kept > 0",
-                      hash) == 0) {
-      database_.run("DELETE FROM bodies WHERE id = (SELECT body FROM objects WHERE hash = ?)",
-                    hash);
-      database_.run("DELETE FROM objects WHERE hash = ?", hash);
+std::size_t ObjectWriter::collect(rpki::Time now, std::size_t most,
+                                  const std::function<bool(const rpki::Digest&)>& is_spared) {
+  struct Release {
+    rpki::Time due;
+    rpki::Digest hash;
+    std::int64_t served;
+    std::int64_t kept;
+  };
+  std::vector<Release> releases;
+  for (Query rows = database_.query("SELECT * FROM releases WHERE due <= ? LIMIT ?", now, most);
+       rows.next();)
+    releases.push_back({rows.time(0), rows.digest(1), rows.integer(2), rows.integer(3)});
+  for (const auto& [due, hash, served, kept] : releases) {
+    database_.run("DELETE FROM releases WHERE due = ? AND hash = ?", due, hash);
+    if (served > 0 || kept > 0) {
+      database_.run("UPDATE objects SET served = served - ?, kept = kept - ? WHERE hash = ?",
+                    served, kept, hash);
     }
+    const std::int64_t body =
+        database_.integer("SELECT body FROM objects WHERE hash = ? AND served + kept <= 0", hash);
+    if (body == 0) continue;
+    is_spared(hash) ? release_at(now + std::chrono::minutes(1), hash, 0, 0)
+                    : erase(hash, body, now);
   }
-  return ended.size();
+  return releases.size();
+}
+
+void ObjectWriter::erase(const rpki::Digest& hash, std::int64_t body, rpki::Time now) {
+  if (const auto base = whole_version_of(hash); base && base != hash) release_at(now, *base, 0, 1);
+  database_.run("DELETE FROM objects WHERE hash = ?", hash);
+  database_.run("DELETE FROM bodies WHERE id = ?", body);
+  database_.run("DELETE FROM findings WHERE body = ?", body);
 }
 
 }  // namespace store

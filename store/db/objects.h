@@ -3,8 +3,12 @@
 // An object starts out private. It becomes public when a served tree first refers to it, stays so
 // for a grace period after the last reference goes, and is then collected. One that is never
 // referred to is collected a grace period after it came.
+//
+// A reference that ends is not taken off the object's count at once. It is put on a list of
+// releases, in the order of time, so that a commit does not rewrite a page for each old object.
 #pragma once
 
+#include <functional>
 #include <unordered_map>
 #include <vector>
 
@@ -38,6 +42,10 @@ enum class Visibility : std::uint8_t { public_only, any };
 std::optional<rpki::Bytes> read_object(Database& database, const rpki::Digest& hash,
                                        Visibility visibility = Visibility::public_only);
 
+/// From a row that has a body's `bytes` at `column` and its `base` after that. Throws
+/// DamagedObject.
+rpki::Bytes read_body(Database& database, const Query& row, int column, const rpki::Digest& hash);
+
 bool is_public(Database& database, const rpki::Digest& hash);
 
 enum class Use : std::uint8_t { served, kept };
@@ -48,25 +56,32 @@ class ObjectWriter {
  public:
   explicit ObjectWriter(Database& database) : database_(database) {}
 
-  /// False if it was there already.
-  bool put(const Object& object);
-  bool has(const rpki::Digest& hash);
+  /// Does nothing if it is there already. With an `earlier` version, which need not be there, only
+  /// the difference is written if that is small. A salvage cannot recover such an object.
+  void put(const Object& object, const std::optional<rpki::Digest>& earlier = {});
+  bool has(const rpki::Digest& hash) { return body_of(hash).has_value(); }
   std::optional<rpki::Bytes> get(const rpki::Digest& hash);
   /// For an object that something refers to: its absence is damage.
   rpki::Bytes must_get(const rpki::Digest& hash);
+  /// Those that came in under a higher limit.
+  std::vector<rpki::Digest> larger_than(std::uint64_t size);
+
+  /// A note on an object, which goes when the object does.
+  std::optional<rpki::Bytes> findings_on(const rpki::Digest& hash);
+  void save_findings(const rpki::Digest& hash, rpki::ByteView findings);
 
   void retain(const rpki::Digest& hash, Use use) { count(hash, use, +1); }
   void release(const rpki::Digest& hash, Use use) { count(hash, use, -1); }
 
   /// `due` is the end of a grace period that starts now.
   void flush(rpki::Time due);
-  void abandon() { pending_.clear(); }
-  std::size_t unflushed() const { return pending_.size(); }
+  /// Of the objects that have been put since the last flush.
+  std::uint64_t unflushed_bytes() const { return unflushed_bytes_; }
 
-  /// After `flush`: puts off the collection of an object that would come before `due`.
-  void postpone(const rpki::Digest& hash, rpki::Time due);
-  /// Deals with at most `most` objects whose grace period has ended, and counts them.
-  std::size_t collect(rpki::Time now, std::size_t most);
+  /// After `flush`: carries out at most `most` releases that are due, and counts them. An object
+  /// that `is_spared` is looked at again a minute later.
+  std::size_t collect(rpki::Time now, std::size_t most,
+                      const std::function<bool(const rpki::Digest&)>& is_spared);
 
  private:
   struct Change {
@@ -76,12 +91,18 @@ class ObjectWriter {
     int kept = 0;
   };
 
+  std::optional<std::int64_t> body_of(const rpki::Digest& hash);
+  std::optional<rpki::Digest> whole_version_of(const rpki::Digest& hash);
+  std::uint64_t largest();
   void count(const rpki::Digest& hash, Use use, int step);
-
   void write(const rpki::Digest& hash, const Change& change, rpki::Time due);
+  void release_at(rpki::Time due, const rpki::Digest& hash, int served, int kept);
+  void erase(const rpki::Digest& hash, std::int64_t body, rpki::Time now);
 
   Database& database_;
   std::unordered_map<rpki::Digest, Change, rpki::DigestHash> pending_;
+  std::uint64_t unflushed_bytes_ = 0;
+  std::optional<std::uint64_t> largest_;
 };
 
 }  // namespace store

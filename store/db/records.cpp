@@ -54,24 +54,26 @@ void erase_held_expired_before(Database& database, rpki::Time time) {
 }
 
 std::optional<PointRecord> load_point(Database& database, const rpki::Digest& manifest) {
-  Query row =
-      database.query("SELECT fqdn, octet, carried FROM points WHERE manifest = ?", manifest);
+  Query row = database.query("SELECT fqdn, octet, carried, expires FROM points WHERE manifest = ?",
+                             manifest);
   if (!row.next()) return std::nullopt;
   return PointRecord{manifest, must(row, rpki::Fqdn::parse(row.text(0))),
-                     static_cast<std::uint8_t>(row.integer(1)), row.integer(2) != 0};
+                     static_cast<std::uint8_t>(row.integer(1)), row.integer(2) != 0, row.time(3)};
 }
 
-std::vector<rpki::Digest> list_points(Database& database) {
+std::vector<rpki::Digest> list_points(Database& database, rpki::Time expiring_before) {
   std::vector<rpki::Digest> manifests;
-  for (Query rows = database.query("SELECT manifest FROM points"); rows.next();) {
+  for (Query rows =
+           database.query("SELECT manifest FROM points WHERE expires < ?", expiring_before);
+       rows.next();) {
     manifests.push_back(rows.digest(0));
   }
   return manifests;
 }
 
 void save_point(Database& database, const PointRecord& point) {
-  database.run("REPLACE INTO points VALUES (?, ?, ?, ?)", point.manifest, point.fqdn.str(),
-               point.octet, point.carried);
+  database.run("REPLACE INTO points VALUES (?, ?, ?, ?, ?)", point.manifest, point.fqdn.str(),
+               point.octet, point.carried, point.expires);
 }
 
 void erase_point(Database& database, const rpki::Digest& manifest) {

@@ -37,10 +37,13 @@ struct PointRecord {
   /// The first octet of its AKI: its partition.
   std::uint8_t octet = 0;
   bool carried = true;
+  /// The last moment at which the manifest, its EE certificate and its CRL are all valid.
+  rpki::Time expires;
 };
 
 std::optional<PointRecord> load_point(Database& database, const rpki::Digest& manifest);
-std::vector<rpki::Digest> list_points(Database& database);
+std::vector<rpki::Digest> list_points(Database& database,
+                                      rpki::Time expiring_before = rpki::Time::max());
 void save_point(Database& database, const PointRecord& point);
 void erase_point(Database& database, const rpki::Digest& manifest);
 

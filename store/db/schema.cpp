@@ -61,7 +61,49 @@ constexpr std::array<const char*, schema_version> migrations{R"sql(
   CREATE TABLE unspooled (id INTEGER PRIMARY KEY AUTOINCREMENT, hash BLOB NOT NULL);
 
   CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
+)sql",
+                                                             R"sql(
+  -- A reference that ends still counts for a grace period, and is then released. A release of
+  -- nothing only has the object looked at.
+  CREATE TABLE releases (
+    due INTEGER NOT NULL, hash BLOB NOT NULL, served INTEGER NOT NULL, kept INTEGER NOT NULL,
+    PRIMARY KEY (due, hash)
+  ) WITHOUT ROWID;
+  INSERT INTO releases
+    SELECT due, hash, public AND served = 0, 0 FROM objects WHERE due IS NOT NULL;
+  ALTER TABLE objects RENAME TO old_objects;
+  CREATE TABLE objects (
+    hash BLOB PRIMARY KEY, body INTEGER NOT NULL, served INTEGER NOT NULL, kept INTEGER NOT NULL
+  ) WITHOUT ROWID;
+  INSERT INTO objects SELECT hash, body, max(served, public), kept FROM old_objects;
+  DROP TABLE old_objects;
+
+  -- If it is set, the bytes are a difference from the object with that hash.
+  ALTER TABLE bodies ADD COLUMN base BLOB;
+  INSERT INTO notes SELECT 'largest', coalesce(max(length(bytes)), 0) FROM bodies;
+
+  -- What the checks on a certificate or a manifest have found.
+  CREATE TABLE findings (body INTEGER PRIMARY KEY, bytes BLOB NOT NULL);
+
+  ALTER TABLE points ADD COLUMN expires INTEGER NOT NULL DEFAULT 253402300799;
+  UPDATE points SET expires = held.expires FROM held WHERE held.hash = manifest;
 )sql"};
+
+/// These hide the tables of version 1 for the length of a connection.
+constexpr const char* views_on_version_1 = R"sql(
+  PRAGMA temp_store = MEMORY;
+  CREATE TEMP VIEW releases AS SELECT due, hash, public AND served = 0 AS served, 0 AS kept
+    FROM main.objects WHERE due IS NOT NULL;
+  CREATE TEMP VIEW objects AS SELECT hash, body, max(served, public) AS served, kept
+    FROM main.objects;
+  CREATE TEMP VIEW bodies AS SELECT *, NULL AS base FROM main.bodies;
+  CREATE TEMP VIEW findings AS SELECT 0 AS body, NULL AS bytes WHERE 0;
+  CREATE TEMP VIEW points AS SELECT *, 253402300799 AS expires FROM main.points;
+)sql";
+
+/// A commit writes a whole page for each row that it touches, and a request reads two. Larger pages
+/// would waste less room around objects of 2 KB. It counts only when the file is made.
+constexpr unsigned page_bytes = 4096;
 
 /// 0 for a database without tables.
 int checked_version(Database& database) {
@@ -94,8 +136,12 @@ std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tunin
       fmt::format("PRAGMA page_size = {}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
                   "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 16777216; PRAGMA "
                   "temp_store = MEMORY",
-                  tuning.page_bytes));
+                  page_bytes));
   set_cache(*database, tuning.cache_bytes);
+  if (found == 1 && database->is_read_only()) {
+    database->execute(views_on_version_1);
+    return database;
+  }
   for (int version = found; version < schema_version; ++version) {
     database->execute(
         fmt::format("BEGIN; {}; PRAGMA application_id = {}; PRAGMA user_version = {}; COMMIT",
@@ -106,11 +152,9 @@ std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tunin
 
 std::shared_ptr<Database> open_for_reading(const Path& path, std::uint64_t cache_bytes) {
   auto database = std::make_shared<Database>(path, Database::Access::read);
-  if (const int version = checked_version(*database); version < schema_version) {
-    throw StoreError(
-        fmt::format("{}: has schema version {}; run `erikmesh serve` to bring it to {}",
-                    path.string(), version, schema_version));
-  }
+  const int version = checked_version(*database);
+  if (version == 0) throw StoreError(fmt::format("{}: is an empty database", path.string()));
+  if (version == 1) database->execute(views_on_version_1);
   set_cache(*database, cache_bytes);
   return database;
 }

@@ -100,6 +100,10 @@ bool Database::in_transaction() const {
   return sqlite3_get_autocommit(connection_.get()) == 0;
 }
 
+bool Database::is_read_only() const {
+  return sqlite3_db_readonly(connection_.get(), "main") == 1;
+}
+
 sqlite3_stmt* Database::prepare(const char* sql) {
   if (const auto cached = statements_.find(sql); cached != statements_.end()) {
     return cached->second.get();

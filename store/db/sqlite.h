@@ -105,6 +105,8 @@ class Database {
 
   std::int64_t last_row_id() const;
   bool in_transaction() const;
+  /// One that was opened to write is so if its file may not be written.
+  bool is_read_only() const;
 
  private:
   friend class Query;

@@ -43,7 +43,8 @@ std::uint64_t copy_objects(Database& from, ObjectWriter& to) {
       while (rows.next() && rows.integer(0) > last && rows.integer(0) < longest_step) {
         last = rows.integer(0);
         step = 1;
-        if (to.put(Object(rpki::to_bytes(rows.blob(1))))) ++copied;
+        to.put(Object(rpki::to_bytes(rows.blob(1))));
+        ++copied;
       }
     });
     if (reached_end) break;

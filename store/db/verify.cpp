@@ -81,19 +81,22 @@ class StoreCheck {
   }
 
   void check_objects(bool counts_known) {
+    for (Query rows = database_.query("SELECT hash, served FROM releases WHERE served > 0");
+         rows.next();)
+      references_[rows.digest(0)] += rows.integer(1);
     Query rows = database_.query(
-        "SELECT hash, served, public, bytes FROM objects LEFT JOIN bodies ON id = body");
+        "SELECT hash, served, bytes, base FROM objects LEFT JOIN bodies ON id = body");
     while (rows.next()) {
       const rpki::Digest hash = rows.digest(0);
       const auto entry = references_.extract(hash);
-      const std::int64_t references = entry ? entry.mapped() : 0;
       ++verdict_.objects;
-      verdict_.bytes += rows.blob(3).size();
-      if (rpki::sha256(rows.blob(3)) != hash) fault(hash, "its bytes do not match its hash");
-      if (counts_known &&
-          (rows.integer(1) != references || (references > 0 && rows.integer(2) == 0))) {
-        fault(hash, "its count of references is wrong");
+      try {
+        verdict_.bytes += read_body(database_, rows, 2, hash).size();
+      } catch (const DamagedObject&) {
+        fault(hash, "its bytes do not match its hash");
       }
+      if (counts_known && rows.integer(1) != (entry ? entry.mapped() : 0))
+        fault(hash, "its count of references is wrong");
     }
     for (const auto& [hash, count] : references_) fault(hash, "is referred to, but missing");
   }

@@ -96,8 +96,7 @@ void bench_latency() {
   node.signal(SIGHUP);
   const auto store = store::open_for_reading(Path(node.state()) / "store.db");
   measure("garbage collection", [&] {
-    return node.heads().size() == 1 &&
-           store->integer("SELECT 1 FROM objects WHERE due IS NOT NULL") == 0;
+    return node.heads().size() == 1 && store->integer("SELECT 1 FROM releases") == 0;
   });
 }
 

@@ -51,7 +51,7 @@ class Victim {
       if (!std::filesystem::exists(file())) return false;
       const auto database = store::open_for_reading(file());
       return store::load_heads(*database) == goal &&
-             database->integer("SELECT 1 FROM objects WHERE due < unixepoch()") == 0;
+             database->integer("SELECT 1 FROM releases WHERE due < unixepoch()") == 0;
     };
     while (!is_done() && Clock::now() < start + 60s) std::this_thread::sleep_for(2ms);
     last_took_ = std::max<Clock::duration>(Clock::now() - start, last_took_ * 3 / 4);
@@ -123,7 +123,7 @@ TEST_CASE("A SIGKILL in the middle of garbage collection leaves a sound store") 
   node.stop(SIGKILL);
   const Path file = Path(node.state()) / "store.db";
   const auto garbage = [&] {
-    return store::open_for_reading(file)->integer("SELECT count(*) FROM objects WHERE due = 0");
+    return store::open_for_reading(file)->integer("SELECT count(*) FROM releases WHERE due = 0");
   };
   bool has_hit = false;
   for (int round = 0; round < 20 && !has_hit; ++round) {
