@@ -7,8 +7,8 @@
 #include <openssl/param_build.h>
 
 #include "rpki/base/openssl.h"
-#include "sim/parallel.h"
 #include "sim/random.h"
+#include "store/base/parallel.h"
 
 namespace sim {
 namespace {
@@ -117,7 +117,8 @@ Key::Key(std::uint64_t seed, std::size_t number) : seed_(seed), number_(number) 
 }
 
 void Key::prepare(std::uint64_t seed, std::size_t count) {
-  in_parallel(primes_of_key(count).first + 1, [&](std::size_t index) { prime(seed, index); });
+  store::in_parallel(primes_of_key(count).first + 1,
+                     [&](std::size_t index) { prime(seed, index); });
 }
 
 rpki::Bytes Key::sign(rpki::ByteView message) const {

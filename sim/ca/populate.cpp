@@ -1,7 +1,7 @@
 #include "sim/ca/populate.h"
 
 #include "rpki/base/error.h"
-#include "sim/parallel.h"
+#include "store/base/parallel.h"
 
 namespace sim {
 namespace {
@@ -101,14 +101,14 @@ void populate(TestRpki& rpki, const Shape& shape, Random& random, std::vector<st
   const auto holders = std::span(rpki.cas()).last(std::max<std::size_t>(others, 1));
   const auto roas =
       skewed_shares(shape.objects - (shape.cas * objects_per_ca), holders.size(), random);
-  in_parallel(holders.size(), [&](std::size_t i) {
+  store::in_parallel(holders.size(), [&](std::size_t i) {
     for (std::uint64_t made = 0; made < roas[i]; ++made) holders[i]->add_roa();
   });
   std::vector<std::chrono::seconds> ages;
   const auto oldest =
       static_cast<std::uint64_t>(std::chrono::floor<std::chrono::seconds>(shape.oldest).count());
   while (ages.size() < shape.cas) ages.emplace_back(random.below(oldest));
-  in_parallel(ages.size(), [&](std::size_t i) { rpki.cas()[i]->issue({}, ages[i]); });
+  store::in_parallel(ages.size(), [&](std::size_t i) { rpki.cas()[i]->issue({}, ages[i]); });
 }
 
 }  // namespace sim

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "rpki/objects/file_time.h"
-#include "sim/parallel.h"
+#include "store/base/parallel.h"
 
 namespace sim {
 
@@ -43,8 +43,8 @@ std::vector<TestCa*> TestRpki::add_cas(
     made.back()->certificate_serial_ = ++parent->last_serial_;
   }
   std::vector<rpki::Bytes> certificates(made.size());
-  in_parallel(made.size(),
-              [&](std::size_t i) { certificates[i] = made[i]->make_own_certificate(); });
+  store::in_parallel(made.size(),
+                     [&](std::size_t i) { certificates[i] = made[i]->make_own_certificate(); });
   for (std::size_t i = 0; i < made.size(); ++i) {
     made[i]->parent_->put_file(std::string(made[i]->certificate_uri().filename()),
                                std::move(certificates[i]));
@@ -99,7 +99,7 @@ TestCa& TestRpki::roll_key(TestCa& ca) {
 }
 
 void TestRpki::issue_all() {
-  in_parallel(cas_.size(), [&](std::size_t i) { cas_[i]->issue(); });
+  store::in_parallel(cas_.size(), [&](std::size_t i) { cas_[i]->issue(); });
 }
 
 std::vector<FileChange> TestRpki::publish() {

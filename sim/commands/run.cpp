@@ -2,8 +2,8 @@
 #include "node/cli/progress.h"
 #include "sim/commands/commands.h"
 #include "sim/experiment/experiment.h"
-#include "sim/parallel.h"
 #include "sim/report/report.h"
+#include "store/base/parallel.h"
 
 namespace sim {
 namespace {
@@ -53,7 +53,7 @@ int run_study(const node::Arguments& arguments, std::string_view mode, unsigned 
         }));
     ++finished;
   };
-  in_parallel(runs.size(), run_one, jobs);
+  store::in_parallel(runs.size(), run_one, jobs);
   progress.clear();
 
   Json sweeps = Json::array();
@@ -101,7 +101,7 @@ node::Command run_command() {
             if (arguments.is_on("--trace"))
               trace = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
             const auto jobs = static_cast<unsigned>(
-                arguments.read("--jobs", node::parse_positive_count).value_or(core_count()));
+                arguments.read("--jobs", node::parse_positive_count).value_or(store::core_count()));
             return run_study(
                 arguments, "virtual", jobs,
                 [&](const Scenario& scenario, unsigned threads, const RunProgress& progress) {

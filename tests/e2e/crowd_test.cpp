@@ -1,6 +1,6 @@
 // Repositories that are made to be costly, read under a cap on memory and processor time.
 #include "sim/ca/objects.h"
-#include "sim/parallel.h"
+#include "store/base/parallel.h"
 #include "support/catch.h"
 #include "support/programs.h"
 
@@ -11,7 +11,7 @@ namespace {
 /// resources, so that no two certificates are alike.
 void certify_often(Repository& repo, TestCa& ca, std::size_t count) {
   std::vector<rpki::Bytes> certificates(count);
-  sim::in_parallel(count, [&](std::size_t i) {
+  store::in_parallel(count, [&](std::size_t i) {
     certificates[i] = ca.make_own_certificate([&](sim::CertificateSpec& spec) {
       spec.serial = 1000 + i;
       spec.resources[rpki::Family::asn].ranges.push_back(

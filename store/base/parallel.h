@@ -6,7 +6,7 @@
 #include <thread>
 #include <vector>
 
-namespace sim {
+namespace store {
 
 inline unsigned core_count() {
   return std::max(std::thread::hardware_concurrency(), 1U);
@@ -27,4 +27,4 @@ void in_parallel(std::size_t count, const Job& job, unsigned threads = core_coun
   for (auto& helper : helpers) helper.get();
 }
 
-}  // namespace sim
+}  // namespace store
