@@ -29,15 +29,16 @@ void add_entry(OfferState& offer, const OfferBook::Entry& entry) {
 
 }  // namespace
 
-Admission::Admission(const GateParts& parts, Ca& ca, rpki::Time now, std::function<Issuer()> issuer)
+Admission::Admission(const GateParts& parts, Ca& ca, rpki::Time now, const Issuer& issuer)
     : parts_(parts),
       ca_(ca),
       now_(now),
-      issuer_(std::move(issuer)),
+      issuer_(issuer),
       binding_(ca.latest() != nullptr && is_binding(*ca.latest(), now) ? ca.latest() : nullptr) {}
 
 std::optional<Admitted> Admission::run() {
   gather();
+  const std::uint64_t unanswered = parts_.checks.unanswered();
   std::vector<OfferState*> best_first;
   for (OfferState& offer : ca_.offers) {
     verify(offer);
@@ -54,6 +55,7 @@ std::optional<Admitted> Admission::run() {
   });
 
   for (OfferState* offer : best_first) {
+    if (parts_.checks.unanswered() != unanswered) break;
     // A forgotten manifest is whole and at hand, so it would always beat the one that it blocked.
     if (is_forgotten(offer) && std::ranges::any_of(ca_.offers, &OfferState::is_fetching)) break;
     try {
@@ -126,16 +128,21 @@ void Admission::verify(OfferState& offer) {
   // One that has waited longer than the grace period has been collected, and must come again.
   if (offer.manifest && !parts_.local.objects().has(offer.hash)) offer.manifest.reset();
   if (offer.manifest || offer.is_refused) return;
-  const auto bytes = parts_.local.read(offer.hash, offer.uri, offer.sources());
+  auto bytes = parts_.local.read(offer.hash, offer.uri, offer.sources());
   if (!bytes) {
     await(offer, {{want_for(offer, offer.hash, Want::Kind::manifest, offer.uri),
                    parts_.local.last_miss()}});
     return;
   }
-  offer.stop_waiting(ca_.id, parts_.wants);
   try {
-    offer.manifest = std::make_unique<CheckedManifest>(
-        check_manifest(*bytes, offer.uri, issuer_(), parts_.limits));
+    auto checked = parts_.checks.manifest(offer.hash, std::move(*bytes), offer.uri, issuer_);
+    if (!checked) return;
+    check_length(checked->content, parts_.limits);
+    offer.manifest = std::make_unique<CheckedManifest>(std::move(*checked));
+    // It stays pending until it is pursued, which may be after a check of another offer.
+    const bool was_pending = offer.is_pending;
+    offer.stop_waiting(ca_.id, parts_.wants);
+    offer.is_pending = was_pending;
   } catch (const Forgery& fault) {
     offer.is_forged = true;
     refuse(offer, fault.what());
@@ -164,14 +171,12 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       .held = binding_,
       .move = move_to(offer.uri),
       .is_truly_described = !offer.entries.empty(),
-      .issuer = issuer_,
-      .obtain_files = [&](bool only_crl) { return obtain_files(offer, only_crl); },
-      .read_crl = [&] { return parts_.local.objects().must_get(offer.manifest->crl.hash); }};
+      .obtain_files = [&](bool only_crl) { return obtain_files(offer, only_crl); }};
   Verdict verdict = judge_offer(*offer.manifest, evidence, now_);
   switch (verdict.kind) {
     case Verdict::Kind::admitted:
-      return Admitted{std::move(offer.manifest), std::move(verdict.crl), verdict.time,
-                      offer.updates()};
+      return Admitted{std::move(offer.manifest), std::move(*std::exchange(offer.crl, nullptr)),
+                      verdict.time, offer.updates()};
     case Verdict::Kind::ignored:
       offer.stop_waiting(ca_.id, parts_.wants);
       offer.fault = std::move(verdict.reason);
@@ -195,7 +200,26 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
   return std::nullopt;
 }
 
-bool Admission::obtain_files(OfferState& offer, bool only_crl) {
+const rpki::Crl* Admission::obtain_files(OfferState& offer, bool only_crl) {
+  const CheckedManifest& manifest = *offer.manifest;
+  const bool is_stored =
+      parts_.local.has_point(offer.hash, parts_.policy.carries(offer.uri.host()));
+  if (!offer.crl &&
+      (is_stored || parts_.local.obtain(manifest.crl.hash, offer.uri.sibling(manifest.crl.name),
+                                        offer.sources()))) {
+    auto checked = parts_.checks.crl(manifest, issuer_);
+    if (!checked) return nullptr;
+    offer.crl = std::make_unique<rpki::Crl>(std::move(*checked));
+  }
+  Missing missing = is_stored ? Missing() : missing_files(offer, only_crl);
+  const bool is_whole = missing.empty();
+  await(offer, std::move(missing));
+  // The CRL may have appeared in a folder since it was looked for.
+  if (is_whole && !offer.crl) return obtain_files(offer, only_crl);
+  return is_whole ? offer.crl.get() : nullptr;
+}
+
+Admission::Missing Admission::missing_files(const OfferState& offer, bool only_crl) {
   const CheckedManifest& manifest = *offer.manifest;
   const bool carried = parts_.policy.carries(offer.uri.host());
   const std::vector<SourceId> sources = offer.sources();
@@ -203,15 +227,14 @@ bool Admission::obtain_files(OfferState& offer, bool only_crl) {
   for (const rpki::ManifestFile& file : manifest.content.files) {
     const bool is_crl = file.name == manifest.crl.name;
     if (!is_crl && (only_crl || !is_needed(file.name, carried))) continue;
+    if (parts_.local.has(file.hash)) continue;
     const rpki::RsyncUri uri = offer.uri.sibling(file.name);
-    if (parts_.local.obtain(file.hash, uri, sources)) continue;
+    if (parts_.local.from_folders(file.hash, uri, sources)) continue;
     missing.emplace_back(
         want_for(offer, file.hash, is_crl ? Want::Kind::crl : Want::Kind::file, uri),
         parts_.local.last_miss());
   }
-  const bool whole = missing.empty();
-  await(offer, std::move(missing));
-  return whole;
+  return missing;
 }
 
 void Admission::await(OfferState& offer, Missing missing) {

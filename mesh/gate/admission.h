@@ -22,11 +22,10 @@ struct Admitted {
 
 class Admission {
  public:
-  /// `issuer` is called only if something has to be verified.
-  Admission(const GateParts& parts, Ca& ca, rpki::Time now, std::function<Issuer()> issuer);
+  Admission(const GateParts& parts, Ca& ca, rpki::Time now, const Issuer& issuer);
 
   /// After a point is admitted the caller installs it and looks again, since the other offers must
-  /// now be compared with that.
+  /// now be compared with that. It stops early if it has to wait for a check (object_checks.h).
   std::optional<Admitted> run();
   /// When an offer that is too early becomes valid.
   std::optional<rpki::Time> retry_at() const { return retry_at_; }
@@ -42,7 +41,8 @@ class Admission {
   void verify(OfferState& offer);
   void blame_liars(OfferState& offer);
   std::optional<Admitted> pursue(OfferState& offer);
-  bool obtain_files(OfferState& offer, bool only_crl);
+  const rpki::Crl* obtain_files(OfferState& offer, bool only_crl);
+  Missing missing_files(const OfferState& offer, bool only_crl);
 
   void await(OfferState& offer, Missing missing);
   Want want_for(const OfferState& offer, const rpki::Digest& hash, Want::Kind kind,
@@ -53,7 +53,7 @@ class Admission {
   const GateParts& parts_;
   Ca& ca_;
   rpki::Time now_;
-  std::function<Issuer()> issuer_;
+  const Issuer& issuer_;
   /// The last manifest admitted, if offers must follow it.
   const store::HeldManifest* binding_;
   std::optional<rpki::Time> retry_at_;

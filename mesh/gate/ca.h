@@ -26,6 +26,8 @@ struct OfferState {
 
   /// Set once it has passed `check_manifest`.
   std::unique_ptr<CheckedManifest> manifest;
+  /// Set once its CRL has passed `check_crl`.
+  std::unique_ptr<rpki::Crl> crl;
   /// Why it is not served, as last reported.
   std::string fault;
   /// The manifest is invalid for good, so it is not tried again.
@@ -107,7 +109,7 @@ struct Ca {
   /// The thisUpdate of the parent's first point that lists it.
   rpki::Time listed_since;
   /// Set once the certificate has passed the checks that depend neither on time nor on the CRL.
-  std::unique_ptr<rpki::Authority> authority;
+  std::shared_ptr<const rpki::Authority> authority;
   /// Why the certificate is not valid, as last reported.
   std::string fault;
   /// When time alone could change its verdict.

@@ -34,7 +34,7 @@ void CertificateChain::refresh(rpki::Time now) {
       root.next->tal = tal;
       root.next->certificate_uri = anchors_.tals()[tal].uris.front();
       root.next->certificate = choice->certificate.hash();
-      root.next->authority = std::make_unique<rpki::Authority>(choice->authority);
+      root.next->authority = std::make_shared<rpki::Authority>(choice->authority);
       root.next->is_hidden = true;
       root.next->awaited_since = root.next_update;
     }
@@ -79,7 +79,7 @@ std::optional<rpki::Digest> CertificateChain::outgoing_anchor(std::size_t tal) c
 
 bool CertificateChain::is_valid(Ca& ca, rpki::Time now) {
   if (!ca.authority && !ca.dead_end) read_certificate(ca);
-  if (ca.dead_end) return false;
+  if (!ca.authority) return false;
   auto fault = chain_fault(*ca.authority, revocations_for(ca), now);
   if (!fault && !ca.active) fault = cas_.obstacle(ca);
   if (fault) {
@@ -99,14 +99,14 @@ bool CertificateChain::is_valid(Ca& ca, rpki::Time now) {
 }
 
 void CertificateChain::read_certificate(Ca& ca) {
-  const rpki::Bytes encoded = parts_.local.objects().must_get(ca.certificate);
-  const rpki::Authority& issuer = *ca.parent->authority;
   try {
-    ca.authority = std::make_unique<rpki::Authority>(
-        check_certificate(encoded, issuer, verifier_for(issuer.key)));
+    if (auto checked = parts_.checks.certificate(ca.certificate, ca.parent->authority)) {
+      ca.authority = std::make_shared<rpki::Authority>(
+          within_issuer(std::move(*checked), *ca.parent->authority));
+    }
   } catch (const rpki::BadInput& fault) {
     ca.dead_end = true;
-    if (rpki::is_router_certificate(encoded)) return;
+    if (rpki::is_router_certificate(parts_.local.objects().must_get(ca.certificate))) return;
     ca.fault = fault.what();
     parts_.log.warning("{}: {}", ca.certificate_uri, ca.fault);
   }

@@ -94,15 +94,32 @@ void Gate::on_forgotten(std::span<const store::HeldManifest> records) {
 void Gate::run(rpki::Time now, std::size_t most) {
   trust_->refresh(now);
   cas_.enqueue_due(now);
-  for (std::size_t done = 0; done < most; ++done) {
+  while (most > 0 && has_work()) most -= judge_batch(now, most);
+}
+
+/// Returns how many pieces of work it has done.
+std::size_t Gate::judge_batch(rpki::Time now, std::size_t most) {
+  std::size_t done = 0;
+  std::vector<WaiterId> unfinished;
+  for (; done < most; ++done) {
     if (trust_->has_work()) {
       trust_->work();
     } else if (Ca* ca = cas_.dequeue()) {
-      judge(*ca, now);
+      if (!judge(*ca, now)) unfinished.push_back(ca->id);
     } else {
       break;
     }
   }
+  // A new CA takes three rounds: for its certificate, its manifest and its CRL.
+  while (!unfinished.empty()) {
+    parts_.checks.run();
+    std::erase_if(unfinished, [&](WaiterId id) {
+      Ca* ca = cas_.find(id);
+      return ca == nullptr || judge(*ca, now);
+    });
+  }
+  parts_.checks.forget_answers();
+  return done;
 }
 
 std::optional<rpki::Time> Gate::next_wake(rpki::Time now) const {
@@ -126,24 +143,25 @@ void Gate::release(const Backlog& backlog) {
   points_.release(backlog);
 }
 
-void Gate::judge(Ca& ca, rpki::Time now) {
+/// Returns false if the CA has to wait for a check.
+bool Gate::judge(Ca& ca, rpki::Time now) {
+  const std::uint64_t unanswered = parts_.checks.unanswered();
   std::optional<rpki::Time> wake;
   if (trust_->is_valid(ca, now)) wake = choose_point(ca, now);
+  if (parts_.checks.unanswered() != unanswered) return false;
   if (ca.authority) wake = earlier(wake, next_edge(ca.authority->validity, now));
   cas_.set_wake(ca, wake);
   cas_.note_waiting(ca);
   trust_->on_judged(ca);
+  return true;
 }
 
 /// Returns when to look again.
 std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
   points_.expire(ca, now);
   points_.add_crowded_out(ca);
-  const auto issuer = [&] {
-    const rpki::PublicKey* key = trust_->key_of(ca);
-    return Issuer{ca.key_id, ca.authority.get(),
-                  key != nullptr ? &trust_->verifier_for(*key) : nullptr};
-  };
+  Issuer issuer{ca.key_id, ca.authority};
+  if (const rpki::PublicKey* key = trust_->key_of(ca)) issuer.key = *key;
   const auto is_held_and_forged = [&](const OfferState& offer) {
     return offer.is_forged && ca.held && offer.hash == ca.held->hash && offer.uri == ca.held->uri;
   };

@@ -54,7 +54,8 @@ class Gate {
   const TrustModel& trust() const { return *trust_; }
 
  private:
-  void judge(Ca& ca, rpki::Time now);
+  std::size_t judge_batch(rpki::Time now, std::size_t most);
+  bool judge(Ca& ca, rpki::Time now);
   std::optional<rpki::Time> choose_point(Ca& ca, rpki::Time now);
 
   GateParts parts_;

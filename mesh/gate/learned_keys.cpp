@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "rpki/objects/skim.h"
+
 namespace mesh {
 
 void LearnedKeys::refresh(rpki::Time /*now*/) {
@@ -29,7 +31,7 @@ void LearnedKeys::on_admitted(const CheckedManifest& manifest) {
   for (const rpki::ManifestFile& file : manifest.content.files) {
     if (!file.name.ends_with(".cer")) continue;
     try {
-      learn(rpki::parse_certificate(parts_.local.objects().must_get(file.hash)).key);
+      learn(rpki::skim_subject_key(parts_.local.objects().must_get(file.hash)));
     } catch (const rpki::BadInput&) {
       continue;  // A router's certificate, or a bad one: either way there is no key to learn.
     }

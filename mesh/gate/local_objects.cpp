@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "store/db/records.h"
+
 namespace mesh {
 namespace {
 
@@ -16,19 +18,30 @@ bool is_of_a_rare_type(const rpki::RsyncUri& uri) {
 
 }  // namespace
 
-LocalObjects::LocalObjects(store::ObjectWriter& objects, const Folders& folders,
-                           std::uint64_t max_size,
+LocalObjects::LocalObjects(store::Database& database, store::ObjectWriter& objects,
+                           const Folders& folders, std::uint64_t max_size,
                            std::function<void(const rpki::Digest&)> on_found)
-    : objects_(objects), folders_(folders), max_size_(max_size), on_found_(std::move(on_found)) {}
+    : database_(database),
+      objects_(objects),
+      folders_(folders),
+      max_size_(max_size),
+      on_found_(std::move(on_found)) {
+  for (const rpki::Digest& hash : objects.larger_than(max_size)) too_large_.insert(hash);
+}
+
+bool LocalObjects::has_point(const rpki::Digest& manifest, bool carried) {
+  const auto point = too_large_.empty() ? store::load_point(database_, manifest) : std::nullopt;
+  return point && point->carried == carried;
+}
 
 bool LocalObjects::obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
                           std::span<const SourceId> sources) {
-  return objects_.has(hash) || from_folders(hash, uri, sources);
+  return has(hash) || from_folders(hash, uri, sources);
 }
 
 std::optional<rpki::Bytes> LocalObjects::read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
                                               std::span<const SourceId> sources) {
-  auto stored = objects_.get(hash);
+  auto stored = too_large_.contains(hash) ? std::nullopt : objects_.get(hash);
   return stored ? std::move(stored) : from_folders(hash, uri, sources);
 }
 

@@ -13,29 +13,36 @@ using Folders = std::map<SourceId, std::shared_ptr<const store::DirectoryTree>>;
 class LocalObjects {
  public:
   /// `on_found` hears of each object that is taken from a folder into the store.
-  LocalObjects(store::ObjectWriter& objects, const Folders& folders, std::uint64_t max_size,
-               std::function<void(const rpki::Digest&)> on_found);
+  LocalObjects(store::Database& database, store::ObjectWriter& objects, const Folders& folders,
+               std::uint64_t max_size, std::function<void(const rpki::Digest&)> on_found);
 
+  bool has(const rpki::Digest& hash) { return !too_large_.contains(hash) && objects_.has(hash); }
+  /// Whether the manifest is in the stored tree, and so all that it needs is in the store.
+  bool has_point(const rpki::Digest& manifest, bool carried);
   /// Whether the store has it now. `sources` are those that offer its manifest.
   bool obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
               std::span<const SourceId> sources);
   std::optional<rpki::Bytes> read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
                                   std::span<const SourceId> sources);
+  /// Also puts it in the store.
+  std::optional<rpki::Bytes> from_folders(const rpki::Digest& hash, const rpki::RsyncUri& uri,
+                                          std::span<const SourceId> sources);
   /// What was wrong with the file that the last miss found in a folder; empty if it found none.
   const std::string& last_miss() const { return last_miss_; }
 
   store::ObjectWriter& objects() const { return objects_; }
 
  private:
-  std::optional<rpki::Bytes> from_folders(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                                          std::span<const SourceId> sources);
   std::optional<store::Object> from_folder(const store::DirectoryTree& folder,
                                            const rpki::Digest& hash, const rpki::RsyncUri& uri);
 
+  store::Database& database_;
   store::ObjectWriter& objects_;
   const Folders& folders_;
   std::uint64_t max_size_;
   std::function<void(const rpki::Digest&)> on_found_;
+  /// In the store from before the limit was lowered. They count as absent.
+  std::set<rpki::Digest> too_large_;
   std::string last_miss_;
 };
 

@@ -24,25 +24,28 @@ void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer) {
                  manifest.aki.hex(), issuer.key_id.hex());
   }
   if (issuer.authority == nullptr) {
-    if (issuer.key == nullptr || issuer.key->verifies(manifest.ee.signature)) return;
+    if (!issuer.key || rpki::verifier_for(*issuer.key).verifies(manifest.ee.signature)) return;
     throw Forgery("its EE certificate: its signature is not its CA's (RFC 6487 section 7.2)");
   }
   try {
     rpki::naming("its EE certificate",
-                 [&] { rpki::check_issued_by(manifest.ee, *issuer.authority, *issuer.key); });
+                 [&] { rpki::check_issued_by(manifest.ee, *issuer.authority); });
   } catch (const rpki::BadInput& fault) {
     // The AKI names the key itself, whereas the issuer's name depends on who certified that key.
-    if (!issuer.key->verifies(manifest.ee.signature)) throw Forgery(fault.what());
+    if (!rpki::verifier_for(*issuer.key).verifies(manifest.ee.signature))
+      throw Forgery(fault.what());
     throw;
   }
 }
 
-CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at,
-                             const Limits& limits) {
+void check_length(const rpki::ManifestContent& manifest, const Limits& limits) {
   if (manifest.files.size() > limits.manifest_files) {
     rpki::reject("lists {} files, and the limit is {} (max-manifest-files)", manifest.files.size(),
                  limits.manifest_files);
   }
+}
+
+CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at) {
   const std::string_view crl_name = manifest.ee.crl ? manifest.ee.crl->filename() : "";
   const rpki::ManifestFile* crl = manifest.find(crl_name);
   if (crl == nullptr) rpki::reject("does not list its CRL {} (RFC 9286 section 6)", crl_name);
@@ -54,15 +57,15 @@ CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& foun
   return checked;
 }
 
-rpki::Crl check_crl(rpki::ByteView encoded, const CheckedManifest& manifest, const Issuer& issuer) {
-  rpki::Crl crl = rpki::naming("its CRL " + manifest.crl.name, [&] {
+rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
+                    const rpki::SerialNumber& ee_serial, const Issuer& issuer) {
+  rpki::Crl crl = rpki::naming("its CRL " + name, [&] {
     rpki::Crl parsed = rpki::parse_crl(encoded);
     rpki::require(parsed.aki == issuer.key_id, "is another key's (RFC 6487 section 5)");
-    if (issuer.authority != nullptr) rpki::check_issued_by(parsed, *issuer.authority, *issuer.key);
+    if (issuer.authority != nullptr) rpki::check_issued_by(parsed, *issuer.authority);
     return parsed;
   });
-  rpki::require(!crl.revokes(manifest.ee_serial),
-                "its EE certificate is revoked (RFC 9286 section 6)");
+  rpki::require(!crl.revokes(ee_serial), "its EE certificate is revoked (RFC 9286 section 6)");
   return crl;
 }
 

@@ -22,23 +22,27 @@ struct CheckedManifest {
   rpki::Validity ee_validity;
   rpki::SerialNumber ee_serial;
   rpki::ManifestFile crl;
+  /// Set if its CRL is known to pass `check_crl` too.
+  std::optional<rpki::Validity> crl_validity;
 };
 
 /// The CA that a manifest must be from. With --trust-sources it has no authority, and perhaps no
 /// key.
 struct Issuer {
   rpki::KeyId key_id;
-  const rpki::Authority* authority = nullptr;
-  const rpki::Verifier* key = nullptr;
+  std::shared_ptr<const rpki::Authority> authority;
+  std::optional<rpki::PublicKey> key;
 };
 
-/// These four throw BadInput.
+/// These five throw BadInput.
 rpki::Manifest parse_in_its_place(rpki::ByteView encoded, const rpki::RsyncUri& found_at);
 void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer);
-/// Checks the file list, and keeps what the later checks and the tree need.
-CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at,
-                             const Limits& limits);
-rpki::Crl check_crl(rpki::ByteView encoded, const CheckedManifest& manifest, const Issuer& issuer);
+/// Keeps what the later checks and the tree need.
+CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at);
+void check_length(const rpki::ManifestContent& manifest, const Limits& limits);
+/// `ee_serial` is that of the manifest that lists it.
+rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
+                    const rpki::SerialNumber& ee_serial, const Issuer& issuer);
 
 /// Whether a partition's reference tells the truth about the manifest.
 bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest);

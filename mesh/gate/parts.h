@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mesh/gate/local_objects.h"
+#include "mesh/gate/object_checks.h"
 #include "mesh/gate/origin_rounds.h"
 #include "mesh/gate/want_list.h"
 #include "mesh/host/alerts.h"
@@ -23,6 +24,7 @@ struct GateParts {
   Updates& updates;
   const OriginRounds& rounds;
   LocalObjects& local;
+  ObjectChecks& checks;
   WantList& wants;
   Alerts& alerts;
   Log& log;

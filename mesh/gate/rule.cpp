@@ -16,9 +16,13 @@ std::optional<Verdict> unless_current(std::string_view part, const rpki::Validit
 }  // namespace
 
 // 1. Chain: the CA's certificate is valid under its issuer, is not revoked, and is current.
-rpki::Authority check_certificate(rpki::ByteView encoded, const rpki::Authority& issuer,
-                                  const rpki::Verifier& issuer_key) {
-  return rpki::check_child(rpki::parse_certificate(encoded), issuer, issuer_key);
+rpki::Authority check_certificate(rpki::ByteView encoded, const rpki::Authority& issuer) {
+  return rpki::check_child(rpki::parse_certificate(encoded), issuer);
+}
+
+rpki::Authority within_issuer(rpki::Authority certificate, const rpki::Authority& issuer) {
+  certificate.resources = certificate.resources.resolved_under(issuer.resources);
+  return certificate;
 }
 
 std::optional<std::string> chain_fault(const rpki::Authority& certificate,
@@ -30,11 +34,11 @@ std::optional<std::string> chain_fault(const rpki::Authority& certificate,
 }
 
 CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
-                               const Issuer& issuer, const Limits& limits) {
+                               const Issuer& issuer) {
   // 2. Manifest: it is well formed and signed. 3. Place: it is where it says that it is.
   rpki::Manifest manifest = parse_in_its_place(encoded, found_at);
   check_issued_by(manifest, issuer);
-  return keep_checked(std::move(manifest), found_at, limits);
+  return keep_checked(std::move(manifest), found_at);
 }
 
 Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now) {
@@ -52,16 +56,16 @@ Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, r
     return {Kind::ignored, std::string(misdescribed)};
 
   // 4. Whole: every listed file is held. The CRL is one of them, so its part of check 2 comes now.
-  if (!evidence.obtain_files(order == Succession::conflicts)) return {Kind::incomplete};
-  rpki::Crl crl = check_crl(evidence.read_crl(), manifest, evidence.issuer());
-  if (auto verdict = unless_current("its CRL " + manifest.crl.name + " ", crl.validity, now))
+  const rpki::Crl* crl = evidence.obtain_files(order == Succession::conflicts);
+  if (crl == nullptr) return {Kind::incomplete};
+  if (auto verdict = unless_current("its CRL " + manifest.crl.name + " ", crl->validity, now))
     return *verdict;
 
   // 5. Newer than the held one. Only a manifest that is the CA's own gets as far as a conflict.
   if (order == Succession::conflicts)
     return {Kind::conflicts, describe_conflict(manifest.ref, *evidence.held, evidence.move)};
-  const auto valid = manifest.content.validity.within(manifest.ee_validity).within(crl.validity);
-  return {Kind::admitted, "", valid.until, std::move(crl)};
+  const auto valid = manifest.content.validity.within(manifest.ee_validity).within(crl->validity);
+  return {Kind::admitted, "", valid.until};
 }
 
 }  // namespace mesh

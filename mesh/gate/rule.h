@@ -14,10 +14,9 @@ struct Evidence {
   Move move;
   /// Some source offers it with no ManifestRef, or with one that `agrees`.
   bool is_truly_described;
-  std::function<Issuer()> issuer;
-  /// Whether the store has the listed files, or with `only_crl` the CRL. What it lacks is fetched.
-  std::function<bool(bool only_crl)> obtain_files;
-  std::function<rpki::Bytes()> read_crl;
+  /// Fetches what the store lacks of the listed files, or with `only_crl` of the CRL. Once they are
+  /// there, gives the CRL, which has passed `check_crl`; until then, null.
+  std::function<const rpki::Crl*(bool only_crl)> obtain_files;
 };
 
 struct Verdict {
@@ -28,19 +27,18 @@ struct Verdict {
   /// If it is too early, when it becomes valid. If it is admitted, the last moment at which the
   /// manifest, its EE certificate and its CRL are all valid.
   rpki::Time time;
-  /// Set if it is admitted.
-  rpki::Crl crl;
 };
 
-/// Check 1, as far as the certificate and its issuer's certificate decide it. Throws BadInput.
-rpki::Authority check_certificate(rpki::ByteView encoded, const rpki::Authority& issuer,
-                                  const rpki::Verifier& issuer_key);
+/// Check 1, as far as the certificate and its issuer's key decide it. Throws BadInput.
+rpki::Authority check_certificate(rpki::ByteView encoded, const rpki::Authority& issuer);
+/// Check 1, as far as the issuer's resources decide it. Throws BadInput.
+rpki::Authority within_issuer(rpki::Authority certificate, const rpki::Authority& issuer);
 /// The rest of check 1, which changes with time and with the issuer's CRL.
 std::optional<std::string> chain_fault(const rpki::Authority& certificate,
                                        std::span<const rpki::SerialNumber> revoked, rpki::Time now);
 /// Checks 2 and 3, as far as they give the same answer at any time. Throws BadInput.
 CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
-                               const Issuer& issuer, const Limits& limits);
+                               const Issuer& issuer);
 /// The rest of checks 2 and 3, and checks 4 and 5. Throws BadInput for a bad CRL.
 Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now);
 

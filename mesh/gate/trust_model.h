@@ -3,8 +3,6 @@
 // without TALs (learned_keys.h).
 #pragma once
 
-#include <deque>
-
 #include "mesh/gate/ca.h"
 
 namespace mesh {
@@ -27,27 +25,14 @@ class TrustModel {
   /// The certificate that the TAL's served tree hangs from, if that is not yet the chosen one.
   virtual std::optional<rpki::Digest> outgoing_anchor(std::size_t /*tal*/) const { return {}; }
 
-  /// Check 1 of the rule. It activates or deactivates the CA accordingly.
+  /// Check 1 of the rule. It activates or deactivates the CA accordingly, or leaves it as it is
+  /// while its certificate waits to be checked.
   virtual bool is_valid(Ca& ca, rpki::Time now) = 0;
   /// The key that must have signed a valid CA's manifests. Null if it is not known.
   virtual const rpki::PublicKey* key_of(const Ca& ca) const = 0;
   virtual void on_admitted(const CheckedManifest& /*manifest*/) {}
   /// It may remove the CA.
   virtual void on_judged(Ca& /*ca*/) {}
-
-  /// Keeps the last two: judging a run of siblings uses the parent's key and a child's in turn.
-  const rpki::Verifier& verifier_for(const rpki::PublicKey& key) {
-    if (!verifiers_.empty() && verifiers_.front().key() == key) return verifiers_.front();
-    if (verifiers_.size() < 2 || verifiers_.back().key() != key) {
-      if (verifiers_.size() == 2) verifiers_.pop_back();
-      verifiers_.emplace_back(key);
-    }
-    std::swap(verifiers_.front(), verifiers_.back());
-    return verifiers_.front();
-  }
-
- private:
-  std::deque<rpki::Verifier> verifiers_;
 };
 
 }  // namespace mesh

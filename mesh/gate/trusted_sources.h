@@ -2,6 +2,8 @@
 // own: a CA is a key identifier and a directory, and lasts while it has a manifest or an offer.
 #pragma once
 
+#include <deque>
+
 #include "mesh/gate/points.h"
 #include "mesh/gate/trust_model.h"
 

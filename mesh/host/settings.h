@@ -87,6 +87,10 @@ struct Settings {
   bool spools = false;
   /// How long a superseded object stays fetchable.
   Duration grace = 1h;
+  /// The program's version. What another version has checked is checked again.
+  std::string release;
+  /// How many threads check signatures.
+  unsigned check_threads = 1;
 
   Duration peer_interval() const {
     return peer_poll_interval > 0s ? peer_poll_interval : poll_interval;

@@ -26,6 +26,7 @@ class Session {
   store::Database& database;
   store::ObjectWriter objects;
   LocalObjects local;
+  ObjectChecks checks;
   Publisher publisher;
   Gate gate;
   /// Set when they change, for the ledger to take.

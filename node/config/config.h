@@ -7,6 +7,8 @@
 #include "node/config/option.h"
 #include "node/platform/stderr_log.h"
 #include "node/spool/recorder.h"
+#include "node/version.h"
+#include "store/base/parallel.h"
 
 namespace node {
 
@@ -19,7 +21,7 @@ struct PullConfig {
   std::string proxy;
   LogOptions log;
   /// Its TALs and anchor files are filled in by `load_trust`.
-  mesh::Settings relay;
+  mesh::Settings relay{.release = std::string(version()), .check_threads = store::core_count()};
 
   http::ClientOptions client_options() const;
 };

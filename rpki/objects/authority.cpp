@@ -7,7 +7,7 @@ namespace rpki {
 namespace {
 
 void check_issuance(const std::optional<KeyId>& aki, const std::string& issuer_name,
-                    const Signature& signature, const Authority& issuer, const Verifier& key) {
+                    const Signature& signature, const Authority& issuer) {
   if (aki != issuer.key.id()) {
     reject("was issued by key {}, not by its CA's key {} (RFC 6487 section 7.2)",
            aki ? aki->hex() : "(none)", issuer.key.id().hex());
@@ -16,7 +16,8 @@ void check_issuance(const std::optional<KeyId>& aki, const std::string& issuer_n
     reject("names its issuer '{}', but its CA is '{}' (RFC 6487 section 7.2)",
            printable(issuer_name), printable(issuer.subject));
   }
-  require(key.verifies(signature), "its signature is not its CA's (RFC 6487 section 7.2)");
+  require(verifier_for(issuer.key).verifies(signature),
+          "its signature is not its CA's (RFC 6487 section 7.2)");
 }
 
 Authority to_authority(Certificate certificate) {
@@ -37,20 +38,22 @@ Authority check_trust_anchor(Certificate certificate, const PublicKey& tal_key) 
   return to_authority(std::move(certificate));
 }
 
-Authority check_child(Certificate certificate, const Authority& issuer,
-                      const Verifier& issuer_key) {
-  check_issued_by(certificate, issuer, issuer_key);
-  certificate.resources = certificate.resources.resolved_under(issuer.resources);
+Authority check_child(Certificate certificate, const Authority& issuer) {
+  check_issued_by(certificate, issuer);
   return to_authority(std::move(certificate));
 }
 
-void check_issued_by(const Certificate& certificate, const Authority& issuer,
-                     const Verifier& issuer_key) {
-  check_issuance(certificate.aki, certificate.issuer, certificate.signature, issuer, issuer_key);
+void check_issued_by(const Certificate& certificate, const Authority& issuer) {
+  check_issuance(certificate.aki, certificate.issuer, certificate.signature, issuer);
 }
 
-void check_issued_by(const Crl& crl, const Authority& issuer, const Verifier& issuer_key) {
-  check_issuance(crl.aki, crl.issuer, crl.signature, issuer, issuer_key);
+void check_issued_by(const Crl& crl, const Authority& issuer) {
+  check_issuance(crl.aki, crl.issuer, crl.signature, issuer);
+}
+
+bool grant_the_same(const Authority& a, const Authority& b) {
+  return a.key == b.key && a.subject == b.subject && a.resources == b.resources &&
+         a.locations == b.locations;
 }
 
 std::optional<std::string> date_fault(const Validity& validity, Time now) {

@@ -21,6 +21,8 @@ struct CaLocations {
   std::vector<RsyncUri> manifests;
   /// The RRDP notification URL (RFC 8182 section 3.2), or empty.
   std::string notification;
+
+  bool operator==(const CaLocations&) const = default;
 };
 
 struct Certificate {

@@ -1,6 +1,7 @@
 #include "rpki/objects/public_key.h"
 
 #include <bit>
+#include <list>
 
 #include <openssl/core_names.h>
 #include <openssl/rsa.h>
@@ -91,6 +92,17 @@ bool Verifier::verifies(const Signature& signature) const {
   const ErrorQueueGuard guard;
   return EVP_PKEY_verify(context_.get(), signature.value.data(), signature.value.size(),
                          signature.message.bytes.data(), signature.message.bytes.size()) == 1;
+}
+
+const Verifier& verifier_for(const PublicKey& key) {
+  thread_local std::list<Verifier> latest;
+  if (const auto known = std::ranges::find(latest, key, &Verifier::key); known != latest.end()) {
+    latest.splice(latest.begin(), latest, known);
+  } else {
+    latest.emplace_front(key);
+    if (latest.size() > 2) latest.pop_back();
+  }
+  return latest.front();
 }
 
 }  // namespace rpki

@@ -47,4 +47,7 @@ class Verifier {
   std::shared_ptr<evp_pkey_ctx_st> context_;
 };
 
+/// One of the calling thread's two latest. It is valid until the call after the next.
+const Verifier& verifier_for(const PublicKey& key);
+
 }  // namespace rpki

@@ -48,6 +48,11 @@ KeyId skim_subject_key_id(ByteView certificate) {
   return key_id_of(bits.subspan(1));
 }
 
+PublicKey skim_subject_key(ByteView certificate) {
+  return PublicKey(fields_from_key(der::Reader(certificate, der::Rules::ber))
+                       .whole(der::tag::sequence, "subjectPublicKeyInfo"));
+}
+
 ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope) {
   const ManifestContent content = read_manifest_content(manifest);
   const der::Reader extensions = ee_extensions(manifest);

@@ -3,11 +3,13 @@
 #pragma once
 
 #include "rpki/erik/erik.h"
+#include "rpki/objects/public_key.h"
 
 namespace rpki {
 
 /// These throw BadInput.
 KeyId skim_subject_key_id(ByteView certificate);
+PublicKey skim_subject_key(ByteView certificate);
 /// The reference that a partition of `scope` would have to this manifest.
 ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope);
 

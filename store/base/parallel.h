@@ -21,7 +21,8 @@ void in_parallel(std::size_t count, const Job& job, unsigned threads = core_coun
   };
   std::vector<std::future<void>> helpers;
   for (std::size_t i = 1; i < std::min<std::size_t>(threads, count); ++i) {
-    helpers.push_back(std::async(std::launch::async, work));
+    // If no thread can be had, the others do its share.
+    helpers.push_back(std::async(std::launch::async | std::launch::deferred, work));
   }
   work();
   for (auto& helper : helpers) helper.get();

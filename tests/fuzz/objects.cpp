@@ -61,7 +61,7 @@ bool run_manifest(ByteView input) {
       return rpki::read_manifest_content(input).files.size() == manifest.files.size();
     });
     const rpki::RsyncUri place(*std::ranges::find_if(manifest.ee.signed_objects, rpki::is_rsync));
-    const mesh::CheckedManifest checked = mesh::check_manifest(input, place, {manifest.aki}, {});
+    const mesh::CheckedManifest checked = mesh::check_manifest(input, place, {manifest.aki});
     insist_on("peers can read a partition that refers to it", [&] {
       const auto partition = rpki::decode_partition(
           encode(rpki::ErikPartition{.time = manifest.validity.from, .manifests = {checked.ref}}));

@@ -1,0 +1,108 @@
+#include "mesh/gate/object_checks.h"
+
+#include "mesh/gate/rule.h"
+
+namespace mesh {
+namespace {
+
+constexpr std::size_t most_queued_bytes = 16U << 20U;
+
+rpki::Digest question_about(const rpki::Digest& object, const Issuer& issuer,
+                            rpki::ByteView more = {}) {
+  rpki::Bytes text = rpki::to_bytes(object.bytes);
+  rpki::append(text, digest_of(issuer).bytes);
+  rpki::append(text, more);
+  return rpki::sha256(text);
+}
+
+bool lists_a_certificate(const CheckedManifest& manifest) {
+  return std::ranges::any_of(manifest.content.files, [](const rpki::ManifestFile& file) {
+    return file.name.ends_with(".cer");
+  });
+}
+
+}  // namespace
+
+template <typename Value>
+std::optional<Value> ObjectChecks::ask(const rpki::Digest& question,
+                                       const std::function<rpki::Bytes()>& read,
+                                       std::function<Answer(rpki::ByteView)> check) {
+  const auto [entry, is_new] = answers_.try_emplace(question, Question{runs_});
+  Answer& answer = entry->second.answer;
+  if (is_new) {
+    rpki::Bytes encoded = read();
+    queued_bytes_ += encoded.size();
+    ++done_;
+    crew_.add([&answer, encoded = std::move(encoded), check = std::move(check)] {
+      try {
+        answer = check(encoded);
+      } catch (...) {
+        answer = std::current_exception();
+      }
+    });
+    if (queued_bytes_ > most_queued_bytes) run();
+  }
+  if (entry->second.asked_in == runs_) {
+    ++unanswered_;
+    return std::nullopt;
+  }
+  if (const auto* fault = std::get_if<std::exception_ptr>(&answer)) std::rethrow_exception(*fault);
+  return std::get<Value>(answer);
+}
+
+std::optional<rpki::Authority> ObjectChecks::certificate(
+    const rpki::Digest& hash, const std::shared_ptr<const rpki::Authority>& issuer) {
+  const Issuer signer{issuer->key.id(), issuer, issuer->key};
+  const rpki::Digest question = question_about(hash, signer);
+  if (!answers_.contains(question)) {
+    if (auto found = findings_.certificate(hash, signer)) return found;
+  }
+  auto checked = ask<rpki::Authority>(
+      question, [&] { return objects_.must_get(hash); },
+      [issuer](rpki::ByteView encoded) { return check_certificate(encoded, *issuer); });
+  if (checked) findings_.keep(hash, *checked, signer);
+  return checked;
+}
+
+std::optional<CheckedManifest> ObjectChecks::manifest(const rpki::Digest& hash, rpki::Bytes encoded,
+                                                      const rpki::RsyncUri& found_at,
+                                                      const Issuer& issuer) {
+  const rpki::Digest question = question_about(hash, issuer, rpki::as_bytes(found_at.str()));
+  if (!answers_.contains(question)) {
+    if (auto found = findings_.manifest(hash, encoded, found_at, issuer)) return found;
+  }
+  return ask<CheckedManifest>(
+      question, [&] { return std::move(encoded); },
+      [found_at, issuer](rpki::ByteView bytes) { return check_manifest(bytes, found_at, issuer); });
+}
+
+std::optional<rpki::Crl> ObjectChecks::crl(const CheckedManifest& manifest, const Issuer& issuer) {
+  const auto read = [&] { return objects_.must_get(manifest.crl.hash); };
+  const bool has_children = lists_a_certificate(manifest);
+  if (manifest.crl_validity)
+    return has_children ? rpki::parse_crl(read()) : rpki::Crl{.validity = *manifest.crl_validity};
+
+  auto checked =
+      ask<rpki::Crl>(question_about(manifest.crl.hash, issuer, manifest.ref.hash.bytes), read,
+                     [name = manifest.crl.name, serial = manifest.ee_serial, issuer,
+                      has_children](rpki::ByteView encoded) {
+                       rpki::Crl crl = check_crl(encoded, name, serial, issuer);
+                       if (!has_children) crl.revoked = std::vector<rpki::SerialNumber>();
+                       return crl;
+                     });
+  if (checked) findings_.keep(manifest, *checked, issuer);
+  return checked;
+}
+
+void ObjectChecks::run() {
+  crew_.finish();
+  queued_bytes_ = 0;
+  ++runs_;
+}
+
+void ObjectChecks::forget_answers() {
+  run();
+  answers_.clear();
+}
+
+}  // namespace mesh
