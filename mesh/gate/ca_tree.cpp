@@ -152,6 +152,19 @@ std::vector<Ca*> CaTree::claimants(const rpki::RsyncUri& place, const rpki::KeyI
   return found;
 }
 
+Ca* CaTree::renewed_by(const Ca& renewal) const {
+  if (!renewal.is_hidden || renewal.active || renewal.parent == nullptr || !renewal.authority)
+    return nullptr;
+  const rpki::Authority& granted = *renewal.authority;
+  for (Ca* twin :
+       claimants(granted.locations.manifests.front(), granted.key.id(), most_compared_twins)) {
+    if (twin->parent == renewal.parent && twin->is_leaving && !twin->is_hidden &&
+        rpki::grant_the_same(*twin->authority, granted))
+      return twin;
+  }
+  return nullptr;
+}
+
 void CaTree::enqueue(Ca& ca) {
   if (!std::exchange(ca.queued, true)) queue_.push_back(ca.id);
 }

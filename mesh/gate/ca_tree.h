@@ -2,7 +2,8 @@
 //
 // A CA is one certificate on one admitted manifest. When a certificate is replaced, its whole
 // subtree is grown anew from the held manifests, as after a restart: one path serves
-// reissue, shrinking, revocation and return, and the published tree sees only the net change.
+// shrinking, growth, revocation and return, and the published tree sees only the net change. Only
+// a *renewal*, a certificate that grants the same as the one that it replaces, leaves it standing.
 #pragma once
 
 #include <deque>
@@ -48,6 +49,8 @@ class CaTree {
   /// callers that run for each CA look only at the oldest few.
   std::vector<Ca*> claimants(const rpki::RsyncUri& place, const rpki::KeyId& key,
                              std::size_t most = SIZE_MAX) const;
+  /// The served sibling that this hidden CA's certificate is a renewal of. Null if there is none.
+  Ca* renewed_by(const Ca& renewal) const;
   bool is_claimed(const rpki::RsyncUri& place) const { return claimants_.contains(place); }
 
   void enqueue(Ca& ca);

@@ -81,6 +81,10 @@ bool CertificateChain::is_valid(Ca& ca, rpki::Time now) {
   if (!ca.authority && !ca.dead_end) read_certificate(ca);
   if (!ca.authority) return false;
   auto fault = chain_fault(*ca.authority, revocations_for(ca), now);
+  if (!fault && cas_.renewed_by(ca) != nullptr) {
+    ca.fault.clear();
+    return false;  // See Points::renew_children.
+  }
   if (!fault && !ca.active) fault = cas_.obstacle(ca);
   if (fault) {
     if (*fault != ca.fault) parts_.log.warning("{}: {}", ca.certificate_uri, *fault);

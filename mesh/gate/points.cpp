@@ -159,8 +159,30 @@ void Points::add_crowded_out(Ca& ca) {
   for (const StagedPoint& point : ca.staged) add_children(ca, point);
 }
 
+/// A renewal has grown no subtree. It changes certificates with the CA that it renews, which keeps
+/// its own, and is then dropped in that one's place.
+void Points::renew_children(Ca& ca, const StagedPoint& served,
+                            const std::set<rpki::Digest>& listed) {
+  for (auto& [hash, child] : ca.children) {
+    Ca* old = child->fault.empty() ? cas_.renewed_by(*child) : nullptr;
+    if (old == nullptr || !listed.contains(hash) ||
+        (listed.contains(old->certificate) &&
+         !std::ranges::binary_search(served.revoked, old->authority->serial)))
+      continue;
+    Ca& renewal = *child;
+    std::swap(child, ca.children.at(old->certificate));
+    std::swap(old->certificate, renewal.certificate);
+    std::swap(old->certificate_uri, renewal.certificate_uri);
+    std::swap(old->authority, renewal.authority);
+    std::swap(old->is_leaving, renewal.is_leaving);
+    cas_.enqueue(*old);
+    cas_.enqueue(renewal);
+  }
+}
+
 void Points::settle_children(Ca& ca, const StagedPoint& served) {
   const std::set<rpki::Digest> listed = certificates_on(served.manifest->content);
+  renew_children(ca, served, listed);
   std::set<rpki::Digest> listed_later;
   for (const StagedPoint& point : ca.staged)
     listed_later.merge(certificates_on(point.manifest->content));

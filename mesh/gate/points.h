@@ -63,6 +63,7 @@ class Points {
   void add_children(Ca& ca, const StagedPoint& point);
   Ca* child_for(Ca& ca, const rpki::ManifestFile& file, const store::HeldManifest& listed_on,
                 UpdateNumber awaited_since);
+  void renew_children(Ca& ca, const StagedPoint& served, const std::set<rpki::Digest>& listed);
   void settle_children(Ca& ca, const StagedPoint& served);
 
   const GateParts& parts_;
