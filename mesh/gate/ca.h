@@ -62,6 +62,13 @@ struct StagedPoint {
   Instant deadline;
 };
 
+/// When time alone could change a CA's verdict.
+struct Wakes {
+  /// When a point ends that has nothing below it, so that nothing else changes with it.
+  std::optional<rpki::Time> lapse;
+  std::optional<rpki::Time> other;
+};
+
 struct Ca {
   /// Whether a point has been admitted, whether or not it is served yet.
   bool has_point() const { return serving || !staged.empty(); }
@@ -112,8 +119,7 @@ struct Ca {
   std::shared_ptr<const rpki::Authority> authority;
   /// Why the certificate is not valid, as last reported.
   std::string fault;
-  /// When time alone could change its verdict.
-  std::optional<rpki::Time> wake;
+  Wakes wakes;
   /// The oldest update that waits for it to have a newer point. That may be older than the updates
   /// that offer one now, if their source has replaced its offer in the meantime.
   UpdateNumber awaited_since = no_update;

@@ -50,7 +50,7 @@ Ca& CaTree::add(Ca* parent) {
 }
 
 void CaTree::erase(Ca& ca) {
-  set_wake(ca, std::nullopt);
+  set_wakes(ca, {});
   dormant_.erase(ca.id);
   waiting_.erase(ca.id);
   for (Ca* above = ca.parent; above != nullptr; above = above->parent) --above->descendants;
@@ -170,10 +170,12 @@ void CaTree::enqueue(Ca& ca) {
 }
 
 void CaTree::enqueue_due(rpki::Time now) {
-  while (!wakes_.empty() && wakes_.begin()->first <= now) {
-    Ca& ca = cas_.at(wakes_.begin()->second);
-    set_wake(ca, std::nullopt);
-    enqueue(ca);
+  for (const Timetable* wakes : {&lapses_, &other_wakes_}) {
+    while (!wakes->empty() && wakes->begin()->first <= now) {
+      Ca& ca = cas_.at(wakes->begin()->second);
+      set_wakes(ca, {});
+      enqueue(ca);
+    }
   }
 }
 
@@ -198,15 +200,22 @@ void CaTree::note_waiting(Ca& ca) {
   }
 }
 
-void CaTree::set_wake(Ca& ca, std::optional<rpki::Time> time) {
-  if (ca.wake == time) return;
-  if (ca.wake) wakes_.erase({*ca.wake, ca.id});
-  if (time) wakes_.emplace(*time, ca.id);
-  ca.wake = time;
+void CaTree::set_wakes(Ca& ca, const Wakes& wakes) {
+  const auto move = [&](Timetable& table, auto& from, const auto& to) {
+    if (from == to) return;
+    if (from) table.erase({*from, ca.id});
+    if (to) table.emplace(*to, ca.id);
+    from = to;
+  };
+  move(lapses_, ca.wakes.lapse, wakes.lapse);
+  move(other_wakes_, ca.wakes.other, wakes.other);
 }
 
-std::optional<rpki::Time> CaTree::next_wake() const {
-  return wakes_.empty() ? std::nullopt : std::optional(wakes_.begin()->first);
+Wakes CaTree::next_wakes() const {
+  const auto first = [](const Timetable& table) {
+    return table.empty() ? std::nullopt : std::optional(table.begin()->first);
+  };
+  return {first(lapses_), first(other_wakes_)};
 }
 
 void CaTree::count_locations(const Ca& ca, int step) {

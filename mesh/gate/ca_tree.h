@@ -63,14 +63,16 @@ class CaTree {
   const std::map<WaiterId, Ca*>& waiting() const { return waiting_; }
   void note_waiting(Ca& ca);
 
-  void set_wake(Ca& ca, std::optional<rpki::Time> time);
-  std::optional<rpki::Time> next_wake() const;
+  void set_wakes(Ca& ca, const Wakes& wakes);
+  Wakes next_wakes() const;
 
   ChainLocations locations() const;
   /// Whether the locations may have changed since the last call.
   bool take_locations_changed();
 
  private:
+  using Timetable = std::set<std::pair<rpki::Time, WaiterId>>;
+
   void count_locations(const Ca& ca, int step);
   std::uint64_t allowance_of(const Ca& ca) const;
   void wake_dormant();
@@ -79,7 +81,8 @@ class CaTree {
   const Limits& limits_;
   std::map<WaiterId, Ca> cas_;
   std::deque<WaiterId> queue_;
-  std::set<std::pair<rpki::Time, WaiterId>> wakes_;
+  Timetable lapses_;
+  Timetable other_wakes_;
   std::map<rpki::RsyncUri, std::map<std::pair<rpki::KeyId, WaiterId>, Ca*>> claimants_;
   /// How many active CAs there are with each key, place and set of resources.
   std::map<rpki::Digest, int> twins_;

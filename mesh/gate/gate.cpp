@@ -123,7 +123,11 @@ std::size_t Gate::judge_batch(rpki::Time now, std::size_t most) {
 }
 
 std::optional<rpki::Time> Gate::next_wake(rpki::Time now) const {
-  return earlier(cas_.next_wake(), anchors_.next_change(now));
+  return earlier(cas_.next_wakes().lapse, next_wake_beyond_lapses(now));
+}
+
+std::optional<rpki::Time> Gate::next_wake_beyond_lapses(rpki::Time now) const {
+  return earlier(cas_.next_wakes().other, anchors_.next_change(now));
 }
 
 void Gate::add_pending_offers(Backlog& backlog) const {
@@ -146,18 +150,17 @@ void Gate::release(const Backlog& backlog) {
 /// Returns false if the CA has to wait for a check.
 bool Gate::judge(Ca& ca, rpki::Time now) {
   const std::uint64_t unanswered = parts_.checks.unanswered();
-  std::optional<rpki::Time> wake;
-  if (trust_->is_valid(ca, now)) wake = choose_point(ca, now);
+  Wakes wakes = trust_->is_valid(ca, now) ? choose_point(ca, now) : Wakes();
   if (parts_.checks.unanswered() != unanswered) return false;
-  if (ca.authority) wake = earlier(wake, next_edge(ca.authority->validity, now));
-  cas_.set_wake(ca, wake);
+  if (ca.authority) wakes.other = earlier(wakes.other, next_edge(ca.authority->validity, now));
+  cas_.set_wakes(ca, wakes);
   cas_.note_waiting(ca);
   trust_->on_judged(ca);
   return true;
 }
 
 /// Returns when to look again.
-std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
+Wakes Gate::choose_point(Ca& ca, rpki::Time now) {
   points_.expire(ca, now);
   points_.add_crowded_out(ca);
   Issuer issuer{ca.key_id, ca.authority};
@@ -173,10 +176,11 @@ std::optional<rpki::Time> Gate::choose_point(Ca& ca, rpki::Time now) {
     } else if (std::ranges::any_of(ca.offers, is_held_and_forged)) {
       points_.drop_held(ca);  // It was admitted before its key was known.
     } else {
-      std::optional<rpki::Time> wake = admission.retry_at();
+      Wakes wakes{.other = admission.retry_at()};
+      std::optional<rpki::Time>& wake = ca.children.empty() ? wakes.lapse : wakes.other;
       if (ca.held && is_binding(*ca.held, now)) wake = earlier(wake, ca.held->expires + 1s);
       for (const StagedPoint& point : ca.staged) wake = earlier(wake, point.record.expires + 1s);
-      return wake;
+      return wakes;
     }
   }
 }

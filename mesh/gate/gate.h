@@ -42,6 +42,8 @@ class Gate {
   bool has_work() const { return cas_.has_work() || trust_->has_work(); }
   /// When time alone could next change a verdict.
   std::optional<rpki::Time> next_wake(rpki::Time now) const;
+  /// The same, but for the expiry of manifests that have nothing below them.
+  std::optional<rpki::Time> next_wake_beyond_lapses(rpki::Time now) const;
 
   bool is_staging() const { return !points_.staging().empty() || trust_->is_staging(); }
   /// These two are for when there is no work left.
@@ -56,7 +58,7 @@ class Gate {
  private:
   std::size_t judge_batch(rpki::Time now, std::size_t most);
   bool judge(Ca& ca, rpki::Time now);
-  std::optional<rpki::Time> choose_point(Ca& ca, rpki::Time now);
+  Wakes choose_point(Ca& ca, rpki::Time now);
 
   GateParts parts_;
   const Anchors& anchors_;

@@ -1,6 +1,5 @@
 #include "mesh/ledger/forget.h"
 
-#include "mesh/tree/publisher.h"
 #include "mesh/tree/stored_tree.h"
 
 namespace mesh {
@@ -31,13 +30,10 @@ std::vector<store::HeldManifest> ForgetTarget::mark(store::Database& database) c
 std::size_t forget_offline(store::Database& database, std::string_view target) {
   database.run("BEGIN");
   const std::vector<store::HeldManifest> records = ForgetTarget(target).mark(database);
-  store::ObjectWriter objects(database);
-  const Settings defaults;
-  Publisher publisher(database, objects, defaults.policy);
-  for (const store::HeldManifest& held : records) publisher.withdraw(held.hash);
-  publisher.publish();
+  std::vector<rpki::Digest> manifests;
+  std::ranges::transform(records, std::back_inserter(manifests), &store::HeldManifest::hash);
   // The time does not matter: no client is midway through a tree of a node that is down.
-  objects.flush(rpki::Time());
+  withdraw_stored(database, manifests, rpki::Time());
   if (!records.empty())
     save_tree_info(database,
                    {.policy = "forgotten", .complete = load_tree_info(database).complete});

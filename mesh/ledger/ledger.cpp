@@ -17,23 +17,37 @@ Ledger::Ledger(std::shared_ptr<store::Store> store, Settings settings, Runtime& 
       alerts_(alerts),
       log_(log) {
   try {
-    store::Database& database = store_->writer();
-    if (database.in_transaction()) database.run("ROLLBACK");
-    const StoredTreeInfo info = load_tree_info(database);
-    if (info.policy != fingerprint(settings_.policy)) return;
-    readiness_ = Readiness(info.whole_size, settings_.limits.withdrawal_delay);
-    store::Heads heads = store::load_heads(database);
-    if (!info.complete || !info.validity.covers(clock_.now()) ||
-        !is_nearly_all(count_manifests(heads), info.whole_size))
-      return;
-    view_ = {.heads = std::move(heads),
-             .anchors = store::load_anchors(database),
-             .wholeness = Wholeness::whole};
-    update_segments(view_.segments, view_.heads, {}, runtime_.wall_seconds(), settings_.grace);
-    valid_until_ = info.validity.until;
+    take_up_stored_tree(store_->writer());
   } catch (const store::StoreError& error) {
     fail(error);
   }
+}
+
+void Ledger::take_up_stored_tree(store::Database& database) {
+  if (database.in_transaction()) database.run("ROLLBACK");
+  const StoredTreeInfo info = load_tree_info(database);
+  if (info.policy != fingerprint(settings_.policy)) return;
+  readiness_ = Readiness(info.whole_size, settings_.limits.withdrawal_delay);
+  if (!info.complete || !info.validity.covers(clock_.now()) ||
+      (!info.limits.empty() && info.limits != fingerprint(settings_.limits)))
+    return;
+  const std::vector<rpki::Digest> lapsed = store::list_points(database, clock_.now());
+  const std::uint64_t stored = count_manifests(store::load_heads(database));
+  if (!is_nearly_all(stored - std::min(stored, lapsed.size()), info.whole_size)) return;
+  if (!lapsed.empty()) {
+    database.run("BEGIN");
+    withdraw_stored(database, lapsed, end_of_grace());
+    database.run("COMMIT");
+  }
+  view_ = {.heads = store::load_heads(database),
+           .anchors = store::load_anchors(database),
+           .wholeness = Wholeness::whole};
+  update_segments(view_.segments, view_.heads, {}, runtime_.wall_seconds(), settings_.grace);
+  valid_until_ = std::min(info.validity.until, store::first_expiry(database));
+}
+
+rpki::Time Ledger::end_of_grace() const {
+  return runtime_.wall_seconds() + std::chrono::ceil<std::chrono::seconds>(settings_.grace);
 }
 
 std::optional<View> Ledger::stored_tree() const {
@@ -167,15 +181,17 @@ void Ledger::commit(Outcome& outcome) {
   const bool changed = std::exchange(must_publish_, false) || current.publisher.has_changes();
   const TreeAdditionsByFqdn additions = current.publisher.publish();
   count_new_objects(additions);
-  current.objects.flush(runtime_.wall_seconds() +
-                        std::chrono::ceil<std::chrono::seconds>(settings_.grace));
+  current.objects.flush(end_of_grace());
   const bool collected = collector_.run(current, now);
   const rpki::Time valid_until = current.gate.next_wake(now).value_or(rpki::Time::max()) - 1s;
-  if (changed) {
+  const rpki::Time stands_until =
+      current.gate.next_wake_beyond_lapses(now).value_or(rpki::Time::max()) - 1s;
+  if (std::exchange(stored_until_, stands_until) != stands_until || changed) {
     save_tree_info(current.database, {fingerprint(settings_.policy),
-                                      {now, valid_until},
+                                      {now, stands_until},
                                       readiness_.state() != Wholeness::filling,
-                                      readiness_.whole_size()});
+                                      readiness_.whole_size(),
+                                      fingerprint(settings_.limits)});
   }
   current.database.run("COMMIT");
   commits_.on_committed(start, runtime_.now());

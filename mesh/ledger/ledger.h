@@ -46,7 +46,7 @@ class Ledger {
          Log& log);
 
   /// What the store holds, if it can be served before it is judged again: it is whole, the policy
-  /// is the same, and nothing in it has expired.
+  /// and the limits are the same, and what has expired could just be left out.
   std::optional<View> stored_tree() const;
 
   /// Runs `change`, and deals with a failure of the store in it.
@@ -74,6 +74,8 @@ class Ledger {
   void get_served_state(OnServedState done);
 
  private:
+  void take_up_stored_tree(store::Database& database);
+  rpki::Time end_of_grace() const;
   void open_session();
   void fail(const store::StoreError& error);
   Duration work(const SourceNews& news, Outcome& outcome);
@@ -99,6 +101,8 @@ class Ledger {
   View view_;
   /// The last moment at which all that the loop serves is known to be valid.
   rpki::Time valid_until_ = rpki::Time::max();
+  /// The end of the validity in the StoredTreeInfo that was last saved.
+  rpki::Time stored_until_;
   Inputs inputs_{settings_.policy, settings_.limits, clock_, log_, view_.heads};
   /// Null while the store fails.
   std::unique_ptr<Session> session_;

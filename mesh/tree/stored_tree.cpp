@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "mesh/tree/publisher.h"
 #include "mesh/tree/view.h"
 #include "rpki/base/text.h"
 #include "store/db/records.h"
@@ -15,6 +16,11 @@ std::string fingerprint(const Policy& policy) {
   std::string text;
   for (const std::string& term : terms) text.append(term).append("\n");
   return rpki::sha256(rpki::as_bytes(text)).base64url();
+}
+
+std::string fingerprint(const Limits& limits) {
+  return fmt::format("{} {} {} {} {}", limits.object_bytes, limits.manifest_files, limits.ca_depth,
+                     limits.cas, limits.repositories);
 }
 
 StoredTreeInfo load_tree_info(store::Database& database) {
@@ -31,7 +37,8 @@ StoredTreeInfo load_tree_info(store::Database& database) {
   return {std::string(fields[0]),
           {time(fields[1]), time(fields[2])},
           complete,
-          size.value_or(complete ? count_manifests(store::load_heads(database)) : 0)};
+          size.value_or(complete ? count_manifests(store::load_heads(database)) : 0),
+          store::load_note(database, "limits").value_or("")};
 }
 
 void save_tree_info(store::Database& database, const StoredTreeInfo& info) {
@@ -40,6 +47,17 @@ void save_tree_info(store::Database& database, const StoredTreeInfo& info) {
       fmt::format("{} {} {} {}", info.policy, rpki::to_unix(info.validity.from),
                   rpki::to_unix(info.validity.until), info.complete ? "complete" : "partial"));
   store::save_note(database, "whole-size", std::to_string(info.whole_size));
+  store::save_note(database, "limits", info.limits);
+}
+
+void withdraw_stored(store::Database& database, std::span<const rpki::Digest> manifests,
+                     rpki::Time due) {
+  store::ObjectWriter objects(database);
+  const Policy any;
+  Publisher publisher(database, objects, any);
+  for (const rpki::Digest& manifest : manifests) publisher.withdraw(manifest);
+  publisher.publish();
+  objects.flush(due);
 }
 
 }  // namespace mesh

@@ -71,6 +71,11 @@ std::vector<rpki::Digest> list_points(Database& database, rpki::Time expiring_be
   return manifests;
 }
 
+rpki::Time first_expiry(Database& database) {
+  Query row = database.query("SELECT min(expires) FROM points");
+  return row.next() && !row.is_null(0) ? row.time(0) : rpki::Time::max();
+}
+
 void save_point(Database& database, const PointRecord& point) {
   database.run("REPLACE INTO points VALUES (?, ?, ?, ?, ?)", point.manifest, point.fqdn.str(),
                point.octet, point.carried, point.expires);

@@ -44,6 +44,8 @@ struct PointRecord {
 std::optional<PointRecord> load_point(Database& database, const rpki::Digest& manifest);
 std::vector<rpki::Digest> list_points(Database& database,
                                       rpki::Time expiring_before = rpki::Time::max());
+/// The end of time if there is no point.
+rpki::Time first_expiry(Database& database);
 void save_point(Database& database, const PointRecord& point);
 void erase_point(Database& database, const rpki::Digest& manifest);
 
