@@ -169,6 +169,11 @@ void CaTree::enqueue(Ca& ca) {
   if (!std::exchange(ca.queued, true)) queue_.push_back(ca.id);
 }
 
+void CaTree::enqueue_for_news(Ca& ca) {
+  if (ca.serving && !std::exchange(ca.queued, true)) queue_.push_front(ca.id);
+  enqueue(ca);
+}
+
 void CaTree::enqueue_due(rpki::Time now) {
   for (const Timetable* wakes : {&lapses_, &other_wakes_}) {
     while (!wakes->empty() && wakes->begin()->first <= now) {

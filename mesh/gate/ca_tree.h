@@ -54,6 +54,9 @@ class CaTree {
   bool is_claimed(const rpki::RsyncUri& place) const { return claimants_.contains(place); }
 
   void enqueue(Ca& ca);
+  /// For news from a source. A CA that is served goes first, so that its change does not wait for
+  /// a large subtree to grow elsewhere.
+  void enqueue_for_news(Ca& ca);
   void enqueue_due(rpki::Time now);
   /// Null if there is none.
   Ca* dequeue();

@@ -46,7 +46,7 @@ void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News ne
       parts_.updates.defer(update, parts_.offers.updates_of(latest->uri, ca->key_id, latest->hash));
     if (news != OfferBook::News::new_offer && ca->offers.empty()) continue;
     ca->awaited_since = std::min(ca->awaited_since, update.number);
-    cas_.enqueue(*ca);
+    cas_.enqueue_for_news(*ca);
   }
 }
 
@@ -60,7 +60,7 @@ void Gate::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
   Ca* ca = cas_.find(waiter);
   if (ca == nullptr) return;
   for (OfferState& offer : ca->offers) {
-    if (offer.awaited.erase(hash) > 0 && offer.awaited.empty()) cas_.enqueue(*ca);
+    if (offer.awaited.erase(hash) > 0 && offer.awaited.empty()) cas_.enqueue_for_news(*ca);
   }
 }
 

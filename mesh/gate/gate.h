@@ -12,8 +12,8 @@
 //
 // Invariants. No source is believed. An offer that fails never costs the point that it would have
 // replaced. A manifest that removes something is served only along with all else that its source
-// offered at the time. While a CA is queued, what is admitted may be only half of a change, and
-// must not be committed.
+// offered at the time. Once a CA has left the tree, what is admitted may be only half of a change
+// for as long as any CA is queued, and must not be published.
 //
 // All of this folder runs on the ledger's thread, and is built again after a failure of the store.
 #pragma once

@@ -256,6 +256,7 @@ void Points::stop_serving(Ca& ca) {
   ca.is_crowded = false;
   staging_.erase(ca.id);
   if (std::exchange(ca.serving, false)) {
+    may_have_gap_ = true;
     listener_.withdraw(ca.held->hash);
     clear_conflicts(ca);
   }

@@ -52,6 +52,10 @@ class Points {
 
   /// The CAs that have a staged point, hidden ones too.
   const std::map<WaiterId, Ca*>& staging() const { return staging_; }
+  /// Whether the tree may lack CAs that are only waiting to be judged again: one has left it since
+  /// `note_settled` was called, or that has never been called.
+  bool may_have_gap() const { return may_have_gap_; }
+  void note_settled() { may_have_gap_ = false; }
   /// Counts the manifests that have come to be served and were not held before.
   std::uint64_t new_manifests() const { return new_manifests_; }
 
@@ -71,6 +75,7 @@ class Points {
   PointListener listener_;
   std::map<WaiterId, Ca*> staging_;
   std::uint64_t new_manifests_ = 0;
+  bool may_have_gap_ = true;
 };
 
 }  // namespace mesh

@@ -114,7 +114,13 @@ Outcome Ledger::step(const SourceNews& news) {
 Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
   clock_.watch();
   inputs_.updates.set_time(runtime_.now());
-  if (!session_->judge(clock_.now())) return 0s;
+  if (!session_->judge(clock_.now())) {
+    const bool has_news = view_.is_serving() && session_->publisher.has_changes() &&
+                          session_->gate.has_work() && !session_->gate.points().may_have_gap();
+    has_news&& commits_.is_news_due(runtime_.now()) && !clock_.has_gone_back() ? commit(outcome)
+                                                                               : save_if_due();
+    return 0s;
+  }
   if (auto locations = std::exchange(session_->new_locations, {});
       locations && locations != locations_)
     outcome.locations = locations_ = std::move(*locations);
@@ -126,8 +132,11 @@ Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
       commits_.wait({.is_fetching = may_fetch,
                      .has_news = view_.is_serving() && session_->publisher.has_changes()},
                     runtime_.now());
-  // Only the next step can tell whether this one has set off any fetching.
-  if (wait > 0s) return may_fetch && !news.is_fetching ? 0s : std::min(until_wake, wait);
+  if (wait > 0s) {
+    save_if_due();
+    // Only the next step can tell whether this one has set off any fetching.
+    return may_fetch && !news.is_fetching ? 0s : std::min(until_wake, wait);
+  }
 
   commit(outcome);
   // After the commit, so that no object that has just come is rolled back.
@@ -174,15 +183,24 @@ Duration Ledger::expire_without_store(Outcome& outcome) {
   return 1s;
 }
 
+/// The stored trees stay as they are.
+void Ledger::save_if_due() {
+  if (!CommitPolicy::is_saving_due(session_->objects.unflushed_bytes(), session_->database.size()))
+    return;
+  session_->objects.flush(end_of_grace());
+  session_->database.run("COMMIT");
+}
+
 void Ledger::commit(Outcome& outcome) {
   Session& current = *session_;
+  const bool is_complete = !current.gate.has_work();
   const Instant start = runtime_.now();
   const rpki::Time now = clock_.now();
   const bool changed = std::exchange(must_publish_, false) || current.publisher.has_changes();
   const TreeAdditionsByFqdn additions = current.publisher.publish();
   count_new_objects(additions);
   current.objects.flush(end_of_grace());
-  const bool collected = collector_.run(current, now);
+  const bool collected = is_complete && collector_.run(current, now);
   const rpki::Time valid_until = current.gate.next_wake(now).value_or(rpki::Time::max()) - 1s;
   const rpki::Time stands_until =
       current.gate.next_wake_beyond_lapses(now).value_or(rpki::Time::max()) - 1s;
@@ -194,11 +212,11 @@ void Ledger::commit(Outcome& outcome) {
                                       fingerprint(settings_.limits)});
   }
   current.database.run("COMMIT");
-  commits_.on_committed(start, runtime_.now());
+  commits_.on_committed(start, runtime_.now(), is_complete);
 
   view_.heads = current.publisher.heads();
   view_.anchors = current.publisher.anchors();
-  answer_state_requests();
+  if (is_complete) answer_state_requests();
   if (!changed && !collected) return;
   view_.collections += collected ? 1 : 0;
   view_.store_generation = recovery_.generation();

@@ -1,9 +1,9 @@
 // The ledger is the one thread that writes to the store. It turns what sources bring into commits.
 //
 // The loop posts changes through the LedgerQueue, which hands them over in batches. After each
-// batch the ledger takes a *step*: the gate judges a bounded number of CAs, and when none is left
-// and the CommitPolicy agrees, the result is committed. The step's Outcome tells the loop what to
-// fetch and what to serve.
+// batch the ledger takes a *step*: the gate judges a bounded number of CAs, and when the
+// CommitPolicy agrees, and none is left or those that are can open no gap, the result is committed.
+// The step's Outcome tells the loop what to fetch and what to serve.
 //
 // Its parts are Inputs (what sources have handed in), Session (the gate and the publisher),
 // CommitPolicy, Readiness, StoreRecovery, Collector and ValidationClock.
@@ -81,6 +81,7 @@ class Ledger {
   Duration work(const SourceNews& news, Outcome& outcome);
   void update_readiness(SourceNews news, bool has_new_locations);
   Duration expire_without_store(Outcome& outcome);
+  void save_if_due();
   void commit(Outcome& outcome);
   void count_new_objects(const TreeAdditionsByFqdn& additions);
   void answer_state_requests();

@@ -52,6 +52,7 @@ bool Session::judge(rpki::Time now) {
   if (gate.is_staging() || inputs_.updates.has_many_deferrals()) gate.release(backlog());
   if (gate.has_work()) return false;
   publish_anchors(now);
+  gate.points().note_settled();
   return true;
 }
 

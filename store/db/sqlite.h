@@ -103,6 +103,10 @@ class Database {
     return row.next() ? row.integer(0) : 0;
   }
 
+  /// In bytes, with what is not committed yet.
+  std::uint64_t size() {
+    return static_cast<std::uint64_t>(integer("PRAGMA page_count") * integer("PRAGMA page_size"));
+  }
   std::int64_t last_row_id() const;
   bool in_transaction() const;
   /// One that was opened to write is so if its file may not be written.
