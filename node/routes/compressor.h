@@ -1,17 +1,8 @@
-// Compressed forms of responses: made once, off the serving loops, and shared between them.
-//
-// Compression is a favour. Its work is rationed, and beyond the ration a response goes out as it
-// is, so no client can make the server do more than that by asking.
+// Compressed forms of responses. Beyond the ration of work, a response goes out as it is.
 #pragma once
 
-#include <deque>
-#include <map>
-#include <mutex>
-
 #include "http/coding.h"
-#include "http/server/handler.h"
-#include "mesh/host/runtime.h"
-#include "node/routes/two_level_cache.h"
+#include "node/routes/rationed_work.h"
 #include "rpki/base/digest.h"
 
 namespace node {
@@ -26,30 +17,13 @@ struct Variant {
 
 class Compressor {
  public:
-  Compressor(mesh::Runtime& runtime, std::size_t cache_bytes)
-      : runtime_(runtime), cache_(cache_bytes) {}
+  Compressor(mesh::Runtime& runtime, std::size_t cache_bytes) : work_(runtime, cache_bytes) {}
 
   /// Any thread may ask. Null if the answer has been deferred.
   http::ResponsePtr respond(const Variant& variant, http::Exchange& exchange);
 
  private:
-  bool take_ration(std::size_t bytes);
-  void work();
-
-  struct Job {
-    Variant variant;
-    std::vector<http::Exchange::Reply> replies;
-  };
-
-  mesh::Runtime& runtime_;
-  std::mutex mutex_;
-  TwoLevelCache<http::ResponsePtr> cache_;
-  std::map<std::string, Job> jobs_;
-  std::deque<std::string> queue_;
-  std::size_t waiting_replies_ = 0;
-  bool working_ = false;
-  /// The moment up to which the ration is spent.
-  mesh::Instant spent_until_ = mesh::Instant::min();
+  RationedWork work_;
 };
 
 }  // namespace node
