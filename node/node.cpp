@@ -20,8 +20,10 @@ Node::Node(const mesh::Environment& environment, mesh::Settings settings, NodeOp
       relay_({environment.runtime, environment.network, round_log_, environment.store,
               environment.rsync, environment.mirrors},
              with_spooling(std::move(settings), options_.spool)),
-      compressor_(environment.runtime, options_.cache_bytes / 4),
+      compressor_(environment.runtime, options_.cache_bytes / 8),
       bulk_routes_(environment.runtime, environment.store, options_.scratch,
+                   [this](const store::StoreError& error) { report_read_failure(error); }),
+      patch_route_(environment.runtime, relay_.view(), environment.store, options_.cache_bytes / 8,
                    [this](const store::StoreError& error) { report_read_failure(error); }),
       report_pause_(environment.runtime) {}
 

@@ -23,6 +23,7 @@
 #include "node/routes/ccr_route.h"
 #include "node/routes/compressor.h"
 #include "node/routes/gossip_route.h"
+#include "node/routes/patch_route.h"
 #include "node/routes/traffic.h"
 #include "node/spool/recorder.h"
 #include "node/spool/round_log.h"
@@ -75,6 +76,7 @@ class Node {
   AccessLog& access_log() { return access_log_; }
   GossipRoute& gossip_route() { return gossip_route_; }
   BulkRoutes& bulk_routes() { return bulk_routes_; }
+  PatchRoute& patch_route() { return patch_route_; }
   CcrRoute& ccr_route() { return ccr_route_; }
   RoundLog& round_log() { return round_log_; }
   Compressor& compressor() { return compressor_; }
@@ -99,6 +101,7 @@ class Node {
   GossipRoute gossip_route_{*this};
   Compressor compressor_;
   BulkRoutes bulk_routes_;
+  PatchRoute patch_route_;
   CcrRoute ccr_route_{relay_};
   std::unique_ptr<Recorder> recorder_;
   std::unique_ptr<Monitor> monitor_;

@@ -49,6 +49,8 @@ struct ResponseHead {
   std::string location;
   /// Changes when the sender's trust anchors do.
   std::string anchors_tag;
+  /// With a list of heads: the sender serves patches.
+  bool has_patches = false;
 
   /// Whether it sends us elsewhere or asks who we are, and so says nothing of what was asked for.
   bool is_denial() const {

@@ -74,6 +74,7 @@ struct Settings {
   /// Ways to take fewer requests or bytes than a plain tree walk. Experiments turn them off.
   bool use_snapshots = true;
   bool use_segments = true;
+  bool use_patches = true;
   bool use_dictionaries = true;
   bool use_compression = true;
   /// Whether a member tells its neighbours of new heads. Experiments turn it off.

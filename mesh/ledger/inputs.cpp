@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "rpki/base/object_kind.h"
+
 namespace mesh {
 namespace {
 
@@ -16,6 +18,7 @@ Inputs::Inputs(const Policy& policy, const Limits& limits, const ValidationClock
             {.offer = [this](const Update& update, const Offer& made) { add(update, made); },
              .withdraw = [this](SourceId source, const Offer& made) { withdraw(source, made); }}),
       policy_(policy),
+      limits_(limits),
       clock_(clock),
       log_(log) {
   if (!policy.trust_sources || !policy.fqdns.empty())
@@ -43,6 +46,29 @@ void Inputs::take(const store::Object& object) {
   if (objects_ == nullptr) return;
   objects_->put(object);
   on_arrived(object.hash());
+}
+
+Inputs::PatchResult Inputs::take_patch(rpki::ByteView patch) {
+  PatchResult result;
+  if (objects_ == nullptr) return result;
+  const auto take = [&](const store::Object& object, const std::optional<rpki::Digest>& base) {
+    const rpki::ObjectKind kind = rpki::kind_of(object.bytes());
+    const bool is_tree_node =
+        kind == rpki::ObjectKind::erik_index || kind == rpki::ObjectKind::erik_partition;
+    objects_->put(object, is_tree_node ? base : std::nullopt);
+    on_arrived(object.hash());
+    ++result.objects;
+    if (kind == rpki::ObjectKind::manifest &&
+        result.manifests.size() <= PatchRequest::most_prefixes)
+      result.manifests.push_back(PatchRequest::prefix_of(object.hash()));
+  };
+  try {
+    PatchReader{std::bind_front(&store::ObjectWriter::get, objects_), take, limits_.object_bytes}
+        .read(patch);
+  } catch (const rpki::BadInput& fault) {
+    result.fault = fault.what();
+  }
+  return result;
 }
 
 void Inputs::on_arrived(const rpki::Digest& hash) {

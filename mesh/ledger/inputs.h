@@ -11,6 +11,14 @@ namespace mesh {
 
 class Inputs {
  public:
+  struct PatchResult {
+    std::uint64_t objects = 0;
+    /// As far as a request could name them.
+    std::vector<PatchRequest::Prefix> manifests;
+    /// Why the rest of it was not read, if it was not.
+    std::string fault;
+  };
+
   /// `own_heads` are what this node serves.
   Inputs(const Policy& policy, const Limits& limits, const ValidationClock& clock, Log& log,
          const store::Heads& own_heads);
@@ -22,6 +30,7 @@ class Inputs {
   void withdraw(SourceId source, const Offer& offer);
   void remove_source(SourceId source);
   void take(const store::Object& object);
+  PatchResult take_patch(rpki::ByteView patch);
   /// No peer could supply a wanted object.
   void give_up(const Unavailable& object);
   /// A folder that the source's files can be read from. It may have changed since the last call.
@@ -57,6 +66,7 @@ class Inputs {
   void add(const Update& update, const Offer& offer);
 
   const Policy& policy_;
+  const Limits& limits_;
   const ValidationClock& clock_;
   Log& log_;
   Gate* gate_ = nullptr;

@@ -105,6 +105,7 @@ Outcome Ledger::step(const SourceNews& news) {
   inputs_.updates.end_step();
   outcome.wants = inputs_.wants.take_changes();
   outcome.lags = inputs_.trees.take_lags();
+  outcome.moves = inputs_.trees.take_moves();
   outcome.awaited_origins = std::exchange(inputs_.rounds.awaited, {});
   outcome.blames = std::exchange(inputs_.blames, {});
   return outcome;

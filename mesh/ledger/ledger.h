@@ -28,6 +28,7 @@ struct Outcome {
   std::vector<WantChange> wants;
   std::vector<Blame> blames;
   std::vector<Lag> lags;
+  std::vector<HeadMove> moves;
   /// By URL: those whose next round a staged point waits for.
   std::set<std::string> awaited_origins;
   /// Set if there is something new to serve.

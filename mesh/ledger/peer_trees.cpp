@@ -118,6 +118,8 @@ void PeerTrees::remove_source(SourceId source) {
 void PeerTrees::erase(Walks::iterator walk) {
   stop_waiting(walk->second);
   replace_offers(walk->second, {});
+  for (auto entry = ahead_.begin(); entry != ahead_.end();)
+    note_caught_up(walk->second, rpki::Digest((entry++)->first));
   by_waiter_.erase(walk->second.id);
   due_.erase(walk->second.id);
   walks_.erase(walk);
@@ -143,6 +145,7 @@ void PeerTrees::on_unavailable(WaiterId waiter, const Unavailable& object) {
 }
 
 void PeerTrees::restart() {
+  ahead_.clear();
   for (auto& [key, walk] : walks_) {
     walk.awaited.clear();
     walk.unavailable.clear();
@@ -213,14 +216,12 @@ void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
 bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects) {
   if (walk.latest_index && walk.latest_index->hash() == head) objects.put(*walk.latest_index);
   const auto index = rpki::naming("the index", [&] { return load_index(walk, head, objects); });
-  const std::optional<store::Head> own = own_head(walk.fqdn);
   if (!index) {
-    const bool holds_last = walk.walked && objects.has(*walk.walked);
-    want(walk, {head}, "the index", holds_last || !own ? walk.walked : own->current, objects);
+    want_index(walk, head, objects);
     return false;
   }
 
-  Lag lag{walk.source, walk.fqdn, own, index->time};
+  Lag lag{walk.source, walk.fqdn, own_head(walk.fqdn), index->time};
   Offered offered;
   offered.reserve(index->sorted.size());
   auto old = walk.offered.begin();
@@ -246,6 +247,37 @@ bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWri
   walk.index = index;
   replace_offers(walk, std::move(offered));
   return walk.whole;
+}
+
+void PeerTrees::want_index(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects) {
+  if (walk.awaited.contains(head)) return;
+  const bool holds_last = walk.walked && objects.has(*walk.walked);
+  const std::optional<store::Head> own = own_head(walk.fqdn);
+  const std::optional<rpki::Digest> base = holds_last || !own ? walk.walked : own->current;
+  want(walk, {head}, "the index", base, objects);
+  if (!holds_last && !own) return;
+  HeadMove& move =
+      moves_.emplace_back(HeadMove{walk.source, walk.fqdn, {*base, head}, !holds_last});
+  for (const auto& [manifest, walks] : ahead_) {
+    if (!holds_last || move.patch.except.size() > PatchRequest::most_prefixes) break;
+    if (walks.contains(walk.id)) move.patch.except.insert(PatchRequest::prefix_of(manifest));
+  }
+}
+
+void PeerTrees::on_served(const rpki::Fqdn& fqdn, const rpki::Digest& manifest,
+                          std::span<const Update> offers) {
+  for (const auto& [source, states] : states_) {
+    if (std::ranges::count(offers, source, &Update::source) > 0) continue;
+    if (const auto walk = walks_.find(Key(source, fqdn));
+        walk != walks_.end() && walk->second.index)
+      ahead_[manifest].insert(walk->second.id);
+  }
+}
+
+void PeerTrees::note_caught_up(const Walk& walk, const rpki::Digest& manifest) {
+  const auto entry = ahead_.find(manifest);
+  if (entry != ahead_.end() && entry->second.erase(walk.id) > 0 && entry->second.empty())
+    ahead_.erase(entry);
 }
 
 std::shared_ptr<const PeerTrees::Index> PeerTrees::load_index(const Walk& walk,
@@ -335,6 +367,7 @@ void PeerTrees::replace_offers(Walk& walk, Offered offered) {
     for_each_offer(ref, [&](const Offer& offer) { hooks_.withdraw(walk.source, offer); });
   });
   for_each_absent(come, gone, [&](const rpki::ManifestRef& ref) {
+    note_caught_up(walk, ref.hash);
     for_each_offer(
         ref, [&](const Offer& offer) { hooks_.offer({walk.source, walk.target_update}, offer); });
   });

@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "mesh/gate/parts.h"
+#include "mesh/tree/patch.h"
 #include "store/db/records.h"
 
 namespace mesh {
@@ -25,6 +26,15 @@ struct Lag {
   /// The partitions that we lack, and their size.
   std::size_t partitions = 0;
   std::uint64_t bytes = 0;
+};
+
+/// A peer has a head whose index we lack, and we have an earlier tree of the FQDN.
+struct HeadMove {
+  SourceId source;
+  rpki::Fqdn fqdn;
+  PatchRequest patch;
+  /// The earlier tree is our own, not that peer's last.
+  bool is_from_own_head = false;
 };
 
 /// A peer's heads at one moment.
@@ -58,6 +68,11 @@ class PeerTrees {
 
   void run(store::ObjectWriter& objects);
   std::vector<Lag> take_lags() { return std::exchange(lags_, {}); }
+  std::vector<HeadMove> take_moves() { return std::exchange(moves_, {}); }
+  /// The node serves a manifest that these updates offer, or has ceased to.
+  void on_served(const rpki::Fqdn& fqdn, const rpki::Digest& manifest,
+                 std::span<const Update> offers);
+  void on_unserved(const rpki::Digest& manifest) { ahead_.erase(manifest); }
   bool has_work() const { return !due_.empty(); }
   void add_unfinished_walks(Backlog& backlog) const;
 
@@ -125,6 +140,8 @@ class PeerTrees {
   void follow(SourceId source, const States& states, UpdateNumber awaited_since);
   void advance(Walk& walk, store::ObjectWriter& objects);
   bool read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
+  void want_index(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
+  void note_caught_up(const Walk& walk, const rpki::Digest& manifest);
   std::shared_ptr<const Index> load_index(const Walk& walk, const rpki::Digest& hash,
                                           store::ObjectWriter& objects);
   std::shared_ptr<Partition> load_partition(const Walk& walk, const rpki::PartitionRef& ref,
@@ -150,6 +167,9 @@ class PeerTrees {
   std::map<WaiterId, Walk*> by_waiter_;
   std::set<WaiterId> due_;
   std::vector<Lag> lags_;
+  std::vector<HeadMove> moves_;
+  /// Served manifests, each with the walks whose peers have yet to offer it.
+  std::map<rpki::Digest, std::set<WaiterId>> ahead_;
   /// Peers mostly agree, so each index and partition is decoded once and shared.
   std::map<rpki::Digest, std::weak_ptr<const Index>> indexes_;
   std::map<rpki::Digest, std::weak_ptr<Partition>> partitions_;

@@ -25,8 +25,8 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
       gate({settings.policy, settings.limits, database, inputs.offers, inputs.updates,
             inputs.rounds, local, checks, inputs.wants, alerts, log, inputs.blames},
            inputs.anchors,
-           {.serve = std::bind_front(&Publisher::serve, &publisher),
-            .withdraw = std::bind_front(&Publisher::withdraw, &publisher)}),
+           {.serve = std::bind_front(&Session::serve, this),
+            .withdraw = std::bind_front(&Session::withdraw, this)}),
       inputs_(inputs),
       policy_(settings.policy) {
   for (const store::Anchor& anchor : publisher.anchors()) {
@@ -37,6 +37,18 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
   store::Listings(database, objects).destroy_unfinished();
   store::set_spooling(database, objects, settings.spools);
   inputs.connect(&gate, &objects);
+}
+
+void Session::serve(const CheckedManifest& manifest, rpki::Time expires) {
+  publisher.serve(manifest, expires);
+  const rpki::ManifestRef& ref = manifest.ref;
+  inputs_.trees.on_served(manifest.uri.host(), ref.hash,
+                          inputs_.offers.updates_of(manifest.uri, ref.aki, ref.hash));
+}
+
+void Session::withdraw(const rpki::Digest& manifest) {
+  publisher.withdraw(manifest);
+  inputs_.trees.on_unserved(manifest);
 }
 
 bool Session::judge(rpki::Time now) {

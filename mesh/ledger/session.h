@@ -33,6 +33,8 @@ class Session {
   std::optional<ChainLocations> new_locations;
 
  private:
+  void serve(const CheckedManifest& manifest, rpki::Time expires);
+  void withdraw(const rpki::Digest& manifest);
   void publish_anchors(rpki::Time now);
 
   Inputs& inputs_;

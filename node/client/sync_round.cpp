@@ -91,6 +91,7 @@ SyncResult SyncRound::result_of(const Walked& walked) const {
                     .bytes = network_.bytes_received(),
                     .snapshots = puller.prefetcher().snapshots(),
                     .segments = puller.prefetcher().segments(),
+                    .patches = puller.patcher().patches(),
                     .refused = walked.refused};
   for (const auto& [source, fqdn] : walked.trees) {
     if (result.heads.contains(fqdn) && !puller.fetcher().awaits(source, fqdn))

@@ -22,6 +22,7 @@ struct SyncResult {
   std::uint64_t bytes = 0;
   std::uint64_t snapshots = 0;
   std::uint64_t segments = 0;
+  std::uint64_t patches = 0;
   std::uint64_t refused = 0;
 };
 

@@ -111,6 +111,7 @@ Json fetch_json(const FetchReport& report) {
           {"bytes", sync.bytes},
           {"snapshots", sync.snapshots},
           {"segments", sync.segments},
+          {"patches", sync.patches},
           {"seconds", report.seconds},
           {"relays", relays},
           {"validated", report.validated},

@@ -21,7 +21,10 @@ http::ResponsePtr to_response(mesh::Answer answer) {
                   {"etag", '"' + answer.version.base64url() + '"'},
                   {"vary", "Accept-Encoding, Available-Dictionary"}},
       .body = std::move(answer.body)};
-  if (!answer.anchors_tag.empty()) response.headers.add(anchors_header, answer.anchors_tag);
+  if (!answer.anchors_tag.empty()) {
+    response.headers.add(anchors_header, answer.anchors_tag);
+    response.headers.add(patches_header, "1");
+  }
   return std::make_shared<http::Response>(std::move(response));
 }
 

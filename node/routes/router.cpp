@@ -60,6 +60,7 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
   }
   if (method != "GET" && method != "HEAD") return method_not_allowed("GET, HEAD");
   if (mesh::Responder::serves(path)) return erik_.handle(exchange);
+  if (path.starts_with(mesh::paths::patches)) return node_.patch_route().handle(exchange);
   if (path == "/api/v1/ccr") return node_.ccr_route().handle(exchange);
   if (path == "/healthz") return http::plain_response(200, "alive");
   if (path == "/readyz") return answer_readyz(node_.relay(), request);

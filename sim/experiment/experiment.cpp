@@ -234,7 +234,8 @@ node::Json run_virtual(Scenario scenario, const VirtualOptions& options,
 
 node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
   scenario.complete();
-  if (!scenario.announcements || !scenario.dictionaries || !scenario.compression) {
+  if (!scenario.announcements || !scenario.patches || !scenario.dictionaries ||
+      !scenario.compression) {
     throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
   }
   if (scenario.rrdp_share > 0 || scenario.withdrawal_delay != Scenario().withdrawal_delay)

@@ -59,7 +59,10 @@ void add_mesh_options(Options& options, Scenario& scenario) {
                  {"gossip", "ring", "star", "tree", "full"});
   options.toggle("announcements", "With false, members only poll their neighbours",
                  scenario.announcements);
-  options.toggle("dictionaries", "With false, nodes do not ask for dcz", scenario.dictionaries);
+  options.toggle("patches", "With false, nodes walk each new tree level by level",
+                 scenario.patches);
+  options.toggle("dictionaries", "With false, nodes ask for neither dcz nor patches",
+                 scenario.dictionaries);
   options.toggle("compression", "With false, nodes do not ask for gzip or zstd",
                  scenario.compression);
   options.duration("poll-interval", "Between polls of each peer", scenario.poll_interval);

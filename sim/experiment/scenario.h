@@ -91,6 +91,7 @@ struct Scenario {
   Topology topology = Topology::gossip;
   bool announcements = true;
   bool dictionaries = true;
+  bool patches = true;
   bool compression = true;
   mesh::Duration poll_interval = 60s;
   mesh::Duration grace = 1h;

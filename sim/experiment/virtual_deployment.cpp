@@ -155,6 +155,7 @@ class VirtualDeployment final : public Deployment {
     const std::vector<rpki::Tal> tals = workload_.tals();
     VirtualNode& host =
         world_.add_node(name, {.policy = {.tals = tals, .trust_sources = tals.empty()},
+                               .use_patches = scenario_.patches && scenario_.dictionaries,
                                .use_dictionaries = scenario_.dictionaries,
                                .use_compression = scenario_.compression,
                                .announces = scenario_.announcements,

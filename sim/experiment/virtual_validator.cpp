@@ -22,6 +22,7 @@ class HttpValidator final : public VirtualValidator {
     node::make_client_settings(settings);
     settings.use_segments = protocol == SyncProtocol::erik || protocol == SyncProtocol::segments;
     settings.use_dictionaries = protocol == SyncProtocol::erik || protocol == SyncProtocol::dcz;
+    settings.use_patches = protocol == SyncProtocol::erik;
     settings.use_compression = true;
     if (uses_rrdp_) settings.rrdp_urls = sources_;
   }

@@ -33,8 +33,9 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
 
   http::ResponsePtr handle(http::Exchange& exchange) override {
     const std::string_view path = exchange.request().path();
-    const bool wants_data =
-        path.starts_with(mesh::paths::objects) || path.starts_with(mesh::paths::erik);
+    const bool wants_data = path.starts_with(mesh::paths::objects) ||
+                            path.starts_with(mesh::paths::erik) ||
+                            path.starts_with(mesh::paths::patches);
     switch (wants_data ? owner.misbehaviour : Misbehaviour::none) {
       case Misbehaviour::corrupts:
         return std::make_shared<http::Response>(http::Response{.body = http::Bytes(100, 0x30)});

@@ -7,9 +7,10 @@ namespace {
 
 /// Members m0, m1 and so on, each knowing only m0, which is the origin.
 struct Mesh : Lab {
-  explicit Mesh(int size) {
+  explicit Mesh(int size, bool use_patches = true) {
     for (int i = 0; i < size; ++i) {
       members.push_back(&add_member(fmt::format("m{}", i), i == 0 ? "" : "http://m0"));
+      members.back()->settings.use_patches = use_patches;
       members.back()->start();
     }
     feed(*members[0]);
@@ -280,16 +281,19 @@ TEST_CASE("Nobody can sign a record for another member") {
 }
 
 TEST_CASE("Each member fetches a change once, and has few neighbours however large the mesh") {
-  Mesh mesh(40);
+  const bool walks = GENERATE(false, true);
+  Mesh mesh(40, !walks);
   mesh.wait(1min);
   std::map<std::pair<sim::HostId, std::string>, int> fetches;
   mesh.world.network().observe([&](sim::HostId from, auto, const http::Request& request, auto&) {
-    if (request.path().starts_with(mesh::paths::objects)) ++fetches[{from, request.target}];
+    if (request.path().starts_with(mesh::paths::objects) ||
+        request.path().starts_with(mesh::paths::patches))
+      ++fetches[{from, request.target}];
   });
   CHECK(mesh.spreads_a_change());
   mesh.world.network().observe({});
-  // An index, a partition, a manifest and a CRL.
-  CHECK(fetches.size() == 39 * 4);
+  // An index, a partition, a manifest and a CRL; or one patch.
+  CHECK(fetches.size() == (walks ? 39 * 4 : 39));
   CHECK(std::ranges::all_of(fetches, [](const auto& entry) { return entry.second == 1; }));
   for (const VirtualNode* member : mesh.members) {
     CHECK(member->node().gossip()->links().neighbours().size() <= 10);

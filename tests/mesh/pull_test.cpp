@@ -57,11 +57,13 @@ void grow(Lab& lab, int cas) {
 
 }  // namespace
 
-TEST_CASE("An idle poll is one 304, and one reissue fetches only what changed") {
+TEST_CASE("An idle poll is one 304, and the walk after one reissue fetches only what changed") {
   Lab lab;
   grow(lab, 20);
   const VirtualNode& origin = lab.add_fed_node();
   VirtualNode& follower = lab.add_follower("follower", {origin.url()});
+  follower.settings.use_patches = false;
+  lab.restart(follower);
   REQUIRE(served(follower) == tree_of(lab.rpki.files()));
   Requests requests(lab, follower);
   follower.relay().poll_now();
@@ -292,7 +294,7 @@ TEST_CASE("Nodes that hold conflicting manifests do not fetch in a loop") {
   CHECK(requests.count("200") == 0);
 }
 
-TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind takes segments") {
+TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind a patch or segments") {
   Lab lab;
   grow(lab, 40);
   const VirtualNode& origin = lab.add_fed_node();
@@ -313,11 +315,13 @@ TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind tak
     lab.wait(20s);
   }
   requests.take();
+  const bool uses_patches = node.settings.use_patches = GENERATE(false, true);
   node.start();
   lab.wait(10s);
   CHECK(heads(node) == heads(origin));
   CHECK(requests.count("/snapshot/") == 0);
-  CHECK(requests.count("/segment/") > 0);
+  CHECK((requests.count("/segment/") > 0) == !uses_patches);
+  CHECK(requests.count("/patch/") == (uses_patches ? 1 : 0));
   CHECK(requests.count("/ni/") < 10);
 }
 

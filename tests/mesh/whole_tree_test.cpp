@@ -1,4 +1,5 @@
 // Make before break, and readiness, on the virtual network.
+#include "mesh/tree/patch.h"
 #include "mesh/tree/paths.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
@@ -35,16 +36,18 @@ struct TreeWatch {
   VirtualNode& node_;
 };
 
-/// Passes a node's answers on, but can slow down or spoil those for one object.
+/// Passes a node's answers on, but can slow down or spoil those for one object, which it also
+/// leaves out of patches.
 class Proxy final : public http::Handler {
  public:
   Proxy(Lab& lab, const VirtualNode& upstream)
-      : router(upstream.node().make_handler()), lab_(lab) {}
+      : router(upstream.node().make_handler()), lab_(lab), upstream_(upstream) {}
 
   http::ResponsePtr handle(http::Exchange& exchange) override {
     const std::string path(exchange.request().path());
     if (is_down || path.find("/snapshot/") != std::string::npos)
       return http::plain_response(503, "down");
+    if (const auto patch = mesh::PatchRequest::from_path(path)) return without_object(*patch);
     if (!object || path != mesh::paths::object(object->hash())) return router->handle(exchange);
     if (status != 200) return http::plain_response(status, "no");
     lab_.world.scheduler().after(delay, [reply = exchange.defer(), blob = object] {
@@ -61,7 +64,26 @@ class Proxy final : public http::Handler {
   bool is_down = false;
 
  private:
+  http::ResponsePtr without_object(const mesh::PatchRequest& request) const {
+    store::Database& database = upstream_.store->writer();
+    const auto whole = mesh::make_patch(database, request);
+    if (!whole) return http::plain_response(410, "gone");
+    http::Response response;
+    for (rpki::der::Reader entries(*whole); !entries.at_end();) {
+      const rpki::ByteView entry = entries.whole(rpki::der::tag::sequence, "an entry");
+      mesh::PatchReader{
+          [&](const rpki::Digest& hash) { return store::read_object(database, hash); },
+          [&](const store::Object& found, const auto&) {
+            if (!object || found.hash() != object->hash()) rpki::append(response.body, entry);
+          },
+          1U << 20U}
+          .read(entry);
+    }
+    return std::make_shared<http::Response>(std::move(response));
+  }
+
   Lab& lab_;
+  const VirtualNode& upstream_;
 };
 
 /// A follower behind a proxy, and a ROA that can move from `sibling` to a CA on another host.

@@ -60,7 +60,9 @@ TEST_CASE("The checkers notice a node that does not wait for the rest of an upda
   // As release 0.1.0 did, it takes each manifest as it comes, and is ready once it has some.
   const Json results =
       sim::run_virtual(scenario, {.tamper = [](std::size_t index, VirtualNode& node) {
-                         if (index == 1) node.settings.limits.withdrawal_delay = 0s;
+                         if (index != 1) return;
+                         node.settings.limits.withdrawal_delay = 0s;
+                         node.settings.use_patches = false;
                        }});
   CHECK_THAT(results["violations"].dump(),
              mentions("node1: its tree has a gap") && mentions("node1: it is ready too early"));
@@ -137,7 +139,8 @@ TEST_CASE(
     return Json::parse(read_text(out / "results.json"))["runs"][0]["summary"]["delay_p50"]
         .get<double>();
   };
-  CHECK(median_delay("[[link]]\nbetween = ['a', 'b']\nbandwidth = 100\n", {"--rtt", "500ms"}) > 2);
+  CHECK(median_delay("[[link]]\nbetween = ['a', 'b']\nbandwidth = 100\n", {"--rtt", "500ms"}) >
+        0.5 * 1.5);
   const std::string withholds = "[[fault]]\nkind = 'withhold'\nnodes = [0]\nat = '0s'\n";
   CHECK(median_delay(withholds + withholds + "for = '1s'\n", {}) > 10);
 

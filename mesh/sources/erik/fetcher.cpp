@@ -17,11 +17,6 @@ const Supplier* supplier_of(const Want& want, SourceId source) {
   return found == want.suppliers.end() ? nullptr : &*found;
 }
 
-/// How long a peer may take before another is asked as well.
-Duration patience_with(const Peer& peer) {
-  return std::clamp<Duration>(peer.health().latency() * 6, 1s, 5s);
-}
-
 }  // namespace
 
 Fetcher::Fetcher(const Context& context, ObjectSink& sink, OnMissing on_missing)
@@ -118,7 +113,7 @@ Fetcher::Choice Fetcher::best_choice(const Job& job) const {
 }
 
 void Fetcher::queue(Job& job) {
-  if (job.timely > 0 || job.retry_at) return;
+  if (job.timely > 0 || job.retry_at || held_objects_.contains(job.want.hash)) return;
   if (const auto held = held_.find(job.want.fqdn); held != held_.end()) {
     held->second.push_back(job.want.hash);
     return;
@@ -211,6 +206,12 @@ void Fetcher::release(const rpki::Fqdn& fqdn) {
   for (const rpki::Digest& hash : held.mapped()) {
     if (const auto job = jobs_.find(hash); job != jobs_.end()) queue(job->second);
   }
+  dispatch();
+}
+
+void Fetcher::release(const rpki::Digest& hash) {
+  held_objects_.erase(held_objects_.find(hash));
+  if (const auto job = jobs_.find(hash); job != jobs_.end()) queue(job->second);
   dispatch();
 }
 
@@ -369,7 +370,7 @@ void Fetcher::deliver(Job& job, store::Object object) {
     const auto other = job.running > 0 ? line.tries.find(hash) : line.tries.end();
     if (other != line.tries.end() &&
         std::min(context_.runtime.now() - other->second.started,
-                 other->second.transfer->time_under_way()) >= patience_with(*line.peer)) {
+                 other->second.transfer->time_under_way()) >= line.peer->patience()) {
       line.peer->health().note_fault(Fault::stalling,
                                      job.want.name + ": another peer sent it first");
     }
@@ -421,7 +422,7 @@ void Fetcher::watch() {
   for (auto& [id, line] : lines_) {
     std::size_t overdue = 0;
     for (auto& [hash, attempt] : line.tries) {
-      if (now - attempt.started < patience_with(*line.peer)) continue;
+      if (now - attempt.started < line.peer->patience()) continue;
       ++overdue;
       if (std::exchange(attempt.overdue, true)) continue;
       Job& job = jobs_.at(hash);

@@ -26,6 +26,10 @@ class Fetcher {
   /// Jobs for the FQDN wait while a bulk fetch may still bring their objects.
   void hold(const rpki::Fqdn& fqdn) { held_[fqdn]; }
   void release(const rpki::Fqdn& fqdn);
+  /// The same for one object, and a patch. Each `hold` must be matched by a `release`.
+  void hold(const rpki::Digest& hash) { held_objects_.insert(hash); }
+  void release(const rpki::Digest& hash);
+  bool wants(const rpki::Digest& hash) const { return jobs_.contains(hash); }
   /// The peer has answered a poll, so what it keeps failing to send is not to be had.
   void on_peer_works(SourceId id);
   /// Tries parked jobs now.
@@ -110,6 +114,7 @@ class Fetcher {
   std::map<rpki::Digest, Job> jobs_;
   std::set<std::pair<Instant, rpki::Digest>> parked_;
   std::map<rpki::Fqdn, std::vector<rpki::Digest>> held_;
+  std::multiset<rpki::Digest> held_objects_;
   /// Delivered, but the sink has yet to take them, and its owner may ask again.
   std::set<rpki::Digest> delivered_;
   std::size_t unparked_ = 0;

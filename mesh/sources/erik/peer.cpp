@@ -178,6 +178,7 @@ void Peer::on_heads(const Response& response) {
   if (response.status == 200) {
     take_heads(read_heads(response.body));
     has_listed_heads_ = true;
+    has_patches_ = response.has_patches;
     heads_etag_ = response.etag;
     offered_anchors_tag_ = response.anchors_tag;
   }

@@ -35,6 +35,9 @@ class Peer {
   std::optional<rpki::Digest> head_of(const rpki::Fqdn& fqdn) const;
   std::shared_ptr<const store::Object> index_at_hand(const rpki::Fqdn& fqdn) const;
   PeerState state() const;
+  bool has_patches() const { return has_patches_ && context_.settings.use_patches; }
+  /// How long it may take before another peer is asked as well.
+  Duration patience() const { return std::clamp<Duration>(health_.latency() * 6, 1s, 5s); }
   const PollRecord& polls() const { return polls_; }
   /// It cannot list its heads, and is being asked for FQDNs that it has not been asked for before.
   bool is_asked_for_more() const { return is_polling() && is_asked_for_more_; }
@@ -101,6 +104,7 @@ class Peer {
   std::vector<store::Anchor> anchors_seen_;
 
   bool has_listed_heads_ = false;
+  bool has_patches_ = false;
   /// The heads differ from those that `on_state` last heard of.
   bool has_new_state_ = false;
   /// The poll under way has changed a head, or gossip has more heads of one commit to come.

@@ -30,7 +30,7 @@ Prefetcher::Prefetcher(const Context& context, ObjectSink& sink, Fetcher& fetche
 
 void Prefetcher::consider(const Lag& lag, Peer& peer, std::function<bool()> has_rivals) {
   const Settings& settings = context_.settings;
-  const bool wants_segments = lag.own && settings.use_segments &&
+  const bool wants_segments = lag.own && settings.use_segments && !peer.has_patches() &&
                               lag.partitions >= least_partitions_for_segments &&
                               lag.time - lag.own->time >= least_lag_for_segments;
   const bool wants_snapshot = !lag.own && settings.use_snapshots;

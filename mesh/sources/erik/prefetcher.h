@@ -1,5 +1,5 @@
 // Bulk fetches, for when the tree walk alone would take many requests: a snapshot when we have
-// nothing of an FQDN, segments when we are somewhat behind.
+// nothing of an FQDN, segments when we are somewhat behind a relay that has no patches.
 //
 // They only fill the store. The walk waits meanwhile, and then fetches whatever is still missing,
 // so a relay that has neither, or that fails halfway, costs nothing but the attempt.

@@ -48,6 +48,7 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
 void Puller::remove_peer(SourceId id) {
   prefetcher_.remove_peer(id);
   fetcher_.remove_peer(id);
+  patcher_.remove_peer(id);
   peers_.erase(id);
   ledger_queue_.post([id](Ledger& ledger) { ledger.inputs().trees.remove_source(id); });
 }
@@ -95,7 +96,11 @@ void Puller::on_outcome(Outcome& outcome) {
              }) > 1;
     });
   }
+  for (HeadMove& move : outcome.moves) {
+    if (Peer* peer = find(move.source)) patcher_.consider(std::move(move), *peer);
+  }
   fetcher_.apply(std::move(outcome.wants));
+  patcher_.dispatch();
 }
 
 void Puller::forget_anchors() {

@@ -3,13 +3,14 @@
 //
 // A Peer polls for heads. The Puller passes them to the ledger, which walks each tree down to its
 // manifests (ledger/peer_trees.h) and says which objects it wants. The Fetcher gets those by hash
-// from whichever peers work. When much is missing, the Prefetcher first tries one bulk request.
+// from whichever peers work. To save requests, the Patcher first asks for all that follows a known
+// head, and the Prefetcher for a whole FQDN.
 //
 // Every object is checked against the hash that it was asked for by, so any peer may supply it. All
 // of this runs on the loop.
 #pragma once
 
-#include "mesh/ledger/ledger_queue.h"
+#include "mesh/sources/erik/patcher.h"
 #include "mesh/sources/erik/prefetcher.h"
 
 namespace mesh {
@@ -45,8 +46,11 @@ class Puller {
   bool is_busy() const;
   const Fetcher& fetcher() const { return fetcher_; }
   const Prefetcher& prefetcher() const { return prefetcher_; }
+  const Patcher& patcher() const { return patcher_; }
   /// Objects that have come, by any way.
-  std::uint64_t objects() const { return fetcher_.fetched() + prefetcher_.objects(); }
+  std::uint64_t objects() const {
+    return fetcher_.fetched() + prefetcher_.objects() + patcher_.objects();
+  }
   const std::set<rpki::Fqdn>& chain_fqdns() const { return chain_fqdns_; }
 
  private:
@@ -61,6 +65,7 @@ class Puller {
   std::map<SourceId, Peer> peers_;
   Fetcher fetcher_;
   Prefetcher prefetcher_;
+  Patcher patcher_{context_, ledger_queue_, fetcher_};
 };
 
 }  // namespace mesh
