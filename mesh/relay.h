@@ -62,6 +62,7 @@ class Relay {
 
   /// While a member first tries to join, it cannot know yet what its sources are.
   void set_joining(bool is_joining);
+  void set_turn(const Turn& turn) { origins_.set_turn(turn); }
   /// Why the node is not ready, a sentence for each cause. Empty if it is ready.
   std::vector<std::string> waiting_for() const;
 

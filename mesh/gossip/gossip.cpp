@@ -18,6 +18,13 @@ std::uint32_t interest_of(const Policy& policy) {
       slice_of({rpki::sha256(rpki::as_bytes(fingerprint(policy))).bytes}));
 }
 
+std::uint32_t origin_interval_of(const Settings& settings) {
+  const std::int64_t interval =
+      std::chrono::ceil<std::chrono::milliseconds>(settings.poll_interval).count();
+  return settings.origins ? static_cast<std::uint32_t>(std::min<std::int64_t>(interval, UINT32_MAX))
+                          : 0;
+}
+
 RecordFields first_record(const Context& context, const Identity& identity,
                           const GossipSettings& settings) {
   return {.id = identity.id(),
@@ -25,7 +32,8 @@ RecordFields first_record(const Context& context, const Identity& identity,
                              context.runtime.random_below(std::uint64_t{1} << 32U))},
           .interest = interest_of(context.settings.policy),
           .name = settings.name,
-          .url = settings.url};
+          .url = settings.url,
+          .origin_interval = origin_interval_of(context.settings)};
 }
 
 std::string recall_members(const Relay& relay) {
@@ -68,9 +76,13 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
 }
 
 void Gossip::set_membership(const Membership& membership) {
-  if (const auto interest = interest_of(context_.settings.policy);
-      interest != members_.self().interest) {
-    members_.restate([&](RecordFields& self) { self.interest = interest; });
+  const std::uint32_t interest = interest_of(context_.settings.policy);
+  const std::uint32_t interval = origin_interval_of(context_.settings);
+  if (interest != members_.self().interest || interval != members_.self().origin_interval) {
+    members_.restate([&](RecordFields& self) {
+      self.interest = interest;
+      self.origin_interval = interval;
+    });
   }
   members_.set_banned(membership.banned);
   for (const auto& [link, neighbour] : std::map(links_.neighbours())) {
@@ -176,6 +188,7 @@ void Gossip::rewire_soon(Duration delay) {
 
 void Gossip::rewire() {
   if (leaving_) return;
+  take_turn();
   const Instant now = context_.runtime.now();
   std::erase_if(unreachable_, [&](const auto& entry) {
     const Member* member = members_.find(entry.first);
@@ -207,6 +220,23 @@ void Gossip::rewire() {
       rewire_soon(neighbour.since + link_linger - now);
     }
   }
+}
+
+/// Those take turns who fetch the same at the same interval, and can pass it on.
+void Gossip::take_turn() {
+  const Record& self = members_.self();
+  Turn turn;
+  if (self.origin_interval != 0 && !self.url.empty()) {
+    for (const auto& [id, member] : members_.all()) {
+      const Record& other = member.record;
+      if (!member.is_present() || other.url.empty() || other.interest != self.interest ||
+          other.origin_interval != self.origin_interval)
+        continue;
+      ++turn.fetchers;
+      if (id < self.id) ++turn.place;
+    }
+  }
+  relay_.set_turn(turn);
 }
 
 void Gossip::dial(const Record& member) {

@@ -44,7 +44,7 @@ class Gossip {
   Gossip(Relay& relay, GossipSettings settings);
 
   GossipAnswer answer(const GossipPost& post) { return links_.answer(post); }
-  /// Also takes note of new TALs.
+  /// Also takes note of the relay's new settings.
   void set_membership(const Membership& membership);
   /// Tells the mesh, and calls `done` when that is on its way.
   void leave(Task done);
@@ -70,6 +70,7 @@ class Gossip {
   void tick();
   void rewire_soon(Duration delay);
   void rewire();
+  void take_turn();
   void dial(const Record& member);
   void avoid(const Record& member);
   void redial_dead_members();

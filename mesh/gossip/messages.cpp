@@ -88,6 +88,7 @@ Record read_record(Reader& frame) {
   record.interest = read_word(fields, "interest");
   record.name = read_word_text(fields, "a member's name", 63);
   record.url = read_word_text(fields, "a member's URL", longest_member_url);
+  if (fields.next_is(tag::integer)) record.origin_interval = read_word(fields, "originInterval");
   return record;
 }
 
@@ -177,6 +178,7 @@ Record sign(const RecordFields& fields, const Identity& identity) {
             out.number(fields.interest);
             out.text(tag::ia5_string, fields.name);
             out.text(tag::ia5_string, fields.url);
+            if (fields.origin_interval != 0) out.number(fields.origin_interval);
           })};
 }
 

@@ -32,6 +32,8 @@ struct RecordFields {
   std::string name;
   /// Empty if it can only dial out.
   std::string url;
+  /// Its poll interval in milliseconds if it has --origins, and else zero.
+  std::uint32_t origin_interval = 0;
 };
 
 /// A statement that is passed on exactly as its author signed it.

@@ -197,9 +197,8 @@ void Origins::on_round_end(const Key& key, Entry& entry, const Origin::Result& r
   } else {
     note_result(key, entry, result, took);
   }
-  const Duration wait = wait_after_round(key, entry);
-  const Duration spread(runtime.random_below(static_cast<std::uint64_t>(wait.count() / 10)));
-  entry.due = std::exchange(entry.again, false) ? runtime.now() : runtime.now() + wait + spread;
+  const Instant next = next_round(key, entry, runtime.now() - took);
+  entry.due = std::exchange(entry.again, false) ? runtime.now() : next;
   update_timer_.start({}, [this] {
     update();
     on_rest_();
@@ -241,6 +240,19 @@ Duration Origins::wait_after_round(const Key& key, const Entry& entry) const {
   }
   if (key.kind == Kind::rsync) return rsync_interval;
   return key.kind == Kind::anchor ? interval * anchor_poll_factor : interval;
+}
+
+Instant Origins::next_round(const Key& key, const Entry& entry, Instant started) const {
+  Runtime& runtime = context_.runtime;
+  const Duration wait = wait_after_round(key, entry);
+  if (turn_.fetchers == 1 || entry.failures > 0 || entry.local_failures > 0) {
+    return runtime.now() + wait +
+           Duration(runtime.random_below(static_cast<std::uint64_t>(wait.count() / 10)));
+  }
+  // A round begins a moment after its turn, which must not cost it the next one.
+  const Instant earliest = std::max(runtime.now(), started + wait - (wait / 50));
+  return earliest +
+         turn_.wait_from(runtime.wall_time() + (earliest - runtime.now()), key.name, wait);
 }
 
 void Origins::note_read(const Key& key, Instant since) const {

@@ -4,12 +4,13 @@
 //
 // The set follows the settings and the valid CA certificates. A repository is read by RRDP if it
 // has that, and by rsync as well while RRDP fails. One fetch of one origin is a *round*, and rounds
-// are at least a poll interval apart.
+// are at least a poll interval apart. Members of a mesh take turns (turns.h).
 //
 // All of this runs on the loop, except for RepositoryCopy, which is RRDP's side of the ledger.
 #pragma once
 
 #include "mesh/sources/origin/origin.h"
+#include "mesh/sources/origin/turns.h"
 
 namespace mesh {
 
@@ -21,6 +22,8 @@ class Origins {
   /// Brings the set of origins into line with the settings and with what valid CAs name.
   void update();
   void set_repositories(std::set<Repository> repositories);
+  /// It counts from the end of each origin's next round.
+  void set_turn(const Turn& turn) { turn_ = turn; }
   void poll_now();
   /// Its next round comes after the poll interval, and not after rsync's longer one.
   void hurry_rsync(const std::string& uri);
@@ -68,6 +71,7 @@ class Origins {
   void on_round_end(const Key& key, Entry& entry, const Origin::Result& result);
   void note_result(const Key& key, Entry& entry, const Origin::Result& result, Duration took);
   Duration wait_after_round(const Key& key, const Entry& entry) const;
+  Instant next_round(const Key& key, const Entry& entry, Instant started) const;
   void note_read(const Key& key, Instant since) const;
   void sweep();
 
@@ -79,6 +83,7 @@ class Origins {
   std::map<Key, Entry> entries_;
   /// So that an origin that leaves and returns is not polled sooner for it.
   std::map<Key, Instant> dropped_;
+  Turn turn_;
   std::size_t running_ = 0;
   /// What the ledger has been told of --origins.
   bool follows_certificates_ = false;
