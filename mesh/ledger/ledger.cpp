@@ -73,6 +73,11 @@ Session& Ledger::session() {
   return *session_;
 }
 
+rpki::Validity Ledger::steady_period() {
+  const rpki::Time now = clock_.now();
+  return {now, session().gate.next_wake(now).value_or(rpki::Time::max()) - 1s};
+}
+
 void Ledger::open_session() {
   session_.reset();
   ++epoch_;
@@ -202,7 +207,7 @@ void Ledger::commit(Outcome& outcome) {
   count_new_objects(additions);
   current.objects.flush(end_of_grace());
   const bool collected = is_complete && collector_.run(current, now);
-  const rpki::Time valid_until = current.gate.next_wake(now).value_or(rpki::Time::max()) - 1s;
+  const rpki::Time valid_until = steady_period().until;
   const rpki::Time stands_until =
       current.gate.next_wake_beyond_lapses(now).value_or(rpki::Time::max()) - 1s;
   if (std::exchange(stored_until_, stands_until) != stands_until || changed) {

@@ -60,6 +60,8 @@ class Ledger {
   Inputs& inputs() { return inputs_; }
   /// Throws StoreError while the store fails.
   Session& session();
+  /// From now until time alone could change a verdict.
+  rpki::Validity steady_period();
   /// Rises each time that uncommitted changes may have been lost.
   std::uint64_t epoch() const { return epoch_; }
 

@@ -2,10 +2,30 @@
 
 #include "mesh/relay.h"
 #include "node/cli/progress.h"
+#include "node/client/last_sync.h"
 #include "node/platform/platform.h"
 #include "node/platform/state_folder.h"
 
 namespace node {
+namespace {
+
+/// Waits for the relays' first answers, with the ledger paused, until it can tell.
+bool is_nothing_new(const LastSync& last, mesh::Relay& relay, Platform& platform) {
+  mesh::Puller& puller = relay.puller();
+  relay.ledger_queue().set_paused(true);
+  puller.on_polled([&] {
+    if (!puller.is_busy() || last.compare(puller) == LastSync::Match::differs) platform.loop.stop();
+  });
+  mesh::Timer deadline(platform.runtime);
+  deadline.start(relay_patience, [&] { platform.loop.stop(); });
+  platform.loop.run();
+  puller.on_polled({});
+  const bool is_same = last.compare(puller) == LastSync::Match::same;
+  relay.ledger_queue().set_paused(is_same);
+  return is_same;
+}
+
+}  // namespace
 
 Options client_options(ClientConfig& config) {
   config.log.level = mesh::Level::warning;
@@ -37,6 +57,16 @@ SyncResult sync_once(const PullConfig& config) {
   Platform platform(config);
   mesh::Relay relay({platform.runtime, platform.network, log, std::move(store)}, config.relay);
   const RuntimeStopper stopper(platform.runtime);
+  const store::Path record = config.state / "last-sync.json";
+  if (const auto last = LastSync::load(record, relay);
+      last && is_nothing_new(*last, relay, platform)) {
+    SyncResult result = last->result();
+    result.relays = relay.sources();
+    result.requests = platform.network.requests_sent();
+    result.bytes = platform.network.bytes_received();
+    return result;
+  }
+
   Progress progress;
   mesh::Timer ticker(platform.runtime);
   const mesh::Task tick = [&] {
@@ -58,6 +88,7 @@ SyncResult sync_once(const PullConfig& config) {
   for (const mesh::Alert& alert : relay.alerts().list()) {
     if (alert.kind == mesh::AlertKind::store_failing) throw store::StoreError(alert.message);
   }
+  LastSync::save(record, relay, result);
   return result;
 }
 

@@ -10,8 +10,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// With data in hand, a relay that has brought nothing for this long is not waited for.
-constexpr mesh::Duration patience = 4s;
 constexpr mesh::Duration look_interval = 250ms;
 /// Rounds of asking again for objects that failed, since an error may pass.
 constexpr unsigned most_retries = 2;
@@ -43,7 +41,7 @@ void SyncRound::watch() {
   const std::uint64_t objects = relay_.puller().objects();
   if (std::exchange(objects_seen_, objects) != objects || relay_.ledger_queue().is_working()) {
     last_progress_ = runtime_.now();
-  } else if (runtime_.now() - last_progress_ >= patience) {
+  } else if (runtime_.now() - last_progress_ >= relay_patience) {
     last_progress_ += 1s;
     assess(false);
   }
@@ -55,7 +53,7 @@ void SyncRound::assess(bool at_rest) {
       [](mesh::Ledger& ledger) {
         ledger.commit_soon();
         return Walked{ledger.inputs().trees.walked(), count_support(ledger),
-                      mesh::report(ledger.session().gate.cas(), 0).refused};
+                      mesh::report(ledger.session().gate.cas(), 0).refused, ledger.steady_period()};
       },
       [this, at_rest](const std::optional<Walked>& walked) {
         // After the outcome that comes with this answer has been taken in.
@@ -92,7 +90,8 @@ SyncResult SyncRound::result_of(const Walked& walked) const {
                     .snapshots = puller.prefetcher().snapshots(),
                     .segments = puller.prefetcher().segments(),
                     .patches = puller.patcher().patches(),
-                    .refused = walked.refused};
+                    .refused = walked.refused,
+                    .steady = walked.steady};
   for (const auto& [source, fqdn] : walked.trees) {
     if (result.heads.contains(fqdn) && !puller.fetcher().awaits(source, fqdn))
       result.supplied.insert(fqdn);

@@ -24,7 +24,12 @@ struct SyncResult {
   std::uint64_t segments = 0;
   std::uint64_t patches = 0;
   std::uint64_t refused = 0;
+  /// While no verdict changes by time alone.
+  rpki::Validity steady;
 };
+
+/// With data in hand, a relay that has brought nothing for this long is not waited for.
+constexpr mesh::Duration relay_patience = std::chrono::seconds(4);
 
 /// What makes a relay's settings a client's.
 void make_client_settings(mesh::Settings& settings);
@@ -44,6 +49,7 @@ class SyncRound {
     std::vector<std::pair<mesh::SourceId, rpki::Fqdn>> trees;
     store::Support support;
     std::uint64_t refused = 0;
+    rpki::Validity steady;
   };
 
   void watch();

@@ -2,10 +2,26 @@
 
 #include <fmt/core.h>
 
+#include "mesh/tree/documents.h"
 #include "node/cli/progress.h"
+#include "node/version.h"
 #include "store/files/write_order.h"
 
 namespace node {
+namespace {
+
+std::array<std::string, 2> prefixes_of(const rpki::Fqdn& fqdn) {
+  return {fqdn.str() + "/", fqdn.str() + ":"};
+}
+
+/// Names all that the plan of any FQDN depends on, besides its head.
+std::string describe_plans(store::Database& database, const store::Support& support) {
+  std::string text = std::string(version()) + mesh::write_anchors(store::load_anchors(database));
+  for (const auto& [key, count] : support) text += fmt::format("{} {} ", key.hex(), count);
+  return rpki::sha256(rpki::as_bytes(text)).hex();
+}
+
+}  // namespace
 
 store::Path record_for(const store::Path& state, const store::Path& out) {
   const std::string name =
@@ -33,7 +49,13 @@ void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
   };
 
   std::vector<store::PlacedObject> replacements;
+  const store::Heads heads = store::load_heads(database);
+  const std::string plans = describe_plans(database, support);
   for (const rpki::Fqdn& fqdn : fqdns) {
+    const std::string head = heads.contains(fqdn) ? heads.at(fqdn).current.hex() : "";
+    if (writer.keep_if_unchanged(fqdn.str(), prefixes_of(fqdn),
+                                 rpki::sha256(rpki::as_bytes(plans + head))))
+      continue;
     const store::TreePlan plan = store::plan_tree(database, fqdn, support);
     for (const std::string& uri : plan.clashes)
       fmt::print(stderr, "{}: two CAs claim this path; only one of them has it\n", uri);
@@ -50,7 +72,7 @@ void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
       read);
   std::ranges::for_each(replacements, put);
   for (const rpki::Fqdn& fqdn : fqdns) {
-    for (const char* after_host : {"/", ":"}) writer.prune(fqdn.str() + after_host);
+    for (const std::string& prefix : prefixes_of(fqdn)) writer.prune(prefix);
   }
 }
 

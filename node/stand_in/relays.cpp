@@ -1,15 +1,15 @@
 #include "node/stand_in/relays.h"
 
 #include "mesh/tree/paths.h"
+#include "node/client/sync_round.h"
 
 namespace node {
 namespace {
 
 using namespace std::chrono_literals;
 
-/// How long slow relays are waited for when another has all that is needed.
-constexpr mesh::Duration relay_patience = 4s;
-/// In that time they must bring at least one of these, or they count as stalled.
+/// In each `relay_patience`, slow relays must bring at least one of these, or they count as
+/// stalled.
 constexpr std::uint64_t least_objects = 8;
 constexpr std::uint64_t least_bytes = 64U << 10U;
 /// An error may pass, so what failed is asked for again: twice, and more often while that helps.

@@ -7,6 +7,7 @@
 
 #include "rpki/base/text.h"
 #include "rpki/objects/file_time.h"
+#include "store/base/parallel.h"
 
 namespace store {
 
@@ -19,8 +20,11 @@ TreeWriter::TreeWriter(Path root, Path record, Dating dating)
       journal_.emplace(record_, O_RDWR | O_CREAT | O_APPEND).read_rest(std::uint64_t{1} << 40U);
   for (const std::string_view line : rpki::split(rpki::as_text(lines), '\n')) {
     const auto fields = rpki::split(line, ' ');
-    const auto hash = fields.size() == 5 ? rpki::Digest::from_base64url(fields[0]) : std::nullopt;
-    if (!hash) continue;
+    const auto hash = fields.empty() ? std::nullopt : rpki::Digest::from_base64url(fields[0]);
+    if (hash && fields.size() == 2) versions_.emplace(fields[1], *hash);
+    if (!hash || fields.size() != 5) continue;
+    // The versions come last, so a file after them is from a run that did not finish.
+    versions_.clear();
     const auto number = [&](std::size_t field) {
       return rpki::parse_number<std::int64_t>(fields[field]).value_or(0);
     };
@@ -41,6 +45,32 @@ bool TreeWriter::is_as_written(const std::string& path, const Written& file) con
   return lstat((root_.native() + "/" + path).c_str(), &status) == 0 && S_ISREG(status.st_mode) &&
          static_cast<std::uint64_t>(status.st_size) == file.size &&
          status.st_mtim.tv_sec == file.modified;
+}
+
+bool TreeWriter::keep_if_unchanged(const std::string& group, std::span<const std::string> prefixes,
+                                   const rpki::Digest& version) {
+  if (std::exchange(versions_[group], version) != version) {
+    changed_ = true;
+    return false;
+  }
+  std::vector<std::pair<const std::string, Written>*> files;
+  for (const std::string& prefix : prefixes) {
+    for (auto entry = files_.lower_bound(prefix);
+         entry != files_.end() && entry->first.starts_with(prefix); ++entry)
+      files.push_back(&*entry);
+  }
+  constexpr std::size_t files_per_job = 512;
+  std::atomic<bool> are_as_written = true;
+  in_parallel((files.size() / files_per_job) + 1, [&](std::size_t job) {
+    const auto rest = std::span(files).subspan(job * files_per_job);
+    for (const auto* file : rest.first(std::min(rest.size(), files_per_job))) {
+      if (!is_as_written(file->first, file->second)) are_as_written = false;
+    }
+  });
+  if (!are_as_written) return false;
+  for (auto* file : files) file->second.put = true;
+  counts_.unchanged += files.size();
+  return true;
 }
 
 void TreeWriter::put(const std::string& path, const rpki::Digest& hash,
@@ -83,6 +113,9 @@ void TreeWriter::clear_the_way(const std::string& path) {
 
 void TreeWriter::remove(const std::string& path) {
   const auto entry = files_.extract(path);
+  // A run that ends here must not leave the recorded versions standing.
+  if (journal_ && counts_.written + counts_.deleted == 0)
+    journal_->write(rpki::as_bytes(record_line(entry.key(), entry.mapped())));
   changed_ = true;
   // One that someone has changed since is no longer ours.
   if (!is_as_written(entry.key(), entry.mapped())) return;
@@ -118,6 +151,8 @@ void TreeWriter::finish() {
   if (!journal_ || !changed_) return;
   std::string lines;
   for (const auto& [path, file] : files_) lines += record_line(path, file);
+  for (const auto& [group, version] : versions_)
+    lines += fmt::format("{} {}\n", version.base64url(), group);
   write_file(record_, rpki::as_bytes(lines));
 }
 

@@ -30,6 +30,11 @@ class TreeWriter {
     const auto known = files_.find(path);
     return known != files_.end() && known->second.hash != hash;
   }
+  /// If the files of the `group` were last written as this `version` and are all still so, counts
+  /// them as put and returns true. Otherwise the caller must put and prune them, and the version is
+  /// recorded by `finish`. They are the files under the `prefixes`.
+  bool keep_if_unchanged(const std::string& group, std::span<const std::string> prefixes,
+                         const rpki::Digest& version);
   const Path& root() const { return root_; }
   /// Deletes the files under `prefix` that were written before, and have not been `put` for
   /// `linger`.
@@ -60,6 +65,7 @@ class TreeWriter {
   Path record_;
   Dating dating_;
   std::map<std::string, Written, std::less<>> files_;
+  std::map<std::string, rpki::Digest, std::less<>> versions_;
   /// Each file is noted here before it appears, so that a crash orphans none.
   std::optional<File> journal_;
   bool changed_ = false;

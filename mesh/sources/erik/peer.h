@@ -33,6 +33,9 @@ class Peer {
   const Health& health() const { return health_; }
   const HeadList& heads() const { return heads_; }
   std::optional<rpki::Digest> head_of(const rpki::Fqdn& fqdn) const;
+  /// Whether it has a list of its heads, and need not be asked FQDN by FQDN.
+  bool lists_heads() const { return has_listed_heads_ && unlisted_until_ == Instant(); }
+  const std::vector<store::Anchor>& anchors() const { return anchors_seen_; }
   std::shared_ptr<const store::Object> index_at_hand(const rpki::Fqdn& fqdn) const;
   PeerState state() const;
   bool has_patches() const { return has_patches_ && context_.settings.use_patches; }
