@@ -1,4 +1,4 @@
-// What the stand-in remembers between calls if it has a state folder that it can write. Notes only
+// What the stand-in remembers between calls, where it can write. Notes only
 // save time and requests, so every failure to read or write one is passed over.
 #pragma once
 
@@ -23,8 +23,15 @@ class Notes {
   std::optional<rpki::Bytes> certificate(const rpki::KeyId& key) const;
   void keep_certificate(const rpki::KeyId& key, rpki::ByteView certificate) const;
 
+  /// One line about a destination; empty if there is none. It needs no state folder where the file
+  /// system lets the destination have an extended attribute.
+  std::string on_folder(const store::Path& folder) const;
+  void keep_on_folder(const store::Path& folder, const std::string& line) const;
+
  private:
+  store::Path folder_file(const store::Path& folder) const;
   store::Path silence_file(const std::string& url) const;
+  std::optional<rpki::Bytes> read(const store::Path& file) const;
   void write(const store::Path& file, rpki::ByteView content) const;
 
   store::Path folder_;

@@ -16,8 +16,8 @@ constexpr std::size_t max_wants_as_updates = 5000;
 
 class Selector {
  public:
-  Selector(Client& client, const RsyncCall& call, const RsyncSource& source)
-      : client_(client), call_(call), source_(source), referee_(client) {}
+  Selector(Client& client, const RsyncCall& call, const RsyncSource& source, bool is_intact)
+      : client_(client), call_(call), source_(source), is_intact_(is_intact), referee_(client) {}
 
   Selection run() {
     client_.relays.heads(source_.uri.host());
@@ -127,6 +127,10 @@ class Selector {
       Contender& contender,
       const std::function<void(const rpki::RsyncUri&, const rpki::Digest&)>& visit) {
     const std::vector<rpki::ManifestFile>& files = contender.content.files;
+    if (is_intact_ && contender.version->is_held) {
+      contender.files_found.resize(files.size(), Where::first_folder);
+      return;
+    }
     for (std::size_t i = 0; i < files.size(); ++i) {
       const rpki::RsyncUri uri = contender.place.sibling(files[i].name);
       if (contender.files_found.size() == i)
@@ -279,10 +283,35 @@ class Selector {
         add(winner->place.sibling(file.name), file.hash, winner->files_found[i]);
       }
     }
-    for (const Contender* winner : layout.winners()) add(winner->place, winner->version->ref.hash);
+    for (const Contender* winner : layout.winners()) {
+      const bool is_in_place =
+          winner->version->is_held && call_.compare_with.empty() && !call_.names_a_file(source_);
+      add(winner->place, winner->version->ref.hash,
+          is_in_place ? std::optional(Where::first_folder) : std::nullopt);
+    }
+    selection.steady = steady_period(layout, selection.suppliers);
     if (source_.is_file && selection.files.empty() && call_.selects(source_.path_of(source_.uri)))
       fail("the relays that answered have nothing at {}");
     return selection;
+  }
+
+  std::optional<rpki::Validity> steady_period(const Layout& layout, const RelaySet& suppliers) {
+    const auto is_offered = [](const Contender* winner) {
+      return !winner->version->suppliers.empty();
+    };
+    if (host_ == nullptr || suppliers.size() != client_.relays.heads(source_.uri.host()).size() ||
+        std::ranges::any_of(contenders_, &Contender::is_struck) ||
+        !std::ranges::all_of(layout.winners(), is_offered))
+      return std::nullopt;
+    rpki::Validity steady{client_.now, client_.anchors.steady_until()};
+    for (const Contender& contender : contenders_) {
+      const rpki::Validity& validity = contender.content.validity;
+      if (client_.now <= validity.until)
+        steady.until = std::min(steady.until, client_.now < validity.from
+                                                  ? validity.from - std::chrono::seconds(1)
+                                                  : validity.until);
+    }
+    return steady;
   }
 
   /// Fails unless some relay has the source, and has delivered all of it that was wanted.
@@ -339,6 +368,7 @@ class Selector {
   Client& client_;
   const RsyncCall& call_;
   const RsyncSource& source_;
+  bool is_intact_;
   Referee referee_;
   const HostManifests* host_ = nullptr;
   std::deque<Contender> contenders_;
@@ -348,8 +378,9 @@ class Selector {
 
 }  // namespace
 
-Selection select_files(Client& client, const RsyncCall& call, const RsyncSource& source) {
-  return Selector(client, call, source).run();
+Selection select_files(Client& client, const RsyncCall& call, const RsyncSource& source,
+                       bool is_intact) {
+  return Selector(client, call, source, is_intact).run();
 }
 
 }  // namespace node

@@ -23,9 +23,13 @@ struct Selection {
   std::vector<SelectedFile> files;
   /// The relays that could supply all that they offer of the source.
   RelaySet suppliers;
+  /// Set if it is simply what the relays offer: while the same offers would lead to the same.
+  std::optional<rpki::Validity> steady;
 };
 
-/// Throws std::runtime_error, saying why, if no relay can supply the source.
-Selection select_files(Client& client, const RsyncCall& call, const RsyncSource& source);
+/// Throws std::runtime_error, saying why, if no relay can supply the source. If the
+/// destination `is_intact`, the files that its manifests list are taken to be there.
+Selection select_files(Client& client, const RsyncCall& call, const RsyncSource& source,
+                       bool is_intact);
 
 }  // namespace node

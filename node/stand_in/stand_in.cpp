@@ -7,6 +7,7 @@
 #include "node/stand_in/age.h"
 #include "node/stand_in/check.h"
 #include "node/stand_in/destination.h"
+#include "node/stand_in/last_call.h"
 #include "node/version.h"
 
 namespace node {
@@ -59,12 +60,20 @@ void serve_call(const ClientConfig& config, const RsyncCall& call) {
   }
 
   Client client(config, {source.directory(), folders, config.relay.limits.object_bytes}, folder);
-  const Selection selection = select_files(client, call, source);
-  if (config.max_age > mesh::Duration() && !selection.suppliers.empty()) {
-    if (const auto fault = check_age(client, selection.suppliers, config.max_age))
+  const auto insist_on_age = [&](const RelaySet& suppliers) {
+    if (config.max_age == mesh::Duration() || suppliers.empty()) return;
+    if (const auto fault = check_age(client, suppliers, config.max_age))
       throw std::runtime_error(*fault);
+  };
+  LastCall last(client, call, source);
+  if (const auto suppliers = last.nothing_to_do()) {
+    insist_on_age(*suppliers);
+    return;
   }
+  const Selection selection = select_files(client, call, source, last.is_destination_intact());
+  insist_on_age(selection.suppliers);
   write_destination(call, source, selection, client.downloads);
+  last.note(selection);
 }
 
 [[noreturn]] void hand_over(std::string program, std::vector<std::string> arguments) {

@@ -120,6 +120,8 @@ std::optional<TrustAnchors::File> TrustAnchors::best_file(const rpki::RsyncUri& 
       relays.insert(one.relay);
   }
   for (const mesh::AnchorFile& file : settings_.anchor_files) offer(store::Object(file.bytes), {});
+  if (const auto change = certificates.next_change(now_))
+    steady_until_ = std::min(steady_until_, *change - std::chrono::seconds(1));
   const mesh::Anchors::Choice* choice = certificates.choose(0, now_);
   if (choice == nullptr) return std::nullopt;
   return File{uri, choice->certificate, choice->authority.locations.manifests.front(),

@@ -35,6 +35,8 @@ class TrustAnchors {
   const Anchor* find(const rpki::KeyId& key);
   /// The best certificate for each URI that `is_wanted`.
   std::vector<File> files(const std::function<bool(const rpki::RsyncUri&)>& is_wanted);
+  /// Until then, `files` would choose as it has.
+  rpki::Time steady_until() const { return steady_until_; }
 
  private:
   struct Listed {
@@ -53,6 +55,7 @@ class TrustAnchors {
   const mesh::Settings& settings_;
   rpki::Time now_;
   mesh::Log& log_;
+  rpki::Time steady_until_ = rpki::Time::max();
   std::optional<std::map<rpki::KeyId, Anchor>> anchors_;
 };
 
