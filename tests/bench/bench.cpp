@@ -2,19 +2,93 @@
 
 #include <thread>
 
+#include "store/db/schema.h"
+#include "support/raw_client.h"
+
 namespace test {
 
 Corpus::Corpus(int object_count)
     : objects(object_count),
-      tree(source_file(fmt::format("build/corpus/{}/tree", objects))),
+      tree(source_file(fmt::format("build/corpus/real-{}/tree", objects))),
       tals(tree.parent_path() / "tals") {
   if (std::filesystem::exists(tals)) return;
   std::filesystem::remove_all(tree);
   fmt::print("generating {}\n", tree.parent_path().string());
-  sim::Process generator(
-      {{sim::sibling_program("erikmesh-sim"), "generate", "--cas", std::to_string(objects / 10),
-        "--objects", std::to_string(objects), "--valid-for", "300d", "--out", tree.parent_path()}});
+  sim::Process generator({{sim::sibling_program("erikmesh-sim"), "generate", "--cas",
+                           std::to_string(objects / 10), "--objects", std::to_string(objects),
+                           "--fqdns", "60", "--valid-for", "300d", "--out", tree.parent_path()}});
   if (generator.wait(2h) != 0) throw std::runtime_error("the corpus could not be made");
+}
+
+double Corpus::read_all() const {
+  double size = 0;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(tree)) {
+    if (entry.is_regular_file()) size += static_cast<double>(read_bytes(entry).size());
+  }
+  return size;
+}
+
+RsyncPeer::RsyncPeer(const Path& module) : host_(fmt::format("localhost:{}", sim::free_port())) {
+  store::make_folder(folder_ / host_);
+  std::filesystem::create_directory_symlink(module, folder_ / host_ / "repo");
+  daemon_.emplace(folder_.path(), host_);
+}
+
+double RsyncPeer::sync() {
+  return seconds_for([&] {
+    sim::Process rsync(
+        {{"rsync", "-rt", "--delete", "rsync://" + host_ + "/repo", folder_ / "copy"}});
+    if (rsync.wait(1h) != 0) throw std::runtime_error("rsync failed");
+  });
+}
+
+LiveCorpus::LiveCorpus(const Corpus& corpus)
+    : corpus_(corpus),
+      rpki_(wall_clock(), {.backdating = 0s}),
+      largest_(&rpki_.add_ca(rpki_.anchor(), {.resources = sim::all_resources()})),
+      small_(&rpki_.add_ca(
+          rpki_.anchor(),
+          {.key = sim::Key(2, 9),
+           .directory = rpki_.anchor().directory().module().sibling("live").as_directory()})) {
+  TestCa& anchor = rpki_.anchor();
+  for (const auto& entry :
+       std::filesystem::directory_iterator(corpus.tree / anchor.directory().tree_path())) {
+    if (entry.path().extension() == ".cer")
+      anchor.put_file(entry.path().filename(), read_bytes(entry));
+  }
+  for (int i = 0; i < 7; ++i) small_->add_roa();
+  // Each manifest is dated a second after the last, so a run of them has to start in the past.
+  small_->issue({}, 1h);
+  anchor.issue({}, 1s);
+  anchor.issue();
+  anchor.publish_instead(anchor.certificate_uri(), nullptr);
+  sim::write_changes(rpki_.publish(), folder_.path());
+  feeder_.emplace(Args{"--trust-sources", "--import", folder_.path(), "--poll-interval", "20ms"});
+  await_ready(*feeder_);
+}
+
+Args LiveCorpus::origin() const {
+  return corpus_.import() + Args{"--peer", feeder_->url(), "--peer-poll-interval", "20ms"};
+}
+
+void LiveCorpus::reissue(const Daemon& node, const TestCa::EditIssue& edit) {
+  small_->issue(edit, 1h);
+  sim::write_changes(rpki_.publish(), folder_.path());
+  await_change(node, *small_);
+}
+
+void LiveCorpus::renew_largest(const Daemon& node) {
+  rpki_.set_time(wall_clock());
+  largest_->certify();
+  rpki_.anchor().issue();
+  sim::write_changes(rpki_.publish(), folder_.path());
+  await_change(node, rpki_.anchor());
+}
+
+void LiveCorpus::await_change(const Daemon& node, const TestCa& ca) {
+  // Not by HTTP, which would count as the node's work.
+  const auto database = store::open_for_reading(Path(node.state()) / "store.db");
+  await([&] { return store::is_public(*database, ca.manifest()->hash()); });
 }
 
 void await(const std::function<bool()>& condition) {
@@ -25,7 +99,12 @@ void await(const std::function<bool()>& condition) {
 }
 
 void await_ready(const Daemon& node) {
-  await([&] { return !node.heads().is_null(); });
+  // Starting curl for each look would take a good part of a core from the node.
+  await([&] {
+    RawClient client(node.url());
+    return client.send(h1_get("/readyz")) && client.read_until("\r\n") &&
+           client.received().starts_with("HTTP/1.1 200");
+  });
 }
 
 void await_idle(const Daemon& node) {

@@ -1,18 +1,20 @@
 // The benchmarks, and what they share. Each prints its figures beside a peer's from the same run.
 #pragma once
 
-#include "support/programs.h"
+#include "support/others.h"
 
 namespace test {
 
 void bench_serving();
 void bench_joining();
+void bench_clients();
 void bench_latency();
 void bench_rrdp_memory();
 void bench_spool();
 void bench_simulator();
 
-/// A generated RPKI on one FQDN, with ten objects for each CA. It is kept between runs.
+/// A generated RPKI of the real one's shape, on 60 FQDNs, with ten objects for each CA. It is kept
+/// between runs.
 struct Corpus {
   static constexpr int small = 50'000;
   /// As many as the real RPKI has.
@@ -21,6 +23,9 @@ struct Corpus {
   explicit Corpus(int object_count);
 
   Args import() const { return {"--tal", tals, "--import", tree, "--poll-interval", "1h"}; }
+
+  /// Reading the files also puts them in the page cache, where every contender then finds them.
+  double read_all() const;
 
   int objects;
   Path tree;
@@ -38,6 +43,45 @@ void await(const std::function<bool()>& condition);
 void await_ready(const Daemon& node);
 /// Until the node has stopped using the CPU.
 void await_idle(const Daemon& node);
+
+/// An rsync daemon with a folder as its one module.
+class RsyncPeer {
+ public:
+  explicit RsyncPeer(const Path& module);
+
+  /// Brings a copy up to date, and returns how long that took.
+  double sync();
+
+ private:
+  sim::TemporaryFolder folder_;
+  std::string host_;
+  std::optional<RsyncDaemon> daemon_;
+};
+
+/// Changes to a corpus, whose files stay as they are. The corpus's keys follow from its seed, so
+/// its trust anchor can issue again: it adds one small CA on the largest FQDN.
+class LiveCorpus {
+ public:
+  explicit LiveCorpus(const Corpus& corpus);
+
+  /// For a node that has the corpus and follows the changes.
+  Args origin() const;
+  /// These publish, and return when `node` serves the change.
+  void reissue(const Daemon& node, const TestCa::EditIssue& edit = {});
+  /// The largest CA gets a new certificate with the same key and resources.
+  void renew_largest(const Daemon& node);
+  static void await_change(const Daemon& node, const TestCa& ca);
+
+  const TestCa& small_ca() const { return *small_; }
+
+ private:
+  const Corpus& corpus_;
+  sim::TemporaryFolder folder_;
+  sim::TestRpki rpki_;
+  TestCa* largest_;
+  TestCa* small_;
+  std::optional<Daemon> feeder_;
+};
 
 /// A line of /proc/PID/status, such as VmHWM, in MB.
 double memory_of(int process, const std::string& field);
