@@ -108,4 +108,29 @@ TEST_CASE("From a read-only folder a node serves what is there, and catches up o
   CHECK(node.status()["alerts"].empty());
 }
 
+TEST_CASE("During a first sync the write-ahead log stays well below the size of the store") {
+  Repository repo;
+  sim::Random random(1);
+  for (int i = 0; i < 300; ++i) {
+    rpki::Bytes file(300'000);
+    random.fill(std::span(file).first(16));
+    repo.ca.put_file(fmt::format("{}.xyz", i), std::move(file));
+  }
+  repo.change(repo.ca);
+  const Daemon origin(repo.import());
+  const Json heads = origin.heads_when_ready();
+  const Daemon node({"--tal", repo.tal, "--peer", origin.url()});
+  std::uintmax_t longest = 0;
+  std::jthread watch([&](const std::stop_token& done) {
+    for (std::error_code error; !done.stop_requested(); std::this_thread::sleep_for(1ms)) {
+      const std::uintmax_t size = std::filesystem::file_size(node.state() + "/store.db-wal", error);
+      if (!error) longest = std::max(longest, size);
+    }
+  });
+  CHECK(node.heads_when_ready() == heads);
+  watch = {};
+  CHECK(longest > 0);
+  CHECK(longest < 45'000'000);
+}
+
 }  // namespace test

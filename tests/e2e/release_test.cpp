@@ -5,6 +5,8 @@
 
 #include "mesh/gossip/messages.h"
 #include "rpki/base/text.h"
+#include "store/db/lookup.h"
+#include "store/db/schema.h"
 #include "support/catch.h"
 #include "support/programs.h"
 
@@ -128,6 +130,31 @@ TEST_CASE("The store, identity and configuration of every release open whole") {
       CHECK_THAT(status["members"].dump(), mentions(id));
     CHECK(status["sources"].back()["details"]["serial"] == fixture.facts.at("rrdp_serial"));
     CHECK(erikmesh({"verify", "--state", node.state()}).status == 0);
+  }
+}
+
+TEST_CASE(
+    "The store of every release verifies and exports as it is, and a migration loses nothing") {
+  for (const Path& release : releases()) {
+    CAPTURE(release);
+    const Fixture fixture(release);
+    const Path state = fixture.folder / "state";
+    const auto objects = [&] {
+      const auto database = store::open_for_reading(state / "store.db");
+      std::map<rpki::Digest, store::Standing> standings;
+      for (store::Query rows = database->query("SELECT hash FROM objects"); rows.next();)
+        standings[rows.digest(0)] = store::standing_of(*database, rows.digest(0));
+      return standings;
+    };
+    const auto before = objects();
+    for (const char* out : {"as-it-is", "migrated"}) {
+      CHECK(erikmesh({"verify", "--state", state}).status == 0);
+      CHECK(erikmesh({"export", "--state", state, "--tree", fixture.folder / out}).status == 0);
+      CHECK(tree_at(fixture.folder / out) == fixture.tree());
+      CHECK(store::open_for_writing(state / "store.db")->integer("PRAGMA user_version") ==
+            store::schema_version);
+    }
+    CHECK(objects() == before);
   }
 }
 

@@ -4,11 +4,14 @@
 #include "fuzz/targets.h"
 #include "http/coding.h"
 #include "mesh/sources/origin/rrdp_plan.h"
+#include "mesh/tree/patch.h"
+#include "mesh/tree/paths.h"
 #include "rpki/base/der.h"
 #include "rpki/erik/bulk.h"
 #include "rpki/erik/ccr.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/process.h"
+#include "store/base/difference.h"
 #include "store/spool/archive_writer.h"
 #include "store/spool/audit.h"
 #include "store/spool/round_log.h"
@@ -184,11 +187,44 @@ bool run_archive(ByteView input) {
   });
 }
 
+store::Database& lab_store() {
+  return fuzz_lab().world.nodes().front().store->writer();
+}
+
+/// Some entries with a base that the lab's node has, and some without.
+std::vector<Bytes> patch_seeds() {
+  std::vector<Bytes> seeds;
+  const std::vector<Bytes> crls = lab_files(".crl");
+  for (const Bytes& crl : crls) {
+    rpki::der::Writer patch;
+    for (const Bytes& base : {Bytes(), crls.front()}) {
+      patch.sequence([&] {
+        patch.octets(base.empty() ? Bytes() : rpki::to_bytes(rpki::sha256(base).bytes));
+        patch.octets(store::difference_from(base, crl));
+      });
+    }
+    seeds.push_back(patch.take());
+  }
+  return seeds;
+}
+
+bool run_patch(ByteView input) {
+  mesh::PatchRequest::from_path(std::string(mesh::paths::patches).append(rpki::as_text(input)));
+  const mesh::PatchReader reader{
+      [](const rpki::Digest& hash) { return store::read_object(lab_store(), hash); },
+      [](const store::Object& object, const auto&) {
+        insist(object.bytes().size() <= fuzz_object_size, "it keeps to the limit");
+      },
+      fuzz_object_size};
+  return accepts([&] { reader.read(input); });
+}
+
 }  // namespace
 
 std::vector<FuzzTarget> stream_targets() {
   return {{"rrdp", rrdp_seeds, run_rrdp},
           {"bulk", bulk_seeds, run_bulk},
+          {"patch", patch_seeds, run_patch},
           {"archive", archive_seeds, run_archive}};
 }
 

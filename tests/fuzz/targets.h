@@ -18,7 +18,7 @@ struct FuzzTarget {
 
 /// For Erik objects, manifests, certificates, CCRs and TALs.
 std::vector<FuzzTarget> object_targets();
-/// For RRDP, bulk responses and archives.
+/// For RRDP, bulk responses, patches and archives.
 std::vector<FuzzTarget> stream_targets();
 FuzzTarget gossip_target();
 FuzzTarget http_target();
