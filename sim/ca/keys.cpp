@@ -3,6 +3,7 @@
 #include <map>
 #include <mutex>
 
+#include <fmt/core.h>
 #include <openssl/core_names.h>
 #include <openssl/param_build.h>
 
@@ -18,13 +19,14 @@ using Scratch = rpki::Owned<BN_CTX, BN_CTX_free>;
 using PrivateKey = rpki::Owned<EVP_PKEY, EVP_PKEY_free>;
 
 constexpr BN_ULONG public_exponent = 65537;
-/// The private keys that a thread keeps ready. Making one costs as much as five signatures.
+constexpr std::size_t primes_per_key = 4;
+/// The private keys that a thread keeps ready. Making one costs as much as several signatures.
 constexpr std::size_t ready_keys = 512;
 
 Number find_prime(std::uint64_t seed, std::size_t index) {
-  std::array<std::uint8_t, 128> start{};
+  std::array<std::uint8_t, 256 / primes_per_key> start{};
   Random((seed << 20U) + index).fill(start);
-  start.front() |= 0xc0U;  // So that any two multiply to 2048 bits.
+  start.front() |= 0xe0U;  // So that any four multiply to 2048 bits.
   start.back() |= 1U;
   Number checked(BN_bin2bn(start.data(), start.size(), nullptr));
   const Scratch scratch(BN_CTX_new());
@@ -50,11 +52,28 @@ const BIGNUM* prime(std::uint64_t seed, std::size_t index) {
   return slot.value.get();
 }
 
-/// Counts through (1,0), (2,0), (2,1), (3,0), ...
-std::pair<std::size_t, std::size_t> primes_of_key(std::size_t number) {
-  std::size_t higher = 1;
-  for (; number >= higher; ++higher) number -= higher;
-  return {higher, number};
+std::size_t combinations(std::size_t among, std::size_t chosen) {
+  std::size_t count = 1;
+  for (std::size_t i = 0; i < chosen; ++i) count = count * (among - i) / (i + 1);
+  return count;
+}
+
+/// Counts through (3,2,1,0), (4,2,1,0), (4,3,1,0), ...
+std::vector<std::size_t> primes_of_key(std::size_t number) {
+  std::vector<std::size_t> indexes;
+  for (std::size_t left = primes_per_key; left > 0; --left) {
+    std::size_t index = left - 1;
+    while (combinations(index + 1, left) <= number) ++index;
+    number -= combinations(index, left);
+    indexes.push_back(index);
+  }
+  return indexes;
+}
+
+Number word(BN_ULONG value) {
+  Number result(BN_new());
+  BN_set_word(result.get(), value);
+  return result;
 }
 
 Number product(const BIGNUM* a, const BIGNUM* b) {
@@ -75,26 +94,35 @@ Number less_one(const BIGNUM* value) {
   return result;
 }
 
-PrivateKey make_private_key(const BIGNUM* p, const BIGNUM* q) {
-  const Number e(BN_new());
-  BN_set_word(e.get(), public_exponent);
-  const Number n = product(p, q);
-  const Number d = inverse(e.get(), product(less_one(p).get(), less_one(q).get()).get());
-  const Number dp = inverse(e.get(), less_one(p).get());
-  const Number dq = inverse(e.get(), less_one(q).get());
-  const Number q_inverse = inverse(q, p);
+PrivateKey make_private_key(std::uint64_t seed, std::size_t number) {
+  std::map<std::string, Number> parts;
+  const auto add = [&](const char* name, std::size_t place, Number value) {
+    parts.emplace(fmt::format("{}{}", name, place), std::move(value));
+  };
+  Number e = word(public_exponent);
+  Number n = word(1);
+  Number totient = word(1);
+  std::size_t place = 0;
+  for (const std::size_t index : primes_of_key(number)) {
+    const BIGNUM* factor = prime(seed, index);
+    const Number order = less_one(factor);
+    add(OSSL_PKEY_PARAM_RSA_FACTOR, ++place, Number(BN_dup(factor)));
+    add(OSSL_PKEY_PARAM_RSA_EXPONENT, place, inverse(e.get(), order.get()));
+    // RFC 8017 has the first coefficient the other way round from the rest.
+    if (place > 1) {
+      add(OSSL_PKEY_PARAM_RSA_COEFFICIENT, place - 1,
+          place == 2 ? inverse(factor, n.get()) : inverse(n.get(), factor));
+    }
+    n = product(n.get(), factor);
+    totient = product(totient.get(), order.get());
+  }
+  parts.emplace(OSSL_PKEY_PARAM_RSA_D, inverse(e.get(), totient.get()));
+  parts.emplace(OSSL_PKEY_PARAM_RSA_N, std::move(n));
+  parts.emplace(OSSL_PKEY_PARAM_RSA_E, std::move(e));
 
   const rpki::Owned<OSSL_PARAM_BLD, OSSL_PARAM_BLD_free> builder(OSSL_PARAM_BLD_new());
-  const std::array<std::pair<const char*, const BIGNUM*>, 8> parts{
-      {{OSSL_PKEY_PARAM_RSA_N, n.get()},
-       {OSSL_PKEY_PARAM_RSA_E, e.get()},
-       {OSSL_PKEY_PARAM_RSA_D, d.get()},
-       {OSSL_PKEY_PARAM_RSA_FACTOR1, p},
-       {OSSL_PKEY_PARAM_RSA_FACTOR2, q},
-       {OSSL_PKEY_PARAM_RSA_EXPONENT1, dp.get()},
-       {OSSL_PKEY_PARAM_RSA_EXPONENT2, dq.get()},
-       {OSSL_PKEY_PARAM_RSA_COEFFICIENT1, q_inverse.get()}}};
-  for (const auto& [name, value] : parts) OSSL_PARAM_BLD_push_BN(builder.get(), name, value);
+  for (const auto& [name, value] : parts)
+    OSSL_PARAM_BLD_push_BN(builder.get(), name.c_str(), value.get());
   const rpki::Owned<OSSL_PARAM, OSSL_PARAM_free> parameters(OSSL_PARAM_BLD_to_param(builder.get()));
   const rpki::Owned<EVP_PKEY_CTX, EVP_PKEY_CTX_free> context(
       EVP_PKEY_CTX_new_from_name(nullptr, "RSA", nullptr));
@@ -109,15 +137,16 @@ PrivateKey make_private_key(const BIGNUM* p, const BIGNUM* q) {
 }  // namespace
 
 Key::Key(std::uint64_t seed, std::size_t number) : seed_(seed), number_(number) {
-  const auto [p, q] = primes_of_key(number);
+  Number n = word(1);
+  for (const std::size_t index : primes_of_key(number)) n = product(n.get(), prime(seed, index));
   std::array<std::uint8_t, 256> modulus{};
-  BN_bn2bin(product(prime(seed, p), prime(seed, q)).get(), modulus.data());
+  BN_bn2bin(n.get(), modulus.data());
   info_ = rpki::PublicKey::info_for(modulus);
   id_ = rpki::PublicKey(info_).id();
 }
 
 void Key::prepare(std::uint64_t seed, std::size_t count) {
-  store::in_parallel(primes_of_key(count).first + 1,
+  store::in_parallel(primes_of_key(count).front() + 1,
                      [&](std::size_t index) { prime(seed, index); });
 }
 
@@ -125,8 +154,7 @@ rpki::Bytes Key::sign(rpki::ByteView message) const {
   thread_local std::map<rpki::KeyId, PrivateKey> ready;
   if (!ready.contains(id_)) {
     if (ready.size() >= ready_keys) ready.clear();
-    const auto [p, q] = primes_of_key(number_);
-    ready[id_] = make_private_key(prime(seed_, p), prime(seed_, q));
+    ready[id_] = make_private_key(seed_, number_);
   }
   const rpki::Owned<EVP_MD_CTX, EVP_MD_CTX_free> context(EVP_MD_CTX_new());
   rpki::Bytes signature(256);

@@ -1,7 +1,8 @@
 // RSA keys for test CAs, and for nothing else: anyone can work them out from the seed.
 //
-// Generating thousands of keys would take hours, so each is a pair from a short list of primes.
-// 320 primes make 51,000 keys.
+// Generating thousands of keys would take hours, so each is made of four from a short list of
+// primes: 35 make 52,000 keys. Such a key (RFC 8017 section 3.2) signs three times as fast as one
+// of two primes, and looks the same to a verifier.
 #pragma once
 
 #include <memory>

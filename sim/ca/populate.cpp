@@ -98,17 +98,17 @@ void populate(TestRpki& rpki, const Shape& shape, Random& random, std::vector<st
       registry->revoke_unseen(registry->children().size() * revocations_per_child);
   }
 
-  const auto holders = std::span(rpki.cas()).last(std::max<std::size_t>(others, 1));
-  const auto roas =
-      skewed_shares(shape.objects - (shape.cas * objects_per_ca), holders.size(), random);
-  store::in_parallel(holders.size(), [&](std::size_t i) {
-    for (std::uint64_t made = 0; made < roas[i]; ++made) holders[i]->add_roa();
-  });
+  const std::size_t holders = std::max<std::size_t>(others, 1);
+  auto roas = skewed_shares(shape.objects - (shape.cas * objects_per_ca), holders, random);
+  roas.insert(roas.begin(), shape.cas - holders, 0);
   std::vector<std::chrono::seconds> ages;
   const auto oldest =
       static_cast<std::uint64_t>(std::chrono::floor<std::chrono::seconds>(shape.oldest).count());
   while (ages.size() < shape.cas) ages.emplace_back(random.below(oldest));
-  store::in_parallel(ages.size(), [&](std::size_t i) { rpki.cas()[i]->issue({}, ages[i]); });
+  store::in_parallel(ages.size(), [&](std::size_t i) {
+    for (std::uint64_t made = 0; made < roas[i]; ++made) rpki.cas()[i]->add_roa();
+    rpki.cas()[i]->issue({}, ages[i]);
+  });
 }
 
 }  // namespace sim
