@@ -87,7 +87,8 @@ void Connection::choose_protocol(ByteView bytes) {
 }
 
 void Connection::on_bytes(ByteView bytes) {
-  protocol_ ? protocol_->receive(bytes) : choose_protocol(bytes);
+  worker_.handler().handle_together(
+      [this, &bytes] { protocol_ ? protocol_->receive(bytes) : choose_protocol(bytes); });
   pump();
 }
 

@@ -28,6 +28,8 @@ class Handler {
 
   /// Returns null if, and only if, it called `defer`.
   virtual ResponsePtr handle(Exchange& exchange) = 0;
+  /// `work` handles the requests that have come in one read, so that they can share a cost.
+  virtual void handle_together(const std::function<void()>& work) { work(); }
   /// Hears of each response, deferred or not, as it starts to go out.
   virtual void on_response(const Request& /*request*/, const Address& /*client*/,
                            const Response& /*response*/) {}

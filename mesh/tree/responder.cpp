@@ -42,6 +42,7 @@ bool Responder::refresh() {
   if (version == version_) return false;
   version_ = version;
   view_ = cell_.get();
+  transaction_.reset();
   return true;
 }
 
@@ -50,7 +51,18 @@ store::Database& Responder::reader() {
     reader_ = store_->open_reader();
     reader_generation_ = view_->store_generation;
   }
+  if (shares_transaction_ && !transaction_) transaction_.emplace(*reader_);
   return *reader_;
+}
+
+void Responder::answer_together(const std::function<void()>& work) {
+  const auto end = [](Responder* self) {
+    self->shares_transaction_ = false;
+    self->transaction_.reset();
+  };
+  const std::unique_ptr<Responder, decltype(end)> at_exit(this, end);
+  shares_transaction_ = true;
+  work();
 }
 
 Answer Responder::answer(std::string_view path) {

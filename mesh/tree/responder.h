@@ -33,6 +33,9 @@ class Responder {
   Answer answer(std::string_view path);
   store::Database& reader();
 
+  /// The answers that `work` asks for share one read transaction, as long as the view is the same.
+  void answer_together(const std::function<void()>& work);
+
  private:
   Answer object(const rpki::Digest& hash, Answer::Kind kind);
   Answer index(std::string_view path);
@@ -44,6 +47,8 @@ class Responder {
   std::shared_ptr<const View> view_;
   std::shared_ptr<store::Database> reader_;
   std::uint64_t reader_generation_ = 0;
+  bool shares_transaction_ = false;
+  std::optional<store::ReadTransaction> transaction_;
 };
 
 /// A short name for a list of trust anchors.

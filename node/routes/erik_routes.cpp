@@ -1,5 +1,7 @@
 #include "node/routes/erik_routes.h"
 
+#include <utility>
+
 #include <fmt/core.h>
 
 #include "mesh/tree/paths.h"
@@ -82,7 +84,9 @@ http::ResponsePtr ErikRoutes::plain(std::string_view path) {
   mesh::Answer answer = responder_.answer(path);
   if (answer.kind == mesh::Answer::Kind::not_ready) return not_ready_response();
   if (answer.kind == mesh::Answer::Kind::not_found) return not_found_;
+  const bool is_worth_keeping = !by_hash || is_asked_for_again(answer.version);
   http::ResponsePtr response = to_response(std::move(answer));
+  if (!is_worth_keeping) return response;
   if (by_hash) {
     objects_.put(path.substr(mesh::paths::objects.size()),
                  {response, responder_.view().collections}, response->body.size());
@@ -90,6 +94,13 @@ http::ResponsePtr ErikRoutes::plain(std::string_view path) {
     heads_.put(path, response, response->body.size());
   }
   return response;
+}
+
+/// One client that walks a whole tree must not push out the new objects that all others ask for.
+bool ErikRoutes::is_asked_for_again(const rpki::Digest& hash) {
+  const std::uint64_t bits = rpki::big_endian(std::span(hash.bytes).first(4));
+  const auto tag = static_cast<std::uint16_t>(bits);
+  return std::exchange(lately_read_[bits >> 16U], tag) == tag;
 }
 
 http::ResponsePtr ErikRoutes::cached_object(std::string_view path) {

@@ -15,6 +15,7 @@ class ErikRoutes {
 
   /// Null if the answer has been deferred. Throws StoreError.
   http::ResponsePtr handle(http::Exchange& exchange);
+  void handle_together(const std::function<void()>& work) { responder_.answer_together(work); }
 
  private:
   struct Cached {
@@ -25,6 +26,7 @@ class ErikRoutes {
 
   http::ResponsePtr plain(std::string_view path);
   http::ResponsePtr cached_object(std::string_view path);
+  bool is_asked_for_again(const rpki::Digest& hash);
   std::optional<Variant> choose_variant(const http::Request& request,
                                         const http::ResponsePtr& response);
 
@@ -32,6 +34,8 @@ class ErikRoutes {
   Compressor& compressor_;
   BulkRoutes& bulk_;
   TwoLevelCache<Cached> objects_;
+  /// Bits of the hashes of objects that have been read lately, each in a slot that other bits name.
+  std::vector<std::uint16_t> lately_read_ = std::vector<std::uint16_t>(1U << 16U);
   /// Emptied for each new view.
   TwoLevelCache<http::ResponsePtr> heads_;
   http::ResponsePtr not_found_;

@@ -14,6 +14,7 @@ class Router final : public http::Handler {
   explicit Router(Node& node);
 
   http::ResponsePtr handle(http::Exchange& exchange) override;
+  void handle_together(const std::function<void()>& work) override { erik_.handle_together(work); }
   void on_response(const http::Request& request, const http::Address& client,
                    const http::Response& response) override;
 
