@@ -40,6 +40,8 @@ void Bulk::for_each_object(store::Database& database, const Visit& visit) const 
   const auto encoded_index = store::read_object(database, *index);
   if (!encoded_index) return;
   for (const rpki::PartitionRef& part : rpki::decode_index(*encoded_index).partitions) {
+    // One for all would keep the writer's log from being reused.
+    const store::ReadTransaction shared(database);
     const auto partition = store::read_object(database, part.hash);
     if (!partition) continue;
     for (const rpki::ManifestRef& ref : rpki::decode_partition(*partition).manifests) {
