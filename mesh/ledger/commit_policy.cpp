@@ -8,9 +8,6 @@ constexpr Duration longest_batch = 2s;
 /// The same while nobody waits for the result. Objects come in no order, so each commit of a bulk
 /// fetch rewrites all of their index.
 constexpr Duration longest_quiet_batch = 30s;
-/// Each save rewrites the index of objects too, which is a thirtieth of the store.
-constexpr std::uint64_t store_per_save = 8;
-constexpr std::uint64_t least_bytes_to_save = 8U << 20U;
 
 }  // namespace
 
@@ -18,10 +15,6 @@ Duration CommitPolicy::wait(const Situation& situation, Instant now) const {
   if (!situation.is_fetching || is_hurried_) return 0s;
   const Instant until = situation.has_news ? next_for_news_ : last_commit_ + longest_quiet_batch;
   return std::max(until, now) - now;
-}
-
-bool CommitPolicy::is_saving_due(std::uint64_t unsaved_bytes, std::uint64_t store_bytes) {
-  return unsaved_bytes >= std::max(least_bytes_to_save, store_bytes / store_per_save);
 }
 
 void CommitPolicy::on_committed(Instant started, Instant ended, bool is_complete) {

@@ -19,9 +19,6 @@ class CommitPolicy {
   Duration wait(const Situation& situation, Instant now) const;
   /// Whether news should go out although the gate has more to judge.
   bool is_news_due(Instant now) const { return now >= next_for_news_; }
-  /// Whether objects should be saved although nothing is published, so that the write-ahead log
-  /// stays short.
-  static bool is_saving_due(std::uint64_t unsaved_bytes, std::uint64_t store_bytes);
   /// The next commit does not wait for what is still on its way.
   void hurry() { is_hurried_ = true; }
   /// `is_complete` unless the gate had more to judge.

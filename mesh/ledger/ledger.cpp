@@ -123,8 +123,11 @@ Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
   if (!session_->judge(clock_.now())) {
     const bool has_news = view_.is_serving() && session_->publisher.has_changes() &&
                           session_->gate.has_work() && !session_->gate.points().may_have_gap();
-    has_news&& commits_.is_news_due(runtime_.now()) && !clock_.has_gone_back() ? commit(outcome)
-                                                                               : save_if_due();
+    if (has_news && commits_.is_news_due(runtime_.now()) && !clock_.has_gone_back()) {
+      commit(outcome);
+    } else {
+      save_if_due();
+    }
     return 0s;
   }
   if (auto locations = std::exchange(session_->new_locations, {});
@@ -191,9 +194,8 @@ Duration Ledger::expire_without_store(Outcome& outcome) {
 
 /// The stored trees stay as they are.
 void Ledger::save_if_due() {
-  if (!CommitPolicy::is_saving_due(session_->objects.unflushed_bytes(), session_->database.size()))
-    return;
-  session_->objects.flush(end_of_grace());
+  if (!session_->objects.is_save_due()) return;
+  session_->objects.save(end_of_grace());
   session_->database.run("COMMIT");
 }
 

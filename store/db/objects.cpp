@@ -1,5 +1,7 @@
 #include "store/db/objects.h"
 
+#include <utility>
+
 #include <fmt/core.h>
 
 #include "rpki/base/error.h"
@@ -17,6 +19,13 @@ constexpr std::size_t least_size_for_difference = 1024;
 /// Only a damaged difference could claim more.
 constexpr std::uint64_t most_size_for_difference = 1U << 28U;
 constexpr std::string_view largest_note = "largest";
+/// From this body on, some have no row in the index.
+constexpr std::string_view unindexed_note = "unindexed";
+
+constexpr std::uint64_t least_bytes_to_save = 8U << 20U;
+/// Each changed count may rewrite a page of the index, which in all is a thirtieth of the store.
+constexpr std::uint64_t bytes_per_changed_count = 16U << 10U;
+constexpr std::uint64_t store_per_save = 8;
 
 }  // namespace
 
@@ -55,6 +64,19 @@ bool is_public(Database& database, const rpki::Digest& hash) {
   return database.integer("SELECT served FROM objects WHERE hash = ?", hash) > 0;
 }
 
+ObjectWriter::ObjectWriter(Database& database)
+    : database_(database),
+      first_unused_(
+          rpki::parse_number<std::int64_t>(load_note(database, unindexed_note).value_or(""))),
+      has_noted_unused_(first_unused_.has_value()) {
+  for (Query rows = database.query("SELECT id, bytes FROM bodies WHERE id >= ? AND base IS NULL",
+                                   first_unused_);
+       rows.next();) {
+    if (const rpki::Digest hash = rpki::sha256(rows.blob(1)); !has(hash))
+      unused_[hash].new_body = rows.integer(0);
+  }
+}
+
 void ObjectWriter::put(const Object& object, const std::optional<rpki::Digest>& earlier) {
   if (has(object.hash())) return;
   rpki::ByteView bytes = object.bytes();
@@ -69,15 +91,24 @@ void ObjectWriter::put(const Object& object, const std::optional<rpki::Digest>& 
     base.reset();
   }
   database_.run("INSERT INTO bodies (bytes, base) VALUES (?, ?)", bytes, base);
-  pending_[object.hash()].new_body = database_.last_row_id();
-  unflushed_bytes_ += bytes.size();
+  const bool is_unused = !base && !pending_.contains(object.hash());
+  (is_unused ? unused_ : pending_)[object.hash()].new_body = database_.last_row_id();
+  if (is_unused && !first_unused_) first_unused_ = database_.last_row_id();
+  unsaved_bytes_ += bytes.size();
   if (bytes.size() > largest())
     save_note(database_, largest_note, std::to_string(largest_.emplace(bytes.size())));
 }
 
+std::optional<std::int64_t> ObjectWriter::new_body_of(const rpki::Digest& hash) const {
+  for (const Changes* changes : {&unused_, &pending_}) {
+    if (const auto change = changes->find(hash); change != changes->end())
+      return change->second.new_body;
+  }
+  return std::nullopt;
+}
+
 std::optional<std::int64_t> ObjectWriter::body_of(const rpki::Digest& hash) {
-  const auto change = pending_.find(hash);
-  if (change != pending_.end() && change->second.new_body) return change->second.new_body;
+  if (const auto body = new_body_of(hash)) return body;
   const std::int64_t body = database_.integer("SELECT body FROM objects WHERE hash = ?", hash);
   return body != 0 ? std::optional(body) : std::nullopt;
 }
@@ -91,11 +122,9 @@ std::optional<rpki::Digest> ObjectWriter::whole_version_of(const rpki::Digest& h
 }
 
 std::optional<rpki::Bytes> ObjectWriter::get(const rpki::Digest& hash) {
-  const auto change = pending_.find(hash);
-  if (change == pending_.end() || !change->second.new_body)
-    return read_object(database_, hash, Visibility::any);
-  Query row =
-      database_.query("SELECT bytes, base FROM bodies WHERE id = ?", *change->second.new_body);
+  const auto body = new_body_of(hash);
+  if (!body) return read_object(database_, hash, Visibility::any);
+  Query row = database_.query("SELECT bytes, base FROM bodies WHERE id = ?", *body);
   if (!row.next()) throw DamagedObject(database_.path(), hash);
   return read_body(database_, row, 0, hash);
 }
@@ -118,11 +147,9 @@ std::uint64_t ObjectWriter::largest() {
 std::vector<rpki::Digest> ObjectWriter::larger_than(std::uint64_t size) {
   std::vector<rpki::Digest> found;
   if (largest() <= size) return found;
-  for (Query rows = database_.query(
-           "SELECT hash FROM objects WHERE body IN (SELECT id FROM bodies WHERE length(bytes) > ?)",
-           size);
+  for (Query rows = database_.query("SELECT bytes FROM bodies WHERE length(bytes) > ?", size);
        rows.next();)
-    found.push_back(rows.digest(0));
+    found.push_back(rpki::sha256(rows.blob(0)));
   if (found.empty()) save_note(database_, largest_note, std::to_string(largest_.emplace(size)));
   return found;
 }
@@ -138,6 +165,7 @@ void ObjectWriter::save_findings(const rpki::Digest& hash, rpki::ByteView findin
 }
 
 void ObjectWriter::count(const rpki::Digest& hash, Use use, int step) {
+  pending_.insert(unused_.extract(hash));
   Change& change = pending_[hash];
   (use == Use::served ? change.served : change.kept) += step;
 }
@@ -167,13 +195,32 @@ void ObjectWriter::release_at(rpki::Time due, const rpki::Digest& hash, int serv
 }
 
 void ObjectWriter::flush(rpki::Time due) {
+  pending_.merge(std::exchange(unused_, {}));
+  first_unused_.reset();
+  if (std::exchange(has_noted_unused_, false)) save_note(database_, unindexed_note, "");
+  write_pending(due);
+}
+
+void ObjectWriter::save(rpki::Time due) {
+  if (first_unused_ && !std::exchange(has_noted_unused_, true))
+    save_note(database_, unindexed_note, std::to_string(*first_unused_));
+  write_pending(due);
+}
+
+bool ObjectWriter::is_save_due() {
+  return unsaved_bytes_ >= least_bytes_to_save &&
+         unsaved_bytes_ >=
+             std::min(pending_.size() * bytes_per_changed_count, database_.size() / store_per_save);
+}
+
+void ObjectWriter::write_pending(rpki::Time due) {
   std::vector<const std::pair<const rpki::Digest, Change>*> changes;
   changes.reserve(pending_.size());
   for (const auto& change : pending_) changes.push_back(&change);
   std::ranges::sort(changes, {}, [](const auto* change) -> auto& { return change->first; });
   for (const auto* change : changes) write(change->first, change->second, due);
-  pending_ = decltype(pending_)();
-  unflushed_bytes_ = 0;
+  pending_ = Changes();
+  unsaved_bytes_ = 0;
 }
 
 std::size_t ObjectWriter::collect(rpki::Time now, std::size_t most,

@@ -54,7 +54,8 @@ enum class Use : std::uint8_t { served, kept };
 /// changes that cancel out cost nothing and the rest reach the index in key order.
 class ObjectWriter {
  public:
-  explicit ObjectWriter(Database& database) : database_(database) {}
+  /// Takes up the objects that `save` has left out of the index.
+  explicit ObjectWriter(Database& database);
 
   /// Does nothing if it is there already. With an `earlier` version, which need not be there, only
   /// the difference is written if that is small. A salvage cannot recover such an object.
@@ -75,8 +76,11 @@ class ObjectWriter {
 
   /// `due` is the end of a grace period that starts now.
   void flush(rpki::Time due);
-  /// Of the objects that have been put since the last flush.
-  std::uint64_t unflushed_bytes() const { return unflushed_bytes_; }
+  /// In place of `flush`, before a commit that only keeps the write-ahead log short. Objects that
+  /// nothing refers to yet stay out of the index, since they would touch every page of it.
+  void save(rpki::Time due);
+  /// Whether enough has been put since the last flush or save to be worth one.
+  bool is_save_due();
 
   /// After `flush`: carries out at most `most` releases that are due, and counts them. An object
   /// that `is_spared` is looked at again a minute later.
@@ -91,17 +95,26 @@ class ObjectWriter {
     int kept = 0;
   };
 
+  using Changes = std::unordered_map<rpki::Digest, Change, rpki::DigestHash>;
+
+  std::optional<std::int64_t> new_body_of(const rpki::Digest& hash) const;
   std::optional<std::int64_t> body_of(const rpki::Digest& hash);
   std::optional<rpki::Digest> whole_version_of(const rpki::Digest& hash);
   std::uint64_t largest();
   void count(const rpki::Digest& hash, Use use, int step);
   void write(const rpki::Digest& hash, const Change& change, rpki::Time due);
+  void write_pending(rpki::Time due);
   void release_at(rpki::Time due, const rpki::Digest& hash, int served, int kept);
   void erase(const rpki::Digest& hash, std::int64_t body, rpki::Time now);
 
   Database& database_;
-  std::unordered_map<rpki::Digest, Change, rpki::DigestHash> pending_;
-  std::uint64_t unflushed_bytes_ = 0;
+  /// New, whole, and with no count changed.
+  Changes unused_;
+  Changes pending_;
+  /// The first body that has gone into `unused_` since the last flush.
+  std::optional<std::int64_t> first_unused_;
+  bool has_noted_unused_ = false;
+  std::uint64_t unsaved_bytes_ = 0;
   std::optional<std::uint64_t> largest_;
 };
 

@@ -72,4 +72,23 @@ TEST_CASE("Damage to a difference or to its base is found on reading") {
   CHECK_THROWS_AS(store::read_object(versions.database, second.hash()), store::DamagedObject);
 }
 
+TEST_CASE("Objects that were saved before anything used them are found again after a crash") {
+  Versions versions;
+  const store::Object used(rpki::Bytes(100, 1));
+  const store::Object unused(rpki::Bytes(100, 2));
+  versions.objects.put(unused);
+  versions.objects.put(used);
+  versions.objects.retain(used.hash(), store::Use::kept);
+  versions.objects.save(rpki::from_unix(10));
+  CHECK(versions.database.integer("SELECT count(*) FROM objects") == 1);
+
+  store::ObjectWriter successor(versions.database);
+  CHECK(successor.get(unused.hash()) == unused.bytes());
+  CHECK(successor.get(used.hash()) == used.bytes());
+  successor.flush(rpki::from_unix(20));
+  successor.collect(rpki::from_unix(20), 100, [](const auto&) { return false; });
+  CHECK(versions.database.integer("SELECT count(*) FROM bodies") == 1);
+  CHECK(store::ObjectWriter(versions.database).has(used.hash()));
+}
+
 }  // namespace test
