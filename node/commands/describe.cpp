@@ -83,6 +83,10 @@ Json describe_manifest(const rpki::Manifest& manifest) {
           {"files", list_of(manifest.files, describe_file)}};
 }
 
+Json describe_aspa(const rpki::Aspa& aspa) {
+  return {{"customer", aspa.customer}, {"providers", aspa.providers}};
+}
+
 Json describe_signed_object(const rpki::SignedObject& object) {
   rpki::check_signature(object);
   return {{"content_type", object.content_type},
@@ -127,6 +131,19 @@ Json describe_segment_index(const rpki::ErikSegmentIndex& index) {
           {"segments", list_of(index.segments, describe_ref)}};
 }
 
+/// `[{"asn": ..., name: [...]}]`, for each run of payloads with one AS number.
+template <typename Payload, typename Describe>
+Json by_as_number(const std::vector<Payload>& payloads, std::uint32_t Payload::* as_number,
+                  const char* name, const Describe& describe) {
+  Json sets = Json::array();
+  for (const Payload& payload : payloads) {
+    if (sets.empty() || sets.back()["asn"] != payload.*as_number)
+      sets.push_back({{"asn", payload.*as_number}, {name, Json::array()}});
+    sets.back()[name].push_back(std::invoke(describe, payload));
+  }
+  return sets;
+}
+
 Json describe_ccr(const rpki::Ccr& ccr) {
   const auto hex_list = [](const auto& ids) { return list_of(ids, &rpki::KeyId::hex); };
   Json json{{"produced_at", rpki::to_rfc3339(ccr.produced_at)}};
@@ -138,17 +155,16 @@ Json describe_ccr(const rpki::Ccr& ccr) {
     if (!instance.subordinates.empty()) entry["subordinates"] = hex_list(instance.subordinates);
     return entry;
   });
-  add("roa_payloads", ccr.roa_payloads, [](const rpki::RoaPayloadSet& set) {
-    return Json{{"asn", set.origin}, {"prefixes", list_of(set.prefixes, &rpki::RoaPrefix::str)}};
-  });
-  add("aspa_payloads", ccr.aspa_payloads, [](const rpki::AspaPayloadSet& set) {
-    return Json{{"customer", set.customer}, {"providers", set.providers}};
-  });
+  if (ccr.vrps) {
+    json["roa_payloads"] =
+        by_as_number(*ccr.vrps, &rpki::Vrp::origin, "prefixes", &rpki::Vrp::prefix_and_length);
+  }
+  add("aspa_payloads", ccr.aspas, describe_aspa);
   add("trust_anchors", ccr.trust_anchors, &rpki::KeyId::hex);
-  add("router_keys", ccr.router_keys, [](const rpki::RouterKeySet& set) {
-    return Json{{"asn", set.origin},
-                {"skis", list_of(set.keys, [](const auto& key) { return key.first.hex(); })}};
-  });
+  if (ccr.router_keys) {
+    json["router_keys"] = by_as_number(*ccr.router_keys, &rpki::RouterKey::as_number, "skis",
+                                       [](const rpki::RouterKey& key) { return key.id.hex(); });
+  }
   return json;
 }
 

@@ -1,6 +1,5 @@
 #include "rpki/erik/ccr.h"
 
-#include <limits>
 #include <utility>
 
 #include "rpki/base/envelope.h"
@@ -20,15 +19,6 @@ enum StateTag : std::uint8_t {
   anchors_tag,
   router_keys_tag
 };
-
-unsigned address_bits(Family family) {
-  return family == Family::ipv4 ? 32 : 128;
-}
-
-std::uint32_t read_as(Reader& fields) {
-  return static_cast<std::uint32_t>(
-      fields.number("an AS number", 0, std::numeric_limits<std::uint32_t>::max()));
-}
 
 template <typename Read>
 auto read_all(Reader list, const Read& read) {
@@ -67,59 +57,54 @@ ManifestInstance read_instance(Reader& list) {
   return instance;
 }
 
-RoaPrefix read_prefix(Reader fields, Family family) {
-  const ByteView bits = fields.content(der::tag::bit_string, "a prefix");
-  require(!bits.empty() && bits[0] < 8 && (bits.size() - 1) * 8 <= address_bits(family) &&
-              (bits.size() > 1 || bits[0] == 0),
-          "a prefix is malformed");
-  RoaPrefix prefix{.family = family,
-                   .length = static_cast<unsigned>((bits.size() - 1) * 8) - bits[0]};
-  std::ranges::copy(bits.subspan(1), prefix.address.begin());
-  if (!fields.at_end())
-    prefix.max_length = fields.number("maxLength", prefix.length, address_bits(family));
-  fields.finish("maxLength");
-  return prefix;
-}
-
-RoaPayloadSet read_roa_set(Reader& list) {
+std::vector<Vrp> read_roa_set(Reader& list) {
   Reader fields = list.sequence("a ROAPayloadSet");
-  RoaPayloadSet set{read_as(fields), {}};
-  std::uint8_t last_afi = 0;
-  for (Reader blocks = fields.sequence("ipAddrBlocks"); !blocks.at_end();) {
-    Reader block = blocks.sequence("an address family");
-    const ByteView afi = block.content(der::tag::octet_string, "addressFamily");
-    require(afi.size() == 2 && afi[0] == 0 && afi[1] > last_afi && afi[1] <= 2,
-            "an address family is unknown or out of order");
-    last_afi = afi[1];
-    Reader addresses = block.sequence("addresses");
-    block.finish("addresses");
-    for (bool first = true; first || !addresses.at_end(); first = false) {
-      set.prefixes.push_back(read_prefix(addresses.sequence("an address"),
-                                         last_afi == 1 ? Family::ipv4 : Family::ipv6));
-    }
-  }
-  fields.finish("ipAddrBlocks");
-  return set;
+  std::vector<Vrp> vrps = read_vrps(fields);
+  std::ranges::for_each(vrps, check_max_length);
+  return vrps;
 }
 
-AspaPayloadSet read_aspa_set(Reader& list) {
+Aspa read_aspa_set(Reader& list) {
   Reader fields = list.sequence("an ASPAPayloadSet");
-  AspaPayloadSet set{read_as(fields), read_all(fields.sequence("providers"), read_as)};
-  fields.finish("providers");
-  return set;
+  return read_aspa(fields);
 }
 
-RouterKeySet read_router_key_set(Reader& list) {
+std::vector<RouterKey> read_router_key_set(Reader& list) {
   Reader fields = list.sequence("a RouterKeySet");
-  RouterKeySet set{read_as(fields), read_all(fields.sequence("routerKeys"), [](Reader& keys) {
-                     Reader key = keys.sequence("a RouterKey");
-                     std::pair entry{read_ski(key), Bytes()};
-                     entry.second = to_bytes(key.whole(der::tag::sequence, "spki"));
-                     key.finish("spki");
-                     return entry;
-                   })};
+  const std::uint32_t as_number = read_as_number(fields);
+  auto keys = read_all(fields.sequence("routerKeys"), [&](Reader& entries) {
+    Reader entry = entries.sequence("a RouterKey");
+    RouterKey key{as_number, read_ski(entry), to_bytes(entry.whole(der::tag::sequence, "spki"))};
+    entry.finish("spki");
+    return key;
+  });
   fields.finish("routerKeys");
-  return set;
+  return keys;
+}
+
+template <typename Entry>
+std::optional<std::vector<Entry>> joined(
+    const std::optional<std::vector<std::vector<Entry>>>& sets) {
+  if (!sets) return std::nullopt;
+  std::vector<Entry> all;
+  for (const std::vector<Entry>& set : *sets) all.insert(all.end(), set.begin(), set.end());
+  return all;
+}
+
+/// Each run of entries with one AS number.
+template <typename Entry>
+std::optional<std::vector<std::span<const Entry>>> in_sets(
+    const std::optional<std::vector<Entry>>& entries, std::uint32_t Entry::* as_number) {
+  if (!entries) return std::nullopt;
+  std::vector<std::span<const Entry>> sets;
+  for (std::span<const Entry> rest = *entries; !rest.empty();
+       rest = rest.subspan(sets.back().size())) {
+    const auto is_other = [&](const Entry& entry) {
+      return entry.*as_number != rest[0].*as_number;
+    };
+    sets.emplace_back(rest.begin(), std::ranges::find_if(rest, is_other));
+  }
+  return sets;
 }
 
 template <typename Entry>
@@ -159,53 +144,25 @@ void write_entry(Writer& out, const ManifestInstance& instance) {
   });
 }
 
-void write_family(Writer& out, const RoaPayloadSet& set, Family family) {
-  if (std::ranges::count(set.prefixes, family, &RoaPrefix::family) == 0) return;
+void write_entry(Writer& out, std::span<const Vrp> set) {
+  out.sequence([&] { write_vrps(out, set); });
+}
+
+void write_entry(Writer& out, const Aspa& aspa) {
+  out.sequence([&] { write_aspa(out, aspa); });
+}
+
+void write_entry(Writer& out, std::span<const RouterKey> set) {
   out.sequence([&] {
-    out.octets(Bytes{0, family == Family::ipv4 ? std::uint8_t{1} : std::uint8_t{2}});
+    out.number(set.front().as_number);
     out.sequence([&] {
-      for (const RoaPrefix& prefix : set.prefixes) {
-        if (prefix.family != family) continue;
+      for (const RouterKey& key : set) {
         out.sequence([&] {
-          out.bits(ByteView(prefix.address).first((prefix.length + 7) / 8),
-                   (8 - (prefix.length % 8)) % 8);
-          if (prefix.max_length) out.number(*prefix.max_length);
+          write_entry(out, key.id);
+          out.raw(key.info);
         });
       }
     });
-  });
-}
-
-/// The three kinds of set are each an AS number and a list.
-template <typename Fill>
-void write_set(Writer& out, std::uint32_t as_number, const Fill& fill) {
-  out.sequence([&] {
-    out.number(as_number);
-    out.sequence(fill);
-  });
-}
-
-void write_entry(Writer& out, const RoaPayloadSet& set) {
-  write_set(out, set.origin, [&] {
-    write_family(out, set, Family::ipv4);
-    write_family(out, set, Family::ipv6);
-  });
-}
-
-void write_entry(Writer& out, const AspaPayloadSet& set) {
-  write_set(out, set.customer, [&] {
-    for (const std::uint32_t provider : set.providers) out.number(provider);
-  });
-}
-
-void write_entry(Writer& out, const RouterKeySet& set) {
-  write_set(out, set.origin, [&] {
-    for (const auto& key : set.keys) {
-      out.sequence([&] {
-        write_entry(out, key.first);
-        out.raw(key.second);
-      });
-    }
   });
 }
 
@@ -228,21 +185,15 @@ void write_state(Writer& out, StateTag tag, const std::optional<std::vector<Entr
 
 }  // namespace
 
-std::string RoaPrefix::str() const {
-  const std::string host = to_string(family, {address, address});
-  return fmt::format("{}/{}{}", host.substr(0, host.find('/')), length,
-                     max_length ? fmt::format("-{}", *max_length) : "");
-}
-
 Bytes encode(const Ccr& ccr) {
   return write_envelope(oid::ccr, [&](Writer& out) {
     write_hash_algorithm(out);
     out.time(ccr.produced_at);
     write_state(out, manifests_tag, ccr.manifests);
-    write_state(out, roas_tag, ccr.roa_payloads);
-    write_state(out, aspas_tag, ccr.aspa_payloads);
+    write_state(out, roas_tag, in_sets(ccr.vrps, &Vrp::origin));
+    write_state(out, aspas_tag, ccr.aspas);
     write_state(out, anchors_tag, ccr.trust_anchors);
-    write_state(out, router_keys_tag, ccr.router_keys);
+    write_state(out, router_keys_tag, in_sets(ccr.router_keys, &RouterKey::as_number));
   });
 }
 
@@ -253,12 +204,11 @@ Ccr decode_ccr(ByteView encoded) {
   read_hash_algorithm(fields);
   Ccr ccr{fields.time("producedAt"),
           read_state(fields, manifests_tag, "the manifest state", read_instance),
-          read_state(fields, roas_tag, "the ROA payload state", read_roa_set),
+          joined(read_state(fields, roas_tag, "the ROA payload state", read_roa_set)),
           read_state(fields, aspas_tag, "the ASPA payload state", read_aspa_set),
           read_state(fields, anchors_tag, "the trust anchor state", read_ski),
-          read_state(fields, router_keys_tag, "the router key state", read_router_key_set)};
-  require(ccr.manifests || ccr.roa_payloads || ccr.aspa_payloads || ccr.trust_anchors ||
-              ccr.router_keys,
+          joined(read_state(fields, router_keys_tag, "the router key state", read_router_key_set))};
+  require(ccr.manifests || ccr.vrps || ccr.aspas || ccr.trust_anchors || ccr.router_keys,
           "has no state");
   if (ccr.trust_anchors) require_ascending(*ccr.trust_anchors, "the trust anchors");
   for (der::Tag last = der::tag::context(router_keys_tag); !fields.at_end(); fields.skip()) {

@@ -2,7 +2,7 @@
 // moment.
 #pragma once
 
-#include "rpki/base/resources.h"
+#include "rpki/base/payloads.h"
 #include "rpki/erik/erik.h"
 
 namespace rpki {
@@ -13,43 +13,17 @@ struct ManifestInstance {
   std::vector<KeyId> subordinates;
 };
 
-struct RoaPrefix {
-  Family family = Family::ipv4;
-  ResourceValue address{};
-  unsigned length = 0;
-  std::optional<unsigned> max_length;
-
-  /// 192.0.2.0/24, or 192.0.2.0/24-28.
-  std::string str() const;
-};
-
-struct RoaPayloadSet {
-  std::uint32_t origin = 0;
-  /// IPv4 first.
-  std::vector<RoaPrefix> prefixes;
-};
-
-struct AspaPayloadSet {
-  std::uint32_t customer = 0;
-  std::vector<std::uint32_t> providers;
-};
-
-struct RouterKeySet {
-  std::uint32_t origin = 0;
-  /// Each key's identifier and SubjectPublicKeyInfo.
-  std::vector<std::pair<KeyId, Bytes>> keys;
-};
-
 /// A state that is absent is not the same as an empty one. At least one is present.
 struct Ccr {
   Time produced_at;
   /// Sorted by hash.
   std::optional<std::vector<ManifestInstance>> manifests;
-  std::optional<std::vector<RoaPayloadSet>> roa_payloads;
-  std::optional<std::vector<AspaPayloadSet>> aspa_payloads;
+  /// The payloads are in the file's order, which for `encode` must be sorted.
+  std::optional<std::vector<Vrp>> vrps;
+  std::optional<std::vector<Aspa>> aspas;
   /// Sorted, and not empty.
   std::optional<std::vector<KeyId>> trust_anchors;
-  std::optional<std::vector<RouterKeySet>> router_keys;
+  std::optional<std::vector<RouterKey>> router_keys;
 };
 
 Bytes encode(const Ccr& ccr);

@@ -46,7 +46,7 @@ void read_addresses(IPAddrBlocks* blocks, Resources& resources) {
           "its IP resources are empty, unsorted or overlapping (RFC 3779 section 2.2.3.6)");
 }
 
-ResourceValue read_as_number(const ASN1_INTEGER* number) {
+ResourceValue read_as_value(const ASN1_INTEGER* number) {
   const ByteView octets = view_of(number);
   require(ASN1_STRING_type(number) == V_ASN1_INTEGER && octets.size() <= 4,
           "has an AS number outside 0 to 2^32-1");
@@ -66,8 +66,8 @@ void read_as_numbers(ASIdentifiers* identifiers, ResourceSet& set) {
   for (int i = 0; i < sk_ASIdOrRange_num(entries); ++i) {
     const ASIdOrRange* entry = sk_ASIdOrRange_value(entries, i);
     const bool single = entry->type == ASIdOrRange_id;
-    set.ranges.push_back({read_as_number(single ? entry->u.id : entry->u.range->min),
-                          read_as_number(single ? entry->u.id : entry->u.range->max)});
+    set.ranges.push_back({read_as_value(single ? entry->u.id : entry->u.range->min),
+                          read_as_value(single ? entry->u.id : entry->u.range->max)});
   }
 }
 

@@ -102,14 +102,12 @@ std::vector<Bytes> ccr_seeds() {
   const TestCa& ca = fuzz_lab().ca;
   const rpki::ManifestRef ref =
       rpki::parse_manifest(ca.manifest()->bytes()).reference(ca.directory().host());
-  const rpki::RoaPayloadSet roas{
-      64496,
-      {{rpki::Family::ipv4, {192, 0, 2}, 24, 28}, {rpki::Family::ipv6, {0x20, 1, 0x0d, 0xb8}, 32}}};
+  const std::vector<rpki::Vrp> vrps{{64496, *rpki::Prefix::parse("192.0.2.0/24"), 28},
+                                    {64496, *rpki::Prefix::parse("2001:db8::/32"), 32}};
   return {encode(rpki::Ccr{.produced_at = *ref.this_update, .trust_anchors = std::vector{ref.aki}}),
           encode(rpki::Ccr{*ref.this_update, std::vector{rpki::ManifestInstance{ref, {ref.aki}}},
-                           std::vector{roas}, std::vector{rpki::AspaPayloadSet{64496, {1, 2}}},
-                           std::vector{ref.aki},
-                           std::vector{rpki::RouterKeySet{64496, {{ref.aki, ca.key().info()}}}}})};
+                           vrps, std::vector{rpki::Aspa{64496, {1, 2}}}, std::vector{ref.aki},
+                           std::vector{rpki::RouterKey{64496, ref.aki, ca.key().info()}}})};
 }
 
 /// Puts each state's hash right, or no change to a list would ever be read.

@@ -71,9 +71,11 @@ TEST_CASE("A scope matches by whole name, in any letter case") {
   }
 }
 
-TEST_CASE("Real CCRs decode, the draft's encodes back, and a flipped bit in a state is caught") {
+TEST_CASE("Real CCRs encode back from their content, and a flipped bit in a state is caught") {
   NEED_REAL_DATA();
-  CHECK(rpki::decode_ccr(read_bytes(real_data("vectors/rpki-client.ccr"))).manifests.has_value());
+  const rpki::Bytes sample = read_bytes(real_data("vectors/rpki-client.ccr"));
+  CHECK(rpki::decode_ccr(sample).vrps->size() == 38);
+  CHECK(encode(rpki::decode_ccr(sample)) == sample);
   rpki::Bytes example = read_bytes(real_data("vectors/example.ccr"));
   CHECK(encode(rpki::decode_ccr(example)) == example);
   // All that follows the envelope and producedAt is covered by a hash or by the structure.
