@@ -8,7 +8,7 @@ rpki::Manifest parse_in_its_place(rpki::ByteView encoded, const rpki::RsyncUri& 
   try {
     rpki::Manifest manifest = rpki::parse_manifest(encoded);
     const auto first = std::ranges::find_if(manifest.ee.signed_objects, rpki::is_rsync);
-    if (!manifest.belongs_at(found_at) || rpki::host_of(*first) != found_at.host()) {
+    if (!manifest.ee.belongs_at(found_at) || rpki::host_of(*first) != found_at.host()) {
       rpki::reject("is in the wrong place: its signedObject URI is {} (RFC 9981 section 4)",
                    rpki::printable(*first));
     }

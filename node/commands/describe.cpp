@@ -5,8 +5,10 @@
 #include "rpki/base/text.h"
 #include "rpki/erik/bulk.h"
 #include "rpki/erik/ccr.h"
+#include "rpki/objects/aspa.h"
 #include "rpki/objects/crl.h"
 #include "rpki/objects/manifest.h"
+#include "rpki/objects/roa.h"
 #include "rpki/objects/tal.h"
 #include "store/spool/byte_stream.h"
 
@@ -39,17 +41,29 @@ Json describe_resources(const rpki::Resources& resources) {
   return json;
 }
 
-Json describe_certificate(const rpki::Certificate& certificate) {
+Json describe_fields(const rpki::CertificateFields& certificate, const rpki::KeyId& key_id) {
   Json json{{"subject", certificate.subject},
             {"issuer", certificate.issuer},
             {"serial", certificate.serial.decimal()},
             {"not_before", rpki::to_rfc3339(certificate.validity.from)},
             {"not_after", rpki::to_rfc3339(certificate.validity.until)},
-            {"ski", certificate.key.id().hex()}};
+            {"ski", key_id.hex()}};
   if (certificate.aki) json["aki"] = certificate.aki->hex();
   if (certificate.issuer_certificate)
     json["issuer_certificate"] = certificate.issuer_certificate->str();
   if (certificate.crl) json["crl"] = certificate.crl->str();
+  return json;
+}
+
+Json describe_router_certificate(const rpki::RouterCertificate& router) {
+  Json json = describe_fields(router, router.key_id);
+  json["pubkey"] = rpki::to_base64(router.key_info);
+  json["resources"] = describe_resources(router.resources);
+  return json;
+}
+
+Json describe_certificate(const rpki::Certificate& certificate) {
+  Json json = describe_fields(certificate, certificate.key.id());
   if (certificate.ca) {
     json["repository"] = certificate.ca->repository.str();
     json["manifests"] = list_of(certificate.ca->manifests, &rpki::RsyncUri::str);
@@ -92,6 +106,33 @@ Json describe_signed_object(const rpki::SignedObject& object) {
   return {{"content_type", object.content_type},
           {"signing_time", to_json(object.signing_time)},
           {"ee_certificate", describe_certificate(object.ee)}};
+}
+
+/// An object that is well wrapped is described even if its content is not valid: `fault` says why.
+template <typename Describe>
+Json with_content(Json json, const Describe& describe) {
+  try {
+    describe(json);
+  } catch (const rpki::BadInput& fault) {
+    json["fault"] = fault.what();
+  }
+  return json;
+}
+
+std::pair<std::string_view, Json> describe_attestation(const rpki::SignedObject& object) {
+  const bool is_roa = object.content_type == rpki::roa_content_type;
+  return {is_roa ? "roa" : "signed-object",
+          with_content(describe_signed_object(object), [&](Json& json) {
+            if (is_roa) {
+              const std::vector<rpki::Vrp> vrps = rpki::read_roa_content(object.content);
+              if (!vrps.empty()) json["asn"] = vrps.front().origin;
+              json["prefixes"] = list_of(vrps, &rpki::Vrp::prefix_and_length);
+              rpki::check_roa(object);
+            } else if (object.content_type == rpki::aspa_content_type) {
+              json["aspa"] = describe_aspa(rpki::read_aspa_content(object.content));
+              rpki::check_aspa(object);
+            }
+          })};
 }
 
 Json describe_index(const rpki::ErikIndex& index) {
@@ -177,9 +218,10 @@ Json describe_tal(rpki::ByteView bytes) {
   }
   const std::string_view text = rpki::trim(rpki::as_text(bytes));
   rpki::require(text.find_first_of("{[<") != 0, "is JSON, XML or HTML, which needs no decoding");
-  rpki::require(bytes.front() != rpki::der::tag::sequence &&
-                    (text.find("://") != std::string_view::npos || bytes.front() >= 0xfe),
-                "is not an Erik object, CCR, manifest, certificate, CRL or TAL");
+  rpki::require(
+      bytes.front() != rpki::der::tag::sequence &&
+          (text.find("://") != std::string_view::npos || bytes.front() >= 0xfe),
+      "is not an Erik object, CCR, manifest, certificate, CRL or TAL, nor a ROA or an ASPA");
   const rpki::Tal tal = rpki::parse_tal("", bytes);
   return {{"uris", tal.uris}, {"ski", tal.key.id().hex()}};
 }
@@ -208,16 +250,19 @@ std::pair<std::string_view, Json> describe_by_kind(rpki::ByteView bytes) {
   if (is_bulk(bytes)) return {"bulk", describe_bulk(bytes)};
   switch (rpki::kind_of(bytes)) {
     case Kind::certificate:
-      if (rpki::is_router_certificate(bytes)) return {"router-certificate", Json::object()};
+      if (rpki::is_router_certificate(bytes)) {
+        return {"router-certificate", with_content(Json::object(), [&](Json& json) {
+                  json = describe_router_certificate(rpki::parse_router_certificate(bytes));
+                })};
+      }
       return {"certificate", describe_certificate(rpki::parse_certificate(bytes))};
     case Kind::crl:
       return {"crl", describe_crl(rpki::parse_crl(bytes))};
     case Kind::manifest:
       return {"manifest", describe_manifest(rpki::parse_manifest(bytes))};
     case Kind::roa:
-      return {"roa", describe_signed_object(rpki::parse_signed_object(bytes))};
     case Kind::other_signed_object:
-      return {"signed-object", describe_signed_object(rpki::parse_signed_object(bytes))};
+      return describe_attestation(rpki::parse_signed_object(bytes));
     case Kind::erik_index:
       return {"erik-index", describe_index(rpki::decode_index(bytes))};
     case Kind::erik_partition:

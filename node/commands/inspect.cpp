@@ -43,7 +43,7 @@ int inspect(const Arguments& arguments) {
 Command inspect_command() {
   return {
       .name = "inspect",
-      .summary = "Decode Erik objects, snapshots, CCRs, manifests, certificates, CRLs and TALs",
+      .summary = "Decode RPKI objects of any kind, TALs, Erik objects, snapshots and CCRs",
       .flags = {{.name = "--json", .help = "Print JSON, one line for each object"},
                 ca_file_flag(),
                 {.name = "objects",

@@ -55,7 +55,7 @@ const rpki::Certificate* Referee::ee_of(Contender& contender, std::string* fault
   try {
     const auto bytes = client_.catalogue.read(contender.place, contender.version->ref.hash);
     rpki::Manifest manifest = rpki::parse_manifest(bytes.value_or(rpki::Bytes()));
-    rpki::require(manifest.belongs_at(contender.place),
+    rpki::require(manifest.ee.belongs_at(contender.place),
                   "is not at its signedObject URI (RFC 9981 section 4)");
     return &contender.ee.emplace(std::move(manifest.ee));
   } catch (const rpki::BadInput& error) {

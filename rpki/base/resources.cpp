@@ -33,12 +33,13 @@ std::string value_text(Family family, const ResourceValue& value) {
   return text.data();
 }
 
-bool holds_range(const ResourceSet& set, const ResourceRange& range) {
-  const auto holder = std::ranges::lower_bound(set.ranges, range.last, {}, &ResourceRange::last);
-  return holder != set.ranges.end() && holder->first <= range.first;
-}
-
 }  // namespace
+
+bool Resources::holds(Family family, const ResourceRange& range) const {
+  const std::vector<ResourceRange>& ranges = (*this)[family].ranges;
+  const auto holder = std::ranges::lower_bound(ranges, range.last, {}, &ResourceRange::last);
+  return holder != ranges.end() && holder->first <= range.first;
+}
 
 bool Resources::inherits_any() const {
   return std::ranges::any_of(sets_, &ResourceSet::inherits);
@@ -63,7 +64,7 @@ Resources Resources::resolved_under(const Resources& issuer) const {
   for (const Family family : all_families) {
     const ResourceSet& claimed = (*this)[family];
     for (const ResourceRange& range : claimed.ranges) {
-      if (!holds_range(issuer[family], range)) {
+      if (!issuer.holds(family, range)) {
         reject("claims {}, which its issuer does not hold (RFC 6487 section 7.2)",
                to_string(family, range));
       }

@@ -36,6 +36,7 @@ class Resources {
     return sets_.at(static_cast<std::size_t>(family));
   }
 
+  bool holds(Family family, const ResourceRange& range) const;
   bool inherits_any() const;
   bool lists_any() const;
   bool overlaps(const Resources& other) const;

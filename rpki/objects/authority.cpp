@@ -43,7 +43,7 @@ Authority check_child(Certificate certificate, const Authority& issuer) {
   return to_authority(std::move(certificate));
 }
 
-void check_issued_by(const Certificate& certificate, const Authority& issuer) {
+void check_issued_by(const CertificateFields& certificate, const Authority& issuer) {
   check_issuance(certificate.aki, certificate.issuer, certificate.signature, issuer);
 }
 

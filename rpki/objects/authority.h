@@ -31,7 +31,7 @@ struct Authority {
 /// All of these throw BadInput.
 Authority check_trust_anchor(Certificate certificate, const PublicKey& tal_key);
 Authority check_child(Certificate certificate, const Authority& issuer);
-void check_issued_by(const Certificate& certificate, const Authority& issuer);
+void check_issued_by(const CertificateFields& certificate, const Authority& issuer);
 void check_issued_by(const Crl& crl, const Authority& issuer);
 
 /// Whether all that is valid below the one is valid below the other.

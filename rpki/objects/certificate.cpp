@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "rpki/base/oid.h"
 #include "rpki/base/text.h"
 #include "rpki/objects/x509_fields.h"
 
@@ -12,6 +13,11 @@ namespace {
 /// share, so one certificate may not bring many.
 constexpr int max_access_descriptions = 16;
 constexpr std::size_t max_location_size = 2048;
+
+/// 1.3.6.1.5.5.7.3.30
+constexpr auto bgpsec_router = oid::of<0x2b, 0x06, 0x01, 0x05, 0x05, 0x07, 0x03, 0x1e>;
+/// A SubjectPublicKeyInfo for P-256, up to its point.
+constexpr std::string_view p256_key_start = "3059301306072a8648ce3d020106082a8648ce3d030107034200";
 
 Owned<X509, X509_free> decode_x509(ByteView encoded) {
   return decode_with<X509_free>(d2i_X509, X509_new_ex(parsing_context(), nullptr), encoded);
@@ -120,10 +126,10 @@ void take_key_usage(Extensions& extensions, bool is_ca) {
           "has an extendedKeyUsage (RFC 6487 section 4.8.5)");
 }
 
-void take_subject_key_id(Extensions& extensions, const PublicKey& key) {
+void take_subject_key_id(Extensions& extensions, const KeyId& key_id) {
   const auto id = extensions.take<ASN1_OCTET_STRING, ASN1_OCTET_STRING_free>(
       NID_subject_key_identifier, Critical::no);
-  require(id && same_bytes(view_of(id.get()), key.id().bytes),
+  require(id && same_bytes(view_of(id.get()), key_id.bytes),
           "its SKI is missing or is not the SHA-1 of its key (RFC 6487 section 4.8.2)");
 }
 
@@ -164,41 +170,38 @@ std::optional<RsyncUri> take_crl_uri(Extensions& extensions) {
   return first;
 }
 
-void take_issuer_references(Extensions& extensions, Certificate& certificate) {
+void take_issuer_references(Extensions& extensions, const KeyId& key_id, bool is_ca,
+                            CertificateFields& certificate) {
   certificate.aki = extensions.take_authority_key_id();
   certificate.crl = take_crl_uri(extensions);
   const AccessList aia(extensions, NID_info_access);
-  if (certificate.self_signed()) {
-    require(certificate.ca && !certificate.crl && !aia.present(),
+  if (certificate.aki.value_or(key_id) == key_id) {
+    require(is_ca && !certificate.crl && !aia.present(),
             "has no AKI of another key, so it must be a trust anchor: a CA without a CRL "
             "distribution point or an AIA (RFC 6487 sections 4.8.3, 4.8.6 and 4.8.7)");
     return;
   }
   require(certificate.crl.has_value(), "has no CRL distribution point (RFC 6487 section 4.8.6)");
-  certificate.issuer_certificate =
-      aia.rsync_uris(NID_ad_ca_issuers, "RFC 6487 section 4.8.7").front();
+  const auto issuers = aia.rsync_uris(NID_ad_ca_issuers, "RFC 6487 section 4.8.7");
+  if (issuers.size() > 1) certificate.oddity = "names two issuers (RFC 6487 section 4.8.7)";
+  certificate.issuer_certificate = issuers.front();
 }
 
-void read_extensions(const X509* x509, Certificate& certificate) {
-  Extensions extensions(X509_get0_extensions(x509));
+/// Leaves the SIA, the extendedKeyUsage and whatever is unknown. Returns whether it is a CA's.
+bool take_common_extensions(Extensions& extensions, const X509* x509, const KeyId& key_id,
+                            CertificateFields& certificate) {
   const bool is_ca = take_is_ca(extensions, x509);
+  if (extensions.has(NID_basic_constraints))
+    certificate.oddity = "has basicConstraints, but is no CA (RFC 6487 section 4.8.1)";
   take_key_usage(extensions, is_ca);
-  take_subject_key_id(extensions, certificate.key);
+  take_subject_key_id(extensions, key_id);
   take_policy(extensions);
   certificate.resources = extensions.take_resources();
-  const AccessList sia(extensions, NID_sinfo_access);
-  if (is_ca) {
-    certificate.ca = read_ca_locations(sia);
-  } else {
-    certificate.signed_objects = read_signed_object_uris(sia);
-  }
-  take_issuer_references(extensions, certificate);
-  extensions.refuse_unknown_critical();
+  take_issuer_references(extensions, key_id, is_ca, certificate);
+  return is_ca;
 }
 
-}  // namespace
-
-Certificate read_certificate(const X509* x509, ByteView encoded) {
+void read_basic_fields(const X509* x509, ByteView encoded, CertificateFields& certificate) {
   require(X509_get_version(x509) == X509_VERSION_3,
           "is not X.509 version 3 (RFC 6487 section 4.1)");
   const ASN1_BIT_STRING* issuer_id = nullptr;
@@ -206,22 +209,68 @@ Certificate read_certificate(const X509* x509, ByteView encoded) {
   X509_get0_uids(x509, &issuer_id, &subject_id);
   require(issuer_id == nullptr && subject_id == nullptr,
           "has a unique identifier field (RFC 6487 section 4)");
-
-  Certificate certificate(PublicKey(encode_with(i2d_X509_PUBKEY, X509_get_X509_PUBKEY(x509))));
   certificate.signature = read_signature(encoded);
+  const X509_ALGOR* algorithm = nullptr;
+  X509_get0_signature(nullptr, &algorithm, x509);
+  if (X509_ALGOR_cmp(algorithm, X509_get0_tbs_sigalg(x509)) != 0)
+    certificate.oddity = "spells its signature algorithm in two ways (RFC 5280 section 4.1.1.2)";
   certificate.serial = read_serial(X509_get0_serialNumber(x509));
   certificate.issuer = read_name(X509_get_issuer_name(x509), "issuer");
   certificate.validity = {read_time(X509_get0_notBefore(x509), "notBefore"),
                           read_time(X509_get0_notAfter(x509), "notAfter")};
   require(certificate.validity.from <= certificate.validity.until,
           "its notAfter is before its notBefore (RFC 6487 section 4.6)");
-  read_extensions(x509, certificate);
+}
+
+Bytes key_info_of(const X509* x509) {
+  return encode_with(i2d_X509_PUBKEY, X509_get_X509_PUBKEY(x509));
+}
+
+bool has_router_purpose(const EXTENDED_KEY_USAGE* usages) {
+  for (int i = 0; i < sk_ASN1_OBJECT_num(usages); ++i) {
+    if (OBJ_obj2nid(sk_ASN1_OBJECT_value(usages, i)) == NID_id_kp_bgpsec_router) return true;
+  }
+  return false;
+}
+
+/// Returns the key's identifier.
+KeyId check_router_key(ByteView info) {
+  constexpr std::uint8_t uncompressed = 4;
+  const ByteView point = info.subspan(std::min(info.size(), p256_key_start.size() / 2));
+  require(to_hex(info).starts_with(p256_key_start) && !point.empty() && point[0] == uncompressed &&
+              decode_with<EVP_PKEY_free, EVP_PKEY>(d2i_PUBKEY, nullptr, info),
+          "its key is not an uncompressed point on P-256 (RFC 8608 section 3.1)");
+  return key_id_of(point);
+}
+
+}  // namespace
+
+Certificate read_certificate(const X509* x509, ByteView encoded) {
+  Certificate certificate{PublicKey(key_info_of(x509))};
+  read_basic_fields(x509, encoded, certificate);
+  Extensions extensions(X509_get0_extensions(x509));
+  const bool is_ca = take_common_extensions(extensions, x509, certificate.key.id(), certificate);
+  const AccessList sia(extensions, NID_sinfo_access);
+  if (is_ca) {
+    certificate.ca = read_ca_locations(sia);
+  } else {
+    certificate.signed_objects = read_signed_object_uris(sia);
+  }
+  if (extensions.has(NID_ext_key_usage))
+    certificate.oddity = "has an extendedKeyUsage (RFC 6487 section 4.8.5)";
+  extensions.refuse_unknown_critical();
   try {
     certificate.subject = read_name(X509_get_subject_name(x509), "subject");
   } catch (const BadInput&) {
-    if (certificate.ca) throw;  // Nothing is ever compared with an EE certificate's subject.
+    if (is_ca) throw;  // Nothing is ever compared with an EE certificate's subject.
   }
   return certificate;
+}
+
+bool Certificate::belongs_at(const RsyncUri& uri) const {
+  return std::ranges::any_of(signed_objects, [&](const std::string& location) {
+    return location == uri.str() || RsyncUri::parse(location) == uri;
+  });
 }
 
 Certificate parse_certificate(ByteView encoded) {
@@ -232,15 +281,39 @@ Certificate parse_certificate(ByteView encoded) {
 }
 
 bool is_router_certificate(ByteView encoded) {
+  // Nearly all certificates are CAs', and are told apart without being parsed.
+  if (as_text(encoded).find(as_text(bgpsec_router)) == std::string_view::npos) return false;
   const ErrorQueueGuard guard;
   const auto x509 = decode_x509(encoded);
   if (!x509) return false;
   const Owned<EXTENDED_KEY_USAGE, EXTENDED_KEY_USAGE_free> usages(static_cast<EXTENDED_KEY_USAGE*>(
       X509_get_ext_d2i(x509.get(), NID_ext_key_usage, nullptr, nullptr)));
-  for (int i = 0; i < sk_ASN1_OBJECT_num(usages.get()); ++i) {
-    if (OBJ_obj2nid(sk_ASN1_OBJECT_value(usages.get(), i)) == NID_id_kp_bgpsec_router) return true;
-  }
-  return false;
+  return has_router_purpose(usages.get());
+}
+
+RouterCertificate parse_router_certificate(ByteView encoded) {
+  const ErrorQueueGuard guard;
+  const auto x509 = decode_x509(encoded);
+  require(x509 != nullptr, "is not a DER X.509 certificate");
+  RouterCertificate router;
+  router.key_info = key_info_of(x509.get());
+  router.key_id = check_router_key(router.key_info);
+  read_basic_fields(x509.get(), encoded, router);
+  router.subject = read_name(X509_get_subject_name(x509.get()), "subject");
+
+  Extensions extensions(X509_get0_extensions(x509.get()));
+  require(!extensions.has(NID_basic_constraints),
+          "has basicConstraints (RFC 8209 section 3.1.3.1)");
+  const auto usages =
+      extensions.take<EXTENDED_KEY_USAGE, EXTENDED_KEY_USAGE_free>(NID_ext_key_usage, Critical::no);
+  require(has_router_purpose(usages.get()),
+          "its extendedKeyUsage is not a router's (RFC 8209 section 3.1.3.2)");
+  require(!extensions.has(NID_sinfo_access), "has an SIA (RFC 8209 section 3.1.3.3)");
+  require(!extensions.has(NID_sbgp_ipAddrBlock), "has IP resources (RFC 8209 section 3.1.3.4)");
+  take_common_extensions(extensions, x509.get(), router.key_id, router);
+  require(router.resources.lists_any(), "lists no AS number (RFC 8209 section 3.1.3.5)");
+  extensions.refuse_unknown_critical();
+  return router;
 }
 
 }  // namespace rpki

@@ -25,10 +25,8 @@ struct CaLocations {
   bool operator==(const CaLocations&) const = default;
 };
 
-struct Certificate {
-  explicit Certificate(const PublicKey& subject_key) : key(subject_key) {}
-
-  PublicKey key;
+/// What every kind of resource certificate has.
+struct CertificateFields {
   SerialNumber serial;
   std::string issuer;
   std::string subject;
@@ -41,12 +39,29 @@ struct Certificate {
   std::optional<RsyncUri> crl;
   std::optional<RsyncUri> issuer_certificate;
 
+  /// A harmless breach of the profile, which is no reason to refuse a whole publication point.
+  const char* oddity = nullptr;
+};
+
+struct Certificate : CertificateFields {
+  explicit Certificate(const PublicKey& subject_key) : key(subject_key) {}
+
+  PublicKey key;
   /// Set in a CA certificate.
   std::optional<CaLocations> ca;
   /// Set in an EE certificate: its signedObject URIs, as spelled.
   std::vector<std::string> signed_objects;
 
+  /// Whether one of its signedObject URIs is `uri`.
+  bool belongs_at(const RsyncUri& uri) const;
   bool self_signed() const { return !aki || *aki == key.id(); }
+};
+
+/// A BGPsec router's (RFC 8209).
+struct RouterCertificate : CertificateFields {
+  KeyId key_id;
+  /// The SubjectPublicKeyInfo.
+  Bytes key_info;
 };
 
 /// A CA certificate, or the EE certificate of a signed object. Throws BadInput.
@@ -55,5 +70,7 @@ Certificate read_certificate(const x509_st* x509, ByteView encoded);
 
 /// Whether this is a BGPsec router's certificate (RFC 8209): a .cer file that leads to no CA.
 bool is_router_certificate(ByteView encoded);
+/// Throws BadInput.
+RouterCertificate parse_router_certificate(ByteView encoded);
 
 }  // namespace rpki

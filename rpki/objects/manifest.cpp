@@ -4,7 +4,6 @@
 
 #include "rpki/base/envelope.h"
 #include "rpki/base/error.h"
-#include "rpki/base/object_kind.h"
 #include "rpki/base/oid.h"
 #include "rpki/base/text.h"
 
@@ -66,12 +65,6 @@ const ManifestFile* ManifestContent::find(std::string_view name) const {
   return found != files.end() && found->name == name ? &*found : nullptr;
 }
 
-bool Manifest::belongs_at(const RsyncUri& uri) const {
-  return std::ranges::any_of(ee.signed_objects, [&](const std::string& location) {
-    return location == uri.str() || RsyncUri::parse(location) == uri;
-  });
-}
-
 ManifestRef Manifest::reference(const Fqdn& scope) const {
   ManifestRef ref{hash, size, aki, number, validity.from, ee.signed_objects};
   // Readers refuse a whole partition for one location on another host, and with it other CAs.
@@ -94,16 +87,7 @@ Manifest parse_manifest(ByteView encoded) {
 }
 
 ManifestContent read_manifest_content(ByteView encoded) {
-  using namespace der::tag;
-  der::Reader data = signed_data_fields(encoded);
-  data.content(integer, "version");
-  data.content(set, "digestAlgorithms");
-  der::Reader inner = data.sequence("encapContentInfo");
-  inner.content(der::tag::oid, "eContentType");
-  der::Reader content = inner.enter(context(0), "eContent");
-  if (content.next_is(octet_string)) return read_payload(content.content(octet_string, "eContent"));
-  // BER may cut the payload into pieces, which OpenSSL joins.
-  return read_payload(parse_signed_object(encoded).content);
+  return read_payload(skim_content(encoded));
 }
 
 FileDifference compare_files(const ManifestContent& before, const ManifestContent& after) {

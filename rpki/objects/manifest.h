@@ -31,8 +31,6 @@ struct Manifest : ManifestContent {
   Certificate ee;
   std::optional<Time> signing_time;
 
-  /// Whether one of its signedObject URIs is `uri` (RFC 9981 section 4).
-  bool belongs_at(const RsyncUri& uri) const;
   /// How a partition of `scope` refers to it.
   ManifestRef reference(const Fqdn& scope) const;
 };

@@ -137,6 +137,19 @@ SignedObject parse_signed_object(ByteView encoded) {
   return object;
 }
 
+Bytes skim_content(ByteView encoded) {
+  using namespace der::tag;
+  der::Reader data = signed_data_fields(encoded);
+  data.content(integer, "version");
+  data.content(set, "digestAlgorithms");
+  der::Reader inner = data.sequence("encapContentInfo");
+  inner.content(der::tag::oid, "eContentType");
+  der::Reader content = inner.enter(context(0), "eContent");
+  if (content.next_is(octet_string)) return to_bytes(content.content(octet_string, "eContent"));
+  // BER may cut the payload into pieces, which OpenSSL joins.
+  return parse_signed_object(encoded).content;
+}
+
 void check_signature(const SignedObject& object) {
   require(Verifier(object.ee.key).verifies(object.signature),
           "its signature is not its EE certificate's (RFC 6488 section 3)");

@@ -19,6 +19,9 @@ struct SignedObject {
 /// in many real objects. Throws BadInput.
 SignedObject parse_signed_object(ByteView encoded);
 
+/// The eContent alone, unchecked. Throws BadInput.
+Bytes skim_content(ByteView encoded);
+
 /// Throws BadInput unless the EE certificate's key made the signature.
 void check_signature(const SignedObject& object);
 

@@ -78,7 +78,7 @@ TEST_CASE("The RIPE NCC's snapshot and delta of 2019 are read whole") {
   for (const rpki::RrdpChange& change : changes) {
     if (!change.content || change.content->empty() || !change.uri.str().ends_with(".mft")) continue;
     CAPTURE(change.uri.str());
-    CHECK(rpki::parse_manifest(*change.content).belongs_at(change.uri));
+    CHECK(rpki::parse_manifest(*change.content).ee.belongs_at(change.uri));
     ++manifests;
   }
   CHECK(manifests > 10);
