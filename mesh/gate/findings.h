@@ -3,18 +3,12 @@
 //
 // Findings say only what follows from the object's bytes and its issuer's key and name. Dates,
 // revocation, resources and limits are judged afresh each time. Faults are not kept.
-//
-// Each record is sealed with a hash of itself, its object and the release that made it. One that is
-// damaged, or from a release with other rules, is as good as none.
 #pragma once
 
-#include "mesh/gate/manifest_checks.h"
+#include "mesh/gate/sealed_record.h"
 #include "store/db/objects.h"
 
 namespace mesh {
-
-/// Names all of an issuer that a check depends on.
-rpki::Digest digest_of(const Issuer& issuer);
 
 class Findings {
  public:
@@ -36,8 +30,6 @@ class Findings {
                                   const Issuer& issuer);
   void save(const rpki::Digest& hash, std::string_view place, const Issuer& issuer,
             rpki::ByteView fields);
-  rpki::Digest seal(const rpki::Digest& hash, std::string_view place, const Issuer& issuer,
-                    rpki::ByteView record) const;
 
   store::ObjectWriter& objects_;
   std::string release_;

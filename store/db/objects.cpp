@@ -64,6 +64,12 @@ bool is_public(Database& database, const rpki::Digest& hash) {
   return database.integer("SELECT served FROM objects WHERE hash = ?", hash) > 0;
 }
 
+std::optional<rpki::Bytes> read_findings(Database& database, const rpki::Digest& hash) {
+  Query row =
+      database.query("SELECT bytes FROM objects JOIN findings USING (body) WHERE hash = ?", hash);
+  return row.next() ? std::optional(rpki::to_bytes(row.blob(0))) : std::nullopt;
+}
+
 ObjectWriter::ObjectWriter(Database& database)
     : database_(database),
       first_unused_(

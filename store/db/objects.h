@@ -47,6 +47,8 @@ std::optional<rpki::Bytes> read_object(Database& database, const rpki::Digest& h
 rpki::Bytes read_body(Database& database, const Query& row, int column, const rpki::Digest& hash);
 
 bool is_public(Database& database, const rpki::Digest& hash);
+/// What is committed of `ObjectWriter::save_findings`.
+std::optional<rpki::Bytes> read_findings(Database& database, const rpki::Digest& hash);
 
 enum class Use : std::uint8_t { served, kept };
 
