@@ -31,6 +31,13 @@ Relay::Relay(const Environment& environment, Settings settings)
       origins_({context_, ledger_queue_, environment.rsync, environment.mirrors}, ids_,
                [this] { ledger_queue_.poke(); }),
       next_progress_log_(environment.runtime.now() + progress_log_interval) {
+  if (settings_.payloads) {
+    const auto on_damage = [this](const store::StoreError& error) {
+      report_damage(error, view_.get()->store_generation);
+    };
+    payloads_.emplace(context_, store_,
+                      PayloadStage::Hooks{std::bind_front(&Relay::save_findings, this), on_damage});
+  }
   if (auto stored = ledger_.stored_tree()) show(std::move(*stored));
   follow_settings();
 }
@@ -113,10 +120,29 @@ void Relay::forget(std::string target, std::function<void(std::size_t, const std
 }
 
 void Relay::get_served_state(Ledger::OnServedState done) {
-  ledger_queue_.post([&runtime = context_.runtime, done = std::move(done)](Ledger& ledger) {
-    ledger.get_served_state([&runtime, done](std::optional<ServedState> capture) {
-      runtime.post([done, capture = std::move(capture)] { done(capture); });
+  const auto on_loop = [this, done = std::move(done)](std::optional<ServedState> state) {
+    if (!state || !payloads_) {
+      done(std::move(state));
+      return;
+    }
+    const std::uint64_t change = state->chain_change;
+    payloads_->when_at(change, [done, state = std::move(state)](const auto& payloads) mutable {
+      state->payloads = payloads;
+      done(payloads ? std::move(state) : std::nullopt);
     });
+  };
+  // This reaches the loop before the Outcome of the same commit does.
+  ledger_queue_.post([&runtime = context_.runtime, on_loop](Ledger& ledger) {
+    ledger.get_served_state([&runtime, on_loop](std::optional<ServedState> state) {
+      runtime.post([on_loop, state = std::move(state)]() mutable { on_loop(std::move(state)); });
+    });
+  });
+}
+
+void Relay::save_findings(NewFindings findings) {
+  ledger_queue_.post([findings = std::move(findings)](Ledger& ledger) {
+    for (const auto& [hash, record] : findings)
+      ledger.session().objects.save_findings(hash, record);
   });
 }
 
@@ -131,6 +157,7 @@ void Relay::on_view(std::function<void(const View&)> listener) {
 
 void Relay::on_outcome(Outcome outcome) {
   if (outcome.view) show(std::move(*outcome.view));
+  if (outcome.chain) payloads_->on_change(std::move(*outcome.chain));
   puller_.on_outcome(outcome);
   if (outcome.locations) {
     origins_.set_repositories(std::move(outcome.locations->repositories));

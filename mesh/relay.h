@@ -6,6 +6,7 @@
 //   ledger/   The writing thread, which takes all that in and commits the result
 //   gate/     Decides, on that thread, what may be served
 //   tree/     Builds the Erik trees of what is admitted, and answers requests from them
+//   payloads/ Follows the commits, and validates ROAs, ASPAs and router certificates
 //   gossip/   Sits on top of a relay, and adds the members of a mesh as sources
 //
 // A Relay and its sources live on one thread, *the loop*. They reach the ledger only by posting to
@@ -18,6 +19,7 @@
 
 #include <list>
 
+#include "mesh/payloads/stage.h"
 #include "mesh/sources/erik/puller.h"
 #include "mesh/sources/local/import.h"
 #include "mesh/sources/origin/origins.h"
@@ -46,6 +48,8 @@ class Relay {
 
   /// For any thread.
   const ViewCell& view() const { return view_; }
+  /// Null unless payloads are validated.
+  const PayloadStage* payloads() const { return payloads_ ? &*payloads_ : nullptr; }
   const Alerts& alerts() const { return alerts_; }
   Alerts& alerts() { return alerts_; }
   const std::shared_ptr<store::Store>& store() const { return store_; }
@@ -55,7 +59,8 @@ class Relay {
   void poll_now();
   /// `done` gets the number of manifests that `target` named, or the fault, once that is committed.
   void forget(std::string target, std::function<void(std::size_t, const std::string& fault)> done);
-  /// `done` gets what is served at the next commit; nothing if the store is failing.
+  /// `done` gets what is served at the next commit, with its payloads if those are validated;
+  /// nothing if the store is failing.
   void get_served_state(Ledger::OnServedState done);
   /// A reader found that generation of the store damaged.
   void report_damage(const store::StoreError& error, std::uint64_t generation);
@@ -82,6 +87,7 @@ class Relay {
 
  private:
   void follow_settings();
+  void save_findings(NewFindings findings);
   void on_outcome(Outcome outcome);
   void show(View view);
   void visit_polls(const VisitPolls& visit) const;
@@ -99,6 +105,7 @@ class Relay {
   ViewCell view_;
   Ledger ledger_;
   LedgerQueue ledger_queue_;
+  std::optional<PayloadStage> payloads_;
   SourceIds ids_;
   Puller puller_;
   Origins origins_;

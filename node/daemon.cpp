@@ -103,6 +103,8 @@ Daemon::Ending Daemon::run() {
               endpoint.tag == admin_endpoint ? "operator's routes on" : "listening on",
               endpoint.url.str());
   }
+  if (config_.relay.payloads && !config_.relay.policy.fqdns.empty())
+    log_.warning("with --fqdn, the payloads are only those of these hosts; give them to no router");
   if (!damage_.empty())
     node_.relay().alerts().announce(mesh::AlertKind::store_damaged, "", damage_);
   node_.count_sockets_with([this] { return count_sockets(); });

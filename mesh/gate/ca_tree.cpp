@@ -241,6 +241,14 @@ ChainLocations CaTree::locations() const {
   return locations;
 }
 
+void CaTree::note_changed(const Ca& ca) {
+  if (changed_) changed_->insert(ca.id);
+}
+
+std::set<WaiterId> CaTree::take_changed() {
+  return changed_ ? std::exchange(*changed_, {}) : std::set<WaiterId>();
+}
+
 bool CaTree::take_locations_changed() {
   return std::exchange(locations_changed_, false);
 }

@@ -73,6 +73,12 @@ class CaTree {
   /// Whether the locations may have changed since the last call.
   bool take_locations_changed();
 
+  /// From now on, `note_changed` is heeded.
+  void follow_changes() { changed_.emplace(); }
+  /// Its served point or its certificate is another now, or is gone.
+  void note_changed(const Ca& ca);
+  std::set<WaiterId> take_changed();
+
  private:
   using Timetable = std::set<std::pair<rpki::Time, WaiterId>>;
 
@@ -97,6 +103,7 @@ class CaTree {
   /// For each TAL.
   std::map<std::size_t, std::map<Repository, int>> repositories_;
   bool locations_changed_ = true;
+  std::optional<std::set<WaiterId>> changed_;
 };
 
 }  // namespace mesh

@@ -94,6 +94,7 @@ void Points::serve(Ca& ca, std::size_t count) {
   if (std::exchange(ca.serving, true)) listener_.withdraw(ca.held->hash);
   if (!ca.held || ca.held->hash != point.record.hash || ca.held->forgotten) hold(ca, point.record);
   ca.crl = point.manifest->crl.hash;
+  cas_.note_changed(ca);
   if (ca.authority) settle_children(ca, point);
   ca.revoked = ca.children.empty() ? std::vector<rpki::SerialNumber>() : std::move(point.revoked);
 }
@@ -175,6 +176,7 @@ void Points::renew_children(Ca& ca, const StagedPoint& served,
     std::swap(old->certificate_uri, renewal.certificate_uri);
     std::swap(old->authority, renewal.authority);
     std::swap(old->is_leaving, renewal.is_leaving);
+    cas_.note_changed(*old);
     cas_.enqueue(*old);
     cas_.enqueue(renewal);
   }
@@ -257,6 +259,7 @@ void Points::stop_serving(Ca& ca) {
   staging_.erase(ca.id);
   if (std::exchange(ca.serving, false)) {
     may_have_gap_ = true;
+    cas_.note_changed(ca);
     listener_.withdraw(ca.held->hash);
     clear_conflicts(ca);
   }

@@ -23,15 +23,16 @@ enum class AlertKind : std::uint8_t {
   clock_jumped,
   reload_failed,
   join_failing,
+  payloads_failing,
 };
 
-constexpr std::array<std::string_view, 11> alert_names{
+constexpr std::array<std::string_view, 12> alert_names{
     "manifest-conflict",    "manifest-filename-changed",
     "trust-anchor-missing", "store-failing",
     "store-damaged",        "join-refused",
     "duplicate-identity",   "spool-failing",
     "clock-jumped",         "reload-failed",
-    "join-failing"};
+    "join-failing",         "payloads-failing"};
 
 inline std::string_view name_of(AlertKind kind) {
   return alert_names.at(static_cast<std::size_t>(kind));

@@ -28,6 +28,8 @@ enum class Lane : std::uint8_t {
   ledger,
   /// Scans, compression and the like, side by side. Callers bound how many they start.
   chores,
+  /// Payloads: one thread, which gives way to all others.
+  payloads,
 };
 
 class Runtime {

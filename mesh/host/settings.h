@@ -86,6 +86,8 @@ struct Settings {
   Duration rsync_poll_interval = 10min;
   /// Keep each served object until the spool has it.
   bool spools = false;
+  /// Also validate ROAs, ASPAs and router certificates. It needs TALs.
+  bool payloads = false;
   /// How long a superseded object stays fetchable.
   Duration grace = 1h;
   /// The program's version. What another version has checked is checked again.

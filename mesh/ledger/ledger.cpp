@@ -224,6 +224,7 @@ void Ledger::commit(Outcome& outcome) {
 
   view_.heads = current.publisher.heads();
   view_.anchors = current.publisher.anchors();
+  if (settings_.payloads) outcome.chain = take_chain_change();
   if (is_complete) answer_state_requests();
   if (!changed && !collected) return;
   view_.collections += collected ? 1 : 0;
@@ -252,6 +253,19 @@ void Ledger::count_new_objects(const TreeAdditionsByFqdn& additions) {
   if (!additions.empty()) view_.last_change = runtime_.wall_seconds();
 }
 
+std::optional<ChainChange> Ledger::take_chain_change() {
+  ChainChange change{.is_whole = readiness_.state() == Wholeness::whole,
+                     .cas = take_served_changes(session_->gate.cas())};
+  if (std::exchange(chain_epoch_, epoch_) != epoch_) {
+    std::ranges::transform(inputs_.anchors.tals(), std::back_inserter(change.new_tals.emplace()),
+                           &rpki::Tal::name);
+  } else if (change.cas.empty() && change.is_whole == view_.is_ready()) {
+    return std::nullopt;
+  }
+  change.number = ++chain_changes_;
+  return change;
+}
+
 void Ledger::get_served_state(OnServedState done) {
   state_requests_.push_back(std::move(done));
   commit_soon();
@@ -261,8 +275,12 @@ void Ledger::answer_state_requests() {
   if (state_requests_.empty()) return;
   std::optional<ServedState> state;
   if (session_) {
-    state = {std::max(clock_.now(), runtime_.wall_seconds()), view_.heads, view_.anchors,
-             subordinates_in(session_->gate.cas()), store::last_unspooled(session_->database)};
+    state = {std::max(clock_.now(), runtime_.wall_seconds()),
+             view_.heads,
+             view_.anchors,
+             subordinates_in(session_->gate.cas()),
+             store::last_unspooled(session_->database),
+             chain_changes_};
   }
   for (const OnServedState& done : std::exchange(state_requests_, {})) done(state);
 }

@@ -13,6 +13,7 @@
 // Nothing here touches the network or the loop.
 #pragma once
 
+#include "mesh/gate/chain_change.h"
 #include "mesh/ledger/collector.h"
 #include "mesh/ledger/commit_policy.h"
 #include "mesh/ledger/readiness.h"
@@ -35,6 +36,8 @@ struct Outcome {
   std::optional<View> view;
   /// Set if they have changed.
   std::optional<ChainLocations> locations;
+  /// Set with `Settings::payloads`, if a commit has changed what is served.
+  std::optional<ChainChange> chain;
   /// All is judged and committed.
   bool settled = false;
   /// When to step again if nothing comes in.
@@ -87,6 +90,7 @@ class Ledger {
   void save_if_due();
   void commit(Outcome& outcome);
   void count_new_objects(const TreeAdditionsByFqdn& additions);
+  std::optional<ChainChange> take_chain_change();
   void answer_state_requests();
 
   std::shared_ptr<store::Store> store_;
@@ -115,6 +119,9 @@ class Ledger {
   /// The next commit must be shown to the loop even if no tree has changed.
   bool must_publish_ = false;
   ChainLocations locations_;
+  std::uint64_t chain_changes_ = 0;
+  /// The epoch that the last of them belongs to.
+  std::uint64_t chain_epoch_ = 0;
   std::vector<OnServedState> state_requests_;
 };
 

@@ -34,6 +34,7 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
       inputs.offer_listed_anchor(store::Object(std::move(*bytes)), {}, "");
   }
   publisher.doubt_all();
+  if (settings.payloads) gate.cas().follow_changes();
   store::Listings(database, objects).destroy_unfinished();
   store::set_spooling(database, objects, settings.spools);
   inputs.connect(&gate, &objects);

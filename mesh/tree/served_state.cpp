@@ -1,5 +1,6 @@
 #include "mesh/tree/served_state.h"
 
+#include "mesh/payloads/reader.h"
 #include "store/db/served_tree.h"
 
 namespace mesh {
@@ -30,6 +31,11 @@ rpki::Ccr make_ccr(store::Database& database, const ServedState& served) {
   std::vector<rpki::KeyId> anchors;
   std::ranges::transform(served.anchors, std::back_inserter(anchors), &store::Anchor::key_id);
   if (!anchors.empty()) ccr.trust_anchors = std::move(anchors);
+  if (served.payloads) {
+    ccr.vrps = list_all<rpki::Vrp>(*served.payloads);
+    ccr.aspas = list_all<rpki::Aspa>(*served.payloads);
+    ccr.router_keys = list_all<rpki::RouterKey>(*served.payloads);
+  }
   return ccr;
 }
 

@@ -106,6 +106,17 @@ void check_sources(Config& config) {
   }
 }
 
+void settle_payloads(Config& config) {
+  mesh::Settings& relay = config.relay;
+  if (!config.has_payloads_setting)
+    relay.payloads = !config.spool.folder.empty() && !relay.policy.trust_sources;
+  if (relay.payloads && relay.policy.trust_sources) {
+    throw UsageError(
+        "--payloads checks each ROA against the validated chain, so it needs --tal and cannot go "
+        "with --trust-sources");
+  }
+}
+
 void load_mesh(Config& config) {
   mesh::Membership& membership = config.membership;
   if (config.mesh_keys.empty() && !membership.join.empty()) {
@@ -159,6 +170,7 @@ Config load_config(const Arguments& arguments) {
   load_trust(config);
   check_serving(config);
   check_sources(config);
+  settle_payloads(config);
   load_mesh(config);
   return config;
 }

@@ -41,6 +41,8 @@ struct Config : PullConfig {
   /// Unless `rsync-poll-interval` is given, `poll-interval` sets that too.
   bool has_rsync_interval = false;
   SpoolOptions spool;
+  /// Unless `payloads` is given, `spool` decides it.
+  bool has_payloads_setting = false;
 
   std::vector<store::Path> mesh_keys;
   /// A URL, "none", or empty to work it out.

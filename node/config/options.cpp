@@ -169,6 +169,15 @@ Options serve_options(Config& config) {
   add_trust_options(options, config);
   options.toggle("trust-sources", "Do not validate the chain: believe the sources",
                  config.relay.policy.trust_sources);
+  const auto parse_payloads = [&config](std::string_view text) {
+    config.has_payloads_setting = true;
+    return parse_switch(text);
+  };
+  options
+      .one("payloads", "",
+           "Also validate ROAs, ASPAs and router keys; on by default with --spool and --tal",
+           config.relay.payloads, parse_payloads, [](bool on) { return on ? "true" : "false"; })
+      .is_bare = true;
   add_source_options(options, config);
   add_client_options(options, config);
   add_mesh_options(options, config);

@@ -6,8 +6,8 @@
 
 namespace node {
 
-ThreadPool::ThreadPool(const char* name, std::size_t most_threads)
-    : name_(name), most_threads_(most_threads) {}
+ThreadPool::ThreadPool(const char* name, std::size_t most_threads, int niceness)
+    : name_(name), most_threads_(most_threads), niceness_(niceness) {}
 
 void ThreadPool::submit(std::function<void()> job) {
   const std::scoped_lock lock(mutex_);
@@ -29,7 +29,7 @@ void ThreadPool::stop() {
 
 void ThreadPool::work() {
   pthread_setname_np(pthread_self(), name_);
-  std::ignore = nice(5);  // On Linux, of this thread alone.
+  std::ignore = nice(niceness_);  // On Linux, of this thread alone.
   std::unique_lock lock(mutex_);
   for (;;) {
     ++idle_;

@@ -13,7 +13,7 @@ namespace node {
 class ThreadPool {
  public:
   /// Threads are started as they are needed.
-  ThreadPool(const char* name, std::size_t most_threads);
+  ThreadPool(const char* name, std::size_t most_threads, int niceness);
   ThreadPool(const ThreadPool&) = delete;
   ThreadPool& operator=(const ThreadPool&) = delete;
   ~ThreadPool() { stop(); }
@@ -28,6 +28,7 @@ class ThreadPool {
 
   const char* name_;
   std::size_t most_threads_;
+  int niceness_;
   std::mutex mutex_;
   std::condition_variable wake_;
   std::deque<std::function<void()>> jobs_;

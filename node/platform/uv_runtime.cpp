@@ -49,7 +49,7 @@ void UvRuntime::run_due() {
 }
 
 void UvRuntime::offload(mesh::Lane lane, mesh::Task work, mesh::Task done) {
-  ThreadPool& pool = lane == mesh::Lane::ledger ? ledger_ : chores_;
+  ThreadPool& pool = pools_.at(static_cast<std::size_t>(lane));
   pool.submit([this, work = std::move(work), done = std::move(done)]() mutable {
     try {
       std::exchange(work, {})();
@@ -73,8 +73,7 @@ void UvRuntime::fill_random(std::span<std::uint8_t> bytes) {
 void UvRuntime::stop() {
   *stopping_ = true;
   alarm_.stop();
-  ledger_.stop();
-  chores_.stop();
+  for (ThreadPool& pool : pools_) pool.stop();
 }
 
 }  // namespace node

@@ -1,6 +1,7 @@
 // The real world for a relay: the system's clocks, libuv's timers, and threads.
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <map>
 
@@ -37,8 +38,8 @@ class UvRuntime final : public mesh::Runtime {
   /// The time for which the loop has been asked to wake us.
   std::optional<mesh::Instant> armed_for_;
   http::Timer alarm_;
-  ThreadPool ledger_{"ledger", 1};
-  ThreadPool chores_{"chores", 64};
+  /// For each lane.
+  std::array<ThreadPool, 3> pools_{{{"ledger", 1, 5}, {"chores", 64, 5}, {"payloads", 1, 15}}};
 };
 
 }  // namespace node

@@ -32,7 +32,7 @@ http::ResponsePtr CcrRoute::handle(http::Exchange& exchange) {
   if (!relay_.view().get()->is_serving()) return not_ready_response();
   mesh::Runtime& runtime = relay_.context().runtime;
   const std::scoped_lock lock(mutex_);
-  if (cached_ && (view_version_ == relay_.view().version() || runtime.now() < stands_until_)) {
+  if (cached_ && (version_ == version() || runtime.now() < stands_until_)) {
     const http::ResponsePtr unchanged = http::unless_modified(exchange.request(), cached_->headers);
     return unchanged ? unchanged : cached_;
   }
@@ -42,10 +42,16 @@ http::ResponsePtr CcrRoute::handle(http::Exchange& exchange) {
   return nullptr;
 }
 
+CcrRoute::Version CcrRoute::version() const {
+  const mesh::PayloadStage* payloads = relay_.payloads();
+  return {relay_.view().version(), payloads != nullptr ? payloads->latest()->revision : 0};
+}
+
 void CcrRoute::make() {
   mesh::Runtime& runtime = relay_.context().runtime;
   relay_.get_served_state(
-      [this, &runtime, version = relay_.view().version()](std::optional<mesh::ServedState> served) {
+      [this, &runtime, version = version()](std::optional<mesh::ServedState> served) mutable {
+        if (served && served->payloads) version.second = served->payloads->revision;
         runtime.offload(mesh::Lane::chores,
                         [this, &runtime, version, served = std::move(served)] {
                           const mesh::Instant started = runtime.now();
@@ -55,12 +61,11 @@ void CcrRoute::make() {
       });
 }
 
-void CcrRoute::finish(const http::ResponsePtr& response, std::uint64_t view_version,
-                      mesh::Instant started) {
+void CcrRoute::finish(const http::ResponsePtr& response, Version version, mesh::Instant started) {
   const mesh::Instant now = relay_.context().runtime.now();
   const std::scoped_lock lock(mutex_);
   cached_ = response->status == 200 ? response : nullptr;
-  view_version_ = view_version;
+  version_ = version;
   stands_until_ = now + ((now - started) * ccr_standing_factor);
   for (const auto& reply : std::exchange(waiting_, {})) reply(response);
 }

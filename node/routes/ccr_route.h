@@ -17,13 +17,17 @@ class CcrRoute {
   http::ResponsePtr handle(http::Exchange& exchange);
 
  private:
+  /// Of the view, and of the payloads, which can expire while the tree stays the same.
+  using Version = std::pair<std::uint64_t, std::uint64_t>;
+
+  Version version() const;
   void make();
-  void finish(const http::ResponsePtr& response, std::uint64_t view_version, mesh::Instant started);
+  void finish(const http::ResponsePtr& response, Version version, mesh::Instant started);
 
   mesh::Relay& relay_;
   std::mutex mutex_;
   http::ResponsePtr cached_;
-  std::uint64_t view_version_ = 0;
+  Version version_;
   mesh::Instant stands_until_{};
   std::vector<http::Exchange::Reply> waiting_;
 };

@@ -56,7 +56,7 @@ void VirtualRuntime::offload(mesh::Lane lane, mesh::Task work, mesh::Task done) 
     post([this, lane, work = std::move(work), done = std::move(done)] {
       offload(lane, work, done);
     });
-  } else if (lane == mesh::Lane::chores) {
+  } else if (lane != mesh::Lane::ledger) {
     schedule(thread_hop, std::move(work));
     if (done) schedule(thread_hop * 2, std::move(done));
   } else {

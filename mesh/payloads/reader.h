@@ -1,0 +1,51 @@
+// Reads payloads as routers get them: in order, each once, and with the time that it expires.
+#pragma once
+
+#include "mesh/payloads/payloads.h"
+
+namespace mesh {
+
+/// A customer with more has no ASPA at all, since a part of the list would do harm
+/// (draft-ietf-sidrops-aspa-profile, on an upper bound).
+constexpr std::size_t most_providers = 10'000;
+
+template <typename Payload>
+struct Validated {
+  Payload payload;
+  std::size_t tal = 0;
+  /// The last moment at which it and all above it are valid.
+  rpki::Time expires;
+};
+
+/// For VRPs, ASPAs or router keys. Of equal payloads, the one that lasts longest stands for all.
+/// The ASPAs of one customer are merged, and last as long as all of them do.
+template <typename Payload>
+class PayloadReader {
+ public:
+  /// It leaves out what has expired by `now`, which is nothing unless the ledger is stuck.
+  PayloadReader(const Payloads& payloads, rpki::Time now)
+      : payloads_(payloads), cursor_(std::get<PayloadRows<Payload>>(payloads.rows)), now_(now) {}
+
+  std::optional<Validated<Payload>> next();
+
+ private:
+  /// Moves on to the first row that has not expired, and returns it. Null at the end.
+  const PayloadRow<Payload>* peek();
+
+  const Payloads& payloads_;
+  typename PayloadRows<Payload>::Cursor cursor_;
+  rpki::Time now_;
+  /// The CA of the last row, and `expiry_of` that.
+  WaiterId ca_ = 0;
+  rpki::Time ca_expires_;
+};
+
+template <typename Payload>
+std::vector<Payload> list_all(const Payloads& payloads) {
+  std::vector<Payload> all;
+  PayloadReader<Payload> reader(payloads, payloads.judged_at);
+  while (auto entry = reader.next()) all.push_back(std::move(entry->payload));
+  return all;
+}
+
+}  // namespace mesh

@@ -1,0 +1,112 @@
+#include "mesh/payloads/stage.h"
+
+#include <utility>
+
+#include "mesh/payloads/revision.h"
+#include "rpki/base/text.h"
+
+namespace mesh {
+namespace {
+
+/// StayRTR drops a list that was made a day ago, so even one that stays the same is made again.
+constexpr std::chrono::hours longest_standing{1};
+/// The system's clock can jump, so no timer is trusted for longer.
+constexpr std::chrono::seconds clock_watch{10};
+constexpr std::chrono::seconds retry_wait{1};
+
+}  // namespace
+
+PayloadStage::PayloadStage(const Context& context, std::shared_ptr<store::Store> store, Hooks hooks)
+    : runtime_(context.runtime),
+      log_(context.log),
+      alerts_(context.alerts),
+      policy_(context.settings.policy),
+      release_(context.settings.release),
+      threads_(context.settings.check_threads),
+      store_(std::move(store)),
+      hooks_(std::move(hooks)),
+      timer_(runtime_) {}
+
+std::shared_ptr<const Payloads> PayloadStage::latest() const {
+  const std::scoped_lock lock(mutex_);
+  return latest_;
+}
+
+void PayloadStage::on_change(ChainChange change) {
+  changes_.push_back(std::move(change));
+  if (!working_) start();
+}
+
+void PayloadStage::when_at(std::uint64_t chain_change, OnPayloads done) {
+  if (const auto payloads = latest(); payloads->chain_change == chain_change) {
+    done(payloads);
+  } else {
+    waiting_.emplace(chain_change, std::move(done));
+  }
+}
+
+/// Takes all the changes that have come as one, unless someone waits for a tree in between.
+void PayloadStage::start() {
+  timer_.stop();
+  working_ = true;
+  auto job = std::make_shared<Job>(Job{{latest()->chain_change, latest()->is_whole}});
+  for (; !changes_.empty() && !waiting_.contains(job->change.number); changes_.pop_front())
+    job->change.extend(std::move(changes_.front()));
+  runtime_.offload(Lane::payloads, [this, job] { work(*job); }, [this, job] { finish(*job); });
+}
+
+void PayloadStage::work(Job& job) {
+  const auto keep = [this](NewFindings findings) {
+    if (runtime_.is_stopping()) throw store::StoreError("the node is stopping");
+    if (!findings.empty())
+      runtime_.post(
+          [this, findings = std::move(findings)]() mutable { hooks_.save(std::move(findings)); });
+  };
+  try {
+    const auto database = store_->open_reader();
+    Payloads next =
+        revise(*latest(), job.change, now(), {*database, policy_, release_, threads_, log_, keep});
+    next.made_at = runtime_.wall_seconds();
+    job.result = std::make_shared<const Payloads>(std::move(next));
+  } catch (const store::StoreError& error) {
+    job.failure = error;
+  }
+}
+
+void PayloadStage::finish(Job& job) {
+  working_ = false;
+  if (job.failure) {
+    alerts_.raise(AlertKind::payloads_failing, "",
+                  fmt::format("{}; the payloads are out of date", job.failure->what()));
+    if (job.failure->cause() == store::StoreError::Cause::damaged) hooks_.on_damage(*job.failure);
+    changes_.push_front(std::move(job.change));
+    timer_.start(retry_wait, [this] { start(); });
+    for (const auto& [number, done] : std::exchange(waiting_, {})) done(nullptr);
+    return;
+  }
+  alerts_.clear(AlertKind::payloads_failing, "");
+  if (job.result->is_whole && !latest()->is_whole)
+    log_.info("the payloads are complete, with {}",
+              rpki::counted(static_cast<std::uint64_t>(job.result->vrps), "VRP"));
+  {
+    const std::scoped_lock lock(mutex_);
+    latest_ = job.result;
+  }
+  while (auto waiter = waiting_.extract(job.change.number)) waiter.mapped()(job.result);
+  changes_.empty() ? watch_the_clock() : start();
+}
+
+void PayloadStage::watch_the_clock() {
+  const auto payloads = latest();
+  const rpki::Time wall = runtime_.wall_seconds();
+  if (now() >= payloads->next_edge ||
+      std::chrono::abs(wall - payloads->made_at) >= longest_standing) {
+    start();
+    return;
+  }
+  const std::chrono::seconds wait =
+      policy_.at ? clock_watch : std::min(payloads->next_edge, wall + clock_watch) - wall;
+  timer_.start(wall + wait - runtime_.wall_time(), [this] { watch_the_clock(); });
+}
+
+}  // namespace mesh

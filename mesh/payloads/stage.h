@@ -1,0 +1,65 @@
+// Keeps the Payloads up to date with the ledger's commits and with the clock. It lives on the loop,
+// and has the work done on a thread of its own.
+#pragma once
+
+#include <mutex>
+
+#include "mesh/host/context.h"
+#include "mesh/payloads/ca_judge.h"
+#include "store/db/store.h"
+
+namespace mesh {
+
+class PayloadStage {
+ public:
+  using OnPayloads = std::function<void(std::shared_ptr<const Payloads>)>;
+
+  /// Both are called on the loop.
+  struct Hooks {
+    std::function<void(NewFindings)> save;
+    std::function<void(const store::StoreError&)> on_damage;
+  };
+
+  PayloadStage(const Context& context, std::shared_ptr<store::Store> store, Hooks hooks);
+
+  void on_change(ChainChange change);
+  /// For any thread. At first there is no CA in it, and it is not whole.
+  std::shared_ptr<const Payloads> latest() const;
+  /// Whether it has yet to take in a commit.
+  bool is_behind() const { return working_ || !changes_.empty(); }
+  /// `done` gets the payloads after exactly that change, or null if the store cannot be read. No
+  /// later change may have come yet.
+  void when_at(std::uint64_t chain_change, OnPayloads done);
+
+ private:
+  struct Job {
+    ChainChange change;
+    std::shared_ptr<const Payloads> result;
+    std::optional<store::StoreError> failure;
+  };
+
+  void start();
+  void work(Job& job);
+  void finish(Job& job);
+  void watch_the_clock();
+  rpki::Time now() const { return policy_.at.value_or(runtime_.wall_seconds()); }
+
+  Runtime& runtime_;
+  Log& log_;
+  Alerts& alerts_;
+  /// Copies, since the loop may change its own.
+  Policy policy_;
+  std::string release_;
+  unsigned threads_;
+  std::shared_ptr<store::Store> store_;
+  Hooks hooks_;
+
+  mutable std::mutex mutex_;
+  std::shared_ptr<const Payloads> latest_ = std::make_shared<Payloads>();
+  std::deque<ChainChange> changes_;
+  std::multimap<std::uint64_t, OnPayloads> waiting_;
+  bool working_ = false;
+  Timer timer_;
+};
+
+}  // namespace mesh
