@@ -16,6 +16,8 @@ mesh::Settings with_spooling(mesh::Settings settings, const SpoolOptions& spool)
 Node::Node(const mesh::Environment& environment, mesh::Settings settings, NodeOptions options)
     : options_(std::move(options)),
       started_(environment.runtime.wall_seconds()),
+      process_tag_(fmt::format("{}-{:x}", options_.name,
+                               environment.runtime.wall_time().time_since_epoch().count())),
       round_log_(environment.log, environment.runtime, !options_.spool.folder.empty()),
       relay_({environment.runtime, environment.network, round_log_, environment.store,
               environment.rsync, environment.mirrors},

@@ -68,6 +68,8 @@ class Node {
   const NodeOptions& options() const { return options_; }
   const std::string& url() const { return url_; }
   rpki::Time started() const { return started_; }
+  /// Differs between any two runs of any two nodes.
+  const std::string& process_tag() const { return process_tag_; }
   mesh::Runtime& runtime() const { return relay_.context().runtime; }
   mesh::Relay& relay() { return relay_; }
   /// Null unless the node is a member. On its loop only.
@@ -95,6 +97,7 @@ class Node {
   NodeOptions options_;
   std::string url_;
   rpki::Time started_;
+  std::string process_tag_;
   RoundLog round_log_;
   mesh::Relay relay_;
   std::unique_ptr<mesh::Gossip> gossip_;

@@ -2,6 +2,7 @@
 
 #include "mesh/tree/paths.h"
 #include "node/monitor/monitor.h"
+#include "node/routes/payloads_route.h"
 #include "node/routes/readyz_route.h"
 
 namespace node {
@@ -62,6 +63,8 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
   if (mesh::Responder::serves(path)) return erik_.handle(exchange);
   if (path.starts_with(mesh::paths::patches)) return node_.patch_route().handle(exchange);
   if (path == "/api/v1/ccr") return node_.ccr_route().handle(exchange);
+  if (path == "/api/v1/payloads")
+    return answer_payloads(node_.relay(), request, node_.process_tag());
   if (path == "/healthz") return http::plain_response(200, "alive");
   if (path == "/readyz") return answer_readyz(node_.relay(), request);
   return route_for_operator(exchange);
