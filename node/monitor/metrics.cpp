@@ -79,6 +79,22 @@ void add_tree_metrics(Exposition& out, const Json& status) {
   out.single("store_bytes", "The size of the store on disk.", counts["store_bytes"]);
 }
 
+void add_payload_metrics(Exposition& out, const Json& payloads) {
+  if (payloads.is_null()) return;
+  out.single("payloads_complete", "Whether the payloads are those of a whole tree.",
+             payloads["complete"]);
+  out.family("vrps", "Distinct VRPs, by trust anchor.");
+  for (const Json& anchor : payloads["anchors"])
+    out.sample(anchor["vrps"], {{"ta", anchor["name"]}});
+  out.family("payload_objects", "ROAs, ASPAs and router certificates on served manifests.");
+  for (const Json& anchor : payloads["anchors"]) {
+    for (const char* state : {"valid", "invalid"}) {
+      for (const auto& kind : anchor[state].items())
+        out.sample(kind.value(), {{"ta", anchor["name"]}, {"type", kind.key()}, {"state", state}});
+    }
+  }
+}
+
 void add_source_metrics(Exposition& out, const Json& sources) {
   out.family("sources", "Sources by state.");
   for (const char* state : {"starting", "ok", "failing", "stalling", "withholding", "lying"}) {
@@ -113,6 +129,7 @@ std::string to_metrics(const Json& status) {
   out.single("ready", "Whether the node has a tree to serve.", status["ready"]);
   out.single("start_timestamp_seconds", "When the process started.", status["started"]);
   add_tree_metrics(out, status);
+  add_payload_metrics(out, status["payloads"]);
 
   out.family("alerts", "Alerts that stand now.");
   for (const std::string_view kind : mesh::alert_names)

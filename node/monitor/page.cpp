@@ -114,6 +114,39 @@ std::string refusal_table(std::string title, const Json& refusals) {
   return table.str();
 }
 
+std::string found_payloads(const Json& found) {
+  if (found.is_null()) return "";
+  Table table("Payloads", {"AS", "Says", "File", "CA"});
+  const auto add = [&](const Json& entry, const char* as_field, const std::string& says) {
+    table.add(true, {html(entry[as_field]), html(says), html(entry["uri"]), html(entry["ca"])});
+  };
+  for (const Json& vrp : found["vrps"])
+    add(vrp, "asn",
+        fmt::format("{}, up to /{}", plain_text(vrp["prefix"]), vrp["maxLength"].dump()));
+  for (const Json& aspa : found["aspas"])
+    add(aspa, "customer_asid", "providers " + aspa["providers"].dump());
+  for (const Json& key : found["router_keys"])
+    add(key, "asn", "router key " + plain_text(key["ski"]));
+  return (found["complete"] == true ? "" : "<p>The payloads are not complete yet.</p>") +
+         table.str() + refusal_table("Not valid", found["invalid"]);
+}
+
+std::string payload_tables(const Json& payloads) {
+  if (payloads.is_null()) return "";
+  Table table("Payloads by trust anchor",
+              {"Trust anchor", "VRPs", "ROAs", "ASPAs", "Router certificates"});
+  for (const Json& anchor : payloads["anchors"]) {
+    std::vector cells{html(anchor["name"]), html(anchor["vrps"])};
+    for (const auto& kind : anchor["valid"].items()) {
+      const Json& invalid = anchor["invalid"][kind.key()];
+      cells.push_back(
+          {kind.value().dump() + (invalid == 0 ? "" : ", and " + invalid.dump() + " not valid")});
+    }
+    table.add(true, cells);
+  }
+  return table.str() + refusal_table("Files that give no payload", payloads["invalid"]);
+}
+
 std::string lookup_section(const Json& found) {
   if (found.is_null()) return "";
   if (found.contains("error"))
@@ -123,7 +156,8 @@ std::string lookup_section(const Json& found) {
     table.add(true, {html(object["hash"]), coloured(object["state"], object["state"]),
                      html(object["type"]), html(object["size"])});
   }
-  const std::string text = table.str() + refusal_table("Refusals", found["refusals"]);
+  const std::string text = table.str() + refusal_table("Refusals", found["refusals"]) +
+                           found_payloads(found.value("payloads", Json()));
   return text.empty() ? "<p>Look-up: this node neither holds that, nor has it refused it.</p>"
                       : text;
 }
@@ -211,14 +245,14 @@ http::ResponsePtr status_page(const PageContent& content) {
       R"(<!doctype html><html lang="en"><meta charset="utf-8"><title>{0} - erikmesh</title>)"
       R"(<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,"><style>{1}</style>)"
       R"(<header><h1>{0} <small>erikmesh</small></h1><form><input name="q" value="{2}" )"
-      R"(placeholder="Hash or rsync URI" aria-label="Hash or rsync URI"><button>Look up</button></form></header>)"
+      R"(placeholder="Hash, URI, prefix or AS" aria-label="What to look up"><button>Look up</button></form></header>)"
       R"(<p id="offline" hidden>The node does not answer. What follows is out of date.</p>)"
       "<main>{3}</main><script>{4}</script></html>\n",
       html(status["name"]).markup, page_style, escape_markup(content.query),
       verdict + lookup_section(content.found) + alert_table(status["alerts"]) + overview(content) +
           fqdn_table(status["heads"], content.mesh["fqdns"]) +
           member_table(status["members"], content.mesh) + source_table(status["sources"]) +
-          refusal_table("Refused", status["refusals"]),
+          refusal_table("Refused", status["refusals"]) + payload_tables(status["payloads"]),
       page_script);
   const std::string policy = fmt::format(
       "default-src 'none'; script-src {}; style-src {}; connect-src 'self'; img-src data:; "

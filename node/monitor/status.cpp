@@ -1,5 +1,6 @@
 #include "node/monitor/status.h"
 
+#include "node/monitor/payload_report.h"
 #include "node/version.h"
 
 namespace node {
@@ -128,6 +129,8 @@ Json describe_node(Node& node, const mesh::GateReport& report) {
           {"members", describe_members(node, sources)},
           {"heads", describe_heads(view->heads)},
           {"anchors", describe_anchors(policy, *view)},
+          {"payloads",
+           relay.payloads() != nullptr ? describe_payloads(*relay.payloads()->latest()) : Json()},
           {"sources", describe_sources(sources)},
           {"counts",
            {{"valid_cas", report.valid_cas},
