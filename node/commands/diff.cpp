@@ -1,126 +1,100 @@
-#include "mesh/tree/documents.h"
-#include "mesh/tree/paths.h"
 #include "node/commands/commands.h"
-#include "node/commands/remote.h"
-#include "node/json.h"
+#include "node/commands/diff_side.h"
+#include "node/vrp_json.h"
 #include "rpki/base/text.h"
 
 namespace node {
 namespace {
 
-/// By place and key, which together say whose manifest it is.
-using ManifestsByCa = std::map<std::pair<std::string, rpki::KeyId>, rpki::ManifestRef>;
+using Sides = std::array<DiffSide, 2>;
 
-class TreeComparison {
- public:
-  explicit TreeComparison(const Arguments& arguments)
-      : remote_(arguments),
-        urls_{*arguments.read("first", parse_base_url), *arguments.read("second", parse_base_url)} {
+std::string_view verdict_on(const rpki::ManifestRef* first, const rpki::ManifestRef* second) {
+  if (first == nullptr || second == nullptr)
+    return first != nullptr ? "only in first" : "only in second";
+  const auto by_number = first->number <=> second->number;
+  const bool are_timed = first->this_update && second->this_update;
+  if (std::is_eq(by_number) ||
+      (are_timed && (first->this_update <=> second->this_update) != by_number))
+    return "conflict";
+  return std::is_gt(by_number) ? "first is newer" : "second is newer";
+}
+
+Json brief(const rpki::ManifestRef* ref) {
+  if (ref == nullptr) return {};
+  return {{"number", ref->number.decimal()},
+          {"this_update", to_json(ref->this_update)},
+          {"hash", ref->hash.base64url()}};
+}
+
+std::set<rpki::Fqdn> listed_fqdns(Sides& sides) {
+  auto first = sides[0].fqdns();
+  auto second = sides[1].fqdns();
+  if (!first && !second)
+    throw UsageError(
+        "neither relay lists its FQDNs; check the URLs, or name the FQDNs with --fqdn");
+  if (first && second) first->merge(*second);
+  return first ? *first : *second;
+}
+
+/// Appends one entry for each manifest that differs. False if neither side has the FQDN.
+bool compare_manifests(Sides& sides, const rpki::Fqdn& fqdn, Json& differences) {
+  std::array partitions{sides[0].partitions_of(fqdn), sides[1].partitions_of(fqdn)};
+  const std::size_t shared =
+      std::erase_if(partitions[0], [&](const auto& hash) { return partitions[1].erase(hash) > 0; });
+  const std::array manifests{sides[0].manifests_of(fqdn, partitions[0]),
+                             sides[1].manifests_of(fqdn, partitions[1])};
+  ManifestsByCa all = manifests[0];
+  all.insert(manifests[1].begin(), manifests[1].end());
+  for (const auto& entry : all) {
+    const auto side = [&](const ManifestsByCa& refs) {
+      return refs.contains(entry.first) ? &refs.at(entry.first) : nullptr;
+    };
+    const rpki::ManifestRef* first = side(manifests[0]);
+    const rpki::ManifestRef* second = side(manifests[1]);
+    if (first != nullptr && second != nullptr && first->hash == second->hash) continue;
+    differences.push_back({{"fqdn", fqdn.str()},
+                           {"uri", entry.first.first},
+                           {"verdict", verdict_on(first, second)},
+                           {"first", brief(first)},
+                           {"second", brief(second)}});
   }
+  return shared > 0 || !all.empty();
+}
 
-  std::set<rpki::Fqdn> listed_fqdns() {
-    std::set<rpki::Fqdn> fqdns;
-    bool any_lists = false;
-    for (const std::string& url : urls_) {
-      const std::string heads = url + std::string(mesh::paths::heads);
-      const auto body = remote_.find(heads);
-      if (!body) continue;
-      any_lists = true;
-      for (const auto& [fqdn, head] : rpki::naming(heads, [&] { return mesh::read_heads(*body); }))
-        fqdns.insert(fqdn);
-    }
-    if (!any_lists)
-      throw UsageError(
-          "neither relay lists its FQDNs; check the URLs, or name the FQDNs with --fqdn");
-    return fqdns;
+/// Null unless both sides have payloads.
+Json compare_vrps(Sides& sides) {
+  const auto first = sides[0].vrps();
+  const auto second = first ? sides[1].vrps() : std::nullopt;
+  if (!second) return {};
+  Json differences = Json::array();
+  const auto add = [&](const auto& these, const auto& those, std::string_view verdict) {
+    for (const rpki::Vrp& vrp : rpki::vrps_only_in(these, those))
+      differences.emplace_back(describe_vrp(vrp))["verdict"] = verdict;
+  };
+  add(*first, *second, "only in first");
+  add(*second, *first, "only in second");
+  return differences;
+}
+
+Json compare_sides(Sides& sides, std::set<rpki::Fqdn> fqdns) {
+  const bool are_named = !fqdns.empty();
+  if (!are_named) fqdns = listed_fqdns(sides);
+  Json differences = Json::array();
+  for (const rpki::Fqdn& fqdn : fqdns) {
+    if (!compare_manifests(sides, fqdn, differences) && are_named)
+      rpki::reject("neither relay has an index for {}", fqdn.str());
   }
-
-  /// Appends one entry for each manifest that differs. False if neither relay has the FQDN.
-  bool compare(const rpki::Fqdn& fqdn, Json& differences) {
-    const std::array partitions{partitions_of(urls_[0], fqdn), partitions_of(urls_[1], fqdn)};
-    const std::array manifests{manifests_only_in(urls_[0], partitions[0], partitions[1]),
-                               manifests_only_in(urls_[1], partitions[1], partitions[0])};
-    ManifestsByCa all = manifests[0];
-    all.insert(manifests[1].begin(), manifests[1].end());
-    for (const auto& entry : all) {
-      const auto side = [&](const ManifestsByCa& refs) {
-        return refs.contains(entry.first) ? &refs.at(entry.first) : nullptr;
-      };
-      const rpki::ManifestRef* first = side(manifests[0]);
-      const rpki::ManifestRef* second = side(manifests[1]);
-      if (first != nullptr && second != nullptr && first->hash == second->hash) continue;
-      differences.push_back({{"fqdn", fqdn.str()},
-                             {"uri", entry.first.first},
-                             {"verdict", verdict(first, second)},
-                             {"first", brief(first)},
-                             {"second", brief(second)}});
-    }
-    return !partitions[0].empty() || !partitions[1].empty();
+  for (const DiffSide& side : sides) {
+    if (!side.is_fruitful())
+      fmt::print(stderr, "erikmesh: {} has no index for any of the FQDNs\n", side.name());
   }
-
-  /// The URLs that have had no index for anything asked so far, as a wrong path would.
-  std::vector<std::string> barren() const {
-    std::vector<std::string> urls(urls_.begin(), urls_.end());
-    std::erase_if(urls, [&](const std::string& url) { return fruitful_.contains(url); });
-    return urls;
-  }
-
- private:
-  static std::string_view verdict(const rpki::ManifestRef* first, const rpki::ManifestRef* second) {
-    if (first == nullptr || second == nullptr)
-      return first != nullptr ? "only in first" : "only in second";
-    const auto by_number = first->number <=> second->number;
-    const bool are_timed = first->this_update && second->this_update;
-    if (std::is_eq(by_number) ||
-        (are_timed && (first->this_update <=> second->this_update) != by_number))
-      return "conflict";
-    return std::is_gt(by_number) ? "first is newer" : "second is newer";
-  }
-
-  static Json brief(const rpki::ManifestRef* ref) {
-    if (ref == nullptr) return {};
-    return {{"number", ref->number.decimal()},
-            {"this_update", to_json(ref->this_update)},
-            {"hash", ref->hash.base64url()}};
-  }
-
-  std::set<rpki::Digest> partitions_of(const std::string& url, const rpki::Fqdn& fqdn) {
-    std::set<rpki::Digest> hashes;
-    for (const rpki::Dialect dialect : {rpki::Dialect::current, rpki::Dialect::early}) {
-      const std::string place = url + mesh::paths::index(fqdn, dialect);
-      const auto body = remote_.find(place);
-      if (!body) continue;
-      rpki::naming(place, [&] {
-        const rpki::ErikIndex index = rpki::decode_index(*body);
-        rpki::check_scope(index.scope, fqdn);
-        for (const rpki::PartitionRef& ref : index.partitions) hashes.insert(ref.hash);
-      });
-      fruitful_.insert(url);
-      break;
-    }
-    return hashes;
-  }
-
-  ManifestsByCa manifests_only_in(const std::string& url, const std::set<rpki::Digest>& these,
-                                  const std::set<rpki::Digest>& those) {
-    ManifestsByCa refs;
-    for (const rpki::Digest& hash : these) {
-      if (those.contains(hash)) continue;
-      const std::string place = url + mesh::paths::object(hash);
-      const rpki::Bytes body = remote_.get(place);
-      for (rpki::ManifestRef& ref :
-           rpki::naming(place, [&] { return rpki::decode_partition(body).manifests; })) {
-        const std::pair key(rpki::printable(ref.locations.front(), 2048), ref.aki);
-        refs.emplace(key, std::move(ref));
-      }
-    }
-    return refs;
-  }
-
-  Remote remote_;
-  std::array<std::string, 2> urls_;
-  std::set<std::string> fruitful_;
-};
+  // A VRP does not say which FQDN it comes from.
+  const Json vrps = are_named ? Json() : compare_vrps(sides);
+  return {{"result", differences.empty() && vrps.empty() ? "same" : "different"},
+          {"fqdns", names_of(fqdns)},
+          {"differences", differences},
+          {"vrps", vrps}};
+}
 
 std::string brief_text(const Json& side) {
   if (side.is_null()) return "none";
@@ -129,48 +103,50 @@ std::string brief_text(const Json& side) {
                      time.is_null() ? "" : " of " + time.get<std::string>());
 }
 
+void print_comparison(const Json& comparison) {
+  for (const Json& entry : comparison["differences"]) {
+    fmt::print("{}: {} (first: {}; second: {})\n", plain_text(entry["uri"]),
+               plain_text(entry["verdict"]), brief_text(entry["first"]),
+               brief_text(entry["second"]));
+  }
+  const Json& vrps = comparison["vrps"];
+  for (const Json& vrp : vrps)
+    fmt::print("{}: {}\n", vrp_in_words(vrp), plain_text(vrp["verdict"]));
+  if (!vrps.is_null()) fmt::print("{}\n", rpki::counted(vrps.size(), "differing VRP"));
+  fmt::print("{} in {}\n", rpki::counted(comparison["differences"].size(), "differing manifest"),
+             rpki::counted(comparison["fqdns"].size(), "FQDN"));
+}
+
 int diff(const Arguments& arguments) {
-  TreeComparison comparison(arguments);
+  Remote remote(arguments);
+  Sides sides{DiffSide(remote, arguments.text("first")),
+              DiffSide(remote, arguments.text("second"))};
   std::set<rpki::Fqdn> fqdns;
   for (const std::string& name : arguments.all("--fqdn"))
     fqdns.insert(as_usage("--fqdn", [&] { return parse_fqdn(name); }));
-  if (fqdns.empty()) fqdns = comparison.listed_fqdns();
-  Json differences = Json::array();
-  for (const rpki::Fqdn& fqdn : fqdns) {
-    if (!comparison.compare(fqdn, differences) && arguments.has("--fqdn"))
-      rpki::reject("neither relay has an index for {}", fqdn.str());
-  }
-  for (const std::string& url : comparison.barren())
-    fmt::print(stderr, "erikmesh: {} has no index for any of the FQDNs\n", url);
-
-  if (arguments.is_on("--json")) {
-    fmt::print("{}", to_text({{"fqdns", names_of(fqdns)}, {"differences", differences}}));
-  } else {
-    for (const Json& entry : differences) {
-      fmt::print("{}: {} (first: {}; second: {})\n", entry["uri"].get<std::string>(),
-                 entry["verdict"].get<std::string>(), brief_text(entry["first"]),
-                 brief_text(entry["second"]));
-    }
-    fmt::print("{} in {}\n", rpki::counted(differences.size(), "differing manifest"),
-               rpki::counted(fqdns.size(), "FQDN"));
-  }
-  return differences.empty() ? 0 : 1;
+  const Json comparison = compare_sides(sides, std::move(fqdns));
+  arguments.is_on("--json") ? fmt::print("{}", to_text(comparison)) : print_comparison(comparison);
+  return comparison["result"] == "same" ? 0 : 1;
 }
 
 }  // namespace
 
 Command diff_command() {
   return {.name = "diff",
-          .summary = "Show how two relays differ, manifest by manifest; exits 1 if they do",
-          .flags = {{.name = "first", .value = "URL", .help = "A relay", .required = true},
-                    {.name = "second", .value = "URL", .help = "Another", .required = true},
+          .summary = "Show which manifests and VRPs two relays or CCRs differ in; exit 1 if any",
+          .flags = {{.name = "first",
+                     .value = "URL-OR-FILE",
+                     .help = "A relay or a CCR",
+                     .required = true},
+                    {.name = "second", .value = "URL-OR-FILE", .help = "Another", .required = true},
                     {.name = "--fqdn",
                      .value = "NAME",
-                     .help = "Compare only these hosts",
+                     .help = "Compare only these hosts' manifests",
                      .repeats = true},
                     json_flag(),
                     ca_file_flag()},
-          .examples = {"erikmesh diff https://a.example.net https://b.example.net"},
+          .examples = {"erikmesh diff https://a.example.net https://b.example.net",
+                       "erikmesh diff https://a.example.net /var/lib/rpki-client/rpki.ccr"},
           .run = diff};
 }
 

@@ -1,5 +1,7 @@
 #include "node/monitor/payload_report.h"
 
+#include "node/vrp_json.h"
+
 namespace node {
 namespace {
 
@@ -14,7 +16,7 @@ template <typename... Ways>
 OneOf(Ways...) -> OneOf<Ways...>;
 
 Json describe_payload(const rpki::Vrp& vrp) {
-  return {{"asn", vrp.origin}, {"prefix", vrp.prefix.str()}, {"maxLength", vrp.max_length}};
+  return describe_vrp(vrp);
 }
 
 Json describe_payload(const rpki::Aspa& aspa) {

@@ -96,6 +96,14 @@ std::string Vrp::prefix_and_length() const {
                                      : fmt::format("{}-{}", prefix.str(), max_length);
 }
 
+std::vector<Vrp> vrps_only_in(std::span<const Vrp> these, std::span<const Vrp> those) {
+  std::vector<Vrp> found;
+  std::ranges::copy_if(these, std::back_inserter(found), [&](const Vrp& vrp) {
+    return (found.empty() || found.back() != vrp) && !std::ranges::binary_search(those, vrp);
+  });
+  return found;
+}
+
 std::optional<std::uint32_t> parse_as_number(std::string_view text) {
   return parse_number<std::uint32_t>(starts_with_any_case(text, "as") ? trim(text.substr(2))
                                                                       : text);

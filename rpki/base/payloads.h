@@ -55,6 +55,9 @@ constexpr unsigned address_bits(Family family) {
   return family == Family::ipv6 ? 128 : 32;
 }
 
+/// Those of `these` that are not among `those`, each once. Both lists are sorted.
+std::vector<Vrp> vrps_only_in(std::span<const Vrp> these, std::span<const Vrp> those);
+
 /// AS64496, or 64496.
 std::optional<std::uint32_t> parse_as_number(std::string_view text);
 ResourceRange as_range(std::uint32_t as_number);
