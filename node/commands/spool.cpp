@@ -1,5 +1,6 @@
 #include "node/cli/progress.h"
 #include "node/commands/commands.h"
+#include "node/commands/vrp_history.h"
 #include "node/config/option.h"
 #include "rpki/base/text.h"
 #include "store/spool/audit.h"
@@ -118,6 +119,28 @@ int spool_restore(const Arguments& arguments) {
   return result.missing.empty() ? 0 : 1;
 }
 
+int spool_payloads(const Arguments& arguments) {
+  SpoolJob job(arguments);
+  const rpki::Time time = arguments.read("--time", parse_moment).value_or(rpki::Time::max());
+  const auto since = arguments.read("--since", parse_moment);
+  if (since > time) throw UsageError("--since must not be later than --time");
+  const VrpFormat format = arguments.is_on("--json") ? VrpFormat::json : VrpFormat::csv;
+  const auto vrps_at = [&](const std::string& node, rpki::Time moment) {
+    const auto ccr = store::find_ccr(job.archives, node, moment, job.limits, job.on_progress);
+    job.progress.clear();
+    if (moment != rpki::Time::max() && ccr.file->time + std::chrono::days(1) < moment) {
+      fmt::print(stderr,
+                 "erikmesh: the last round by {} is over a day older; archives may be missing\n",
+                 rpki::to_rfc3339(moment));
+    }
+    return RecordedVrps(ccr, job.limits);
+  };
+  const RecordedVrps after = vrps_at(arguments.text("--node"), time);
+  since ? print_vrp_changes(vrps_at(after.round.node, *since), after, format)
+        : print_vrps(after, format);
+  return 0;
+}
+
 int spool_list(const Arguments& arguments) {
   const SpoolJob job(arguments);
   const bool is_long = arguments.is_on("--long");
@@ -166,6 +189,12 @@ std::vector<Command> spool_commands() {
                       .help = "Tar archives, plain or zstd",
                       .repeats = true,
                       .required = true};
+  Flag archives_or_folder = archives;
+  archives_or_folder.help = "Tar archives, plain or zstd, or a --spool folder";
+  const Flag node{.name = "--node", .value = "NAME", .help = "Whose rounds; default the only node"};
+  const Flag time{.name = "--time",
+                  .value = "TIME",
+                  .help = "The last round by then counts; default the latest"};
   return {
       with_limits({"spool initstate",
                    "Make an initstate archive from directory trees",
@@ -196,6 +225,18 @@ std::vector<Command> spool_commands() {
                     "20260301-*.tar.zst"},
                    spool_restore},
                   restore_limit_options),
+      with_limits(
+          {"spool payloads",
+           "Print the VRPs that a node had at some time, or how they changed, as CSV",
+           {node,
+            time,
+            {.name = "--since", .value = "TIME", .help = "Print only the changes since then"},
+            json_flag(),
+            archives_or_folder},
+           {"erikmesh spool payloads --time 2026-03-01T12:00:00Z /var/lib/erikmesh/spool",
+            "erikmesh spool payloads --node ams --since 2026-03-01T09:00:00Z --json "
+            "20260301-rpkispool.tar.zst"},
+           spool_payloads}),
       with_limits({"spool list",
                    "List an archive's members",
                    {{.name = "--long", .help = "With times and sizes"}, archives},

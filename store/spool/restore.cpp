@@ -6,10 +6,10 @@
 #include <fmt/ranges.h>
 
 #include "rpki/base/text.h"
-#include "rpki/erik/ccr.h"
 #include "rpki/objects/file_time.h"
 #include "store/db/tree_plan.h"
 #include "store/spool/round_log.h"
+#include "store/spool/rounds.h"
 
 namespace store {
 namespace {
@@ -45,17 +45,6 @@ class Restorer {
   }
 
  private:
-  /// The latest of one kind of round file.
-  struct Latest {
-    void consider(const RoundFile& found, ArchiveReader& reader) {
-      if (file && file->time >= found.time) return;
-      file = found;
-      content = reader.content();
-    }
-
-    std::optional<RoundFile> file;
-    rpki::Bytes content;
-  };
   struct Initstate {
     Path path;
     /// If its name says.
@@ -116,9 +105,7 @@ class Restorer {
 
   void restore_round() {
     result_.basis = ccr_.file.value_or(RoundFile()).name();
-    const rpki::Ccr ccr = rpki::naming(result_.basis, [&] {
-      return rpki::decode_ccr(gunzip(ccr_.content, limits_.round_file_bytes));
-    });
+    const rpki::Ccr ccr = ccr_.decode(limits_);
     std::multimap<rpki::Digest, rpki::RsyncUri> wanted;
     for (const PlacedObject& file : settle_claims(find_claims(ccr)).files)
       wanted.emplace(file.hash, file.uri);
@@ -190,8 +177,8 @@ class Restorer {
   const ArchiveLimits& limits_;
   const OnProgress& on_progress_;
   std::set<std::string> nodes_;
-  Latest ccr_;
-  Latest log_;
+  LatestRoundFile ccr_;
+  LatestRoundFile log_;
   std::optional<Initstate> initstate_;
   /// The first after the time asked for.
   std::optional<rpki::Time> next_round_;

@@ -1,0 +1,70 @@
+#include "node/commands/vrp_history.h"
+
+#include "node/vrp_json.h"
+#include "rpki/base/text.h"
+
+namespace node {
+namespace {
+
+/// The first columns of rpki-client's CSV.
+constexpr std::string_view vrp_columns = "ASN,IP Prefix,Max Length";
+
+void print_csv_rows(std::string_view start, const std::vector<rpki::Vrp>& vrps) {
+  for (const rpki::Vrp& vrp : vrps)
+    fmt::print("{}AS{},{},{}\n", start, vrp.origin, vrp.prefix.str(), vrp.max_length);
+}
+
+/// One entry at a time, since a document of all would take a gigabyte of memory.
+void print_json(const Json& metadata,
+                const std::vector<std::pair<const char*, std::span<const rpki::Vrp>>>& lists) {
+  fmt::print("{{\"metadata\":{}", rpki::trim(to_text(metadata, -1)));
+  for (const auto& [name, vrps] : lists) {
+    fmt::print(",\n\"{}\":[", name);
+    for (const rpki::Vrp& vrp : vrps)
+      fmt::print("{}\n{}", &vrp == vrps.data() ? "" : ",", describe_vrp(vrp).dump());
+    fmt::print("\n]");
+  }
+  fmt::print("}}\n");
+}
+
+}  // namespace
+
+RecordedVrps::RecordedVrps(const store::LatestRoundFile& ccr, const store::ArchiveLimits& limits)
+    : round(ccr.file.value()) {
+  auto found = ccr.decode(limits).vrps;
+  if (!found) rpki::reject("{} has no VRPs: its node did not validate payloads", round.name());
+  std::ranges::sort(*found);
+  vrps = std::move(*found);
+}
+
+void print_vrps(const RecordedVrps& recorded, VrpFormat format) {
+  const store::RoundFile& round = recorded.round;
+  if (format == VrpFormat::json) {
+    print_json({{"node", round.node}, {"time", to_json(round.time)}}, {{"roas", recorded.vrps}});
+    return;
+  }
+  fmt::print("{}\n", vrp_columns);
+  print_csv_rows("", recorded.vrps);
+  fmt::print(stderr, "erikmesh: {} of {}, as of {}\n", rpki::counted(recorded.vrps.size(), "VRP"),
+             rpki::printable(round.node), rpki::to_rfc3339(round.time));
+}
+
+void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, VrpFormat format) {
+  const std::vector<rpki::Vrp> removed = rpki::vrps_only_in(before.vrps, after.vrps);
+  const std::vector<rpki::Vrp> added = rpki::vrps_only_in(after.vrps, before.vrps);
+  if (format == VrpFormat::json) {
+    print_json({{"node", after.round.node},
+                {"since", to_json(before.round.time)},
+                {"time", to_json(after.round.time)}},
+               {{"removed", removed}, {"added", added}});
+    return;
+  }
+  fmt::print("Change,{}\n", vrp_columns);
+  print_csv_rows("removed,", removed);
+  print_csv_rows("added,", added);
+  fmt::print(stderr, "erikmesh: {} removed and {} added between the rounds of {} at {} and {}\n",
+             rpki::counted(removed.size(), "VRP"), added.size(), rpki::printable(after.round.node),
+             rpki::to_rfc3339(before.round.time), rpki::to_rfc3339(after.round.time));
+}
+
+}  // namespace node
