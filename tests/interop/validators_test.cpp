@@ -9,8 +9,6 @@
 namespace test {
 namespace {
 
-using Validator = Validation (*)(const ValidatorRun&);
-
 /// FORT 1.6 does not fetch again what it has fetched in the second of its start.
 void await_next_second() {
   eventually([before = wall_clock()] { return wall_clock() > before + 1s; });

@@ -58,7 +58,11 @@ struct Validation {
   double seconds = 0;
 };
 
+using Validator = Validation (*)(const ValidatorRun&);
+
 Validation run_rpki_client(const ValidatorRun& run);
 Validation run_fort(const ValidatorRun& run);
+/// Whether it is version 9 or later, which keeps to RFC 9582.
+bool is_rpki_client_current();
 
 }  // namespace test
