@@ -73,6 +73,7 @@ void CaJudge::learn_of(File& file, AttestationKind kind, const Draft& draft) {
   rpki::Bytes encoded = read(hash);
   if (kind == AttestationKind::router_certificate && !rpki::is_router_certificate(encoded)) return;
   file.is_newly_examined = true;
+  ++examined_;
   queued_bytes_ += encoded.size();
   crew_.add([&file, &draft, kind, encoded = std::move(encoded), place = std::move(place)] {
     file.attestation = examine(kind, encoded, place, *draft.ca.authority).encode();

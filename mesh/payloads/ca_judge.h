@@ -37,6 +37,7 @@ class CaJudge {
   void add(ServedCa ca, const CaPayloads* earlier);
   /// In the order in which they were added.
   std::vector<CaRow> finish();
+  std::uint64_t examined() const { return examined_; }
 
  private:
   struct File {
@@ -65,6 +66,7 @@ class CaJudge {
   std::size_t batch_bytes_ = 0;
   /// Of the files that the crew has yet to examine.
   std::size_t queued_bytes_ = 0;
+  std::uint64_t examined_ = 0;
   std::vector<CaRow> done_;
   /// After what its jobs write to.
   CheckCrew crew_;

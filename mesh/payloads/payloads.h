@@ -87,6 +87,8 @@ struct Payloads {
   bool is_whole = false;
   /// Rises with each Payloads that a node makes.
   std::uint64_t revision = 0;
+  /// How many files have been examined since the start.
+  std::uint64_t examined = 0;
   /// By the system's clock, and by the one that validity is judged by.
   rpki::Time made_at;
   rpki::Time judged_at;

@@ -25,8 +25,6 @@ class PayloadStage {
   void on_change(ChainChange change);
   /// For any thread. At first there is no CA in it, and it is not whole.
   std::shared_ptr<const Payloads> latest() const;
-  /// Whether it has yet to take in a commit.
-  bool is_behind() const { return working_ || !changes_.empty(); }
   /// `done` gets the payloads after exactly that change, or null if the store cannot be read. No
   /// later change may have come yet.
   void when_at(std::uint64_t chain_change, OnPayloads done);

@@ -67,6 +67,9 @@ class TestCa {
     products_[name] = make_blob(std::move(bytes));
   }
   void drop_file(const std::string& name) { products_.erase(name); }
+  /// For an object that the caller makes. It has a new serial number.
+  CertificateSpec ee_spec(const rpki::RsyncUri& object, rpki::Validity validity);
+  void revoke_serial(std::uint64_t serial) { revoked_.push_back(serial); }
 
   /// Has its parent, or for a trust anchor itself, sign a new certificate. The parent must issue.
   void certify(const EditCertificate& edit = {});
@@ -97,7 +100,6 @@ class TestCa {
     std::uint64_t serial = 0;
   };
 
-  CertificateSpec ee_spec(const rpki::RsyncUri& object, rpki::Validity validity);
   void sign_roa(Roa roa);
 
   SigningContext& rpki_;

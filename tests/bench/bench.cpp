@@ -56,7 +56,7 @@ LiveCorpus::LiveCorpus(const Corpus& corpus)
     if (entry.path().extension() == ".cer")
       anchor.put_file(entry.path().filename(), read_bytes(entry));
   }
-  for (int i = 0; i < 7; ++i) small_->add_roa();
+  while (small_->roa_count() < first_roas) small_->add_roa();
   // Each manifest is dated a second after the last, so a run of them has to start in the past.
   small_->issue({}, 1h);
   anchor.issue({}, 1s);
@@ -69,6 +69,12 @@ LiveCorpus::LiveCorpus(const Corpus& corpus)
 
 Args LiveCorpus::origin() const {
   return corpus_.import() + Args{"--peer", feeder_->url(), "--peer-poll-interval", "20ms"};
+}
+
+void LiveCorpus::publish_roa() {
+  small_->add_roa();
+  small_->issue({}, 1h);
+  sim::write_changes(rpki_.publish(), folder_.path());
 }
 
 void LiveCorpus::reissue(const Daemon& node, const TestCa::EditIssue& edit) {

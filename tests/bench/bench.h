@@ -8,6 +8,7 @@ namespace test {
 void bench_serving();
 void bench_joining();
 void bench_clients();
+void bench_payloads();
 void bench_latency();
 void bench_rrdp_memory();
 void bench_spool();
@@ -62,10 +63,13 @@ class RsyncPeer {
 /// its trust anchor can issue again: it adds one small CA on the largest FQDN.
 class LiveCorpus {
  public:
+  static constexpr std::size_t first_roas = 7;
+
   explicit LiveCorpus(const Corpus& corpus);
 
   /// For a node that has the corpus and follows the changes.
   Args origin() const;
+  void publish_roa();
   /// These publish, and return when `node` serves the change.
   void reissue(const Daemon& node, const TestCa::EditIssue& edit = {});
   /// The largest CA gets a new certificate with the same key and resources.

@@ -4,17 +4,17 @@
 int main(int argc, char** argv) {
   return node::run_guarded("erikmesh-bench", [&] {
     const std::map<std::string, void (*)()> all{
-        {"serving", test::bench_serving},    {"joining", test::bench_joining},
-        {"latency", test::bench_latency},    {"rrdp", test::bench_rrdp_memory},
-        {"clients", test::bench_clients},    {"spool", test::bench_spool},
-        {"simulator", test::bench_simulator}};
+        {"serving", test::bench_serving},     {"joining", test::bench_joining},
+        {"latency", test::bench_latency},     {"rrdp", test::bench_rrdp_memory},
+        {"clients", test::bench_clients},     {"spool", test::bench_spool},
+        {"simulator", test::bench_simulator}, {"payloads", test::bench_payloads}};
     std::ignore = std::setvbuf(stdout, nullptr, _IOLBF, 0);
     const std::set<std::string> named(argv + 1, argv + argc);
     for (const std::string& name : named) {
       if (all.contains(name)) continue;
       throw node::UsageError(
           "'" + name +
-          "' is not one of serving, joining, clients, latency, rrdp, spool, simulator");
+          "' is not one of serving, joining, clients, payloads, latency, rrdp, spool, simulator");
     }
     for (const auto& [name, run] : all) {
       if (!named.empty() && !named.contains(name)) continue;

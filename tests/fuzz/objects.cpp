@@ -165,6 +165,7 @@ Lab& fuzz_lab() {
   static Lab* const lab = [] {
     auto* made = new Lab();
     VirtualNode& node = made->add_member("member");
+    node.settings.payloads = true;
     node.start();
     made->feed(node);
     return made;

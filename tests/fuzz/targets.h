@@ -20,6 +20,8 @@ struct FuzzTarget {
 std::vector<FuzzTarget> object_targets();
 /// For RRDP, bulk responses, patches and archives.
 std::vector<FuzzTarget> stream_targets();
+/// For ROAs, ASPAs and router certificates, whole and by their content.
+std::vector<FuzzTarget> payload_targets();
 FuzzTarget gossip_target();
 FuzzTarget http_target();
 FuzzTarget response_target();
@@ -27,6 +29,7 @@ FuzzTarget response_target();
 inline std::vector<FuzzTarget> fuzz_targets() {
   std::vector<FuzzTarget> all = object_targets();
   std::ranges::move(stream_targets(), std::back_inserter(all));
+  std::ranges::move(payload_targets(), std::back_inserter(all));
   all.push_back(gossip_target());
   all.push_back(http_target());
   all.push_back(response_target());

@@ -2,8 +2,8 @@
 #include "mesh/gate/report.h"
 #include "rpki/base/error.h"
 #include "rpki/objects/authority.h"
+#include "support/attestations.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {
@@ -77,6 +77,35 @@ TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in
                                             "badMFTDuplicateFileOneHash.mft",
                                             "badMFTEndCrossed.mft",
                                             "badMFTStartCrossed.mft"});
+}
+
+TEST_CASE("Each conformance ROA gets the verdict in its name, but for its AS resources") {
+  NEED_REAL_DATA();
+  const Path tree = real_data("conformance/tree");
+  sim::World world(1);
+  VirtualNode& node = world.add_node(
+      "node", {.policy = {.tals = {conformance_tal()}}, .imports = {tree}, .payloads = true});
+  node.start();
+  world.scheduler().run_for(1min);
+
+  std::set<std::string> deviations;
+  int judged = 0;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(tree)) {
+    const Path& file = entry.path();
+    if (file.extension() != ".roa") continue;
+    const std::string fault =
+        fault_of(node, rpki::RsyncUri("rsync://" + file.lexically_relative(tree).string()));
+    CAPTURE(file, fault);
+    CHECK(fault != "unlisted");
+    // The suite is older than this rule, which all of its ROAs break. It is checked last.
+    const bool is_otherwise_valid =
+        fault.empty() || fault == "its EE certificate has AS resources (RFC 9582 section 5)";
+    if (is_otherwise_valid != is_named_good(file)) deviations.insert(file.filename());
+    ++judged;
+  }
+  CHECK(judged > 150);
+  // It is signed with rsaEncryption, which RFC 7935 has allowed since.
+  CHECK(deviations == std::set<std::string>{"badCMSSigInfoWrongSigAlg.roa"});
 }
 
 TEST_CASE("Each conformance trust anchor gets the verdict in its name") {

@@ -1,6 +1,7 @@
 #include "interop/exhibition.h"
 
 #include "mesh/gate/report.h"
+#include "support/attestations.h"
 
 namespace test {
 namespace {
@@ -16,15 +17,37 @@ Exhibition::Exhibition(const std::function<std::vector<Specimen>(sim::TestRpki&)
   rsync_.emplace(tree_, host_);
 }
 
-std::vector<const Specimen*> Exhibition::judge_by_node() {
+std::vector<const Specimen*> Exhibition::all() const {
   std::vector<const Specimen*> all;
   for (const Specimen& specimen : specimens_) all.push_back(&specimen);
-  show(all);
-  sim::World world(1, wall_clock());
-  VirtualNode& node =
-      world.add_node("node", {.policy = {.tals = {rpki_.tal()}}, .imports = {tree_}});
+  return all;
+}
+
+VirtualNode& Exhibition::show_all_in(sim::World& world) {
+  show(all());
+  VirtualNode& node = world.add_node(
+      "node", {.policy = {.tals = {rpki_.tal()}}, .imports = {tree_}, .payloads = true});
   node.start();
   world.scheduler().run_for(1min);
+  return node;
+}
+
+std::vector<const Specimen*> Exhibition::judge_roas() {
+  sim::World world(1, wall_clock());
+  const VirtualNode& node = show_all_in(world);
+  std::vector<const Specimen*> refused;
+  for (Specimen& specimen : specimens_) {
+    for (const auto& [uri, blob] : specimen.files) {
+      if (uri.str().ends_with(".roa")) specimen.refusal = fault_of(node, uri);
+    }
+    if (!specimen.refusal.empty()) refused.push_back(&specimen);
+  }
+  return refused;
+}
+
+std::vector<const Specimen*> Exhibition::judge_by_node() {
+  sim::World world(1, wall_clock());
+  VirtualNode& node = show_all_in(world);
   std::map<std::string, std::string> reasons;
   node.relay().ledger_queue().post([&](mesh::Ledger& ledger) {
     mesh::for_each_refusal(ledger.session().gate.cas(), [&](const mesh::Refusal& refusal) {

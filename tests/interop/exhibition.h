@@ -22,16 +22,20 @@ class Exhibition {
   /// The first specimen is sound.
   explicit Exhibition(const std::function<std::vector<Specimen>(sim::TestRpki&)>& make);
 
-  /// Returns those that a node does not serve, with its reasons.
+  /// These return those that a node does not serve, and those whose ROA gives no payload, each with
+  /// its reason.
   std::vector<const Specimen*> judge_by_node();
+  std::vector<const Specimen*> judge_roas();
   /// Returns those of which the validator takes the ROA.
   std::vector<const Specimen*> accepted_by(Validator validate,
                                            std::span<const Specimen* const> rest);
 
+  std::vector<const Specimen*> all() const;
   std::size_t size() const { return specimens_.size(); }
 
  private:
   std::vector<const Specimen*> run(Validator validate, std::span<const Specimen* const> some);
+  VirtualNode& show_all_in(sim::World& world);
   void show(const std::vector<const Specimen*>& some);
 
   sim::TemporaryFolder folder_;

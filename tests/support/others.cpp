@@ -54,7 +54,7 @@ class Workplace {
     const auto start = std::chrono::steady_clock::now();
     const sim::Finished finished = sim::run_to_end(
         (at_.empty() ? Args{} : Args{"faketime", at_, "env", "-u", "FAKETIME_SHARED"}) + command,
-        environment_);
+        environment_, 30min);
     Validation validation{.log = finished.output + finished.errors,
                           .seconds = mesh::to_seconds(std::chrono::duration_cast<mesh::Duration>(
                               std::chrono::steady_clock::now() - start))};
@@ -119,6 +119,11 @@ Validation run_rpki_client(const ValidatorRun& run) {
       (run.relays.empty() ? Args{} : Args{"-R", "-e", place.stand_in()}) + Args{place.path("out")});
   validation.cache = tree_at(place.cache());
   return validation;
+}
+
+bool is_rpki_client_current() {
+  const sim::Finished run = sim::run_to_end({system_program("rpki-client"), "-V"});
+  return std::stoi(captures(run.output + run.errors, R"( (\d+)\.\d)").at(0)) >= 9;
 }
 
 Validation run_fort(const ValidatorRun& run) {
