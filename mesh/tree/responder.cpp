@@ -8,6 +8,10 @@
 namespace mesh {
 namespace {
 
+/// Room for the whole index of the real RPKI, so that a request reads one page and not three. It
+/// fills only while a client walks the whole tree.
+constexpr std::uint64_t page_cache_bytes = 32U << 20U;
+
 Answer json_answer(const std::string& text, std::string anchors_tag = {}) {
   return {.kind = Answer::Kind::mutable_content,
           .body = rpki::to_bytes(rpki::as_bytes(text)),
@@ -48,7 +52,7 @@ bool Responder::refresh() {
 
 store::Database& Responder::reader() {
   if (!reader_ || reader_generation_ != view_->store_generation) {
-    reader_ = store_->open_reader();
+    reader_ = store_->open_reader(page_cache_bytes);
     reader_generation_ = view_->store_generation;
   }
   if (shares_transaction_ && !transaction_) transaction_.emplace(*reader_);

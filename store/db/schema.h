@@ -7,6 +7,8 @@ namespace store {
 
 constexpr int schema_version = 2;
 
+constexpr std::uint64_t reader_cache_bytes = 4U << 20U;
+
 struct Tuning {
   std::uint64_t cache_bytes = 48U << 20U;
 };
@@ -14,6 +16,7 @@ struct Tuning {
 /// Creates the store or migrates an older one. Refuses a newer one, naming both versions.
 std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tuning = {});
 /// An older store stays as it is, and reads as if it had been migrated.
-std::shared_ptr<Database> open_for_reading(const Path& path, std::uint64_t cache_bytes = 4U << 20U);
+std::shared_ptr<Database> open_for_reading(const Path& path,
+                                           std::uint64_t cache_bytes = reader_cache_bytes);
 
 }  // namespace store

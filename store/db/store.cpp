@@ -121,9 +121,9 @@ std::shared_ptr<Store> Store::in_memory(const Tuning& tuning) {
   return std::make_shared<Store>(memory_path, tuning);
 }
 
-std::shared_ptr<Database> Store::open_reader() const {
+std::shared_ptr<Database> Store::open_reader(std::uint64_t cache_bytes) const {
   const std::scoped_lock lock(replacing_);
-  return file_ == memory_path ? writer_ : open_for_reading(file_);
+  return file_ == memory_path ? writer_ : open_for_reading(file_, cache_bytes);
 }
 
 std::uint64_t Store::salvage() {

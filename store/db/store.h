@@ -28,7 +28,7 @@ class Store {
   /// Replaced by `salvage`.
   Database& writer() const { return *writer_; }
   /// Any thread may ask, and then has the connection to itself.
-  std::shared_ptr<Database> open_reader() const;
+  std::shared_ptr<Database> open_reader(std::uint64_t cache_bytes = reader_cache_bytes) const;
 
   /// Replaces a damaged store with a new one that holds what could still be read.
   /// Readers that are open keep seeing the old one. Returns the number of objects saved.
