@@ -10,8 +10,9 @@ LastCall::LastCall(Client& client, const RsyncCall& call, const RsyncSource& sou
     : client_(client),
       call_(call),
       host_(source.uri.host()),
-      is_worth_a_note_(!source.is_file && call.compare_with.empty()) {
-  const std::string note = is_worth_a_note_ ? client.notes.on_folder(call.destination) : "";
+      is_worth_a_note_(!source.is_file),
+      lasting_folder_(call.compare_with.empty() ? call.destination : call.compare_with.front()) {
+  const std::string note = is_worth_a_note_ ? client.notes.on_folder(lasting_folder_) : "";
   const auto fields = rpki::split(note, ' ');
   if (fields.size() != 4 || fields[0].empty()) return;
   const auto time = [](std::string_view text) {
@@ -29,6 +30,11 @@ std::string LastCall::describe_destination() const {
   std::string text =
       fmt::format("{} {} {} {} {} {}", fingerprint_of_client(client_.settings), files->hex(),
                   call_.source, call_.deletes, call_.min_size, call_.max_size);
+  for (const store::Path& folder : call_.compare_with) {
+    const auto others = store::digest_of_folder(folder);
+    if (!others) return {};
+    text += " " + others->hex();
+  }
   for (const auto& [pattern, includes] : call_.filters)
     text += fmt::format("\n{} {}", includes, pattern);
   return rpki::sha256(rpki::as_bytes(text)).base64url();
@@ -64,7 +70,7 @@ void LastCall::note(const Selection& selection) {
   if (!is_worth_a_note_) return;
   const rpki::Validity steady = selection.steady.value_or(rpki::Validity());
   client_.notes.keep_on_folder(
-      call_.destination,
+      lasting_folder_,
       fmt::format("{} {} {} {}", describe_destination(), selection.steady ? offers_ : "-",
                   rpki::to_unix(steady.from), rpki::to_unix(steady.until)));
 }

@@ -3,6 +3,7 @@
 #include "node/stand_in/layout.h"
 #include "rpki/base/text.h"
 #include "rpki/objects/skim.h"
+#include "store/base/parallel.h"
 
 namespace node {
 namespace {
@@ -126,19 +127,24 @@ class Selector {
   void for_each_missing(
       Contender& contender,
       const std::function<void(const rpki::RsyncUri&, const rpki::Digest&)>& visit) {
+    locate_files(contender);
     const std::vector<rpki::ManifestFile>& files = contender.content.files;
-    if (is_intact_ && contender.version->is_held) {
-      contender.files_found.resize(files.size(), Where::first_folder);
-      return;
-    }
     for (std::size_t i = 0; i < files.size(); ++i) {
-      const rpki::RsyncUri uri = contender.place.sibling(files[i].name);
-      if (contender.files_found.size() == i)
-        contender.files_found.push_back(client_.cache.locate(uri, files[i].hash));
-      if (contender.files_found[i] == Where::nowhere && !client_.downloads.has(files[i].hash) &&
-          is_asked_for(uri))
+      if (contender.files_found[i] != Where::nowhere || client_.downloads.has(files[i].hash))
+        continue;
+      if (const rpki::RsyncUri uri = contender.place.sibling(files[i].name); is_asked_for(uri))
         visit(uri, files[i].hash);
     }
+  }
+
+  /// Several threads may call this, for different contenders.
+  void locate_files(Contender& contender) const {
+    const std::vector<rpki::ManifestFile>& files = contender.content.files;
+    if (is_intact_ && contender.version->is_held)
+      contender.files_found.resize(files.size(), Where::first_folder);
+    for (const rpki::ManifestFile& file : std::span(files).subspan(contender.files_found.size()))
+      contender.files_found.push_back(
+          client_.cache.locate(contender.place.sibling(file.name), file.hash));
   }
 
   bool is_whole(Contender& contender) {
@@ -235,7 +241,9 @@ class Selector {
 
   bool strike_incomplete(const Layout& layout) {
     std::vector<mesh::Want> wants;
-    for (Contender* winner : layout.winners()) want_files(*winner, "", wants);
+    const std::vector<Contender*>& winners = layout.winners();
+    store::in_parallel(winners.size(), [&](std::size_t i) { locate_files(*winners[i]); });
+    for (Contender* winner : winners) want_files(*winner, "", wants);
     if (wants.empty()) return false;
     client_.relays.fetch(std::move(wants));
     bool has_struck = false;

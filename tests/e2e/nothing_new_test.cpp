@@ -78,6 +78,22 @@ TEST_CASE("fetch with nothing new writes nothing to its store, and takes a chang
   CHECK(changed["written"] == 3);
 }
 
+TEST_CASE("With --compare-dest and nothing new, the stand-in still makes up for a damaged file") {
+  const Mirror mirror(false);
+  REQUIRE(mirror.sync().status == 0);
+  const rpki::RsyncUri crl = mirror.repo.ca.crl_uri();
+  const auto files_written = [&] {
+    const sim::TemporaryFolder fresh;
+    const Args call{"-rt", "--compare-dest", mirror.path_of(crl.module()), crl.module().str(),
+                    fresh.path()};
+    REQUIRE(run_stand_in({mirror.relay.url()}, call).status == 0);
+    return tree_at(fresh.path()).size();
+  };
+  for (int run = 0; run < 2; ++run) CHECK(files_written() == 0);
+  write_text(mirror.path_of(crl), "damaged");
+  for (int run = 0; run < 2; ++run) CHECK(files_written() == 1);
+}
+
 TEST_CASE("The stand-in mends a file that was changed behind its size and time") {
   const Mirror mirror(false);
   REQUIRE(mirror.sync().status == 0);
