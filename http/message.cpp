@@ -21,7 +21,7 @@ std::string percent_decoded(std::string_view text) {
       decoded += static_cast<char>(byte);
       i += 2;
     } else {
-      decoded += text[i];
+      decoded += text[i] == '+' ? ' ' : text[i];  // As a browser sends a form.
     }
   }
   return decoded;
