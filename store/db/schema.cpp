@@ -134,9 +134,12 @@ std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tunin
   // Debian's SQLite overwrites deleted data by default, which public data does not need.
   database->execute(
       fmt::format("PRAGMA page_size = {}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-                  "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 16777216; PRAGMA "
-                  "temp_store = MEMORY",
+                  "PRAGMA secure_delete = OFF; PRAGMA temp_store = MEMORY",
                   page_bytes));
+  // A page that many small commits change is copied to the store once for each time the log fills.
+  constexpr std::int64_t log_bytes = 16 << 20;
+  database->execute(fmt::format("PRAGMA journal_size_limit = {}; PRAGMA wal_autocheckpoint = {}",
+                                2 * log_bytes, log_bytes / database->integer("PRAGMA page_size")));
   set_cache(*database, tuning.cache_bytes);
   if (found == 1 && database->is_read_only()) {
     database->execute(views_on_version_1);

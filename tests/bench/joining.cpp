@@ -38,13 +38,13 @@ double size_of(const Path& file) {
 
 void measure_reissues(LiveCorpus& live, const Daemon& node) {
   // Enough for several checkpoints, whose writes count too.
-  constexpr int reissues = 300;
+  constexpr int reissues = 1000;
   await_idle(node);
   const double cpu = cpu_seconds_of(node.id());
   const double written = bytes_written_by(node.id());
   for (int i = 0; i < reissues; ++i) {
     live.reissue(node);
-    std::this_thread::sleep_for(100ms);
+    std::this_thread::sleep_for(30ms);
   }
   fmt::print("  a small CA's reissue, {:.2f} ms of CPU and {:.0f} kB written\n",
              (cpu_seconds_of(node.id()) - cpu) * 1000 / reissues,
