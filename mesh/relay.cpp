@@ -71,6 +71,7 @@ void Relay::reconfigure(const Settings& next) {
   settings_.imports = next.imports;
   settings_.peers = next.peers;
   settings_.origins = next.origins;
+  settings_.tals_may_differ = next.tals_may_differ;
   settings_.allow_private_hosts = next.allow_private_hosts;
   settings_.rrdp_urls = next.rrdp_urls;
   settings_.rsync_uris = next.rsync_uris;

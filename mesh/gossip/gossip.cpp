@@ -4,6 +4,7 @@
 
 #include "mesh/gossip/rings.h"
 #include "mesh/gossip/timing.h"
+#include "mesh/gossip/traits.h"
 #include "mesh/tree/stored_tree.h"
 
 namespace mesh {
@@ -33,7 +34,8 @@ RecordFields first_record(const Context& context, const Identity& identity,
           .interest = interest_of(context.settings.policy),
           .name = settings.name,
           .url = settings.url,
-          .origin_interval = origin_interval_of(context.settings)};
+          .origin_interval = origin_interval_of(context.settings),
+          .traits = traits_of(context.settings)};
 }
 
 std::string recall_members(const Relay& relay) {
@@ -78,10 +80,14 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
 void Gossip::set_membership(const Membership& membership) {
   const std::uint32_t interest = interest_of(context_.settings.policy);
   const std::uint32_t interval = origin_interval_of(context_.settings);
-  if (interest != members_.self().interest || interval != members_.self().origin_interval) {
+  const Traits traits = traits_of(context_.settings);
+  const Record& stated = members_.self();
+  if (interest != stated.interest || interval != stated.origin_interval ||
+      traits != stated.traits) {
     members_.restate([&](RecordFields& self) {
       self.interest = interest;
       self.origin_interval = interval;
+      self.traits = traits;
     });
   }
   members_.set_banned(membership.banned);
@@ -189,6 +195,7 @@ void Gossip::rewire_soon(Duration delay) {
 void Gossip::rewire() {
   if (leaving_) return;
   take_turn();
+  compare_tals(members_, context_.alerts);
   const Instant now = context_.runtime.now();
   std::erase_if(unreachable_, [&](const auto& entry) {
     const Member* member = members_.find(entry.first);

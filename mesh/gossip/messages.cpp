@@ -79,6 +79,28 @@ Reader open_signed(Reader& frame, rpki::der::Tag kind, rpki::Bytes& encoded) {
   return Reader(whole).enter(kind, "a signed message").sequence("the signed part");
 }
 
+Traits read_traits(Reader fields) {
+  Traits traits{read_word_text(fields, "a member's release", 20)};
+  const std::uint32_t flags = read_word(fields, "flags");
+  traits.has_own_sources = (flags & 1U) != 0;
+  traits.tals_may_differ = (flags & 2U) != 0;
+  for (Reader tals = fields.sequence("tals"); !tals.at_end();)
+    traits.tals.push_back(
+        {read_word(tals, "a TAL's key"), read_word_text(tals, "a TAL's name", longest_tal_mark)});
+  return traits;
+}
+
+void write_traits(Writer& out, const Traits& traits) {
+  out.text(tag::ia5_string, traits.release);
+  out.number((traits.has_own_sources ? 1U : 0U) | (traits.tals_may_differ ? 2U : 0U));
+  out.sequence([&] {
+    for (const TalMark& tal : traits.tals) {
+      out.number(tal.key);
+      out.text(tag::ia5_string, tal.name);
+    }
+  });
+}
+
 Record read_record(Reader& frame) {
   Record record;
   Reader fields = open_signed(frame, tag_for<Record>, record.encoded);
@@ -89,6 +111,8 @@ Record read_record(Reader& frame) {
   record.name = read_word_text(fields, "a member's name", 63);
   record.url = read_word_text(fields, "a member's URL", longest_member_url);
   if (fields.next_is(tag::integer)) record.origin_interval = read_word(fields, "originInterval");
+  if (fields.next_is(tag::context(0)))
+    record.traits = read_traits(fields.enter(tag::context(0), "traits"));
   return record;
 }
 
@@ -179,6 +203,8 @@ Record sign(const RecordFields& fields, const Identity& identity) {
             out.text(tag::ia5_string, fields.name);
             out.text(tag::ia5_string, fields.url);
             if (fields.origin_interval != 0) out.number(fields.origin_interval);
+            if (fields.traits)
+              out.nest(tag::context(0), [&] { write_traits(out, *fields.traits); });
           })};
 }
 

@@ -23,6 +23,31 @@ struct Version {
 
 constexpr std::size_t longest_member_url = 512;
 
+/// Stands for one of a member's TALs.
+struct TalMark {
+  /// The first octets of its key's identifier.
+  std::uint32_t key = 0;
+  std::string name;
+
+  bool operator==(const TalMark&) const = default;
+};
+
+/// So that a record stays within the size that every release accepts.
+constexpr std::size_t most_tal_marks = 10;
+constexpr std::size_t longest_tal_mark = 16;
+
+/// What a member says of itself for the sake of operators.
+struct Traits {
+  std::string release;
+  /// It has peers, imports or named repositories.
+  bool has_own_sources = false;
+  bool tals_may_differ = false;
+  /// Sorted by key. Empty with --trust-sources.
+  std::vector<TalMark> tals;
+
+  bool operator==(const Traits&) const = default;
+};
+
 struct RecordFields {
   MemberId id;
   Version version;
@@ -34,6 +59,8 @@ struct RecordFields {
   std::string url;
   /// Its poll interval in milliseconds if it has --origins, and else zero.
   std::uint32_t origin_interval = 0;
+  /// Release 0.1.0 gives none.
+  std::optional<Traits> traits;
 };
 
 /// A statement that is passed on exactly as its author signed it.

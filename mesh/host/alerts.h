@@ -24,15 +24,18 @@ enum class AlertKind : std::uint8_t {
   reload_failed,
   join_failing,
   payloads_failing,
+  trust_anchors_differ,
+  tls_certificate_expiring,
 };
 
-constexpr std::array<std::string_view, 12> alert_names{
+constexpr std::array<std::string_view, 14> alert_names{
     "manifest-conflict",    "manifest-filename-changed",
     "trust-anchor-missing", "store-failing",
     "store-damaged",        "join-refused",
     "duplicate-identity",   "spool-failing",
     "clock-jumped",         "reload-failed",
-    "join-failing",         "payloads-failing"};
+    "join-failing",         "payloads-failing",
+    "trust-anchors-differ", "tls-certificate-expiring"};
 
 inline std::string_view name_of(AlertKind kind) {
   return alert_names.at(static_cast<std::size_t>(kind));

@@ -84,6 +84,8 @@ struct Settings {
   Duration peer_poll_interval{};
   /// Each run of rsync makes the server walk its whole module.
   Duration rsync_poll_interval = 10min;
+  /// Other members are not to warn that this one has other TALs than they have.
+  bool tals_may_differ = false;
   /// Keep each served object until the spool has it.
   bool spools = false;
   /// Also validate ROAs, ASPAs and router certificates. It needs TALs.

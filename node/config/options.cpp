@@ -107,6 +107,8 @@ void add_mesh_options(Options& options, Config& config) {
   options.text("advertise", "URL",
                "How others reach this node, if not at --listen; 'none' to only dial out",
                config.advertise, parse_advertised_url);
+  options.toggle("tals-may-differ", "This member has other TALs than the rest on purpose",
+                 config.relay.tals_may_differ);
   options.many("ban", "ID", "Refuse the member with this id", config.membership.banned,
                parse_member_id, [](const mesh::MemberId& id) { return id.base64url(); });
 }

@@ -67,6 +67,29 @@ std::string printable(std::string_view text, std::size_t max_size) {
   return shown;
 }
 
+std::string listed(const std::vector<std::string>& names, std::size_t most) {
+  const std::size_t shown = std::min(names.size(), most);
+  std::string text;
+  for (std::size_t i = 0; i < shown; ++i) {
+    if (i > 0) text += i + 1 == names.size() ? " and " : ", ";
+    text += names[i];
+  }
+  return shown == names.size() ? text : fmt::format("{} and {} more", text, names.size() - shown);
+}
+
+std::string_view trim_pasted(std::string_view text) {
+  for (std::size_t size = 0; size != text.size();) {
+    size = text.size();
+    text = trim(text);
+    // No-break, narrow no-break and zero-width spaces.
+    for (const std::string_view space : {"\u00a0", "\u202f", "\u200b"}) {
+      if (text.starts_with(space)) text.remove_prefix(space.size());
+      if (text.ends_with(space)) text.remove_suffix(space.size());
+    }
+  }
+  return text;
+}
+
 std::string counted(std::uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }

@@ -34,6 +34,12 @@ std::string printable(std::string_view text, std::size_t max_size = 200);
 /// "1 file", "2 files".
 std::string counted(std::uint64_t count, std::string_view noun);
 
+/// "a", "a and b", "a, b and c", or beyond `most`, "a, b and 7 more".
+std::string listed(const std::vector<std::string>& names, std::size_t most);
+
+/// Like `trim`, but also for the spaces that a web page or a word processor leaves in copied text.
+std::string_view trim_pasted(std::string_view text);
+
 /// A text file as editors save it, without its byte-order mark. UTF-16 is converted to UTF-8, and
 /// lines that end in CR alone get LF.
 std::string decode_text_file(std::string_view content);
