@@ -118,6 +118,24 @@ TlsContext TlsContext::for_client(const std::filesystem::path& extra_roots) {
   return tls;
 }
 
+std::pair<std::chrono::sys_seconds, std::chrono::sys_seconds> TlsContext::validity() const {
+  const auto moment = [](const ASN1_TIME* time) {
+    std::tm parts{};
+    ASN1_TIME_to_tm(time, &parts);
+    return std::chrono::sys_seconds(std::chrono::seconds(timegm(&parts)));
+  };
+  std::pair period(std::chrono::sys_seconds::min(), std::chrono::sys_seconds::max());
+  const auto narrow = [&](const X509* certificate) {
+    period.first = std::max(period.first, moment(X509_get0_notBefore(certificate)));
+    period.second = std::min(period.second, moment(X509_get0_notAfter(certificate)));
+  };
+  narrow(SSL_CTX_get0_certificate(get()));
+  STACK_OF(X509)* issuers = nullptr;
+  SSL_CTX_get0_chain_certs(get(), &issuers);
+  for (int i = 0; i < sk_X509_num(issuers); ++i) narrow(sk_X509_value(issuers, i));
+  return period;
+}
+
 TlsSession::TlsSession(const TlsContext& context, const std::string& server_name)
     : ssl_(SSL_new(context.get()), SSL_free) {
   BIO* buffers = ssl_ ? BIO_new(TlsBuffers::method()) : nullptr;

@@ -1,6 +1,7 @@
 // TLS settings, and a TLS session that works on buffers and knows no socket.
 #pragma once
 
+#include <chrono>
 #include <filesystem>
 
 #include "http/message.h"
@@ -18,6 +19,9 @@ class TlsContext {
                                const std::filesystem::path& key);
   /// Trusts the system's roots and those in `extra_roots`, if that is not empty. Asks for h2.
   static TlsContext for_client(const std::filesystem::path& extra_roots);
+
+  /// For a server: the period in which all of its chain is valid.
+  std::pair<std::chrono::sys_seconds, std::chrono::sys_seconds> validity() const;
 
   ssl_ctx_st* get() const { return context_.get(); }
 

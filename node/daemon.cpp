@@ -6,6 +6,7 @@
 #include <sys/resource.h>
 
 #include "node/json.h"
+#include "node/monitor/monitor.h"
 #include "node/platform/advertised_url.h"
 #include "node/platform/key_files.h"
 #include "node/platform/service_manager.h"
@@ -18,6 +19,7 @@ namespace {
 
 constexpr std::chrono::seconds drain_time{3};
 constexpr std::chrono::seconds farewell_time{1};
+constexpr std::chrono::seconds closing_round_time{30};
 
 store::FileLock lock_state(const StateFolder& state) {
   auto lock = state.try_lock();
@@ -103,13 +105,12 @@ Daemon::Ending Daemon::run() {
               endpoint.tag == admin_endpoint ? "operator's routes on" : "listening on",
               endpoint.url.str());
   }
-  if (config_.relay.payloads && !config_.relay.policy.fqdns.empty())
-    log_.warning("with --fqdn, the payloads are only those of these hosts; give them to no router");
   if (!damage_.empty())
     node_.relay().alerts().announce(mesh::AlertKind::store_damaged, "", damage_);
   node_.count_sockets_with([this] { return count_sockets(); });
   const http::Url& listening = server_.endpoints().front().url;
   node_.start(listening.str(), gossip_settings(config_, state_, listening));
+  tell_monitor(config_);
   notify_service_manager("READY=1");
   platform_.loop.run();
   return ending_.value_or(Ending::stopped);
@@ -161,6 +162,9 @@ void Daemon::reload() {
   if (next.tls) server_.set_tls(*next.tls);
   config_.tls_cert = next.tls_cert;
   config_.tls_key = next.tls_key;
+  const auto roots = http::TlsContext::for_client(config_.ca_file = next.ca_file);
+  platform_.outside->set_roots(roots);
+  platform_.members->set_roots(roots);
   node_.relay().reconfigure(next.relay);
   config_.relay = node_.relay().context().settings;
   config_.tals = next.tals;
@@ -174,9 +178,18 @@ void Daemon::reload() {
   const Options wanted = serve_options(next);
   for (const Option& option : wanted.all()) {
     if (option.get() != running.find(option.name)->get())
-      log_.warning("{} has changed, which takes a restart", option.name);
+      next.warnings.push_back(option.name + " has changed, which takes a restart");
   }
+  tell_monitor(next);
   log_.info("reloaded the configuration");
+}
+
+void Daemon::tell_monitor(const Config& config) {
+  for (const std::string& warning : config.warnings) log_.warning("{}", warning);
+  node_.monitor().set_warnings(config.warnings);
+  if (!config.tls) return;
+  const auto [from, until] = config.tls->validity();
+  node_.monitor().watch_certificate(config.tls_cert, {from, until});
 }
 
 void Daemon::on_hangup() {
@@ -210,7 +223,16 @@ void Daemon::shut_down(Ending ending) {
 
 void Daemon::drain() {
   if (std::exchange(draining_, true)) return;
-  server_.wind_down(drain_time, [this] { platform_.loop.stop(); });
+  server_.wind_down(drain_time, [this] { close_spool(); });
+}
+
+/// Last of all, so that the archive has everything that was served.
+void Daemon::close_spool() {
+  farewell_.start(closing_round_time, [this] {
+    log_.warning("the closing round took too long; the next start will record its objects");
+    platform_.loop.stop();
+  });
+  node_.close_spool([this] { platform_.loop.stop(); });
 }
 
 }  // namespace node

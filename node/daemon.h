@@ -25,10 +25,12 @@ class Daemon {
   SocketCounts count_sockets();
   /// Throws, having changed nothing, if the new configuration is bad.
   void reload();
+  void tell_monitor(const Config& config);
   void on_hangup();
   void await_writable_state();
   void shut_down(Ending ending);
   void drain();
+  void close_spool();
 
   Arguments arguments_;
   Config config_;

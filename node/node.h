@@ -65,6 +65,9 @@ class Node {
   /// Once the server knows where it listens, and before the loop runs.
   void start(std::string url, std::optional<mesh::GossipSettings> gossip);
 
+  /// Records a last round, if the node records any. `done` may be called at once.
+  void close_spool(mesh::Task done) { recorder_ ? recorder_->close(std::move(done)) : done(); }
+
   const NodeOptions& options() const { return options_; }
   const std::string& url() const { return url_; }
   rpki::Time started() const { return started_; }

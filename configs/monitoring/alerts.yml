@@ -51,10 +51,26 @@ groups:
         annotations: {summary: "{{ $labels.instance }} has trouble with {{ $labels.source }}"}
 
       - alert: ErikmeshNodeAlert
-        expr: erikmesh_alerts{kind!~"manifest-.*"} > 0
+        expr: erikmesh_alerts{kind!~"manifest-.*|tls-certificate-expiring"} > 0
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} has the alert {{ $labels.kind }}"}
+
+      - alert: ErikmeshTlsCertificateExpiring
+        expr: erikmesh_alerts{kind="tls-certificate-expiring"} > 0
+        labels: {severity: warning}
+        annotations: {summary: "The TLS certificate of {{ $labels.instance }} needs renewing"}
+
+      - alert: ErikmeshTlsCertificateExpired
+        expr: erikmesh_tls_certificate_expiry_timestamp_seconds < time() + 3600
+        labels: {severity: critical}
+        annotations: {summary: "The TLS certificate of {{ $labels.instance }} has less than an hour left"}
+
+      - alert: ErikmeshPayloadsIncomplete
+        expr: erikmesh_payloads_complete == 0 and erikmesh_ready == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} has a tree, but no payloads to serve"}
 
       # A CA's doing. RFC 9981 wants the operator told of a changed filename.
       - alert: ErikmeshManifestAlert

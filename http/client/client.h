@@ -3,6 +3,7 @@
 
 #include "http/address.h"
 #include "http/message.h"
+#include "http/tls.h"
 
 namespace http {
 
@@ -46,6 +47,8 @@ class Client {
  public:
   virtual ~Client() = default;
   virtual std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) = 0;
+  /// New connections trust these roots.
+  virtual void set_roots(const TlsContext& /*roots*/) {}
 };
 
 /// Looks a host up. Destroying the Call drops the callback.

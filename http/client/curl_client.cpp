@@ -111,6 +111,7 @@ class CurlClient final : public Client {
       : loop_(loop), options_(std::move(options)), delivery_(loop), sweeper_(loop) {}
 
   std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) override;
+  void set_roots(const TlsContext& roots) override { tls_ = roots; }
 
  private:
   friend class CurlCall;
@@ -118,7 +119,7 @@ class CurlClient final : public Client {
   std::shared_ptr<CurlPool> pool_of(Remote& server);
   static void begin_waiting_calls(Remote& server);
   void sweep();
-  X509_STORE* roots();
+  TlsContext& roots();
 
   Loop& loop_;
   ClientOptions options_;
@@ -180,9 +181,9 @@ void CurlClient::sweep() {
 }
 
 /// Loaded once: libcurl would read the system's roots again for each connection.
-X509_STORE* CurlClient::roots() {
+TlsContext& CurlClient::roots() {
   if (!tls_) tls_ = TlsContext::for_client(options_.ca_file);
-  return SSL_CTX_get_cert_store(tls_->get());
+  return *tls_;
 }
 
 CurlCall::CurlCall(CurlClient& client, Remote& server, ClientRequest request, ResponseEvents events)
@@ -292,14 +293,17 @@ void CurlCall::set_transport() {
   }
   if (request_.url.secure) {
     const curl_ssl_ctx_callback use_roots = [](CURL*, void* context, void* roots) {
-      SSL_CTX_set1_cert_store(static_cast<SSL_CTX*>(context), static_cast<X509_STORE*>(roots));
+      SSL_CTX_set1_cert_store(static_cast<SSL_CTX*>(context),
+                              SSL_CTX_get_cert_store(static_cast<TlsContext*>(roots)->get()));
       return CURLE_OK;
     };
     set(CURLOPT_PIPEWAIT, 1L);
     set(CURLOPT_CAINFO, static_cast<const char*>(nullptr));
     set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
+    // libcurl would keep the roots of its first connection for a day.
+    set(CURLOPT_CA_CACHE_TIMEOUT, 0L);
     set(CURLOPT_SSL_CTX_FUNCTION, use_roots);
-    set(CURLOPT_SSL_CTX_DATA, client_.roots());
+    set(CURLOPT_SSL_CTX_DATA, &client_.roots());
   }
   set(CURLOPT_FRESH_CONNECT, request_.needs_new_connection ? 1L : 0L);
   if (request_.public_only) {

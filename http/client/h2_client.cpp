@@ -61,6 +61,8 @@ class H2Client final : public Client {
     return std::make_unique<H2Call>(loop_, std::move(stream));
   }
 
+  void set_roots(const TlsContext& roots) override { tls_ = roots; }
+
  private:
   using Pool = std::multimap<std::string, std::unique_ptr<H2Connection>>;
 

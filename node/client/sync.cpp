@@ -45,6 +45,8 @@ Options client_options(ClientConfig& config) {
 
 void prepare_client(PullConfig& config) {
   load_trust(config);
+  for (const std::string& warning : config.warnings)
+    fmt::print(stderr, "erikmesh: warning: {}\n", warning);
   make_client_settings(config.relay);
 }
 

@@ -24,7 +24,8 @@ std::vector<store::Path> tal_files(const store::Path& path) {
       files.push_back(file);
     }
   }
-  if (files.empty()) rpki::reject("the folder {} has no .tal file", path.string());
+  if (files.empty())
+    rpki::reject("the folder {} has no file whose name ends in .tal", path.string());
   std::ranges::sort(files);
   return files;
 }
@@ -33,6 +34,27 @@ rpki::Tal load_tal(const store::Path& file) {
   const rpki::Bytes content = store::read_file(file, max_trust_file_size);
   return rpki::naming(file.string(),
                       [&] { return rpki::parse_tal(file.stem().string(), content); });
+}
+
+/// A TAL that a browser has saved as arin.tal.txt would otherwise cost a region, in silence.
+void warn_of_skipped_tals(const store::Path& folder, PullConfig& config) {
+  std::set<store::Path> files;
+  for (const auto& entry : std::filesystem::directory_iterator(folder)) files.insert(entry);
+  for (const store::Path& file : tal_files(folder)) files.erase(file);
+  for (const store::Path& file : files) {
+    std::error_code error;
+    bool is_missed = rpki::to_lower(file.filename().string()).find(".tal") != std::string::npos;
+    try {
+      if (!std::filesystem::is_regular_file(file, error)) continue;
+      is_missed =
+          std::ranges::count(config.relay.policy.tals, load_tal(file).key, &rpki::Tal::key) == 0;
+    } catch (const std::runtime_error&) {
+      is_missed = is_missed && !file.filename().string().starts_with('.');
+    }
+    if (!is_missed) continue;
+    config.warnings.push_back(fmt::format(
+        "{} looks like a TAL, but is skipped: only files named NAME.tal are read", file.string()));
+  }
 }
 
 mesh::AnchorFile load_anchor(const store::Path& file, const std::vector<rpki::Tal>& tals) {
@@ -77,13 +99,18 @@ void check_serving(Config& config) {
   if (config.tls_cert.empty() != config.tls_key.empty()) {
     throw UsageError("--tls-cert and --tls-key go together: give both");
   }
-  if (!config.tls_cert.empty()) {
-    config.tls =
-        as_usage("", [&] { return http::TlsContext::for_server(config.tls_cert, config.tls_key); });
-  } else if (std::ranges::any_of(config.listen, &http::Url::secure) ||
-             std::ranges::any_of(config.admin_listen, &http::Url::secure)) {
-    throw UsageError("listening with https needs --tls-cert and --tls-key");
+  const bool speaks_tls = std::ranges::any_of(config.listen, &http::Url::secure) ||
+                          std::ranges::any_of(config.admin_listen, &http::Url::secure);
+  if (config.tls_cert.empty()) {
+    if (speaks_tls) throw UsageError("listening with https needs --tls-cert and --tls-key");
+    return;
   }
+  config.tls =
+      as_usage("", [&] { return http::TlsContext::for_server(config.tls_cert, config.tls_key); });
+  if (speaks_tls) return;
+  config.warnings.emplace_back(
+      "tls-cert is not used, and the node speaks plain HTTP: no listen address starts with "
+      "https://");
 }
 
 void check_sources(Config& config) {
@@ -115,6 +142,9 @@ void settle_payloads(Config& config) {
         "--payloads checks each ROA against the validated chain, so it needs --tal and cannot go "
         "with --trust-sources");
   }
+  if (relay.payloads && config.has_payloads_setting && !relay.policy.fqdns.empty())
+    config.warnings.emplace_back(
+        "with fqdn, the payloads are only those of these hosts; give them to no router");
 }
 
 void load_mesh(Config& config) {
@@ -150,6 +180,9 @@ void load_trust(PullConfig& config) {
   as_usage("--tal", [&] {
     for (const store::Path& path : config.tals)
       std::ranges::transform(tal_files(path), std::back_inserter(tals), load_tal);
+    for (const store::Path& path : config.tals) {
+      if (std::filesystem::is_directory(path)) warn_of_skipped_tals(path, config);
+    }
   });
   as_usage("--ta-cert", [&] {
     for (const store::Path& file : config.ta_certs)

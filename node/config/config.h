@@ -23,6 +23,9 @@ struct PullConfig {
   /// Its TALs and anchor files are filled in by `load_trust`.
   mesh::Settings relay{.release = std::string(version()), .check_threads = store::core_count()};
 
+  /// What is probably a mistake, but is no reason to stop.
+  std::vector<std::string> warnings;
+
   http::ClientOptions client_options() const;
 };
 

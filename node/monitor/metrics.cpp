@@ -128,6 +128,8 @@ std::string to_metrics(const Json& status) {
   out.sample(1, {{"name", status["name"]}, {"version", status["version"]}});
   out.single("ready", "Whether the node has a tree to serve.", status["ready"]);
   out.single("start_timestamp_seconds", "When the process started.", status["started"]);
+  out.single("tls_certificate_expiry_timestamp_seconds",
+             "When the server's TLS certificate expires.", status["tls_certificate_expires"]);
   add_tree_metrics(out, status);
   add_payload_metrics(out, status["payloads"]);
 

@@ -10,6 +10,7 @@ namespace node {
 namespace {
 
 constexpr std::chrono::seconds sample_spacing{10};
+constexpr std::chrono::days expiry_notice{14};
 constexpr std::size_t kept_samples = (std::chrono::hours(1) / sample_spacing) + 1;
 
 http::ResponsePtr fresh_response(std::string_view media_type, std::string_view body,
@@ -71,7 +72,35 @@ void Monitor::show_page(const std::string& query, const Json& found,
   });
 }
 
+void Monitor::watch_certificate(const store::Path& file, const rpki::Validity& validity) {
+  if (certificate_ && certificate_->first != file)
+    node_.relay().alerts().clear_all(mesh::AlertKind::tls_certificate_expiring);
+  certificate_.emplace(file, validity);
+  check_certificate();
+}
+
+std::optional<rpki::Time> Monitor::certificate_expiry() const {
+  return certificate_ ? std::optional(certificate_->second.until) : std::nullopt;
+}
+
+void Monitor::check_certificate() {
+  if (!certificate_) return;
+  const auto& [file, validity] = *certificate_;
+  const rpki::Time now = node_.runtime().wall_seconds();
+  auto fault = rpki::date_fault(validity, now);
+  // ACME clients renew with a third of the lifetime left, however short that is.
+  const auto notice =
+      std::min<std::chrono::seconds>(expiry_notice, (validity.until - validity.from) / 4);
+  if (!fault && now + notice >= validity.until)
+    fault = "expires at " + rpki::to_rfc3339(validity.until);
+  mesh::Alerts& alerts = node_.relay().alerts();
+  fault ? alerts.raise(mesh::AlertKind::tls_certificate_expiring, file.string(),
+                       fmt::format("the TLS certificate {}; replace it, and send SIGHUP", *fault))
+        : alerts.clear_all(mesh::AlertKind::tls_certificate_expiring);
+}
+
 void Monitor::sample() {
+  check_certificate();
   samples_.push_back({node_.relay().view().get()->new_objects, node_.traffic().all_requests()});
   if (samples_.size() > kept_samples) samples_.pop_front();
   sampler_.start(sample_spacing, [this] { sample(); });

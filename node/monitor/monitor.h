@@ -15,6 +15,13 @@ class Monitor {
   static bool serves(std::string_view path);
   void answer(const http::Request& request, const http::Exchange::Reply& reply);
 
+  /// About the configuration. They stay in the status until the next call.
+  void set_warnings(std::vector<std::string> warnings) { warnings_ = std::move(warnings); }
+  const std::vector<std::string>& warnings() const { return warnings_; }
+  /// Keeps `tls-certificate-expiring` true to the server's certificate.
+  void watch_certificate(const store::Path& file, const rpki::Validity& validity);
+  std::optional<rpki::Time> certificate_expiry() const;
+
  private:
   struct Sample {
     std::uint64_t objects;
@@ -22,11 +29,14 @@ class Monitor {
   };
 
   void sample();
+  void check_certificate();
   Json rates() const;
   void show_page(const std::string& query, const Json& found, const http::Exchange::Reply& reply);
 
   Node& node_;
   Agreement agreement_;
+  std::vector<std::string> warnings_;
+  std::optional<std::pair<store::Path, rpki::Validity>> certificate_;
   std::deque<Sample> samples_;
   mesh::Timer sampler_;
 };

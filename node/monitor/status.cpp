@@ -1,5 +1,6 @@
 #include "node/monitor/status.h"
 
+#include "node/monitor/monitor.h"
 #include "node/monitor/payload_report.h"
 #include "node/version.h"
 
@@ -126,6 +127,8 @@ Json describe_node(Node& node, const mesh::GateReport& report) {
           {"validates", !policy.trust_sources},
           {"at", to_json(policy.at)},
           {"alerts", describe_alerts(relay.alerts())},
+          {"warnings", node.monitor().warnings()},
+          {"tls_certificate_expires", to_json(node.monitor().certificate_expiry())},
           {"members", describe_members(node, sources)},
           {"heads", describe_heads(view->heads)},
           {"anchors", describe_anchors(policy, *view)},

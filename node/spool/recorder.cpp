@@ -28,8 +28,18 @@ Recorder::Recorder(Node& node, const SpoolOptions& options)
   timer_.start({}, [this] { begin_round(); });
 }
 
+void Recorder::close(mesh::Task done) {
+  on_closed_ = std::move(done);
+  // Without a timer, a round is under way, and comes back to `schedule`.
+  if (timer_.is_set()) timer_.start({}, [this] { begin_round(); });
+}
+
 /// Rounds are counted from midnight, so that one falls on the start of each day.
 void Recorder::schedule() {
+  if (on_closed_) {
+    is_last_round_ ? on_closed_() : begin_round();
+    return;
+  }
   const mesh::WallTime now = runtime_.wall_time();
   const mesh::Duration into_day = now - std::chrono::floor<std::chrono::days>(now);
   timer_.start(
@@ -39,13 +49,19 @@ void Recorder::schedule() {
 
 void Recorder::begin_round() {
   const rpki::Time now = runtime_.wall_seconds();
+  const bool is_serving = node_.relay().view().get()->is_serving();
+  if (on_closed_ && !is_serving) {
+    on_closed_();
+    return;
+  }
   // Member names count whole seconds.
-  if (!node_.relay().view().get()->is_serving() || now == last_round_) {
+  if (!is_serving || now == last_round_) {
     timer_.start(200ms, [this] { begin_round(); });
     return;
   }
   last_round_ = now;
-  if (daily_work_running_) {
+  is_last_round_ = on_closed_ != nullptr;
+  if (daily_work_running_ || is_last_round_) {
     take_round();
     return;
   }

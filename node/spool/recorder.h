@@ -20,6 +20,9 @@ class Recorder {
  public:
   Recorder(Node& node, const SpoolOptions& options);
 
+  /// Records one more round as soon as it can, and then no more.
+  void close(mesh::Task done);
+
  private:
   using Work = std::function<void(store::Database&)>;
 
@@ -39,6 +42,9 @@ class Recorder {
   /// Lines of a round that could not be written.
   std::string unwritten_log_;
   bool daily_work_running_ = false;
+  /// Set by `close`. The last round is the first that begins after that.
+  mesh::Task on_closed_;
+  bool is_last_round_ = false;
   mesh::Timer timer_;
 };
 

@@ -9,8 +9,8 @@ namespace test {
 TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use none but them") {
   NEED_PROGRAMS("promtool");
   const Repository repo;
-  const Daemon node(repo.import() +
-                    Args{"--peer", fmt::format("http://127.0.0.1:{}/\"", sim::free_port())});
+  const Daemon node(repo.import() + Args{"--payloads", "--peer",
+                                         fmt::format("http://127.0.0.1:{}/\"", sim::free_port())});
   node.heads_when_ready();
   const std::string metrics = curl(node.url() + "/metrics").body;
   must_run(
@@ -27,7 +27,7 @@ TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use 
 TEST_CASE("Each alert rule fires for a node in that trouble, and none for a sound one") {
   NEED_PROGRAMS("promtool");
   CHECK_THAT(must_run({"promtool", "check", "rules", source_file("configs/monitoring/alerts.yml")}),
-             mentions("9 rules found"));
+             mentions("12 rules found"));
   CHECK_THAT(must_run({"promtool", "test", "rules", source_file("tests/fixtures/alert_cases.yml")}),
              mentions("SUCCESS"));
 }
