@@ -14,6 +14,7 @@ Command diff_command();
 Command export_command();
 Command inspect_command();
 Command verify_command();
+Command backup_command();
 Command forget_command();
 std::vector<Command> spool_commands();
 

@@ -39,7 +39,8 @@ class Victim {
     if (!std::filesystem::exists(file())) return true;
     const sim::Finished verdict = erikmesh({"verify", "--state", node_.state()});
     INFO(verdict.errors);
-    REQUIRE(verdict.status == 0);
+    // It may have been killed before its first tree. A fault is reported even then.
+    REQUIRE((verdict.status == 0 || verdict.output.starts_with("empty:")));
     return observe() != goal;
   }
 
