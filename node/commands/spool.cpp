@@ -97,9 +97,9 @@ int spool_compact(const Arguments& arguments) {
 
 int spool_restore(const Arguments& arguments) {
   SpoolJob job(arguments);
-  const store::RestoreRequest request{arguments.text("--node"),
-                                      arguments.read("--time", parse_moment).value_or(rpki::Time()),
-                                      arguments.text("--out"), job.archives};
+  const store::RestoreRequest request{
+      arguments.text("--node"), arguments.read("--time", parse_moment).value_or(rpki::Time::max()),
+      arguments.text("--out"), job.archives};
   const store::Restoration result = store::restore(request, job.limits, job.on_progress);
   job.progress.clear();
   fmt::print("{}: {} files, as of {}\n", request.out.string(), result.files, result.basis);
@@ -108,6 +108,12 @@ int spool_restore(const Arguments& arguments) {
                "erikmesh: the node's first round of that day in these archives is at {}; if it "
                "only began to record then, so does this tree date from then\n",
                rpki::to_rfc3339(*result.first_round));
+  }
+  if (result.lacks_rounds) {
+    fmt::print(stderr,
+               "erikmesh: these archives have the initstate but none of that day's rounds, so this "
+               "is the tree from when the day began; name the rpkispool or the hourly archives "
+               "too, or the spool folder\n");
   }
   if (result.outdated_basis) {
     fmt::print(stderr,
@@ -214,14 +220,12 @@ std::vector<Command> spool_commands() {
                    spool_compact}),
       with_limits({"spool restore",
                    "Write the tree that a node held at some time",
-                   {{.name = "--node", .value = "NAME", .help = "Whose tree", .required = true},
-                    {.name = "--time",
-                     .value = "TIME",
-                     .help = "Its last round by then counts",
-                     .required = true},
+                   {node,
+                    time,
                     {.name = "--out", .value = "DIR", .help = "A new folder", .required = true},
-                    archives},
-                   {"erikmesh spool restore --node ams --time 2026-03-01T12:00:00Z --out noon "
+                    archives_or_folder},
+                   {"erikmesh spool restore --out latest /var/lib/erikmesh/spool",
+                    "erikmesh spool restore --node ams --time 2026-03-01T12:00:00Z --out noon "
                     "20260301-*.tar.zst"},
                    spool_restore},
                   restore_limit_options),

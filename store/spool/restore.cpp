@@ -1,10 +1,5 @@
 #include "store/spool/restore.h"
 
-#include <set>
-
-#include <fmt/format.h>
-#include <fmt/ranges.h>
-
 #include "rpki/base/text.h"
 #include "rpki/objects/file_time.h"
 #include "store/db/tree_plan.h"
@@ -14,7 +9,6 @@
 namespace store {
 namespace {
 
-constexpr std::size_t most_names_shown = 20;
 /// Bounds the memory that the manifests in a hostile archive can claim: ten times the real RPKI.
 constexpr std::size_t most_restored_files = 5'000'000;
 
@@ -22,10 +16,15 @@ class Restorer {
  public:
   Restorer(const RestoreRequest& request, const ArchiveLimits& limits,
            const OnProgress& on_progress)
-      : request_(request), limits_(limits), on_progress_(on_progress) {}
+      : request_(request),
+        limits_(limits),
+        on_progress_(on_progress),
+        archives_(archives_for(request.archives, request.time)),
+        node_(request.node) {}
 
   Restoration run() {
     for_each_member([&](auto&... found) { list_member(found...); });
+    const std::string& node = node_.chosen();
     const bool initstate_is_later =
         ccr_.file && initstate_ && initstate_->day && *initstate_->day > ccr_.file->time;
     if (ccr_.file && !initstate_is_later) {
@@ -36,10 +35,15 @@ class Restorer {
       if (initstate_->day) note_if_outdated(*initstate_->day);
       if (next_round_ && std::chrono::floor<std::chrono::days>(*next_round_) == initstate_->day)
         result_.first_round = next_round_;
+      result_.lacks_rounds =
+          !result_.first_round && !result_.outdated_basis && request_.time != initstate_->day;
     } else {
-      rpki::reject(
-          "the archives have no CCR or initstate of node '{}' at or before {}; their nodes are: {}",
-          request_.node, rpki::to_rfc3339(request_.time), fmt::join(nodes_, ", "));
+      rpki::reject("the archives have no CCR or initstate of node '{}'{}; their nodes are: {}",
+                   rpki::printable(node),
+                   request_.time == rpki::Time::max()
+                       ? ""
+                       : " at or before " + rpki::to_rfc3339(request_.time),
+                   node_.all());
     }
     return result_;
   }
@@ -53,7 +57,7 @@ class Restorer {
 
   template <typename Visit>
   void for_each_member(const Visit& visit) {
-    for (const Path& path : request_.archives) {
+    for (const Path& path : archives_) {
       ArchiveReader reader(path, limits_, on_progress_);
       while (const ArchiveMember* member = reader.next()) visit(path, *member, reader);
     }
@@ -72,8 +76,7 @@ class Restorer {
   void list_member(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
     if (member.static_hash) return;
     const std::string node = member.round ? member.round->node : NodeFile::parse(member.name).node;
-    if (nodes_.size() < most_names_shown) nodes_.insert(rpki::printable(node));
-    if (node != request_.node) return;
+    if (!node_.takes(node)) return;
     if (!member.round) {
       const auto day = day_in_name(path.filename().string());
       if (day <= request_.time &&
@@ -89,14 +92,15 @@ class Restorer {
   }
 
   void note_if_outdated(rpki::Time basis) {
-    if (basis < std::chrono::floor<std::chrono::days>(request_.time))
+    if (request_.time != rpki::Time::max() &&
+        basis < std::chrono::floor<std::chrono::days>(request_.time))
       result_.outdated_basis = basis;
   }
 
   void restore_initstate(const Path& path) {
     result_.basis = path.string();
     ArchiveReader reader(path, limits_, on_progress_);
-    const std::string prefix = request_.node + "/";
+    const std::string prefix = node_.chosen() + "/";
     while (const ArchiveMember* member = reader.next()) {
       if (member->name.starts_with(prefix))
         write(member->name.substr(prefix.size()), reader.content());
@@ -142,7 +146,7 @@ class Restorer {
         }
       } else if (!sought.empty() && member.name.ends_with(".cer") && is_one_of(content, sought)) {
         const NodeFile file = NodeFile::parse(member.name);
-        if (file.node == request_.node && file.uri) claims.push_back({{*file.uri, hash}, {}});
+        if (file.node == node_.chosen() && file.uri) claims.push_back({{*file.uri, hash}, {}});
       }
       if (claims.size() > most_restored_files)
         rpki::reject("the tree has more than {} files", most_restored_files);
@@ -176,7 +180,8 @@ class Restorer {
   const RestoreRequest& request_;
   const ArchiveLimits& limits_;
   const OnProgress& on_progress_;
-  std::set<std::string> nodes_;
+  std::vector<Path> archives_;
+  NodeChoice node_;
   LatestRoundFile ccr_;
   LatestRoundFile log_;
   std::optional<Initstate> initstate_;

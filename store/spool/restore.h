@@ -17,16 +17,21 @@ struct Restoration {
   std::optional<rpki::Time> first_round;
   /// Set if the basis is from an earlier day than was asked for: its time.
   std::optional<rpki::Time> outdated_basis;
+  /// The basis is an initstate, and the archives have no round of its day at all.
+  bool lacks_rounds = false;
   std::uint64_t files = 0;
   /// Objects that no archive has, each by its URI and hash. The rest of the tree is written.
   std::vector<std::string> missing;
 };
 
 struct RestoreRequest {
+  /// Empty for the only one.
   std::string node;
+  /// The end of time for the latest.
   rpki::Time time;
   /// Must be empty or absent, so that no link in it can lead elsewhere.
   Path out;
+  /// Or spool folders.
   std::vector<Path> archives;
 };
 
