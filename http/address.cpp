@@ -92,6 +92,7 @@ const char* read_url(std::string_view text, Url& url) {
   }
   const std::size_t mark = text.find("://");
   const std::string scheme = lower_case(text.substr(0, mark));
+  if (scheme == "rsync") return "it is an rsync URI, and must start with http:// or https://";
   if (mark == std::string_view::npos || (scheme != "http" && scheme != "https")) {
     return "it must start with http:// or https://";
   }

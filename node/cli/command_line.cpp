@@ -11,6 +11,7 @@
 #include "node/cli/manual.h"
 #include "node/config/values.h"
 #include "node/version.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {
@@ -82,6 +83,29 @@ Arguments arguments_of(const CLI::App& app, const Command& command, const std::s
   return arguments;
 }
 
+/// The arguments in the order that CLI11 takes them, last first. `--switch false` becomes
+/// `--switch=false`, since a switch would otherwise not take the next word.
+std::vector<std::string> words_of(const Program& program, std::span<char*> argv) {
+  const auto is_switch = [&](const std::string& word) {
+    return std::ranges::any_of(program.commands, [&](const Command& command) {
+      return std::ranges::any_of(
+          command.flags, [&](const Flag& flag) { return flag.name == word && flag.value.empty(); });
+    });
+  };
+  constexpr std::array answers{"true", "false", "yes", "no", "on", "off"};
+  std::vector<std::string> words;
+  for (const char* word : argv.subspan(1)) {
+    if (!words.empty() && std::ranges::count(answers, rpki::to_lower(word)) > 0 &&
+        is_switch(words.back())) {
+      words.back().append("=").append(word);
+    } else {
+      words.emplace_back(word);
+    }
+  }
+  std::ranges::reverse(words);
+  return words;
+}
+
 int parse_and_run(const Program& program, std::span<char*> argv) {
   CLI::App root(program.summary, program.name);
   root.allow_extras();
@@ -99,7 +123,7 @@ int parse_and_run(const Program& program, std::span<char*> argv) {
   }
   root.require_subcommand(0, 1);
   try {
-    root.parse(static_cast<int>(argv.size()), argv.data());
+    root.parse(words_of(program, argv));
   } catch (const CLI::Success& request) {
     return root.exit(request);
   } catch (const CLI::ParseError& error) {

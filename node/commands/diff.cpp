@@ -124,7 +124,18 @@ int diff(const Arguments& arguments) {
   std::set<rpki::Fqdn> fqdns;
   for (const std::string& name : arguments.all("--fqdn"))
     fqdns.insert(as_usage("--fqdn", [&] { return parse_fqdn(name); }));
-  const Json comparison = compare_sides(sides, std::move(fqdns));
+  Json comparison;
+  try {
+    comparison = compare_sides(sides, std::move(fqdns));
+  } catch (const UsageError&) {
+    throw;
+  } catch (const std::runtime_error& error) {
+    // The exit status is that of a difference, so the output has to tell the two apart.
+    arguments.is_on("--json")
+        ? fmt::print("{}", to_text({{"result", "failed"}, {"error", error.what()}}))
+        : fmt::print("not compared, so it is not known whether the two differ\n");
+    throw;
+  }
   arguments.is_on("--json") ? fmt::print("{}", to_text(comparison)) : print_comparison(comparison);
   return comparison["result"] == "same" ? 0 : 1;
 }

@@ -10,7 +10,7 @@ namespace {
 
 store::Path parse_path(std::string_view text) {
   rpki::require(!text.empty(), "is empty; give a path");
-  std::string path = std::filesystem::absolute(text).string();
+  std::string path = std::filesystem::absolute(expand_home(text)).string();
   while (path.size() > 1 && path.ends_with('/')) path.pop_back();
   return path;
 }
@@ -122,7 +122,7 @@ void Options::read(const TomlEntry& entry, const store::Path& folder) const {
     rpki::require(option->repeats || !entry.is_array, "takes one value, not a list");
     Option::Values values = entry.values;
     for (std::string& value : values) {
-      if (option->is_path && !value.empty()) value = (folder / value).string();
+      if (option->is_path && !value.empty()) value = (folder / expand_home(value)).string();
     }
     option->set(values);
   });

@@ -51,7 +51,11 @@ void add_source_options(Options& options, Config& config) {
       std::identity());
   options.many(
       "rsync", "URI", "One rsync module or directory", relay.rsync_uris,
-      [](std::string_view text) { return rpki::RsyncUri(rpki::trim(text)).as_directory(); },
+      [](std::string_view text) {
+        rpki::require(!rpki::starts_with_any_case(rpki::trim(text), "http"),
+                      "takes an rsync:// URI; for a web address, use --rrdp or --peer");
+        return rpki::RsyncUri(rpki::trim(text)).as_directory();
+      },
       [](const rpki::RsyncUri& uri) { return uri.str(); });
   options.toggle("allow-private-hosts", "Let certificates name loopback or private addresses",
                  relay.allow_private_hosts);

@@ -19,7 +19,7 @@ void add_value(TomlEntry& entry, const toml::node& value, const std::string& fil
   if (const auto* table = value.as_table()) {
     entry.tables.push_back(convert_table(*table, file));
   } else if (const auto* text = value.as_string()) {
-    entry.values.emplace_back(rpki::trim(text->get()));
+    entry.values.emplace_back(rpki::trim_pasted(text->get()));
   } else if (const auto* integer = value.as_integer()) {
     entry.values.push_back(std::to_string(integer->get()));
   } else if (const auto* real = value.as_floating_point()) {
@@ -55,6 +55,15 @@ TomlTable convert_table(const toml::table& table, const std::string& file) {
 
 std::string_view hint_for(std::string_view line, std::string_view fault) {
   if (fault.find("utf-8") != std::string_view::npos) return " (save the file as UTF-8)";
+  const auto has_any = [&](std::initializer_list<std::string_view> marks) {
+    return std::ranges::any_of(
+        marks, [&](auto mark) { return line.find(mark) != std::string_view::npos; });
+  };
+  if (has_any({"\u201c", "\u201d", "\u201e", "\u2018", "\u2019", "\u00ab", "\u00bb"}))
+    return " (it has curly quotes; type straight ones)";
+  if (has_any({"\u00a0", "\u202f", "\u200b"}))
+    return " (it has a no-break or zero-width space; type a plain one)";
+  if (has_any({"\u2013", "\u2014", "\u2011"})) return " (it has a typographic dash; type a hyphen)";
   const bool has_bare_value = line.find('=') != std::string_view::npos &&
                               line.find_first_of("\"'") == std::string_view::npos;
   return has_bare_value ? " (text and durations need quotes)" : "";

@@ -1,6 +1,7 @@
 #include "node/config/values.h"
 
 #include <cmath>
+#include <cstdlib>
 
 #include "rpki/base/error.h"
 #include "rpki/base/text.h"
@@ -131,12 +132,30 @@ bool parse_switch(std::string_view text) {
 }
 
 rpki::Time parse_moment(std::string_view text) {
-  const auto time = rpki::parse_time(rpki::trim(text));
+  text = rpki::trim(text);
+  // As Unix seconds, eight digits are a time in the early 1970s, which nobody means.
+  const auto date =
+      text.size() == 8 ? rpki::parse_generalized_time(std::string(text) + "000000Z") : std::nullopt;
+  if (date) {
+    rpki::reject("'{}' would be read as seconds since 1970; for that date, write {}", text,
+                 rpki::to_rfc3339(*date));
+  }
+  const auto time = rpki::parse_time(text);
   if (!time) {
     rpki::reject("'{}' is not a time, such as 2023-08-04T12:00:00Z or 1691150400",
                  rpki::printable(text));
   }
   return *time;
+}
+
+std::string expand_home(std::string_view path) {
+  if (!path.starts_with('~')) return std::string(path);
+  const char* home = secure_getenv("HOME");
+  if (path.size() > 1 && path[1] != '/')
+    rpki::reject("'{}' names another user's home; write the full path", rpki::printable(path));
+  if (home == nullptr || *home == '\0')
+    rpki::reject("'{}' needs HOME to be set; write the full path", rpki::printable(path));
+  return std::string(home).append(path.substr(1));
 }
 
 rpki::Fqdn parse_fqdn(std::string_view text) {

@@ -25,6 +25,9 @@ double parse_real(std::string_view text);
 bool parse_switch(std::string_view text);
 rpki::Time parse_moment(std::string_view text);
 
+/// With a leading ~ replaced by the home folder, as a shell would have it.
+std::string expand_home(std::string_view path);
+
 /// In any letter case, and perhaps with a trailing dot or slash.
 rpki::Fqdn parse_fqdn(std::string_view text);
 /// A relay's URL, without a trailing slash.
