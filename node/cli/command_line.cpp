@@ -1,7 +1,6 @@
 #include "node/cli/command_line.h"
 
 #include <csignal>
-#include <numeric>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -15,20 +14,6 @@
 
 namespace node {
 namespace {
-
-std::size_t edit_distance(std::string_view a, std::string_view b) {
-  std::vector<std::size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 1; j < row.size(); ++j) {
-      const std::size_t replaced = diagonal + (letter == b[j - 1] ? 0 : 1);
-      diagonal = row[j];
-      row[j] = std::min({replaced, row[j] + 1, row[j - 1] + 1});
-    }
-  }
-  return row.back();
-}
 
 void add_flag(CLI::App& app, const Flag& flag) {
   CLI::Option* option = nullptr;
@@ -58,7 +43,7 @@ CLI::App& add_command(CLI::App& root, const Command& command) {
 
 [[noreturn]] void reject_word(const std::string& word, const std::vector<std::string>& known,
                               std::string_view help_for) {
-  const auto meant = closest_word(word.substr(0, word.find('=')), known);
+  const auto meant = rpki::closest_word(word.substr(0, word.find('=')), known);
   throw UsageError(fmt::format(
       "'{}' was not expected; {}", word,
       meant ? fmt::format("did you mean {}?", *meant) : fmt::format("see `{} --help`", help_for)));
@@ -149,14 +134,6 @@ int parse_and_run(const Program& program, std::span<char*> argv) {
 
 bool Arguments::is_on(const std::string& flag) const {
   return read(flag, parse_switch).value_or(false);
-}
-
-std::optional<std::string> closest_word(std::string_view typed,
-                                        std::span<const std::string> known) {
-  const auto distance = [&](const std::string& word) { return edit_distance(typed, word); };
-  const auto best = std::ranges::min_element(known, {}, distance);
-  if (best == known.end() || distance(*best) > 2) return std::nullopt;
-  return *best;
 }
 
 int run_guarded(std::string_view program, const std::function<int()>& run) {

@@ -90,7 +90,4 @@ int run_program(const Program& program, std::span<char*> argv);
 /// Sets what every program needs of its process, and turns an exception into an exit status.
 int run_guarded(std::string_view program, const std::function<int()>& run);
 
-/// Of `known`, the word that `typed` is probably a slip for.
-std::optional<std::string> closest_word(std::string_view typed, std::span<const std::string> known);
-
 }  // namespace node

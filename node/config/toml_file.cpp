@@ -93,7 +93,7 @@ TomlTable parse_toml(std::string_view text, const std::string& name) {
 }
 
 void reject_unknown_key(const TomlEntry& entry, std::span<const std::string> known) {
-  const auto meant = closest_word(rpki::to_lower(entry.key), known);
+  const auto meant = rpki::closest_word(rpki::to_lower(entry.key), known);
   throw UsageError(fmt::format("{}: unknown key{}", entry.where,
                                meant ? fmt::format("; did you mean {}?", *meant) : ""));
 }

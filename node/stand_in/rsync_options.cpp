@@ -74,7 +74,7 @@ std::optional<std::string> closest_rsync_option(std::string_view typed) {
       if (entry.starts_with("--")) names.emplace_back(entry.substr(0, entry.find('=')));
     }
   }
-  return closest_word(typed, names);
+  return rpki::closest_word(typed, names);
 }
 
 }  // namespace node

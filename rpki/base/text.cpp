@@ -1,6 +1,7 @@
 #include "rpki/base/text.h"
 
 #include <algorithm>
+#include <numeric>
 
 #include <iconv.h>
 
@@ -8,6 +9,20 @@
 
 namespace rpki {
 namespace {
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j < row.size(); ++j) {
+      const std::size_t replaced = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = row[j];
+      row[j] = std::min({replaced, row[j] + 1, row[j - 1] + 1});
+    }
+  }
+  return row.back();
+}
 
 std::string utf16_to_utf8(std::string input) {
   std::string output(input.size() * 2, '\0');
@@ -75,6 +90,14 @@ std::string listed(const std::vector<std::string>& names, std::size_t most) {
     text += names[i];
   }
   return shown == names.size() ? text : fmt::format("{} and {} more", text, names.size() - shown);
+}
+
+std::optional<std::string> closest_word(std::string_view typed,
+                                        std::span<const std::string> known) {
+  const auto distance = [&](const std::string& word) { return edit_distance(typed, word); };
+  const auto best = std::ranges::min_element(known, {}, distance);
+  if (best == known.end() || distance(*best) > 2) return std::nullopt;
+  return *best;
 }
 
 std::string_view trim_pasted(std::string_view text) {

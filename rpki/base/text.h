@@ -4,6 +4,7 @@
 #include <charconv>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -36,6 +37,9 @@ std::string counted(std::uint64_t count, std::string_view noun);
 
 /// "a", "a and b", "a, b and c", or beyond `most`, "a, b and 7 more".
 std::string listed(const std::vector<std::string>& names, std::size_t most);
+
+/// Of `known`, the word that `typed` is probably a slip for.
+std::optional<std::string> closest_word(std::string_view typed, std::span<const std::string> known);
 
 /// Like `trim`, but also for the spaces that a web page or a word processor leaves in copied text.
 std::string_view trim_pasted(std::string_view text);
