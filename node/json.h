@@ -5,6 +5,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "rpki/base/text.h"
 #include "rpki/base/time.h"
 #include "rpki/base/uri.h"
 
@@ -21,6 +22,11 @@ inline std::string to_text(const Json& json, int indent = 2) {
 inline std::string plain_text(const Json& value) {
   if (value.is_string()) return value.get<std::string>();
   return value.is_null() ? "" : value.dump();
+}
+
+/// A field, safe for a terminal.
+inline std::string shown(const Json& entry, const char* field) {
+  return rpki::printable(plain_text(entry.value(field, Json())), 4000);
 }
 
 inline Json names_of(const std::set<rpki::Fqdn>& fqdns) {

@@ -45,6 +45,16 @@ std::optional<rpki::Bytes> LocalObjects::read(const rpki::Digest& hash, const rp
   return stored ? std::move(stored) : from_folders(hash, uri, sources);
 }
 
+bool LocalObjects::is_in_a_folder(const rpki::RsyncUri& uri) const {
+  return std::ranges::any_of(folders_, [&](const auto& entry) {
+    try {
+      return entry.second->read(uri, max_size_).has_value();
+    } catch (const std::runtime_error&) {
+      return true;  // It is too large, or may not be read.
+    }
+  });
+}
+
 std::optional<store::Object> LocalObjects::from_folder(const store::DirectoryTree& folder,
                                                        const rpki::Digest& hash,
                                                        const rpki::RsyncUri& uri) {

@@ -27,6 +27,8 @@ class LocalObjects {
   /// Also puts it in the store.
   std::optional<rpki::Bytes> from_folders(const rpki::Digest& hash, const rpki::RsyncUri& uri,
                                           std::span<const SourceId> sources);
+  /// Whether a folder has any file there, listed or not.
+  bool is_in_a_folder(const rpki::RsyncUri& uri) const;
   /// What was wrong with the file that the last miss found in a folder; empty if it found none.
   const std::string& last_miss() const { return last_miss_; }
 

@@ -3,18 +3,17 @@
 #include <fmt/core.h>
 
 namespace mesh {
-namespace {
 
-/// For a valid CA none of whose offers has a fault.
 std::string why_unserved(const Ca& ca) {
+  for (const OfferState& offer : ca.offers) {
+    if (!offer.fault.empty()) return offer.fault;
+  }
   if (std::ranges::any_of(ca.offers, &OfferState::is_fetching))
     return "its manifest or its files are still being fetched";
   if (!ca.held || ca.held->forgotten) return "no source offers this manifest of a valid CA";
   return fmt::format("no source offers a manifest newer than number {}, which was valid until {}",
                      ca.held->number.decimal(), rpki::to_rfc3339(ca.held->expires));
 }
-
-}  // namespace
 
 void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit) {
   for (const auto& [id, ca] : cas.all()) {

@@ -22,6 +22,9 @@ struct GateReport {
   std::vector<Refusal> refusals;
 };
 
+/// For a valid CA that serves nothing.
+std::string why_unserved(const Ca& ca);
+
 /// Visits each certificate and each offered manifest that has a fault, and the manifest URI of each
 /// other valid CA that serves nothing.
 void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit);

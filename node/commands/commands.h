@@ -8,6 +8,7 @@ namespace node {
 Command serve_command();
 Command config_command();
 Command status_command();
+Command lookup_command();
 Command keygen_command();
 Command fetch_command();
 Command diff_command();
@@ -22,6 +23,12 @@ Program erikmesh_program();
 
 inline Flag state_flag() {
   return {.name = "--state", .value = "DIR", .help = "The node's state folder", .required = true};
+}
+inline Flag operator_url_flag() {
+  return {.name = "url",
+          .value = "URL",
+          .help = "The node's admin-listen address; without one, its listen address",
+          .required = true};
 }
 inline Flag json_flag() {
   return {.name = "--json", .help = "Print JSON"};

@@ -111,7 +111,7 @@ void print_comparison(const Json& comparison) {
   }
   const Json& vrps = comparison["vrps"];
   for (const Json& vrp : vrps)
-    fmt::print("{}: {}\n", vrp_in_words(vrp), plain_text(vrp["verdict"]));
+    fmt::print("{}: {}\n", payload_in_words(vrp), plain_text(vrp["verdict"]));
   if (!vrps.is_null()) fmt::print("{}\n", rpki::counted(vrps.size(), "differing VRP"));
   fmt::print("{} in {}\n", rpki::counted(comparison["differences"].size(), "differing manifest"),
              rpki::counted(comparison["fqdns"].size(), "FQDN"));

@@ -18,7 +18,18 @@ PullConfig client_config(const Arguments& arguments) {
 Remote::Remote(const Arguments& arguments) : platform_(client_config(arguments)) {}
 
 std::optional<rpki::Bytes> Remote::find(const std::string& url) {
+  return body_of(url, platform_.get(url, max_remote_size));
+}
+
+rpki::Bytes Remote::get_with_refusal(const std::string& url) {
   mesh::Response response = platform_.get(url, max_remote_size);
+  if (response.status == 400) return std::move(response.body);
+  auto body = body_of(url.substr(0, url.find('?')), std::move(response));
+  if (!body) rpki::reject("{}: answered 404", url);
+  return std::move(*body);
+}
+
+std::optional<rpki::Bytes> Remote::body_of(const std::string& url, mesh::Response response) {
   if (response.status == 404) return std::nullopt;
   if (response.failure || response.status != 200) {
     rpki::reject(

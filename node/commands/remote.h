@@ -13,8 +13,12 @@ class Remote {
   /// Empty for a 404. Throws for any other trouble, naming the URL.
   std::optional<rpki::Bytes> find(const std::string& url);
   rpki::Bytes get(const std::string& url);
+  /// Like `get`, but also gives the body of a 400, which says what is wrong with the question.
+  rpki::Bytes get_with_refusal(const std::string& url);
 
  private:
+  static std::optional<rpki::Bytes> body_of(const std::string& url, mesh::Response response);
+
   Platform platform_;
 };
 

@@ -15,11 +15,6 @@ namespace {
 
 constexpr std::size_t most_refusals_shown = 10;
 
-/// A field, safe for a terminal.
-std::string shown(const Json& entry, const char* field) {
-  return rpki::printable(plain_text(entry.value(field, Json())), 1000);
-}
-
 void print_status(const Json& status, const Json& mesh, const std::vector<std::string>& troubles) {
   fmt::print("{}: {}\n", shown(status, "name"),
              troubles.empty()
@@ -103,12 +98,7 @@ int show_status(const Arguments& arguments) {
 Command status_command() {
   return {.name = "status",
           .summary = "Show a node's health; exit 1 if it needs attention",
-          .flags = {{.name = "url",
-                     .value = "URL",
-                     .help = "The node's admin-listen address; without one, its listen address",
-                     .required = true},
-                    json_flag(),
-                    ca_file_flag()},
+          .flags = {operator_url_flag(), json_flag(), ca_file_flag()},
           .examples = {"erikmesh status http://127.0.0.1:8470",
                        "erikmesh status --json http://127.0.0.1:8471"},
           .run = show_status};

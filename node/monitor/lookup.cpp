@@ -1,5 +1,7 @@
 #include "node/monitor/lookup.h"
 
+#include "mesh/gate/explanation.h"
+#include "mesh/tree/paths.h"
 #include "node/monitor/payload_report.h"
 #include "node/monitor/status.h"
 #include "rpki/base/error.h"
@@ -9,6 +11,57 @@
 
 namespace node {
 namespace {
+
+constexpr std::size_t most_chains = 10;
+constexpr std::array verdict_names{"served",   "not-carried",  "waiting",   "refused",
+                                   "unlisted", "no-such-file", "no-such-ca"};
+
+/// One of the fields is set.
+struct Query {
+  std::optional<rpki::Digest> hash;
+  std::optional<rpki::RsyncUri> uri;
+  std::string file_name;
+  std::optional<rpki::Prefix> prefix;
+  std::optional<std::uint32_t> as_number;
+};
+
+/// Throws BadInput.
+Query parse_query(std::string_view text) {
+  if (const auto hash = rpki::Digest::from_base64url(text)) return {.hash = hash};
+  if (const auto hash = rpki::Digest::from_hex(text)) return {.hash = hash};
+  if (rpki::is_rsync(text)) return {.uri = rpki::RsyncUri(text)};
+  if (const std::size_t at = text.find(mesh::paths::objects); at != std::string_view::npos)
+    return parse_query(text.substr(at + mesh::paths::objects.size()));
+  if (text.find("://") != std::string_view::npos)
+    rpki::reject(
+        "RPKI objects are named by rsync:// URIs, even if they are fetched in another way");
+  if (const auto prefix = rpki::Prefix::parse(text)) return {.prefix = prefix};
+  if (const auto as_number = rpki::parse_as_number(text)) return {.as_number = as_number};
+  const bool has_extension =
+      text.size() > 4 && text[text.size() - 4] == '.' && rpki::is_letter(text.back());
+  if (has_extension && text.find('/') == std::string_view::npos)
+    return {.file_name = std::string(text)};
+  // As in a validator's cache or log.
+  if (const auto uri = rpki::RsyncUri::parse(fmt::format("rsync://{}", text)); uri && has_extension)
+    return {.uri = uri};
+  rpki::reject("'{}' is not a SHA-256 hash, an rsync URI, a file name, a prefix or an AS number",
+               rpki::printable(text));
+}
+
+Json describe_explanation(const mesh::Explanation& explanation) {
+  constexpr std::array states{"valid", "failed", "unreached"};
+  Json links = Json::array();
+  for (const mesh::ChainLink& link : explanation.chain) {
+    links.push_back({{"type", link.type},
+                     {"uri", link.uri},
+                     {"state", states.at(static_cast<std::size_t>(link.state))},
+                     {"remark", link.remark}});
+  }
+  return {{"uri", explanation.uri},
+          {"verdict", verdict_names.at(static_cast<std::size_t>(explanation.finding))},
+          {"answer", explanation.answer},
+          {"links", links}};
+}
 
 Json describe_held(store::Database& database, const rpki::Digest& hash) {
   constexpr std::array standings{"absent", "held, but not served", "superseded", "served"};
@@ -43,61 +96,179 @@ Json search(mesh::Ledger& ledger, const std::optional<rpki::Digest>& hash,
   return {{"objects", objects}, {"refusals", refusals}};
 }
 
-/// Throws BadInput.
-PayloadQuery parse_query(std::string_view text) {
-  if (const auto hash = rpki::Digest::from_base64url(text)) return *hash;
-  if (const auto hash = rpki::Digest::from_hex(text)) return *hash;
-  if (const auto uri = rpki::RsyncUri::parse(text)) return *uri;
-  if (const auto prefix = rpki::Prefix::parse(text)) return *prefix;
-  if (const auto as_number = rpki::parse_as_number(text)) return *as_number;
-  rpki::reject("give a SHA-256 hash, in base64url or hex, an rsync URI, a prefix or an AS number");
+rpki::Resources resources_in(const Query& query) {
+  rpki::Resources resources;
+  if (query.prefix) resources[query.prefix->family].ranges = {query.prefix->range()};
+  if (query.as_number) resources[rpki::Family::asn].ranges = {rpki::as_range(*query.as_number)};
+  return resources;
 }
 
-using OnAnswer = std::function<void(int status, const Json&)>;
-
-void add_payloads(mesh::Relay& relay, const PayloadQuery& query, Json found, const OnAnswer& done) {
-  if (relay.payloads() == nullptr) {
-    done(200, found);
-    return;
+/// On the ledger's thread. `places` are where the store has found the hash or the file name.
+Json ask_the_gate(mesh::Ledger& ledger, const Query& query, std::set<rpki::RsyncUri> places) {
+  mesh::Gate& gate = ledger.session().gate;
+  if (!query.file_name.empty())
+    std::ranges::copy(mesh::places_beside_unserved_manifests(gate, query.file_name),
+                      std::inserter(places, places.end()));
+  if (query.uri) places.insert(*query.uri);
+  std::vector<mesh::Explanation> explanations;
+  if (query.prefix || query.as_number)
+    explanations = mesh::explain_lost_holders(gate, resources_in(query), most_chains);
+  for (const rpki::RsyncUri& place : places) {
+    if (explanations.size() < most_chains) explanations.push_back(mesh::explain(gate, place));
   }
-  auto answer = std::make_shared<Json>(std::move(found));
-  relay.context().runtime.offload(
-      mesh::Lane::chores,
-      [answer, query, payloads = relay.payloads()->latest()] {
-        (*answer)["payloads"] = search_payloads(*payloads, query);
-      },
-      [answer, done] { done(200, *answer); });
+  std::ranges::stable_sort(explanations, {}, &mesh::Explanation::finding);
+
+  Json found{{"verdict", ""},
+             {"answer", ""},
+             {"chains", Json::array()},
+             {"objects", Json::array()},
+             {"refusals", Json::array()}};
+  std::ranges::transform(explanations, std::back_inserter(found["chains"]), describe_explanation);
+  if (query.hash) {
+    found.update(search(ledger, query.hash, {}));
+  } else if (!places.empty()) {
+    found.update(search(ledger, {}, query.uri.value_or(rpki::RsyncUri(explanations.front().uri))));
+  }
+  return found;
 }
+
+/// Nothing if the query names no one thing.
+std::optional<PayloadQuery> payload_query(const Query& query, const Json& found) {
+  if (query.prefix) return *query.prefix;
+  if (query.as_number) return *query.as_number;
+  if (query.hash) return *query.hash;
+  if (found["chains"].empty()) return std::nullopt;
+  return rpki::RsyncUri(plain_text(found["chains"][0]["uri"]));
+}
+
+std::pair<std::string, std::string> verdict_on_payloads(const Json& found) {
+  const Json& payloads = found["payloads"];
+  const std::size_t count =
+      payloads["vrps"].size() + payloads["aspas"].size() + payloads["router_keys"].size();
+  const std::size_t lost = found["chains"].size();
+  std::string answer = count == 0 ? "No valid payload is about it."
+                                  : fmt::format("Found {}.", rpki::counted(count, "valid payload"));
+  if (!payloads["invalid"].empty())
+    answer += fmt::format(" It is named in {}.",
+                          rpki::counted(payloads["invalid"].size(), "invalid file"));
+  if (lost > 0)
+    answer += fmt::format(" It is claimed by {}, whose ROAs are not seen.",
+                          rpki::counted(lost, "failing CA"));
+  return {count > 0 ? "served" : "no-payload", answer};
+}
+
+/// The verdict, and the same in words.
+std::pair<std::string, std::string> verdict_on(const Query& query, const Json& found) {
+  if (query.prefix || query.as_number) return verdict_on_payloads(found);
+  const Json& objects = found["objects"];
+  const Json& chains = found["chains"];
+  const std::string state = objects.empty() ? "" : plain_text(objects[0]["state"]);
+  if (query.hash && state != "served") {
+    if (!found["refusals"].empty())
+      return {"refused",
+              fmt::format("It is refused: {}.", plain_text(found["refusals"][0]["reason"]))};
+    if (!chains.empty() && chains[0]["verdict"] != "served")
+      return {chains[0]["verdict"], chains[0]["answer"]};
+    if (state == "superseded")
+      return {"superseded",
+              "It has been replaced or withdrawn, and can be fetched only a little longer."};
+    if (!state.empty()) return {"unlisted", "It is in the store, but no served manifest lists it."};
+    return {"unknown", "This node has no object with that hash."};
+  }
+  if (chains.empty()) {
+    if (query.hash) return {"served", "It is served."};
+    return {"no-such-file",
+            "No manifest that this node has seen lists a file of that name. Give its whole rsync "
+            "URI to learn more."};
+  }
+  const Json invalid = found.value("payloads", Json::object()).value("invalid", Json::array());
+  if (chains[0]["verdict"] == "served" && invalid.size() == 1 &&
+      invalid[0]["uri"] == chains[0]["uri"])
+    return {"invalid", fmt::format("It is served, but validators will refuse it: {}.",
+                                   plain_text(invalid[0]["reason"]))};
+  return {chains[0]["verdict"], chains[0]["answer"]};
+}
+
+/// One look-up, on its way from a chore to the ledger and to a chore again.
+class Lookup : public std::enable_shared_from_this<Lookup> {
+ public:
+  using Done = std::function<void(int status, const Json&)>;
+
+  Lookup(mesh::Relay& relay, Query query, Done done)
+      : relay_(relay), query_(std::move(query)), done_(std::move(done)) {}
+
+  void start() {
+    in_a_chore([this] { find_places(); }, &Lookup::ask_the_ledger);
+  }
+
+ private:
+  void in_a_chore(mesh::Task work, void (Lookup::*then)()) {
+    relay_.context().runtime.offload(
+        mesh::Lane::chores, [self = shared_from_this(), work = std::move(work)] { work(); },
+        [self = shared_from_this(), then] { ((*self).*then)(); });
+  }
+
+  void find_places() {
+    if (!query_.hash && query_.file_name.empty()) return;
+    try {
+      places_ = store::find_places(*relay_.store()->open_reader(), query_.file_name, query_.hash,
+                                   most_chains);
+    } catch (const store::StoreError&) {
+      places_.reset();
+    }
+  }
+
+  void ask_the_ledger() {
+    relay_.ledger_queue().ask<Json>(
+        [query = query_, places = places_.value_or(std::set<rpki::RsyncUri>())](
+            mesh::Ledger& ledger) { return ask_the_gate(ledger, query, places); },
+        [this, self = shared_from_this()](std::optional<Json> found) {
+          if (!found || !places_) {
+            done_(503, {{"error", "the store cannot be read just now"}});
+            return;
+          }
+          found_ = std::move(*found);
+          in_a_chore([this] { add_payloads(); }, &Lookup::finish);
+        });
+  }
+
+  void add_payloads() {
+    const auto query = payload_query(query_, found_);
+    if (query && relay_.payloads() != nullptr)
+      found_["payloads"] = search_payloads(*relay_.payloads()->latest(), *query);
+  }
+
+  void finish() {
+    auto [verdict, answer] = verdict_on(query_, found_);
+    if (!relay_.view().get()->is_ready() ||
+        !found_.value("payloads", Json::object()).value("complete", true))
+      answer += " The node is not ready, so this may yet change.";
+    found_.update({{"verdict", verdict}, {"answer", answer}});
+    done_(200, found_);
+  }
+
+  mesh::Relay& relay_;
+  Query query_;
+  Done done_;
+  /// Empty if the store could not be read.
+  std::optional<std::set<rpki::RsyncUri>> places_{std::in_place};
+  Json found_;
+};
 
 }  // namespace
 
-void look_up(mesh::Relay& relay, const std::string& text, OnAnswer done) {
-  PayloadQuery query;
+void look_up(mesh::Relay& relay, const std::string& typed,
+             std::function<void(int status, const Json&)> done) {
+  Query query;
   try {
-    query = parse_query(rpki::trim(text));
+    query = parse_query(rpki::trim_pasted(typed));
+    rpki::require(relay.payloads() != nullptr || (!query.prefix && !query.as_number),
+                  "to look up a prefix or an AS number, start the node with --payloads");
   } catch (const rpki::BadInput& fault) {
     done(400, {{"error", fault.what()}});
     return;
   }
-  const auto* hash = std::get_if<rpki::Digest>(&query);
-  const auto* uri = std::get_if<rpki::RsyncUri>(&query);
-  if (hash == nullptr && uri == nullptr) {
-    relay.payloads() == nullptr
-        ? done(400,
-               {{"error", "to look up a prefix or an AS number, start the node with --payloads"}})
-        : add_payloads(relay, query, {{"objects", Json::array()}, {"refusals", Json::array()}},
-                       done);
-    return;
-  }
-  relay.ledger_queue().ask<Json>(
-      [hash = hash != nullptr ? std::optional(*hash) : std::nullopt,
-       uri = uri != nullptr ? std::optional(*uri) : std::nullopt](mesh::Ledger& ledger) {
-        return search(ledger, hash, uri);
-      },
-      [&relay, query, done = std::move(done)](const std::optional<Json>& found) {
-        found ? add_payloads(relay, query, *found, done)
-              : done(503, {{"error", "the store cannot be read just now"}});
-      });
+  std::make_shared<Lookup>(relay, std::move(query), std::move(done))->start();
 }
 
 }  // namespace node

@@ -1,4 +1,5 @@
-// /api/v1/lookup: what a node holds under a hash or an rsync URI, or why it refused it.
+// /api/v1/lookup: what a node has for a hash, a URI, a file name, a prefix or an AS number, or why
+// it has nothing. The page and `erikmesh lookup` both show this one answer.
 #pragma once
 
 #include "mesh/relay.h"
@@ -6,8 +7,9 @@
 
 namespace node {
 
-/// On the relay's loop. The answer has `objects` and `refusals`, or else `error`.
-void look_up(mesh::Relay& relay, const std::string& query,
+/// On the relay's loop. The answer has `verdict`, `answer`, `chains`, `objects`, `refusals` and
+/// perhaps `payloads`; or else `error`.
+void look_up(mesh::Relay& relay, const std::string& typed,
              std::function<void(int status, const Json&)> done);
 
 }  // namespace node

@@ -1,5 +1,7 @@
 #include "store/db/lookup.h"
 
+#include <fmt/core.h>
+
 #include "rpki/objects/manifest.h"
 #include "store/db/objects.h"
 #include "store/db/records.h"
@@ -31,6 +33,41 @@ std::vector<rpki::Digest> objects_at(Database& database, const rpki::RsyncUri& u
       hashes.push_back(file->hash);
   }
   return hashes;
+}
+
+bool is_published(Database& database, const rpki::RsyncUri& uri) {
+  return database.integer(
+             "SELECT count(hash) FROM listed WHERE list IN (SELECT list FROM repositories) AND uri "
+             "= ?",
+             uri.str()) > 0;
+}
+
+std::set<rpki::RsyncUri> find_places(Database& database, std::string_view name,
+                                     const std::optional<rpki::Digest>& hash, std::size_t most) {
+  std::set<rpki::RsyncUri> places;
+  const auto consider = [&](const std::optional<rpki::RsyncUri>& uri) {
+    if (uri && places.size() < most) places.insert(*uri);
+  };
+  for (const HeldManifest& held : load_held_under(database, "")) {
+    if (held.hash == hash || held.uri.filename() == name) consider(held.uri);
+    const auto bytes = read_object(database, held.hash, Visibility::any);
+    if (!bytes) continue;
+    for (const rpki::ManifestFile& file : rpki::read_manifest_content(*bytes).files) {
+      if (file.hash == hash || file.name == name) consider(held.uri.sibling(file.name));
+    }
+  }
+  for (const Anchor& anchor : load_anchors(database)) {
+    for (const std::string& uri : anchor.uris) {
+      if (anchor.hash == hash || uri.ends_with(fmt::format("/{}", name)))
+        consider(rpki::RsyncUri::parse(uri));
+    }
+  }
+  for (Query rows = database.query("SELECT uri FROM listed WHERE hash = ?1 OR substr(uri, "
+                                   "-length(?2) - 1) = '/' || ?2 LIMIT ?3",
+                                   hash, name, most);
+       rows.next();)
+    consider(rpki::RsyncUri::parse(rows.text(0)));
+  return places;
 }
 
 }  // namespace store

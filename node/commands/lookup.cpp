@@ -1,0 +1,94 @@
+#include "node/commands/commands.h"
+#include "node/commands/remote.h"
+#include "node/vrp_json.h"
+#include "rpki/base/text.h"
+
+namespace node {
+namespace {
+
+std::string in_query_form(std::string_view text) {
+  std::string encoded;
+  for (const char c : text) {
+    encoded += rpki::is_letter(c) || rpki::is_digit(c)
+                   ? std::string(1, c)
+                   : fmt::format("%{:02X}", static_cast<unsigned char>(c));
+  }
+  return encoded;
+}
+
+void print_chain(const Json& chain, bool with_answer) {
+  fmt::print("\n");
+  if (with_answer) fmt::print("{}: {}\n", shown(chain, "uri"), shown(chain, "answer"));
+  for (const Json& link : chain.at("links")) {
+    const std::string remark = shown(link, "remark");
+    fmt::print("  {:9}  {:11}  {}{}{}\n",
+               link.at("state") == "failed" ? "FAILED" : shown(link, "state"), shown(link, "type"),
+               shown(link, "uri"), remark.empty() ? "" : ": ", remark);
+  }
+}
+
+void print_payloads(const Json& payloads) {
+  for (const char* list : {"vrps", "aspas", "router_keys"}) {
+    for (const Json& entry : payloads.at(list)) {
+      fmt::print("\n{}\n  from {}\n  of the CA {}, under {}\n  until {}\n",
+                 rpki::printable(payload_in_words(entry), 1000), shown(entry, "uri"),
+                 shown(entry, "ca"), shown(entry, "ta"), shown(entry, "expires"));
+    }
+  }
+  for (const Json& entry : payloads.at("invalid")) {
+    fmt::print("\nNot valid: {}\n  {}\n", shown(entry, "uri"), shown(entry, "reason"));
+    for (const Json& payload : entry.at("payloads"))
+      fmt::print("  it would give {}\n", rpki::printable(payload_in_words(payload), 1000));
+  }
+  if (payloads.at("truncated") == true) fmt::print("\nThere are more than are shown.\n");
+}
+
+void print_found(const Json& found) {
+  if (found.contains("answer")) fmt::print("{}\n", shown(found, "answer"));
+  for (const Json& chain : found.value("chains", Json::array()))
+    print_chain(chain, chain.at("answer") != found.at("answer"));
+  for (const Json& object : found.at("objects")) {
+    fmt::print("\n{}: {}; {}, {} bytes\n", shown(object, "hash"), shown(object, "state"),
+               shown(object, "type"), shown(object, "size"));
+  }
+  for (const Json& refusal : found.at("refusals"))
+    fmt::print("\nRefused: {}\n  {}\n", shown(refusal, "uri"), shown(refusal, "reason"));
+  if (found.contains("payloads")) print_payloads(found.at("payloads"));
+}
+
+int run_lookup(const Arguments& arguments) {
+  const std::string url = *arguments.read("url", parse_base_url);
+  Remote remote(arguments);
+  try {
+    const Json found = Json::parse(remote.get_with_refusal(
+        url + "/api/v1/lookup?q=" + in_query_form(arguments.text("query"))));
+    if (found.contains("error")) throw UsageError(shown(found, "error"));
+    arguments.is_on("--json") ? fmt::print("{}", to_text(found)) : print_found(found);
+    return found.value("verdict", found.at("objects").empty() ? "" : "served") ==
+                   std::string("served")
+               ? 0
+               : 1;
+  } catch (const Json::exception&) {
+    throw std::runtime_error(url + ": its answer is not an erikmesh node's");
+  }
+}
+
+}  // namespace
+
+Command lookup_command() {
+  return {
+      .name = "lookup",
+      .summary = "Show what a node has for something, or why it has nothing; exit 1 if so",
+      .flags = {operator_url_flag(),
+                {.name = "query",
+                 .value = "QUERY",
+                 .help = "A hash, an rsync URI, a file name, a prefix or an AS number",
+                 .required = true},
+                json_flag(),
+                ca_file_flag()},
+      .examples = {"erikmesh lookup http://127.0.0.1:8470 rsync://rpki.example.net/repo/ca/a.roa",
+                   "erikmesh lookup http://127.0.0.1:8470 192.0.2.0/24"},
+      .run = run_lookup};
+}
+
+}  // namespace node
