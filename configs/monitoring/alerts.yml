@@ -37,6 +37,18 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} has lost a tenth of its manifests within an hour"}
 
+      - alert: ErikmeshRegionLost
+        expr: erikmesh_lost_regions > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} serves nothing of a trust anchor or a registry's CA"}
+
+      - alert: ErikmeshManyCasExpiring
+        expr: erikmesh_expiring_cas > erikmesh_valid_cas / 20
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "A twentieth of the CAs on {{ $labels.instance }} will soon expire"}
+
       - alert: ErikmeshMemberDead
         expr: erikmesh_members{state="dead"} > 0
         for: 5m

@@ -77,6 +77,8 @@ struct Ca {
     if (!staged.empty()) return &staged.back().record;
     return held ? &*held : nullptr;
   }
+  /// Whether its parent lists it, and yet nothing of it is served.
+  bool is_lost() const { return !is_hidden && (active ? !serving : !fault.empty()); }
   /// Whether it, or a CA above it, is missing from its parent's latest point.
   bool is_on_its_way_out() const {
     return is_leaving || (parent != nullptr && parent->is_on_its_way_out());

@@ -241,6 +241,15 @@ ChainLocations CaTree::locations() const {
   return locations;
 }
 
+std::map<Repository, std::uint64_t> CaTree::cas_by_repository() const {
+  std::map<Repository, std::uint64_t> counts;
+  for (const auto& [tal, repositories] : repositories_) {
+    for (const auto& [repository, count] : repositories)
+      counts[repository] += static_cast<std::uint64_t>(count);
+  }
+  return counts;
+}
+
 void CaTree::note_changed(const Ca& ca) {
   if (changed_) changed_->insert(ca.id);
 }

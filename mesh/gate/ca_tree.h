@@ -70,6 +70,8 @@ class CaTree {
   Wakes next_wakes() const;
 
   ChainLocations locations() const;
+  /// How many valid CAs publish in each.
+  std::map<Repository, std::uint64_t> cas_by_repository() const;
   /// Whether the locations may have changed since the last call.
   bool take_locations_changed();
 

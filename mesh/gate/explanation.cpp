@@ -14,10 +14,6 @@ std::string_view directory_of(const rpki::RsyncUri& uri) {
   return std::string_view(uri.str()).substr(0, uri.str().rfind('/') + 1);
 }
 
-bool is_lost(const Ca& ca) {
-  return !ca.is_hidden && (ca.active ? !ca.serving : !ca.fault.empty());
-}
-
 /// What a CA's certificate says, whether or not it is valid.
 struct Claim {
   std::vector<rpki::RsyncUri> manifests;
@@ -77,7 +73,7 @@ class Explainer {
 
   Explanation run() {
     for (const auto& [id, ca] : cas_.all()) {
-      if (ca.certificate_uri == uri_.str() && !ca.is_hidden && (ca.active || is_lost(ca)))
+      if (ca.certificate_uri == uri_.str() && !ca.is_hidden && (ca.active || ca.is_lost()))
         return as_a_whole(ca);
     }
     std::optional<Explanation> best;
@@ -103,7 +99,7 @@ class Explainer {
     };
     for (const auto& [id, ca] : cas_.all()) {
       if (ca.active ? !ca.is_hidden && std::ranges::any_of(ca.places, is_there)
-                    : is_lost(ca) && std::ranges::any_of(claim_of(ca, parts_).manifests, is_there))
+                    : ca.is_lost() && std::ranges::any_of(claim_of(ca, parts_).manifests, is_there))
         found.push_back(&ca);
     }
     std::ranges::stable_partition(found, &Ca::serving);
@@ -233,7 +229,7 @@ class Explainer {
     std::vector<std::string> alike;
     std::size_t lost = 0;
     for (const auto& [id, ca] : cas_.all()) {
-      lost += is_lost(ca) ? 1U : 0U;
+      lost += ca.is_lost() ? 1U : 0U;
       for (const rpki::RsyncUri& place : ca.places) {
         const std::string_view directory = directory_of(place);
         // Comparing two costs microseconds, so those that cannot be close are left out.
@@ -269,7 +265,7 @@ std::vector<Explanation> explain_lost_holders(Gate& gate, const rpki::Resources&
                                               std::size_t most) {
   std::vector<Explanation> found;
   for (const auto& [id, ca] : gate.cas().all()) {
-    if (found.size() >= most || !is_lost(ca) ||
+    if (found.size() >= most || !ca.is_lost() ||
         !claim_of(ca, gate.parts()).resources.overlaps(resources))
       continue;
     Explanation& lost =

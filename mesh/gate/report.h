@@ -11,6 +11,14 @@ struct Refusal {
   std::string reason;
 };
 
+/// A served manifest that its CA should have replaced by now.
+struct Expiring {
+  std::string uri;
+  rpki::Time expires;
+  /// Its own CA, and those below.
+  std::uint64_t cas = 0;
+};
+
 struct GateReport {
   std::uint64_t valid_cas = 0;
   /// Valid CAs that have no publication point to serve.
@@ -20,6 +28,17 @@ struct GateReport {
   std::uint64_t refused = 0;
   /// The first few.
   std::vector<Refusal> refusals;
+  /// Those that cost a trust anchor, or a CA with as many addresses as a regional registry has.
+  std::vector<Refusal> lost_regions;
+  std::map<Repository, std::uint64_t> cas_by_repository;
+};
+
+struct ExpiryReport {
+  std::uint64_t manifests = 0;
+  /// The CAs that would go with them.
+  std::uint64_t cas = 0;
+  /// The first few to expire.
+  std::vector<Expiring> soonest;
 };
 
 /// For a valid CA that serves nothing.
@@ -30,5 +49,6 @@ std::string why_unserved(const Ca& ca);
 void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit);
 
 GateReport report(const CaTree& cas, std::size_t most_refusals);
+ExpiryReport report_expiring(const CaTree& cas, rpki::Time now, std::size_t most);
 
 }  // namespace mesh

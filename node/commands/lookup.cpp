@@ -1,20 +1,11 @@
 #include "node/commands/commands.h"
 #include "node/commands/remote.h"
+#include "node/monitor/markup.h"
 #include "node/vrp_json.h"
 #include "rpki/base/text.h"
 
 namespace node {
 namespace {
-
-std::string in_query_form(std::string_view text) {
-  std::string encoded;
-  for (const char c : text) {
-    encoded += rpki::is_letter(c) || rpki::is_digit(c)
-                   ? std::string(1, c)
-                   : fmt::format("%{:02X}", static_cast<unsigned char>(c));
-  }
-  return encoded;
-}
 
 void print_chain(const Json& chain, bool with_answer) {
   fmt::print("\n");
@@ -61,7 +52,7 @@ int run_lookup(const Arguments& arguments) {
   Remote remote(arguments);
   try {
     const Json found = Json::parse(remote.get_with_refusal(
-        url + "/api/v1/lookup?q=" + in_query_form(arguments.text("query"))));
+        url + "/api/v1/lookup?q=" + percent_encoded(arguments.text("query"))));
     if (found.contains("error")) throw UsageError(shown(found, "error"));
     arguments.is_on("--json") ? fmt::print("{}", to_text(found)) : print_found(found);
     return found.value("verdict", found.at("objects").empty() ? "" : "served") ==

@@ -16,23 +16,25 @@ namespace {
 constexpr std::size_t most_refusals_shown = 10;
 
 void print_status(const Json& status, const Json& mesh, const std::vector<std::string>& troubles) {
-  fmt::print("{}: {}\n", shown(status, "name"),
-             troubles.empty()
-                 ? "all is well"
-                 : fmt::format("needs attention: {}",
-                               rpki::printable(fmt::to_string(fmt::join(troubles, "; ")), 2000)));
+  fmt::print(
+      "{}: {}\n", shown(status, "name"),
+      troubles.empty() ? rpki::printable(describe_health(status, mesh), 2000) : "needs attention");
+  for (const std::string& trouble : troubles) fmt::print("  {}\n", rpki::printable(trouble, 2000));
   const auto section = [&](std::string_view title, const Json& entries, const auto& line_of) {
     if (!entries.empty()) fmt::print("\n{}\n", title);
     for (const Json& entry : entries) fmt::print("  {}\n", rpki::trim(line_of(entry)));
   };
+  section("Warnings", status.value("warnings", Json::array()),
+          [](const Json& warning) { return rpki::printable(plain_text(warning), 2000); });
   section("Alerts", status.at("alerts"), [](const Json& alert) {
     return fmt::format("{}  {} {}", shown(alert, "kind"), shown(alert, "uri"),
                        shown(alert, "message"));
   });
   section("Members", status.at("members"), [&](const Json& member) {
-    return fmt::format("{:16} {:8} {:32} {}{}", shown(member, "name"), shown(member, "state"),
-                       shown(member, "url"), shown(member, "id"),
-                       rpki::printable(remarks_on(member, mesh), 1000));
+    return fmt::format("{:16} {:8} {:32} {}  {:6} {:9} {}", shown(member, "name"),
+                       shown(member, "state"), shown(member, "url"), shown(member, "id"),
+                       shown(member, "version"), shown(member, "role"),
+                       rpki::printable(describe_heads_of(member, mesh), 1000));
   });
   if (!mesh.at("fqdns").empty()) fmt::print("\nHeads\n");
   for (const auto& fqdn : mesh.at("fqdns").items()) {
@@ -78,7 +80,9 @@ int show_status(const Arguments& arguments) {
       std::this_thread::sleep_for(Agreement::lead_allowed + std::chrono::milliseconds(100));
       mesh = Json::parse(remote.get(url + "/api/v1/mesh"));
     }
-    const std::vector<std::string> troubles = troubles_of(status, mesh);
+    std::vector<std::string> troubles;
+    std::ranges::transform(troubles_of(status, mesh), std::back_inserter(troubles),
+                           &Trouble::sentence);
     if (arguments.is_on("--json")) {
       Json all = status;
       all["mesh"] = mesh;

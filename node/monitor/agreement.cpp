@@ -1,6 +1,7 @@
 #include "node/monitor/agreement.h"
 
 #include "mesh/gossip/rings.h"
+#include "mesh/gossip/traits.h"
 #include "mesh/tree/paths.h"
 #include "rpki/base/error.h"
 
@@ -15,6 +16,22 @@ constexpr mesh::Duration answer_patience = 3s;
 /// However many operators watch, members are asked no more often.
 constexpr mesh::Duration comparison_spacing = 1s;
 constexpr std::size_t remembered_heads = 1000;
+
+/// By a member's id: its group, on any FQDN, that has differed from this node for longest.
+std::map<std::string, const Json*> furthest_groups(const Json& fqdns) {
+  std::map<std::string, const Json*> furthest;
+  for (const Json& groups : fqdns) {
+    for (const Json& group : groups) {
+      for (const Json& id : group["ids"]) {
+        const Json*& known = furthest[id.get<std::string>()];
+        if (known == nullptr ||
+            (group["state"] != "same" && group["seconds"] >= (*known)["seconds"]))
+          known = &group;
+      }
+    }
+  }
+  return furthest;
+}
 
 }  // namespace
 
@@ -57,20 +74,21 @@ void Agreement::ask(Asked& member) {
     return;
   }
   ++unanswered_;
-  member.transfer = mesh::fetch(relay_.context().network,
-                                {.url = member.record.url + std::string(mesh::paths::heads),
-                                 .party = mesh::Party::member,
-                                 .max_size = 1U << 20U},
-                                [this, &member](const mesh::Response& response) {
-                                  try {
-                                    if (response.failure || response.status != 200)
-                                      rpki::reject("{}", response.trouble());
-                                    member.heads = mesh::read_heads(response.body);
-                                  } catch (const rpki::BadInput& fault) {
-                                    member.error = fault.what();
-                                  }
-                                  if (--unanswered_ == 0) deadline_.start({}, [this] { finish(); });
-                                });
+  member.transfer = mesh::fetch(
+      relay_.context().network,
+      {.url = member.record.url + std::string(mesh::paths::heads),
+       .party = mesh::Party::member,
+       .max_size = 1U << 20U},
+      [this, &member, start = relay_.context().runtime.now()](const mesh::Response& response) {
+        if (!response.failure) member.round_trip = relay_.context().runtime.now() - start;
+        try {
+          if (response.failure || response.status != 200) rpki::reject("{}", response.trouble());
+          member.heads = mesh::read_heads(response.body);
+        } catch (const rpki::BadInput& fault) {
+          member.error = fault.what();
+        }
+        if (--unanswered_ == 0) deadline_.start({}, [this] { finish(); });
+      });
 }
 
 void Agreement::finish() {
@@ -83,10 +101,19 @@ void Agreement::finish() {
   Json fqdns = Json::object();
   strange_before_ = std::exchange(strange_, {});
   for (const rpki::Fqdn& fqdn : names) fqdns[fqdn.str()] = describe_fqdn(fqdn, agreed);
-  last_ = {{"agreed", agreed}, {"members", describe_asked()}, {"fqdns", fqdns}};
+  last_ = {{"agreed", agreed}, {"members", describe_asked(fqdns)}, {"fqdns", fqdns}};
   stands_until_ = relay_.context().runtime.now() + comparison_spacing;
   asked_.clear();
   for (const auto& done : std::exchange(waiting_, {})) done(last_);
+}
+
+/// Members with other TALs are not meant to agree. Those that only carry other FQDNs are, on the
+/// ones that both have.
+bool Agreement::is_compared(const Asked& member, const rpki::Fqdn& fqdn) const {
+  const mesh::Record& self = gossip_->members().self();
+  if (!member.heads || !mesh::have_same_tals(member.record, self)) return false;
+  return member.record.interest == self.interest ||
+         (member.heads->contains(fqdn) && heads_.contains(fqdn));
 }
 
 Json Agreement::describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed) {
@@ -99,8 +126,7 @@ Json Agreement::describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed) {
   std::map<rpki::Digest, std::set<std::pair<std::string, std::string>>> holders;
   holders[own].emplace(name_, gossip_ != nullptr ? gossip_->members().self().id.base64url() : "");
   for (const Asked& member : asked_) {
-    // Members with other TALs or FQDNs are not meant to agree.
-    if (member.heads && member.record.interest == gossip_->members().self().interest) {
+    if (is_compared(member, fqdn)) {
       holders[head_in(*member.heads)].emplace(member.record.name, member.record.id.base64url());
     }
   }
@@ -138,12 +164,16 @@ Json Agreement::describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed) {
   return groups;
 }
 
-Json Agreement::describe_asked() const {
+Json Agreement::describe_asked(const Json& fqdns) const {
   Json members = Json::array();
   if (gossip_ == nullptr) return members;
   std::vector<const mesh::Record*> records{&gossip_->members().self()};
   for (const Asked& member : asked_) records.push_back(&member.record);
+  std::map<std::string, const Json*> furthest = furthest_groups(fqdns);
   for (std::size_t i = 0; i < records.size(); ++i) {
+    const Json* group = furthest[records[i]->id.base64url()];
+    Json round_trip;
+    if (i > 0 && asked_[i - 1].round_trip) round_trip = mesh::to_seconds(*asked_[i - 1].round_trip);
     Json dials = Json::array();
     for (const mesh::MemberId& id : mesh::ring_successors(*records[i], records)) {
       dials.push_back(id.base64url());
@@ -153,6 +183,9 @@ Json Agreement::describe_asked() const {
          {"id", records[i]->id.base64url()},
          {"same_policy", records[i]->interest == records[0]->interest},
          {"error", i == 0 || asked_[i - 1].heads ? Json() : Json(asked_[i - 1].error)},
+         {"heads", group != nullptr ? (*group)["state"] : Json()},
+         {"seconds", group != nullptr ? (*group)["seconds"] : Json()},
+         {"round_trip_seconds", round_trip},
          {"dials", dials}});
   }
   return members;

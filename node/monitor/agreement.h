@@ -29,6 +29,7 @@ class Agreement {
     std::optional<mesh::HeadList> heads;
     std::string error = "it did not answer in time";
     std::unique_ptr<mesh::Transfer> transfer;
+    std::optional<mesh::Duration> round_trip;
   };
   using Superseded = std::deque<std::pair<rpki::Digest, mesh::Instant>>;
 
@@ -36,7 +37,8 @@ class Agreement {
   void ask(Asked& member);
   void finish();
   Json describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed);
-  Json describe_asked() const;
+  bool is_compared(const Asked& member, const rpki::Fqdn& fqdn) const;
+  Json describe_asked(const Json& fqdns) const;
 
   mesh::Relay& relay_;
   const mesh::Gossip* gossip_;

@@ -1,7 +1,11 @@
-// Text for HTML and SVG.
+// Text for HTML, SVG and URLs.
 #pragma once
 
 #include <string>
+
+#include <fmt/core.h>
+
+#include "rpki/base/text.h"
 
 namespace node {
 
@@ -16,6 +20,17 @@ inline std::string escape_markup(std::string_view text) {
     }
   }
   return escaped;
+}
+
+/// Safe as the value of a query parameter.
+inline std::string percent_encoded(std::string_view text) {
+  std::string encoded;
+  for (const char c : text) {
+    const bool is_plain = rpki::is_letter(c) || rpki::is_digit(c) ||
+                          std::string_view("-._/:").find(c) != std::string_view::npos;
+    encoded += is_plain ? std::string(1, c) : fmt::format("%{:02X}", static_cast<unsigned char>(c));
+  }
+  return encoded;
 }
 
 }  // namespace node

@@ -68,6 +68,11 @@ void add_tree_metrics(Exposition& out, const Json& status) {
   out.single("valid_cas", "CAs with a valid certificate.", counts["valid_cas"]);
   out.single("unserved_cas", "Valid CAs without a valid publication point.",
              counts["unserved_cas"]);
+  out.single("lost_regions", "Trust anchors, and CAs of a registry's size, that serve nothing.",
+             status["lost_regions"].size());
+  out.single("expiring_manifests", "Served manifests that their CAs should have replaced by now.",
+             status["expiring"]["manifests"]);
+  out.single("expiring_cas", "CAs that will go when those expire.", status["expiring"]["cas"]);
   out.single("refused_objects", "Certificates and offered manifests that the gate refuses.",
              counts["refused"]);
   out.single("delayed_withdrawals", "CAs whose newest manifest waits for the rest of its update.",

@@ -67,7 +67,7 @@ void Monitor::show_page(const std::string& query, const Json& found,
                         const http::Exchange::Reply& reply) {
   agreement_.compare([=, this](const Json& mesh) {
     gather_status(node_, [=, this](const Json& status) {
-      reply(status_page({status, mesh, rates(), query, found}));
+      reply(status_page({status, mesh, rates(), sample_spacing, query, found}));
     });
   });
 }
@@ -101,9 +101,15 @@ void Monitor::check_certificate() {
 
 void Monitor::sample() {
   check_certificate();
-  samples_.push_back({node_.relay().view().get()->new_objects, node_.traffic().all_requests()});
+  const auto view = node_.relay().view().get();
+  samples_.push_back(
+      {view->new_objects, node_.traffic().all_requests(), mesh::count_manifests(view->heads)});
   if (samples_.size() > kept_samples) samples_.pop_front();
   sampler_.start(sample_spacing, [this] { sample(); });
+}
+
+std::uint64_t Monitor::most_manifests() const {
+  return std::ranges::max(samples_, {}, &Sample::manifests).manifests;
 }
 
 Json Monitor::rates() const {

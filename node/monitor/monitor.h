@@ -21,11 +21,14 @@ class Monitor {
   /// Keeps `tls-certificate-expiring` true to the server's certificate.
   void watch_certificate(const store::Path& file, const rpki::Validity& validity);
   std::optional<rpki::Time> certificate_expiry() const;
+  /// The most that were served in the last hour.
+  std::uint64_t most_manifests() const;
 
  private:
   struct Sample {
     std::uint64_t objects;
     std::uint64_t requests;
+    std::uint64_t manifests;
   };
 
   void sample();

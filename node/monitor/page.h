@@ -12,6 +12,7 @@ struct PageContent {
   Json mesh;
   /// Oldest first: `{objects, requests}`, each per second.
   Json rates;
+  std::chrono::seconds rate_spacing;
   std::string query;
   /// Null without a query.
   Json found;

@@ -8,68 +8,147 @@
 #include "node/monitor/markup.h"
 
 namespace node {
+namespace {
 
-std::string draw_members(const Json& members, const Json& present) {
-  constexpr double radius = 150;
-  constexpr std::size_t most_labels = 120;
-  constexpr std::size_t longest_label = 14;
+/// Beyond this, names overlap and links are a blur.
+constexpr std::size_t most_on_a_ring = 16;
+constexpr std::size_t longest_label = 14;
+
+struct Spot {
+  double x = 0;
+  double y = 0;
+};
+
+std::string svg(Spot size, std::string_view label, std::string_view content) {
+  return fmt::format(
+      R"(<svg width="{0:.0f}" height="{1:.0f}" viewBox="0 0 {0:.0f} {1:.0f}" role="img" aria-label="{2}">{3}</svg>)",
+      size.x, size.y, label, content);
+}
+
+std::string dot(const Json& member, const Json& present, Spot spot, bool marks_neighbours) {
+  std::string state = plain_text(member["state"]);
+  for (const Json& asked : present) {
+    if (state == "alive" && asked["id"] == member["id"] &&
+        (!asked["error"].is_null() || asked["seconds"] > 0))
+      state = "behind";
+  }
+  return fmt::format(
+      R"(<circle class="{}{}" cx="{:.0f}" cy="{:.0f}" r="5"><title>{}</title></circle>)", state,
+      marks_neighbours && member["neighbour"] == true ? " near" : "", spot.x, spot.y,
+      escape_markup(plain_text(member["name"])));
+}
+
+std::string draw_ring(const Json& members, const Json& present) {
   const auto count = static_cast<double>(members.size());
-  std::map<std::string, std::pair<double, double>> places;
+  const Spot radius{30 + (5 * count), 10 + (5.5 * count)};
+  const Spot size{2 * (radius.x + 100), 2 * (radius.y + 22)};
+  std::map<std::string, Spot> spots;
   std::string dots;
   for (std::size_t i = 0; i < members.size(); ++i) {
-    const Json& member = members[i];
-    const double degrees = (360 * static_cast<double>(i) / count) - 90;
-    const double angle = degrees * std::numbers::pi / 180;
-    const auto [x, y] =
-        places[member.value("id", "")] = {radius * std::cos(angle), radius * std::sin(angle)};
-    const auto name = member["name"].get<std::string>();
-    const auto state = member["state"].get<std::string>();
-    dots += fmt::format(
-        R"(<circle class="{}" cx="{:.0f}" cy="{:.0f}" r="{:.1f}"><title>{}: {}</title></circle>)",
-        state, x, y, std::min(9.0, 380 / count), escape_markup(name), state);
-    if (members.size() > most_labels) continue;
-    // Labels point outwards, and those on the left are turned so as not to stand on their heads.
-    const bool left = degrees > 90;
-    dots += fmt::format(
-        R"svg(<text transform="rotate({:.1f})" x="{:.0f}" dy=".35em" text-anchor="{}" font-size="{:.0f}"{}>{}</text>)svg",
-        left ? degrees - 180 : degrees, (radius + 13) * (left ? -1 : 1), left ? "end" : "start",
-        std::clamp(900 / count, 8.0, 13.0), member["self"] == true ? R"( font-weight="700")" : "",
-        escape_markup(name.substr(0, longest_label)));
+    // Half a step round, so that none stands at the very top.
+    const double angle = 2 * std::numbers::pi * (static_cast<double>(i) + 0.5) / count;
+    const Spot spot = spots[plain_text(members[i]["id"])] = {
+        (size.x / 2) + (radius.x * std::sin(angle)), (size.y / 2) - (radius.y * std::cos(angle))};
+    const bool is_left = std::sin(angle) < -0.01;
+    dots += dot(members[i], present, spot, false) +
+            fmt::format(R"(<text x="{:.0f}" y="{:.0f}" text-anchor="{}"{}>{}</text>)",
+                        spot.x + (is_left ? -9 : 9), spot.y + 4 - (8 * std::cos(angle)),
+                        is_left ? "end" : "start",
+                        members[i]["self"] == true ? R"( font-weight="700")" : "",
+                        escape_markup(plain_text(members[i]["name"]).substr(0, longest_label)));
   }
-
   std::string own_links;
   std::string other_links;
   for (const Json& member : present) {
     for (const Json& other : member["dials"]) {
-      const auto from = places.find(member["id"]);
-      const auto to = places.find(other);
-      if (from == places.end() || to == places.end()) continue;
-      const bool is_own = member["id"] == present[0]["id"] || other == present[0]["id"];
-      (is_own ? own_links : other_links) +=
-          fmt::format("M{:.0f} {:.0f}L{:.0f} {:.0f}", from->second.first, from->second.second,
-                      to->second.first, to->second.second);
+      const auto from = spots.find(member["id"]);
+      const auto to = spots.find(other);
+      if (from == spots.end() || to == spots.end()) continue;
+      (member["id"] == present[0]["id"] || other == present[0]["id"] ? own_links : other_links) +=
+          fmt::format("M{:.0f} {:.0f}L{:.0f} {:.0f}", from->second.x, from->second.y, to->second.x,
+                      to->second.y);
     }
   }
-  return fmt::format(
-      R"(<svg viewBox="-255 -255 510 510" role="img" aria-label="Members and their links">)"
-      R"(<path class="link" d="{}"/><path class="line" d="{}"/>{}</svg>)",
-      other_links, own_links, dots);
+  return svg(size, "Members and their links",
+             fmt::format(R"(<path class="link" d="{}"/><path class="line" d="{}"/>{})", other_links,
+                         own_links, dots));
 }
 
-std::string draw_rate(const Json& rates, const char* field, std::string_view title) {
+std::string draw_block(const Json& members, const Json& present) {
+  constexpr double step = 14;
+  const std::size_t columns =
+      std::min(members.size(), std::max<std::size_t>(40, members.size() / 20));
+  std::string dots;
+  Spot spot;
+  for (std::size_t i = 0; i < members.size(); ++i) {
+    const std::size_t row = i / columns;
+    spot = {step * (static_cast<double>(i % columns) + 0.5),
+            step * (static_cast<double>(row) + 0.5)};
+    dots += dot(members[i], present, spot, true);
+  }
+  return svg({step * static_cast<double>(columns), spot.y + (step / 2)},
+             "Members, in order of name", dots);
+}
+
+/// The least of 1, 2, 4, 10, 20, 40 and so on that is at least `value`, so that its half is round.
+double round_up(double value) {
+  const double power = std::pow(10, std::floor(std::log10(std::max(value, 1.0))));
+  for (const double factor : {1, 2, 4}) {
+    if (value <= power * factor) return power * factor;
+  }
+  return power * 10;
+}
+
+}  // namespace
+
+std::string draw_members(const Json& members, const Json& present) {
+  if (members.size() < 2) return "";
+  const bool is_ring = members.size() <= most_on_a_ring;
+  std::string legend;
+  for (const auto& [style, mark, meaning] :
+       {std::array{"alive", "&#9679;", "in step"},
+        std::array{"behind", "&#9679;", "behind or suspect"}, std::array{"dead", "&#9679;", "dead"},
+        std::array{"left", "&#9679;", "has left"}})
+    legend += fmt::format(R"(<span><b class="{}">{}</b> {}</span> )", style, mark, meaning);
+  legend +=
+      is_ring
+          ? R"(<br><span><b class="own">&#9473;</b> this node's links</span> <span><b class="left">&#9472;</b> other links</span>)"
+          : R"(<span><b class="own">&#9675;</b> linked to this node</span>)";
+  return fmt::format("<figure>{}<figcaption>{}</figcaption></figure>",
+                     is_ring ? draw_ring(members, present) : draw_block(members, present), legend);
+}
+
+std::string draw_rate(const Json& rates, std::chrono::seconds spacing, const char* field,
+                      std::string_view title) {
+  constexpr Spot size{460, 104};
+  constexpr Spot origin{48, 84};
+  constexpr Spot extent{400, 76};
+  const double step_minutes = static_cast<double>(spacing.count()) / 60;
+  const double minutes =
+      std::clamp(std::ceil(static_cast<double>(rates.size()) * step_minutes / 10) * 10, 10.0, 60.0);
   double peak = 0;
   for (const Json& sample : rates) peak = std::max(peak, sample[field].get<double>());
-  std::string points;
-  for (std::size_t i = 0; i < rates.size(); ++i) {
-    points += fmt::format(
-        "{:.1f},{:.1f} ",
-        400 * static_cast<double>(i) / std::max(1.0, static_cast<double>(rates.size() - 1)),
-        78 - (74 * rates[i][field].get<double>() / std::max(peak, 1e-9)));
+  const double top = round_up(peak);
+
+  std::string content;
+  for (const double part : {0.0, 0.5, 1.0}) {
+    const double y = origin.y - (extent.y * part);
+    content += fmt::format(
+        R"(<path class="link" d="M{} {}h{}"/><text class="faint" x="{}" y="{}" text-anchor="end">{:g}</text>)",
+        origin.x, y, extent.x, origin.x - 6, y + 4, top * part);
+    content += fmt::format(R"(<text class="faint" x="{}" y="{}" text-anchor="middle">{}</text>)",
+                           origin.x + (extent.x * part), origin.y + 16,
+                           part == 1.0 ? "now" : fmt::format("{:g} min ago", minutes * (1 - part)));
   }
-  return fmt::format(
-      R"(<h3>{0}: {1:.1f} <small>peak {2:.1f}</small></h3><svg viewBox="0 0 400 80" role="img" )"
-      R"(aria-label="{0}"><path class="link" d="M0 79H400"/><polyline class="line" points="{3}"/></svg>)",
-      title, rates.empty() ? 0 : rates.back()[field].get<double>(), peak, points);
+  content += R"(<polyline class="line" points=")";
+  for (std::size_t i = 0; i < rates.size(); ++i) {
+    const double age = static_cast<double>(rates.size() - 1 - i) * step_minutes;
+    content += fmt::format("{:.1f},{:.1f} ", origin.x + (extent.x * (1 - (age / minutes))),
+                           origin.y - (extent.y * rates[i][field].get<double>() / top));
+  }
+  return fmt::format("<h3>{} <small>{}</small></h3>{}", title,
+                     rates.empty() ? "" : fmt::format("{:.1f}", rates.back()[field].get<double>()),
+                     svg(size, title, content + R"("/>)"));
 }
 
 }  // namespace node

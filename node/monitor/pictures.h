@@ -5,8 +5,9 @@
 
 namespace node {
 
-/// The members on a circle, with the links between those that are present.
+/// A few members on a ring, with their names and links; or many as a block of dots. With a legend.
 std::string draw_members(const Json& members, const Json& present);
-std::string draw_rate(const Json& rates, const char* field, std::string_view title);
+std::string draw_rate(const Json& rates, std::chrono::seconds spacing, const char* field,
+                      std::string_view title);
 
 }  // namespace node

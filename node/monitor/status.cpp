@@ -2,6 +2,7 @@
 
 #include "node/monitor/monitor.h"
 #include "node/monitor/payload_report.h"
+#include "node/monitor/repositories.h"
 #include "node/version.h"
 
 namespace node {
@@ -75,6 +76,21 @@ Json describe_refusals(const std::vector<mesh::Refusal>& refusals) {
   return json;
 }
 
+Json describe_expiring(const mesh::ExpiryReport& report) {
+  Json soonest = Json::array();
+  for (const mesh::Expiring& manifest : report.soonest)
+    soonest.push_back(
+        {{"uri", manifest.uri}, {"expires", to_json(manifest.expires)}, {"cas", manifest.cas}});
+  return {{"manifests", report.manifests}, {"cas", report.cas}, {"soonest", soonest}};
+}
+
+/// Where a member's news comes from, besides the other members.
+Json role_of(const mesh::RecordFields& record) {
+  if (record.origin_interval != 0) return "fetcher";
+  if (!record.traits) return {};
+  return record.traits->has_own_sources ? "feeder" : "follower";
+}
+
 Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources) {
   const mesh::Gossip* gossip = node.gossip();
   if (gossip == nullptr) {
@@ -89,6 +105,8 @@ Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources
                 {"state", mesh::name_of(state)},
                 {"self", record.id == members.self().id},
                 {"id", record.id.base64url()},
+                {"version", record.traits ? Json(record.traits->release) : Json()},
+                {"role", role_of(record)},
                 {"neighbour", gossip->links().find(record) != nullptr},
                 {"source_state", source != sources.end() ? Json(source->state) : Json()}};
   };
@@ -101,7 +119,10 @@ Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources
   return json;
 }
 
-Json describe_node(Node& node, const mesh::GateReport& report) {
+using Reports = std::pair<mesh::GateReport, mesh::ExpiryReport>;
+
+Json describe_node(Node& node, const Reports& reports) {
+  const auto& [report, expiring] = reports;
   mesh::Relay& relay = node.relay();
   const auto view = relay.view().get();
   const mesh::Policy& policy = relay.context().settings.policy;
@@ -135,8 +156,13 @@ Json describe_node(Node& node, const mesh::GateReport& report) {
           {"payloads",
            relay.payloads() != nullptr ? describe_payloads(*relay.payloads()->latest()) : Json()},
           {"sources", describe_sources(sources)},
+          {"repositories", describe_repositories(report, sources)},
+          {"expiring", describe_expiring(expiring)},
+          {"lost_regions", describe_refusals(report.lost_regions)},
           {"counts",
            {{"valid_cas", report.valid_cas},
+            {"manifests", mesh::count_manifests(view->heads)},
+            {"most_manifests_lately", node.monitor().most_manifests()},
             {"unserved_cas", report.unserved_cas},
             {"refused", report.refused},
             {"delayed_withdrawals", report.delayed_withdrawals},
@@ -161,12 +187,14 @@ Json describe(const mesh::Refusal& refusal) {
 }
 
 void gather_status(Node& node, std::function<void(const Json&)> done) {
-  node.relay().ledger_queue().ask<mesh::GateReport>(
+  node.relay().ledger_queue().ask<Reports>(
       [](mesh::Ledger& ledger) {
-        return mesh::report(ledger.session().gate.cas(), listed_refusals);
+        const mesh::CaTree& cas = ledger.session().gate.cas();
+        return Reports(mesh::report(cas, listed_refusals),
+                       mesh::report_expiring(cas, ledger.steady_period().from, listed_refusals));
       },
-      [&node, done = std::move(done)](const std::optional<mesh::GateReport>& report) {
-        done(describe_node(node, report.value_or(mesh::GateReport())));
+      [&node, done = std::move(done)](const std::optional<Reports>& reports) {
+        done(describe_node(node, reports.value_or(Reports())));
       });
 }
 

@@ -1,6 +1,7 @@
 // Whole trees, with real processes: readiness, and what validators and the clients' readers see.
 #include <csignal>
 
+#include <fmt/ranges.h>
 #include <sys/inotify.h>
 #include <unistd.h>
 
@@ -162,7 +163,8 @@ TEST_CASE("While a first snapshot is coming, a node is not ready, and says how f
   const sim::Finished status = erikmesh({"status", node.url()});
   CHECK(status.status == 1);
   CHECK_THAT(status.output, mentions(cause));
-  CHECK_THAT(curl(node.url()).body, mentions(cause));
+  const Args text = captures(curl(node.url()).body, ">([^<]{1,200})");
+  CHECK_THAT(fmt::to_string(fmt::join(text, "")), mentions(cause));
   const sim::TemporaryFolder out;
   CHECK(erikmesh({"fetch", "--relay", node.url(), "--state", out / "state", "--out", out / "tree"})
             .status == 1);

@@ -1,0 +1,14 @@
+// `repositories` in the status: each place where valid CAs publish, and how this node reads it.
+#pragma once
+
+#include "mesh/gate/report.h"
+#include "mesh/sources/source.h"
+#include "node/json.h"
+
+namespace node {
+
+/// Those that fail come first, and then those with the most CAs.
+Json describe_repositories(const mesh::GateReport& report,
+                           const std::vector<mesh::SourceStatus>& sources);
+
+}  // namespace node
