@@ -50,6 +50,19 @@ mesh::ResponseHead head_of(int status, const http::Fields& headers) {
   return head;
 }
 
+/// What TLS and HTTP libraries say when one side speaks TLS and the other does not.
+std::string_view scheme_advice(bool is_secure, std::string_view error) {
+  const auto says = [&](std::initializer_list<std::string_view> phrases) {
+    return std::ranges::any_of(
+        phrases, [&](auto phrase) { return error.find(phrase) != std::string_view::npos; });
+  };
+  if (is_secure && says({"wrong version number", "packet length too long", "record layer failure"}))
+    return " (that port does not speak TLS; try http://)";
+  if (!is_secure && says({"Empty reply", "HTTP/0.9", "reset by peer", "closed the connection"}))
+    return " (if that port speaks TLS, use https://)";
+  return "";
+}
+
 class Resolution final : public mesh::Transfer {
  public:
   explicit Resolution(std::unique_ptr<http::Call> call) : call_(std::move(call)) {}
@@ -68,6 +81,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
         dictionary_(request.dictionary),
         max_size_(request.max_size),
         limit_key_(request.limit_key),
+        is_secure_(rpki::starts_with_any_case(request.url, "https:")),
         deadline_(request.endless ? mesh::Instant::max() : now() + network.limits_.total_timeout),
         idle_deadline_(now() + network.limits_.idle_timeout),
         watchdog_(network.runtime_),
@@ -140,6 +154,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
 
   void on_head(int status, const http::Fields& headers) {
     idle_deadline_ = now() + network_.limits_.idle_timeout;
+    has_head_ = true;
     is_error_ = status >= 300;
     if (!tell([&](const mesh::Receiver& to) { to.on_head(head_of(status, headers)); }) || is_error_)
       return;
@@ -171,7 +186,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   }
 
   void on_end(const std::string& error) {
-    end_ = error;
+    end_ = error + std::string(has_head_ ? "" : scheme_advice(is_secure_, error));
     pump();
   }
 
@@ -248,9 +263,11 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   std::shared_ptr<const store::Object> dictionary_;
   std::uint64_t max_size_;
   std::string_view limit_key_;
+  bool is_secure_;
   mesh::Instant deadline_;
   mesh::Instant idle_deadline_;
 
+  bool has_head_ = false;
   bool is_error_ = false;
   std::unique_ptr<http::Decoder> decoder_;
   /// The decoder filled its last piece, so it may have more without more input.
