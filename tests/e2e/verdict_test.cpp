@@ -1,0 +1,164 @@
+// Situations in which a node must not say that all is well.
+#include <csignal>
+
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+bool status_comes_to_say(const Daemon& node, const std::string& text) {
+  return eventually(
+      [&] { return erikmesh({"status", node.url()}).output.find(text) != std::string::npos; });
+}
+
+/// Replaces the files by a certificate that is good for 30 days from that many days ago.
+void backdate(const TlsFiles& tls, int days) {
+  must_run({"faketime", "-f", fmt::format("{:+}d", -days), "openssl", "req", "-x509", "-newkey",
+            "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=localhost",
+            "-days", "30", "-out", tls.certificate, "-keyout", tls.key});
+}
+
+}  // namespace
+
+TEST_CASE("A member that lacks a TAL is named on every member, unless that is intended") {
+  const Repository first;
+  const Repository second({.name = "second", .host = "second.example.net", .key_seed = 2});
+  const std::string arin = write_text(first.folder / "arin.tal", read_text(second.tal));
+  const std::string key = first.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Daemon ams(first.import() + Args{"--tal", arin, "--import", second.tree, "--mesh-key", key,
+                                         "--name", "ams"});
+  const std::string config = write_text(first.folder / "nyc.toml", "tal = 'test.tal'\n");
+  const Daemon nyc({"--config", config, "--mesh-key", key, "--name", "nyc", "--join", ams.url()});
+  const auto expect = [&](const std::string& text, int status) {
+    for (const Daemon* node : {&ams, &nyc}) {
+      CHECK(status_comes_to_say(*node, text));
+      CHECK(erikmesh({"status", node->url()}).status == status);
+    }
+  };
+  expect("the TAL arin is missing on nyc, but is on ams", 1);
+  CHECK(nyc.status()["alerts"].at(0)["kind"] == "trust-anchors-differ");
+  CHECK_THAT(curl(ams.url()).body, !mentions("All is well"));
+
+  write_text(config, "tal = 'test.tal'\ntals-may-differ = true\n");
+  nyc.signal(SIGHUP);
+  expect("not compared with it", 0);
+
+  write_text(config, "tal = ['test.tal', 'arin.tal']\n");
+  nyc.signal(SIGHUP);
+  expect("all is well, and the mesh is in agreement", 0);
+}
+
+TEST_CASE("A TAL under a wrong name and an unused TLS certificate get warnings that stay") {
+  const Repository repo;
+  const Repository other({.name = "other", .host = "other.example.net", .key_seed = 2});
+  const TlsFiles tls(repo.folder.path());
+  const Path tals = repo.folder / "tals";
+  write_text(tals / "test.tal", read_text(repo.tal));
+  write_text(tals / "test.tal.dpkg-old", read_text(repo.tal));
+  write_text(tals / "README", "TALs go here");
+  write_text(tals / "arin.tal.txt", read_text(other.tal));
+  write_text(tals / "lacnic", read_text(other.tal));
+  const Args arguments{"--tal",         tals,        "--import", repo.tree, "--tls-cert",
+                       tls.certificate, "--tls-key", tls.key};
+  const Daemon node(arguments);
+  node.heads_when_ready();
+  CHECK(node.status()["warnings"].size() == 3);
+  for (const std::string& text : {node.log(), erikmesh(Args{"config"} + arguments).errors,
+                                  erikmesh({"status", node.url()}).output, curl(node.url()).body}) {
+    CHECK_THAT(text, mentions("arin.tal.txt looks like a TAL") && mentions("lacnic looks like") &&
+                         mentions("plain HTTP") && !mentions("ll is well"));
+  }
+}
+
+TEST_CASE("A TLS certificate that is near its end, past it or not yet valid raises an alert") {
+  NEED_PROGRAMS("faketime");
+  const Repository repo;
+  const TlsFiles tls(repo.folder.path());
+  const Daemon node(repo.import() + Args{"--listen",
+                                         fmt::format("https://localhost:{}", sim::free_port()),
+                                         "--tls-cert", tls.certificate, "--tls-key", tls.key});
+  node.heads_when_ready();
+  CHECK(node.status()["alerts"].empty());
+  for (const auto& [days, says] : {std::pair(25, "certificate expires at"),
+                                   std::pair(31, "certificate expired"), std::pair(-1, "valid")}) {
+    CAPTURE(days);
+    backdate(tls, days);
+    node.signal(SIGHUP);
+    REQUIRE(eventually([&, says = says] {
+      return node.status()["alerts"].dump().find(says) != std::string::npos;
+    }));
+    CHECK(node.status()["alerts"].at(0)["kind"] == "tls-certificate-expiring");
+    const double expiry =
+        std::stod(captures(curl(node.url() + "/metrics").body,
+                           "\nerikmesh_tls_certificate_expiry_timestamp_seconds (.*)")
+                      .at(0));
+    const auto expected = wall_clock() + std::chrono::days(30 - days);
+    CHECK(std::abs(expiry - static_cast<double>(expected.time_since_epoch().count())) < 3600);
+  }
+  backdate(tls, 1);
+  node.signal(SIGHUP);
+  CHECK(status_comes_to_say(node, "all is well"));
+}
+
+TEST_CASE("The verdict names the trust anchor, the peer and the repository that fail") {
+  const std::string nobody = fmt::format("localhost:{}", sim::free_port());
+  const Repository repo({.host = nobody});
+  const std::string tal = write_text(repo.folder / "lacnic.tal", read_text(repo.tal));
+  const Daemon node({"--tal", tal, "--import", repo.tree, "--origins", "--allow-private-hosts",
+                     "--peer", "http://" + nobody});
+  node.heads_when_ready();
+  CHECK(status_comes_to_say(node, "the trust anchor lacnic is failing"));
+  CHECK(status_comes_to_say(node, fmt::format("the peer http://{} is failing", nobody)));
+  CHECK(status_comes_to_say(node, "this node cannot fetch the objects of 4 CAs from"));
+  CHECK(node.status()["repositories"].at(0)["state"] == "failing");
+}
+
+TEST_CASE("A trust anchor that serves nothing is trouble, though another one does") {
+  Repository lost({.name = "lost", .host = "lost.example.net", .key_seed = 2});
+  const Repository sound;
+  const Daemon node(sound.import() + Args{"--tal", lost.tal, "--import", lost.tree});
+  node.heads_when_ready();
+  CHECK(erikmesh({"status", node.url()}).status == 0);
+  lost.rpki.anchor().issue(
+      [](sim::Issue& issue) { issue.manifest.validity.until = wall_clock() + 5s; });
+  lost.publish();
+  CHECK(status_comes_to_say(node, lost.rpki.anchor().manifest_uri().str()));
+  CHECK(eventually([&] { return erikmesh({"status", node.url()}).status == 1; }));
+  CHECK(eventually([&] { return node.status()["lost_regions"].size() == 1; }));
+}
+
+TEST_CASE("erikmesh diff tells a relay that it cannot reach from one that differs") {
+  const Repository repo;
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  const std::string nobody = fmt::format("http://127.0.0.1:{}", sim::free_port());
+  const sim::Finished plain = erikmesh({"diff", node.url(), nobody});
+  CHECK(plain.status == 1);
+  CHECK_THAT(plain.output, mentions("not compared") && !mentions("differing"));
+  CHECK_THAT(plain.errors, mentions(nobody));
+  const Json json = Json::parse(erikmesh({"diff", "--json", nobody, node.url()}).output);
+  CHECK(json["result"] == "failed");
+  CHECK_THAT(json["error"].dump(), mentions(nobody));
+}
+
+TEST_CASE("The wrong scheme for a port is named as the likely cause") {
+  const sim::TemporaryFolder folder;
+  const TlsFiles tls(folder.path());
+  const std::uint16_t port = sim::free_port();
+  const Daemon node({"--trust-sources", "--listen", fmt::format("https://127.0.0.1:{}", port),
+                     "--tls-cert", tls.certificate, "--tls-key", tls.key});
+  const std::string key = folder / "mesh.key";
+  erikmesh({"keygen", key});
+  for (const auto& [url, advice] :
+       {std::pair(replaced(node.url(), "http:", "https:"), "try http://"),
+        std::pair(fmt::format("http://127.0.0.1:{}", port), "use https://")}) {
+    CHECK_THAT(erikmesh({"status", url}).errors, mentions(advice));
+    const Daemon joiner({"--trust-sources", "--mesh-key", key, "--join", url});
+    CHECK(eventually(
+        [&, advice = advice] { return joiner.log().find(advice) != std::string::npos; }));
+  }
+}
+
+}  // namespace test
