@@ -4,17 +4,11 @@
 #include "mesh/tree/paths.h"
 #include "node/commands/commands.h"
 #include "rpki/base/text.h"
-#include "sim/ca/faults.h"
 #include "support/catch.h"
 #include "support/programs.h"
 
 namespace test {
 namespace {
-
-Json look_up(const Daemon& node, const std::string& query) {
-  return Json::parse(
-      curl(node.url() + "/api/v1/lookup", {"-G", "--data-urlencode", "q=" + query}).body);
-}
 
 bool has_logged(const Daemon& node, const std::string& text) {
   return eventually([&] { return node.log().find(text) != std::string::npos; });
@@ -42,8 +36,9 @@ TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmes
   const sim::Finished status = erikmesh({"status", node.url()});
   CHECK(status.status == 1);
   CHECK_THAT(status.output, mentions(kind));
-  CHECK(Json::parse(erikmesh({"status", "--json", node.url()}).output)["troubles"] ==
-        Json::array({"alerts: 1"}));
+  const Json troubles = Json::parse(erikmesh({"status", "--json", node.url()}).output)["troubles"];
+  CHECK(troubles.size() == 1);
+  CHECK_THAT(troubles.dump(), mentions(kind) && mentions(repo.sibling.manifest_uri().str()));
 }
 
 TEST_CASE("erikmesh status tells when a member is stuck on another head") {
@@ -86,32 +81,6 @@ TEST_CASE("A HEAD request serves no bytes") {
   for (int i = 0; i < 10; ++i)
     curl(node.url() + mesh::paths::object(repo.ca.manifest()->hash()), {"--head"});
   CHECK(served() - before < (2 * by_asking) + 1000);
-}
-
-TEST_CASE("A look-up says what is held, or why it was refused, and its text stays text") {
-  Repository repo;
-  const Daemon node(repo.import());
-  node.heads_when_ready();
-  const sim::Blob crl = repo.ca.files().at(repo.ca.crl_uri());
-  for (const std::string& query :
-       {repo.ca.crl_uri().str(), crl->hash().hex(), crl->hash().base64url()}) {
-    CHECK(look_up(node, query)["objects"].at(0)["hash"] == crl->hash().base64url());
-    CHECK(look_up(node, query)["objects"].at(0)["state"] == "served");
-  }
-  sim::inject(repo.rpki, repo.ca, sim::CaFault::revoked_manifest);
-  repo.publish();
-  REQUIRE(has_logged(node, "revoked"));
-  CHECK_THAT(look_up(node, repo.ca.manifest_uri().str())["refusals"].dump(), mentions("revoked"));
-  CHECK_THAT(erikmesh({"status", node.url()}).output,
-             mentions(repo.ca.manifest_uri().str()) && mentions("revoked"));
-  const std::string directory = repo.ca.directory().str();
-  for (const std::string& query : {directory, directory.substr(0, directory.size() - 1)}) {
-    CHECK(look_up(node, query)["objects"].at(0)["type"] == "application/rpki-manifest");
-    CHECK_THAT(look_up(node, query)["refusals"].dump(), mentions("revoked"));
-  }
-  CHECK(look_up(node, "nonsense").contains("error"));
-  CHECK_THAT(curl(node.url() + "/?q=%22%3E%3Cimg%20src=x%3E").body,
-             mentions("&#60;img") && !mentions("<img"));
 }
 
 TEST_CASE("SIGHUP takes up new TALs and sources, and keeps the old if the new are bad") {
@@ -180,6 +149,34 @@ TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the acc
     CHECK(curl(url + "/healthz", {"--cacert", renewed.certificate}).status == 200);
     const Daemon another({"--tal", repo.tal, "--mesh-key", key, "--join", node.url()});
     CHECK(another.heads_when_ready() == node.heads());
+  }
+}
+
+TEST_CASE("Members on a private CA find each other once SIGHUP has brought its certificate") {
+  const Repository repo;
+  const TlsFiles tls(repo.folder.path());
+  const sim::TemporaryFolder elsewhere;
+  const TlsFiles unrelated(elsewhere.path());
+  const std::string url = fmt::format("https://localhost:{}", sim::free_port());
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Daemon first(repo.import() + Args{"--listen", url, "--advertise", url, "--tls-cert",
+                                          tls.certificate, "--tls-key", tls.key, "--mesh-key",
+                                          key});
+  first.heads_when_ready();
+  const std::string roots = write_text(repo.folder / "roots.pem", read_text(unrelated.certificate));
+  const Args trust{"--tal", repo.tal, "--ca-file", roots, "--poll-interval", "200ms"};
+  const Daemon member(trust + Args{"--mesh-key", key, "--join", url});
+  const Daemon client(trust + Args{"--peer", url});
+  for (const Daemon* node : {&member, &client}) {
+    CHECK(has_logged(*node, "certificate"));
+    CHECK(node->heads().is_null());
+  }
+
+  write_text(roots, read_text(tls.certificate));
+  for (const Daemon* node : {&member, &client}) {
+    node->signal(SIGHUP);
+    CHECK(node->heads_when_ready() == first.heads());
   }
 }
 

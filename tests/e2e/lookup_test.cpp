@@ -1,0 +1,134 @@
+// The answer to "why is this not served?", from the route, the command and the page.
+#include "sim/ca/faults.h"
+#include "support/attestations.h"
+#include "support/catch.h"
+#include "support/programs.h"
+
+namespace test {
+namespace {
+
+Json look_up(const Daemon& node, const std::string& query) {
+  return Json::parse(
+      curl(node.url() + "/api/v1/lookup", {"-G", "--data-urlencode", "q=" + query}).body);
+}
+
+rpki::RsyncUri roa_of(const TestCa& ca) {
+  for (const auto& [uri, blob] : ca.files()) {
+    if (uri.str().ends_with(".roa")) return uri;
+  }
+  throw std::runtime_error("the CA has no ROA");
+}
+
+/// "STATE URI" for each link of the first chain.
+Args links_in(const Json& found) {
+  Args links;
+  for (const Json& link : found.at("chains").at(0).at("links"))
+    links.push_back(node::plain_text(link["state"]) + " " + node::plain_text(link["uri"]));
+  return links;
+}
+
+}  // namespace
+
+TEST_CASE("A look-up says what is held, or why it was refused, and its text stays text") {
+  Repository repo;
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  const sim::Blob crl = repo.ca.files().at(repo.ca.crl_uri());
+  for (const std::string& query :
+       {repo.ca.crl_uri().str(), crl->hash().hex(), crl->hash().base64url()}) {
+    CHECK(look_up(node, query)["objects"].at(0)["hash"] == crl->hash().base64url());
+    CHECK(look_up(node, query)["objects"].at(0)["state"] == "served");
+  }
+  sim::inject(repo.rpki, repo.ca, sim::CaFault::revoked_manifest);
+  repo.publish();
+  REQUIRE(eventually([&] { return node.log().find("revoked") != std::string::npos; }));
+  CHECK_THAT(look_up(node, repo.ca.manifest_uri().str())["refusals"].dump(), mentions("revoked"));
+  CHECK_THAT(erikmesh({"status", node.url()}).output,
+             mentions(repo.ca.manifest_uri().str()) && mentions("revoked"));
+  const std::string directory = repo.ca.directory().str();
+  for (const std::string& query : {directory, directory.substr(0, directory.size() - 1)}) {
+    CHECK(look_up(node, query)["objects"].at(0)["type"] == "application/rpki-manifest");
+    CHECK_THAT(look_up(node, query)["refusals"].dump(), mentions("revoked"));
+  }
+  CHECK(look_up(node, "nonsense").contains("error"));
+  CHECK_THAT(curl(node.url() + "/?q=%22%3E%3Cimg%20src=x%3E").body,
+             mentions("&#60;img") && !mentions("<img"));
+}
+
+TEST_CASE("A look-up shows the chain from the trust anchor, and the link that fails") {
+  const auto [fault, reason] =
+      GENERATE(std::pair(sim::CaFault::revoked_certificate, "revoked"),
+               std::pair(sim::CaFault::expired_certificate, "expired"),
+               std::pair(sim::CaFault::overclaiming_certificate, "its issuer does not hold"));
+  CAPTURE(reason);
+  Repository repo;
+  const TestCa& broken = sim::inject(repo.rpki, repo.ca, fault);
+  repo.publish();
+  const Daemon node(repo.import() + Args{"--payloads"});
+  node.heads_when_ready();
+
+  const std::string roa = roa_of(broken).str();
+  const Json found = look_up(node, roa);
+  CHECK(found["verdict"] == "refused");
+  CHECK_THAT(found["answer"].dump(), mentions(broken.certificate_uri().str()) && mentions(reason));
+  const Args links = links_in(found);
+  CHECK(links.at(1) == "valid " + repo.rpki.anchor().manifest_uri().str());
+  CHECK(Args(links.end() - 3, links.end()) == Args{"failed " + broken.certificate_uri().str(),
+                                                   "unreached " + broken.manifest_uri().str(),
+                                                   "unreached " + roa});
+  CHECK(look_up(node, std::string(roa_of(broken).filename()))["chains"].dump().find(roa) !=
+        std::string::npos);
+
+  const sim::Finished command = erikmesh({"lookup", node.url(), roa});
+  CHECK(command.status == 1);
+  CHECK_THAT(command.output, mentions(node::plain_text(found["answer"])) && mentions("FAILED"));
+  CHECK(Json::parse(erikmesh({"lookup", "--json", node.url(), roa}).output)["chains"] ==
+        found["chains"]);
+  CHECK_THAT(curl(node.url() + "/?q=" + roa).body,
+             mentions("It is not served, because of a certificate above it"));
+  if (&broken != &repo.ca) return;
+
+  const Args far_below = links_in(look_up(node, roa_of(repo.grandchild).str()));
+  CHECK(far_below.size() == 7);
+  CHECK(far_below.at(2) == "failed " + broken.certificate_uri().str());
+  const Json by_prefix = look_up(node, prefix_of(broken).str());
+  CHECK(by_prefix["verdict"] == "no-payload");
+  CHECK(links_in(by_prefix).at(2) == "failed " + broken.certificate_uri().str());
+}
+
+TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA apart") {
+  const Repository repo;
+  const std::string roa = roa_of(repo.ca).str();
+  const rpki::RsyncUri unlisted = repo.ca.directory().sibling("unlisted.roa");
+  write_text(Path(repo.tree) / unlisted.tree_path(), "not on the manifest");
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+
+  for (const std::string& query : {roa, "  " + roa + " \n", "\u00a0" + roa, roa.substr(8),
+                                   repo.ca.files().at(roa_of(repo.ca))->hash().hex()}) {
+    CAPTURE(query);
+    const sim::Finished command = erikmesh({"lookup", node.url(), query});
+    CHECK(command.status == 0);
+    CHECK_THAT(command.output, mentions("It is served.") && mentions(roa) &&
+                                   mentions(repo.ca.certificate_uri().str()));
+  }
+  CHECK(look_up(node, unlisted.str())["verdict"] == "unlisted");
+  const Json mistyped = look_up(node, replaced(roa, ".roa", ".rao"));
+  CHECK(mistyped["verdict"] == "no-such-file");
+  CHECK_THAT(mistyped["answer"].dump(),
+             mentions(fmt::format("Did you mean {}?", roa_of(repo.ca).filename())));
+  const Json elsewhere = look_up(node, replaced(roa, "example", "exmple"));
+  CHECK(elsewhere["verdict"] == "no-such-ca");
+  CHECK_THAT(elsewhere["answer"].dump(), mentions("Did you mean rsync://rpki.example.net/"));
+  CHECK(look_up(node, "absent.roa")["verdict"] == "no-such-file");
+  CHECK(look_up(node, std::string(64, '0'))["verdict"] == "unknown");
+
+  for (const auto& [query, advice] : {std::pair(replaced(roa, "rsync:", "https:"), "rsync://"),
+                                      std::pair(std::string("192.0.2.0/24"), "--payloads")}) {
+    const sim::Finished command = erikmesh({"lookup", node.url(), query});
+    CHECK(command.status == 2);
+    CHECK_THAT(command.errors, mentions(advice));
+  }
+}
+
+}  // namespace test
