@@ -38,6 +38,14 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
            {sound + Args{"--config", file("c.toml", "name = \n")}, "c.toml:1"},
            {sound + Args{"--config", file("d.toml", "grace = 1h\n")}, "need quotes"},
            {sound + Args{"--config", file("e.toml", "# Z\xfcrich\n")}, "save the file as UTF-8"},
+           {sound + Args{"--config", file("f.toml", "name = \u201cams\u201d\n")}, "curly quotes"},
+           {sound + Args{"--config", file("g.toml", "name\u00a0= 'ams'\n")}, "no-break"},
+           {sound + Args{"--config", file("h.toml", "state = '~root/a'\n")}, "the full path"},
+           {sound + Args{"--at", "20261221"}, "write 2026-12-21T00:00:00Z"},
+           {{"spool", "restore", "--time", "20261221", "--out", repo.folder / "out", repo.tree},
+            "write 2026-12-21T00:00:00Z"},
+           {sound + Args{"--peer", "rsync://a.example/repo"}, "it is an rsync URI"},
+           {sound + Args{"--rsync", "https://a.example/repo"}, "use --rrdp or --peer"},
            {{"config", "--tal", repo.tal, "--access-log", repo.folder / "absent/log"}, "no folder"},
            {{"verify", "--state", repo.folder / "absent"}, "holds no store"},
            {{"fetch", "--out", repo.folder / "out"}, "--relay"}}) {
@@ -66,10 +74,35 @@ TEST_CASE("config prints what is in effect, flags win, and the output reads back
   CHECK(effective("\xef\xbb\xbf" + replaced(text, "\n", "  \r\n")) == printed);
 }
 
+TEST_CASE("A path may start with ~, and a switch may be followed by its value") {
+  const Repository repo;
+  const sim::TemporaryFolder elsewhere;
+  const sim::Finished run =
+      sim::run_to_end({sim::sibling_program("erikmesh"), "config", "--config",
+                       write_text(elsewhere / "a.toml", "tal = '~/test.tal'\norigins = true\n"),
+                       "--import=~/tree", "--origins", "false", "--allow-private-hosts", "True"},
+                      {{"HOME", repo.folder.path()}});
+  CHECK(run.errors.empty());
+  CHECK_THAT(run.output, mentions(repo.tal) && mentions(repo.tree) && mentions("origins = false") &&
+                             mentions("allow-private-hosts = true"));
+
+  const auto results = [&](const Args& flag) {
+    const sim::TemporaryFolder out;
+    must_run(Args{sim::sibling_program("erikmesh-sim"), "run", "--nodes", "2", "--duration", "5s",
+                  "--out", out.path()} +
+             flag);
+    return read_text(out / "results.json");
+  };
+  const std::string polling = results({"--announcements", "false"});
+  CHECK(polling == results({"--announcements=false"}));
+  CHECK(polling != results({}));
+}
+
 TEST_CASE("Each example configuration loads") {
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   erikmesh({"keygen", repo.folder / "mesh.key"});
+  write_text(repo.folder / "ca.pem", read_text(tls.certificate));
   int examples = 0;
   for (const auto& entry : std::filesystem::directory_iterator(source_file("configs/relays"))) {
     CAPTURE(entry.path());
@@ -83,7 +116,7 @@ TEST_CASE("Each example configuration loads") {
     CHECK(run.status == 0);
     ++examples;
   }
-  CHECK(examples >= 5);
+  CHECK(examples >= 6);
 }
 
 TEST_CASE("inspect decodes files and URLs, and names what it cannot") {
