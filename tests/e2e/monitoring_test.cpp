@@ -32,20 +32,50 @@ TEST_CASE("Each alert rule fires for a node in that trouble, and none for a soun
              mentions("SUCCESS"));
 }
 
-TEST_CASE("Every query of the dashboard is PromQL") {
-  NEED_PROGRAMS("promtool");
+TEST_CASE("In Prometheus, beside a running mesh, every panel of the dashboard has data") {
+  NEED_PROGRAMS("prometheus");
+  Repository repo;
+  const TlsFiles tls(repo.folder.path());
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Daemon first(repo.import() + Args{"--mesh-key", key, "--payloads", "--listen",
+                                          fmt::format("https://localhost:{}", sim::free_port()),
+                                          "--tls-cert", tls.certificate, "--tls-key", tls.key});
+  const Daemon second({"--tal", repo.tal, "--mesh-key", key, "--join", first.url()});
+  second.heads_when_ready();
+  // One panel shows only the alerts that stand.
+  repo.sibling.rename_manifest();
+  repo.rpki.anchor().issue();
+  repo.change(repo.sibling);
+
+  const Json targets = {replaced(first.url(), "http://", ""),
+                        replaced(second.url(), "http://", "")};
+  const Json job{{"job_name", "erikmesh"},
+                 {"scrape_interval", "500ms"},
+                 {"static_configs", Json::array({Json{{"targets", targets}}})}};
+  const std::string address = fmt::format("127.0.0.1:{}", sim::free_port());
+  const sim::Process prometheus({{"prometheus", "--web.listen-address", address,
+                                  "--storage.tsdb.path", repo.folder / "tsdb", "--config.file",
+                                  write_text(repo.folder / "prometheus.yml",
+                                             Json{{"scrape_configs", Json::array({job})}}.dump())},
+                                 repo.folder / "prometheus.log",
+                                 repo.folder / "prometheus.log"});
+  const auto has_data = [&](const std::string& query) {
+    const Reply reply =
+        curl("http://" + address + "/api/v1/query", {"--data-urlencode", "query=" + query});
+    return reply.status == 200 && !Json::parse(reply.body)["data"]["result"].empty();
+  };
+  REQUIRE(eventually([&] { return has_data("count(erikmesh_info) == 2"); }));
   const Json dashboard = Json::parse(read_text(source_file("configs/monitoring/dashboard.json")));
-  Json group{{"name", "dashboard"}};
+  CHECK(dashboard.at("panels").size() == 19);
   for (const Json& panel : dashboard.at("panels")) {
     for (const Json& target : panel.at("targets")) {
-      group["rules"].push_back({{"record", fmt::format("query:{}", group["rules"].size())},
-                                {"expr", replaced(target.at("expr"), "$__rate_interval", "1m")}});
+      const std::string query =
+          replaced(replaced(target.at("expr"), "$__rate_interval", "1m"), "$instance", ".*");
+      CAPTURE(query);
+      CHECK(eventually([&] { return has_data(query); }));
     }
   }
-  const sim::TemporaryFolder folder;
-  const std::string rules =
-      write_text(folder / "rules.yml", Json{{"groups", Json::array({group})}}.dump());
-  CHECK_THAT(must_run({"promtool", "check", "rules", rules}), mentions("18 rules found"));
 }
 
 TEST_CASE("However many sources there are, a family of metrics has at most 256 series") {
