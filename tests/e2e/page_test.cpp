@@ -2,6 +2,8 @@
 #include <csignal>
 
 #include "node/monitor/monitor.h"
+#include "node/version.h"
+#include "sim/ca/faults.h"
 #include "support/browser.h"
 #include "support/catch.h"
 
@@ -12,36 +14,58 @@ bool comes_to_say(const Browser& browser, const std::string& selector, const std
   return eventually([&] { return browser.text_of(selector).find(text) != std::string::npos; });
 }
 
-/// The page of one of 100 members on 60 FQDNs. Two are dead, and one is stuck on old heads.
-http::ResponsePtr crowded_page() {
-  Lab lab;
-  std::vector<TestCa*> hosted;
-  for (int i = 1; i < 60; ++i) {
-    hosted.push_back(&lab.rpki.add_ca(
-        lab.rpki.anchor(), {.host = fmt::format("rpki-repository.registry{}.example.net", i)}));
-  }
-  lab.rpki.issue_all();
-  lab.publish();
-  for (int i = 0; i < 100; ++i) {
-    VirtualNode& member =
-        lab.add_member(fmt::format("site-{:02}", i), i > 0 ? "http://site-00" : "");
-    if (i == 7) member.settings.limits.manifest_files = 65;
-    member.start();
-  }
-  auto& members = lab.world.nodes();
-  lab.feed(members.front());
-  lab.wait(10s);
-  members[20].halt(sim::Halt::crash);
-  members[61].halt(sim::Halt::crash);
-  for (int i = 0; i < 70; ++i) hosted[3]->put_file(fmt::format("{}.xyz", i), {1});
-  hosted[3]->issue();
-  lab.publish();
-  lab.wait(30s);
+http::ResponsePtr page_of(Lab& lab, VirtualNode& node, const std::string& target = "/") {
   http::ResponsePtr page;
-  members.front().node().monitor().answer({"GET", "/"},
-                                          [&](const http::ResponsePtr& made) { page = made; });
+  node.node().monitor().answer({"GET", target},
+                               [&](const http::ResponsePtr& made) { page = made; });
   REQUIRE(lab.within(10s, [&] { return page != nullptr; }));
   return page;
+}
+
+/// Members on 60 FQDNs and 100 repositories, which the first one reads.
+struct Crowd : Lab {
+  explicit Crowd(int size) {
+    for (int i = 1; i < 100; ++i) {
+      const std::string host = fmt::format("rpki-repository.registry{}.example.net", i % 59);
+      hosted.push_back(&rpki.add_ca(rpki.anchor(), {.directory = rpki::RsyncUri(fmt::format(
+                                                        "rsync://{}/module{}/ca/", host, i))}));
+    }
+    rpki.issue_all();
+    publish();
+    for (int i = 0; i < size; ++i) {
+      VirtualNode& member =
+          add_member(fmt::format("site-{:03}", i), i > 0 ? "http://site-000" : "");
+      member.settings.release = node::version();
+      if (i == 0) member.settings.rrdp_urls = {"https://rrdp.down.example.net/notification.xml"};
+      if (i == 1) member.settings.limits.manifest_files = 110;
+      member.start();
+    }
+    feed(world.nodes().front());
+    wait(40s);
+  }
+
+  /// The last member dies, the second is stuck on an old head, and a manifest nears its end.
+  void get_into_trouble() {
+    world.nodes().back().halt(sim::Halt::crash);
+    for (int i = 0; i < 120; ++i) hosted[3]->put_file(fmt::format("{}.xyz", i), {1});
+    hosted[3]->issue();
+    hosted[4]->issue([](sim::Issue& issue) {
+      issue.manifest.validity.until = issue.manifest.validity.from + 100s;
+    });
+    sim::inject(rpki, ca, sim::CaFault::revoked_certificate);
+    publish();
+    wait(30s);
+  }
+
+  std::vector<TestCa*> hosted;
+};
+
+/// No URL, name or time is broken over two lines, and nothing is wider than the screen.
+void check_layout(const Browser& browser, int width) {
+  CHECK(browser.evaluate("document.documentElement.scrollWidth") <= width);
+  CHECK(browser.evaluate("[...document.querySelectorAll('.url, time')]"
+                         ".filter(e => e.getBoundingClientRect().height > 30).length") == 0);
+  CHECK(browser.evaluate("document.querySelectorAll('text[transform]').length") == 0);
 }
 
 }  // namespace
@@ -81,24 +105,49 @@ TEST_CASE(
   CHECK(comes_to_say(browser, "main", repo.ca.files().at(repo.ca.crl_uri())->hash().base64url()));
 }
 
-TEST_CASE("With 60 FQDNs and 100 members, the page fits a phone and shows the trouble unfolded") {
+TEST_CASE("With 3 members and with 300, the page fits a phone and names the trouble") {
   NEED_PROGRAMS("chromedriver");
   if (ERIKMESH_SANITIZED != 0)
     SKIP_BECAUSE("it is slow under a sanitizer, and is about the layout");
+  const int size = GENERATE(3, 300);
+  Crowd crowd(size);
+  VirtualNode& first = crowd.world.nodes().front();
   WebServer server;
-  server.put("/", crowded_page());
+  server.put("/well", page_of(crowd, first));
+  crowd.get_into_trouble();
+  server.put("/trouble", page_of(crowd, first));
+  server.put("/lookup", page_of(crowd, first, "/?q=" + crowd.grandchild.crl_uri().str()));
   for (const int width : {1100, 375}) {
-    CAPTURE(width);
+    CAPTURE(size, width);
     const Browser browser(width);
-    browser.open(server.url());
-    browser.save_screenshot(fmt::format("crowded-{}", width));
-    CHECK_THAT(browser.text_of("#verdict"), mentions("not in agreement") && mentions("dead: 2"));
-    CHECK_THAT(browser.text_of("main"),
-               mentions("s: site-07") && mentions("http://site-61") && !mentions("http://site-99"));
-    CHECK(browser.evaluate("document.querySelectorAll('circle').length") == 100);
+    const auto open = [&](const std::string& state) {
+      browser.open(server.url() + "/" + state);
+      browser.save_screenshot(fmt::format("{}-{}-{}", state, size, width));
+      check_layout(browser, width);
+    };
+    open("well");
+    CHECK(browser.text_of("#verdict") == "All is well, and the mesh is in agreement");
+    open("lookup");
+    CHECK_THAT(browser.text_of("#found"), mentions("revoked"));
+
+    open("trouble");
+    const std::string last = fmt::format("site-{:03}", size - 1);
+    CHECK_THAT(browser.text_of("#verdict"), mentions("site-001 is serving another tree") &&
+                                                mentions("The member " + last + " is dead"));
+    CHECK(browser.evaluate("[...document.querySelectorAll('#verdict a')].map(a => "
+                           "document.querySelector(a.hash).id)") == Json{"members", "members"});
+    CHECK_THAT(browser.text_of("#members"),
+               mentions("s behind") && mentions("http://" + last) && !mentions("http://site-200"));
+    CHECK_THAT(browser.text_of("#repositories tr:nth-child(2)"),
+               mentions("rrdp.down.example.net") && mentions("failing") && mentions("never"));
+    CHECK_THAT(browser.text_of("#expiring"), mentions(crowd.hosted[4]->manifest_uri().str()));
+    CHECK(browser.evaluate("document.querySelectorAll('circle').length") == size);
     browser.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)");
-    CHECK_THAT(browser.text_of("main"), mentions("registry59") && mentions("http://site-99"));
-    CHECK(browser.evaluate("document.documentElement.scrollWidth") <= width);
+    CHECK(browser.evaluate("[...document.querySelectorAll('#members tr')].filter(row => "
+                           "row.querySelector('td') && row.offsetHeight).length") == size);
+    CHECK(browser.evaluate("document.querySelectorAll('#repositories tr').length") == 102);
+    CHECK(browser.evaluate("document.querySelectorAll('#fqdns tr').length") == 61);
+    check_layout(browser, width);
   }
 }
 
