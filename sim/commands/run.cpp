@@ -2,6 +2,7 @@
 #include "node/cli/progress.h"
 #include "sim/commands/commands.h"
 #include "sim/experiment/experiment.h"
+#include "sim/experiment/study.h"
 #include "sim/report/report.h"
 #include "store/base/parallel.h"
 

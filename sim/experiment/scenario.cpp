@@ -164,44 +164,6 @@ void add_validator_options(Options& options, ValidatorGroup& group) {
   options.count("relays", "", group.relays);
 }
 
-void add_sweep(Study& study, const node::TomlEntry& entry) {
-  Scenario scratch = study.base;
-  const Options options = scenario_options(scratch);
-  if (entry.values.empty()) throw UsageError(entry.where + ": give a list of values");
-  for (const std::string& value : entry.values)
-    options.read(node::TomlEntry{entry.key, entry.where, {value}}, "");
-  std::erase_if(study.sweeps, [&](const Sweep& sweep) { return sweep.key == entry.key; });
-  study.sweeps.push_back({entry.key, entry.values});
-}
-
-Options study_options(Study& study) {
-  Options options = scenario_options(study.base);
-  options.group("Sweeps");
-  options.count("seeds", "Runs of each variation, with seeds counting up", study.seeds);
-  return options;
-}
-
-void read_study_file(Study& study, const store::Path& file) {
-  const Options options = study_options(study);
-  Scenario& base = study.base;
-  for (const node::TomlEntry& entry : node::read_toml(file).entries) {
-    if (entry.key == "fault") {
-      read_tables(entry, base.faults, {}, add_fault_options);
-    } else if (entry.key == "link") {
-      read_tables(entry, base.site_links, {.link = unset_link}, add_site_link_options);
-    } else if (entry.key == "validator") {
-      read_tables(entry, base.validators, {}, add_validator_options);
-    } else if (entry.key == "sweep" && entry.values.empty()) {
-      for (const node::TomlTable& table : entry.tables) {
-        for (const node::TomlEntry& swept : table.entries) add_sweep(study, swept);
-      }
-    } else {
-      options.read(entry, file.parent_path());
-      base.given_at[entry.key] = entry.where;
-    }
-  }
-}
-
 void check_fault(const Fault& fault, const Scenario& scenario) {
   const auto wrong = [&](std::string_view key, std::string_view what) {
     return UsageError(fmt::format("{}: {}: {}", fault.where, key, what));
@@ -255,6 +217,20 @@ Options scenario_options(Scenario& scenario) {
   return options;
 }
 
+void read_scenario_entry(Scenario& scenario, const node::TomlEntry& entry, const Options& options,
+                         const store::Path& folder) {
+  if (entry.key == "fault") {
+    read_tables(entry, scenario.faults, {}, add_fault_options);
+  } else if (entry.key == "link") {
+    read_tables(entry, scenario.site_links, {.link = unset_link}, add_site_link_options);
+  } else if (entry.key == "validator") {
+    read_tables(entry, scenario.validators, {}, add_validator_options);
+  } else {
+    options.read(entry, folder);
+    scenario.given_at[entry.key] = entry.where;
+  }
+}
+
 void Scenario::complete() {
   const auto where = [&](const std::string& key) {
     return given_at.contains(key) ? given_at.at(key) : "--" + key;
@@ -288,46 +264,6 @@ void Scenario::complete() {
 
 std::optional<std::size_t> Scenario::site_of(std::size_t node) const {
   return sites.empty() ? std::nullopt : std::optional(node % sites.size());
-}
-
-Scenario Study::variant(const Sweep& sweep, const std::string& value) const {
-  Scenario scenario = base;
-  scenario_options(scenario).read(node::TomlEntry{sweep.key, "sweep: " + sweep.key, {value}}, "");
-  return scenario;
-}
-
-std::vector<node::Flag> study_flags() {
-  Study defaults;
-  std::vector<node::Flag> flags = study_options(defaults).flags();
-  flags.push_back({.name = "--sweep",
-                   .value = "KEY=A,B,C",
-                   .help = "Run once for each value of a setting",
-                   .repeats = true,
-                   .group = "Sweeps"});
-  flags.insert(flags.begin(), {.name = "scenario",
-                               .value = "SCENARIO.toml",
-                               .help = "A file whose keys are these flags; flags win"});
-  return flags;
-}
-
-Study load_study(const node::Arguments& arguments) {
-  Study study;
-  if (arguments.has("scenario")) read_study_file(study, arguments.text("scenario"));
-  study_options(study).read(arguments);
-  // A flag pins a setting that the file sweeps.
-  std::erase_if(study.sweeps, [&](const Sweep& sweep) { return arguments.has("--" + sweep.key); });
-  std::erase_if(study.base.given_at,
-                [&](const auto& entry) { return arguments.has("--" + entry.first); });
-  for (const std::string& text : arguments.all("--sweep")) {
-    const std::size_t equals = text.find('=');
-    if (equals == std::string::npos)
-      throw UsageError(fmt::format("--sweep: '{}' is not KEY=A,B,C", text));
-    const auto values = rpki::split(std::string_view(text).substr(equals + 1), ',');
-    add_sweep(study, {text.substr(0, equals),
-                      "--sweep " + text.substr(0, equals),
-                      {values.begin(), values.end()}});
-  }
-  return study;
 }
 
 }  // namespace sim

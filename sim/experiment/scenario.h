@@ -135,23 +135,8 @@ struct Scenario {
 
 node::Options scenario_options(Scenario& scenario);
 
-struct Sweep {
-  std::string key;
-  std::vector<std::string> values;
-};
-
-/// A scenario, and the variations of it to run.
-struct Study {
-  Scenario base;
-  std::uint64_t seeds = 1;
-  /// Each varies one setting from the base.
-  std::vector<Sweep> sweeps;
-
-  Scenario variant(const Sweep& sweep, const std::string& value) const;
-};
-
-std::vector<node::Flag> study_flags();
-/// From the file that `scenario` names, if any, and then the flags. Throws UsageError.
-Study load_study(const node::Arguments& arguments);
+/// One of a file's tables, or one of `options`, which must include the scenario's.
+void read_scenario_entry(Scenario& scenario, const node::TomlEntry& entry,
+                         const node::Options& options, const store::Path& folder);
 
 }  // namespace sim

@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "sim/experiment/checker.h"
+#include "sim/experiment/study.h"
 #include "sim/experiment/workload.h"
 #include "sim/net/world.h"
 #include "support/catch.h"
