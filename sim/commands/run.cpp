@@ -1,8 +1,9 @@
 // `erikmesh-sim run` and `erikmesh-sim cluster`.
-#include "node/cli/progress.h"
 #include "sim/commands/commands.h"
+#include "sim/commands/study_progress.h"
 #include "sim/experiment/experiment.h"
 #include "sim/experiment/study.h"
+#include "sim/report/means.h"
 #include "sim/report/report.h"
 #include "store/base/parallel.h"
 
@@ -12,59 +13,55 @@ namespace {
 using node::Json;
 using Runner = std::function<Json(const Scenario&, unsigned threads, const RunProgress&)>;
 
-struct PlannedRun {
-  Scenario scenario;
-  Json sweep;
-  Json value;
-};
+Json describe_sweeps(const Study& study) {
+  const auto describe = [](const Sweep& sweep) {
+    return Json{{"key", sweep.key}, {"values", sweep.values}};
+  };
+  Json sweeps = Json::array();
+  std::ranges::transform(study.sweeps, std::back_inserter(sweeps), describe);
+  if (!study.grid.empty())
+    sweeps.emplace_back(describe(study.grid[0]))["by"] = describe(study.grid[1]);
+  return sweeps;
+}
 
-std::vector<PlannedRun> plan_runs(const Study& study) {
-  std::vector<PlannedRun> variants;
-  if (study.sweeps.empty()) variants.push_back({study.base, {}, {}});
-  for (const Sweep& sweep : study.sweeps) {
-    for (const std::string& value : sweep.values)
-      variants.push_back({study.variant(sweep, value), sweep.key, value});
-  }
-  std::vector<PlannedRun> runs;
-  for (const PlannedRun& variant : variants) {
-    // On a copy, so that a wrong variant is refused before any run starts.
-    Scenario(variant.scenario).complete();
-    for (std::uint64_t i = 0; i < study.seeds; ++i) runs.emplace_back(variant).scenario.seed += i;
-  }
-  return runs;
+Json describe_variant(const Variant& variant) {
+  const auto& changes = variant.changes;
+  if (changes.empty()) return {{"sweep", nullptr}, {"value", nullptr}};
+  Json fields{{"sweep", changes[0].first}, {"value", changes[0].second}};
+  if (changes.size() > 1)
+    fields.update({{"by", changes[1].first}, {"by_value", changes[1].second}});
+  return fields;
 }
 
 int run_study(const node::Arguments& arguments, std::string_view mode, unsigned jobs,
               const Runner& runner) {
-  Study study = load_study(arguments);
-  const std::vector<PlannedRun> runs = plan_runs(study);
+  const Study study = load_study(arguments);
+  std::vector<Scenario> runs;
+  std::vector<Json> outcomes;
+  for (const Variant& variant : study.variants()) {
+    for (std::uint64_t i = 0; i < study.seeds; ++i) {
+      runs.emplace_back(variant.scenario).seed += i;
+      outcomes.push_back(describe_variant(variant));
+    }
+  }
   if (arguments.has("--out")) store::make_folder(arguments.text("--out"));
-  std::vector<Json> outcomes(runs.size());
-  std::atomic<std::size_t> finished = 0;
-  node::Progress progress;
+  StudyProgress progress(runs);
   const auto threads_each = static_cast<unsigned>(std::max<std::size_t>(jobs / runs.size(), 1));
   const auto run_one = [&](std::size_t i) {
-    outcomes[i] = {{"sweep", runs[i].sweep}, {"value", runs[i].value}};
-    outcomes[i].update(
-        runner(runs[i].scenario, threads_each, [&](std::string_view phase, double done) {
-          progress.show([&] {
-            return fmt::format("{} of {} runs done; run {}: {}, {:.0f}%", finished.load(),
-                               runs.size(), i + 1, phase, done * 100);
-          });
-        }));
-    ++finished;
+    outcomes[i].update(runner(runs[i], threads_each, [&](std::string_view phase, double done) {
+      progress.show(i, phase, done);
+    }));
+    progress.finish(i);
   };
   store::in_parallel(runs.size(), run_one, jobs);
   progress.clear();
 
-  Json sweeps = Json::array();
-  for (const Sweep& sweep : study.sweeps)
-    sweeps.push_back({{"key", sweep.key}, {"values", sweep.values}});
-  const Json results{{"title", study.base.title},
-                     {"mode", mode},
-                     {"settings", scenario_options(study.base).to_toml()},
-                     {"sweeps", sweeps},
-                     {"runs", outcomes}};
+  Json results{{"title", study.base.title},
+               {"mode", mode},
+               {"settings", to_toml(study)},
+               {"sweeps", describe_sweeps(study)},
+               {"runs", outcomes}};
+  results["means"] = means_over_seeds(results["runs"]);
   fmt::print("{}", summarise(results));
   if (arguments.has("--out")) {
     write_report(results, arguments.text("--out"));
@@ -96,6 +93,7 @@ node::Command run_command() {
                {.name = "--trace", .help = "Print every node's log"}}),
           .examples = {"erikmesh-sim run --nodes 100 --churn 2 --duration 1m --out out",
                        "erikmesh-sim run --sweep nodes=10,30,100 --seeds 3 --out out",
+                       "erikmesh-sim run --grid churn=0.2,2,20 --grid nodes=10,30 --out out",
                        "erikmesh-sim run configs/scenarios/partition.toml --out out"},
           .run = [](const node::Arguments& arguments) {
             std::function<void(const std::string&)> trace;

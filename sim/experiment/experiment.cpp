@@ -11,9 +11,6 @@ namespace {
 
 constexpr std::size_t most_violations = 20;
 constexpr std::int64_t staleness_samples = 600;
-/// Nodes start one after another, and links go on moving for a while after the last has joined.
-constexpr mesh::Duration start_spacing = 20ms;
-constexpr mesh::Duration calm_before_start = 5s;
 
 class Experiment {
  public:
@@ -50,6 +47,12 @@ class Experiment {
     results["staleness"] = staleness_;
     results["faults"] = faults_.history();
     results["violations"] = violations_;
+    results["summary"]["duration_seconds"] = mesh::to_seconds(scenario_.duration);
+    if (const auto length = workload_.length(); length >= scenario_.duration) {
+      results["warnings"].push_back(fmt::format(
+          "The duration cuts the replay short: it ends after {}, and the last change is at {}.",
+          node::format_duration(scenario_.duration), node::format_duration(*length)));
+    }
     return results;
   }
 
@@ -100,7 +103,7 @@ class Experiment {
   void start_next_node() {
     fleet_.join();
     if (fleet_.size() < scenario_.nodes)
-      starter_.start(start_spacing, [this] { start_next_node(); });
+      starter_.start(scenario_.start_spacing, [this] { start_next_node(); });
   }
 
   bool form() {
@@ -111,7 +114,7 @@ class Experiment {
     }
     validators_.warm_up();
     wait("forming", patience(), [this] { return !validators_.is_syncing(); });
-    wait("forming", calm_before_start, [] { return false; });
+    wait("forming", scenario_.warm_up, [] { return false; });
     return true;
   }
 
@@ -213,12 +216,18 @@ class Experiment {
   mesh::Timer partition_timer_{runtime_};
 };
 
-std::unique_ptr<Workload> workload_for(const Scenario& scenario, rpki::Time start, Random& random,
+std::unique_ptr<Workload> workload_for(Scenario& scenario, rpki::Time start, Random& random,
                                        const RunProgress& progress) {
   if (progress) progress("preparing the RPKI", 0);
   const Random own = random.fork();
-  return scenario.replay.empty() ? make_generated_workload(scenario, start, own)
-                                 : make_replayed_workload(scenario);
+  if (scenario.replay.empty()) return make_generated_workload(scenario, start, own);
+  auto replay = make_replayed_workload(scenario);
+  if (scenario.runs_to_end_of_replay()) {
+    scenario.duration = *replay->length() + 1s;
+    scenario.has_duration = true;
+    scenario.complete();
+  }
+  return replay;
 }
 
 }  // namespace
@@ -238,8 +247,12 @@ node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
       !scenario.compression) {
     throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
   }
-  if (scenario.rrdp_share > 0 || scenario.withdrawal_delay != Scenario().withdrawal_delay)
-    throw node::UsageError("rrdp-share and max-withdrawal-delay work in `run` only");
+  Scenario defaults;
+  for (const char* key :
+       {"rrdp-share", "max-withdrawal-delay", "step-time", "retransmission-timeout"}) {
+    if (scenario_options(scenario).find(key)->get() != scenario_options(defaults).find(key)->get())
+      throw node::UsageError(scenario.where(key) + ": works in `run` only");
+  }
   Random random(scenario.seed);
   const auto workload = workload_for(
       scenario, std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()), random,

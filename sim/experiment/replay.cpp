@@ -35,6 +35,7 @@ class ReplayedWorkload final : public Workload {
     }
     apply_next();
     clock_ = start_;
+    if (!events_.empty()) length_ = events_.rbegin()->first - start_;
   }
 
   const Files& files() const override { return files_; }
@@ -44,6 +45,8 @@ class ReplayedWorkload final : public Workload {
   std::vector<rpki::Tal> tals() const override { return tals_; }
   rpki::Time start() const override { return start_; }
   bool is_exact() const override { return false; }
+
+  std::optional<mesh::Duration> length() const override { return length_; }
 
   Step step(rpki::Time /*now*/) override {
     Step step;
@@ -125,6 +128,7 @@ class ReplayedWorkload final : public Workload {
   std::map<rpki::Time, std::vector<Event>> events_;
   rpki::Time start_;
   rpki::Time clock_;
+  mesh::Duration length_{};
   Files files_;
 };
 

@@ -8,8 +8,6 @@
 namespace sim {
 namespace {
 
-constexpr mesh::Duration longest_split = 5s;
-
 class SlowHandler final : public http::Handler {
  public:
   SlowHandler(std::shared_ptr<RrdpPublisher> publisher, Scheduler& scheduler, const Random& random,
@@ -63,7 +61,8 @@ Repositories::Repositories(const Scenario& scenario, const Workload& workload, W
       random_(world.random().fork()) {
   for (const std::string& host : host_names({}, scenario.shape.fqdns)) {
     Repository& repository = by_host_[host];
-    repository.publisher = std::make_shared<RrdpPublisher>(repository_url(host));
+    repository.publisher =
+        std::make_shared<RrdpPublisher>(repository_url(host), "", scenario.deltas_kept);
     repository.publisher->add_file("/ta.cer", workload.anchors().front());
     std::vector<FileChange> own = as_changes(workload.files());
     std::erase_if(own, [&](const FileChange& change) { return change.uri.authority() != host; });
@@ -104,7 +103,8 @@ void Repositories::publish(const std::vector<FileChange>& changes) {
         if (is_late) repository.unpublished.push_back(change);
         return is_late;
       });
-      scheduler_.after(mesh::Duration(random_.below(longest_split.count())), [&repository] {
+      const auto longest = static_cast<std::uint64_t>(scenario_.split_time.count());
+      scheduler_.after(mesh::Duration(random_.below(longest)), [&repository] {
         issue(repository, std::exchange(repository.unpublished, {}));
       });
     }

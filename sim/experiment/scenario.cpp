@@ -55,6 +55,10 @@ void add_mesh_options(Options& options, Scenario& scenario) {
             scenario.split_updates);
   add_share(options, "session-resets", "Updates after which a repository begins a new session",
             scenario.session_resets);
+  options.duration("split-time", "The longest between those two serials", scenario.split_time);
+  options.duration("delta-interval", "A repository gathers changes this long into one RRDP delta",
+                   scenario.delta_interval, node::parse_duration);
+  options.count("deltas-kept", "RRDP deltas that a repository lists", scenario.deltas_kept);
   options.choice("topology", "Gossip, or fixed peers that poll", scenario.topology,
                  {"gossip", "ring", "star", "tree", "full"});
   options.toggle("announcements", "With false, members only poll their neighbours",
@@ -76,6 +80,8 @@ void add_mesh_options(Options& options, Scenario& scenario) {
   add_link_options(options, scenario.link);
   options.duration("local-rtt", "Round trip within a site", scenario.local_rtt,
                    node::parse_duration);
+  options.duration("retransmission-timeout", "TCP's least, beyond the round trip",
+                   scenario.retransmission_timeout);
 }
 
 void add_churn_options(Options& options, Scenario& scenario) {
@@ -136,7 +142,17 @@ void read_tables(const node::TomlEntry& entry, std::vector<Item>& items, const I
     Options options;
     Item& item = items.emplace_back(defaults);
     add_options(options, item);
-    options.read(table, "");
+    for (const node::TomlEntry& setting : table.entries) {
+      Scenario scratch;
+      if (options.find(setting.key) == nullptr &&
+          (setting.key == "seeds" || scenario_options(scratch).find(setting.key) != nullptr)) {
+        throw UsageError(
+            fmt::format("{}: stands below [[{}]], so it is read as part of that table; "
+                        "move it above the first table",
+                        setting.where, entry.key));
+      }
+      options.read(setting, "");
+    }
     if constexpr (requires { item.where; }) item.where = table.where;
   }
 }
@@ -144,8 +160,8 @@ void read_tables(const node::TomlEntry& entry, std::vector<Item>& items, const I
 void add_fault_options(Options& options, Fault& fault) {
   options.choice("kind", "", fault.kind, fault_kind_names());
   options.duration("at", "", fault.at, node::parse_duration);
-  options.duration("for", "", fault.length);
-  options.many("nodes", "N", "", fault.nodes, node::parse_count, count_text);
+  options.duration("for", "", fault.length, node::parse_duration);
+  options.many("nodes", "N", "", fault.nodes, node::parse_count, count_text).is_bare = true;
   options.text("site", "NAME", "", fault.site, same_text);
   add_share(options, "share", "", fault.share);
   add_share(options, "loss", "", fault.loss);
@@ -170,7 +186,13 @@ void check_fault(const Fault& fault, const Scenario& scenario) {
   };
   if (fault.nodes.empty() && fault.site.empty() && fault.share == 0)
     throw wrong("fault", "say whom it strikes, with nodes, site or share");
-  if (fault.at >= scenario.duration) throw wrong("at", "is not before the end of the run");
+  if (fault.at >= scenario.duration && !scenario.runs_to_end_of_replay())
+    throw wrong("at", "is not before the end of the run");
+  if (fault.loss != Fault().loss && fault.kind != FaultKind::loss)
+    throw wrong("loss", "applies only to a fault of the kind loss");
+  if (fault.skew != Fault().skew && fault.kind != FaultKind::clock_ahead &&
+      fault.kind != FaultKind::clock_behind)
+    throw wrong("skew", "applies only to the kinds clock-ahead and clock-behind");
   if (!fault.site.empty() && std::ranges::count(scenario.sites, fault.site) == 0)
     throw wrong("site", "is not among the sites");
   if (std::ranges::any_of(fault.nodes,
@@ -198,8 +220,23 @@ Options scenario_options(Scenario& scenario) {
   options.group("Run");
   options.text("title", "TEXT", "Heads the report", scenario.title, same_text);
   options.count("seed", "Fixes the whole run", scenario.seed, node::parse_count);
-  options.duration("duration", "Of churn and faults, once the mesh has formed", scenario.duration);
+  options.one(
+      "duration", "DURATION",
+      "Of churn and faults, once the mesh has formed; a replay's is its own", scenario.duration,
+      [&scenario](std::string_view text) {
+        scenario.has_duration = true;
+        return node::parse_positive_duration(text);
+      },
+      [&scenario](mesh::Duration duration) {
+        return scenario.runs_to_end_of_replay() ? "" : node::format_duration(duration);
+      });
   options.duration("settle", "How long the mesh may then take to agree", scenario.settle);
+  options.duration("start-spacing", "Between the starts of the first nodes",
+                   scenario.start_spacing);
+  options.duration("warm-up", "From when the mesh has formed until churn begins", scenario.warm_up,
+                   node::parse_duration);
+  options.duration("step-time", "What each step of a node's validation takes", scenario.step_time,
+                   node::parse_duration);
   add_mesh_options(options, scenario);
   add_churn_options(options, scenario);
   options.group("Validators");
@@ -217,6 +254,27 @@ Options scenario_options(Scenario& scenario) {
   return options;
 }
 
+std::string tables_to_toml(Scenario scenario) {
+  std::string text;
+  const auto add = [&](std::string_view name, auto& items, const auto& add_options) {
+    for (auto& item : items) {
+      Options options;
+      add_options(options, item);
+      text += fmt::format("\n[[{}]]\n{}", name, options.to_toml());
+    }
+  };
+  add("link", scenario.site_links, [](Options& options, SiteLink& entry) {
+    LinkSpec& link = entry.link;
+    options.many("between", "NAME", "", entry.between, same_text, same_text);
+    if (link.rtt != unset_link.rtt) options.duration("rtt", "", link.rtt);
+    if (link.megabits != unset_link.megabits) options.count("bandwidth", "", link.megabits);
+    if (link.loss != unset_link.loss) add_share(options, "loss", "", link.loss);
+  });
+  add("fault", scenario.faults, add_fault_options);
+  add("validator", scenario.validators, add_validator_options);
+  return text;
+}
+
 void read_scenario_entry(Scenario& scenario, const node::TomlEntry& entry, const Options& options,
                          const store::Path& folder) {
   if (entry.key == "fault") {
@@ -231,16 +289,17 @@ void read_scenario_entry(Scenario& scenario, const node::TomlEntry& entry, const
   }
 }
 
+std::string Scenario::where(const std::string& key) const {
+  return given_at.contains(key) ? given_at.at(key) : "--" + key;
+}
+
 void Scenario::complete() {
-  const auto where = [&](const std::string& key) {
-    return given_at.contains(key) ? given_at.at(key) : "--" + key;
-  };
   if (shape.objects == 0) shape.objects = shape.cas * 10;
   node::as_usage(where(shape.fqdns > shape.cas ? "fqdns" : "objects"), [&] { shape.check(); });
   if (nodes > most_nodes)
     throw UsageError(fmt::format("{}: at most {}", where("nodes"), most_nodes));
   if (origin_readers > nodes) throw UsageError(where("origins") + ": is more than there are nodes");
-  if (shape.oldest + duration + settle >= manifest_lifetime && churn == 0) {
+  if (shape.oldest + duration + settle >= manifest_lifetime && churn == 0 && replay.empty()) {
     throw UsageError(where("manifest-lifetime") +
                      ": without churn, the manifests would expire during the run");
   }

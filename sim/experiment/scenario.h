@@ -75,8 +75,14 @@ struct Scenario {
   std::string title = "erikmesh simulation";
   std::uint64_t seed = 1;
   mesh::Duration duration = 60s;
+  /// Unless it is given, a replay runs to its end.
+  bool has_duration = false;
   /// How long the mesh may take to agree once the faults have stopped.
   mesh::Duration settle = 10min;
+  /// Nodes start one after another, and links go on moving for a while after the last has joined.
+  mesh::Duration start_spacing = 20ms;
+  mesh::Duration warm_up = 5s;
+  mesh::Duration step_time = 500us;
 
   std::uint64_t nodes = 10;
   /// The first so many nodes get each change at once.
@@ -88,6 +94,11 @@ struct Scenario {
   mesh::Duration repository_delay{};
   double split_updates = 0;
   double session_resets = 0;
+  mesh::Duration split_time = 5s;
+  /// RFC 8182 lets a repository gather changes for up to a minute. By default it gathers none,
+  /// since the nodes that are handed changes get them at once too.
+  mesh::Duration delta_interval{};
+  std::uint64_t deltas_kept = 120;
   Topology topology = Topology::gossip;
   bool announcements = true;
   bool dictionaries = true;
@@ -100,6 +111,7 @@ struct Scenario {
   std::vector<std::string> sites;
   LinkSpec link;
   mesh::Duration local_rtt = 1ms;
+  mesh::Duration retransmission_timeout = 200ms;
   std::vector<SiteLink> site_links;
 
   Shape shape{.cas = 100, .objects = 0};
@@ -128,12 +140,17 @@ struct Scenario {
   /// Where in the file each key was given, for messages.
   std::map<std::string, std::string> given_at;
 
+  std::string where(const std::string& key) const;
   /// Fills in what follows from the rest. Throws UsageError if the settings contradict each other.
   void complete();
+  bool runs_to_end_of_replay() const { return !replay.empty() && !has_duration; }
   std::optional<std::size_t> site_of(std::size_t node) const;
 };
 
 node::Options scenario_options(Scenario& scenario);
+
+/// Its links, faults and validators, as they stand in a file.
+std::string tables_to_toml(Scenario scenario);
 
 /// One of a file's tables, or one of `options`, which must include the scenario's.
 void read_scenario_entry(Scenario& scenario, const node::TomlEntry& entry,

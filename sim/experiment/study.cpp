@@ -1,22 +1,18 @@
 #include "sim/experiment/study.h"
 
+#include <utility>
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include "rpki/base/text.h"
+#include "sim/experiment/idle_settings.h"
 
 namespace sim {
 namespace {
 
 using node::Options;
 using node::UsageError;
-
-void add_sweep(Study& study, const node::TomlEntry& entry) {
-  Scenario scratch = study.base;
-  const Options options = scenario_options(scratch);
-  if (entry.values.empty()) throw UsageError(entry.where + ": give a list of values");
-  for (const std::string& value : entry.values)
-    options.read(node::TomlEntry{entry.key, entry.where, {value}}, "");
-  std::erase_if(study.sweeps, [&](const Sweep& sweep) { return sweep.key == entry.key; });
-  study.sweeps.push_back({entry.key, entry.values});
-}
 
 Options study_options(Study& study) {
   Options options = scenario_options(study.base);
@@ -25,35 +21,131 @@ Options study_options(Study& study) {
   return options;
 }
 
+void add_sweep(std::vector<Sweep>& sweeps, const node::TomlEntry& entry) {
+  Scenario scratch;
+  const Options options = scenario_options(scratch);
+  if (entry.values.empty()) throw UsageError(entry.where + ": give a list of values");
+  for (const std::string& value : entry.values)
+    options.read(node::TomlEntry{entry.key, entry.where, {value}}, "");
+  std::erase_if(sweeps, [&](const Sweep& sweep) { return sweep.key == entry.key; });
+  sweeps.push_back({entry.key, entry.values, entry.where});
+}
+
+void read_sweeps(std::vector<Sweep>& sweeps, const node::TomlEntry& entry, const Options& options) {
+  for (const node::TomlTable& table : entry.tables) {
+    for (const node::TomlEntry& swept : table.entries) {
+      const node::Option* option = options.find(swept.key);
+      if (option != nullptr && (!swept.is_array || swept.key == "sites")) {
+        throw UsageError(fmt::format(
+            "{}: stands below [{}], so it is read as a setting to vary; move it above the first "
+            "table{}",
+            swept.where, entry.key, swept.is_array ? "" : ", or give a list of values"));
+      }
+      add_sweep(sweeps, swept);
+    }
+  }
+}
+
 void read_study_file(Study& study, const store::Path& file) {
   const Options options = study_options(study);
   for (const node::TomlEntry& entry : node::read_toml(file).entries) {
-    if (entry.key == "sweep" && entry.values.empty()) {
-      for (const node::TomlTable& table : entry.tables) {
-        for (const node::TomlEntry& swept : table.entries) add_sweep(study, swept);
-      }
+    if ((entry.key == "sweep" || entry.key == "grid") && entry.values.empty()) {
+      read_sweeps(entry.key == "grid" ? study.grid : study.sweeps, entry, options);
     } else {
       read_scenario_entry(study.base, entry, options, file.parent_path());
     }
   }
 }
 
+void read_sweep_flag(std::vector<Sweep>& sweeps, const node::Arguments& arguments,
+                     const std::string& flag) {
+  for (const std::string& text : arguments.all(flag)) {
+    const std::size_t equals = text.find('=');
+    if (equals == std::string::npos)
+      throw UsageError(fmt::format("{}: '{}' is not KEY=A,B,C", flag, text));
+    const std::string key = text.substr(0, equals);
+    const auto values = rpki::split(std::string_view(text).substr(equals + 1), ',');
+    add_sweep(sweeps, {key, fmt::format("{} {}", flag, key), {values.begin(), values.end()}});
+  }
+}
+
+/// One variant for each of `from` and each value.
+std::vector<Variant> varied(const std::vector<Variant>& from, const Sweep& sweep) {
+  std::vector<Variant> variants;
+  for (const Variant& original : from) {
+    for (const std::string& value : sweep.values) {
+      Variant& variant = variants.emplace_back(original);
+      scenario_options(variant.scenario).read(node::TomlEntry{sweep.key, sweep.where, {value}}, "");
+      variant.scenario.given_at[sweep.key] = sweep.where;
+      variant.changes.emplace_back(sweep.key, value);
+    }
+  }
+  return variants;
+}
+
+/// A key at its default is let be, so that a list of all settings reads back.
+void refuse_idle_settings(std::vector<Variant> variants) {
+  Scenario defaults;
+  const Options unset = scenario_options(defaults);
+  std::map<std::string, std::string> complaints;
+  std::set<std::string> effective;
+  for (Variant& variant : variants) {
+    const auto idle = idle_settings(variant.scenario);
+    const Options options = scenario_options(variant.scenario);
+    for (const node::Option& option : options.all()) {
+      if (option.get() == unset.find(option.name)->get()) continue;
+      if (!idle.contains(option.name)) {
+        effective.insert(option.name);
+        continue;
+      }
+      complaints[option.name] =
+          fmt::format("{}: would have no effect: {}", variant.scenario.where(option.name),
+                      idle.at(option.name));
+    }
+  }
+  for (const auto& [key, complaint] : complaints) {
+    if (!effective.contains(key)) throw UsageError(complaint);
+  }
+}
+
 }  // namespace
 
-Scenario Study::variant(const Sweep& sweep, const std::string& value) const {
-  Scenario scenario = base;
-  scenario_options(scenario).read(node::TomlEntry{sweep.key, "sweep: " + sweep.key, {value}}, "");
-  return scenario;
+std::vector<Variant> Study::variants() const {
+  const std::vector<Variant> alone{{base, {}}};
+  std::vector<Variant> all;
+  if (sweeps.empty() && grid.empty()) all = alone;
+  for (const Sweep& sweep : sweeps)
+    std::ranges::move(varied(alone, sweep), std::back_inserter(all));
+  if (!grid.empty())
+    std::ranges::move(varied(varied(alone, grid.at(0)), grid.at(1)), std::back_inserter(all));
+  // On copies, so that a wrong variant is refused before any run starts.
+  for (const Variant& variant : all) Scenario(variant.scenario).complete();
+  refuse_idle_settings(all);
+  return all;
+}
+
+std::string to_toml(Study study) {
+  std::string text = study_options(study).to_toml() + tables_to_toml(study.base);
+  for (const auto& [table, sweeps] :
+       {std::pair("sweep", study.sweeps), std::pair("grid", study.grid)}) {
+    if (!sweeps.empty()) text += fmt::format("\n[{}]\n", table);
+    for (Sweep sweep : sweeps) {
+      std::ranges::transform(sweep.values, sweep.values.begin(), node::toml_string);
+      text += fmt::format("{} = [{}]\n", sweep.key, fmt::join(sweep.values, ", "));
+    }
+  }
+  return text;
 }
 
 std::vector<node::Flag> study_flags() {
   Study defaults;
   std::vector<node::Flag> flags = study_options(defaults).flags();
-  flags.push_back({.name = "--sweep",
-                   .value = "KEY=A,B,C",
-                   .help = "Run once for each value of a setting",
-                   .repeats = true,
-                   .group = "Sweeps"});
+  for (const auto& [name, help] :
+       {std::pair("--sweep", "Run once for each value of a setting"),
+        std::pair("--grid", "Give it twice, to run each pair of two settings' values")}) {
+    flags.push_back(
+        {.name = name, .value = "KEY=A,B,C", .help = help, .repeats = true, .group = "Sweeps"});
+  }
   flags.insert(flags.begin(), {.name = "scenario",
                                .value = "SCENARIO.toml",
                                .help = "A file whose keys are these flags; flags win"});
@@ -64,19 +156,17 @@ Study load_study(const node::Arguments& arguments) {
   Study study;
   if (arguments.has("scenario")) read_study_file(study, arguments.text("scenario"));
   study_options(study).read(arguments);
-  // A flag pins a setting that the file sweeps.
-  std::erase_if(study.sweeps, [&](const Sweep& sweep) { return arguments.has("--" + sweep.key); });
   std::erase_if(study.base.given_at,
                 [&](const auto& entry) { return arguments.has("--" + entry.first); });
-  for (const std::string& text : arguments.all("--sweep")) {
-    const std::size_t equals = text.find('=');
-    if (equals == std::string::npos)
-      throw UsageError(fmt::format("--sweep: '{}' is not KEY=A,B,C", text));
-    const auto values = rpki::split(std::string_view(text).substr(equals + 1), ',');
-    add_sweep(study, {text.substr(0, equals),
-                      "--sweep " + text.substr(0, equals),
-                      {values.begin(), values.end()}});
-  }
+  // A flag pins a setting that the file varies.
+  const auto is_pinned = [&](const Sweep& sweep) { return arguments.has("--" + sweep.key); };
+  std::erase_if(study.sweeps, is_pinned);
+  if (std::erase_if(study.grid, is_pinned) > 0)
+    std::ranges::move(std::exchange(study.grid, {}), std::back_inserter(study.sweeps));
+  read_sweep_flag(study.sweeps, arguments, "--sweep");
+  read_sweep_flag(study.grid, arguments, "--grid");
+  if (!study.grid.empty() && study.grid.size() != 2)
+    throw UsageError(study.grid.back().where + ": a grid takes exactly two settings");
   return study;
 }
 

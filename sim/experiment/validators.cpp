@@ -110,6 +110,10 @@ void Validators::add_results(node::Json& results) const {
          {"requests_per_sync", rounded(per_sync(group.requests))},
          {"staleness_mean", staleness.size() > 0 ? node::Json(staleness.mean()) : node::Json()},
          {"staleness_max", staleness.size() > 0 ? node::Json(staleness.max()) : node::Json()}});
+    // A validator that never synced has no cost to show, which is not a cost of nothing.
+    for (const char* cost : {"bytes_per_sync", "bytes_per_hour", "requests_per_sync"}) {
+      if (group.syncs == 0) rows.back()[cost] = nullptr;
+    }
   }
   results["validators"] = std::move(rows);
   results["summary"].update({{"syncs", syncs}, {"failed_syncs", failed}});

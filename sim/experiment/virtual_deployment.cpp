@@ -1,4 +1,6 @@
 // An experiment's nodes on the virtual network.
+#include <utility>
+
 #include "sim/experiment/repositories.h"
 #include "sim/experiment/virtual_validator.h"
 #include "sim/process.h"
@@ -6,9 +8,6 @@
 namespace sim {
 namespace {
 
-/// As often as RFC 8182 lets a repository issue deltas; it keeps two hours of them.
-constexpr mesh::Duration delta_interval = 1min;
-constexpr std::size_t deltas_kept = 120;
 /// In place of a node's number, for a host that stands beside none.
 constexpr std::size_t outside = std::numeric_limits<std::size_t>::max();
 
@@ -23,6 +22,12 @@ class VirtualDeployment final : public Deployment {
         delta_timer_(runtime_) {
     world_.random().fill(mesh_key_.bytes);
     world_.network().set_quality([this](HostId from, HostId to) { return quality(from, to); });
+    world_.network().set_retransmission_timeout(scenario.retransmission_timeout);
+    world_.scheduler().set_step_time(scenario.step_time);
+    if (scenario.delta_interval > 0s) {
+      in_repositories_ = workload.files();
+      issue_gathered();
+    }
     if (scenario.rrdp_share > 0) {
       for (const HostId host : repositories_.emplace(scenario, workload, world_).hosts())
         places_[host] = outside;
@@ -94,8 +99,11 @@ class VirtualDeployment final : public Deployment {
       }
       member.node->feed(changes);
     }
-    if (repositories_) repositories_->publish(changes);
-    if (rrdp_) rrdp_->stage(changes);
+    if (scenario_.delta_interval == 0s) {
+      issue_deltas(changes);
+    } else {
+      for (const FileChange& change : changes) gathered_[change.uri] = change.after;
+    }
     if (folder_) write_changes(changes, *folder_ / "tree");
   }
 
@@ -189,17 +197,23 @@ class VirtualDeployment final : public Deployment {
 
   RrdpPublisher& rrdp() {
     if (!rrdp_) {
-      rrdp_ = std::make_shared<RrdpPublisher>("https://rrdp.example.net", "", deltas_kept);
+      rrdp_ =
+          std::make_shared<RrdpPublisher>("https://rrdp.example.net", "", scenario_.deltas_kept);
       rrdp_->publish(as_changes(workload_.files()));
       places_[world_.add_server("rrdp.example.net", make_rrdp_handler({rrdp_}))] = 0;
-      issue_deltas();
     }
     return *rrdp_;
   }
 
-  void issue_deltas() {
-    rrdp_->issue();
-    delta_timer_.start(delta_interval, [this] { issue_deltas(); });
+  void issue_deltas(const std::vector<FileChange>& changes) {
+    if (changes.empty()) return;
+    if (repositories_) repositories_->publish(changes);
+    if (rrdp_) rrdp_->publish(changes);
+  }
+
+  void issue_gathered() {
+    issue_deltas(apply_to(in_repositories_, std::exchange(gathered_, {})));
+    delta_timer_.start(scenario_.delta_interval, [this] { issue_gathered(); });
   }
 
   void set_node_fault(std::size_t index, const Fault& fault, bool on) {
@@ -297,6 +311,9 @@ class VirtualDeployment final : public Deployment {
   bool has_had_a_bad_peer_ = false;
   /// All hosts in one repository, for validators.
   std::shared_ptr<RrdpPublisher> rrdp_;
+  /// With a delta interval: what the repositories have, and what is to be in their next deltas.
+  Files in_repositories_;
+  Files gathered_;
   mesh::Timer delta_timer_;
   /// For rsync.
   std::optional<TemporaryFolder> folder_;

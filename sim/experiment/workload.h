@@ -32,6 +32,9 @@ class Workload {
   /// serve.
   virtual std::vector<rpki::Digest> doubtful_manifests() const { return {}; }
 
+  /// For one that comes to an end: from the start to its last change.
+  virtual std::optional<mesh::Duration> length() const { return {}; }
+
   virtual Step step(rpki::Time now) = 0;
   /// At the end of a run: the next stage of an event that has begun, while there is one.
   virtual std::optional<std::vector<FileChange>> finish_stage(rpki::Time /*now*/) { return {}; }

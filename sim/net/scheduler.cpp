@@ -7,8 +7,6 @@ namespace {
 
 /// Work takes no time here. This much only lets other events fall between its start and its end.
 constexpr mesh::Duration thread_hop{50};
-/// How long a batch gathers: about what a ledger's step really takes.
-constexpr mesh::Duration batch_window{500};
 
 }  // namespace
 
@@ -19,7 +17,7 @@ Scheduler::EventId Scheduler::at(mesh::Instant time, mesh::Task task, const bool
 }
 
 void Scheduler::add_to_batch(mesh::Task work, mesh::Task then) {
-  if (batch_.empty()) after(batch_window, [this] { run_batch(); });
+  if (batch_.empty()) after(step_time_, [this] { run_batch(); });
   batch_.push_back(std::move(work));
   after_batch_.push_back(std::move(then));
 }

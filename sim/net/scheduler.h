@@ -30,6 +30,9 @@ class Scheduler {
   /// after the whole batch, in order.
   void add_to_batch(mesh::Task work, mesh::Task then);
 
+  /// How long a batch gathers: about what a ledger's step really takes.
+  void set_step_time(mesh::Duration time) { step_time_ = time; }
+
   void run_for(mesh::Duration span);
   /// Drops all events, and whatever they hold.
   void clear();
@@ -47,6 +50,7 @@ class Scheduler {
 
   rpki::Time start_;
   mesh::Instant now_ = epoch;
+  mesh::Duration step_time_{500};
   std::uint64_t last_id_ = 0;
   std::map<EventId, Event> events_;
   std::vector<mesh::Task> batch_;

@@ -13,8 +13,6 @@ constexpr std::size_t frame_payload = 16384;
 /// The prefaces, settings and their acknowledgements, each way.
 constexpr std::size_t opening_bytes = 60;
 constexpr std::size_t reset_bytes = 13;
-/// Linux's least retransmission timeout, beyond the round trip.
-constexpr mesh::Duration least_timeout = 200ms;
 /// As the real client: its connect timeout, and twice that to find a connection dead.
 constexpr mesh::Duration connect_timeout = 15s;
 constexpr mesh::Duration dead_after = 30s;
@@ -103,7 +101,8 @@ mesh::Duration VirtualConnection::time_lost(const LinkQuality& link, std::size_t
   mesh::Duration longest{};
   for (std::size_t packet = 0; link.loss > 0 && packet < packets; ++packet) {
     // Later packets reveal a loss within a round trip. One of the last is missed only by its timer.
-    mesh::Duration wait = link.round_trip + (packet + 3 < packets ? 0ms : least_timeout);
+    mesh::Duration wait =
+        link.round_trip + (packet + 3 < packets ? 0ms : wires_.retransmission_timeout);
     mesh::Duration lost{};
     for (; lost < dead_after && wires_.random.chance(link.loss); wait = (wait * 2) + 1ms)
       lost += wait;
@@ -148,7 +147,7 @@ void VirtualConnection::on_arrival(Direction& way, mesh::Task arrive) {
 void VirtualConnection::retry() {
   for (Direction* way : {&up_, &down_}) {
     if (way->held.empty()) continue;
-    scheduler().after(least_timeout, [self = shared_from_this(), way] {
+    scheduler().after(wires_.retransmission_timeout, [self = shared_from_this(), way] {
       if (!self->wires_.passes(way->from, way->to)) return;
       for (const mesh::Task& arrive : std::exchange(way->held, {})) arrive();
     });

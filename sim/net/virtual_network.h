@@ -20,6 +20,7 @@ class VirtualNetwork {
   HostId add_host(const std::string& name);
   void add_name(const std::string& name, HostId host) { names_[name].push_back(host); }
 
+  void set_retransmission_timeout(mesh::Duration least) { wires_.retransmission_timeout = least; }
   void set_quality(std::function<LinkQuality(HostId, HostId)> quality) {
     wires_.quality = std::move(quality);
   }

@@ -51,6 +51,8 @@ struct Wires {
   std::function<LinkQuality(HostId, HostId)> quality = [](HostId, HostId) { return LinkQuality(); };
   std::function<bool(HostId, HostId)> blocks;
   RequestObserver observer;
+  /// Linux's least, beyond the round trip.
+  mesh::Duration retransmission_timeout = std::chrono::milliseconds(200);
 };
 
 }  // namespace sim

@@ -133,7 +133,14 @@ std::string draw_bands(const std::vector<Band>& bands, const Scale& x) {
 std::string draw_series(const Series& series, const char* colour, const Scale& x, const Scale& y) {
   std::string line;
   std::string marks;
-  for (const auto& [at, value] : series.points) {
+  for (const auto& [at, value, margin] : series.points) {
+    if (margin > 0) {
+      const double foot = value > margin ? std::min(y(value - margin), plot_bottom) : plot_bottom;
+      marks += fmt::format(
+          "<path class=\"interval\" d=\"M{:.1f} {:.1f}h8m-4 0V{:.1f}m-4 0h8\" fill=\"none\" "
+          "stroke=\"{}\"/>\n",
+          x(at) - 4, y(value + margin), foot, colour);
+    }
     line += fmt::format("{:.1f},{:.1f} ", x(at), y(value));
     if (series.points.size() > most_marked_points) continue;
     marks += fmt::format(
@@ -161,9 +168,9 @@ std::string to_svg(const Chart& chart) {
   std::vector<double> xs;
   std::vector<double> ys;
   for (const Series& series : chart.series) {
-    for (const auto& [x, y] : series.points) {
+    for (const auto& [x, y, margin] : series.points) {
       xs.push_back(x);
-      ys.push_back(y);
+      ys.insert(ys.end(), {y, y + margin});
     }
   }
   const Scale x(chart.x, xs, plot_left, plot_right);
@@ -178,15 +185,21 @@ std::string to_svg(const Chart& chart) {
   svg += text_at(12, 22, "start", chart.title, R"(font-size="15" font-weight="600")");
   svg += draw_bands(chart.bands, x) + draw_axes(chart, x, y);
   double legend_x = plot_left;
+  double legend_y = 36;
   for (std::size_t i = 0; i < chart.series.size(); ++i) {
     const Series& series = chart.series[i];
     const char* colour = colours.at(i % colours.size());
     svg += draw_series(series, colour, x, y);
     if (chart.series.size() == 1) continue;
-    svg += fmt::format("<rect x=\"{:.1f}\" y=\"40\" width=\"14\" height=\"4\" fill=\"{}\"/>\n",
-                       legend_x, colour);
-    svg += text_at(legend_x + 19, 46, "start", series.name);
-    legend_x += 36 + (6.4 * static_cast<double>(series.name.size()));
+    const double width = 36 + (6.4 * static_cast<double>(series.name.size()));
+    if (legend_x > plot_left && legend_x + width > chart_width) {
+      legend_x = plot_left;
+      legend_y += 14;
+    }
+    svg += fmt::format("<rect x=\"{:.1f}\" y=\"{}\" width=\"14\" height=\"4\" fill=\"{}\"/>\n",
+                       legend_x, legend_y, colour);
+    svg += text_at(legend_x + 19, legend_y + 6, "start", series.name);
+    legend_x += width;
   }
   return svg + "</svg>\n";
 }

@@ -17,9 +17,16 @@ struct Axis {
   std::vector<std::string> categories;
 };
 
+struct Point {
+  double x;
+  double y;
+  /// Drawn as a bar, this far above and below.
+  double margin = 0;
+};
+
 struct Series {
   std::string name;
-  std::vector<std::pair<double, double>> points;
+  std::vector<Point> points;
 };
 
 /// A span of x to shade; a line if it has no width.

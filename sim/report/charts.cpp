@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include "rpki/base/text.h"
-#include "sim/experiment/statistics.h"
 
 namespace sim {
 namespace {
@@ -18,24 +17,28 @@ std::vector<Series> lines_of(const Json& rows, const char* x, const Lines& lines
     Series series{name, {}};
     for (const Json& row : rows) {
       if (row.contains(field) && row[field].is_number())
-        series.points.emplace_back(row[x], row[field]);
+        series.points.push_back({row[x], row[field]});
     }
     if (!series.points.empty()) all.push_back(std::move(series));
   }
   return all;
 }
 
+/// Adds an estimate, if there is one, to the line of that name.
+void plot(std::vector<Series>& all, const std::string& name, double x, const Json& estimate) {
+  if (estimate.is_null()) return;
+  auto series = std::ranges::find(all, name, &Series::name);
+  if (series == all.end()) series = all.insert(series, {name, {}});
+  const Json& margin = estimate["margin"];
+  series->points.push_back({x, estimate["mean"], margin.is_null() ? 0 : margin.get<double>()});
+  std::ranges::sort(series->points, {}, &Point::x);
+}
+
 /// One line for each value of the field `by`.
 std::vector<Series> grouped(const Json& rows, const char* by, const char* x, const char* y,
                             double x_scale = 1) {
   std::vector<Series> all;
-  for (const Json& row : rows) {
-    const auto name = row[by].get<std::string>();
-    auto series = std::ranges::find(all, name, &Series::name);
-    if (series == all.end()) series = all.insert(series, {name, {}});
-    series->points.emplace_back(row[x].get<double>() * x_scale, row[y]);
-    std::ranges::sort(series->points);
-  }
+  for (const Json& row : rows) plot(all, row[by], row[x].get<double>() * x_scale, row[y]);
   return all;
 }
 
@@ -47,7 +50,8 @@ std::vector<Series> ranked(const Json& nodes, const Lines& lines) {
     for (const Json& node : nodes) values.push_back(node[field]);
     std::ranges::sort(values);
     Series& series = all.emplace_back(Series{name, {}});
-    for (const double value : values) series.points.emplace_back(series.points.size() + 1, value);
+    for (const double value : values)
+      series.points.push_back({static_cast<double>(series.points.size() + 1), value});
   }
   return all;
 }
@@ -65,6 +69,22 @@ std::vector<Band> fault_bands(const Json& faults) {
   return bands;
 }
 
+/// With each value's place on it.
+std::pair<Axis, std::map<std::string, double>> axis_for(const std::string& key,
+                                                        const std::vector<std::string>& values) {
+  std::vector<double> numbers(values.size());
+  std::ranges::transform(values, numbers.begin(), [](const std::string& value) {
+    return rpki::parse_number<double>(value).value_or(-1);
+  });
+  const auto [least, most] = std::ranges::minmax(numbers);
+  Axis axis{key, least > 0 && most >= 10 * least};
+  if (least < 0) axis.categories = values;
+  std::map<std::string, double> positions;
+  for (std::size_t i = 0; i < values.size(); ++i)
+    positions[values[i]] = least < 0 ? static_cast<double>(i) : numbers[i];
+  return {axis, positions};
+}
+
 void drop_empty(std::vector<Chart>& charts) {
   std::erase_if(charts, [](const Chart& chart) {
     return chart.series.empty() || chart.series.front().points.empty();
@@ -76,9 +96,8 @@ void drop_empty(std::vector<Chart>& charts) {
 std::vector<Chart> charts_of_run(const Json& run) {
   Series delays{"share", {}};
   for (const Json& point : run["delay_distribution"])
-    delays.points.emplace_back(point["seconds"], point["share"].get<double>() * 100);
+    delays.points.push_back({point["seconds"], point["share"].get<double>() * 100});
   const Axis by_rank{"nodes, from the least to the most"};
-  const Axis partitions{"partitions", true};
   std::vector<Chart> charts{{"delay",
                              "Propagation delay",
                              {"seconds from publication to being served"},
@@ -104,24 +123,30 @@ std::vector<Chart> charts_of_run(const Json& run) {
                              "Requests made by each node",
                              by_rank,
                              {"requests a second"},
-                             ranked(run["nodes"], {{"requests", "requests_per_second"}})},
-                            {"partition-bytes",
+                             ranked(run["nodes"], {{"requests", "requests_per_second"}})}};
+  drop_empty(charts);
+  return charts;
+}
+
+std::vector<Chart> charts_of_variant(const Json& variant) {
+  const Axis partitions{"partitions", true};
+  std::vector<Chart> charts{{"partition-bytes",
                              "Index and partition bytes for one sync, with gzip",
                              partitions,
                              {"bytes", true},
-                             grouped(run["partitioning"], "by", "partitions", "gzip_bytes")},
+                             grouped(variant["partitioning"], "by", "partitions", "gzip_bytes")},
                             {"partition-dcz",
                              "Index and partition bytes for one sync, with dcz",
                              partitions,
                              {"bytes", true},
-                             grouped(run["partitioning"], "by", "partitions", "dcz_bytes")},
+                             grouped(variant["partitioning"], "by", "partitions", "dcz_bytes")},
                             {"partition-requests",
                              "Index and partition requests for one sync",
                              partitions,
                              {"requests", true},
-                             grouped(run["partitioning"], "by", "partitions", "requests")}};
+                             grouped(variant["partitioning"], "by", "partitions", "requests")}};
   const std::vector<Series> protocols =
-      grouped(run["validators"], "protocol", "interval_seconds", "bytes_per_hour", 1.0 / 60);
+      grouped(variant["validators"], "protocol", "interval_seconds", "bytes_per_hour", 1.0 / 60);
   if (protocols.size() > 1)
     charts.push_back({"validator-bytes",
                       "A validator's bytes, both ways",
@@ -132,41 +157,48 @@ std::vector<Chart> charts_of_run(const Json& run) {
   return charts;
 }
 
-std::vector<Chart> charts_of_sweep(const Json& sweep, const Json& runs) {
+std::vector<Chart> charts_of_sweep(const Json& sweep, const Json& variants) {
   const auto key = sweep["key"].get<std::string>();
   const auto values = sweep["values"].get<std::vector<std::string>>();
-  std::vector<double> xs;
-  for (const std::string& value : values)
-    xs.push_back(rpki::parse_number<double>(value).value_or(-1));
-  Axis x{key, std::ranges::min(xs) > 0 && std::ranges::max(xs) >= 10 * std::ranges::min(xs)};
-  if (std::ranges::min(xs) < 0) x.categories = values;
-
-  Json rows = Json::array();
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    std::map<std::string, std::vector<double>> samples;
-    for (const Json& run : runs) {
-      if (run["sweep"] != key || run["value"] != values[i]) continue;
-      for (const auto& item : run["summary"].items()) {
-        if (item.value().is_number()) samples[item.key()].push_back(item.value());
-      }
+  const std::string by = sweep.value("by", Json::object()).value("key", "");
+  const auto [x, positions] = axis_for(key, values);
+  const auto chart = [&](const char* name, const char* title, const Axis& y) {
+    return Chart{fmt::format("{}{}{}-{}", key, by.empty() ? "" : "-by-", by, name),
+                 fmt::format("{} by {}", title, key), x, y};
+  };
+  Chart delay =
+      chart("delay", by.empty() ? "Propagation delay" : "99th percentile of delay", {"seconds"});
+  Chart bytes = chart("bytes", by.empty() ? "Bytes" : "Bytes received by a node",
+                      {"bytes a second", key == "churn"});
+  Chart cost = chart("validator-bytes", "A validator's bytes, both ways,", {"bytes an hour", true});
+  Chart requests = chart("validator-requests", "A validator's requests", {"requests a sync"});
+  Chart staleness = chart("validator-staleness", "Validators' mean staleness", {"seconds"});
+  for (const Json& variant : variants) {
+    if (variant["sweep"] != key || variant.value("by", "") != by) continue;
+    const double at = positions.at(variant["value"]);
+    const auto figure = [&](const char* field) { return variant["summary"].value(field, Json()); };
+    // A grid has a line for each value of its second key, and so one figure in a chart.
+    const std::string line =
+        by.empty() ? "" : fmt::format("{}={}", by, node::plain_text(variant["by_value"]));
+    plot(delay.series, by.empty() ? "99th percentile" : line, at, figure("delay_p99"));
+    plot(bytes.series, by.empty() ? "received by a node" : line, at,
+         figure("bytes_received_per_second"));
+    if (by.empty()) {
+      plot(delay.series, "median", at, figure("delay_p50"));
+      plot(bytes.series, "changed objects", at, figure("changed_bytes_per_second"));
     }
-    Json& row =
-        rows.emplace_back(Json{{"x", x.categories.empty() ? xs[i] : static_cast<double>(i)}});
-    for (const auto& [field, numbers] : samples) row[field] = Distribution(numbers).mean();
+    for (const Json& group : variant["validators"]) {
+      const std::string name(rpki::trim(
+          variant["validators"].size() == 1
+              ? line
+              : fmt::format("{} {} every {:g} s", line, node::plain_text(group["protocol"]),
+                            group["interval_seconds"].get<double>())));
+      plot(cost.series, name, at, group["bytes_per_hour"]);
+      plot(requests.series, name, at, group["requests_per_sync"]);
+      plot(staleness.series, name, at, group["staleness_mean"]);
+    }
   }
-  std::vector<Chart> charts{
-      {key + "-delay",
-       "Propagation delay by " + key,
-       x,
-       {"seconds"},
-       lines_of(rows, "x", {{"99th percentile", "delay_p99"}, {"median", "delay_p50"}})},
-      {key + "-bytes",
-       "Bytes by " + key,
-       x,
-       {"bytes a second", key == "churn"},
-       lines_of(rows, "x",
-                {{"received by a node", "bytes_received_per_second"},
-                 {"changed objects", "changed_bytes_per_second"}})}};
+  std::vector<Chart> charts{delay, bytes, cost, requests, staleness};
   drop_empty(charts);
   return charts;
 }

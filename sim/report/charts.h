@@ -7,7 +7,8 @@
 namespace sim {
 
 std::vector<Chart> charts_of_run(const node::Json& run);
-/// Each point is the mean over the seeds.
-std::vector<Chart> charts_of_sweep(const node::Json& sweep, const node::Json& runs);
+/// These take the means over the seeds.
+std::vector<Chart> charts_of_variant(const node::Json& variant);
+std::vector<Chart> charts_of_sweep(const node::Json& sweep, const node::Json& variants);
 
 }  // namespace sim

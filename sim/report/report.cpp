@@ -6,6 +6,7 @@
 #include <fmt/ranges.h>
 
 #include "sim/report/charts.h"
+#include "sim/report/means.h"
 #include "store/files/directory_tree.h"
 
 namespace sim {
@@ -31,7 +32,7 @@ constexpr std::string_view virtual_method =
     "virtual time. <b>Modelled:</b> the network: delay, bandwidth, loss with retransmission, "
     "connection set-up and "
     "partitions. Bytes are those of HTTP, with headers and gossip. <b>Not modelled:</b> CPU time "
-    "and disks, beyond a fixed half millisecond for each step of validation; congestion control; "
+    "and disks, beyond <code>step-time</code> for each step of validation; congestion control; "
     "TLS; TCP and IP headers.";
 constexpr std::string_view cluster_method =
     "Every figure comes from real <code>erikmesh serve</code> processes on loopback, which share "
@@ -62,23 +63,63 @@ using node::plain_text;
 
 std::string short_text(const Json& value) {
   if (value.is_null()) return "-";
+  if (value.is_object()) {
+    const Json& margin = value["margin"];
+    return short_text(value["mean"]) + (margin.is_null() ? "" : " \u00b1" + short_text(margin));
+  }
   return value.is_number_float() || (value.is_number() && value > 99'999)
              ? short_number(value.get<double>())
              : plain_text(value);
 }
 
-std::string label_of(const Json& run) {
-  return run["sweep"].is_null()
-             ? "base"
-             : fmt::format("{}={}", plain_text(run["sweep"]), plain_text(run["value"]));
+Json as_rows(const Json& part) {
+  return part.is_array() ? part : Json::array({part});
 }
 
 /// The rows of one part of every run, each headed by which run it is from.
 Json rows_of(const Json& results, const char* part) {
   Json rows = Json::array();
   for (const Json& run : results["runs"]) {
-    for (const Json& entry : run[part].is_array() ? run[part] : Json::array({run[part]})) {
+    for (const Json& entry : as_rows(run[part])) {
       rows.emplace_back(Json{{"run", label_of(run)}, {"seed", run["seed"]}}).update(entry);
+    }
+  }
+  return rows;
+}
+
+bool has_several_seeds(const Json& results) {
+  return results["runs"].size() > results["means"].size();
+}
+
+/// What the tables show: the runs, or with several seeds their means.
+Json shown_rows(const Json& results, const char* part) {
+  if (!has_several_seeds(results)) return rows_of(results, part);
+  Json rows = Json::array();
+  for (const Json& variant : results["means"]) {
+    for (const Json& entry : as_rows(variant[part]))
+      rows.emplace_back(Json{{"run", label_of(variant)}}).update(entry);
+  }
+  return rows;
+}
+
+/// One figure in each row, as plotting libraries like it.
+Json rows_of_means(const Json& results) {
+  Json rows = Json::array();
+  for (const Json& variant : results["means"]) {
+    for (const char* part : {"summary", "validators", "partitioning"}) {
+      const Json entries = as_rows(variant[part]);
+      for (std::size_t i = 0; i < entries.size(); ++i) {
+        for (const auto& figure : entries[i].items()) {
+          if (!figure.value().is_object()) continue;
+          rows.emplace_back(Json{{"run", label_of(variant)},
+                                 {"value", variant["value"]},
+                                 {"by_value", variant.value("by_value", Json())},
+                                 {"table", part},
+                                 {"row", i + 1},
+                                 {"figure", figure.key()}})
+              .update(figure.value());
+        }
+      }
     }
   }
   return rows;
@@ -117,6 +158,7 @@ Grid grid_of(const Json& rows, std::span<const Column> columns = {}) {
   Grid grid{fields};
   for (std::string& heading : grid.front()) std::ranges::replace(heading, '_', ' ');
   for (const Column& column : columns) {
+    if (!rows.front().contains(column.field)) continue;
     fields.emplace_back(column.field);
     grid.front().emplace_back(column.heading);
   }
@@ -139,9 +181,13 @@ std::string to_html_table(const Grid& grid) {
 }
 
 std::string to_text_table(const Grid& grid) {
+  // A plus-minus sign takes two bytes.
+  const auto width_of = [](const std::string& cell) {
+    return cell.size() - static_cast<std::size_t>(std::ranges::count(cell, '\xc2'));
+  };
   std::vector<std::size_t> widths(grid.front().size());
   for (const auto& row : grid) {
-    for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], row[i].size());
+    for (std::size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], width_of(row[i]));
   }
   std::string text;
   for (const auto& row : grid) {
@@ -164,7 +210,13 @@ std::vector<std::string> violations_in(const Json& results) {
   return lines;
 }
 
-std::string unapplied_note(const Json& results) {
+/// What a reader must know of the tables, a line each.
+std::string notes_on(const Json& results) {
+  std::set<std::string> notes;
+  if (has_several_seeds(results)) {
+    notes.insert(fmt::format("Each figure is the mean of {} seeds, \u00b1 its 95% interval.\n",
+                             results["runs"].size() / results["means"].size()));
+  }
   std::set<std::string> kinds;
   for (const Json& fault : rows_of(results, "faults")) {
     if (!fault["applied"].get<bool>()) kinds.insert(plain_text(fault["kind"]));
@@ -172,10 +224,14 @@ std::string unapplied_note(const Json& results) {
   for (const Json& run : results["runs"]) {
     for (const Json& protocol : run.value("protocols_left_out", Json::array()))
       kinds.insert(plain_text(protocol) + " validators");
+    for (const Json& warning : run.value("warnings", Json::array()))
+      notes.insert(plain_text(warning) + "\n");
   }
-  return kinds.empty() ? ""
-                       : fmt::format("Real processes cannot have these, which were left out: {}.\n",
-                                     fmt::join(kinds, ", "));
+  if (!kinds.empty()) {
+    notes.insert(fmt::format("Real processes cannot have these, which were left out: {}.\n",
+                             fmt::join(kinds, ", ")));
+  }
+  return fmt::to_string(fmt::join(notes, ""));
 }
 
 class Page {
@@ -207,9 +263,10 @@ void write_page(const Json& results, const store::Path& folder) {
   page.add(fmt::format(
       "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport "
       "content=\"width=device-width\">\n"
-      "<title>{0}</title>\n<style>{1}</style>\n<h1>{0}</h1>\n<p>{2} {3}</p>\n",
+      "<title>{0}</title>\n<style>{1}</style>\n<h1>{0}</h1>\n<p>{2}</p>\n<p><b>{3}</b></p>\n",
       escape_markup(plain_text(results["title"])), page_style,
-      results["mode"] == "virtual" ? virtual_method : cluster_method, unapplied_note(results)));
+      results["mode"] == "virtual" ? virtual_method : cluster_method,
+      escape_markup(notes_on(results))));
   const std::vector<std::string> violations = violations_in(results);
   if (violations.empty()) {
     page.add(
@@ -223,11 +280,13 @@ void write_page(const Json& results, const store::Path& folder) {
   page.add(
       "<p>Delays, bytes and requests are for a node that is not an origin. \"x changed\" is its "
       "bytes over those of the new objects.</p>\n");
-  page.add(to_html_table(grid_of(rows_of(results, "summary"), summary_columns)));
+  page.add(to_html_table(grid_of(shown_rows(results, "summary"), summary_columns)));
 
   for (const Json& sweep : results["sweeps"]) {
-    page.add_heading("Sweep: " + plain_text(sweep["key"]));
-    page.add_charts(charts_of_sweep(sweep, results["runs"]));
+    page.add_heading(sweep.contains("by") ? fmt::format("Grid: {} and {}", plain_text(sweep["key"]),
+                                                        plain_text(sweep["by"]["key"]))
+                                          : "Sweep: " + plain_text(sweep["key"]));
+    page.add_charts(charts_of_sweep(sweep, results["means"]));
   }
   const Json& first = results["runs"].front();
   page.add_heading(
@@ -235,17 +294,21 @@ void write_page(const Json& results, const store::Path& folder) {
           ? "The run"
           : fmt::format("The first run ({}, seed {})", label_of(first), first["seed"].dump()));
   page.add_charts(charts_of_run(first));
+  if (const auto charts = charts_of_variant(results["means"].front()); !charts.empty()) {
+    page.add_heading(fmt::format("Comparisons ({})", label_of(first)));
+    page.add_charts(charts);
+  }
   for (const auto& [part, heading] :
        {std::pair("validators", "Validators"), std::pair("partitioning", "Ways to partition")}) {
-    const Json rows = rows_of(results, part);
+    const Json rows = shown_rows(results, part);
     if (rows.empty()) continue;
     page.add_heading(heading);
     page.add(to_html_table(grid_of(rows)));
   }
   page.add_heading("Settings");
   page.add(
-      fmt::format("<details><summary>All settings, as a scenario file, without its "
-                  "tables</summary><pre>{}</pre></details>\n",
+      fmt::format("<p>This is also in <code>settings.toml</code>, which runs the same again.</p>"
+                  "<pre>{}</pre>\n",
                   escape_markup(plain_text(results["settings"]))));
   page.save();
 }
@@ -254,6 +317,8 @@ void write_page(const Json& results, const store::Path& folder) {
 
 void write_report(const Json& results, const store::Path& folder) {
   store::write_file(folder / "results.json", rpki::as_bytes(node::to_text(results, 1)));
+  store::write_file(folder / "settings.toml", rpki::as_bytes(plain_text(results["settings"])));
+  store::write_file(folder / "means.csv", rpki::as_bytes(to_csv(rows_of_means(results))));
   for (const char* part : {"summary", "nodes", "delay_distribution", "staleness", "faults",
                            "validators", "partitioning"}) {
     const Json rows = rows_of(results, part);
@@ -270,12 +335,12 @@ void write_report(const Json& results, const store::Path& folder) {
 }
 
 std::string summarise(const Json& results) {
-  std::string text = to_text_table(grid_of(rows_of(results, "summary"), summary_columns));
+  std::string text = to_text_table(grid_of(shown_rows(results, "summary"), summary_columns));
   for (const char* part : {"validators", "partitioning"}) {
-    const Json rows = rows_of(results, part);
+    const Json rows = shown_rows(results, part);
     if (!rows.empty()) text += "\n" + to_text_table(grid_of(rows));
   }
-  text += unapplied_note(results);
+  text += notes_on(results);
   const std::vector<std::string> violations = violations_in(results);
   if (violations.empty()) return text + "\nevery check held\n";
   return text + fmt::format(

@@ -171,12 +171,20 @@ TEST_CASE("A run whose mesh cannot agree in time exits 1 and names the seed") {
 
 TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
   const sim::TemporaryFolder folder;
-  for (const auto& [text, place] :
-       std::map<std::string, std::string>{{"\nnodez = 3\n", ":2: nodez"},
-                                          {"nodes = 'many'\n", ":1: nodes"},
-                                          {"nodes = 3\norigins = 4\n", ":2: origins"},
-                                          {"[[fault]]\nkind = 'flood'\n", ":2: kind"},
-                                          {"[sweep]\n\nchurn = [1, -1]\n", ":3: churn"}}) {
+  for (const auto& [text, place] : std::map<std::string, std::string>{
+           {"\nnodez = 3\n", ":2: nodez"},
+           {"nodes = 'many'\n", ":1: nodes"},
+           {"nodes = 3\norigins = 4\n", ":2: origins"},
+           {"[[fault]]\nkind = 'flood'\n", ":2: kind"},
+           {"[sweep]\nnodes = [2, 3]\nseeds = 3\n", ":3: seeds: stands below [sweep]"},
+           {"[[validator]]\nchurn = 3\n", ":2: churn: stands below [[validator]]"},
+           {"[grid]\nnodes = [2, 3]\n", ":2: nodes: a grid takes"},
+           {"downtime = '5s'\n", ":1: downtime: would have no effect"},
+           {"delta-interval = '1m'\n", ":1: delta-interval: would have"},
+           {"replay = 'a.tar'\n[sweep]\nchurn = [1, 2]\n",
+            ":3: churn: would have no effect: a replay"},
+           {"[[fault]]\nkind = 'crash'\nnodes = [1]\nloss = 0.5\n", ":1: loss: applies only"},
+           {"[sweep]\n\nchurn = [1, -1]\n", ":3: churn"}}) {
     const sim::Finished run =
         erikmesh_sim({"run", write_text(folder / "s.toml", text), "--out", folder / "out"});
     CHECK(run.status == 2);
@@ -189,7 +197,7 @@ TEST_CASE("Each scenario in configs loads") {
     CAPTURE(entry.path());
     node::Arguments arguments;
     arguments.set("scenario", {entry.path()});
-    CHECK_NOTHROW(sim::load_study(arguments).base.complete());
+    CHECK_NOTHROW(sim::load_study(arguments).variants());
   }
 }
 

@@ -394,15 +394,23 @@ TEST_CASE("The simulator replays the churn in a spool") {
     recording.wait(1min);
   }
   const sim::TemporaryFolder out;
-  Args run{"run",        "--nodes", "3",
-           "--duration", "10m",     "--out",
-           out.path(),   "--tal",   write_text(out / "test.tal", recording.rpki.tal_text())};
+  Args run{"run",
+           "--nodes",
+           "3",
+           "--out",
+           out.path(),
+           "--tal",
+           write_text(out / "test.tal", recording.rpki.tal_text())};
   for (const std::string& archive : files_in(recording.spool.path(), "20260301"))
     run = run + Args{"--replay", archive};
   const sim::Finished finished = erikmesh_sim(run);
   INFO(finished.errors << finished.output);
   REQUIRE(finished.status == 0);
   CHECK(Json::parse(read_text(out / "results.json"))["runs"][0]["summary"]["changes"] == 5);
+  CHECK_THAT(finished.output, !mentions("cuts the replay short"));
+  CHECK_THAT(erikmesh_sim(run + Args{"--duration", "90s"}).output,
+             mentions("cuts the replay short"));
+  CHECK_THAT(read_text(out / "report.html"), mentions("cuts the replay short"));
 }
 
 }  // namespace test

@@ -1,0 +1,46 @@
+#include "sim/experiment/idle_settings.h"
+
+namespace sim {
+
+std::map<std::string, std::string> idle_settings(Scenario scenario) {
+  std::map<std::string, std::string> idle;
+  const auto unless = [&](bool applies, const std::vector<std::string>& keys, const char* reason) {
+    if (applies) return;
+    for (const std::string& key : keys) idle.emplace(key, reason);
+  };
+  std::vector<std::string> events{"burst-size", "stage-time"};
+  const node::Options options = scenario_options(scenario);
+  for (const node::Option& option : options.all()) {
+    if (option.value == "WEIGHT" && option.group == options.find("churn")->group)
+      events.push_back(option.name);
+  }
+  const char* const replayed = "a replay takes the RPKI and its churn from the archives";
+  unless(scenario.replay.empty(),
+         {"cas", "objects", "fqdns", "manifest-age", "manifest-lifetime", "ee-keys", "churn"},
+         replayed);
+  unless(scenario.replay.empty(), events, replayed);
+  unless(!scenario.replay.empty(), {"replay-node", "tal"}, "it is for a replay");
+  unless(scenario.churn > 0, events, "churn is 0");
+  unless(scenario.mix.burst > 0, {"burst-size"}, "burst is 0");
+
+  const bool polls = scenario.rrdp_share > 0;
+  unless(polls, {"repository-delay", "split-updates", "session-resets", "split-time"},
+         "no node polls the repositories; set rrdp-share");
+  unless(scenario.split_updates > 0, {"split-time"}, "split-updates is 0");
+  unless(polls || std::ranges::count(scenario.validators, SyncProtocol::rrdp,
+                                     &ValidatorGroup::protocol) > 0,
+         {"delta-interval", "deltas-kept"},
+         "nothing uses RRDP; set rrdp-share, or add a validator with that protocol");
+  unless(scenario.topology == Topology::gossip, {"announcements"},
+         "only members that gossip announce their changes");
+  unless(scenario.dictionaries, {"patches"}, "without dictionaries there are no patches either");
+  unless(!scenario.sites.empty(), {"local-rtt"}, "without sites, no two nodes share one");
+  unless(scenario.member_churn > 0, {"joins", "leaves", "crashes", "downtime"},
+         "member-churn is 0");
+  unless(scenario.plain_validators.count > 0, {"validator-interval", "validator-relays"},
+         "validators is 0, and a [[validator]] table has keys of its own");
+  unless(!scenario.partition_counts.empty(), {"partition-interval"}, "partition-counts is empty");
+  return idle;
+}
+
+}  // namespace sim

@@ -1,0 +1,16 @@
+// Each figure's mean over the seeds, with its 95% confidence interval.
+#pragma once
+
+#include "node/json.h"
+
+namespace sim {
+
+/// "base", "churn=2" or "churn=2 nodes=10".
+std::string label_of(const node::Json& run);
+
+/// For each variant, an object like one of its runs, with `summary`, `validators` and
+/// `partitioning`. Each figure in those is `{mean, margin, seeds}`. The interval is the mean plus
+/// or minus the margin, by Student's t; one seed gives no margin.
+node::Json means_over_seeds(const node::Json& runs);
+
+}  // namespace sim
