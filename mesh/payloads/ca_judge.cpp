@@ -12,6 +12,12 @@ Issuer issuer_of(const ServedCa& ca) {
   return {ca.authority->key.id(), ca.authority, ca.authority->key};
 }
 
+/// A CA may name its manifest a.roa and later list it, and the gate's record of it is no
+/// attestation.
+std::string record_place(const rpki::RsyncUri& uri) {
+  return "attestation " + uri.str();
+}
+
 /// When its verdict could next change by time alone.
 rpki::Time next_edge_of(const Attestation& attestation, rpki::Time now) {
   const rpki::Validity& validity = attestation.validity;
@@ -65,7 +71,7 @@ void CaJudge::learn_of(File& file, AttestationKind kind, const Draft& draft) {
   const rpki::Digest& hash = file.listed.hash;
   rpki::RsyncUri place = draft.ca.manifest_uri.sibling(file.listed.name);
   if (const auto sealed = store::read_findings(tools_.database, hash)) {
-    if (auto fields = unseal({tools_.release, hash, place.str(), draft.issuer}, *sealed)) {
+    if (auto fields = unseal({tools_.release, hash, record_place(place), draft.issuer}, *sealed)) {
       file.attestation = std::move(*fields);
       return;
     }
@@ -113,9 +119,9 @@ CaPayloads CaJudge::judge_files(Draft& draft, NewFindings& findings) {
       ++counts.at(static_cast<std::size_t>(attestation.kind));
       result.next_edge = std::min(result.next_edge, next_edge_of(attestation, now_));
       if (file.is_newly_examined && attestation.defect.empty()) {
-        const rpki::RsyncUri place = ca.manifest_uri.sibling(name);
-        findings.emplace_back(
-            hash, seal({tools_.release, hash, place.str(), draft.issuer}, file.attestation));
+        const std::string place = record_place(ca.manifest_uri.sibling(name));
+        findings.emplace_back(hash,
+                              seal({tools_.release, hash, place, draft.issuer}, file.attestation));
       }
     }
     if (!fault.empty() && fault != file.known_fault)
