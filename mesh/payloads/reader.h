@@ -40,10 +40,11 @@ class PayloadReader {
   rpki::Time ca_expires_;
 };
 
+/// Those of every CA in the tree, even if that has expired since the tree was committed.
 template <typename Payload>
 std::vector<Payload> list_all(const Payloads& payloads) {
   std::vector<Payload> all;
-  PayloadReader<Payload> reader(payloads, payloads.judged_at);
+  PayloadReader<Payload> reader(payloads, rpki::Time::min());
   while (auto entry = reader.next()) all.push_back(std::move(entry->payload));
   return all;
 }
