@@ -253,13 +253,21 @@ void Ledger::count_new_objects(const TreeAdditionsByFqdn& additions) {
   if (!additions.empty()) view_.last_change = runtime_.wall_seconds();
 }
 
+bool Ledger::is_every_ca_served() const {
+  return !session_->gate.has_work() && view_.anchors.size() == inputs_.anchors.tals().size() &&
+         report(session_->gate.cas(), 0).unserved_cas == 0;
+}
+
 std::optional<ChainChange> Ledger::take_chain_change() {
-  ChainChange change{.is_whole = readiness_.state() == Wholeness::whole,
+  if (refill_deadline_ && (runtime_.now() >= *refill_deadline_ || is_every_ca_served()))
+    refill_deadline_.reset();
+  ChainChange change{.is_whole = readiness_.state() == Wholeness::whole && !refill_deadline_,
                      .cas = take_served_changes(session_->gate.cas())};
+  const bool was_whole = std::exchange(was_chain_whole_, change.is_whole);
   if (std::exchange(chain_epoch_, epoch_) != epoch_) {
     std::ranges::transform(inputs_.anchors.tals(), std::back_inserter(change.new_tals.emplace()),
                            &rpki::Tal::name);
-  } else if (change.cas.empty() && change.is_whole == view_.is_ready()) {
+  } else if (change.cas.empty() && change.is_whole == was_whole) {
     return std::nullopt;
   }
   change.number = ++chain_changes_;
@@ -290,6 +298,7 @@ void Ledger::set_tals(const std::vector<rpki::Tal>& tals) {
   settings_.policy.tals = tals;
   inputs_.anchors.set_tals(tals);
   readiness_.forget_size();
+  refill_deadline_ = runtime_.now() + settings_.limits.withdrawal_delay;
   open_session();
 }
 

@@ -90,6 +90,7 @@ class Ledger {
   void save_if_due();
   void commit(Outcome& outcome);
   void count_new_objects(const TreeAdditionsByFqdn& additions);
+  bool is_every_ca_served() const;
   std::optional<ChainChange> take_chain_change();
   void answer_state_requests();
 
@@ -122,6 +123,11 @@ class Ledger {
   std::uint64_t chain_changes_ = 0;
   /// The epoch that the last of them belongs to.
   std::uint64_t chain_epoch_ = 0;
+  bool was_chain_whole_ = false;
+  /// Set while what is under new TALs may still be coming. A part of a region's ROAs can make
+  /// routes invalid, so the payloads are not whole meanwhile, though the old tree goes on being
+  /// relayed.
+  std::optional<Instant> refill_deadline_;
   std::vector<OnServedState> state_requests_;
 };
 

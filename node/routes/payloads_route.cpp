@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "mesh/ledger/readiness.h"
 #include "mesh/payloads/reader.h"
 #include "node/json.h"
 #include "node/version.h"
@@ -19,6 +20,23 @@ Json describe_metadata(const mesh::Payloads& payloads, const mesh::Policy& polic
   if (policy.at) metadata["at"] = to_json(policy.at);
   if (!policy.fqdns.empty()) metadata["fqdns"] = names_of(policy.fqdns);
   return metadata;
+}
+
+http::ResponsePtr unavailable(std::string_view why) {
+  http::Response response = *http::plain_response(503, why);
+  response.headers.add("retry-after", "1");
+  return std::make_shared<http::Response>(std::move(response));
+}
+
+/// After a suspend or a jump of the clock, it takes the ledger seconds to find the tree decayed.
+bool has_decayed(const mesh::Payloads& payloads, rpki::Time now) {
+  std::uint64_t all = 0;
+  std::uint64_t current = 0;
+  payloads.cas.for_each([&](const mesh::CaRow& row) {
+    ++all;
+    current += payloads.expiry_of(row.id) >= now ? 1U : 0U;
+  });
+  return !mesh::is_most(current, all);
 }
 
 class PayloadsBody final : public http::BodySource {
@@ -104,20 +122,18 @@ http::ResponsePtr answer_payloads(const mesh::Relay& relay, const http::Request&
   auto payloads = relay.payloads()->latest();
   const mesh::Context& context = relay.context();
   if (!payloads->is_whole || !relay.view().get()->is_ready() ||
-      context.alerts.is_raised(mesh::AlertKind::payloads_failing, "")) {
-    http::Response response = *http::plain_response(503, "the payloads are not complete");
-    response.headers.add("retry-after", "1");
-    return std::make_shared<http::Response>(std::move(response));
-  }
+      context.alerts.is_raised(mesh::AlertKind::payloads_failing, ""))
+    return unavailable("the payloads are not complete");
   http::Response response{
       .headers = {{"content-type", "application/json"},
                   {"cache-control", "no-cache"},
                   {"etag", fmt::format("\"{}-{}\"", process_tag, payloads->revision)}}};
   if (auto unchanged = http::unless_modified(request, response.headers)) return unchanged;
   const mesh::Policy& policy = context.settings.policy;
+  const rpki::Time now = policy.at.value_or(context.runtime.wall_seconds());
+  if (has_decayed(*payloads, now)) return unavailable("most of the payloads have expired");
   const Json metadata = describe_metadata(*payloads, policy);
-  response.source = std::make_shared<PayloadsBody>(
-      std::move(payloads), metadata, policy.at.value_or(context.runtime.wall_seconds()));
+  response.source = std::make_shared<PayloadsBody>(std::move(payloads), metadata, now);
   return std::make_shared<http::Response>(std::move(response));
 }
 

@@ -3,9 +3,11 @@
 
 #include "mesh/payloads/reader.h"
 #include "node/monitor/payload_report.h"
+#include "node/routes/payloads_route.h"
 #include "rpki/objects/roa.h"
 #include "sim/ca/churn.h"
 #include "sim/ca/faults.h"
+#include "sim/experiment/workload.h"
 #include "support/attestations.h"
 #include "support/catch.h"
 #include "support/programs.h"
@@ -231,6 +233,34 @@ TEST_CASE(
   lab.issue(draft_aspa(lab.ca, "many", many));
   CHECK(providers().empty());
   CHECK_THAT(log_of(lab.node), mentions("so none counts"));
+}
+
+TEST_CASE("No payloads are served while a new TAL's are coming, or once most have expired") {
+  PayloadLab lab;
+  const auto status = [&] {
+    return node::answer_payloads(lab.node.relay(), {"GET", "/"}, "")->status;
+  };
+  REQUIRE(status() == 200);
+  Family other(lab.world.now(), {.name = "other", .host = "other.example.net", .key_seed = 2});
+  other.rpki.publish();
+  VirtualNode& peer = lab.world.add_node("peer", {.policy = {.tals = {other.rpki.tal()}}});
+  peer.start();
+  peer.feed_anchor(other.rpki.files().at(other.rpki.anchor().certificate_uri()));
+  peer.feed(sim::as_changes(other.rpki.files()));
+  lab.wait(2s);
+
+  mesh::Settings next = lab.node.settings;
+  next.policy.tals.push_back(other.rpki.tal());
+  next.peers = {peer.url()};
+  lab.node.relay().reconfigure(next);
+  lab.wait(150ms);
+  CHECK(status() == 503);
+  CHECK(lab.node.relay().view().get()->is_ready());
+  REQUIRE(lab.within(30s, [&] { return status() == 200; }));
+  CHECK(payloads_of(lab.node)->tals.at(1).vrps == 3);
+
+  lab.node.set_skew(std::chrono::days(30));
+  CHECK(status() == 503);
 }
 
 TEST_CASE("Each CCR has the payloads of its own manifests, however fast the tree moves") {
