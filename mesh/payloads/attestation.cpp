@@ -49,6 +49,8 @@ void examine_signed_object(rpki::ByteView encoded, const rpki::RsyncUri& found_a
                  rpki::printable(object.ee.signed_objects.front()));
   }
   attestation.kind == AttestationKind::roa ? rpki::check_roa(object) : rpki::check_aspa(object);
+  rpki::require(object.signing_time && !object.has_binary_signing_time,
+                "must have a signing-time and no binary-signing-time (RFC 9589 section 4)");
 }
 
 std::vector<rpki::RouterKey> router_keys_of(const Attestation& router) {

@@ -81,6 +81,7 @@ void read_attribute(const ASN1_OBJECT* type, const ASN1_TYPE* value, SignedObjec
     default:
       require(dotted(type) == binary_signing_time,
               "has a signed attribute that the profile forbids (RFC 6488 section 2.1.6.4)");
+      object.has_binary_signing_time = true;
   }
 }
 
@@ -99,7 +100,8 @@ Digest read_signed_attributes(const CMS_SignerInfo* signer, SignedObject& object
       signed_part.raw(encode_with(i2d_X509_ATTRIBUTE, attribute));
     }
   });
-  // RFC 9589 also requires a signing-time, but older objects lack it and validators take them.
+  // RFC 9589 also requires a signing-time, but older manifests lack it and some validators take
+  // them.
   require(seen.contains(NID_pkcs9_contentType) && seen.contains(NID_pkcs9_messageDigest),
           "lacks the content-type or message-digest attribute (RFC 6488 section 2.1.6.4)");
   return sha256(signed_part.take());

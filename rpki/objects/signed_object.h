@@ -11,6 +11,7 @@ struct SignedObject {
   Bytes content;
   Certificate ee;
   std::optional<Time> signing_time;
+  bool has_binary_signing_time = false;
   /// Over the signed attributes, which bind the content.
   Signature signature;
 };

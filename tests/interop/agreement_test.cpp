@@ -68,7 +68,8 @@ TEST_CASE("Each kind of faulty ROA gives the VRPs that rpki-client and FORT get 
 
   // docs/payloads.md lists these.
   std::set<std::string> lax{"with basicConstraints", "with a family twice",
-                            "with bytes after its content", "in the wrong place"};
+                            "with bytes after its content", "in the wrong place",
+                            "without a signing time"};
   CHECK(differences_from(run_rpki_client({repo.tal, relay.url()}).vrps) ==
         (is_rpki_client_current() ? std::set<std::string>() : lax));
   lax.insert({"with one good prefix and one bad", "with version 0 spelled out",

@@ -153,8 +153,9 @@ TEST_CASE("However a ROA's fields are varied, a node gives the verdict of rpki-c
   if (ERIKMESH_SANITIZED) return;
   std::erase_if(refused, is_undecodable);
   // The versions in Debian 12 both let these through, and a current rpki-client does not.
-  for (const char* rule : {"the ROA is followed by", "family stands twice", "has basicConstraints",
-                           "holds odd characters", "in the wrong place"}) {
+  for (const char* rule :
+       {"the ROA is followed by", "family stands twice", "has basicConstraints",
+        "holds odd characters", "in the wrong place", "must have a signing-time"}) {
     if (is_rpki_client_current()) break;
     std::erase_if(refused,
                   [&](const Specimen* it) { return it->refusal.find(rule) != std::string::npos; });

@@ -92,7 +92,7 @@ TEST_CASE(
   CHECK(served(lab.node).size() == before.size() + files.size() + 1);
   const auto payloads = payloads_of(lab.node);
   // The family's three, one from each of the six valid ROAs, and a second from one of those.
-  CHECK(payloads->vrps == 10);
+  CHECK(payloads->vrps == 9);
   CHECK(mesh::list_all<rpki::Aspa>(*payloads) ==
         std::vector{rpki::Aspa{as_number_of(lab.ca), {7}}});
   CHECK(mesh::list_all<rpki::RouterKey>(*payloads).size() == 1);
