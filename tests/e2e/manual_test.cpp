@@ -51,7 +51,7 @@ TEST_CASE("Every link in the manual leads somewhere, and the README lists every 
     CAPTURE(page);
     if (page.filename() != "README.md")
       CHECK_THAT(readme, mentions("(docs/" + page.filename().string() + ")"));
-    for (const std::string& link : captures(read_text(page), R"(\]\(([^)#]+)[)#])")) {
+    for (const std::string& link : captures(read_text(page), R"(\]\(([^):#]+)[)#])")) {
       CAPTURE(link);
       CHECK(std::filesystem::exists(page.parent_path() / link));
     }
