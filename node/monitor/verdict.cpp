@@ -104,6 +104,14 @@ void check_members(const Json& members, const Json& mesh, Troubles& troubles) {
     return !plain_text(member.at("url")).empty() &&
            !comparison_of(member, mesh).value("error", Json()).is_null();
   });
+  const auto news_bringers = names_where(members, "name", [](const Json& member) {
+    return (member.at("state") == "alive" || member.at("state") == "suspect") &&
+           member.value("role", Json()) != "follower";
+  });
+  if (members.size() > 1 && news_bringers.empty())
+    troubles.push_back(
+        {"no running member fetches from repositories, peers or imports, so nothing new can come",
+         "members"});
   if (!silent.empty())
     troubles.push_back({subject("member", silent) + " not answering, or not ready", "members"});
 }
@@ -129,6 +137,11 @@ void check_sources(const Json& status, Troubles& troubles) {
                      names.size() == 1 ? cause : "in trouble"),
          "sources"});
   }
+  const auto empty = names_where(sources, "name", [](const Json& source) {
+    return source.at("kind") == "import" && source.at("state") == "ok" &&
+           source.value("details", Json::object()).value("manifests", Json()) == 0;
+  });
+  if (!empty.empty()) troubles.push_back({subject("import", empty) + " empty", "sources"});
   std::uint64_t cas = 0;
   const auto failing =
       names_where(status.value("repositories", Json::array()), "name", [&](const Json& repository) {

@@ -129,6 +129,20 @@ TEST_CASE("A trust anchor that serves nothing is trouble, though another one doe
   CHECK(eventually([&] { return node.status()["lost_regions"].size() == 1; }));
 }
 
+TEST_CASE("A mesh is in trouble when its import is emptied, and when its only feeder has left") {
+  const Repository repo;
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  Daemon feeder(repo.import() + Args{"--mesh-key", key});
+  const Daemon follower({"--tal", repo.tal, "--mesh-key", key, "--join", feeder.url()});
+  REQUIRE(status_comes_to_say(follower, "all is well, and the mesh is in agreement"));
+  std::filesystem::rename(Path(repo.tree) / "rpki.example.net", repo.folder / "unmounted");
+  CHECK(status_comes_to_say(feeder, fmt::format("the import {} is empty", repo.tree)));
+  feeder.stop(SIGTERM);
+  CHECK(status_comes_to_say(follower, "nothing new can come"));
+  CHECK(erikmesh({"status", follower.url()}).status == 1);
+}
+
 TEST_CASE("erikmesh diff tells a relay that it cannot reach from one that differs") {
   const Repository repo;
   const Daemon node(repo.import());
