@@ -32,6 +32,18 @@ Claim claim_of(const Ca& ca, const GateParts& parts) {
   }
 }
 
+/// None if the manifest is not at hand, or cannot be read.
+std::vector<rpki::ManifestFile> files_on(const GateParts& parts, const rpki::Digest& manifest,
+                                         const rpki::RsyncUri& place) {
+  try {
+    if (const auto bytes = parts.local.read(manifest, place, {}))
+      return rpki::read_manifest_content(*bytes).files;
+    return {};
+  } catch (const rpki::BadInput&) {
+    return {};
+  }
+}
+
 /// From the trust anchor's certificate down to this CA's manifest.
 Chain chain_to(const Ca& ca, const GateParts& parts) {
   Chain chain = ca.parent != nullptr ? chain_to(*ca.parent, parts) : Chain();
@@ -50,6 +62,10 @@ Chain chain_to(const Ca& ca, const GateParts& parts) {
     chain.push_back({"manifest", claim.manifests.front().str(),
                      ca.active ? LinkState::failed : LinkState::unreached,
                      ca.active ? why_unserved(ca) : ""});
+    if (ca.active && ca.offers.empty())
+      chain.back().remark +=
+          "; relays pass on only what they accept, so a node that reads the repository may know "
+          "why";
   }
   return chain;
 }
@@ -68,8 +84,8 @@ Explanation refusal_of(std::string uri, Chain chain) {
 
 class Explainer {
  public:
-  Explainer(Gate& gate, const rpki::RsyncUri& uri)
-      : parts_(gate.parts()), cas_(gate.cas()), uri_(uri) {}
+  Explainer(Gate& gate, rpki::RsyncUri uri)
+      : parts_(gate.parts()), cas_(gate.cas()), uri_(std::move(uri)) {}
 
   Explanation run() {
     for (const auto& [id, ca] : cas_.all()) {
@@ -138,7 +154,8 @@ class Explainer {
               std::move(chain)};
     }
     for (const OfferState& offer : ca.offers) {
-      if (!lists(offer, name)) continue;
+      const auto listed = files_on(parts_, offer.hash, offer.uri);
+      if (std::ranges::count(listed, name, &rpki::ManifestFile::name) == 0) continue;
       chain.push_back({"manifest", offer.uri.str(), LinkState::failed,
                        "a newer one lists the file, but " +
                            (offer.fault.empty() ? "its files are still being fetched"
@@ -146,15 +163,6 @@ class Explainer {
       return refusal_of(uri_.str(), std::move(chain));
     }
     return off_the_manifest(manifest, std::move(chain));
-  }
-
-  bool lists(const OfferState& offer, std::string_view name) const {
-    try {
-      const auto bytes = parts_.local.read(offer.hash, offer.uri, {});
-      return bytes && rpki::read_manifest_content(*bytes).find(name) != nullptr;
-    } catch (const rpki::BadInput&) {
-      return false;
-    }
   }
 
   Explanation off_the_manifest(const rpki::ManifestContent& manifest, Chain chain) const {
@@ -277,15 +285,17 @@ std::vector<Explanation> explain_lost_holders(Gate& gate, const rpki::Resources&
   return found;
 }
 
-std::vector<rpki::RsyncUri> places_beside_unserved_manifests(Gate& gate, std::string_view name) {
+std::vector<rpki::RsyncUri> places_on_unserved_manifests(Gate& gate, std::string_view name,
+                                                         const std::optional<rpki::Digest>& hash) {
   std::vector<rpki::RsyncUri> found;
   gate.parts().offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
     const std::vector<Ca*> cas = gate.cas().claimants(Offer{place, entry.hash});
     if (std::ranges::any_of(
             cas, [&](const Ca* ca) { return ca->serving && ca->held->hash == entry.hash; }))
       return;
-    const auto file = rpki::RsyncUri::parse(std::string(directory_of(place)).append(name));
-    if (file && gate.parts().local.is_in_a_folder(*file)) found.push_back(*file);
+    for (const rpki::ManifestFile& file : files_on(gate.parts(), entry.hash, place)) {
+      if (file.name == name || file.hash == hash) found.push_back(place.sibling(file.name));
+    }
   });
   return found;
 }

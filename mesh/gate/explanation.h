@@ -46,7 +46,8 @@ Explanation explain(Gate& gate, const rpki::RsyncUri& uri);
 /// manifest.
 std::vector<Explanation> explain_lost_holders(Gate& gate, const rpki::Resources& resources,
                                               std::size_t most);
-/// Where an imported folder has a file of that name beside a manifest that is not served.
-std::vector<rpki::RsyncUri> places_beside_unserved_manifests(Gate& gate, std::string_view name);
+/// Where a manifest that is offered, but not served, lists a file of that name or with that hash.
+std::vector<rpki::RsyncUri> places_on_unserved_manifests(Gate& gate, std::string_view name,
+                                                         const std::optional<rpki::Digest>& hash);
 
 }  // namespace mesh

@@ -27,6 +27,10 @@ struct Query {
 
 /// Throws BadInput.
 Query parse_query(std::string_view text) {
+  for (const std::string_view quote : {"\"", "'", "\u201c", "\u201d", "\u2018", "\u2019"}) {
+    if (text.starts_with(quote)) text.remove_prefix(quote.size());
+    if (text.ends_with(quote)) text.remove_suffix(quote.size());
+  }
   if (const auto hash = rpki::Digest::from_base64url(text)) return {.hash = hash};
   if (const auto hash = rpki::Digest::from_hex(text)) return {.hash = hash};
   if (rpki::is_rsync(text)) return {.uri = rpki::RsyncUri(text)};
@@ -106,8 +110,8 @@ rpki::Resources resources_in(const Query& query) {
 /// On the ledger's thread. `places` are where the store has found the hash or the file name.
 Json ask_the_gate(mesh::Ledger& ledger, const Query& query, std::set<rpki::RsyncUri> places) {
   mesh::Gate& gate = ledger.session().gate;
-  if (!query.file_name.empty())
-    std::ranges::copy(mesh::places_beside_unserved_manifests(gate, query.file_name),
+  if (!query.file_name.empty() || query.hash)
+    std::ranges::copy(mesh::places_on_unserved_manifests(gate, query.file_name, query.hash),
                       std::inserter(places, places.end()));
   if (query.uri) places.insert(*query.uri);
   std::vector<mesh::Explanation> explanations;

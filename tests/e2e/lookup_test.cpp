@@ -65,7 +65,7 @@ TEST_CASE("A look-up shows the chain from the trust anchor, and the link that fa
   const TestCa& broken = sim::inject(repo.rpki, repo.ca, fault);
   repo.publish();
   const Daemon node(repo.import() + Args{"--payloads"});
-  node.heads_when_ready();
+  REQUIRE(eventually([&] { return curl(node.url() + "/api/v1/payloads").status == 200; }));
 
   const std::string roa = roa_of(broken).str();
   const Json found = look_up(node, roa);
@@ -96,6 +96,24 @@ TEST_CASE("A look-up shows the chain from the trust anchor, and the link that fa
   CHECK(links_in(by_prefix).at(2) == "failed " + broken.certificate_uri().str());
 }
 
+TEST_CASE("A file on a refused manifest is found by its name and its hash, even if it is missing") {
+  const Repository repo;
+  const rpki::RsyncUri roa = roa_of(repo.sibling);
+  const std::string hash = repo.sibling.files().at(roa)->hash().hex();
+  std::filesystem::remove(Path(repo.tree) / roa.tree_path());
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  for (const std::string& query : {std::string(roa.filename()), hash}) {
+    const Json found = look_up(node, query);
+    CHECK(found["verdict"] == "refused");
+    CHECK(links_in(found).at(3) == "failed " + repo.sibling.manifest_uri().str());
+  }
+  const Daemon follower({"--tal", repo.tal, "--peer", node.url()});
+  follower.heads_when_ready();
+  CHECK_THAT(look_up(follower, roa.str())["answer"].dump(),
+             mentions("a node that reads the repository"));
+}
+
 TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA apart") {
   const Repository repo;
   const std::string roa = roa_of(repo.ca).str();
@@ -104,8 +122,9 @@ TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA a
   const Daemon node(repo.import());
   node.heads_when_ready();
 
-  for (const std::string& query : {roa, "  " + roa + " \n", "\u00a0" + roa, roa.substr(8),
-                                   repo.ca.files().at(roa_of(repo.ca))->hash().hex()}) {
+  for (const std::string& query :
+       {roa, "  " + roa + " \n", "\u00a0" + roa, "\u201c" + roa + "\u201d", roa.substr(8),
+        repo.ca.files().at(roa_of(repo.ca))->hash().hex()}) {
     CAPTURE(query);
     const sim::Finished command = erikmesh({"lookup", node.url(), query});
     CHECK(command.status == 0);
