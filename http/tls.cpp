@@ -74,6 +74,12 @@ int choose_protocol(SSL* /*ssl*/, const unsigned char** chosen, unsigned char* c
   return result == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_NOACK;
 }
 
+STACK_OF(X509) * issuers_in(SSL_CTX* context) {
+  STACK_OF(X509)* issuers = nullptr;
+  SSL_CTX_get0_chain_certs(context, static_cast<void*>(&issuers));
+  return issuers;
+}
+
 }  // namespace
 
 TlsContext::TlsContext(SSL_CTX* context) : context_(context, SSL_CTX_free) {
@@ -130,10 +136,22 @@ std::pair<std::chrono::sys_seconds, std::chrono::sys_seconds> TlsContext::validi
     period.second = std::min(period.second, moment(X509_get0_notAfter(certificate)));
   };
   narrow(SSL_CTX_get0_certificate(get()));
-  STACK_OF(X509)* issuers = nullptr;
-  SSL_CTX_get0_chain_certs(get(), &issuers);
+  STACK_OF(X509)* issuers = issuers_in(get());
   for (int i = 0; i < sk_X509_num(issuers); ++i) narrow(sk_X509_value(issuers, i));
   return period;
+}
+
+std::string TlsContext::fault_under(const TlsContext& client) const {
+  STACK_OF(X509)* issuers = issuers_in(get());
+  const std::unique_ptr<X509_STORE_CTX, void (*)(X509_STORE_CTX*)> check(X509_STORE_CTX_new(),
+                                                                         X509_STORE_CTX_free);
+  if (!check || X509_STORE_CTX_init(check.get(), SSL_CTX_get_cert_store(client.get()),
+                                    SSL_CTX_get0_certificate(get()), issuers) != 1)
+    return tls_error();
+  X509_STORE_CTX_set_flags(check.get(), X509_V_FLAG_NO_CHECK_TIME | X509_V_FLAG_PARTIAL_CHAIN);
+  if (X509_verify_cert(check.get()) == 1) return "";
+  ERR_clear_error();
+  return X509_verify_cert_error_string(X509_STORE_CTX_get_error(check.get()));
 }
 
 TlsSession::TlsSession(const TlsContext& context, const std::string& server_name)

@@ -23,6 +23,10 @@ class TlsContext {
   /// For a server: the period in which all of its chain is valid.
   std::pair<std::chrono::sys_seconds, std::chrono::sys_seconds> validity() const;
 
+  /// For a server: why a client with these roots would refuse it, dates and names aside. Empty if
+  /// it would not.
+  std::string fault_under(const TlsContext& client) const;
+
   ssl_ctx_st* get() const { return context_.get(); }
 
  private:

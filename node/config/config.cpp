@@ -107,10 +107,19 @@ void check_serving(Config& config) {
   }
   config.tls =
       as_usage("", [&] { return http::TlsContext::for_server(config.tls_cert, config.tls_key); });
-  if (speaks_tls) return;
-  config.warnings.emplace_back(
-      "tls-cert is not used, and the node speaks plain HTTP: no listen address starts with "
-      "https://");
+  if (!speaks_tls) {
+    config.warnings.emplace_back(
+        "tls-cert is not used, and the node speaks plain HTTP: no listen address starts with "
+        "https://");
+  } else if (!config.ca_file.empty() && !config.mesh_keys.empty()) {
+    // Connections that are open go on working, so this would show only at the next restart.
+    const std::string fault = config.tls->fault_under(
+        as_usage("--ca-file", [&] { return http::TlsContext::for_client(config.ca_file); }));
+    if (!fault.empty())
+      config.warnings.push_back(
+          "members with this ca-file will refuse this node's tls-cert when they next connect: " +
+          fault);
+  }
 }
 
 void check_sources(Config& config) {

@@ -72,6 +72,22 @@ TEST_CASE("A TAL under a wrong name and an unused TLS certificate get warnings t
   }
 }
 
+TEST_CASE("A member is warned when its own certificate is not from the CA in its ca-file") {
+  const sim::TemporaryFolder folder;
+  const sim::TemporaryFolder elsewhere;
+  const TlsFiles tls(folder.path());
+  const TlsFiles other(elsewhere.path());
+  erikmesh({"keygen", folder / "mesh.key"});
+  const auto errors_with = [&](const std::string& roots) {
+    return erikmesh({"config", "--trust-sources", "--listen", "https://127.0.0.1:8470",
+                     "--tls-cert", tls.certificate, "--tls-key", tls.key, "--mesh-key",
+                     folder / "mesh.key", "--ca-file", roots})
+        .errors;
+  };
+  CHECK(errors_with(tls.certificate).empty());
+  CHECK_THAT(errors_with(other.certificate), mentions("will refuse this node's tls-cert"));
+}
+
 TEST_CASE("A TLS certificate that is near its end, past it or not yet valid raises an alert") {
   NEED_PROGRAMS("faketime");
   const Repository repo;
@@ -86,9 +102,8 @@ TEST_CASE("A TLS certificate that is near its end, past it or not yet valid rais
     CAPTURE(days);
     backdate(tls, days);
     node.signal(SIGHUP);
-    REQUIRE(eventually([&, says = says] {
-      return node.status()["alerts"].dump().find(says) != std::string::npos;
-    }));
+    REQUIRE(
+        eventually([&] { return node.status()["alerts"].dump().find(says) != std::string::npos; }));
     CHECK(node.status()["alerts"].at(0)["kind"] == "tls-certificate-expiring");
     const double expiry =
         std::stod(captures(curl(node.url() + "/metrics").body,
@@ -170,8 +185,7 @@ TEST_CASE("The wrong scheme for a port is named as the likely cause") {
         std::pair(fmt::format("http://127.0.0.1:{}", port), "use https://")}) {
     CHECK_THAT(erikmesh({"status", url}).errors, mentions(advice));
     const Daemon joiner({"--trust-sources", "--mesh-key", key, "--join", url});
-    CHECK(eventually(
-        [&, advice = advice] { return joiner.log().find(advice) != std::string::npos; }));
+    CHECK(eventually([&] { return joiner.log().find(advice) != std::string::npos; }));
   }
 }
 
