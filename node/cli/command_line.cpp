@@ -49,13 +49,24 @@ CLI::App& add_command(CLI::App& root, const Command& command) {
       meant ? fmt::format("did you mean {}?", *meant) : fmt::format("see `{} --help`", help_for)));
 }
 
+bool takes_a_path(const Flag& flag) {
+  return std::ranges::any_of(
+      std::array{"DIR", "FILE", "ARCHIVE", "SCENARIO"},
+      [&](const char* word) { return flag.value.find(word) != std::string::npos; });
+}
+
 Arguments arguments_of(const CLI::App& app, const Command& command, const std::string& title) {
   std::vector<std::string> names;
   Arguments arguments;
   for (const Flag& flag : command.flags) {
     names.push_back(flag.name);
     const CLI::Option* option = app.get_option(flag.name);
-    if (option->count() > 0) arguments.set(flag.name, option->results());
+    if (option->count() == 0) continue;
+    Arguments::Values values = option->results();
+    // A shell leaves the ~ in --out=~/copy as it is.
+    for (std::string& value : takes_a_path(flag) ? std::span(values) : std::span<std::string>())
+      value = as_usage(flag.name, [&] { return expand_home(value); });
+    arguments.set(flag.name, std::move(values));
   }
   if (app.remaining_size() > 0) reject_word(app.remaining().front(), names, title);
   for (const Flag& flag : command.flags) {

@@ -133,9 +133,10 @@ bool parse_switch(std::string_view text) {
 
 rpki::Time parse_moment(std::string_view text) {
   text = rpki::trim(text);
-  // As Unix seconds, eight digits are a time in the early 1970s, which nobody means.
+  // As Unix seconds, so many digits are a time in the 1970s or in thousands of years.
+  const bool may_be_a_date = text.size() == 8 || text.size() == 12 || text.size() == 14;
   const auto date =
-      text.size() == 8 ? rpki::parse_generalized_time(std::string(text) + "000000Z") : std::nullopt;
+      may_be_a_date ? rpki::parse_generalized_time(fmt::format("{:0<14}Z", text)) : std::nullopt;
   if (date) {
     rpki::reject("'{}' would be read as seconds since 1970; for that date, write {}", text,
                  rpki::to_rfc3339(*date));

@@ -42,6 +42,7 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
            {sound + Args{"--config", file("g.toml", "name\u00a0= 'ams'\n")}, "no-break"},
            {sound + Args{"--config", file("h.toml", "state = '~root/a'\n")}, "the full path"},
            {sound + Args{"--at", "20261221"}, "write 2026-12-21T00:00:00Z"},
+           {sound + Args{"--at", "202612211530"}, "write 2026-12-21T15:30:00Z"},
            {{"spool", "restore", "--time", "20261221", "--out", repo.folder / "out", repo.tree},
             "write 2026-12-21T00:00:00Z"},
            {sound + Args{"--peer", "rsync://a.example/repo"}, "it is an rsync URI"},
@@ -85,6 +86,10 @@ TEST_CASE("A path may start with ~, and a switch may be followed by its value") 
   CHECK(run.errors.empty());
   CHECK_THAT(run.output, mentions(repo.tal) && mentions(repo.tree) && mentions("origins = false") &&
                              mentions("allow-private-hosts = true"));
+
+  sim::run_to_end({sim::sibling_program("erikmesh"), "keygen", "~/mesh.key"},
+                  {{"HOME", repo.folder.path()}});
+  CHECK(std::filesystem::exists(repo.folder / "mesh.key"));
 
   const auto results = [&](const Args& flag) {
     const sim::TemporaryFolder out;
