@@ -263,6 +263,7 @@ Certificate read_certificate(const X509* x509, ByteView encoded) {
     certificate.subject = read_name(X509_get_subject_name(x509), "subject");
   } catch (const BadInput&) {
     if (is_ca) throw;  // Nothing is ever compared with an EE certificate's subject.
+    certificate.oddity = "has a malformed subject (RFC 6487 section 4.5)";
   }
   return certificate;
 }

@@ -152,10 +152,15 @@ TEST_CASE("However a ROA's fields are varied, a node gives the verdict of rpki-c
   REQUIRE(accepted.size() > 30);
   if (ERIKMESH_SANITIZED) return;
   std::erase_if(refused, is_undecodable);
+  // docs/payloads.md lists these two, in which a node is stricter than either.
+  std::erase_if(refused, [](const Specimen* it) {
+    return it->refusal.find("holds odd characters") != std::string::npos ||
+           (it->refusal.starts_with("must have a signing-time") && it->name.ends_with("an offset"));
+  });
   // The versions in Debian 12 both let these through, and a current rpki-client does not.
   for (const char* rule :
        {"the ROA is followed by", "family stands twice", "has basicConstraints",
-        "holds odd characters", "in the wrong place", "must have a signing-time"}) {
+        "has a malformed subject", "in the wrong place", "must have a signing-time"}) {
     if (is_rpki_client_current()) break;
     std::erase_if(refused,
                   [&](const Specimen* it) { return it->refusal.find(rule) != std::string::npos; });
