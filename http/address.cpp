@@ -166,6 +166,12 @@ Octets Address::octets() const {
   return address;
 }
 
+Address::Holder Address::holder() const {
+  Octets address = octets();
+  if (!any_ipv4.holds(address)) std::ranges::fill(std::span(address).last(8), 0);
+  return address;
+}
+
 bool Address::is_loopback() const {
   return ipv4_loopback.holds(octets()) || ipv6_loopback.holds(octets());
 }

@@ -44,6 +44,10 @@ class Address {
   std::string host() const;
   std::uint16_t port() const;
 
+  /// The same for all addresses that one client can choose from: an IPv4 address, or an IPv6 /64.
+  using Holder = std::array<std::uint8_t, 16>;
+  Holder holder() const;
+
   bool is_loopback() const;
   bool is_unspecified() const;
   /// Not loopback, private, link-local, shared, multicast or otherwise reserved.

@@ -2,14 +2,12 @@
 // leaves their meaning to a Protocol.
 #pragma once
 
-#include <list>
-
 #include "http/channel.h"
+#include "http/server/connection_queue.h"
 #include "http/server/handler.h"
 
 namespace http {
 
-class Connection;
 class Worker;
 
 /// One version of HTTP, on one connection.
@@ -87,8 +85,8 @@ class Connection final : public Channel::Owner, public std::enable_shared_from_t
   bool closed_ = false;
 
   // The worker's bookkeeping.
-  std::list<std::shared_ptr<Connection>>* queue_ = nullptr;
-  std::list<std::shared_ptr<Connection>>::iterator place_;
+  ConnectionQueue* queue_ = nullptr;
+  ConnectionQueue::Place place_;
   std::chrono::milliseconds deadline_{};
   std::size_t counted_bytes_ = 0;
 };

@@ -36,7 +36,7 @@ class Handler {
 };
 
 struct ServerLimits {
-  /// Beyond this, the connection that has been useless longest makes room.
+  /// Beyond this, a new connection replaces the longest idle of the client that has most.
   std::size_t connections = 10'000;
   /// Bytes held for requests under way. Beyond this, the connection that holds most is closed.
   std::size_t buffer_bytes = 128U << 20U;

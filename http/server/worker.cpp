@@ -20,24 +20,25 @@ void Worker::adopt(const Accepted& accepted) {
   if (size() >= limits_.connections) {
     // Newcomers go first, but keep a quarter of the places: else each would push out the last.
     const bool newcomer_goes = regulars_.empty() || newcomers_.size() > limits_.connections / 4;
-    (newcomer_goes ? newcomers_ : regulars_).front()->close();
+    (newcomer_goes ? newcomers_ : regulars_).most_expendable().close();
   }
+  ConnectionQueue::Place place;
   try {
-    newcomers_.push_back(std::make_shared<Connection>(*this, accepted));
+    place = newcomers_.push_back(std::make_shared<Connection>(*this, accepted), accepted.client);
   } catch (const NetworkError&) {
     --open_connections_;
     return;
   }
-  Connection& connection = *newcomers_.back();
+  Connection& connection = *place->connection;
   connection.queue_ = &newcomers_;
-  connection.place_ = std::prev(newcomers_.end());
+  connection.place_ = place;
   connection.deadline_ = loop_.now() + limits_.first_request_timeout;
   if (winding_down_) connection.close();
 }
 
 void Worker::account(Connection& connection, bool progressed, std::size_t held_bytes) {
   if (progressed) {
-    regulars_.splice(regulars_.end(), *connection.queue_, connection.place_);
+    regulars_.move_back(*connection.queue_, connection.place_);
     connection.queue_ = &regulars_;
     connection.deadline_ = loop_.now() + limits_.idle_timeout;
   }
@@ -48,8 +49,8 @@ void Worker::account(Connection& connection, bool progressed, std::size_t held_b
 
 void Worker::shed_memory() {
   Connection* largest = nullptr;
-  for (const Queue* queue : {&newcomers_, &regulars_}) {
-    for (const auto& connection : *queue) {
+  for (const ConnectionQueue* queue : {&newcomers_, &regulars_}) {
+    for (const auto& [connection, holder] : queue->entries()) {
       if (largest == nullptr || connection->counted_bytes_ > largest->counted_bytes_) {
         largest = connection.get();
       }
@@ -64,10 +65,10 @@ void Worker::shed_memory() {
 
 void Worker::remove(Connection& connection) {
   held_bytes_ -= connection.counted_bytes_;
-  closed_.splice(closed_.end(), *connection.queue_, connection.place_);
+  closed_.move_back(*connection.queue_, connection.place_);
   reaper_.start({}, [this] {
     open_connections_ -= closed_.size();
-    closed_.clear();
+    closed_ = {};
     if (winding_down_ && size() == 0) loop_.stop();
   });
 }
@@ -78,17 +79,17 @@ void Worker::tick() {
   std::array<char, 32> text{};
   date_.assign(text.data(), std::strftime(text.data(), text.size(), "%a, %d %b %Y %H:%M:%S GMT",
                                           gmtime_r(&now, &parts)));
-  for (Queue* queue : {&newcomers_, &regulars_}) {
-    while (!queue->empty() && queue->front()->deadline_ <= loop_.now()) queue->front()->close();
+  for (const ConnectionQueue* queue : {&newcomers_, &regulars_}) {
+    while (!queue->empty() && queue->front().deadline_ <= loop_.now()) queue->front().close();
   }
   ticker_.start(std::chrono::milliseconds(250), [this] { tick(); });
 }
 
 void Worker::wind_down(std::chrono::milliseconds patience) {
   winding_down_ = true;
-  std::vector<std::shared_ptr<Connection>> all(newcomers_.begin(), newcomers_.end());
-  all.insert(all.end(), regulars_.begin(), regulars_.end());
-  for (const auto& connection : all) connection->wind_down();
+  std::list<ConnectionQueue::Entry> all = newcomers_.entries();
+  all.insert(all.end(), regulars_.entries().begin(), regulars_.entries().end());
+  for (const auto& [connection, holder] : all) connection->wind_down();
   patience_.start(all.empty() ? std::chrono::milliseconds(0) : patience, [this] { loop_.stop(); });
 }
 

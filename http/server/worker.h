@@ -32,9 +32,6 @@ class Worker {
   void remove(Connection& connection);
 
  private:
-  /// In order of deadline, since all in one queue have the same timeout.
-  using Queue = std::list<std::shared_ptr<Connection>>;
-
   void tick();
   void shed_memory();
   std::size_t size() const { return newcomers_.size() + regulars_.size(); }
@@ -43,11 +40,11 @@ class Worker {
   std::unique_ptr<Handler> handler_;
   ServerLimits limits_;
   std::atomic<std::size_t>& open_connections_;
-  /// Connections that have yet to complete a request, and the others.
-  Queue newcomers_;
-  Queue regulars_;
+  /// Connections that have yet to complete a request, and the others. Each has one timeout.
+  ConnectionQueue newcomers_;
+  ConnectionQueue regulars_;
   /// Closed, but perhaps still on the call stack.
-  Queue closed_;
+  ConnectionQueue closed_;
   std::size_t held_bytes_ = 0;
   bool winding_down_ = false;
   std::string date_;

@@ -95,10 +95,12 @@ TEST_CASE("Under a cap on memory, honest clients are served amid slow ones and f
     for (int i = 0; i < count; ++i) abusers.emplace_back(node.url()).send(bytes);
     expect_honest_service(node, repo);
   }
+  // Until its request comes, only its address tells an honest client from the flood.
+  const std::string elsewhere = "127.0.0.2";
   auto flooding = std::async(std::launch::async, [&, all = floods()] {
     for (int round = 0; round < 40; ++round) {
-      for (const std::string& bytes : all) abusers.emplace_back(node.url()).send(bytes);
-      for (int i = 0; i < 30; ++i) abusers.emplace_back(node.url());
+      for (const std::string& bytes : all) abusers.emplace_back(node.url(), elsewhere).send(bytes);
+      for (int i = 0; i < 30; ++i) abusers.emplace_back(node.url(), elsewhere);
     }
   });
   for (bool flooded = true; flooded; flooded = flooding.wait_for(0s) != std::future_status::ready)

@@ -146,6 +146,23 @@ TEST_CASE("One connection more than the limit takes the place of the one that wa
   for (RawClient& client : clients) CHECK(serves_again(client));
 }
 
+TEST_CASE("A flood of connections from one address pushes out no client at another") {
+  const SmallSite site({.connections = 8});
+  RawClient idle(site.url());
+  REQUIRE(serves_again(idle));
+  RawClient slow_to_ask(site.url());
+  const bool floods_with_requests = GENERATE(false, true);
+  std::list<RawClient> flood;
+  for (int i = 0; i < 40; ++i) {
+    flood.emplace_back(site.url(), "127.0.0.2");
+    if (floods_with_requests) REQUIRE(serves_again(flood.back()));
+  }
+  REQUIRE(serves_again(flood.back()));
+  CHECK(flood.front().read_to_end());
+  CHECK(serves_again(slow_to_ask));
+  CHECK(serves_again(idle));
+}
+
 TEST_CASE("Beyond the memory for requests under way, the connection that holds most is closed") {
   SmallSite site({.buffer_bytes = 100'000});
   const std::size_t last_size = GENERATE(15'000U, 25'000U);

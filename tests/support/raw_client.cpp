@@ -29,9 +29,12 @@ int new_socket() {
 
 }  // namespace
 
-RawClient::RawClient(const std::string& url) : descriptor_(new_socket()) {
+RawClient::RawClient(const std::string& url, const std::string& from) : descriptor_(new_socket()) {
+  const auto source = http::Address::parse(from, 0);
   const http::Address address = *http::Address::parse("127.0.0.1", http::Url::parse(url).port);
-  if (connect(descriptor_, address.raw(), address.size()) == 0) return;
+  if ((!source || bind(descriptor_, source->raw(), source->size()) == 0) &&
+      connect(descriptor_, address.raw(), address.size()) == 0)
+    return;
   const std::string cause = std::generic_category().message(errno);
   close(descriptor_);
   throw std::runtime_error(fmt::format("cannot connect to {}: {}", url, cause));

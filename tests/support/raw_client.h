@@ -9,7 +9,8 @@ namespace test {
 
 class RawClient {
  public:
-  explicit RawClient(const std::string& url);
+  /// `from` is the loopback address to connect from.
+  explicit RawClient(const std::string& url, const std::string& from = "");
   RawClient(const RawClient&) = delete;
   RawClient& operator=(const RawClient&) = delete;
   ~RawClient();
