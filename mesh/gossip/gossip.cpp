@@ -152,7 +152,7 @@ void Gossip::on_down(const Neighbour& neighbour, std::optional<Goodbye::Reason> 
 }
 
 void Gossip::on_member_changed(const Member& member) {
-  heads_.on_record(member.record);
+  heads_.on_record(*member.record);
   rewire_soon(gossip::news_spacing);
   // A large mesh changes often and its list is long; any few of its members are enough to return
   // by.
@@ -200,10 +200,10 @@ void Gossip::rewire() {
   std::erase_if(unreachable_, [&](const auto& entry) {
     const Member* member = members_.find(entry.first);
     return member == nullptr || !member->is_present() ||
-           member->record.version.run != entry.second.run;
+           member->record->version.run != entry.second.run;
   });
   const std::set<MemberId> wanted = ring_successors(members_, [&](const Member& member) {
-    const auto avoided = unreachable_.find(member.record.id);
+    const auto avoided = unreachable_.find(member.record->id);
     if (avoided == unreachable_.end() || avoided->second.until <= now) return true;
     rewire_soon(avoided->second.until - now);
     return false;
@@ -211,7 +211,7 @@ void Gossip::rewire() {
 
   bool all_linked = true;
   for (const MemberId& id : wanted) {
-    const Record& record = members_.find(id)->record;
+    const Record& record = *members_.find(id)->record;
     if (links_.find(record) != nullptr) continue;
     all_linked = false;
     dial(record);
@@ -234,13 +234,13 @@ void Gossip::take_turn() {
   const Record& self = members_.self();
   Turn turn;
   if (self.origin_interval != 0 && !self.url.empty()) {
-    for (const auto& [id, member] : members_.all()) {
-      const Record& other = member.record;
+    for (const Member& member : members_.all()) {
+      const Record& other = *member.record;
       if (!member.is_present() || other.url.empty() || other.interest != self.interest ||
           other.origin_interval != self.origin_interval)
         continue;
       ++turn.fetchers;
-      if (id < self.id) ++turn.place;
+      if (other.id < self.id) ++turn.place;
     }
   }
   relay_.set_turn(turn);
@@ -277,9 +277,9 @@ void Gossip::redial_dead_members() {
   next_reunion_ = context_.runtime.now() +
                   context_.runtime.jitter(is_alone ? gossip::tick * 2 : gossip::reunion);
   std::vector<const Record*> dead;
-  for (const auto& [id, member] : members_.all()) {
-    if (member.state == MemberState::dead && !member.record.url.empty())
-      dead.push_back(&member.record);
+  for (const Member& member : members_.all()) {
+    if (member.state == MemberState::dead && !member.record->url.empty())
+      dead.push_back(member.record.get());
   }
   for (std::size_t i = 0; i < (is_alone ? gossip::rings : 1) && !dead.empty(); ++i) {
     dial(*dead[context_.runtime.random_below(dead.size())]);
@@ -290,8 +290,8 @@ void Gossip::redial_dead_members() {
 void Gossip::accuse_absent_dialers() {
   if (members_.self().url.empty() || leaving_) return;
   std::vector<const Record*> present{&members_.self()};
-  for (const auto& [id, member] : members_.all()) {
-    if (member.is_present()) present.push_back(&member.record);
+  for (const Member& member : members_.all()) {
+    if (member.is_present()) present.push_back(member.record.get());
   }
   const Instant now = context_.runtime.now();
   const auto before = std::exchange(absent_dialers_, {});

@@ -84,8 +84,8 @@ void HeadExchange::on_record(const Record& record) {
 
 void HeadExchange::start_pulling(Partner& partner) {
   const Member* member = members_.find(partner.member);
-  if (member == nullptr || member->record.url.empty()) return;
-  partner.peer = &relay_.puller().add_peer(member->record.url, Party::member);
+  if (member == nullptr || member->record->url.empty()) return;
+  partner.peer = &relay_.puller().add_peer(member->record->url, Party::member);
   if (const auto known = reputations_.extract(partner.member))
     partner.peer->health().inherit(known.mapped());
 }
@@ -109,15 +109,15 @@ void HeadExchange::poll_a_non_neighbour() {
   const auto is_good_source = [&](const auto& entry) {
     const Member* member = members_.find(entry.second.member);
     return entry.second.peer != nullptr && !entry.second.peer->health().is_passed_over() &&
-           member != nullptr && member->record.interest == members_.self().interest;
+           member != nullptr && member->record->interest == members_.self().interest;
   };
   const bool is_well_served = std::ranges::any_of(partners_, is_good_source);
   std::vector<MemberId> non_neighbours;
-  for (const auto& [id, member] : members_.all()) {
-    const bool could_help = !is_well_served || member.record.interest != members_.self().interest;
-    if (could_help && member.state == MemberState::alive && !member.record.url.empty() &&
-        links_.find(member.record) == nullptr) {
-      non_neighbours.push_back(id);
+  for (const Member& member : members_.all()) {
+    const bool could_help = !is_well_served || member.record->interest != members_.self().interest;
+    if (could_help && member.state == MemberState::alive && !member.record->url.empty() &&
+        links_.find(*member.record) == nullptr) {
+      non_neighbours.push_back(member.record->id);
     }
   }
   if (non_neighbours.empty()) return;

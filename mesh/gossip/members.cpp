@@ -24,11 +24,6 @@ bool is_only_remembered(const Member& member) {
 
 }  // namespace
 
-std::string_view name_of(MemberState state) {
-  constexpr std::array<std::string_view, 4> names{"alive", "suspect", "dead", "left"};
-  return names.at(static_cast<std::size_t>(state));
-}
-
 Members::Members(const Context& context, const Identity& identity, RecordFields self,
                  rpki::ByteView remembered, Hooks hooks)
     : context_(context),
@@ -42,7 +37,7 @@ Members::Members(const Context& context, const Identity& identity, RecordFields 
       if (record->id == self.id) {
         self.version.incarnation = record->version.incarnation + 1;
       } else {
-        members_[record->id] = {*record, MemberState::dead, context.runtime.now(), {}};
+        members_.put({std::make_shared<Record>(*record), MemberState::dead, context.runtime.now()});
       }
     }
   } catch (const rpki::BadInput& fault) {
@@ -50,11 +45,6 @@ Members::Members(const Context& context, const Identity& identity, RecordFields 
   }
   self_ = sign(self, identity);
   highest_own_ = self_.version;
-}
-
-const Member* Members::find(const MemberId& id) const {
-  const auto entry = members_.find(id);
-  return entry == members_.end() ? nullptr : &entry->second;
 }
 
 void Members::take(const Record& record, ArrivalLink arrival) {
@@ -65,17 +55,16 @@ void Members::take(const Record& record, ArrivalLink arrival) {
   const Member* known = find(record.id);
   const bool is_news = known == nullptr
                            ? !record.left && members_.size() < gossip::most_members
-                           : record.version > known->record.version || is_only_remembered(*known);
+                           : record.version > known->record->version || is_only_remembered(*known);
   if (!is_news || is_banned(record.id)) return;
+  auto checked = std::make_shared<const Record>(record);
   rpki::require(is_authentic(record), "a member's record has a false signature");
 
   const bool was_present = known != nullptr && known->is_present();
   if (was_present == record.left) {
     context_.log.info("member {} {}", record.name, record.left ? "has left" : "is alive");
   }
-  Member& member = members_[record.id];
-  member.record = record;
-  member.accusations.clear();
+  Member& member = members_.put({std::move(checked)});
   hooks_.spread(record.encoded, arrival);
   set_state(member, record.left ? MemberState::left : MemberState::alive);
 }
@@ -109,10 +98,10 @@ void Members::take(const Accusation& accusation, ArrivalLink arrival) {
     refute_soon();
     return;
   }
-  const auto entry = members_.find(accusation.accused);
-  if (entry == members_.end() || is_banned(accusation.accuser)) return;
-  Member& member = entry->second;
-  if (!member.is_present() || member.record.version != accusation.version ||
+  Member* accused = members_.find(accusation.accused);
+  if (accused == nullptr || is_banned(accusation.accuser)) return;
+  Member& member = *accused;
+  if (!member.is_present() || member.record->version != accusation.version ||
       member.accusations.size() >= gossip::accusers ||
       std::ranges::count(member.accusations, accusation.accuser, &Accusation::accuser) > 0) {
     return;
@@ -125,8 +114,8 @@ void Members::take(const Accusation& accusation, ArrivalLink arrival) {
 
 void Members::accuse(const MemberId& id, std::uint32_t run) {
   const Member* member = find(id);
-  if (member == nullptr || !member->is_present() || member->record.version.run != run) return;
-  take(sign(AccusationFields{id, member->record.version, self_.id}, identity_));
+  if (member == nullptr || !member->is_present() || member->record->version.run != run) return;
+  take(sign(AccusationFields{id, member->record->version, self_.id}, identity_));
 }
 
 void Members::refute_soon() {
@@ -150,28 +139,26 @@ void Members::set_state(Member& member, MemberState state) {
   member.state = state;
   member.since = context_.runtime.now();
   if (state == MemberState::suspect) {
-    suspects_.insert(member.record.id);
+    suspects_.insert(member.record->id);
   } else {
-    suspects_.erase(member.record.id);
+    suspects_.erase(member.record->id);
   }
   hooks_.on_change(member);
 }
 
 void Members::set_banned(std::set<MemberId> banned) {
   banned_ = std::move(banned);
-  for (const MemberId& id : banned_) {
-    suspects_.erase(id);
-    members_.erase(id);
-  }
+  for (const MemberId& id : banned_) suspects_.erase(id);
+  members_.erase_if([this](const Member& member) { return is_banned(member.record->id); });
 }
 
 void Members::tick(Duration excused) {
   const Instant now = context_.runtime.now();
   for (const MemberId& id : std::set(suspects_)) {
-    Member& member = members_.at(id);
+    Member& member = *members_.find(id);
     member.since += excused;
     if (now - member.since < suspicion_time(member.accusations.size())) continue;
-    context_.log.warning("member {} is dead", member.record.name);
+    context_.log.warning("member {} is dead", member.record->name);
     set_state(member, MemberState::dead);
   }
   if (now >= next_sweep_) forget_the_long_gone();
@@ -180,31 +167,29 @@ void Members::tick(Duration excused) {
 void Members::forget_the_long_gone() {
   const Instant now = context_.runtime.now();
   next_sweep_ = now + gossip::reunion;
-  if (std::ranges::all_of(members_, [](const auto& entry) { return entry.second.is_present(); }))
-    return;
+  if (std::ranges::all_of(all(), &Member::is_present)) return;
   // A site that was set up again has a new identity under its old name and URL.
   std::set<std::pair<std::string_view, std::string_view>> taken{{self_.name, self_.url}};
-  for (const auto& [id, member] : members_) {
-    if (member.is_present()) taken.emplace(member.record.name, member.record.url);
+  for (const Member& member : all()) {
+    if (member.is_present()) taken.emplace(member.record->name, member.record->url);
   }
   const bool has_company = taken.size() > 1;
-  std::erase_if(members_, [&](const auto& entry) {
-    const Member& member = entry.second;
+  members_.erase_if([&](const Member& member) {
     // One that no other member knows of has left while this node was down.
     const bool has_left =
         member.state == MemberState::left || (has_company && is_only_remembered(member));
     const Duration memory = has_left ? gossip::remember_left : gossip::remember_dead;
-    return !member.is_present() &&
-           (now - member.since > memory || taken.contains({member.record.name, member.record.url}));
+    return !member.is_present() && (now - member.since > memory ||
+                                    taken.contains({member.record->name, member.record->url}));
   });
 }
 
 Summary Members::summary() const {
   Summary summary{{{slice_of(self_.id), self_.version, false}}};
-  for (const auto& [id, member] : members_) {
+  for (const Member& member : all()) {
     // The lowest version asks for all that the other knows of it, even that it has gone.
-    const Version version = is_only_remembered(member) ? Version() : member.record.version;
-    summary.entries.push_back({slice_of(id), version, !member.accusations.empty()});
+    const Version version = is_only_remembered(member) ? Version() : member.record->version;
+    summary.entries.push_back({slice_of(member.record->id), version, !member.accusations.empty()});
   }
   return summary;
 }
@@ -219,13 +204,13 @@ void Members::for_each_missing(const Summary& theirs,
   };
 
   visit(self_.encoded);
-  for (const auto& [id, member] : members_) {
-    const Summary::Entry* known = entry_for(id);
+  for (const Member& member : all()) {
+    const Summary::Entry* known = entry_for(member.record->id);
     // Telling of the gone to one who has forgotten them would keep them listed for ever.
     if (is_only_remembered(member) || (known == nullptr && !member.is_present())) continue;
-    const bool is_behind = known == nullptr || known->version < member.record.version;
-    if (is_behind) visit(member.record.encoded);
-    if (is_behind || (known->version == member.record.version && !known->accused)) {
+    const bool is_behind = known == nullptr || known->version < member.record->version;
+    if (is_behind) visit(member.record->encoded);
+    if (is_behind || (known->version == member.record->version && !known->accused)) {
       for (const Accusation& accusation : member.accusations) visit(accusation.encoded);
     }
   }
@@ -233,8 +218,8 @@ void Members::for_each_missing(const Summary& theirs,
 
 rpki::Bytes Members::to_memory() const {
   rpki::Bytes bytes = self_.encoded;
-  for (const auto& [id, member] : members_) {
-    if (member.state != MemberState::left) rpki::append(bytes, member.record.encoded);
+  for (const Member& member : all()) {
+    if (member.state != MemberState::left) rpki::append(bytes, member.record->encoded);
   }
   return bytes;
 }

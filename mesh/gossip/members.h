@@ -6,24 +6,10 @@
 // each node runs its own clock, so the worst that a member can do to another is make it answer.
 #pragma once
 
-#include "mesh/gossip/messages.h"
+#include "mesh/gossip/member_table.h"
 #include "mesh/host/context.h"
 
 namespace mesh {
-
-enum class MemberState : std::uint8_t { alive, suspect, dead, left };
-
-std::string_view name_of(MemberState state);
-
-struct Member {
-  Record record;
-  MemberState state = MemberState::alive;
-  Instant since;
-  /// Against this version. A dead member without any is one remembered from before a restart.
-  std::vector<Accusation> accusations;
-
-  bool is_present() const { return state == MemberState::alive || state == MemberState::suspect; }
-};
 
 class Members {
  public:
@@ -42,9 +28,10 @@ class Members {
           rpki::ByteView remembered, Hooks hooks);
 
   const Record& self() const { return self_; }
-  /// Everyone else.
-  const std::map<MemberId, Member>& all() const { return members_; }
-  const Member* find(const MemberId& id) const;
+  /// Everyone else, in the order in which this node heard of them.
+  const std::vector<Member>& all() const { return members_.all(); }
+  /// Valid until the list next changes.
+  const Member* find(const MemberId& id) const { return members_.find(id); }
 
   /// These throw BadInput for a false signature.
   void take(const Record& record, ArrivalLink arrival = {});
@@ -77,7 +64,7 @@ class Members {
   const Identity& identity_;
   Hooks hooks_;
   Record self_;
-  std::map<MemberId, Member> members_;
+  MemberTable members_;
   std::set<MemberId> suspects_;
   std::set<MemberId> banned_;
   /// The highest version of this identity that anyone has shown us.

@@ -244,8 +244,4 @@ std::vector<Message> decode_messages(rpki::ByteView frame) {
   return messages;
 }
 
-std::uint64_t slice_of(const MemberId& id, std::size_t slice) {
-  return rpki::big_endian(rpki::ByteView(id.bytes).subspan(slice * 8, 8));
-}
-
 }  // namespace mesh

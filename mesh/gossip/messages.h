@@ -7,6 +7,8 @@
 #include <memory>
 #include <variant>
 
+#include <endian.h>
+
 #include "mesh/gossip/keys.h"
 #include "rpki/base/uri.h"
 
@@ -131,6 +133,10 @@ rpki::Bytes encode(const Message& message);
 std::vector<Message> decode_messages(rpki::ByteView frame);
 
 /// Eight octets of an identity, from the `slice`th eight on, as a number.
-std::uint64_t slice_of(const MemberId& id, std::size_t slice = 0);
+inline std::uint64_t slice_of(const MemberId& id, std::size_t slice = 0) {
+  std::uint64_t octets = 0;
+  std::memcpy(&octets, &id.bytes.at(slice * sizeof octets), sizeof octets);
+  return be64toh(octets);
+}
 
 }  // namespace mesh

@@ -31,8 +31,8 @@ std::set<MemberId> ring_successors(const Record& self, std::span<const Record* c
 std::set<MemberId> ring_successors(const Members& members,
                                    const std::function<bool(const Member&)>& usable) {
   std::vector<const Record*> others;
-  for (const auto& [id, member] : members.all()) {
-    if (member.is_present() && usable(member)) others.push_back(&member.record);
+  for (const Member& member : members.all()) {
+    if (member.is_present() && usable(member)) others.push_back(member.record.get());
   }
   return ring_successors(members.self(), others);
 }

@@ -81,8 +81,8 @@ bool have_same_tals(const RecordFields& a, const RecordFields& b) {
 }
 
 void compare_tals(const Members& members, Alerts& alerts) {
-  const auto is_alike = [&](const auto& entry) {
-    return entry.second.record.interest == members.self().interest;
+  const auto is_alike = [&](const Member& member) {
+    return member.record->interest == members.self().interest;
   };
   if (std::ranges::all_of(members.all(), is_alike)) {
     alerts.clear_all(AlertKind::trust_anchors_differ);
@@ -90,8 +90,8 @@ void compare_tals(const Members& members, Alerts& alerts) {
   }
   std::vector<const Record*> compared;
   if (is_compared(members.self())) compared.push_back(&members.self());
-  for (const auto& [id, member] : members.all()) {
-    if (member.is_present() && is_compared(member.record)) compared.push_back(&member.record);
+  for (const Member& member : members.all()) {
+    if (member.is_present() && is_compared(*member.record)) compared.push_back(member.record.get());
   }
   const std::map<std::string, std::string> differences = differences_among(compared);
   for (const Alert& alert : alerts.list()) {

@@ -61,8 +61,8 @@ void Agreement::compare(std::function<void(const Json&)> done) {
   if (waiting_.size() > 1) return;
   unanswered_ = 0;
   if (gossip_ != nullptr) {
-    for (const auto& [id, member] : gossip_->members().all()) {
-      if (member.is_present()) ask(asked_.emplace_back(Asked{member.record}));
+    for (const mesh::Member& member : gossip_->members().all()) {
+      if (member.is_present()) ask(asked_.emplace_back(Asked{*member.record}));
     }
   }
   deadline_.start(unanswered_ > 0 ? answer_patience : 0s, [this] { finish(); });

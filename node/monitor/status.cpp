@@ -112,8 +112,8 @@ Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources
   };
   std::multimap<std::string, Json> by_name;
   by_name.emplace(members.self().name, describe(members.self(), mesh::MemberState::alive));
-  for (const auto& [id, member] : members.all())
-    by_name.emplace(member.record.name, describe(member.record, member.state));
+  for (const mesh::Member& member : members.all())
+    by_name.emplace(member.record->name, describe(*member.record, member.state));
   Json json = Json::array();
   for (auto& [name, entry] : by_name) json.push_back(std::move(entry));
   return json;

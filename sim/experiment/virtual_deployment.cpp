@@ -80,8 +80,8 @@ class VirtualDeployment final : public Deployment {
     const VirtualNode& node = *nodes_.at(index).node;
     if (!node.is_running() || node.node().gossip() == nullptr) return states;
     states.emplace_back(index, mesh::MemberState::alive);
-    for (const auto& [id, member] : node.node().gossip()->members().all())
-      states.emplace_back(numbers_.at(mesh::slice_of(id)), member.state);
+    for (const mesh::Member& member : node.node().gossip()->members().all())
+      states.emplace_back(numbers_.at(mesh::slice_of(member.record->id)), member.state);
     return states;
   }
 

@@ -62,7 +62,7 @@ TEST_CASE("A member that dies is found dead, one that leaves has left, and both 
   gone.start();
   CHECK(mesh.within(30s, [&] { return mesh.is_whole(); }));
   const auto id = gone.node().gossip()->members().self().id;
-  CHECK(mesh.members[0]->node().gossip()->members().find(id)->record.url == "http://moved");
+  CHECK(mesh.members[0]->node().gossip()->members().find(id)->record->url == "http://moved");
 }
 
 TEST_CASE("A member that was down learns who left or died meanwhile") {

@@ -129,8 +129,8 @@ mesh::SourceStatus source_of(const VirtualNode& node, const std::string& name) {
 }
 
 std::string state_of(const VirtualNode& observer, const std::string& name) {
-  for (const auto& [id, member] : observer.node().gossip()->members().all()) {
-    if (member.record.name == name) return std::string(name_of(member.state));
+  for (const mesh::Member& member : observer.node().gossip()->members().all()) {
+    if (member.record->name == name) return std::string(name_of(member.state));
   }
   return "unlisted";
 }
