@@ -1,6 +1,7 @@
 #include "mesh/gate/object_checks.h"
 
 #include "mesh/gate/rule.h"
+#include "mesh/host/shared_checks.h"
 
 namespace mesh {
 namespace {
@@ -33,9 +34,10 @@ std::optional<Value> ObjectChecks::ask(const rpki::Digest& question,
     rpki::Bytes encoded = read();
     queued_bytes_ += encoded.size();
     ++done_;
-    crew_.add([&answer, encoded = std::move(encoded), check = std::move(check)] {
+    crew_.add([this, &answer, question, encoded = std::move(encoded), check = std::move(check)] {
       try {
-        answer = check(encoded);
+        answer =
+            shared_ ? *shared_->answer(question, [&] { return check(encoded); }) : check(encoded);
       } catch (...) {
         answer = std::current_exception();
       }

@@ -16,7 +16,10 @@ namespace mesh {
 class ObjectChecks {
  public:
   ObjectChecks(store::ObjectWriter& objects, const Settings& settings)
-      : objects_(objects), findings_(objects, settings.release), crew_(settings.check_threads) {}
+      : objects_(objects),
+        findings_(objects, settings.release),
+        shared_(settings.shared_checks),
+        crew_(settings.check_threads) {}
 
   // These three throw the BadInput of the check that they are named for.
 
@@ -49,6 +52,7 @@ class ObjectChecks {
 
   store::ObjectWriter& objects_;
   Findings findings_;
+  std::shared_ptr<SharedChecks> shared_;
   std::map<rpki::Digest, Question> answers_;
   /// After what its jobs write to.
   CheckCrew crew_;

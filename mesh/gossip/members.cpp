@@ -1,6 +1,7 @@
 #include "mesh/gossip/members.h"
 
 #include "mesh/gossip/timing.h"
+#include "mesh/host/shared_checks.h"
 #include "rpki/base/error.h"
 
 namespace mesh {
@@ -20,6 +21,15 @@ Duration suspicion_time(std::size_t accusers) {
 
 bool is_only_remembered(const Member& member) {
   return member.state == MemberState::dead && member.accusations.empty();
+}
+
+std::shared_ptr<const Record> checked_copy(const Record& record, SharedChecks* shared) {
+  const auto check = [&] {
+    rpki::require(is_authentic(record), "a member's record has a false signature");
+    return record;
+  };
+  return shared != nullptr ? shared->answer(rpki::sha256(record.encoded), check)
+                           : std::make_shared<const Record>(check());
 }
 
 }  // namespace
@@ -57,8 +67,7 @@ void Members::take(const Record& record, ArrivalLink arrival) {
                            ? !record.left && members_.size() < gossip::most_members
                            : record.version > known->record->version || is_only_remembered(*known);
   if (!is_news || is_banned(record.id)) return;
-  auto checked = std::make_shared<const Record>(record);
-  rpki::require(is_authentic(record), "a member's record has a false signature");
+  auto checked = checked_copy(record, context_.settings.shared_checks.get());
 
   const bool was_present = known != nullptr && known->is_present();
   if (was_present == record.left) {

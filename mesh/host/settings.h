@@ -12,6 +12,8 @@ namespace mesh {
 
 using namespace std::chrono_literals;
 
+class SharedChecks;
+
 struct Limits {
   std::uint64_t object_bytes = 20'000'000;
   /// An RRDP file or a bulk response, decompressed.
@@ -96,6 +98,8 @@ struct Settings {
   std::string release;
   /// How many threads check signatures.
   unsigned check_threads = 1;
+  /// Null but in the simulator.
+  std::shared_ptr<SharedChecks> shared_checks;
 
   Duration peer_interval() const {
     return peer_poll_interval > 0s ? peer_poll_interval : poll_interval;

@@ -248,8 +248,8 @@ node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
     throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
   }
   Scenario defaults;
-  for (const char* key :
-       {"rrdp-share", "max-withdrawal-delay", "step-time", "retransmission-timeout"}) {
+  for (const char* key : {"rrdp-share", "max-withdrawal-delay", "step-time", "shared-checks",
+                          "retransmission-timeout"}) {
     if (scenario_options(scenario).find(key)->get() != scenario_options(defaults).find(key)->get())
       throw node::UsageError(scenario.where(key) + ": works in `run` only");
   }

@@ -237,6 +237,10 @@ Options scenario_options(Scenario& scenario) {
                    node::parse_duration);
   options.duration("step-time", "What each step of a node's validation takes", scenario.step_time,
                    node::parse_duration);
+  options.toggle(
+      "shared-checks",
+      "With false, each node checks every signature itself: slower, with the same results",
+      scenario.shares_checks);
   add_mesh_options(options, scenario);
   add_churn_options(options, scenario);
   options.group("Validators");

@@ -83,6 +83,7 @@ struct Scenario {
   mesh::Duration start_spacing = 20ms;
   mesh::Duration warm_up = 5s;
   mesh::Duration step_time = 500us;
+  bool shares_checks = true;
 
   std::uint64_t nodes = 10;
   /// The first so many nodes get each change at once.

@@ -1,6 +1,7 @@
 // An experiment's nodes on the virtual network.
 #include <utility>
 
+#include "mesh/host/shared_checks.h"
 #include "sim/experiment/repositories.h"
 #include "sim/experiment/virtual_validator.h"
 #include "sim/process.h"
@@ -170,6 +171,7 @@ class VirtualDeployment final : public Deployment {
                                .poll_interval = scenario_.poll_interval,
                                .grace = scenario_.grace});
     host.settings.limits.withdrawal_delay = scenario_.withdrawal_delay;
+    if (scenario_.shares_checks) host.settings.shared_checks = shared_checks_;
     places_[host.host()] = beside;
     host.on_view = [this, &host, on_heads = std::move(on_heads)](const mesh::View& view) {
       if (!view.is_serving()) return;
@@ -302,6 +304,7 @@ class VirtualDeployment final : public Deployment {
   World world_;
   VirtualRuntime& runtime_;
   mesh::MeshKey mesh_key_;
+  std::shared_ptr<mesh::SharedChecks> shared_checks_ = std::make_shared<mesh::SharedChecks>();
   std::vector<Member> nodes_;
   /// By the first octets of the identity.
   std::unordered_map<std::uint64_t, std::size_t> numbers_;

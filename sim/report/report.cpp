@@ -33,7 +33,8 @@ constexpr std::string_view virtual_method =
     "connection set-up and "
     "partitions. Bytes are those of HTTP, with headers and gossip. <b>Not modelled:</b> CPU time "
     "and disks, beyond <code>step-time</code> for each step of validation; congestion control; "
-    "TLS; TCP and IP headers.";
+    "TLS; TCP and IP headers. With <code>shared-checks</code>, the nodes parse each object "
+    "and check each signature only once among them, which changes no figure.";
 constexpr std::string_view cluster_method =
     "Every figure comes from real <code>erikmesh serve</code> processes on loopback, which share "
     "this machine's cores. "

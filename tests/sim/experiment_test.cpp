@@ -130,6 +130,17 @@ TEST_CASE("One seed gives one results.json, and a self-contained report") {
              mentions("<svg") && mentions("CPU") && !mentions("http://") && !mentions("https://"));
 }
 
+TEST_CASE("Neither sharing checks nor the number of threads changes a result") {
+  sim::Scenario scenario{.duration = 30s, .nodes = 12, .shape = {.cas = 10, .objects = 40}};
+  scenario.faults = {{.kind = sim::FaultKind::forge, .at = 5s, .length = 10s, .nodes = {1}}};
+  scenario.mix.shrink = scenario.mix.revoke_ca = scenario.mix.reissue_certificate = 10;
+  scenario.member_churn = 0.2;
+  const Json shared = sim::run_virtual(scenario, {.threads = 3});
+  CHECK(shared["summary"]["pairs"] > 100);
+  scenario.shares_checks = false;
+  CHECK(sim::run_virtual(scenario) == shared);
+}
+
 TEST_CASE(
     "A link follows the flags in what it leaves out, and a fault outlasts one that it overlaps") {
   const sim::TemporaryFolder out;
