@@ -1,7 +1,7 @@
 find_package(Boost 1.74 REQUIRED CONFIG)
 
 erikmesh_library(sim ca commands experiment net report)
-target_link_libraries(sim PUBLIC node PRIVATE Boost::headers)
+target_link_libraries(sim PUBLIC node PRIVATE Boost::headers SQLite3::SQLite3)
 
 add_executable(erikmesh-sim main.cpp)
 target_link_libraries(erikmesh-sim PRIVATE sim)

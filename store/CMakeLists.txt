@@ -1,5 +1,5 @@
 find_package(LibArchive REQUIRED)
-find_package(SQLite3 3.37 REQUIRED)
+find_package(SQLite3 3.37 REQUIRED GLOBAL)
 # Older versions of CMake have only the name that newer ones deprecate.
 if(NOT TARGET SQLite3::SQLite3)
   add_library(SQLite3::SQLite3 ALIAS SQLite::SQLite3)

@@ -1,12 +1,14 @@
 #include "sim/net/world.h"
 
 #include "mesh/tree/paths.h"
+#include "sim/net/virtual_disk.h"
 
 namespace sim {
 namespace {
 
 constexpr std::size_t kept_log_lines = 500;
-constexpr store::Tuning virtual_tuning{.cache_bytes = 1U << 20U};
+/// Small, since the virtual disk is memory too.
+constexpr std::uint64_t store_cache_bytes = 192U << 10U;
 
 }  // namespace
 
@@ -78,7 +80,8 @@ VirtualNode::VirtualNode(World& world, std::string name, mesh::Settings given)
 VirtualNode::~VirtualNode() = default;
 
 void VirtualNode::wipe_store() {
-  store = store::Store::in_memory(virtual_tuning);
+  store = store::Store::in_memory({store_cache_bytes, virtual_disk()});
+  store->writer().execute("PRAGMA journal_mode = MEMORY");
 }
 
 void VirtualNode::start() {

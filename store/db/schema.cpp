@@ -128,7 +128,7 @@ void set_cache(Database& database, std::uint64_t bytes) {
 }  // namespace
 
 std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tuning) {
-  auto database = std::make_shared<Database>(path, Database::Access::write);
+  auto database = std::make_shared<Database>(path, Database::Access::write, tuning.vfs);
   const int found = checked_version(*database);
   // NORMAL may lose the last commits to a power cut, never consistency; sources supply them again.
   // Debian's SQLite overwrites deleted data by default, which public data does not need.

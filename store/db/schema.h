@@ -11,6 +11,8 @@ constexpr std::uint64_t reader_cache_bytes = 4U << 20U;
 
 struct Tuning {
   std::uint64_t cache_bytes = 48U << 20U;
+  /// For a store in memory only: see Database.
+  const char* vfs = nullptr;
 };
 
 /// Creates the store or migrates an older one. Refuses a newer one, naming both versions.

@@ -22,6 +22,11 @@ StoreError::Cause cause_of(int result) {
 
 }  // namespace
 
+void configure_sqlite() {
+  // Keeping statistics takes a lock that all connections share, at each allocation.
+  [[maybe_unused]] static const int configured = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+}
+
 Query::~Query() {
   sqlite3_reset(statement_);
 }
@@ -72,14 +77,14 @@ void Query::bind(std::nullopt_t /*null*/) {
   database_.check(sqlite3_bind_null(statement_, ++bound_));
 }
 
-Database::Database(Path path, Access access)
+Database::Database(Path path, Access access, const char* vfs)
     : path_(std::move(path)), connection_(nullptr, sqlite3_close) {
-  // Keeping statistics takes a lock that all connections share, at each allocation.
-  [[maybe_unused]] static const int configured = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+  configure_sqlite();
   const int flags =
       access == Access::write ? SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE : SQLITE_OPEN_READONLY;
   sqlite3* opened = nullptr;
-  const int result = sqlite3_open_v2(path_.c_str(), &opened, flags | SQLITE_OPEN_NOMUTEX, nullptr);
+  const char* name = vfs != nullptr ? "" : path_.c_str();  // SQLite's name for a temporary file.
+  const int result = sqlite3_open_v2(name, &opened, flags | SQLITE_OPEN_NOMUTEX, vfs);
   connection_.reset(opened);
   check(result);
   sqlite3_busy_timeout(opened, busy_timeout_ms);

@@ -73,12 +73,16 @@ class Query {
   int bound_ = 0;
 };
 
+/// Before any other use of SQLite. Opening a Database does it.
+void configure_sqlite();
+
 class Database {
  public:
   enum class Access : std::uint8_t { read, write };
 
-  /// Opening to write creates the file. The path ":memory:" is a database without one.
-  Database(Path path, Access access);
+  /// Opening to write creates the file. The path ":memory:" is a database without one; it can
+  /// keep its pages with an SQLite `vfs`, instead of in its cache.
+  Database(Path path, Access access, const char* vfs = nullptr);
 
   const Path& path() const { return path_; }
 
