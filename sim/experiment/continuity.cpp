@@ -71,10 +71,10 @@ std::vector<Item> Continuity::missed_moves(const Checker& node) const {
   return items;
 }
 
-std::vector<Item> Continuity::lost(const std::string& name, const Checker& node,
-                                   const std::vector<rpki::Digest>& gone,
-                                   const std::vector<rpki::Digest>& come,
-                                   const PublishedObjects& published) {
+Continuity::Loss Continuity::lost(const std::string& name, const Checker& node,
+                                  const std::vector<rpki::Digest>& gone,
+                                  const std::vector<rpki::Digest>& come,
+                                  const PublishedObjects& published) const {
   if (first_.empty()) return {};
   std::vector<Item> items = items_only_on(gone, come, published);
   const bool follows_a_gap = std::ranges::any_of(items, [&](const Item& item) {
@@ -82,8 +82,7 @@ std::vector<Item> Continuity::lost(const std::string& name, const Checker& node,
     return losers != lost_.end() && losers->second != std::set{name} && !node.has(item);
   });
   std::erase_if(items, [&](const Item& item) { return exempt_.contains(item) || node.has(item); });
-  if (follows_a_gap) note_lost(name, std::exchange(items, {}));
-  return items;
+  return {std::move(items), follows_a_gap};
 }
 
 std::vector<Item> Continuity::lacking(const Checker& node,

@@ -18,10 +18,14 @@ class Continuity {
   /// whatever it had from elsewhere below the same CAs.
   void note_lost(const std::string& node, const std::vector<Item>& items);
 
+  struct Loss {
+    std::vector<Item> items;
+    /// Another node lost some of it first, and is the one to blame.
+    bool follows_a_gap = false;
+  };
   /// What a node has wrongly lost by a change to its manifests.
-  std::vector<Item> lost(const std::string& name, const Checker& node,
-                         const std::vector<rpki::Digest>& gone,
-                         const std::vector<rpki::Digest>& come, const PublishedObjects& published);
+  Loss lost(const std::string& name, const Checker& node, const std::vector<rpki::Digest>& gone,
+            const std::vector<rpki::Digest>& come, const PublishedObjects& published) const;
   /// Items that a node never had, and that have moved out of a CA of which it has no older
   /// manifest. A follower that has them from elsewhere loses them when it takes this node's
   /// manifests.

@@ -31,7 +31,8 @@ class Deployment {
  public:
   /// Whether a node's sources could not give it the item, in its first tree or a later one.
   using MayLack = std::function<bool(bool is_first_tree, const Item&)>;
-  /// Hears what a node or a validator serves, each time that may have changed.
+  /// Hears what a node or a validator serves, each time that may have changed. Several may be
+  /// heard at once: see Scheduler::run_alone.
   using OnHeads = std::function<void(store::Database&, const store::Heads&, rpki::Time own_clock,
                                      const MayLack&)>;
 

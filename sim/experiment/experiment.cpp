@@ -24,7 +24,10 @@ class Experiment {
         observations_{.checks_chain = !workload.tals().empty(),
                       .has_faults = scenario.rrdp_share > 0 || scenario.random_faults > 0 ||
                                     !scenario.faults.empty(),
-                      .on_violation = [this](const std::string& text) { violate(text); }},
+                      .on_violation =
+                          [this](const std::string& text) {
+                            Scheduler::run_alone([this, text] { violate(text); });
+                          }},
         fleet_(scenario, deployment, observations_, random.fork()),
         faults_(scenario, deployment, fleet_, random.fork()),
         validators_(scenario, deployment, observations_, random.fork()),

@@ -48,21 +48,24 @@ Deployment::OnHeads Watched::hook() {
     skew = own_clock - runtime_.wall_seconds();
     checker_->observe(database, heads, own_clock);
     if (std::exchange(has_had_a_tree_, true)) {
-      check_for_gap(std::exchange(lost_, {}), "its tree has a gap: it has lost",
-                    std::bind_front(may_lack, false));
+      const Continuity::Loss loss = std::exchange(lost_, {});
+      check_for_gap(loss.items, "its tree has a gap: it has lost",
+                    [&](const Item& item) { return loss.follows_a_gap || may_lack(false, item); });
     } else {
       check_for_gap(observations_.continuity.lacking(*checker_, observations_.truth),
                     "it is ready too early: it lacks", std::bind_front(may_lack, true));
     }
     if (!observations_.has_faults) return;
     for (const Item& item : observations_.continuity.missed_moves(*checker_)) {
-      if (may_lack(false, item)) observations_.continuity.exempt({item});
+      if (may_lack(false, item))
+        Scheduler::run_alone([this, item] { observations_.continuity.exempt({item}); });
     }
   };
 }
 
 void Watched::check_for_gap(const std::vector<Item>& missing, std::string_view what,
                             const std::function<bool(const Item&)>& is_excused) {
+  if (missing.empty()) return;
   const auto first = std::ranges::find_if_not(missing, is_excused);
   if (first != missing.end()) {
     observations_.on_violation(
@@ -70,7 +73,7 @@ void Watched::check_for_gap(const std::vector<Item>& missing, std::string_view w
                     missing.size() > 1 ? fmt::format(" and {} more", missing.size() - 1) : ""));
   }
   // Those who follow this node are not to blame.
-  observations_.continuity.note_lost(name_, missing);
+  Scheduler::run_alone([this, missing] { observations_.continuity.note_lost(name_, missing); });
 }
 
 void Watched::check_expiry() {
@@ -175,10 +178,13 @@ void Fleet::end_measurement() {
 void Fleet::watch_membership(bool disturbed) {
   const mesh::Instant now = deployment_.runtime().now();
   std::set<std::size_t> still_listed;
+  std::vector<bool> runs(size());
+  for (std::size_t index = 0; index < size(); ++index) runs[index] = is_running(index);
   for (std::size_t observer = 0; observer < size(); ++observer) {
     if (!is_running(observer)) continue;
     for (const auto& [member, state] : deployment_.members_seen_by(observer)) {
       sees_members_ = true;
+      if (state == mesh::MemberState::alive && runs[member]) continue;
       const bool is_settled =
           now - std::max(nodes_[member].since, nodes_[observer].since) > return_time;
       if (state != mesh::MemberState::dead && !is_running(member)) still_listed.insert(member);

@@ -8,7 +8,7 @@
 
 namespace sim {
 
-/// What all who watch a run share.
+/// What all who watch a run share. A node's hook changes it only through Scheduler::run_alone.
 struct Observations {
   PublishedObjects truth;
   ChangeLog changes;
@@ -54,7 +54,7 @@ class Watched {
   std::unique_ptr<Checker> checker_;
   Follower follower_;
   bool has_had_a_tree_ = false;
-  std::vector<Item> lost_;
+  Continuity::Loss lost_;
 };
 
 class Fleet {

@@ -4,11 +4,6 @@
 #include "store/db/served_tree.h"
 
 namespace sim {
-namespace {
-
-constexpr std::size_t most_listings = 20'000;
-
-}  // namespace
 
 void PublishedObjects::add(const std::vector<FileChange>& changes) {
   for (const FileChange& change : changes) {
@@ -56,23 +51,22 @@ bool PublishedObjects::has_expired_successor(const Manifest& manifest, rpki::Tim
   });
 }
 
-const std::vector<rpki::Digest>& PublishedObjects::listed_by(store::Database& database,
-                                                             const rpki::Digest& hash,
-                                                             bool is_index) {
+std::vector<rpki::Digest> PublishedObjects::listed_by(store::Database& database,
+                                                      const rpki::Digest& hash, bool is_index) {
   if (!store::is_public(database, hash)) rpki::reject("it lacks {}", hash.base64url());
-  if (const auto known = listings_.find(hash); known != listings_.end()) return known->second;
-  if (listings_.size() > most_listings) listings_.clear();
-  const rpki::Bytes bytes = store::read_served(database, hash);
-  std::vector<rpki::Digest> hashes;
-  if (is_index) {
-    std::ranges::transform(rpki::decode_index(bytes).partitions, std::back_inserter(hashes),
-                           &rpki::PartitionRef::hash);
-  } else {
-    std::ranges::transform(rpki::decode_partition(bytes).manifests, std::back_inserter(hashes),
-                           &rpki::ManifestRef::hash);
-  }
-  std::ranges::sort(hashes);
-  return listings_[hash] = std::move(hashes);
+  return *listings_.answer(hash, [&] {
+    const rpki::Bytes bytes = store::read_served(database, hash);
+    std::vector<rpki::Digest> hashes;
+    if (is_index) {
+      std::ranges::transform(rpki::decode_index(bytes).partitions, std::back_inserter(hashes),
+                             &rpki::PartitionRef::hash);
+    } else {
+      std::ranges::transform(rpki::decode_partition(bytes).manifests, std::back_inserter(hashes),
+                             &rpki::ManifestRef::hash);
+    }
+    std::ranges::sort(hashes);
+    return hashes;
+  });
 }
 
 }  // namespace sim

@@ -4,6 +4,7 @@
 
 #include <set>
 
+#include "mesh/host/shared_checks.h"
 #include "sim/ca/test_rpki.h"
 #include "store/db/records.h"
 
@@ -37,9 +38,10 @@ class PublishedObjects {
   bool has_expired_successor(const Manifest& manifest, rpki::Time now) const;
   bool is_anchor(const rpki::RsyncUri& manifest) const { return anchors_.contains(manifest); }
 
-  /// The sorted hashes that an index or partition lists. Throws if the store lacks it.
-  const std::vector<rpki::Digest>& listed_by(store::Database& database, const rpki::Digest& hash,
-                                             bool is_index);
+  /// The sorted hashes that an index or partition lists. Throws if the store lacks it. Any thread
+  /// may ask.
+  std::vector<rpki::Digest> listed_by(store::Database& database, const rpki::Digest& hash,
+                                      bool is_index);
 
  private:
   void add_manifest(const rpki::RsyncUri& uri, const rpki::Manifest& parsed);
@@ -47,7 +49,7 @@ class PublishedObjects {
   std::map<rpki::Digest, Manifest> manifests_;
   std::map<rpki::Digest, rpki::Digest> child_places_;
   std::set<rpki::RsyncUri> anchors_;
-  std::map<rpki::Digest, std::vector<rpki::Digest>> listings_;
+  mesh::SharedChecks listings_;
 };
 
 }  // namespace sim

@@ -12,6 +12,14 @@ namespace {
 /// In place of a node's number, for a host that stands beside none.
 constexpr std::size_t outside = std::numeric_limits<std::size_t>::max();
 
+mesh::Duration shortest_round_trip(const Scenario& scenario) {
+  mesh::Duration shortest = scenario.link.rtt;
+  if (!scenario.sites.empty()) shortest = std::min(shortest, scenario.local_rtt);
+  for (const SiteLink& special : scenario.site_links)
+    shortest = std::min(shortest, special.link.rtt);
+  return shortest;
+}
+
 class VirtualDeployment final : public Deployment {
  public:
   VirtualDeployment(const Scenario& scenario, Workload& workload, VirtualOptions options)
@@ -24,7 +32,8 @@ class VirtualDeployment final : public Deployment {
     world_.random().fill(mesh_key_.bytes);
     world_.network().set_quality([this](HostId from, HostId to) { return quality(from, to); });
     world_.network().set_retransmission_timeout(scenario.retransmission_timeout);
-    world_.scheduler().set_step_time(scenario.step_time);
+    world_.scheduler().step_time = scenario.step_time;
+    world_.scheduler().set_lookahead(shortest_round_trip(scenario) / 2);
     if (scenario.delta_interval > 0s) {
       in_repositories_ = workload.files();
       issue_gathered();
@@ -80,6 +89,7 @@ class VirtualDeployment final : public Deployment {
     MemberStates states;
     const VirtualNode& node = *nodes_.at(index).node;
     if (!node.is_running() || node.node().gossip() == nullptr) return states;
+    states.reserve(nodes_.size());
     states.emplace_back(index, mesh::MemberState::alive);
     for (const mesh::Member& member : node.node().gossip()->members().all())
       states.emplace_back(numbers_.at(mesh::slice_of(member.record->id)), member.state);
@@ -147,7 +157,9 @@ class VirtualDeployment final : public Deployment {
   }
 
   void sync(std::size_t validator, std::function<void(const SyncReport&)> done) override {
-    validators_.at(validator)->sync(std::move(done));
+    validators_.at(validator)->sync([done = std::move(done)](const SyncReport& report) {
+      Scheduler::run_alone([done, report] { done(report); });
+    });
   }
 
  private:
@@ -277,9 +289,9 @@ class VirtualDeployment final : public Deployment {
 
   LinkQuality quality(HostId from, HostId to) const {
     LinkSpec link = scenario_.link;
-    const auto site_a = scenario_.site_of(places_.at(from));
-    const auto site_b = scenario_.site_of(places_.at(to));
-    if (site_a && site_b && places_.at(from) != outside && places_.at(to) != outside) {
+    if (!scenario_.sites.empty() && places_.at(from) != outside && places_.at(to) != outside) {
+      const auto site_a = scenario_.site_of(places_.at(from));
+      const auto site_b = scenario_.site_of(places_.at(to));
       if (site_a == site_b) link = {scenario_.local_rtt, link.megabits, 0};
       for (const SiteLink& special : scenario_.site_links) {
         if (std::ranges::is_permutation(
@@ -299,7 +311,7 @@ class VirtualDeployment final : public Deployment {
   Workload& workload_;
   VirtualOptions options_;
   /// For each host, the node whose site it is at.
-  std::map<HostId, std::size_t> places_;
+  std::unordered_map<HostId, std::size_t> places_;
   std::map<std::size_t, std::pair<Fault, std::set<HostId>>> active_;
   World world_;
   VirtualRuntime& runtime_;

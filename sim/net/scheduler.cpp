@@ -1,5 +1,6 @@
 #include "sim/net/scheduler.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace sim {
@@ -10,69 +11,117 @@ constexpr mesh::Duration thread_hop{50};
 
 }  // namespace
 
-Scheduler::EventId Scheduler::at(mesh::Instant time, mesh::Task task, const bool* owner_stopped) {
-  const EventId id(std::max(time, now_), ++last_id_);
-  events_.emplace(id, Event{std::move(task), owner_stopped});
+Timeline& Scheduler::new_timeline() {
+  if (lookahead_ == mesh::Duration(0)) return common_;
+  Timeline& timeline = timelines_.emplace_back();
+  timeline.number_ = timelines_.size() - 1;
+  return timeline;
+}
+
+Scheduler::EventId Scheduler::at(Timeline& timeline, mesh::Instant time, mesh::Task task,
+                                 const bool* owner_stopped) {
+  Timeline::Event event{std::move(task), owner_stopped};
+  Timeline* const caller = running();
+  if (caller != nullptr && caller != &timeline) {
+    caller->sent_.push_back({&timeline, time, std::move(event)});
+    return {};
+  }
+  const EventId id(std::max(time, now()), ++timeline.last_id_);
+  timeline.events_.emplace(id, std::move(event));
+  if (caller == nullptr && &timeline != &common_) put_on_agenda(timeline);
   return id;
 }
 
-void Scheduler::add_to_batch(mesh::Task work, mesh::Task then) {
-  if (batch_.empty()) after(step_time_, [this] { run_batch(); });
-  batch_.push_back(std::move(work));
-  after_batch_.push_back(std::move(then));
+Scheduler::EventId Scheduler::after(mesh::Duration delay, mesh::Task task) {
+  return at(running() != nullptr ? *running() : common_, now() + delay, std::move(task));
 }
 
-void Scheduler::run_batch() {
-  workers_.run(std::exchange(batch_, {}));
-  for (const mesh::Task& then : std::exchange(after_batch_, {})) then();
+void Scheduler::run_alone(mesh::Task task) {
+  running() != nullptr ? running()->put_off_.push_back(std::move(task)) : task();
+}
+
+mesh::Instant Scheduler::first_time(const Timeline& timeline) {
+  return timeline.events_.empty() ? mesh::Instant::max() : timeline.events_.begin()->first.first;
+}
+
+void Scheduler::run_first(Timeline& timeline, mesh::Instant& clock) {
+  const auto entry = timeline.events_.extract(timeline.events_.begin());
+  clock = entry.key().first;
+  const Timeline::Event& event = entry.mapped();
+  if (event.owner_stopped == nullptr || !*event.owner_stopped) event.task();
+}
+
+void Scheduler::put_on_agenda(Timeline& timeline) {
+  const mesh::Instant first = first_time(timeline);
+  if (first >= timeline.due_) return;
+  agenda_.erase({std::exchange(timeline.due_, first), timeline.number_});
+  agenda_.emplace(first, timeline.number_);
+}
+
+void Scheduler::run_window(mesh::Instant last) {
+  std::vector<Timeline*> due;
+  std::vector<mesh::Task> jobs;
+  while (!agenda_.empty() && agenda_.begin()->first <= last) {
+    Timeline* timeline = &timelines_[agenda_.extract(agenda_.begin()).value().second];
+    timeline->due_ = mesh::Instant::max();
+    due.push_back(timeline);
+    jobs.emplace_back([timeline, last] {
+      const std::unique_ptr<Timeline, void (*)(Timeline*)> scope(
+          running() = timeline, [](Timeline*) { running() = nullptr; });
+      while (first_time(*timeline) <= last) run_first(*timeline, timeline->now_);
+    });
+  }
+  workers_.run(jobs);
+  now_ = last;
+  for (Timeline* timeline : due) {
+    put_on_agenda(*timeline);
+    for (Timeline::Sent& sent : timeline->sent_)
+      at(*sent.to, sent.time, std::move(sent.event.task), sent.event.owner_stopped);
+    timeline->sent_.clear();
+  }
+  for (Timeline* timeline : due) {
+    for (const mesh::Task& task : std::exchange(timeline->put_off_, {})) task();
+  }
 }
 
 void Scheduler::run_for(mesh::Duration span) {
   const mesh::Instant end = now_ + span;
-  while (!events_.empty() && events_.begin()->first.first <= end) {
-    const auto entry = events_.extract(events_.begin());
-    now_ = entry.key().first;
-    const Event& event = entry.mapped();
-    if (event.owner_stopped == nullptr || !*event.owner_stopped) event.task();
+  for (;;) {
+    const mesh::Instant next_common = first_time(common_);
+    const mesh::Instant next_own = agenda_.empty() ? mesh::Instant::max() : agenda_.begin()->first;
+    if (std::min(next_common, next_own) > end) break;
+    if (next_common <= next_own) {
+      run_first(common_, now_);
+    } else {
+      run_window(std::min(std::min(next_own + lookahead_, next_common) - mesh::Duration(1), end));
+    }
   }
   now_ = end;
 }
 
 void Scheduler::clear() {
-  batch_.clear();
-  after_batch_.clear();
   // Destroying an event may schedule or cancel others.
-  while (!events_.empty()) events_.extract(events_.begin());
+  const auto drop_events = [](Timeline& timeline) {
+    timeline.sent_.clear();
+    timeline.put_off_.clear();
+    while (!timeline.events_.empty()) timeline.events_.extract(timeline.events_.begin());
+    timeline.due_ = mesh::Instant::max();
+  };
+  do {
+    agenda_.clear();
+    std::ranges::for_each(timelines_, drop_events);
+    drop_events(common_);
+  } while (!agenda_.empty());
 }
 
 mesh::Runtime::TimerId VirtualRuntime::schedule(mesh::Duration delay, mesh::Task task) {
-  return scheduler_.at(now() + delay, std::move(task), &stopped_);
+  return scheduler_.at(timeline_, now() + delay, std::move(task), &stopped_);
 }
 
 void VirtualRuntime::offload(mesh::Lane lane, mesh::Task work, mesh::Task done) {
-  if (held_posts_) {
-    post([this, lane, work = std::move(work), done = std::move(done)] {
-      offload(lane, work, done);
-    });
-  } else if (lane != mesh::Lane::ledger) {
-    schedule(thread_hop, std::move(work));
-    if (done) schedule(thread_hop * 2, std::move(done));
-  } else {
-    scheduler_.add_to_batch(
-        [this, work = std::move(work)] {
-          held_posts_.emplace();
-          if (!stopped_) work();
-        },
-        [this, done = std::move(done)]() mutable {
-          const auto posts = std::exchange(held_posts_, std::nullopt);
-          for (const mesh::Task& task : *posts) post(task);
-          if (done) schedule(thread_hop, std::move(done));
-        });
-  }
-}
-
-void VirtualRuntime::post(mesh::Task task) {
-  held_posts_ ? held_posts_->push_back(std::move(task)) : void(schedule({}, std::move(task)));
+  const mesh::Duration delay = lane == mesh::Lane::ledger ? scheduler_.step_time : thread_hop;
+  schedule(delay, std::move(work));
+  if (done) schedule(delay + thread_hop, std::move(done));
 }
 
 }  // namespace sim

@@ -28,8 +28,10 @@ class VirtualConnection::VirtualCall final : public http::Call {
   ~VirtualCall() override { connection_->cancel(stream_); }
 
   void set_paused(bool paused) override {
-    stream_->paused = paused;
-    if (!paused) connection_->pump(stream_);
+    connection_->send(connection_->up_, 0, [self = connection_, stream = stream_, paused] {
+      stream->paused = paused;
+      self->pump(stream);
+    });
   }
 
  private:
@@ -51,7 +53,7 @@ class VirtualConnection::VirtualExchange final : public http::Exchange {
   Reply defer() override {
     return [self = connection_.shared_from_this(),
             stream = stream_](const http::ResponsePtr& response) {
-      self->scheduler().after({}, [self, stream, response] { self->respond(stream, response); });
+      self->after(self->up_.to, {}, [self, stream, response] { self->respond(stream, response); });
     };
   }
 
@@ -72,10 +74,10 @@ VirtualConnection::VirtualConnection(Wires& wires, HostId client, std::optional<
 void VirtualConnection::connect() {
   const auto self = shared_from_this();
   if (!resolved_) {
-    scheduler().after({}, [self] { self->close_client("cannot resolve the host"); });
+    after(up_.from, {}, [self] { self->close_client("cannot resolve the host"); });
     return;
   }
-  scheduler().after(connect_timeout, [weak = weak_from_this()] {
+  after(up_.from, connect_timeout, [weak = weak_from_this()] {
     const auto waiting = weak.lock();
     if (waiting && !waiting->connected_) waiting->close_client("timed out while connecting");
   });
@@ -96,7 +98,12 @@ void VirtualConnection::on_syn() {
   });
 }
 
-mesh::Duration VirtualConnection::time_lost(const LinkQuality& link, std::size_t bytes) {
+void VirtualConnection::after(HostId host, mesh::Duration delay, mesh::Task task) {
+  scheduler().at(wires_.hosts.at(host).timeline, scheduler().now() + delay, std::move(task));
+}
+
+mesh::Duration VirtualConnection::time_lost(const LinkQuality& link, std::size_t bytes,
+                                            Random& random) const {
   const std::size_t packets = (bytes / packet_payload) + 1;
   mesh::Duration longest{};
   for (std::size_t packet = 0; link.loss > 0 && packet < packets; ++packet) {
@@ -104,8 +111,7 @@ mesh::Duration VirtualConnection::time_lost(const LinkQuality& link, std::size_t
     mesh::Duration wait =
         link.round_trip + (packet + 3 < packets ? 0ms : wires_.retransmission_timeout);
     mesh::Duration lost{};
-    for (; lost < dead_after && wires_.random.chance(link.loss); wait = (wait * 2) + 1ms)
-      lost += wait;
+    for (; lost < dead_after && random.chance(link.loss); wait = (wait * 2) + 1ms) lost += wait;
     longest = std::max(longest, lost);
   }
   return longest;
@@ -113,43 +119,45 @@ mesh::Duration VirtualConnection::time_lost(const LinkQuality& link, std::size_t
 
 void VirtualConnection::send(Direction& way, std::size_t bytes, mesh::Task arrive) {
   const LinkQuality link = wires_.quality(way.from, way.to);
-  wires_.hosts.at(way.from).traffic.bytes_sent += bytes;
+  Wires::Host& sender = wires_.hosts.at(way.from);
+  sender.traffic.bytes_sent += bytes;
   way.free_at =
       std::max(way.free_at, scheduler().now()) +
       mesh::Duration(std::llround(static_cast<double>(bytes) * 8e6 / link.bits_per_second));
-  way.last_arrival =
-      std::max(way.last_arrival, way.free_at + (link.round_trip / 2) + time_lost(link, bytes));
-  scheduler().at(way.last_arrival,
+  way.last_arrival = std::max(way.last_arrival, way.free_at + (link.round_trip / 2) +
+                                                    time_lost(link, bytes, sender.random));
+  scheduler().at(wires_.hosts.at(way.to).timeline, way.last_arrival,
                  [self = shared_from_this(), &way, bytes, arrive = std::move(arrive)]() mutable {
-                   self->on_arrival(way, [&traffic = self->wires_.hosts.at(way.to).traffic, bytes,
-                                          arrive = std::move(arrive)] {
-                     traffic.bytes_received += bytes;
-                     arrive();
-                   });
+                   self->on_arrival(way, bytes, std::move(arrive));
                  });
 }
 
-void VirtualConnection::on_arrival(Direction& way, mesh::Task arrive) {
+void VirtualConnection::on_arrival(Direction& way, std::size_t bytes, mesh::Task arrive) {
+  Wires::Host& receiver = wires_.hosts.at(way.to);
+  if (&way == &up_ && !std::exchange(has_reached_server_, true)) receiver.note(shared_from_this());
   if (way.held.empty() && wires_.passes(way.from, way.to)) {
+    receiver.traffic.bytes_received += bytes;
     arrive();
     return;
   }
-  if (up_.held.empty() && down_.held.empty()) {
-    scheduler().after(dead_after, [self = shared_from_this(), holdup = ++holdups_] {
-      if (self->holdups_ != holdup || (self->up_.held.empty() && self->down_.held.empty())) return;
+  way.held.emplace_back(bytes, std::move(arrive));
+  if (way.held.size() > 1) return;
+  after(way.to, dead_after, [self = shared_from_this(), &way, holdup = ++way.holdups] {
+    if (way.holdups != holdup || way.held.empty()) return;
+    Scheduler::run_alone([self] {
       self->close_client("the connection is dead");
       self->abandon();
     });
-  }
-  way.held.push_back(std::move(arrive));
+  });
 }
 
 void VirtualConnection::retry() {
   for (Direction* way : {&up_, &down_}) {
     if (way->held.empty()) continue;
-    scheduler().after(wires_.retransmission_timeout, [self = shared_from_this(), way] {
+    after(way->to, wires_.retransmission_timeout, [self = shared_from_this(), way] {
       if (!self->wires_.passes(way->from, way->to)) return;
-      for (const mesh::Task& arrive : std::exchange(way->held, {})) arrive();
+      for (auto& [bytes, arrive] : std::exchange(way->held, {}))
+        self->on_arrival(*way, bytes, std::move(arrive));
     });
   }
 }
@@ -180,6 +188,7 @@ void VirtualConnection::serve(const StreamPtr& stream) {
     reset();
     return;
   }
+  ++wires_.hosts.at(up_.to).traffic.requests_received;
   VirtualExchange exchange(*this, stream);
   if (const http::ResponsePtr response = handler_->handle(exchange)) respond(stream, response);
 }
@@ -195,12 +204,14 @@ void VirtualConnection::respond(const StreamPtr& stream, const http::ResponsePtr
          inbox->head_complete = true;
          inbox->deliver();
        });
-  const auto wake = [connection = weak_from_this(), weak = std::weak_ptr(stream)] {
+  const auto wake = [connection = weak_from_this(), id = stream->id] {
     const auto self = connection.lock();
-    if (self && !weak.expired())
-      self->scheduler().after({}, [self, woken = weak.lock()] { self->pump(woken); });
+    if (self && self->responding_.contains(id))
+      self->after(self->up_.to, {},
+                  [self, woken = self->responding_.at(id)] { self->pump(woken); });
   };
   stream->body = {response, wake};
+  responding_[stream->id] = stream;
   pump(stream);
 }
 
@@ -224,28 +235,26 @@ void VirtualConnection::pump(const StreamPtr& stream) {
          stream->inbox->deliver();
        });
   if (is_last) {
-    stream->body = {};
+    end_response(*stream);
     return;
   }
   stream->pumping = true;
-  scheduler().at(down_.free_at, [self = shared_from_this(), stream] {
+  after(up_.to, down_.free_at - scheduler().now(), [self = shared_from_this(), stream] {
     stream->pumping = false;
     self->pump(stream);
   });
 }
 
+void VirtualConnection::end_response(Stream& stream) {
+  stream.server_done = true;
+  stream.body = {};
+  responding_.erase(stream.id);
+}
+
 void VirtualConnection::cancel(const StreamPtr& stream) {
   stream->inbox->cancelled = true;
-  if (client_closed_ || !streams_.contains(stream->id)) return;
-  if (!connected_) {
-    streams_.erase(stream->id);
-    return;
-  }
-  send(up_, reset_bytes, [self = shared_from_this(), stream] {
-    stream->server_done = true;
-    stream->body = {};
-    self->streams_.erase(stream->id);
-  });
+  if (streams_.erase(stream->id) == 0 || client_closed_ || !connected_) return;
+  send(up_, reset_bytes, [self = shared_from_this(), stream] { self->end_response(*stream); });
 }
 
 void VirtualConnection::close_client(const std::string& cause) {
@@ -258,7 +267,7 @@ void VirtualConnection::close_client(const std::string& cause) {
 
 void VirtualConnection::close_server() {
   handler_ = nullptr;
-  for (const auto& [id, stream] : streams_) stream->body = {};
+  for (const auto& [id, stream] : std::exchange(responding_, {})) stream->body = {};
 }
 
 void VirtualConnection::abandon() {
@@ -280,7 +289,7 @@ void VirtualConnection::on_host_halted(HostId host, bool silently) {
   if (host != up_.from || std::exchange(client_closed_, true)) return;
   for (const auto& [id, stream] : streams_) stream->inbox->cancelled = true;
   const mesh::Task hang_up = [self = shared_from_this()] { self->close_server(); };
-  silently ? void(scheduler().after(dead_after, hang_up)) : send(up_, 0, hang_up);
+  silently ? after(up_.to, dead_after, hang_up) : send(up_, 0, hang_up);
 }
 
 }  // namespace sim

@@ -9,15 +9,16 @@ namespace {
 
 class PendingLookup final : public http::Call {
  public:
-  PendingLookup(Scheduler& scheduler, mesh::Task answer)
-      : scheduler_(scheduler),
-        event_(scheduler.after(std::chrono::milliseconds(1), std::move(answer))) {}
+  PendingLookup(Scheduler& scheduler, Timeline& timeline, mesh::Task answer)
+      : timeline_(timeline),
+        event_(scheduler.at(timeline, scheduler.now() + std::chrono::milliseconds(1),
+                            std::move(answer))) {}
   PendingLookup(const PendingLookup&) = delete;
   PendingLookup& operator=(const PendingLookup&) = delete;
-  ~PendingLookup() override { scheduler_.cancel(event_); }
+  ~PendingLookup() override { Scheduler::cancel(timeline_, event_); }
 
  private:
-  Scheduler& scheduler_;
+  Timeline& timeline_;
   Scheduler::EventId event_;
 };
 
@@ -37,12 +38,7 @@ class VirtualNetwork::VirtualClient final : public http::Client {
     if (!pooled.connection || !pooled.connection->is_usable()) {
       pooled.connection =
           std::make_shared<VirtualConnection>(network_.wires_, host_, server, multiplexed_);
-      for (const HostId end : {host_, server.value_or(host_)}) {
-        auto& known = network_.connections_.at(end);
-        if (known.size() == known.capacity())
-          std::erase_if(known, [](const auto& weak) { return weak.expired(); });
-        known.push_back(pooled.connection);
-      }
+      network_.wires_.hosts.at(host_).note(pooled.connection);
       pooled.connection->connect();
     }
     return pooled.connection->start(request, std::move(events));
@@ -55,7 +51,10 @@ class VirtualNetwork::VirtualClient final : public http::Client {
   };
 
   void close_idle() {
-    const mesh::Instant long_ago = network_.wires_.scheduler.now() - std::chrono::seconds(90);
+    const mesh::Instant now = network_.wires_.scheduler.now();
+    if (now < next_sweep_) return;
+    next_sweep_ = now + std::chrono::seconds(1);
+    const mesh::Instant long_ago = now - std::chrono::seconds(90);
     std::erase_if(pool_, [&](const auto& entry) { return entry.second.last_used < long_ago; });
   }
 
@@ -63,12 +62,12 @@ class VirtualNetwork::VirtualClient final : public http::Client {
   HostId host_;
   bool multiplexed_;
   std::map<std::optional<HostId>, Pooled> pool_;
+  mesh::Instant next_sweep_;
 };
 
 HostId VirtualNetwork::add_host(const std::string& name) {
   const HostId host = wires_.hosts.size();
-  wires_.hosts.emplace_back();
-  connections_.emplace_back();
+  wires_.hosts.push_back({wires_.scheduler.new_timeline(), wires_.random.fork()});
   add_name(name, host);
   add_name(address_of(host), host);
   return host;
@@ -85,7 +84,7 @@ void VirtualNetwork::set_blocking(std::function<bool(HostId, HostId)> blocks) {
 }
 
 void VirtualNetwork::retry_connections(HostId host) {
-  for (const auto& weak : connections_.at(host)) {
+  for (const auto& weak : wires_.hosts.at(host).connections) {
     if (const auto connection = weak.lock()) connection->retry();
   }
 }
@@ -100,14 +99,14 @@ void VirtualNetwork::halt(HostId host, bool silently) {
   Wires::Host& halted = wires_.hosts.at(host);
   halted.handler = nullptr;
   halted.powered = !silently;
-  for (const auto& weak : std::vector(connections_.at(host))) {
+  for (const auto& weak : std::vector(halted.connections)) {
     if (const auto connection = weak.lock()) connection->on_host_halted(host, silently);
   }
 }
 
 void VirtualNetwork::shut_down() {
-  for (const auto& of_host : connections_) {
-    for (const auto& weak : of_host) {
+  for (const Wires::Host& host : wires_.hosts) {
+    for (const auto& weak : host.connections) {
       if (const auto connection = weak.lock()) connection->abandon();
     }
   }
@@ -117,15 +116,15 @@ std::unique_ptr<http::Client> VirtualNetwork::make_client(HostId host, bool mult
   return std::make_unique<VirtualClient>(*this, host, multiplexed);
 }
 
-http::Resolver VirtualNetwork::resolver() {
-  return [this](const std::string& name, const std::function<void(http::Resolved)>& done) {
-    return std::make_unique<PendingLookup>(wires_.scheduler, [this, name, done] {
+http::Resolver VirtualNetwork::resolver(HostId host) {
+  return [this, host](const std::string& name, const std::function<void(http::Resolved)>& done) {
+    return std::make_unique<PendingLookup>(wires_.scheduler, timeline_of(host), [this, name, done] {
       http::Resolved resolved;
       const auto entry = names_.find(name);
       if (entry == names_.end()) resolved.error = "cannot resolve " + name;
-      for (const HostId host : entry == names_.end() ? std::vector<HostId>() : entry->second) {
+      for (const HostId named : entry == names_.end() ? std::vector<HostId>() : entry->second) {
         resolved.addresses.push_back(
-            http::Address::parse(address_of(host), 0).value_or(http::Address()));
+            http::Address::parse(address_of(named), 0).value_or(http::Address()));
       }
       done(resolved);
     });

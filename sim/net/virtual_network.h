@@ -5,12 +5,12 @@
 // bytes of HTTP, with real HPACK. Not modelled: congestion control, TLS, and IP and TCP headers.
 #pragma once
 
+#include <unordered_map>
+
 #include "http/client/client.h"
 #include "sim/net/wires.h"
 
 namespace sim {
-
-class VirtualConnection;
 
 class VirtualNetwork {
  public:
@@ -42,8 +42,9 @@ class VirtualNetwork {
 
   /// `multiplexed` is HTTP/2; the other counts the headers of HTTP/1.1.
   std::unique_ptr<http::Client> make_client(HostId host, bool multiplexed);
-  http::Resolver resolver();
+  http::Resolver resolver(HostId host);
 
+  Timeline& timeline_of(HostId host) const { return wires_.hosts.at(host).timeline; }
   const HostTraffic& traffic(HostId host) const { return wires_.hosts.at(host).traffic; }
 
  private:
@@ -53,9 +54,7 @@ class VirtualNetwork {
   void retry_connections(HostId host);
 
   Wires wires_;
-  /// For each host.
-  std::deque<std::vector<std::weak_ptr<VirtualConnection>>> connections_;
-  std::map<std::string, std::vector<HostId>> names_;
+  std::unordered_map<std::string, std::vector<HostId>> names_;
 };
 
 }  // namespace sim

@@ -8,6 +8,8 @@
 
 namespace sim {
 
+class VirtualConnection;
+
 using HostId = std::size_t;
 
 /// From the block set aside for benchmarks (RFC 2544). No packet is ever sent to it.
@@ -26,6 +28,7 @@ struct HostTraffic {
   std::uint64_t bytes_received = 0;
   std::uint64_t bytes_sent = 0;
   std::uint64_t requests_sent = 0;
+  std::uint64_t requests_received = 0;
 };
 
 /// One request as its server saw it, for tests that count.
@@ -33,12 +36,23 @@ using RequestObserver =
     std::function<void(HostId client, HostId server, const http::Request&, const http::Response&)>;
 
 struct Wires {
+  /// Within a window, a host changes only its own.
   struct Host {
+    void note(const std::shared_ptr<VirtualConnection>& connection) {
+      if (connections.size() == connections.capacity())
+        std::erase_if(connections, [](const auto& weak) { return weak.expired(); });
+      connections.push_back(connection);
+    }
+
+    Timeline& timeline;
+    /// Decides which of its packets are lost.
+    Random random;
     /// Null unless a process listens there.
     http::Handler* handler = nullptr;
     bool reachable = true;
     bool powered = true;
     HostTraffic traffic;
+    std::vector<std::weak_ptr<VirtualConnection>> connections;
   };
 
   bool passes(HostId from, HostId to) const {

@@ -8,17 +8,18 @@ namespace {
 
 constexpr std::size_t kept_log_lines = 500;
 /// Small, since the virtual disk is memory too.
-constexpr std::uint64_t store_cache_bytes = 192U << 10U;
+constexpr std::uint64_t store_cache_bytes = 320U << 10U;
 
 }  // namespace
 
 struct VirtualNode::Process final : mesh::Log, http::Handler {
   explicit Process(VirtualNode& on)
       : owner(on),
-        runtime(on.world_.new_runtime()),
+        runtime(on.world_.new_runtime(on.host_)),
         outside(on.world_.network().make_client(on.host_, false)),
         members(on.world_.network().make_client(on.host_, true)),
-        network(runtime, *outside, *members, on.world_.network().resolver(), on.settings.limits) {
+        network(runtime, *outside, *members, on.world_.network().resolver(on.host_),
+                on.settings.limits) {
     runtime.set_skew(on.skew_);
   }
 
@@ -114,10 +115,15 @@ void VirtualNode::halt(Halt how) {
     end_process(how == Halt::power_cut);
     return;
   }
-  VirtualRuntime& runtime = process_->runtime;
-  runtime.schedule(std::chrono::seconds(1), [this] { end_process(false); });
-  node().gossip()->leave([this, &runtime] {
-    runtime.schedule(std::chrono::milliseconds(1), [this] { end_process(false); });
+  end_process_after(std::chrono::seconds(1));
+  node().gossip()->leave([this] { end_process_after(std::chrono::milliseconds(1)); });
+}
+
+void VirtualNode::end_process_after(mesh::Duration delay) {
+  process_->runtime.schedule(delay, [this] {
+    Scheduler::run_alone([this] {
+      if (process_) end_process(false);
+    });
   });
 }
 
@@ -168,6 +174,11 @@ World::~World() {
 
 VirtualNode& World::add_node(const std::string& name, const mesh::Settings& settings) {
   return nodes_.emplace_back(*this, name, settings);
+}
+
+VirtualRuntime& World::new_runtime(std::optional<HostId> host) {
+  return runtimes_.emplace_back(
+      scheduler_, host ? network_.timeline_of(*host) : scheduler_.common(), random_.fork());
 }
 
 HostId World::add_server(const std::string& name, std::shared_ptr<http::Handler> handler) {

@@ -1,6 +1,6 @@
 // A virtual network with nodes on it: the shipped code and real SQLite stores, in one process.
 //
-// The Scheduler is the only clock, and runs one event at a time. The VirtualNetwork carries HTTP
+// The Scheduler is the only clock, and lets hosts run side by side. The VirtualNetwork carries HTTP
 // between the shipped clients and handlers. A VirtualNode is a host with a disk, on which an
 // erikmesh process can be started and stopped. All randomness comes from the World's seed, so one
 // seed gives one run.
@@ -75,6 +75,7 @@ class VirtualNode {
   struct Process;
 
   void end_process(bool silently);
+  void end_process_after(mesh::Duration delay);
 
   World& world_;
   std::string name_;
@@ -99,7 +100,8 @@ class World {
   VirtualNode& add_node(const std::string& name, const mesh::Settings& settings);
   /// A host with some other server on it, which the world keeps.
   HostId add_server(const std::string& name, std::shared_ptr<http::Handler> handler);
-  VirtualRuntime& new_runtime() { return runtimes_.emplace_back(scheduler_, random_.fork()); }
+  /// For a process on that host; without one, its events may touch every host.
+  VirtualRuntime& new_runtime(std::optional<HostId> host = {});
 
   Scheduler& scheduler() { return scheduler_; }
   VirtualNetwork& network() { return network_; }

@@ -18,7 +18,7 @@ class LateBody final : public http::BodySource {
   Chunk read(std::span<std::uint8_t> into, const std::function<void()>& wake) override {
     if (scheduler_.now() >= due_)
       return {std::string_view("{}").copy(reinterpret_cast<char*>(into.data()), 2), State::ended};
-    scheduler_.at(due_, wake);
+    scheduler_.at(scheduler_.common(), due_, wake);
     return {0, State::more};
   }
 
