@@ -6,6 +6,7 @@
 #include <fmt/core.h>
 
 #include "http/coding.h"
+#include "rpki/base/text.h"
 
 namespace sim {
 namespace {
@@ -49,7 +50,10 @@ RrdpPublisher::Document::Document(std::string xml)
     : text(std::move(xml)), hash(rpki::sha256(rpki::as_bytes(text))) {}
 
 RrdpPublisher::RrdpPublisher(std::string base_url, std::string host, std::size_t kept_deltas)
-    : base_url_(std::move(base_url)), host_(std::move(host)), kept_deltas_(kept_deltas) {}
+    : base_url_(std::move(base_url)),
+      base_path_(http::Url::parse(base_url_).target),
+      host_(std::move(host)),
+      kept_deltas_(kept_deltas) {}
 
 std::uint64_t RrdpPublisher::serial() const {
   const std::scoped_lock lock(mutex_);
@@ -67,6 +71,7 @@ void RrdpPublisher::reset_session() {
   serial_ = 1;
   deltas_.clear();
   snapshots_.clear();
+  notification_.reset();
 }
 
 std::string RrdpPublisher::session() const {
@@ -79,17 +84,14 @@ std::string RrdpPublisher::path_of(std::string_view kind, std::uint64_t serial) 
   return fmt::format("/{}/{}/{}.xml", session(), serial, kind);
 }
 
-void RrdpPublisher::stage(const std::vector<FileChange>& changes) {
+void RrdpPublisher::publish(const std::vector<FileChange>& changes) {
   const std::scoped_lock lock(mutex_);
+  Files latest;
   for (const FileChange& change : changes) {
-    if (host_.empty() || change.uri.authority() == host_) staged_[change.uri] = change.after;
+    if (host_.empty() || change.uri.authority() == host_) latest[change.uri] = change.after;
   }
-}
-
-void RrdpPublisher::issue() {
-  const std::scoped_lock lock(mutex_);
   std::string elements;
-  for (const auto& [uri, after] : std::exchange(staged_, {})) {
+  for (const auto& [uri, after] : latest) {
     const auto old = files_.extract(uri);
     if (after) files_.emplace(uri, after);
     if (serial_ > 0 && (old || after))
@@ -97,14 +99,10 @@ void RrdpPublisher::issue() {
   }
   if (serial_ == 0 && !files_.empty()) first_file_ = files_.begin()->second->hash();
   if (serial_ > 0 && elements.empty()) return;
+  notification_.reset();
   if (++serial_ > 1)
     deltas_.emplace(serial_, Document(rrdp_document("delta", session(), serial_, elements)));
   if (deltas_.size() > kept_deltas_) deltas_.erase(deltas_.begin());
-}
-
-void RrdpPublisher::publish(const std::vector<FileChange>& changes) {
-  stage(changes);
-  issue();
 }
 
 void RrdpPublisher::add_file(const std::string& path, const Blob& content) {
@@ -112,7 +110,7 @@ void RrdpPublisher::add_file(const std::string& path, const Blob& content) {
   other_files_[path] = content;
 }
 
-const RrdpPublisher::Document& RrdpPublisher::snapshot() {
+RrdpPublisher::Document& RrdpPublisher::snapshot() {
   if (!snapshots_.contains(serial_)) {
     if (snapshots_.size() > 1) snapshots_.erase(snapshots_.begin());
     std::string elements;
@@ -122,33 +120,40 @@ const RrdpPublisher::Document& RrdpPublisher::snapshot() {
   return snapshots_.at(serial_);
 }
 
-RrdpPublisher::Document RrdpPublisher::notification() {
+RrdpPublisher::Document& RrdpPublisher::notification() {
+  if (notification_) return *notification_;
   std::string elements = fmt::format("  <snapshot uri=\"{}{}\" hash=\"{}\"/>\n", base_url_,
                                      path_of("snapshot", serial_), snapshot().hash.hex());
   for (const auto& [serial, delta] : std::views::reverse(deltas_)) {
     elements += fmt::format("  <delta serial=\"{}\" uri=\"{}{}\" hash=\"{}\"/>\n", serial,
                             base_url_, path_of("delta", serial), delta.hash.hex());
   }
-  return Document(rrdp_document("notification", session(), serial_, elements));
+  return notification_.emplace(rrdp_document("notification", session(), serial_, elements));
+}
+
+RrdpPublisher::Document* RrdpPublisher::find(std::string_view path) {
+  if (path == "/notification.xml") return &notification();
+  const auto parts = rpki::split(path, '/');
+  const auto serial =
+      parts.size() == 4 ? rpki::parse_number<std::uint64_t>(parts[2]) : std::nullopt;
+  if (!serial) return nullptr;
+  for (const auto& [kind, documents] :
+       {std::pair("delta", &deltas_), std::pair("snapshot", &snapshots_)}) {
+    if (documents->contains(*serial) && path == path_of(kind, *serial))
+      return &documents->at(*serial);
+  }
+  return nullptr;
 }
 
 http::ResponsePtr RrdpPublisher::answer(const http::Request& request) {
   const std::scoped_lock lock(mutex_);
-  const std::string base_path = http::Url::parse(base_url_).target;
-  if (!request.path().starts_with(base_path)) return nullptr;
-  const std::string_view path = request.path().substr(base_path.size());
+  if (!request.path().starts_with(base_path_)) return nullptr;
+  const std::string_view path = request.path().substr(base_path_.size());
 
   if (const auto other = other_files_.find(path); other != other_files_.end()) {
     return std::make_shared<http::Response>(http::Response{.body = other->second->bytes()});
   }
-  const Document made = path == "/notification.xml" ? notification() : Document();
-  const Document* document = made.text.empty() ? nullptr : &made;
-  for (const auto& [kind, documents] :
-       {std::pair("delta", &deltas_), std::pair("snapshot", &snapshots_)}) {
-    for (const auto& [serial, kept] : *documents) {
-      if (path == path_of(kind, serial)) document = &kept;
-    }
-  }
+  Document* document = find(path);
   if (document == nullptr) return nullptr;
 
   http::Response response{
@@ -156,10 +161,12 @@ http::ResponsePtr RrdpPublisher::answer(const http::Request& request) {
                   {"etag", fmt::format("\"{}\"", document->hash.hex().substr(0, 16))}}};
   if (auto unchanged = http::unless_modified(request, response.headers)) return unchanged;
   const bool compresses = http::accepts(request.headers.get("accept-encoding"), http::Coding::gzip);
+  http::ResponsePtr& made = document->responses.at(compresses ? 1 : 0);
+  if (made) return made;
   if (compresses) response.headers.add("content-encoding", "gzip");
   response.body = http::encode(compresses ? http::Coding::gzip : http::Coding::identity,
                                http::bytes_of(document->text));
-  return std::make_shared<http::Response>(std::move(response));
+  return made = std::make_shared<http::Response>(std::move(response));
 }
 
 std::unique_ptr<http::Handler> make_rrdp_handler(

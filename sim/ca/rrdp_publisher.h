@@ -28,9 +28,7 @@ class RrdpPublisher {
   /// Begins a new session, as after a server has lost its state.
   void reset_session();
 
-  /// Changes gather until `issue` makes one delta of them.
-  void stage(const std::vector<FileChange>& changes);
-  void issue();
+  /// As one delta.
   void publish(const std::vector<FileChange>& changes);
   /// Something else to serve under the base URL, such as a trust anchor's certificate.
   void add_file(const std::string& path, const Blob& content);
@@ -44,15 +42,19 @@ class RrdpPublisher {
 
     std::string text;
     rpki::Digest hash;
+    /// Plain and with gzip, each made when it is first asked for.
+    std::array<http::ResponsePtr, 2> responses;
   };
 
   std::string session() const;
   std::string path_of(std::string_view kind, std::uint64_t serial) const;
-  const Document& snapshot();
-  Document notification();
+  Document& snapshot();
+  Document& notification();
+  Document* find(std::string_view path);
 
   mutable std::mutex mutex_;
   std::string base_url_;
+  std::string base_path_;
   std::string host_;
   std::size_t kept_deltas_;
   /// The session is named after these, so that another run with other files has another.
@@ -60,7 +62,7 @@ class RrdpPublisher {
   std::uint64_t serial_ = 0;
   Files files_;
   std::map<std::string, Blob, std::less<>> other_files_;
-  std::map<rpki::RsyncUri, Blob> staged_;
+  std::optional<Document> notification_;
   std::map<std::uint64_t, Document> deltas_;
   /// The last two, each made when it is first needed, so that one just named can still be fetched.
   std::map<std::uint64_t, Document> snapshots_;
