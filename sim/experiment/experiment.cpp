@@ -22,7 +22,7 @@ class Experiment {
         runtime_(deployment.runtime()),
         progress_(progress),
         observations_{.checks_chain = !workload.tals().empty(),
-                      .has_faults = scenario.rrdp_share > 0 || scenario.random_faults > 0 ||
+                      .has_faults = scenario.uses_rrdp() || scenario.random_faults > 0 ||
                                     !scenario.faults.empty(),
                       .on_violation =
                           [this](const std::string& text) {

@@ -23,14 +23,11 @@ std::map<std::string, std::string> idle_settings(Scenario scenario) {
   unless(scenario.churn > 0, events, "churn is 0");
   unless(scenario.mix.burst > 0, {"burst-size"}, "burst is 0");
 
-  const bool polls = scenario.rrdp_share > 0;
-  unless(polls, {"repository-delay", "split-updates", "session-resets", "split-time"},
-         "no node polls the repositories; set rrdp-share");
-  unless(scenario.split_updates > 0, {"split-time"}, "split-updates is 0");
-  unless(polls || std::ranges::count(scenario.validators, SyncProtocol::rrdp,
-                                     &ValidatorGroup::protocol) > 0,
-         {"delta-interval", "deltas-kept"},
+  unless(scenario.uses_rrdp(),
+         {"repository-delay", "split-updates", "session-resets", "split-time", "delta-interval",
+          "deltas-kept"},
          "nothing uses RRDP; set rrdp-share, or add a validator with that protocol");
+  unless(scenario.split_updates > 0, {"split-time"}, "split-updates is 0");
   unless(scenario.topology == Topology::gossip, {"announcements"},
          "only members that gossip announce their changes");
   unless(scenario.dictionaries, {"patches"}, "without dictionaries there are no patches either");

@@ -42,6 +42,7 @@ class ReplayedWorkload final : public Workload {
   std::vector<Blob> anchors() const override {
     return tals_.empty() ? std::vector<Blob>() : anchors_;
   }
+  std::vector<std::string> hosts() const override { return {hosts_.begin(), hosts_.end()}; }
   std::vector<rpki::Tal> tals() const override { return tals_; }
   rpki::Time start() const override { return start_; }
   bool is_exact() const override { return false; }
@@ -89,6 +90,8 @@ class ReplayedWorkload final : public Workload {
       const rpki::ManifestRef& ref = instance.ref;
       now_held.emplace(ref.hash, ref);
       if (held.erase(ref.hash) > 0) continue;
+      if (const auto uri = rpki::RsyncUri::parse(ref.locations.front()))
+        hosts_.insert(uri->host().str());
       const rpki::Time when =
           std::clamp(ref.this_update.value_or(time), std::min(previous + 1s, time), time);
       events_[replaced_at[ref.aki] = when].push_back({ref, true});
@@ -125,6 +128,7 @@ class ReplayedWorkload final : public Workload {
   std::map<std::string, std::map<rpki::Time, rpki::Bytes>> ccrs_;
   std::vector<store::PlacedObject> anchor_places_;
   std::vector<Blob> anchors_;
+  std::set<std::string> hosts_;
   std::map<rpki::Time, std::vector<Event>> events_;
   rpki::Time start_;
   rpki::Time clock_;

@@ -59,18 +59,29 @@ Repositories::Repositories(const Scenario& scenario, const Workload& workload, W
       workload_(workload),
       scheduler_(world.scheduler()),
       random_(world.random().fork()) {
-  for (const std::string& host : host_names({}, scenario.shape.fqdns)) {
+  for (const std::string& host : workload.hosts()) {
     Repository& repository = by_host_[host];
     repository.publisher =
         std::make_shared<RrdpPublisher>(repository_url(host), "", scenario.deltas_kept);
-    repository.publisher->add_file("/ta.cer", workload.anchors().front());
+    offer_anchor(repository);
     std::vector<FileChange> own = as_changes(workload.files());
-    std::erase_if(own, [&](const FileChange& change) { return change.uri.authority() != host; });
+    std::erase_if(own, [&](const FileChange& change) { return change.uri.host().str() != host; });
     issue(repository, own);
     hosts_.push_back(world.add_server(
         host, std::make_shared<SlowHandler>(repository.publisher, scheduler_, random_.fork(),
                                             scenario.repository_delay)));
   }
+}
+
+std::vector<std::string> Repositories::notification_urls() const {
+  std::vector<std::string> urls;
+  for (const auto& [host, repository] : by_host_)
+    urls.push_back(repository.publisher->notification_url());
+  return urls;
+}
+
+void Repositories::offer_anchor(Repository& repository) const {
+  for (const Blob& anchor : workload_.anchors()) repository.publisher->add_file("/ta.cer", anchor);
 }
 
 void Repositories::issue(Repository& repository, const std::vector<FileChange>& changes) {
@@ -91,10 +102,10 @@ void Repositories::publish(const std::vector<FileChange>& changes) {
   }
   for (auto& entry : by_host_) {
     Repository& repository = entry.second;
-    repository.publisher->add_file("/ta.cer", workload_.anchors().front());
+    offer_anchor(repository);
     std::vector<FileChange> own = changes;
     std::erase_if(own,
-                  [&](const FileChange& change) { return change.uri.authority() != entry.first; });
+                  [&](const FileChange& change) { return change.uri.host().str() != entry.first; });
     if (own.empty()) continue;
     issue(repository, std::exchange(repository.unpublished, {}));
     if (random_.chance(scenario_.split_updates)) {
@@ -133,7 +144,8 @@ bool Repositories::had(const Item& item, const std::vector<mesh::SourceStatus>& 
       if (change.after) files.emplace(change.uri, change.after);
     }
   }
-  return leads_to(item, files, workload_.anchors().front());
+  return std::ranges::any_of(workload_.anchors(),
+                             std::bind_front(leads_to, std::cref(item), std::cref(files)));
 }
 
 }  // namespace sim

@@ -14,6 +14,7 @@ class Repositories {
   Repositories(const Scenario& scenario, const Workload& workload, World& world);
 
   const std::vector<HostId>& hosts() const { return hosts_; }
+  std::vector<std::string> notification_urls() const;
   void publish(const std::vector<FileChange>& changes);
 
   /// Whether a validator would find the item in the serials that a node says it has read. With
@@ -31,6 +32,7 @@ class Repositories {
     std::vector<FileChange> unpublished;
   };
 
+  void offer_anchor(Repository& repository) const;
   static void issue(Repository& repository, const std::vector<FileChange>& changes);
 
   const Scenario& scenario_;

@@ -325,6 +325,14 @@ void Scenario::complete() {
     validators.push_back(std::exchange(plain_validators, {.count = 0}));
 }
 
+bool Scenario::uses_rrdp() const {
+  const auto asks_repositories = [](const ValidatorGroup& group) {
+    return group.count > 0 && group.protocol == SyncProtocol::rrdp;
+  };
+  return rrdp_share > 0 || asks_repositories(plain_validators) ||
+         std::ranges::any_of(validators, asks_repositories);
+}
+
 std::optional<std::size_t> Scenario::site_of(std::size_t node) const {
   return sites.empty() ? std::nullopt : std::optional(node % sites.size());
 }

@@ -145,6 +145,7 @@ struct Scenario {
   /// Fills in what follows from the rest. Throws UsageError if the settings contradict each other.
   void complete();
   bool runs_to_end_of_replay() const { return !replay.empty() && !has_duration; }
+  bool uses_rrdp() const;
   std::optional<std::size_t> site_of(std::size_t node) const;
 };
 

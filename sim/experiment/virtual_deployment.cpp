@@ -38,7 +38,7 @@ class VirtualDeployment final : public Deployment {
       in_repositories_ = workload.files();
       issue_gathered();
     }
-    if (scenario.rrdp_share > 0) {
+    if (scenario.uses_rrdp()) {
       for (const HostId host : repositories_.emplace(scenario, workload, world_).hosts())
         places_[host] = outside;
     }
@@ -57,8 +57,8 @@ class VirtualDeployment final : public Deployment {
   void add_node(const NodePlan& plan, OnHeads on_heads) override {
     const std::size_t index = nodes_.size();
     VirtualNode& node = add_host(node_name(index), index, std::move(on_heads));
-    node.settings.origins =
-        plan.reads_origins && repositories_ && world_.random().chance(scenario_.rrdp_share);
+    node.settings.origins = plan.reads_origins && scenario_.rrdp_share > 0 &&
+                            world_.random().chance(scenario_.rrdp_share);
     node.settings.allow_private_hosts = true;
     nodes_.push_back({&node, plan.reads_origins && !node.settings.origins});
     numbers_[mesh::slice_of(mesh::Identity(node.identity).id())] = index;
@@ -147,7 +147,7 @@ class VirtualDeployment final : public Deployment {
     std::vector<std::string> sources;
     for (const std::size_t relay : plan.relays) sources.push_back(nodes_.at(relay).node->url());
     if (plan.group.protocol == SyncProtocol::rrdp) {
-      sources = {rrdp().notification_url()};
+      sources = repositories_->notification_urls();
       for (const Blob& anchor : workload_.anchors())
         host.settings.anchor_files.push_back({name, anchor->bytes()});
     }
@@ -206,23 +206,12 @@ class VirtualDeployment final : public Deployment {
     if (std::ranges::any_of(nodes_, is_forger)) return true;
     // What a peer offers and then refuses to send is not to be had.
     if (has_had_a_bad_peer_ && node.relay().puller().fetcher().wanted() > 0) return true;
-    return node.settings.origins && !repositories_->had(item, sources, is_first_tree);
-  }
-
-  RrdpPublisher& rrdp() {
-    if (!rrdp_) {
-      rrdp_ =
-          std::make_shared<RrdpPublisher>("https://rrdp.example.net", "", scenario_.deltas_kept);
-      rrdp_->publish(as_changes(workload_.files()));
-      places_[world_.add_server("rrdp.example.net", make_rrdp_handler({rrdp_}))] = 0;
-    }
-    return *rrdp_;
+    const bool reads_repositories = node.settings.origins || !node.settings.rrdp_urls.empty();
+    return reads_repositories && !repositories_->had(item, sources, is_first_tree);
   }
 
   void issue_deltas(const std::vector<FileChange>& changes) {
-    if (changes.empty()) return;
-    if (repositories_) repositories_->publish(changes);
-    if (rrdp_) rrdp_->publish(changes);
+    if (repositories_ && !changes.empty()) repositories_->publish(changes);
   }
 
   void issue_gathered() {
@@ -324,8 +313,6 @@ class VirtualDeployment final : public Deployment {
   /// Their clocks are behind, so the newest manifests are not valid for them yet.
   std::set<HostId> skewed_;
   bool has_had_a_bad_peer_ = false;
-  /// All hosts in one repository, for validators.
-  std::shared_ptr<RrdpPublisher> rrdp_;
   /// With a delta interval: what the repositories have, and what is to be in their next deltas.
   Files in_repositories_;
   Files gathered_;

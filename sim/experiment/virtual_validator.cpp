@@ -34,7 +34,9 @@ class HttpValidator final : public VirtualValidator {
     mesh::Relay& relay = host_.relay();
     if (uses_rrdp_) {
       relay.on_rest([this, &relay] {
-        if (done_) finish(relay.sources().front().state == "ok");
+        if (done_)
+          finish(std::ranges::all_of(relay.sources(),
+                                     [](const auto& source) { return source.state == "ok"; }));
       });
       return;
     }

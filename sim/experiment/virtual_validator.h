@@ -16,7 +16,7 @@ class VirtualValidator {
   virtual void sync(Done done) = 0;
 };
 
-/// `sources` are relays' URLs, or for RRDP the notification's. `host` has yet to start.
+/// `sources` are relays' URLs, or for RRDP the notifications'. `host` has yet to start.
 std::unique_ptr<VirtualValidator> make_http_validator(World& world, VirtualNode& host,
                                                       SyncProtocol protocol,
                                                       std::vector<std::string> sources);

@@ -29,8 +29,8 @@ class GeneratedWorkload final : public Workload {
       : start_(start),
         rate_(scenario.churn),
         rpki_(start, options_for(scenario)),
-        churn_(rpki_, scenario.mix, random.fork(),
-               host_names(rpki_.options(), scenario.shape.fqdns)),
+        hosts_(host_names(rpki_.options(), scenario.shape.fqdns)),
+        churn_(rpki_, scenario.mix, random.fork(), hosts_),
         random_(random.fork()) {
     populate(rpki_, scenario.shape, random);
     rpki_.publish();
@@ -40,6 +40,7 @@ class GeneratedWorkload final : public Workload {
   std::vector<Blob> anchors() const override {
     return {rpki_.files().at(rpki_.cas().front()->certificate_uri())};
   }
+  std::vector<std::string> hosts() const override { return hosts_; }
   std::vector<rpki::Tal> tals() const override { return {rpki_.tal()}; }
   rpki::Time start() const override { return start_; }
   bool is_exact() const override { return true; }
@@ -72,6 +73,7 @@ class GeneratedWorkload final : public Workload {
   rpki::Time start_;
   double rate_;
   TestRpki rpki_;
+  std::vector<std::string> hosts_;
   Churn churn_;
   Random random_;
 };

@@ -19,6 +19,8 @@ class Workload {
   /// What is published now.
   virtual const Files& files() const = 0;
   virtual std::vector<Blob> anchors() const = 0;
+  /// All that it ever publishes on.
+  virtual std::vector<std::string> hosts() const = 0;
   /// Empty if nodes are to trust their sources.
   virtual std::vector<rpki::Tal> tals() const = 0;
   /// The time that the first files are valid at.
