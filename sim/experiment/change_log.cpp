@@ -18,7 +18,7 @@ void ChangeLog::add(const std::vector<FileChange>& changes, const PublishedObjec
     if (manifest != nullptr && change.after) {
       reissued.insert(manifest->aki);
       by_key_[manifest->aki].push_back(changes_.size());
-      changes_.push_back({now, manifest->aki, manifest->validity.from});
+      changes_.push_back({now, manifest->aki, manifest->validity.from, manifest->uri.host()});
     } else if (manifest != nullptr && !reissued.contains(manifest->aki)) {
       make_moot(manifest->aki);
     }
@@ -39,12 +39,23 @@ void Follower::on_served(const PublishedObjects::Manifest& manifest, mesh::Insta
   }
 }
 
+bool Follower::lacks(const ChangeLog::Change& change) const {
+  const auto served = served_.find(change.aki);
+  const auto taken = taken_until_.find(change.fqdn);
+  return !change.moot && (served == served_.end() || served->second < change.this_update) &&
+         (taken == taken_until_.end() || taken->second < change.time);
+}
+
+mesh::Instant Follower::whole_until(const rpki::Fqdn& fqdn, mesh::Instant now) const {
+  for (const ChangeLog::Change& change : std::span(log_.changes_).subspan(cursor_)) {
+    if (change.fqdn == fqdn && lacks(change)) return change.time - mesh::Duration(1);
+  }
+  return now;
+}
+
 const ChangeLog::Change* Follower::oldest_lacking() {
   for (; cursor_ < log_.changes_.size(); ++cursor_) {
-    const ChangeLog::Change& change = log_.changes_[cursor_];
-    const auto served = served_.find(change.aki);
-    if (!change.moot && (served == served_.end() || served->second < change.this_update))
-      return &change;
+    if (lacks(log_.changes_[cursor_])) return &log_.changes_[cursor_];
   }
   return nullptr;
 }

@@ -16,6 +16,15 @@ class ChangeLog {
     for (const std::size_t index : by_key_[key]) changes_[index].moot = true;
   }
 
+  /// A tree has all changes to its FQDN up to that time.
+  void note_head(const rpki::Digest& head, mesh::Instant whole_until) {
+    heads_[head] = std::max(heads_[head], whole_until);
+  }
+  /// Long ago, for one that has not been noted.
+  mesh::Instant whole_until(const rpki::Digest& head) const {
+    return heads_.contains(head) ? heads_.at(head) : mesh::Instant();
+  }
+
   std::size_t changes() const { return changes_.size(); }
   /// Of all new objects.
   std::uint64_t objects() const { return objects_; }
@@ -28,11 +37,13 @@ class ChangeLog {
     mesh::Instant time;
     rpki::KeyId aki;
     rpki::Time this_update;
+    rpki::Fqdn fqdn;
     bool moot = false;
   };
 
   std::vector<Change> changes_;
   std::map<rpki::KeyId, std::vector<std::size_t>> by_key_;
+  std::map<rpki::Digest, mesh::Instant> heads_;
   std::uint64_t objects_ = 0;
   std::uint64_t bytes_ = 0;
 };
@@ -45,6 +56,12 @@ class Follower {
   /// Delays count only for changes published from now on, since it was down or new before.
   void count_from(mesh::Instant time) { counts_from_ = time; }
   void on_served(const PublishedObjects::Manifest& manifest, mesh::Instant now);
+  /// In place of `on_served`, for one whose manifests cannot be seen.
+  void take_all_until(const rpki::Fqdn& fqdn, mesh::Instant time) {
+    taken_until_[fqdn] = std::max(taken_until_[fqdn], time);
+  }
+  /// The time up to which it has every change to that FQDN.
+  mesh::Instant whole_until(const rpki::Fqdn& fqdn, mesh::Instant now) const;
 
   /// The age of the oldest change that it lacks; zero if it lacks none.
   mesh::Duration staleness(mesh::Instant now);
@@ -52,11 +69,13 @@ class Follower {
   const std::vector<double>& delays() const { return delays_; }
 
  private:
+  bool lacks(const ChangeLog::Change& change) const;
   const ChangeLog::Change* oldest_lacking();
 
   const ChangeLog& log_;
   mesh::Instant counts_from_{};
   std::map<rpki::KeyId, rpki::Time> served_;
+  std::map<rpki::Fqdn, mesh::Instant> taken_until_;
   std::size_t cursor_ = 0;
   /// In seconds.
   std::vector<double> delays_;

@@ -1,6 +1,7 @@
 // Where an experiment's nodes run: on the virtual network, or as real processes.
 #pragma once
 
+#include "mesh/tree/documents.h"
 #include "sim/experiment/published_objects.h"
 #include "sim/experiment/workload.h"
 #include "sim/net/world.h"
@@ -19,10 +20,22 @@ struct ValidatorPlan {
 };
 
 struct SyncReport {
+  void add_traffic(const HostTraffic& before, const HostTraffic& after) {
+    bytes += after.bytes_received + after.bytes_sent - before.bytes_received - before.bytes_sent;
+    requests += after.requests_sent - before.requests_sent;
+  }
+
   bool succeeded = false;
   /// Both ways.
   std::uint64_t bytes = 0;
   std::uint64_t requests = 0;
+
+  // A light validator has no tree to look into, so it says what it has taken.
+  mesh::HeadList heads;
+  /// From repositories: it has all that each published up to that time.
+  std::map<rpki::Fqdn, mesh::Instant> whole_until;
+  /// Trees that the real client would have had to walk. Their cost is left out.
+  std::uint64_t walks_left_out = 0;
 };
 
 using MemberStates = std::vector<std::pair<std::size_t, mesh::MemberState>>;

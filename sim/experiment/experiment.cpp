@@ -24,6 +24,7 @@ class Experiment {
         observations_{.checks_chain = !workload.tals().empty(),
                       .has_faults = scenario.uses_rrdp() || scenario.random_faults > 0 ||
                                     !scenario.faults.empty(),
+                      .notes_heads = scenario.has_light_validators(),
                       .on_violation =
                           [this](const std::string& text) {
                             Scheduler::run_alone([this, text] { violate(text); });
@@ -250,6 +251,8 @@ node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
       !scenario.compression) {
     throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
   }
+  if (scenario.has_light_validators())
+    throw node::UsageError("light validators work in `run` only");
   Scenario defaults;
   for (const char* key : {"rrdp-share", "max-withdrawal-delay", "step-time", "shared-checks",
                           "retransmission-timeout"}) {

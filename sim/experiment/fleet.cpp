@@ -44,9 +44,10 @@ Deployment::OnHeads Watched::hook() {
                 const Deployment::MayLack& may_lack) {
     if (!honest) return;
     ready = true;
-    heads_ = heads;
+    const store::Heads before = std::exchange(heads_, heads);
     skew = own_clock - runtime_.wall_seconds();
     checker_->observe(database, heads, own_clock);
+    if (observations_.notes_heads) note_new_heads(before);
     if (std::exchange(has_had_a_tree_, true)) {
       const Continuity::Loss loss = std::exchange(lost_, {});
       check_for_gap(loss.items, "its tree has a gap: it has lost",
@@ -61,6 +62,16 @@ Deployment::OnHeads Watched::hook() {
         Scheduler::run_alone([this, item] { observations_.continuity.exempt({item}); });
     }
   };
+}
+
+void Watched::note_new_heads(const store::Heads& before) {
+  for (const auto& [fqdn, head] : heads_) {
+    if (before.contains(fqdn) && before.at(fqdn) == head) continue;
+    Scheduler::run_alone(
+        [this, index = head.current, until = follower_.whole_until(fqdn, runtime_.now())] {
+          observations_.changes.note_head(index, until);
+        });
+  }
 }
 
 void Watched::check_for_gap(const std::vector<Item>& missing, std::string_view what,

@@ -16,6 +16,8 @@ struct Observations {
   bool checks_chain = false;
   /// Some node's sources may lack what the RPKI has.
   bool has_faults = false;
+  /// Light validators are judged by the heads that they take.
+  bool notes_heads = false;
   std::function<void(const std::string&)> on_violation;
 };
 
@@ -44,6 +46,7 @@ class Watched {
   mesh::Duration skew{};
 
  private:
+  void note_new_heads(const store::Heads& before);
   void check_for_gap(const std::vector<Item>& missing, std::string_view what,
                      const std::function<bool(const Item&)>& is_excused);
 

@@ -34,8 +34,12 @@ std::map<std::string, std::string> idle_settings(Scenario scenario) {
   unless(!scenario.sites.empty(), {"local-rtt"}, "without sites, no two nodes share one");
   unless(scenario.member_churn > 0, {"joins", "leaves", "crashes", "downtime"},
          "member-churn is 0");
-  unless(scenario.plain_validators.count > 0, {"validator-interval", "validator-relays"},
+  unless(scenario.plain_validators.count > 0,
+         {"validator-interval", "validator-relays", "validator-protocol", "light-validators"},
          "validators is 0, and a [[validator]] table has keys of its own");
+  unless(scenario.plain_validators.protocol != SyncProtocol::rrdp &&
+             scenario.plain_validators.protocol != SyncProtocol::rsync,
+         {"validator-relays"}, "with that protocol they ask no relay");
   unless(!scenario.partition_counts.empty(), {"partition-interval"}, "partition-counts is empty");
   return idle;
 }

@@ -87,7 +87,14 @@ void Repositories::offer_anchor(Repository& repository) const {
 void Repositories::issue(Repository& repository, const std::vector<FileChange>& changes) {
   repository.publisher->publish(changes);
   std::ranges::copy(changes, std::back_inserter(repository.log));
-  repository.lengths[repository.publisher->state()] = repository.log.size();
+  if (repository.unpublished.empty() && !changes.empty()) repository.whole_until = scheduler_.now();
+  repository.states[repository.publisher->state()] = {repository.log.size(),
+                                                      repository.whole_until};
+}
+
+mesh::Instant Repositories::whole_until(const std::string& host, const std::string& session,
+                                        std::uint64_t serial) const {
+  return by_host_.at(host).states.at(fmt::format("{} {}", session, serial)).whole_until;
 }
 
 void Repositories::publish(const std::vector<FileChange>& changes) {
@@ -115,7 +122,7 @@ void Repositories::publish(const std::vector<FileChange>& changes) {
         return is_late;
       });
       const auto longest = static_cast<std::uint64_t>(scenario_.split_time.count());
-      scheduler_.after(mesh::Duration(random_.below(longest)), [&repository] {
+      scheduler_.after(mesh::Duration(random_.below(longest)), [this, &repository] {
         issue(repository, std::exchange(repository.unpublished, {}));
       });
     }
@@ -135,9 +142,10 @@ bool Repositories::had(const Item& item, const std::vector<mesh::SourceStatus>& 
                              ? repository.log.size()
                              : 0;
     if (source != sources.end() && source->details.contains("serial")) {
-      length = repository.lengths.at(
-          fmt::format("{} {}", std::get<std::string>(source->details.at("session")),
-                      std::get<std::uint64_t>(source->details.at("serial"))));
+      length = repository.states
+                   .at(fmt::format("{} {}", std::get<std::string>(source->details.at("session")),
+                                   std::get<std::uint64_t>(source->details.at("serial"))))
+                   .log_length;
     }
     for (const FileChange& change : std::span(repository.log).first(length)) {
       files.erase(change.uri);

@@ -15,6 +15,10 @@ class Repositories {
 
   const std::vector<HostId>& hosts() const { return hosts_; }
   std::vector<std::string> notification_urls() const;
+  /// When the repository issued that serial, or the last before it that lacked no part of an
+  /// update.
+  mesh::Instant whole_until(const std::string& host, const std::string& session,
+                            std::uint64_t serial) const;
   void publish(const std::vector<FileChange>& changes);
 
   /// Whether a validator would find the item in the serials that a node says it has read. With
@@ -23,17 +27,23 @@ class Repositories {
            bool counts_unread) const;
 
  private:
+  struct State {
+    std::size_t log_length;
+    mesh::Instant whole_until;
+  };
   struct Repository {
     std::shared_ptr<RrdpPublisher> publisher;
-    /// All that it has published, and how much of that there was in each state.
+    /// All that it has published.
     std::vector<FileChange> log;
-    std::map<std::string, std::size_t> lengths;
+    /// By session and serial.
+    std::map<std::string, State> states;
+    mesh::Instant whole_until;
     /// The second part of an update.
     std::vector<FileChange> unpublished;
   };
 
   void offer_anchor(Repository& repository) const;
-  static void issue(Repository& repository, const std::vector<FileChange>& changes);
+  void issue(Repository& repository, const std::vector<FileChange>& changes);
 
   const Scenario& scenario_;
   const Workload& workload_;

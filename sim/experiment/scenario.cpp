@@ -178,6 +178,23 @@ void add_validator_options(Options& options, ValidatorGroup& group) {
   options.duration("interval", "", group.interval);
   options.choice("protocol", "", group.protocol, protocol_names());
   options.count("relays", "", group.relays);
+  options.toggle("light", "", group.is_light);
+}
+
+void check_light_validators(const Scenario& scenario) {
+  const auto deceives = [](const Fault& fault) {
+    return fault.kind == FaultKind::corrupt || fault.kind == FaultKind::forge;
+  };
+  for (const ValidatorGroup& group : scenario.validators) {
+    if (!group.is_light) continue;
+    if (group.protocol != SyncProtocol::erik && group.protocol != SyncProtocol::rrdp)
+      throw UsageError("light validators know only the protocols erik and rrdp");
+    if (scenario.random_faults > 0 || std::ranges::any_of(scenario.faults, deceives)) {
+      throw UsageError(
+          "light validators believe what they are sent, so they cannot run with random-faults, or "
+          "with faults of the kinds corrupt and forge");
+    }
+  }
 }
 
 void check_fault(const Fault& fault, const Scenario& scenario) {
@@ -244,11 +261,15 @@ Options scenario_options(Scenario& scenario) {
   add_mesh_options(options, scenario);
   add_churn_options(options, scenario);
   options.group("Validators");
-  options.count("validators", "Clients that sync as `erikmesh fetch` does",
-                scenario.plain_validators.count, node::parse_count);
+  options.count("validators", "Clients that sync at an interval", scenario.plain_validators.count,
+                node::parse_count);
   options.duration("validator-interval", "Between their syncs", scenario.plain_validators.interval);
   options.count("validator-relays", "Nodes that each of them knows",
                 scenario.plain_validators.relays);
+  options.choice("validator-protocol", "How they sync", scenario.plain_validators.protocol,
+                 protocol_names());
+  options.toggle("light-validators", "They make the same requests, but store and check nothing",
+                 scenario.plain_validators.is_light);
   options
       .many("partition-counts", "N", "Also work out other ways to partition, into so many",
             scenario.partition_counts, node::parse_positive_count, count_text)
@@ -323,6 +344,7 @@ void Scenario::complete() {
   }
   if (plain_validators.count > 0)
     validators.push_back(std::exchange(plain_validators, {.count = 0}));
+  check_light_validators(*this);
 }
 
 bool Scenario::uses_rrdp() const {

@@ -69,6 +69,8 @@ struct ValidatorGroup {
   SyncProtocol protocol = SyncProtocol::erik;
   /// How many nodes each one knows.
   std::uint64_t relays = 3;
+  /// See light_validator.h.
+  bool is_light = false;
 };
 
 struct Scenario {
@@ -146,6 +148,9 @@ struct Scenario {
   void complete();
   bool runs_to_end_of_replay() const { return !replay.empty() && !has_duration; }
   bool uses_rrdp() const;
+  bool has_light_validators() const {
+    return std::ranges::any_of(validators, &ValidatorGroup::is_light);
+  }
   std::optional<std::size_t> site_of(std::size_t node) const;
 };
 

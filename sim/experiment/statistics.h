@@ -6,11 +6,32 @@
 #include <numeric>
 #include <vector>
 
+#include "node/json.h"
+
 namespace sim {
 
 inline double rounded(double value) {
   return std::round(value * 1000) / 1000;
 }
+
+/// For samples that are too many to keep.
+class Tally {
+ public:
+  void add(double sample) {
+    ++count_;
+    sum_ += sample;
+    max_ = std::max(max_, sample);
+  }
+
+  /// These are null without samples.
+  node::Json mean() const { return count_ > 0 ? node::Json(rounded(sum_ / count_)) : node::Json(); }
+  node::Json max() const { return count_ > 0 ? node::Json(rounded(max_)) : node::Json(); }
+
+ private:
+  double count_ = 0;
+  double sum_ = 0;
+  double max_ = 0;
+};
 
 /// All of these are 0 without samples.
 class Distribution {

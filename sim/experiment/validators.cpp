@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "sim/experiment/statistics.h"
-
 namespace sim {
 
 Validators::Validators(const Scenario& scenario, Deployment& deployment, Observations& observations,
@@ -23,7 +21,7 @@ void Validators::warm_up() {
           validators_.emplace_back(group, observations_, deployment_.runtime(),
                                    fmt::format("validator{}", validators_.size()));
       group.supported = deployment_.add_validator(plan, validator.watched.hook());
-      group.supported ? sync(validators_.size() - 1, false) : validators_.pop_back();
+      group.supported ? sync(validators_.size() - 1, Occasion::warm_up) : validators_.pop_back();
     }
   }
 }
@@ -49,24 +47,37 @@ void Validators::end() {
 }
 
 void Validators::schedule(std::size_t index, mesh::Duration delay) {
-  validators_[index].timer.start(delay, [this, index] {
-    schedule(index, validators_[index].group.settings.interval);
-    sync(index, true);
+  validators_[index].timer.start(delay, [this, index, delay] {
+    const mesh::Duration interval = validators_[index].group.settings.interval;
+    schedule(index, interval);
+    sync(index, delay == interval ? Occasion::after_interval : Occasion::after_part_of_interval);
   });
 }
 
-void Validators::sync(std::size_t index, bool measured) {
+void Validators::sync(std::size_t index, Occasion occasion) {
   Validator& validator = validators_[index];
   if (std::exchange(validator.syncing, true)) return;
-  deployment_.sync(index, [&validator, measured](const SyncReport& report) {
+  deployment_.sync(index, [this, &validator, occasion](const SyncReport& report) {
     validator.syncing = false;
-    if (!measured) return;
+    if (validator.group.settings.is_light) follow(validator, report);
+    if (occasion == Occasion::warm_up) return;
     Group& group = validator.group;
     ++group.syncs;
     group.failed += report.succeeded ? 0 : 1;
+    group.walks_left_out += report.walks_left_out;
+    if (occasion != Occasion::after_interval) return;
+    ++group.full_syncs;
     group.bytes += report.bytes;
     group.requests += report.requests;
   });
+}
+
+void Validators::follow(Validator& validator, const SyncReport& report) {
+  validator.watched.ready = true;
+  Follower& follower = validator.watched.follower();
+  for (const auto& [fqdn, head] : report.heads)
+    follower.take_all_until(fqdn, observations_.changes.whole_until(head));
+  for (const auto& [fqdn, time] : report.whole_until) follower.take_all_until(fqdn, time);
 }
 
 std::vector<double> Validators::staleness() {
@@ -75,7 +86,7 @@ std::vector<double> Validators::staleness() {
     if (!validator.watched.ready) continue;  // What rsync copies is not looked into.
     seconds.push_back(
         mesh::to_seconds(validator.watched.follower().staleness(deployment_.runtime().now())));
-    validator.group.staleness.push_back(seconds.back());
+    validator.group.staleness.add(seconds.back());
   }
   return seconds;
 }
@@ -95,25 +106,33 @@ void Validators::add_results(node::Json& results) const {
     const double interval = mesh::to_seconds(group.settings.interval);
     const auto per_sync = [&](std::uint64_t total) {
       return static_cast<double>(total) /
-             static_cast<double>(std::max<std::uint64_t>(group.syncs, 1));
+             static_cast<double>(std::max<std::uint64_t>(group.full_syncs, 1));
     };
-    const Distribution staleness(group.staleness);
     rows.push_back(
         {{"protocol", protocol_names().at(static_cast<std::size_t>(group.settings.protocol))},
          {"interval_seconds", interval},
          {"count", group.settings.count},
          {"relays", group.settings.relays},
+         {"light", group.settings.is_light},
          {"syncs", group.syncs},
          {"failed_syncs", group.failed},
          {"bytes_per_sync", std::llround(per_sync(group.bytes))},
          {"bytes_per_hour", std::llround(per_sync(group.bytes) * 3600 / interval)},
          {"requests_per_sync", rounded(per_sync(group.requests))},
-         {"staleness_mean", staleness.size() > 0 ? node::Json(staleness.mean()) : node::Json()},
-         {"staleness_max", staleness.size() > 0 ? node::Json(staleness.max()) : node::Json()}});
-    // A validator that never synced has no cost to show, which is not a cost of nothing.
-    for (const char* cost : {"bytes_per_sync", "bytes_per_hour", "requests_per_sync"}) {
-      if (group.syncs == 0) rows.back()[cost] = nullptr;
+         {"staleness_mean", group.staleness.mean()},
+         {"staleness_max", group.staleness.max()}});
+    if (group.walks_left_out > 0) {
+      results["warnings"].push_back(
+          fmt::format("Light validators got no patch for {} trees in {} syncs. The real client "
+                      "would have walked those, and that cost is left out.",
+                      group.walks_left_out, group.syncs));
     }
+    if (group.full_syncs > 0) continue;
+    for (const char* cost : {"bytes_per_sync", "bytes_per_hour", "requests_per_sync"})
+      rows.back()[cost] = nullptr;
+    results["warnings"].push_back(
+        "Some validators have no cost to show, since none synced after a whole interval. Make the "
+        "duration twice their interval or more.");
   }
   results["validators"] = std::move(rows);
   results["summary"].update({{"syncs", syncs}, {"failed_syncs", failed}});

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sim/experiment/fleet.h"
+#include "sim/experiment/statistics.h"
 
 namespace sim {
 
@@ -24,9 +25,12 @@ class Validators {
     ValidatorGroup settings;
     std::uint64_t syncs = 0;
     std::uint64_t failed = 0;
+    /// The syncs that had a whole interval's changes to fetch, and what they cost.
+    std::uint64_t full_syncs = 0;
     std::uint64_t bytes = 0;
     std::uint64_t requests = 0;
-    std::vector<double> staleness;
+    std::uint64_t walks_left_out = 0;
+    Tally staleness;
     bool supported = true;
   };
   struct Validator {
@@ -39,7 +43,10 @@ class Validators {
     mesh::Timer timer;
   };
 
-  void sync(std::size_t index, bool measured);
+  enum class Occasion : std::uint8_t { warm_up, after_part_of_interval, after_interval };
+
+  void sync(std::size_t index, Occasion occasion);
+  void follow(Validator& validator, const SyncReport& report);
   void schedule(std::size_t index, mesh::Duration delay);
 
   const Scenario& scenario_;

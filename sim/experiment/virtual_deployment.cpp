@@ -2,8 +2,7 @@
 #include <utility>
 
 #include "mesh/host/shared_checks.h"
-#include "sim/experiment/repositories.h"
-#include "sim/experiment/virtual_validator.h"
+#include "sim/experiment/light_validator.h"
 #include "sim/process.h"
 
 namespace sim {
@@ -143,9 +142,18 @@ class VirtualDeployment final : public Deployment {
       validators_.push_back(make_rsync_validator(*folder_ / "tree", *folder_ / name));
       return true;
     }
-    VirtualNode& host = add_host(name, plan.relays.front(), std::move(on_heads));
     std::vector<std::string> sources;
     for (const std::size_t relay : plan.relays) sources.push_back(nodes_.at(relay).node->url());
+    if (plan.group.is_light) {
+      const HostId host = world_.network().add_host(name);
+      places_[host] = plan.relays.front();
+      validators_.push_back(
+          plan.group.protocol == SyncProtocol::rrdp
+              ? make_light_rrdp_validator(world_, host, *repositories_, notifications_)
+              : make_light_erik_validator(world_, host, std::move(sources)));
+      return true;
+    }
+    VirtualNode& host = add_host(name, plan.relays.front(), std::move(on_heads));
     if (plan.group.protocol == SyncProtocol::rrdp) {
       sources = repositories_->notification_urls();
       for (const Blob& anchor : workload_.anchors())
@@ -310,6 +318,7 @@ class VirtualDeployment final : public Deployment {
   /// By the first octets of the identity.
   std::unordered_map<std::uint64_t, std::size_t> numbers_;
   std::optional<Repositories> repositories_;
+  mesh::SharedChecks notifications_;
   /// Their clocks are behind, so the newest manifests are not valid for them yet.
   std::set<HostId> skewed_;
   bool has_had_a_bad_peer_ = false;

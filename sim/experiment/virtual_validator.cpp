@@ -52,11 +52,9 @@ class HttpValidator final : public VirtualValidator {
 
  private:
   void finish(bool succeeded) {
-    const HostTraffic& after = world_.network().traffic(host_.host());
-    std::exchange(done_, {})(
-        {succeeded,
-         after.bytes_received + after.bytes_sent - before_.bytes_received - before_.bytes_sent,
-         after.requests_sent - before_.requests_sent});
+    SyncReport report{succeeded};
+    report.add_traffic(before_, world_.network().traffic(host_.host()));
+    std::exchange(done_, {})(report);
   }
 
   World& world_;

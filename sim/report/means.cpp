@@ -12,7 +12,7 @@ using node::Json;
 using node::plain_text;
 
 /// These say which row it is, and are the same for every seed.
-constexpr std::array naming_fields{"protocol", "interval_seconds", "count", "relays",
+constexpr std::array naming_fields{"protocol", "interval_seconds", "count", "relays", "light",
                                    "by",       "partitions"};
 
 Json estimate(const std::vector<double>& samples) {
