@@ -34,12 +34,13 @@ double FaultSchedule::seconds() const {
 }
 
 Fault FaultSchedule::random_fault() {
-  return {.kind = static_cast<FaultKind>(random_.below(fault_kind_names().size())),
-          .at = part_of(scenario_.duration, random_),
-          .length = 1s + part_of(scenario_.duration, random_),
-          .share = random_.fraction() / 2,
-          .loss = random_.fraction() / 4,
-          .skew = 1s + part_of(5min, random_)};
+  return {
+      .kind = static_cast<FaultKind>(random_.below(static_cast<std::uint64_t>(FaultKind::outage))),
+      .at = part_of(scenario_.duration, random_),
+      .length = 1s + part_of(scenario_.duration, random_),
+      .share = random_.fraction() / 2,
+      .loss = random_.fraction() / 4,
+      .skew = 1s + part_of(5min, random_)};
 }
 
 void FaultSchedule::begin() {

@@ -16,7 +16,8 @@ std::map<std::string, std::string> idle_settings(Scenario scenario) {
   }
   const char* const replayed = "a replay takes the RPKI and its churn from the archives";
   unless(scenario.replay.empty(),
-         {"cas", "objects", "fqdns", "manifest-age", "manifest-lifetime", "ee-keys", "churn"},
+         {"cas", "objects", "fqdns", "real-shape", "manifest-age", "manifest-lifetime", "ee-keys",
+          "churn"},
          replayed);
   unless(scenario.replay.empty(), events, replayed);
   unless(!scenario.replay.empty(), {"replay-node", "tal"}, "it is for a replay");

@@ -90,6 +90,8 @@ void add_churn_options(Options& options, Scenario& scenario) {
   options.count("objects", "Files in all; 0 for ten for each CA", scenario.shape.objects,
                 node::parse_count);
   options.count("fqdns", "Hosts that the CAs are spread over", scenario.shape.fqdns);
+  options.toggle("real-shape", "Five hosts have nearly all CAs, as with `generate`",
+                 scenario.shape.is_lopsided);
   options.duration("manifest-age", "The first manifests' ages are spread up to this",
                    scenario.shape.oldest, node::parse_duration);
   options.duration("manifest-lifetime", "From thisUpdate to nextUpdate",
@@ -164,6 +166,8 @@ void add_fault_options(Options& options, Fault& fault) {
   options.many("nodes", "N", "", fault.nodes, node::parse_count, count_text).is_bare = true;
   options.text("site", "NAME", "", fault.site, same_text);
   add_share(options, "share", "", fault.share);
+  options.many("repositories", "N", "", fault.repositories, node::parse_count, count_text).is_bare =
+      true;
   add_share(options, "loss", "", fault.loss);
   options.duration("skew", "", fault.skew);
 }
@@ -201,8 +205,17 @@ void check_fault(const Fault& fault, const Scenario& scenario) {
   const auto wrong = [&](std::string_view key, std::string_view what) {
     return UsageError(fmt::format("{}: {}: {}", fault.where, key, what));
   };
-  if (fault.nodes.empty() && fault.site.empty() && fault.share == 0)
+  const bool is_outage = fault.kind == FaultKind::outage;
+  if (!fault.names_victims() && !is_outage)
     throw wrong("fault", "say whom it strikes, with nodes, site or share");
+  if (fault.repositories.empty() == is_outage)
+    throw wrong("repositories", "is needed for a fault of the kind outage, and only for that");
+  if (is_outage && (!scenario.uses_rrdp() || !scenario.replay.empty()))
+    throw wrong("kind",
+                "an outage needs a generated RPKI, and rrdp-share or validators that use RRDP");
+  if (std::ranges::any_of(fault.repositories,
+                          [&](std::uint64_t number) { return number >= scenario.shape.fqdns; }))
+    throw wrong("repositories", fmt::format("are numbered from 0 to {}", scenario.shape.fqdns - 1));
   if (fault.at >= scenario.duration && !scenario.runs_to_end_of_replay())
     throw wrong("at", "is not before the end of the run");
   if (fault.loss != Fault().loss && fault.kind != FaultKind::loss)
@@ -223,7 +236,7 @@ void check_fault(const Fault& fault, const Scenario& scenario) {
 const std::vector<std::string>& fault_kind_names() {
   static const std::vector<std::string> names{
       "crash",       "power-cut",    "leave",   "partition", "one-way", "no-inbound", "loss",
-      "clock-ahead", "clock-behind", "corrupt", "withhold",  "stall",   "forge"};
+      "clock-ahead", "clock-behind", "corrupt", "withhold",  "stall",   "forge",      "outage"};
   return names;
 }
 

@@ -26,11 +26,15 @@ enum class FaultKind : std::uint8_t {
   withhold,
   stall,
   forge,
+  /// Of repositories. It is the last, since it is not drawn at random.
+  outage,
 };
 
 const std::vector<std::string>& fault_kind_names();
 
 struct Fault {
+  bool names_victims() const { return !nodes.empty() || !site.empty() || share > 0; }
+
   FaultKind kind = FaultKind::crash;
   /// From the start of the measurement. With no length, it lasts to the end.
   mesh::Duration at{};
@@ -39,6 +43,8 @@ struct Fault {
   std::vector<std::uint64_t> nodes;
   std::string site;
   double share = 0;
+  /// For an outage, by number. Whom it strikes cannot reach them; by default that is everyone.
+  std::vector<std::uint64_t> repositories;
   double loss = 0.05;
   mesh::Duration skew = 30s;
   /// `FILE:LINE`, for messages.

@@ -275,9 +275,19 @@ class VirtualDeployment final : public Deployment {
     }
   }
 
+  bool is_out(const Fault& outage, HostId host) const {
+    return std::ranges::any_of(outage.repositories, [&](std::uint64_t number) {
+      return repositories_->hosts().at(number) == host;
+    });
+  }
+
   bool is_blocked(HostId from, HostId to) const {
     return std::ranges::any_of(active_, [&](const auto& entry) {
       const auto& [fault, hosts] = entry.second;
+      if (fault.kind == FaultKind::outage) {
+        return (is_out(fault, from) || is_out(fault, to)) &&
+               (!fault.names_victims() || hosts.contains(from) || hosts.contains(to));
+      }
       if (hosts.contains(from) == hosts.contains(to)) return false;
       return fault.kind == FaultKind::network_split ||
              (fault.kind == FaultKind::one_way && hosts.contains(from));

@@ -61,8 +61,8 @@ std::vector<Band> fault_bands(const Json& faults) {
   for (const Json& fault : faults) {
     const std::size_t nodes = fault["nodes"].size();
     const bool is_minor = faults.size() > 8 && nodes == 1;
-    const std::string label = fmt::format("{}, {} node{}", fault["kind"].get<std::string>(), nodes,
-                                          nodes == 1 ? "" : "s");
+    std::string label = fault["kind"].get<std::string>();
+    if (nodes > 0) label += fmt::format(", {} node{}", nodes, nodes == 1 ? "" : "s");
     if (fault["applied"].get<bool>())
       bands.push_back({fault["from"], fault["until"], is_minor ? "" : label});
   }
