@@ -80,7 +80,7 @@ class Cluster final : public Deployment {
                       "--grace",
                       node::format_duration(scenario_.grace),
                       "--cache-size",
-                      "4MiB"};
+                      std::to_string(scenario_.cache_bytes)};
     add(node.arguments, trust_);
     if (trusts_sources_) node.arguments.emplace_back("--trust-sources");
     if (plan.reads_origins) add(node.arguments, {"--import", folder_ / "tree"});

@@ -38,6 +38,15 @@ struct SyncReport {
   std::uint64_t walks_left_out = 0;
 };
 
+/// The requests that all repositories and all nodes have received, and the bytes that they have
+/// sent.
+struct Load {
+  std::uint64_t repository_requests = 0;
+  std::uint64_t repository_bytes = 0;
+  std::uint64_t relay_requests = 0;
+  std::uint64_t relay_bytes = 0;
+};
+
 using MemberStates = std::vector<std::pair<std::size_t, mesh::MemberState>>;
 
 class Deployment {
@@ -60,6 +69,8 @@ class Deployment {
   virtual void start(std::size_t node) = 0;
   virtual void halt(std::size_t node, Halt how) = 0;
   virtual HostTraffic traffic(std::size_t node) = 0;
+  /// Empty if this deployment does not count it.
+  virtual std::optional<Load> load() { return {}; }
   /// How the node sees each member, by number. Empty if that cannot be had cheaply.
   virtual MemberStates members_seen_by(std::size_t node) = 0;
 

@@ -2,7 +2,7 @@
 
 #include "sim/experiment/fault_schedule.h"
 #include "sim/experiment/partition_study.h"
-#include "sim/experiment/statistics.h"
+#include "sim/experiment/phases.h"
 #include "sim/experiment/validators.h"
 #include "sim/process.h"
 
@@ -33,6 +33,11 @@ class Experiment {
         faults_(scenario, deployment, fleet_, random.fork()),
         validators_(scenario, deployment, observations_, random.fork()),
         partitions_(scenario.partition_counts),
+        phases_(scenario, runtime_,
+                [this] {
+                  return Phases::Totals{*deployment_.load(), validators_.syncs(),
+                                        validators_.failed_syncs()};
+                }),
         start_(runtime_.now()) {}
 
   node::Json run() {
@@ -48,6 +53,7 @@ class Experiment {
     fleet_.add_results(results, scenario_.duration);
     validators_.add_results(results);
     results["partitioning"] = partitions_.results();
+    results["phases"] = phases_.rows();
     results["staleness"] = staleness_;
     results["faults"] = faults_.history();
     results["violations"] = violations_;
@@ -145,7 +151,9 @@ class Experiment {
 
   void sample() {
     const Distribution nodes(fleet_.staleness());
-    const Distribution validators(validators_.staleness());
+    std::vector<double> of_validators = validators_.staleness();
+    phases_.add_staleness(of_validators);
+    const Distribution validators(std::move(of_validators));
     node::Json row{{"seconds", rounded(mesh::to_seconds(elapsed()))},
                    {"nodes", nodes.size()},
                    {"nodes_mean", nodes.mean()},
@@ -172,6 +180,7 @@ class Experiment {
     start_ = runtime_.now();
     faults_.begin();
     validators_.begin();
+    if (deployment_.load()) phases_.begin();
     sync_partitions();
     publish_next();
     sample();
@@ -209,6 +218,7 @@ class Experiment {
   FaultSchedule faults_;
   Validators validators_;
   PartitionStudy partitions_;
+  Phases phases_;
   mesh::Instant start_;
   double done_ = 0;
   node::Json staleness_ = node::Json::array();

@@ -71,6 +71,7 @@ void add_mesh_options(Options& options, Scenario& scenario) {
                  scenario.compression);
   options.duration("poll-interval", "Between polls of each peer", scenario.poll_interval);
   options.duration("grace", "How long a superseded object stays fetchable", scenario.grace);
+  options.size("cache-size", "Of each node, for ready-made responses", scenario.cache_bytes);
   options.duration("max-withdrawal-delay",
                    "As for a node; with 0s, manifests never wait, and gaps open",
                    scenario.withdrawal_delay, node::parse_duration);

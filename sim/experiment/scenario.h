@@ -115,6 +115,8 @@ struct Scenario {
   bool compression = true;
   mesh::Duration poll_interval = 60s;
   mesh::Duration grace = 1h;
+  /// Small, so that thousands of nodes fit.
+  std::uint64_t cache_bytes = 1U << 20U;
   mesh::Duration withdrawal_delay = mesh::Limits().withdrawal_delay;
 
   std::vector<std::string> sites;

@@ -80,6 +80,12 @@ void Validators::follow(Validator& validator, const SyncReport& report) {
   for (const auto& [fqdn, time] : report.whole_until) follower.take_all_until(fqdn, time);
 }
 
+std::uint64_t Validators::total_of(std::uint64_t Group::* count) const {
+  std::uint64_t total = 0;
+  for (const Group& group : groups_) total += group.*count;
+  return total;
+}
+
 std::vector<double> Validators::staleness() {
   std::vector<double> seconds;
   for (Validator& validator : validators_) {
@@ -93,16 +99,12 @@ std::vector<double> Validators::staleness() {
 
 void Validators::add_results(node::Json& results) const {
   node::Json rows = node::Json::array();
-  std::uint64_t syncs = 0;
-  std::uint64_t failed = 0;
   for (const Group& group : groups_) {
     if (!group.supported) {
       results["protocols_left_out"].push_back(
           protocol_names().at(static_cast<std::size_t>(group.settings.protocol)));
       continue;
     }
-    syncs += group.syncs;
-    failed += group.failed;
     const double interval = mesh::to_seconds(group.settings.interval);
     const auto per_sync = [&](std::uint64_t total) {
       return static_cast<double>(total) /
@@ -135,7 +137,7 @@ void Validators::add_results(node::Json& results) const {
         "duration twice their interval or more.");
   }
   results["validators"] = std::move(rows);
-  results["summary"].update({{"syncs", syncs}, {"failed_syncs", failed}});
+  results["summary"].update({{"syncs", syncs()}, {"failed_syncs", failed_syncs()}});
 }
 
 }  // namespace sim

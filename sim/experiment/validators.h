@@ -17,6 +17,8 @@ class Validators {
   void begin();
   void end();
 
+  std::uint64_t syncs() const { return total_of(&Group::syncs); }
+  std::uint64_t failed_syncs() const { return total_of(&Group::failed); }
   std::vector<double> staleness();
   void add_results(node::Json& results) const;
 
@@ -46,6 +48,7 @@ class Validators {
   enum class Occasion : std::uint8_t { warm_up, after_part_of_interval, after_interval };
 
   void sync(std::size_t index, Occasion occasion);
+  std::uint64_t total_of(std::uint64_t Group::* count) const;
   void follow(Validator& validator, const SyncReport& report);
   void schedule(std::size_t index, mesh::Duration delay);
 

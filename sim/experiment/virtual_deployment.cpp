@@ -84,6 +84,20 @@ class VirtualDeployment final : public Deployment {
     return world_.network().traffic(nodes_.at(index).node->host());
   }
 
+  std::optional<Load> load() override {
+    Load total;
+    for (const Member& member : nodes_) {
+      const HostTraffic& traffic = world_.network().traffic(member.node->host());
+      total.relay_requests += traffic.requests_received;
+      total.relay_bytes += traffic.bytes_sent;
+    }
+    for (const HostId host : repositories_ ? repositories_->hosts() : std::vector<HostId>()) {
+      total.repository_requests += world_.network().traffic(host).requests_received;
+      total.repository_bytes += world_.network().traffic(host).bytes_sent;
+    }
+    return total;
+  }
+
   MemberStates members_seen_by(std::size_t index) override {
     MemberStates states;
     const VirtualNode& node = *nodes_.at(index).node;
@@ -191,6 +205,7 @@ class VirtualDeployment final : public Deployment {
                                .poll_interval = scenario_.poll_interval,
                                .grace = scenario_.grace});
     host.settings.limits.withdrawal_delay = scenario_.withdrawal_delay;
+    host.cache_bytes = scenario_.cache_bytes;
     if (scenario_.shares_checks) host.settings.shared_checks = shared_checks_;
     places_[host.host()] = beside;
     host.on_view = [this, &host, on_heads = std::move(on_heads)](const mesh::View& view) {

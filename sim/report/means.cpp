@@ -13,7 +13,7 @@ using node::plain_text;
 
 /// These say which row it is, and are the same for every seed.
 constexpr std::array naming_fields{"protocol", "interval_seconds", "count", "relays", "light",
-                                   "by",       "partitions"};
+                                   "by",       "partitions",       "phase", "from",   "until"};
 
 Json estimate(const std::vector<double>& samples) {
   if (samples.empty()) return {};
@@ -65,18 +65,19 @@ Json means_over_seeds(const Json& runs) {
       for (const char* field : {"sweep", "value", "by", "by_value"}) {
         if (run.contains(field)) variant[field] = run[field];
       }
-      variant.update({{"validators", Json::array()}, {"partitioning", Json::array()}});
+      for (const ComparedTable& table : compared_tables) variant[table.name] = Json::array();
     }
     variants.back()["summary"].push_back(run["summary"]);
-    for (const char* part : {"validators", "partitioning"}) {
-      for (std::size_t i = 0; i < run[part].size(); ++i)
-        variants.back()[part][i].push_back(run[part][i]);
+    for (const ComparedTable& table : compared_tables) {
+      const Json rows = run.value(table.name, Json::array());
+      for (std::size_t i = 0; i < rows.size(); ++i)
+        variants.back()[table.name][i].push_back(rows[i]);
     }
   }
   for (Json& variant : variants) {
     variant["summary"] = mean_row(variant["summary"]);
-    for (const char* part : {"validators", "partitioning"}) {
-      for (Json& row : variant[part]) row = mean_row(row);
+    for (const ComparedTable& table : compared_tables) {
+      for (Json& row : variant[table.name]) row = mean_row(row);
     }
   }
   return variants;

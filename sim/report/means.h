@@ -5,6 +5,17 @@
 
 namespace sim {
 
+struct ComparedTable {
+  const char* name;
+  const char* heading;
+};
+
+/// The parts of a run's results that have the same rows for every seed.
+constexpr std::array compared_tables{
+    ComparedTable{"validators", "Validators"},
+    ComparedTable{"phases", "Load in each phase, a second, and validators' staleness"},
+    ComparedTable{"partitioning", "Ways to partition"}};
+
 /// "base", "churn=2" or "churn=2 nodes=10".
 std::string label_of(const node::Json& run);
 

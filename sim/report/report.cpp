@@ -103,11 +103,17 @@ Json shown_rows(const Json& results, const char* part) {
   return rows;
 }
 
+/// Those, and then the compared tables.
+std::vector<const char*> with_compared(std::vector<const char*> parts) {
+  std::ranges::transform(compared_tables, std::back_inserter(parts), &ComparedTable::name);
+  return parts;
+}
+
 /// One figure in each row, as plotting libraries like it.
 Json rows_of_means(const Json& results) {
   Json rows = Json::array();
   for (const Json& variant : results["means"]) {
-    for (const char* part : {"summary", "validators", "partitioning"}) {
+    for (const char* part : with_compared({"summary"})) {
       const Json entries = as_rows(variant[part]);
       for (std::size_t i = 0; i < entries.size(); ++i) {
         for (const auto& figure : entries[i].items()) {
@@ -299,8 +305,7 @@ void write_page(const Json& results, const store::Path& folder) {
     page.add_heading(fmt::format("Comparisons ({})", label_of(first)));
     page.add_charts(charts);
   }
-  for (const auto& [part, heading] :
-       {std::pair("validators", "Validators"), std::pair("partitioning", "Ways to partition")}) {
+  for (const auto& [part, heading] : compared_tables) {
     const Json rows = shown_rows(results, part);
     if (rows.empty()) continue;
     page.add_heading(heading);
@@ -320,8 +325,8 @@ void write_report(const Json& results, const store::Path& folder) {
   store::write_file(folder / "results.json", rpki::as_bytes(node::to_text(results, 1)));
   store::write_file(folder / "settings.toml", rpki::as_bytes(plain_text(results["settings"])));
   store::write_file(folder / "means.csv", rpki::as_bytes(to_csv(rows_of_means(results))));
-  for (const char* part : {"summary", "nodes", "delay_distribution", "staleness", "faults",
-                           "validators", "partitioning"}) {
+  for (const char* part :
+       with_compared({"summary", "nodes", "delay_distribution", "staleness", "faults"})) {
     const Json rows = rows_of(results, part);
     const store::Path file = folder / fmt::format("{}.csv", part);
     // What an earlier run left in the folder must not pass for this one's.
@@ -337,7 +342,7 @@ void write_report(const Json& results, const store::Path& folder) {
 
 std::string summarise(const Json& results) {
   std::string text = to_text_table(grid_of(shown_rows(results, "summary"), summary_columns));
-  for (const char* part : {"validators", "partitioning"}) {
+  for (const auto& [part, heading] : compared_tables) {
     const Json rows = shown_rows(results, part);
     if (!rows.empty()) text += "\n" + to_text_table(grid_of(rows));
   }

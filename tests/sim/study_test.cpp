@@ -66,7 +66,7 @@ TEST_CASE("A grid runs each pair, and its report has intervals, every setting an
     for (const std::string_view column : rpki::split(rpki::split(csv, '\n').front(), ','))
       CHECK_THAT(manual, mentions(fmt::format("`{}`", column)));
   }
-  CHECK(files == 8);
+  CHECK(files == 9);
 
   const sim::TemporaryFolder again;
   CHECK(run_into(again, {out / "settings.toml"}) == results);
