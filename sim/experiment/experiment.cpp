@@ -3,6 +3,7 @@
 #include "sim/experiment/fault_schedule.h"
 #include "sim/experiment/partition_study.h"
 #include "sim/experiment/phases.h"
+#include "sim/experiment/snapshot_study.h"
 #include "sim/experiment/validators.h"
 #include "sim/process.h"
 
@@ -46,6 +47,9 @@ class Experiment {
     if (workload_.is_exact()) observations_.continuity.begin(first, observations_.truth);
     partitions_.apply(first);
     node::Json results{{"seed", scenario_.seed}, {"summary", node::Json::object()}};
+    results["snapshots"] = scenario_.compares_snapshots
+                               ? compare_snapshot_formats(workload_.files())
+                               : node::Json::array();
     if (form()) {
       measure();
       settle(results["summary"]);

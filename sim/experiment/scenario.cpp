@@ -290,6 +290,8 @@ Options scenario_options(Scenario& scenario) {
       .is_bare = true;
   options.duration("partition-interval", "For a client that syncs this often",
                    scenario.partition_interval);
+  options.toggle("snapshot-formats", "Also work out the size of a snapshot in other formats",
+                 scenario.compares_snapshots);
   return options;
 }
 

@@ -147,6 +147,7 @@ struct Scenario {
   /// Numbers of partitions to try other assignments with, for a client that syncs every interval.
   std::vector<std::uint64_t> partition_counts;
   mesh::Duration partition_interval = 5min;
+  bool compares_snapshots = false;
 
   /// Where in the file each key was given, for messages.
   std::map<std::string, std::string> given_at;

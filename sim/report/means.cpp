@@ -13,7 +13,8 @@ using node::plain_text;
 
 /// These say which row it is, and are the same for every seed.
 constexpr std::array naming_fields{"protocol", "interval_seconds", "count", "relays", "light",
-                                   "by",       "partitions",       "phase", "from",   "until"};
+                                   "by",       "partitions",       "phase", "from",   "until",
+                                   "format"};
 
 Json estimate(const std::vector<double>& samples) {
   if (samples.empty()) return {};

@@ -11,10 +11,11 @@ struct ComparedTable {
 };
 
 /// The parts of a run's results that have the same rows for every seed.
-constexpr std::array compared_tables{
+inline constexpr std::array compared_tables{
     ComparedTable{"validators", "Validators"},
     ComparedTable{"phases", "Load in each phase, a second, and validators' staleness"},
-    ComparedTable{"partitioning", "Ways to partition"}};
+    ComparedTable{"partitioning", "Ways to partition"},
+    ComparedTable{"snapshots", "Formats for a snapshot"}};
 
 /// "base", "churn=2" or "churn=2 nodes=10".
 std::string label_of(const node::Json& run);

@@ -20,6 +20,7 @@ validators = 1
 validator-interval = "5s"
 partition-counts = [4]
 partition-interval = "5s"
+snapshot-formats = true
 link = [{ between = ["a", "b"], rtt = "80ms" }]
 fault = [{ kind = "loss", nodes = [1], at = "2s" }]
 validator = [{ protocol = "rrdp", interval = "5s" }]
@@ -66,7 +67,7 @@ TEST_CASE("A grid runs each pair, and its report has intervals, every setting an
     for (const std::string_view column : rpki::split(rpki::split(csv, '\n').front(), ','))
       CHECK_THAT(manual, mentions(fmt::format("`{}`", column)));
   }
-  CHECK(files == 9);
+  CHECK(files == 10);
 
   const sim::TemporaryFolder again;
   CHECK(run_into(again, {out / "settings.toml"}) == results);
