@@ -70,18 +70,28 @@ bool Anchors::offer_relayed(const store::Object& certificate, rpki::Time found_a
 
 bool Anchors::offer(const store::Object& certificate, rpki::Time now,
                     const std::function<void(Choice&, Choices&)>& note_origin) {
-  rpki::Certificate parsed = rpki::parse_certificate(certificate.bytes());
-  const auto tal = std::ranges::find(tals_, parsed.key, &rpki::Tal::key);
-  if (tal == tals_.end()) return false;
-  rpki::Authority authority = rpki::check_trust_anchor(std::move(parsed), tal->key);
-  const rpki::Time until = authority.validity.until;
+  const auto is_it = [&](const Choice& known) {
+    return known.certificate.hash() == certificate.hash();
+  };
+  // Each new neighbour offers the same certificates, which need no second check.
+  auto own = std::ranges::find_if(
+      choices_, [&](const Choices& known) { return std::ranges::any_of(known, is_it); });
+  if (own == choices_.end()) {
+    rpki::Certificate parsed = rpki::parse_certificate(certificate.bytes());
+    const auto tal = std::ranges::find(tals_, parsed.key, &rpki::Tal::key);
+    if (tal == tals_.end()) return false;
+    own = choices_.begin() + (tal - tals_.begin());
+    own->push_back({certificate,
+                    rpki::check_trust_anchor(std::move(parsed), tal->key),
+                    false,
+                    {},
+                    ++arrivals_});
+  }
 
-  Choices& choices = choices_.at(static_cast<std::size_t>(tal - tals_.begin()));
-  auto choice = std::ranges::find(choices, certificate.hash(),
-                                  [](const Choice& known) { return known.certificate.hash(); });
-  if (choice == choices.end())
-    choice = choices.insert(choice, {certificate, std::move(authority), false, {}, ++arrivals_});
-  note_origin(*choice, choices);
+  Choices& choices = *own;
+  Choice& choice = *std::ranges::find_if(choices, is_it);
+  const rpki::Time until = choice.authority.validity.until;
+  note_origin(choice, choices);
   std::ranges::sort(choices, {}, preference);
   if (choices.size() > max_choices) {
     choices.erase(std::ranges::min_element(choices, {}, [](const Choice& each) {
