@@ -16,6 +16,9 @@ StudyProgress::StudyProgress(const std::vector<Scenario>& runs)
 
 void StudyProgress::show(std::size_t run, std::string_view phase, double done) {
   const std::scoped_lock lock(mutex_);
+  // The time that went on preparing says little of the rest.
+  if (std::ranges::all_of(runs_, [](const Run& each) { return each.done == 0; }))
+    start_ = Clock::now();
   runs_[run].done = done;
   line_.show([&] { return describe(run, phase); });
   if (Clock::now() < next_line_) return;
@@ -39,7 +42,6 @@ std::string StudyProgress::describe(std::size_t run, std::string_view phase) con
   std::string text = fmt::format("{} of {} runs done; run {}: {}, {:.0f}%",
                                  std::ranges::count(runs_, true, &Run::is_finished), runs_.size(),
                                  run + 1, phase, runs_[run].done * 100);
-  // Before that, the time has gone on preparing, which says little of the rest.
   if (done < all / 20) return text;
   const auto left = (Clock::now() - start_) * ((all - done) / done);
   return fmt::format("{}; about {} left", text,
