@@ -105,6 +105,7 @@ std::vector<std::string> words_of(const Program& program, std::span<char*> argv)
 int parse_and_run(const Program& program, std::span<char*> argv) {
   CLI::App root(program.summary, program.name);
   root.allow_extras();
+  root.footer(program.introduction);
   root.get_formatter()->column_width(34);
   root.set_version_flag("--version", fmt::format("{} {}", program.name, version()));
   const CLI::Option* man = root.add_flag("--man")->description("Print the man page");

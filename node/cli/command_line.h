@@ -79,6 +79,8 @@ struct Command {
 struct Program {
   std::string name;
   std::string summary;
+  /// For a reader who has never heard of it, in lines that fit a terminal.
+  std::string introduction;
   std::vector<Command> commands;
   /// The summary of each group of commands.
   std::map<std::string, std::string> groups;

@@ -19,8 +19,8 @@ std::string roff(std::string_view text) {
 std::string man_page(const Program& program) {
   std::string page = fmt::format(
       ".TH {0} 1 \"\" \"erikmesh {1}\"\n.SH NAME\n{0} \\- {2}\n.SH SYNOPSIS\n.B {0}\n"
-      ".I COMMAND\n[\\fIOPTIONS\\fR]\n.SH COMMANDS\n",
-      program.name, version(), program.summary);
+      ".I COMMAND\n[\\fIOPTIONS\\fR]\n.SH DESCRIPTION\n{3}\n.SH COMMANDS\n",
+      program.name, version(), program.summary, roff(program.introduction));
   for (const Command& command : program.commands) {
     page += fmt::format(".SS {}\n{}.\n", roff(command.name), roff(command.summary));
     for (const Flag& flag : command.flags) {
@@ -33,7 +33,7 @@ std::string man_page(const Program& program) {
   }
   return page +
          ".SH EXIT STATUS\n0 if done, 1 if it failed, 2 for wrong usage or configuration.\n"
-         ".SH SEE ALSO\nThe manual in /usr/share/doc/erikmesh.\n";
+         ".SH SEE ALSO\nThe manual in /usr/share/doc/erikmesh; begin with docs/concepts.md.\n";
 }
 
 std::string bash_completion(const Program& program) {

@@ -34,7 +34,7 @@ Options client_options(ClientConfig& config) {
                config.relay.peers);
   options.path("state", "DIR", "Where to keep the cache; default under ~/.cache", config.state);
   options.duration("max-age",
-                   "Fail if the relays' newest manifest is older than this; 0s for never",
+                   "Fail if the relays' newest manifest is older than this; 0s means never fail",
                    config.max_age, parse_duration);
   add_trust_options(options, config);
   add_client_options(options, config);

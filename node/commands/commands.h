@@ -27,14 +27,16 @@ inline Flag state_flag() {
 inline Flag operator_url_flag() {
   return {.name = "url",
           .value = "URL",
-          .help = "The node's admin-listen address; without one, its listen address",
+          .help = "The node's admin-listen address, or if it has none, its listen address",
           .required = true};
 }
 inline Flag json_flag() {
   return {.name = "--json", .help = "Print JSON"};
 }
 inline Flag ca_file_flag() {
-  return {.name = "--ca-file", .value = "FILE", .help = "Extra roots for HTTPS, as PEM"};
+  return {.name = "--ca-file",
+          .value = "FILE",
+          .help = "More root certificates to trust for HTTPS, as PEM"};
 }
 
 }  // namespace node

@@ -143,22 +143,24 @@ int diff(const Arguments& arguments) {
 }  // namespace
 
 Command diff_command() {
-  return {.name = "diff",
-          .summary = "Show which manifests and VRPs two relays or CCRs differ in; exit 1 if any",
-          .flags = {{.name = "first",
-                     .value = "URL-OR-FILE",
-                     .help = "A relay or a CCR",
-                     .required = true},
-                    {.name = "second", .value = "URL-OR-FILE", .help = "Another", .required = true},
-                    {.name = "--fqdn",
-                     .value = "NAME",
-                     .help = "Compare only these hosts' manifests",
-                     .repeats = true},
-                    json_flag(),
-                    ca_file_flag()},
-          .examples = {"erikmesh diff https://a.example.net https://b.example.net",
-                       "erikmesh diff https://a.example.net /var/lib/rpki-client/rpki.ccr"},
-          .run = diff};
+  return {
+      .name = "diff",
+      .summary = "Compare the manifests and VRPs of two relays or CCR files; exit 1 if they differ",
+      .flags =
+          {{.name = "first", .value = "URL-OR-FILE", .help = "A relay or a CCR", .required = true},
+           {.name = "second",
+            .value = "URL-OR-FILE",
+            .help = "The relay or CCR to compare it with",
+            .required = true},
+           {.name = "--fqdn",
+            .value = "NAME",
+            .help = "Compare only these hosts' manifests",
+            .repeats = true},
+           json_flag(),
+           ca_file_flag()},
+      .examples = {"erikmesh diff https://a.example.net https://b.example.net",
+                   "erikmesh diff https://a.example.net /var/lib/rpki-client/rpki.ccr"},
+      .run = diff};
 }
 
 }  // namespace node

@@ -107,12 +107,14 @@ int export_store(const Arguments& arguments) {
 
 Command export_command() {
   return {.name = "export",
-          .summary = "Write what a store serves as files",
+          .summary = "Write what a node serves into a folder",
           .flags = {state_flag(),
-                    {.name = "--tree", .value = "DIR", .help = "As a host/module/path tree"},
+                    {.name = "--tree",
+                     .value = "DIR",
+                     .help = "Lay it out as host/module/path, like a validator's cache"},
                     {.name = "--static",
                      .value = "DIR",
-                     .help = "As an Erik site for any web server or bucket"}},
+                     .help = "Lay it out as an Erik site, for any web server or bucket"}},
           .examples = {"erikmesh export --state /var/lib/erikmesh --tree rpki",
                        "erikmesh export --state /var/lib/erikmesh --static /var/www/erik"},
           .run = export_store};

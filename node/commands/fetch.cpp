@@ -142,7 +142,7 @@ void print_summary(const FetchReport& report) {
 Options fetch_options(ClientConfig& config, store::Path& out) {
   Options options = client_options(config);
   options.group("");
-  options.path("out", "DIR", "The host/module/path tree to bring up to date", out);
+  options.path("out", "DIR", "The folder for the copy, which is laid out as host/module/path", out);
   return options;
 }
 
@@ -184,7 +184,7 @@ Command fetch_command() {
   flags.push_back(config_flag());
   flags.push_back(json_flag());
   return {.name = "fetch",
-          .summary = "Bring a host/module/path tree up to date from whichever relays work",
+          .summary = "Copy the RPKI from relays into a folder, or bring such a copy up to date",
           .flags = std::move(flags),
           .examples = {"erikmesh fetch --relay https://a.example.net --relay https://b.example.net "
                        "--tal /etc/tals --out rpki",

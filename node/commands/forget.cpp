@@ -48,11 +48,13 @@ int forget(const Arguments& arguments) {
 
 Command forget_command() {
   return {.name = "forget",
-          .summary = "Drop the held manifests of a CA, repository or host (RFC 9981 section 6)",
+          .summary =
+              "Forget a CA's last manifest, so that one with a lower number is accepted (RFC 9981 "
+              "section 6)",
           .flags = {state_flag(),
                     {.name = "uri",
                      .value = "URI",
-                     .help = "A manifest, a directory or a host",
+                     .help = "The manifest; or a directory or a host, for all of its CAs",
                      .required = true}},
           .examples =
               {"erikmesh forget --state /var/lib/erikmesh rsync://rpki.example.net/repo/ca/ca.mft",

@@ -69,7 +69,7 @@ int run_lookup(const Arguments& arguments) {
 Command lookup_command() {
   return {
       .name = "lookup",
-      .summary = "Show what a node has for something, or why it has nothing; exit 1 if so",
+      .summary = "Show whether a node serves a file, and if not, why; exit 1 if it does not",
       .flags = {operator_url_flag(),
                 {.name = "query",
                  .value = "QUERY",

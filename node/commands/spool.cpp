@@ -16,16 +16,17 @@ constexpr std::size_t most_missing_shown = 20;
 Options archive_limit_options(store::ArchiveLimits& limits) {
   Options options;
   options.group("Limits on archives");
-  options.size("max-object-size", "One object", limits.object_bytes);
-  options.size("max-round-file-size", "One CCR, log or the like", limits.round_file_bytes);
-  options.size("max-unpacked-size", "One archive, unpacked", limits.total_bytes);
-  options.count("max-members", "Members of one archive", limits.members);
+  options.size("max-object-size", "The largest object", limits.object_bytes);
+  options.size("max-round-file-size", "The largest CCR, log or file of metrics",
+               limits.round_file_bytes);
+  options.size("max-unpacked-size", "The largest archive, unpacked", limits.total_bytes);
+  options.count("max-members", "The most files in one archive", limits.members);
   return options;
 }
 
 Options restore_limit_options(store::ArchiveLimits& limits) {
   Options options = archive_limit_options(limits);
-  options.size("max-tree-size", "What it may write", limits.tree_bytes);
+  options.size("max-tree-size", "The most that it may write", limits.tree_bytes);
   return options;
 }
 
@@ -197,13 +198,15 @@ std::vector<Command> spool_commands() {
                       .required = true};
   Flag archives_or_folder = archives;
   archives_or_folder.help = "Tar archives, plain or zstd, or a --spool folder";
-  const Flag node{.name = "--node", .value = "NAME", .help = "Whose rounds; default the only node"};
+  const Flag node{.name = "--node",
+                  .value = "NAME",
+                  .help = "The node whose record to read; needed if the archives have several"};
   const Flag time{.name = "--time",
                   .value = "TIME",
-                  .help = "The last round by then counts; default the latest"};
+                  .help = "Use the last record made by this time; default the latest"};
   return {
       with_limits({"spool initstate",
-                   "Make an initstate archive from directory trees",
+                   "Pack copies of the RPKI into an initstate: the archive of how a day began",
                    {out_file,
                     {.name = "trees",
                      .value = "NODE=DIR",
@@ -214,12 +217,12 @@ std::vector<Command> spool_commands() {
                     "syd=trees/syd"},
                    spool_initstate}),
       with_limits({"spool compact",
-                   "Make a day's rpkispool from the hourly archives of any number of nodes",
+                   "Merge the hourly archives of any number of nodes into one for the day",
                    {out_file, archives},
                    {"erikmesh spool compact --out 20260301-rpkispool.tar.zst */20260301T*.tar"},
                    spool_compact}),
       with_limits({"spool restore",
-                   "Write the tree that a node held at some time",
+                   "Write out the files that a node served at some time",
                    {node,
                     time,
                     {.name = "--out", .value = "DIR", .help = "A new folder", .required = true},
@@ -242,12 +245,12 @@ std::vector<Command> spool_commands() {
             "20260301-rpkispool.tar.zst"},
            spool_payloads}),
       with_limits({"spool list",
-                   "List an archive's members",
+                   "List the files in an archive",
                    {{.name = "--long", .help = "With times and sizes"}, archives},
                    {"erikmesh spool list 20260301-rpkispool.tar.zst"},
                    spool_list}),
       with_limits({"spool verify",
-                   "Check archives' hashes and CCRs, and that they hold what those refer to",
+                   "Check that archives are undamaged, and lack no object",
                    {{.name = "--complete",
                      .help = "Fail for a missing object even if no initstate is named"},
                     archives},

@@ -85,7 +85,7 @@ int back_up(const Arguments& arguments) {
 
 Command verify_command() {
   return {.name = "verify",
-          .summary = "Check every hash and every tree in a store, running or not",
+          .summary = "Check a node's database for damage; the node may be running",
           .flags = {state_flag()},
           .examples = {"erikmesh verify --state /var/lib/erikmesh"},
           .run = verify_store};
@@ -93,7 +93,7 @@ Command verify_command() {
 
 Command backup_command() {
   return {.name = "backup",
-          .summary = "Copy a state folder consistently, running or not, and check the copy",
+          .summary = "Copy a node's state folder and check the copy; the node may be running",
           .flags = {state_flag(),
                     {.name = "--out", .value = "DIR", .help = "A new folder", .required = true}},
           .examples = {"erikmesh backup --state /var/lib/erikmesh --out /var/backups/erikmesh"},

@@ -13,26 +13,33 @@ std::string format_listen_address(const http::Url& url) {
 
 void add_node_options(Options& options, Config& config) {
   options.group("Node");
-  options.path("state", "DIR", "Where the store and identity live; default ~/.local/state/erikmesh",
+  options.path("state", "DIR",
+               "The folder for the node's database and identity; default ~/.local/state/erikmesh",
                config.state);
-  options.text("name", "NAME", "The node's name; default the host's", config.name, parse_node_name);
-  options.duration("grace", "How long a superseded object stays fetchable", config.relay.grace);
+  options.text("name", "NAME",
+               "The name that other members and archives show; default the host name", config.name,
+               parse_node_name);
+  options.duration("grace",
+                   "How long a replaced object can still be fetched, for clients in mid-sync",
+                   config.relay.grace);
 }
 
 void add_serving_options(Options& options, Config& config) {
   options.group("Serving");
-  options.many("listen", "HOST:PORT", "Where to serve; https://HOST:PORT for TLS", config.listen,
-               parse_listen_address, format_listen_address);
+  options.many("listen", "HOST:PORT",
+               "An address to serve clients and members on; https://HOST:PORT for TLS",
+               config.listen, parse_listen_address, format_listen_address);
   options.many("admin-listen", "HOST:PORT",
-               "Where the operator's routes are; default on --listen, for loopback clients",
+               "An address for the status page and metrics; without it they are on --listen, for "
+               "loopback clients only",
                config.admin_listen, parse_listen_address, format_listen_address);
   options.path("tls-cert", "FILE", "The server's certificate chain, as PEM", config.tls_cert);
   options.path("tls-key", "FILE", "The server's key, as PEM", config.tls_key);
-  options.count("threads", "Loops that serve requests", config.threads);
-  options.size("cache-size", "Memory for ready-made responses", config.cache_bytes);
-  options.count("max-connections", "Client connections; the least useful makes room",
+  options.count("threads", "Threads that answer requests", config.threads);
+  options.size("cache-size", "Memory for caching responses", config.cache_bytes);
+  options.count("max-connections", "Open connections; at the limit, a new one replaces an idle one",
                 config.server_limits.connections);
-  options.size("max-buffer-size", "Memory for requests under way",
+  options.size("max-buffer-size", "Memory for requests that are being received or answered",
                config.server_limits.buffer_bytes);
 }
 
@@ -40,17 +47,19 @@ void add_source_options(Options& options, Config& config) {
   mesh::Settings& relay = config.relay;
   options.group("Sources");
   options.paths("import", "DIR",
-                "A host/module/path tree, rescanned at each poll; or an initstate archive",
+                "Read objects from a folder laid out as host/module/path, at each poll; or from an "
+                "RPKISPOOL initstate archive",
                 relay.imports);
-  options.urls("peer", "An Erik relay to pull from", relay.peers);
-  options.toggle("origins", "Fetch from the publication points that TALs and certificates name",
+  options.urls("peer", "Sync from this Erik relay, which need not be erikmesh", relay.peers);
+  options.toggle("origins",
+                 "Fetch from the repositories that TALs and certificates name, as a validator does",
                  relay.origins);
   options.many(
-      "rrdp", "URL", "One RRDP repository, by its notification file", relay.rrdp_urls,
+      "rrdp", "URL", "Fetch from the RRDP repository with this notification file", relay.rrdp_urls,
       [](std::string_view text) { return http::Url::parse(rpki::trim(text)).str(); },
       std::identity());
   options.many(
-      "rsync", "URI", "One rsync module or directory", relay.rsync_uris,
+      "rsync", "URI", "Fetch from this rsync module or directory", relay.rsync_uris,
       [](std::string_view text) {
         rpki::require(!rpki::starts_with_any_case(rpki::trim(text), "http"),
                       "takes an rsync:// URI; for a web address, use --rrdp or --peer");
@@ -59,10 +68,10 @@ void add_source_options(Options& options, Config& config) {
       [](const rpki::RsyncUri& uri) { return uri.str(); });
   options.toggle("allow-private-hosts", "Let certificates name loopback or private addresses",
                  relay.allow_private_hosts);
-  options.text("rsync-program", "PROGRAM", "The rsync to run", config.rsync_program,
+  options.text("rsync-program", "PROGRAM", "The rsync program to run", config.rsync_program,
                [](std::string_view text) { return std::string(text); });
   options.one(
-      "poll-interval", "DURATION", "Between polls of each source; SIGHUP polls at once",
+      "poll-interval", "DURATION", "How often to ask each source for changes; SIGHUP asks at once",
       relay.poll_interval,
       [&config](std::string_view text) {
         const mesh::Duration interval = parse_positive_duration(text);
@@ -72,14 +81,15 @@ void add_source_options(Options& options, Config& config) {
       format_duration);
   options.one(
       "rsync-poll-interval", "DURATION",
-      "For rsync alone; follows --poll-interval if that is given", relay.rsync_poll_interval,
+      "How often to run rsync; if only --poll-interval is given, that counts",
+      relay.rsync_poll_interval,
       [&config](std::string_view text) {
         config.has_rsync_interval = true;
         return parse_positive_duration(text);
       },
       format_duration);
   options.duration("peer-poll-interval",
-                   "For peers and members alone; 0s for the same as --poll-interval",
+                   "How often to ask peers and members; 0s means as --poll-interval",
                    relay.peer_poll_interval, parse_duration);
 }
 
@@ -106,15 +116,19 @@ std::string parse_advertised_url(std::string_view text) {
 
 void add_mesh_options(Options& options, Config& config) {
   options.group("Mesh");
-  options.paths("mesh-key", "FILE", "Be a member; give two keys while rotating", config.mesh_keys);
-  options.urls("join", "A member to start from", config.membership.join);
+  options.paths("mesh-key", "FILE",
+                "Be a member of the mesh that shares this key; give two while changing keys",
+                config.mesh_keys);
+  options.urls("join", "Any member of the mesh, which introduces this node to the others",
+               config.membership.join);
   options.text("advertise", "URL",
-               "How others reach this node, if not at --listen; 'none' to only dial out",
+               "The URL at which members reach this node, if not --listen; 'none' if they cannot",
                config.advertise, parse_advertised_url);
-  options.toggle("tals-may-differ", "This member has other TALs than the rest on purpose",
+  options.toggle("tals-may-differ", "Raise no alert if this member's TALs differ from the others'",
                  config.relay.tals_may_differ);
-  options.many("ban", "ID", "Refuse the member with this id", config.membership.banned,
-               parse_member_id, [](const mesh::MemberId& id) { return id.base64url(); });
+  options.many("ban", "ID", "Refuse the member with this id, as `erikmesh status` shows it",
+               config.membership.banned, parse_member_id,
+               [](const mesh::MemberId& id) { return id.base64url(); });
 }
 
 }  // namespace
@@ -125,14 +139,16 @@ void add_trust_options(Options& options, PullConfig& config) {
                 config.tals);
   options.paths("ta-cert", "FILE", "A trust anchor's certificate, for when no source has it",
                 config.ta_certs);
-  options.many("fqdn", "NAME", "Carry only these hosts", policy.fqdns, parse_fqdn,
-               [](const rpki::Fqdn& fqdn) { return fqdn.str(); });
-  options.moment("at", "Judge validity at this fixed time, for recorded data", policy.at);
+  options.many("fqdn", "NAME", "Take only what these repository hosts publish", policy.fqdns,
+               parse_fqdn, [](const rpki::Fqdn& fqdn) { return fqdn.str(); });
+  options.moment("at", "Check dates against this fixed time, for recorded data", policy.at);
 }
 
 void add_client_options(Options& options, PullConfig& config) {
-  options.path("ca-file", "FILE", "Extra roots for outgoing HTTPS, as PEM", config.ca_file);
-  options.text("proxy", "URL", "For peers and origins; default $https_proxy and its kin",
+  options.path("ca-file", "FILE", "More root certificates to trust for outgoing HTTPS, as PEM",
+               config.ca_file);
+  options.text("proxy", "URL",
+               "An HTTP proxy for peers and repositories; default $https_proxy or $http_proxy",
                config.proxy, [](std::string_view text) {
                  return text.empty() ? std::string() : http::parse_proxy_url(rpki::trim(text));
                });
@@ -140,31 +156,41 @@ void add_client_options(Options& options, PullConfig& config) {
 
 void add_log_options(Options& options, LogOptions& log) {
   options.group("Logging");
-  options.choice("log-level", "The least that is logged", log.level,
+  options.choice("log-level", "Log messages of this level and above", log.level,
                  {"debug", "info", "warning", "error"});
-  options.choice("log-format", "Of each line on standard error", log.format, {"text", "json"});
+  options.choice("log-format", "The format of the log on standard error", log.format,
+                 {"text", "json"});
 }
 
 void add_limit_options(Options& options, mesh::Limits& limits) {
   options.group("Limits on sources");
-  options.size("max-object-size", "One object", limits.object_bytes);
-  options.size("max-bulk-size", "An RRDP file or bulk response, decompressed", limits.bulk_bytes);
-  options.size("max-tree-size", "All the partitions of one peer", limits.tree_bytes);
-  options.count("max-manifest-files", "Files on a manifest", limits.manifest_files);
-  options.count("max-ca-depth", "Levels of CAs below a trust anchor", limits.ca_depth);
-  options.count("max-cas", "CAs under one trust anchor; a CA may have half as many as its parent",
+  options.size("max-object-size", "The largest object", limits.object_bytes);
+  options.size("max-bulk-size",
+               "The largest RRDP file, rsync module or Erik snapshot, decompressed",
+               limits.bulk_bytes);
+  options.size("max-tree-size", "The most that one peer's lists of manifests may add up to",
+               limits.tree_bytes);
+  options.count("max-manifest-files", "The most files on one manifest", limits.manifest_files);
+  options.count("max-ca-depth", "The most levels of CAs below a trust anchor", limits.ca_depth);
+  options.count("max-cas",
+                "The most CAs under one trust anchor; each CA may have half as many below it as "
+                "its parent may",
                 limits.cas);
-  options.count("max-repositories", "Repositories under one trust anchor", limits.repositories);
-  options.count("max-repository-objects", "Objects in one repository", limits.repository_objects);
-  options.count("max-deltas", "RRDP deltas before the snapshot is taken instead", limits.deltas);
-  options.count("max-fetches", "Repositories being fetched at once", limits.fetches);
-  options.count("max-requests", "Requests in flight to one peer", limits.requests);
+  options.count("max-repositories", "The most repositories under one trust anchor",
+                limits.repositories);
+  options.count("max-repository-objects", "The most objects in one repository",
+                limits.repository_objects);
+  options.count("max-deltas",
+                "The most RRDP deltas to fetch in a row; beyond that, take the snapshot",
+                limits.deltas);
+  options.count("max-fetches", "The most repositories to fetch from at once", limits.fetches);
+  options.count("max-requests", "The most requests to have open with one peer", limits.requests);
   options.duration("max-withdrawal-delay",
                    "How long a manifest that removes files waits for the rest of its update",
                    limits.withdrawal_delay);
-  options.duration("connect-timeout", "To make a connection", limits.connect_timeout);
-  options.duration("idle-timeout", "For a response to bring its next bytes", limits.idle_timeout);
-  options.duration("total-timeout", "For one whole transfer", limits.total_timeout);
+  options.duration("connect-timeout", "How long to wait for a connection", limits.connect_timeout);
+  options.duration("idle-timeout", "How long to wait for more of a response", limits.idle_timeout);
+  options.duration("total-timeout", "How long one whole transfer may take", limits.total_timeout);
 }
 
 Options serve_options(Config& config) {
@@ -173,8 +199,10 @@ Options serve_options(Config& config) {
   add_serving_options(options, config);
   options.group("Trust");
   add_trust_options(options, config);
-  options.toggle("trust-sources", "Do not validate the chain: believe the sources",
-                 config.relay.policy.trust_sources);
+  options.toggle(
+      "trust-sources",
+      "Do not validate the certificate chain; hashes, dates and manifest numbers are still checked",
+      config.relay.policy.trust_sources);
   const auto parse_payloads = [&config](std::string_view text) {
     config.has_payloads_setting = true;
     return parse_switch(text);
@@ -188,19 +216,21 @@ Options serve_options(Config& config) {
   add_client_options(options, config);
   add_mesh_options(options, config);
   options.group("History");
-  options.path("spool", "DIR", "Record history as RPKISPOOL", config.spool.folder);
-  options.duration("spool-interval", "Between recording rounds", config.spool.interval);
-  options.duration("spool-retention", "How long to keep a day after it has ended; 0s for ever",
+  options.path("spool", "DIR",
+               "Record the history of what is served in this folder, as RPKISPOOL archives",
+               config.spool.folder);
+  options.duration("spool-interval", "How often to add to the record", config.spool.interval);
+  options.duration("spool-retention", "How long to keep a day's archives; 0s means for ever",
                    config.spool.retention, parse_duration);
   add_log_options(options, config.log);
-  options.path("access-log", "FILE", "Log each request here; SIGHUP opens it anew",
+  options.path("access-log", "FILE", "Log each request to this file; SIGHUP reopens it",
                config.access_log);
   add_limit_options(options, config.relay.limits);
   return options;
 }
 
 Flag config_flag() {
-  return {"--config", "FILE", "A TOML file whose keys are these flags; flags win"};
+  return {"--config", "FILE", "A TOML file with these flags as its keys; flags override it"};
 }
 
 std::vector<Flag> serve_flags() {

@@ -89,7 +89,7 @@ node::Command run_command() {
           .flags = with_study_flags(
               {{.name = "--jobs",
                 .value = "N",
-                .help = "Threads, shared among the runs; default one for each core"},
+                .help = "Threads to use, which changes no result; default one for each core"},
                {.name = "--trace", .help = "Print every node's log"}}),
           .examples = {"erikmesh-sim run --nodes 100 --churn 2 --duration 1m --out out",
                        "erikmesh-sim run --sweep nodes=10,30,100 --seeds 3 --out out",

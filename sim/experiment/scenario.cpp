@@ -38,16 +38,17 @@ constexpr LinkSpec unset_link{.rtt = mesh::Duration(-1), .megabits = 0, .loss = 
 
 void add_link_options(Options& options, LinkSpec& link) {
   options.duration("rtt", "Round trip between sites", link.rtt, node::parse_duration);
-  options.count("bandwidth", "Of each link, in Mbit/s", link.megabits);
+  options.count("bandwidth", "The speed of each link, in Mbit/s", link.megabits);
   add_share(options, "loss", "The share of packets lost between sites", link.loss);
 }
 
 void add_mesh_options(Options& options, Scenario& scenario) {
   options.group("Mesh");
   options.count("nodes", "Nodes at the start", scenario.nodes);
-  options.count("origins", "The first so many nodes get each change at once",
+  options.count("origins",
+                "How many nodes are handed each change directly, or poll for it (see --rrdp-share)",
                 scenario.origin_readers);
-  add_share(options, "rrdp-share", "The chance that such a node polls repositories by RRDP instead",
+  add_share(options, "rrdp-share", "The chance that each of those polls the repositories by RRDP",
             scenario.rrdp_share);
   options.duration("repository-delay", "The longest that a repository takes to answer",
                    scenario.repository_delay, node::parse_duration);
@@ -69,19 +70,22 @@ void add_mesh_options(Options& options, Scenario& scenario) {
                  scenario.dictionaries);
   options.toggle("compression", "With false, nodes do not ask for gzip or zstd",
                  scenario.compression);
-  options.duration("poll-interval", "Between polls of each peer", scenario.poll_interval);
+  options.duration("poll-interval", "How often a node asks each source for changes",
+                   scenario.poll_interval);
   options.duration("grace", "How long a superseded object stays fetchable", scenario.grace);
-  options.size("cache-size", "Of each node, for ready-made responses", scenario.cache_bytes);
-  options.duration("max-withdrawal-delay",
-                   "As for a node; with 0s, manifests never wait, and gaps open",
-                   scenario.withdrawal_delay, node::parse_duration);
+  options.size("cache-size", "Each node's memory for caching responses", scenario.cache_bytes);
+  options.duration(
+      "max-withdrawal-delay",
+      "How long a manifest that removes files waits for the rest of its update; with 0s, gaps open",
+      scenario.withdrawal_delay, node::parse_duration);
   options.group("Network");
   options.many("sites", "NAME", "Nodes are dealt to these in turn; without any, each is its own",
                scenario.sites, same_text, same_text);
   add_link_options(options, scenario.link);
   options.duration("local-rtt", "Round trip within a site", scenario.local_rtt,
                    node::parse_duration);
-  options.duration("retransmission-timeout", "TCP's least, beyond the round trip",
+  options.duration("retransmission-timeout",
+                   "How much longer than a round trip TCP waits before it sends a packet again",
                    scenario.retransmission_timeout);
 }
 
@@ -250,10 +254,12 @@ Options scenario_options(Scenario& scenario) {
   Options options;
   options.group("Run");
   options.text("title", "TEXT", "Heads the report", scenario.title, same_text);
-  options.count("seed", "Fixes the whole run", scenario.seed, node::parse_count);
+  options.count("seed", "Decides every random choice, so that a run can be repeated", scenario.seed,
+                node::parse_count);
   options.one(
       "duration", "DURATION",
-      "Of churn and faults, once the mesh has formed; a replay's is its own", scenario.duration,
+      "How long to measure, once the mesh has formed; default for a replay, all of it",
+      scenario.duration,
       [&scenario](std::string_view text) {
         scenario.has_duration = true;
         return node::parse_positive_duration(text);
@@ -262,10 +268,10 @@ Options scenario_options(Scenario& scenario) {
         return scenario.runs_to_end_of_replay() ? "" : node::format_duration(duration);
       });
   options.duration("settle", "How long the mesh may then take to agree", scenario.settle);
-  options.duration("start-spacing", "Between the starts of the first nodes",
+  options.duration("start-spacing", "The time between one node's start and the next",
                    scenario.start_spacing);
-  options.duration("warm-up", "From when the mesh has formed until churn begins", scenario.warm_up,
-                   node::parse_duration);
+  options.duration("warm-up", "The wait between the forming of the mesh and the measurement",
+                   scenario.warm_up, node::parse_duration);
   options.duration("step-time", "What each step of a node's validation takes", scenario.step_time,
                    node::parse_duration);
   options.toggle(
@@ -277,7 +283,8 @@ Options scenario_options(Scenario& scenario) {
   options.group("Validators");
   options.count("validators", "Clients that sync at an interval", scenario.plain_validators.count,
                 node::parse_count);
-  options.duration("validator-interval", "Between their syncs", scenario.plain_validators.interval);
+  options.duration("validator-interval", "How often each of them syncs",
+                   scenario.plain_validators.interval);
   options.count("validator-relays", "Nodes that each of them knows",
                 scenario.plain_validators.relays);
   options.choice("validator-protocol", "How they sync", scenario.plain_validators.protocol,
@@ -285,10 +292,11 @@ Options scenario_options(Scenario& scenario) {
   options.toggle("light-validators", "They make the same requests, but store and check nothing",
                  scenario.plain_validators.is_light);
   options
-      .many("partition-counts", "N", "Also work out other ways to partition, into so many",
+      .many("partition-counts", "N",
+            "Also compare ways to assign manifests to this many partitions",
             scenario.partition_counts, node::parse_positive_count, count_text)
       .is_bare = true;
-  options.duration("partition-interval", "For a client that syncs this often",
+  options.duration("partition-interval", "How often the client in that comparison syncs",
                    scenario.partition_interval);
   options.toggle("snapshot-formats", "Also work out the size of a snapshot in other formats",
                  scenario.compares_snapshots);

@@ -146,9 +146,10 @@ std::vector<node::Flag> study_flags() {
     flags.push_back(
         {.name = name, .value = "KEY=A,B,C", .help = help, .repeats = true, .group = "Sweeps"});
   }
-  flags.insert(flags.begin(), {.name = "scenario",
-                               .value = "SCENARIO.toml",
-                               .help = "A file whose keys are these flags; flags win"});
+  flags.insert(flags.begin(),
+               {.name = "scenario",
+                .value = "SCENARIO.toml",
+                .help = "A TOML file with these flags as its keys; flags override it"});
   return flags;
 }
 
