@@ -229,7 +229,8 @@ void Daemon::drain() {
 /// Last of all, so that the archive has everything that was served.
 void Daemon::close_spool() {
   farewell_.start(closing_round_time, [this] {
-    log_.warning("the closing round took too long; the next start will record its objects");
+    log_.warning(
+        "the last write to the spool took too long; the next start will record those objects");
     platform_.loop.stop();
   });
   node_.close_spool([this] { platform_.loop.stop(); });

@@ -46,7 +46,8 @@ rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
 
 /// Whether a partition's reference tells the truth about the manifest.
 bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest);
-constexpr std::string_view misdescribed = "is not what its ManifestRef says";
+constexpr std::string_view misdescribed =
+    "differs from the relay's own listing of it, in size, key, number, date or URI";
 
 /// Whether a listed file must be held: on an FQDN that is not carried, only what the chain needs.
 inline bool is_needed(std::string_view file_name, bool carried) {

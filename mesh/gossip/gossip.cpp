@@ -118,7 +118,7 @@ void Gossip::on_seen_at(const std::string& address, const std::string& member_at
   std::string url = *found;
   if (url == members_.self().url) return;
   context_.log.info("other members see this node at {}, so {}; --advertise overrides that", address,
-                    url.empty() ? "it only dials out" : "it advertises " + url);
+                    url.empty() ? "others cannot connect to it" : "it advertises " + url);
   members_.restate([&](RecordFields& fields) { fields.url = std::move(url); });
 }
 
@@ -254,7 +254,8 @@ void Gossip::dial(const Record& member) {
     if (result.member == member.id && links_.find(member) != nullptr) return;
     context_.log.at(result.refused ? Level::warning : Level::debug, "cannot link to {} at {}: {}",
                     member.name, member.url,
-                    result.member ? "it is not needed, or another answers" : result.error);
+                    result.member ? "it declined the link, or another member answers at that URL"
+                                  : result.error);
     if (result.member != member.id && links_.find(member) == nullptr) {
       members_.accuse(member.id, member.version.run);
     }

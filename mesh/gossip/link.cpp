@@ -40,7 +40,7 @@ void Link::send(rpki::ByteView message) {
     unsent_.emplace_back();
   rpki::append(unsent_.back(), message);
   if (unsent_.size() > most_unsent_frames) {
-    end({"it does not take what is sent"});
+    end({"it has stopped reading what this node sends"});
   } else {
     flush_.start_within({}, [this] { flush(); });
   }
@@ -136,7 +136,7 @@ void OutgoingLink::on_data(rpki::ByteView data) {
       if (id_.empty()) {
         on_welcome(frame);
       } else {
-        rpki::require(receive(frame), "a frame does not open");
+        rpki::require(receive(frame), "a message could not be decrypted");
       }
     }
     rpki::require(frames.rest().size() <= max_frame_size, "a frame is too large");
@@ -150,7 +150,8 @@ void OutgoingLink::on_welcome(rpki::ByteView sealed) {
   constexpr std::size_t key_size = sizeof(ExchangeKey);
   const rpki::Bytes plain =
       unseal(mesh_key(), sealed, cipher().own_key().bytes).value_or(rpki::Bytes());
-  rpki::require(plain.size() >= key_size + sizeof(LinkId), "its welcome does not open");
+  rpki::require(plain.size() >= key_size + sizeof(LinkId),
+                "its first message could not be decrypted with the mesh key");
   const auto key = ExchangeKey::from(rpki::ByteView(plain).first(key_size));
   rpki::require(key && cipher().agree(*key), "its key is unusable");
   id_ = rpki::to_bytes(rpki::ByteView(plain).subspan(key_size, sizeof(LinkId)));

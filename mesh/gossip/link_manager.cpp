@@ -151,7 +151,7 @@ void LinkManager::on_intro(LinkId id, Line& line, const Intro& intro) {
   rpki::require(!line.intro && !neighbours_.contains(id), "it introduced itself twice");
   rpki::require(is_authentic(record) &&
                     is_signed_by(record.id, purpose_of(other_side), link.transcript(), intro.proof),
-                "it is not who it says");
+                "it could not prove its identity");
 
   if (record.id == identity_.id()) {
     if (record.version.run != members_.self().version.run) members_.note_twin(record);

@@ -27,7 +27,7 @@ void StoreRecovery::on_failure(const store::StoreError& error) {
 store::Database& StoreRecovery::begin() {
   if (is_damaged_) {
     const std::uint64_t saved = store_.salvage();
-    log_.warning("the store was made anew from the {} objects that could be read", saved);
+    log_.warning("the store was rebuilt from the {} objects that could be read", saved);
     is_damaged_ = false;
     ++generation_;
   }

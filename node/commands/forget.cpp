@@ -39,7 +39,8 @@ int forget(const Arguments& arguments) {
   as_usage("", [&] { return mesh::ForgetTarget(target); });
   state.expect_store();
   const std::size_t count = forget_in(state, target);
-  if (count == 0) throw std::runtime_error(fmt::format("nothing is held for {}", target));
+  if (count == 0)
+    throw std::runtime_error(fmt::format("the node remembers no manifest for {}", target));
   fmt::print("forgot {}\n", rpki::counted(count, "manifest"));
   return 0;
 }

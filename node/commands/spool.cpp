@@ -92,7 +92,7 @@ int spool_compact(const Arguments& arguments) {
   fmt::print("{}: {} objects and {} files of rounds in {}; {} duplicates left out\n", out.string(),
              result.objects, result.round_files, written_size(out), result.duplicates);
   for (const auto& [file, fault] : result.truncated)
-    fmt::print(stderr, "erikmesh: {}; its earlier members were taken\n", fault);
+    fmt::print(stderr, "erikmesh: {}; the files before that point were taken\n", fault);
   return result.truncated.empty() ? 0 : 1;
 }
 

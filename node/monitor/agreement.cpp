@@ -70,7 +70,7 @@ void Agreement::compare(std::function<void(const Json&)> done) {
 
 void Agreement::ask(Asked& member) {
   if (member.record.url.empty()) {
-    member.error = "it only dials out";
+    member.error = "others cannot connect to it";
     return;
   }
   ++unanswered_;

@@ -68,7 +68,7 @@ Json describe_explanation(const mesh::Explanation& explanation) {
 }
 
 Json describe_held(store::Database& database, const rpki::Digest& hash) {
-  constexpr std::array standings{"absent", "held, but not served", "superseded", "served"};
+  constexpr std::array standings{"absent", "stored, but not served", "superseded", "served"};
   const auto bytes = store::read_object(database, hash, store::Visibility::any);
   if (!bytes) return nullptr;
   return {{"hash", hash.base64url()},
@@ -150,7 +150,7 @@ std::pair<std::string, std::string> verdict_on_payloads(const Json& found) {
   const std::size_t count =
       payloads["vrps"].size() + payloads["aspas"].size() + payloads["router_keys"].size();
   const std::size_t lost = found["chains"].size();
-  std::string answer = count == 0 ? "No valid payload is about it."
+  std::string answer = count == 0 ? "No valid ROA, ASPA or router certificate covers it."
                                   : fmt::format("Found {}.", rpki::counted(count, "valid payload"));
   if (!payloads["invalid"].empty())
     answer += fmt::format(" It is named in {}.",

@@ -176,7 +176,7 @@ std::string describe_health(const Json& status, const Json& mesh) {
                        rpki::counted(warnings, "warning"));
   const Json& members = mesh.at("members");
   if (members.size() < 2)
-    return status.at("sources").empty() ? "the node works, but has no source of news"
+    return status.at("sources").empty() ? "the node works, but has no source to fetch from"
                                         : "all is well";
   const auto unknown = names_where(members, "name", [](const Json& member) {
     return member.contains("heads")

@@ -82,8 +82,8 @@ std::shared_ptr<store::Store> StateFolder::open_store(std::string& damage) const
     return std::make_shared<store::Store>(store_file(), tuning);
   } catch (const store::StoreError& error) {
     if (error.cause() != store::StoreError::Cause::damaged) throw;
-    damage = fmt::format("{}; it was made anew from the {} objects that could be read",
-                         error.what(), store::salvage_file(store_file(), tuning));
+    damage = fmt::format("{}; it was rebuilt from the {} objects that could be read", error.what(),
+                         store::salvage_file(store_file(), tuning));
     return std::make_shared<store::Store>(store_file(), tuning);
   }
 }

@@ -41,7 +41,8 @@ http::Fields bulk_headers(const rpki::Digest& version, http::Coding coding) {
 http::ResponsePtr bulk_response(BulkFile& file, const http::Fields& headers) {
   const State state = file.state();
   if (state == State::failed)
-    return http::plain_response(503, "this relay cannot make that just now; walk the tree");
+    return http::plain_response(
+        503, "this relay is too busy to make that; fetch the objects one by one");
   return std::make_shared<http::Response>(http::Response{
       .headers = headers,
       .source = file.reader(),

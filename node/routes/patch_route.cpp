@@ -10,7 +10,8 @@ PatchRoute::PatchRoute(mesh::Runtime& runtime, const mesh::ViewCell& view,
     : view_(view),
       responder_(view, std::move(store)),
       on_failure_(std::move(on_failure)),
-      busy_(http::plain_response(429, "this relay cannot make that just now; walk the tree")),
+      busy_(http::plain_response(
+          429, "this relay is too busy to make that; fetch the objects one by one")),
       work_(runtime, cache_bytes) {}
 
 http::ResponsePtr PatchRoute::handle(http::Exchange& exchange) {

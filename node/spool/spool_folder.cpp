@@ -61,7 +61,7 @@ void SpoolFolder::append(store::Database& database, const Round& round) {
 void SpoolFolder::mend(const store::Path& hourly) const {
   try {
     if (store::repair_tar(hourly))
-      log_.warning("{}: cut off a member that was left unfinished", hourly.string());
+      log_.warning("{}: removed a file that a crash left half written", hourly.string());
   } catch (const rpki::BadInput& fault) {
     store::Path aside = hourly;
     std::filesystem::rename(hourly, aside += ".damaged");
@@ -99,8 +99,9 @@ void SpoolFolder::write_initstate(store::Database& database, rpki::Time day,
     keep_going_();
     const auto bytes = store::read_object(database, file.hash, store::Visibility::any);
     if (!bytes)
-      throw store::StoreError(fmt::format(
-          "{} was collected before the initstate had it; raise --grace", file.uri.str()));
+      throw store::StoreError(
+          fmt::format("{} was deleted from the store before it could be archived; raise --grace",
+                      file.uri.str()));
     archive.tar().add_object(fmt::format("{}/{}", node_, file.uri.tree_path()), *bytes);
   }
   archive.finish();

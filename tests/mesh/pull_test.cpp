@@ -128,7 +128,7 @@ TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arr
     lab.ca.issue();
     put_tree(hostile, lab.ca, rpki::Dialect::current,
              [](auto& ref, auto&) { ref.number = rpki::Uint159::max(); });
-    cause = "ManifestRef";
+    cause = "own listing of it";
   }
   SECTION("wrong bytes for a hash") {
     spoil_manifest(std::make_shared<http::Response>(http::Response{.body = http::Bytes(1500)}));

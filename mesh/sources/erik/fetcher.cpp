@@ -317,7 +317,7 @@ void Fetcher::on_data(Line& line, const rpki::Digest& hash, rpki::ByteView data)
     const auto largest = std::ranges::max_element(
         line.tries, {}, [](const auto& entry) { return entry.second.body.size(); });
     Job& job = jobs_.at(largest->first);
-    on_cut_off(line, job, end_try(line, job).body.size(), "too many large bodies came at once");
+    on_cut_off(line, job, end_try(line, job).body.size(), "too many large responses came at once");
     dispatch();
   }
 }

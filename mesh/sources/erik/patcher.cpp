@@ -98,7 +98,8 @@ void Patcher::on_taken(Line& line, const Inputs::PatchResult& result) {
   objects_ += result.objects;
   if (Peer* peer = line.jobs.front().peer; peer != nullptr && !result.fault.empty()) {
     // It may only have a higher limit on objects than this node. The walk finds out a liar.
-    context_.log.debug("{}: its patch: {}; the tree walk goes on", peer->url(), result.fault);
+    context_.log.debug("{}: its patch: {}; fetching the objects one by one instead", peer->url(),
+                       result.fault);
     not_before_[peer->id()] = context_.runtime.now() + rest_after_failure;
   }
   line.started.reset();

@@ -156,8 +156,8 @@ void Prefetcher::watch(Job& job) {
 void Prefetcher::finish(Job& job, std::string_view trouble) {
   const rpki::Fqdn fqdn = job.lag.fqdn;
   if (!trouble.empty()) {
-    context_.log.debug("{}: the bulk fetch of {}: {}; the tree walk goes on", job.peer.url(),
-                       fqdn.str(), trouble);
+    context_.log.debug("{}: the bulk fetch of {}: {}; fetching the objects one by one instead",
+                       job.peer.url(), fqdn.str(), trouble);
   }
   hand_over(job);
   jobs_.erase(fqdn);

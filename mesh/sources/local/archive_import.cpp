@@ -121,7 +121,7 @@ void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
   });
   manifests_ = reading->offers.size();
   error_ = reading->error.empty() && manifests_ == 0
-               ? "holds no NODE/host/module/path manifests: it is no initstate"
+               ? "is not an initstate archive: it has no manifest under NODE/host/module/path"
                : reading->error;
   std::exchange(done_, {})(error_);
 }

@@ -6,7 +6,7 @@ namespace {
 class NoRsync final : public Transfer {
  public:
   NoRsync(Runtime& runtime, std::function<void(const std::string&)> done) : timer_(runtime) {
-    timer_.start({}, [done = std::move(done)] { done("there is no rsync here"); });
+    timer_.start({}, [done = std::move(done)] { done("this node has no rsync program to run"); });
   }
 
  private:
