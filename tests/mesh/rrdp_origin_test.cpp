@@ -399,6 +399,20 @@ TEST_CASE("A repository is polled at most once a minute, and conditionally") {
   CHECK(statuses == std::vector<int>(9, 304));
 }
 
+TEST_CASE("The end of an outage is noticed soon, though a long one is polled less and less") {
+  Rrdp repo;
+  const mesh::Duration outage = GENERATE(5min, 10min, 20min, 40min, 300min);
+  CAPTURE(mesh::to_seconds(outage));
+  repo.site.put("/n.xml", "out of order");
+  repo.wait(outage);
+  const std::size_t polls = repo.site.take_requests().size();
+  CHECK(polls <= std::min<std::size_t>(static_cast<std::size_t>(outage / 1min), 50));
+  repo.change();
+  repo.notify();
+  repo.wait(std::clamp<mesh::Duration>(outage / 4, 70s, 18min));
+  CHECK(repo.is_current());
+}
+
 TEST_CASE("One dead, slow or hostile repository keeps its last good data, and delays no other") {
   Lab lab({.notifications = {{"rpki.example.net", "https://good.example.net/notification.xml"},
                              {"bad.example.net", "https://bad.example.net/notification.xml"}},

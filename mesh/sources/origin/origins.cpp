@@ -231,7 +231,11 @@ void Origins::note_result(const Key& key, Entry& entry, const Origin::Result& re
 Duration Origins::wait_after_round(const Key& key, const Entry& entry) const {
   const Duration interval = context_.settings.poll_interval;
   const Duration rsync_interval = context_.settings.rsync_poll_interval;
-  if (const unsigned failures = std::max(entry.failures, entry.local_failures); failures > 0) {
+  // All behind this node stay stale until it sees that an outage has ended, so the wait doubles
+  // only after this many failures. It is then at most a quarter of the outage so far.
+  constexpr unsigned failures_per_doubling = 8;
+  const unsigned steps = (entry.failures + failures_per_doubling - 1) / failures_per_doubling;
+  if (const unsigned failures = std::max(steps, entry.local_failures); failures > 0) {
     const Backoff backoff{interval, std::clamp<Duration>(30min, interval, interval * 16)};
     // A run of rsync that fails late has cost the server as much as one that succeeds.
     const Duration rest =
