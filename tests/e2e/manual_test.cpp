@@ -1,6 +1,7 @@
 // The manual, held to the product.
 
 #include "node/config/config.h"
+#include "rpki/base/text.h"
 #include "support/catch.h"
 #include "support/programs.h"
 
@@ -31,6 +32,17 @@ std::vector<Path> manual_pages() {
   return pages;
 }
 
+/// Its headings, as links name them.
+std::set<std::string> anchors_of(const Path& page) {
+  std::set<std::string> anchors;
+  for (const std::string& heading : captures(read_text(page), R"(\n#+ ([^\n]+))")) {
+    std::string anchor = rpki::to_lower(replaced(heading, " ", "-"));
+    std::erase_if(anchor, [](unsigned char c) { return c != '-' && std::isalnum(c) == 0; });
+    anchors.insert(anchor);
+  }
+  return anchors;
+}
+
 }  // namespace
 
 TEST_CASE("The README's example runs as it stands") {
@@ -55,6 +67,12 @@ TEST_CASE("Every link in the manual leads somewhere, and the README lists every 
       CAPTURE(link);
       CHECK(std::filesystem::exists(page.parent_path() / link));
     }
+    for (const std::string& link : captures(read_text(page), R"(\]\(([^):#]*#[^)]+)\))")) {
+      CAPTURE(link);
+      const std::size_t mark = link.find('#');
+      const Path target = mark == 0 ? page : page.parent_path() / link.substr(0, mark);
+      CHECK(anchors_of(target).contains(link.substr(mark + 1)));
+    }
   }
 }
 
@@ -77,7 +95,9 @@ TEST_CASE("Each test that the table of requirements names exists") {
   for (const auto& entry : std::filesystem::recursive_directory_iterator(source_file("tests"))) {
     if (entry.path().string().ends_with("_test.cpp")) sources += read_text(entry);
   }
-  const auto names = captures(read_text(source_file("docs/requirements.md")), "\"([^\"]+)\"");
+  const std::string page = read_text(source_file("docs/development.md"));
+  const auto names =
+      captures(page.substr(page.find("## Requirements and their tests")), "\"([^\"]+)\"");
   CHECK(names.size() > 15);
   for (const std::string& name : names) {
     CAPTURE(name);
