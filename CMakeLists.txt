@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(erikmesh VERSION 0.1.0 LANGUAGES CXX)
+project(erikmesh VERSION 0.2.0 LANGUAGES CXX)
 
 option(BUILD_TESTING "Build the tests" ON)
 set(ERIKMESH_UNIT folder CACHE STRING
