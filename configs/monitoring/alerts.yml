@@ -49,6 +49,12 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "A twentieth of the CAs on {{ $labels.instance }} will soon expire"}
 
+      - alert: ErikmeshManyCasUnserved
+        expr: erikmesh_unserved_cas > erikmesh_valid_cas / 20
+        for: 15m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} serves nothing of a twentieth of the valid CAs"}
+
       - alert: ErikmeshMemberDead
         expr: erikmesh_members{state="dead"} > 0
         for: 5m

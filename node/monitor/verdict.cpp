@@ -56,6 +56,12 @@ void check_tree(const Json& status, Troubles& troubles) {
     troubles.push_back(
         {fmt::format("the tree has shrunk from {} manifests to {} within an hour", most, manifests),
          "refused"});
+  if (const auto unserved = counts.value("unserved_cas", std::uint64_t{0});
+      unserved > 0 && unserved * cas_per_troubled_ca >= counts.at("valid_cas")) {
+    troubles.push_back({fmt::format("nothing is served of {} of {}; the refusals say why", unserved,
+                                    rpki::counted(counts.at("valid_cas"), "valid CA")),
+                        "refused"});
+  }
   const auto expiring = status.value("expiring", Json::object()).value("cas", std::uint64_t{0});
   if (expiring > 0 && expiring * cas_per_troubled_ca >= counts.at("valid_cas")) {
     troubles.push_back({fmt::format("{} of {} will soon be lost, as no newer manifests have come",

@@ -144,6 +144,20 @@ TEST_CASE("A trust anchor that serves nothing is trouble, though another one doe
   CHECK(eventually([&] { return node.status()["lost_regions"].size() == 1; }));
 }
 
+TEST_CASE("It is trouble when one CA in twenty serves nothing, even if it never has") {
+  const sim::TemporaryFolder folder;
+  const auto [cas, exit_status] = GENERATE(std::pair("20", 1), std::pair("40", 0));
+  must_run({sim::sibling_program("erikmesh-sim"), "generate", "--cas", cas, "--objects", "130",
+            "--fault", "missing-file", "--out", folder.path()});
+  const Daemon node({"--tal", folder / "tals", "--import", folder / "tree"});
+  node.heads_when_ready();
+  REQUIRE(node.status()["counts"]["unserved_cas"] == 1);
+  const sim::Finished status = erikmesh({"status", node.url()});
+  CHECK(status.status == exit_status);
+  CHECK_THAT(status.output,
+             mentions(exit_status == 0 ? "all is well" : "nothing is served of 1 of 20"));
+}
+
 TEST_CASE("A mesh is in trouble when its import is emptied, and when its only feeder has left") {
   const Repository repo;
   const std::string key = repo.folder / "mesh.key";
