@@ -33,6 +33,18 @@ std::map<std::string, std::string> idle_settings(Scenario scenario) {
          "only members that gossip announce their changes");
   unless(scenario.dictionaries, {"patches"}, "without dictionaries there are no patches either");
   unless(!scenario.sites.empty(), {"local-rtt"}, "without sites, no two nodes share one");
+  const auto every_pair_has = [&](const auto& has_own) {
+    std::set<std::set<std::string>> pairs;
+    for (const SiteLink& entry : scenario.site_links) {
+      if (has_own(entry.link)) pairs.emplace(entry.between.begin(), entry.between.end());
+    }
+    const std::size_t sites = scenario.sites.size();
+    return sites > 0 && pairs.size() == sites * (sites - 1) / 2 && !scenario.uses_rrdp();
+  };
+  const char* const overridden = "no two sites are left without a [[link]] that sets its own";
+  unless(!every_pair_has([](const LinkSpec& link) { return link.rtt >= 0s; }), {"rtt"}, overridden);
+  unless(!every_pair_has([](const LinkSpec& link) { return link.loss >= 0; }), {"loss"},
+         overridden);
   unless(scenario.member_churn > 0, {"joins", "leaves", "crashes", "downtime"},
          "member-churn is 0");
   unless(scenario.plain_validators.count > 0,

@@ -191,6 +191,8 @@ TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
            {"[[validator]]\nchurn = 3\n", ":2: churn: stands below [[validator]]"},
            {"[grid]\nnodes = [2, 3]\n", ":2: nodes: a grid takes"},
            {"downtime = '5s'\n", ":1: downtime: would have no effect"},
+           {"rtt = '9ms'\nsites = ['a', 'b']\nlink = [{between = ['a', 'b'], rtt = '1s'}]\n",
+            ":1: rtt: would have no effect"},
            {"delta-interval = '1m'\n", ":1: delta-interval: would have"},
            {"replay = 'a.tar'\n[sweep]\nchurn = [1, 2]\n",
             ":3: churn: would have no effect: a replay"},
