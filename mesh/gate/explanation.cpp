@@ -279,8 +279,10 @@ std::vector<Explanation> explain_lost_holders(Gate& gate, const rpki::Resources&
     Explanation& lost =
         found.emplace_back(refusal_of(ca.certificate_uri, chain_to(ca, gate.parts())));
     const ChainLink& failed = *std::ranges::find(lost.chain, LinkState::failed, &ChainLink::state);
-    lost.answer = fmt::format("A CA that claims it gives no payloads, because of its {}: {}.",
-                              failed.type, failed.remark);
+    lost.answer = fmt::format(
+        "A CA holds these resources, but none of its payloads count, because its {} is refused: "
+        "{}.",
+        failed.type, failed.remark);
   }
   return found;
 }

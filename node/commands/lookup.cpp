@@ -77,8 +77,8 @@ Command lookup_command() {
                  .required = true},
                 json_flag(),
                 ca_file_flag()},
-      .examples = {"erikmesh lookup http://127.0.0.1:8470 rsync://rpki.example.net/repo/ca/a.roa",
-                   "erikmesh lookup http://127.0.0.1:8470 192.0.2.0/24"},
+      .examples = {"erikmesh lookup http://127.0.0.1:8471 rsync://rpki.example.net/repo/ca/a.roa",
+                   "erikmesh lookup http://127.0.0.1:8471 192.0.2.0/24"},
       .run = run_lookup};
 }
 

@@ -20,7 +20,7 @@ Options archive_limit_options(store::ArchiveLimits& limits) {
   options.size("max-round-file-size", "The largest CCR, log or file of metrics",
                limits.round_file_bytes);
   options.size("max-unpacked-size", "The largest archive, unpacked", limits.total_bytes);
-  options.count("max-members", "The most files in one archive", limits.members);
+  options.count("max-members", "The most files (tar members) in one archive", limits.members);
   return options;
 }
 

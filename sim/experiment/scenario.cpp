@@ -116,7 +116,7 @@ void add_churn_options(Options& options, Scenario& scenario) {
         std::pair("reissue-certificate", &mix.reissue_certificate),
         std::pair("shrink", &mix.shrink), std::pair("revoke-ca", &mix.revoke_ca),
         std::pair("lapse", &mix.lapse), std::pair("reissue-anchor", &mix.reissue_anchor)}) {
-    options.real(name, "WEIGHT", "How often this kind of event happens", *weight);
+    options.real(name, "WEIGHT", "Its share of the events; see docs/simulator.md", *weight);
   }
   options.count("burst-size", "CAs that reissue in a burst", mix.burst_size);
   options.duration("stage-time", "The longest wait between the stages of a rollover or the like",
@@ -229,7 +229,7 @@ void check_fault(const Fault& fault, const Scenario& scenario) {
       fault.kind != FaultKind::clock_behind)
     throw wrong("skew", "applies only to the kinds clock-ahead and clock-behind");
   if (!fault.site.empty() && std::ranges::count(scenario.sites, fault.site) == 0)
-    throw wrong("site", "is not among the sites");
+    throw wrong("site", "names no site that `sites` lists");
   if (std::ranges::any_of(fault.nodes,
                           [&](std::uint64_t node) { return node >= scenario.nodes; })) {
     throw wrong("nodes", fmt::format("are numbered from 0 to {}", scenario.nodes - 1));
@@ -291,6 +291,7 @@ Options scenario_options(Scenario& scenario) {
                  protocol_names());
   options.toggle("light-validators", "They make the same requests, but store and check nothing",
                  scenario.plain_validators.is_light);
+  options.group("Questions of the Erik draft");
   options
       .many("partition-counts", "N",
             "Also compare ways to assign manifests to this many partitions",

@@ -13,7 +13,8 @@ struct ComparedTable {
 /// The parts of a run's results that have the same rows for every seed.
 inline constexpr std::array compared_tables{
     ComparedTable{"validators", "Validators"},
-    ComparedTable{"phases", "Load in each phase, a second, and validators' staleness"},
+    ComparedTable{"phases",
+                  "Phases: the servers' load a second, and validators' staleness in seconds"},
     ComparedTable{"partitioning", "Ways to partition"},
     ComparedTable{"snapshots", "Formats for a snapshot"}};
 

@@ -224,6 +224,8 @@ std::string notes_on(const Json& results) {
     notes.insert(fmt::format("Each figure is the mean of {} seeds, \u00b1 its 95% interval.\n",
                              results["runs"].size() / results["means"].size()));
   }
+  if (results["runs"].size() == 2 * results["means"].size())
+    notes.insert("Two seeds give very wide intervals; five or more are better.\n");
   std::set<std::string> kinds;
   for (const Json& fault : rows_of(results, "faults")) {
     if (!fault["applied"].get<bool>()) kinds.insert(plain_text(fault["kind"]));
@@ -344,7 +346,7 @@ std::string summarise(const Json& results) {
   std::string text = to_text_table(grid_of(shown_rows(results, "summary"), summary_columns));
   for (const auto& [part, heading] : compared_tables) {
     const Json rows = shown_rows(results, part);
-    if (!rows.empty()) text += "\n" + to_text_table(grid_of(rows));
+    if (!rows.empty()) text += fmt::format("\n{}\n{}", heading, to_text_table(grid_of(rows)));
   }
   text += notes_on(results);
   const std::vector<std::string> violations = violations_in(results);
