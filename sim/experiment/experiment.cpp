@@ -84,7 +84,12 @@ class Experiment {
     const mesh::Instant deadline = runtime_.now() + patience;
     bool holds = false;
     deployment_.run_until([&] {
-      if (progress_) progress_(phase, done_);
+      const bool is_starting = fleet_.size() < scenario_.nodes;
+      if (progress_)
+        progress_(is_starting
+                      ? fmt::format("starting node {} of {}", fleet_.size(), scenario_.nodes)
+                      : std::string(phase),
+                  done_);
       holds = condition();
       return holds || runtime_.now() >= deadline;
     });
