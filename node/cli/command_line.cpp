@@ -26,11 +26,18 @@ void add_flag(CLI::App& app, const Flag& flag) {
   if (!flag.group.empty()) option->group(flag.group);
 }
 
-CLI::App& add_command(CLI::App& root, const Command& command) {
+/// A group is listed where its first command stands.
+CLI::App& group_named(const std::string& name, CLI::App& root, const Program& program) {
+  const auto added =
+      root.get_subcommands([&](const CLI::App* app) { return app->check_name(name); });
+  return added.empty() ? *root.add_subcommand(name, program.groups.at(name)) : *added.front();
+}
+
+CLI::App& add_command(CLI::App& root, const Program& program, const Command& command) {
   CLI::App* parent = &root;
   std::string name = command.name;
   if (const std::size_t space = name.find(' '); space != std::string::npos) {
-    parent = root.get_subcommand(name.substr(0, space));
+    parent = &group_named(name.substr(0, space), root, program);
     name.erase(0, space + 1);
   }
   CLI::App& app = *parent->add_subcommand(name, command.summary);
@@ -47,6 +54,20 @@ CLI::App& add_command(CLI::App& root, const Command& command) {
   throw UsageError(fmt::format(
       "'{}' was not expected; {}", word,
       meant ? fmt::format("did you mean {}?", *meant) : fmt::format("see `{} --help`", help_for)));
+}
+
+[[noreturn]] void reject_lack_of(const Flag& flag, const Command& command,
+                                 const std::string& title) {
+  if (flag.name.starts_with('-'))
+    throw UsageError(
+        fmt::format("{} {} is required; see `{} --help`", flag.name, flag.value, title));
+  // Words are taken in order, so there is no telling which of them was left out.
+  std::string form = title;
+  for (const Flag& word : command.flags) {
+    if (word.required && !word.name.starts_with('-')) form += " " + word.value;
+  }
+  throw UsageError(
+      fmt::format("too few arguments for `{}`; for example: {}", form, command.examples.front()));
 }
 
 bool takes_a_path(const Flag& flag) {
@@ -70,11 +91,7 @@ Arguments arguments_of(const CLI::App& app, const Command& command, const std::s
   }
   if (app.remaining_size() > 0) reject_word(app.remaining().front(), names, title);
   for (const Flag& flag : command.flags) {
-    if (flag.required && !arguments.has(flag.name)) {
-      throw UsageError(fmt::format(
-          "{} is required; see `{} --help`",
-          flag.name.starts_with('-') ? flag.name + " " + flag.value : flag.value, title));
-    }
+    if (flag.required && !arguments.has(flag.name)) reject_lack_of(flag, command, title);
   }
   return arguments;
 }
@@ -111,11 +128,10 @@ int parse_and_run(const Program& program, std::span<char*> argv) {
   const CLI::Option* man = root.add_flag("--man")->description("Print the man page");
   const CLI::Option* completion =
       root.add_flag("--bash-completion")->description("Print the completion script");
-  for (const auto& [group, summary] : program.groups) root.add_subcommand(group, summary);
   std::vector<CLI::App*> apps;
   std::vector<std::string> words;
   for (const Command& command : program.commands) {
-    apps.push_back(&add_command(root, command));
+    apps.push_back(&add_command(root, program, command));
     words.push_back(command.name.substr(command.name.find(' ') + 1));
   }
   root.require_subcommand(0, 1);

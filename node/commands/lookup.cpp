@@ -34,16 +34,26 @@ void print_payloads(const Json& payloads) {
   if (payloads.at("truncated") == true) fmt::print("\nThere are more than are shown.\n");
 }
 
+bool is_shown_in(const Json& chains, const Json& refusal) {
+  return std::ranges::any_of(chains, [&](const Json& chain) {
+    return std::ranges::any_of(chain.at("links"), [&](const Json& link) {
+      return link.at("uri") == refusal.at("uri") && link.at("remark") == refusal.at("reason");
+    });
+  });
+}
+
 void print_found(const Json& found) {
   if (found.contains("answer")) fmt::print("{}\n", shown(found, "answer"));
-  for (const Json& chain : found.value("chains", Json::array()))
-    print_chain(chain, chain.at("answer") != found.at("answer"));
+  const Json chains = found.value("chains", Json::array());
+  for (const Json& chain : chains) print_chain(chain, chain.at("answer") != found.at("answer"));
   for (const Json& object : found.at("objects")) {
     fmt::print("\n{}: {}; {}, {} bytes\n", shown(object, "hash"), shown(object, "state"),
                shown(object, "type"), shown(object, "size"));
   }
-  for (const Json& refusal : found.at("refusals"))
-    fmt::print("\nRefused: {}\n  {}\n", shown(refusal, "uri"), shown(refusal, "reason"));
+  for (const Json& refusal : found.at("refusals")) {
+    if (!is_shown_in(chains, refusal))
+      fmt::print("\nRefused: {}\n  {}\n", shown(refusal, "uri"), shown(refusal, "reason"));
+  }
   if (found.contains("payloads")) print_payloads(found.at("payloads"));
 }
 

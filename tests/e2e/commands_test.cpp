@@ -17,6 +17,7 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
   for (const auto& [arguments, advice] : std::vector<std::pair<Args, std::string>>{
            {serve, "--trust-sources"},
            {{"serv"}, "serve"},
+           {{"lookup", "a.roa"}, "too few arguments for `erikmesh lookup URL QUERY`"},
            {sound + Args{"--pear", "http://127.0.0.1:1"}, "--peer"},
            {sound + Args{"--peer", "ftp://127.0.0.1"}, "--peer"},
            {sound + Args{"--poll-interval", "60"}, "--poll-interval"},

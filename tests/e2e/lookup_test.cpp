@@ -108,6 +108,8 @@ TEST_CASE("A file on a refused manifest is found by its name and its hash, even 
     CHECK(found["verdict"] == "refused");
     CHECK(links_in(found).at(3) == "failed " + repo.sibling.manifest_uri().str());
   }
+  CHECK_THAT(erikmesh({"lookup", node.url(), roa.str()}).output,
+             mentions("FAILED") && !mentions("Refused:"));
   const Daemon follower({"--tal", repo.tal, "--peer", node.url()});
   follower.heads_when_ready();
   CHECK_THAT(look_up(follower, roa.str())["answer"].dump(),
