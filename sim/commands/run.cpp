@@ -33,12 +33,11 @@ Json describe_variant(const Variant& variant) {
   return fields;
 }
 
-int run_study(const node::Arguments& arguments, std::string_view mode, unsigned jobs,
-              const Runner& runner) {
+int run_study(const node::Arguments& arguments, Mode mode, unsigned jobs, const Runner& runner) {
   const Study study = load_study(arguments);
   std::vector<Scenario> runs;
   std::vector<Json> outcomes;
-  for (const Variant& variant : study.variants()) {
+  for (const Variant& variant : study.variants(mode)) {
     for (std::uint64_t i = 0; i < study.seeds; ++i) {
       runs.emplace_back(variant.scenario).seed += i;
       outcomes.push_back(describe_variant(variant));
@@ -57,7 +56,7 @@ int run_study(const node::Arguments& arguments, std::string_view mode, unsigned 
   progress.clear();
 
   Json results{{"title", study.base.title},
-               {"mode", mode},
+               {"mode", mode == Mode::cluster ? "cluster" : "virtual"},
                {"settings", to_toml(study)},
                {"sweeps", describe_sweeps(study)},
                {"runs", outcomes}};
@@ -102,7 +101,7 @@ node::Command run_command() {
             const auto jobs = static_cast<unsigned>(
                 arguments.read("--jobs", node::parse_positive_count).value_or(store::core_count()));
             return run_study(
-                arguments, "virtual", jobs,
+                arguments, Mode::simulated, jobs,
                 [&](const Scenario& scenario, unsigned threads, const RunProgress& progress) {
                   return run_virtual(scenario, {.trace = trace, .threads = threads}, progress);
                 });
@@ -116,7 +115,7 @@ node::Command cluster_command() {
       .flags = with_study_flags({}),
       .examples = {"erikmesh-sim cluster --nodes 50 --member-churn 0.2 --duration 1m --out out"},
       .run = [](const node::Arguments& arguments) {
-        return run_study(arguments, "cluster", 1,
+        return run_study(arguments, Mode::cluster, 1,
                          [](const Scenario& scenario, unsigned, const RunProgress& progress) {
                            return run_cluster(scenario, progress);
                          });

@@ -128,7 +128,7 @@ class Cluster final : public Deployment {
   }
 
   bool add_validator(const ValidatorPlan& plan, OnHeads on_heads) override {
-    if (plan.group.protocol != SyncProtocol::erik) return false;
+    if (plan.group.protocol != SyncProtocol::erik || plan.group.is_light) return false;
     Instance& validator = validators_.emplace_back(fmt::format("validator{}", validators_.size()),
                                                    std::move(on_heads));
     validator.arguments = {program_,

@@ -266,18 +266,6 @@ node::Json run_virtual(Scenario scenario, const VirtualOptions& options,
 
 node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
   scenario.complete();
-  if (!scenario.announcements || !scenario.patches || !scenario.dictionaries ||
-      !scenario.compression) {
-    throw node::UsageError("real nodes always announce and compress; turn those off in `run` only");
-  }
-  if (scenario.has_light_validators())
-    throw node::UsageError("light validators work in `run` only");
-  Scenario defaults;
-  for (const char* key : {"rrdp-share", "max-withdrawal-delay", "step-time", "shared-checks",
-                          "retransmission-timeout"}) {
-    if (scenario_options(scenario).find(key)->get() != scenario_options(defaults).find(key)->get())
-      throw node::UsageError(scenario.where(key) + ": works in `run` only");
-  }
   Random random(scenario.seed);
   const auto workload = workload_for(
       scenario, std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()), random,

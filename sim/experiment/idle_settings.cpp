@@ -2,12 +2,19 @@
 
 namespace sim {
 
-std::map<std::string, std::string> idle_settings(Scenario scenario) {
+std::map<std::string, std::string> idle_settings(Scenario scenario, Mode mode) {
   std::map<std::string, std::string> idle;
   const auto unless = [&](bool applies, const std::vector<std::string>& keys, const char* reason) {
     if (applies) return;
     for (const std::string& key : keys) idle.emplace(key, reason);
   };
+  unless(mode == Mode::simulated, {"announcements", "patches", "dictionaries", "compression"},
+         "real nodes always announce and compress; turn that off in `run`");
+  unless(mode == Mode::simulated,
+         {"rrdp-share", "max-withdrawal-delay", "step-time", "shared-checks",
+          "retransmission-timeout", "light-validators"},
+         "it works in `run` only");
+
   std::vector<std::string> events{"burst-size", "stage-time"};
   const node::Options options = scenario_options(scenario);
   for (const node::Option& option : options.all()) {

@@ -6,6 +6,6 @@
 namespace sim {
 
 /// By key, why each has none.
-std::map<std::string, std::string> idle_settings(Scenario scenario);
+std::map<std::string, std::string> idle_settings(Scenario scenario, Mode mode);
 
 }  // namespace sim

@@ -51,6 +51,9 @@ struct Fault {
   std::string where;
 };
 
+/// Where a scenario's nodes run: in virtual time, or as real processes.
+enum class Mode : std::uint8_t { simulated, cluster };
+
 struct LinkSpec {
   mesh::Duration rtt = 50ms;
   std::uint64_t megabits = 1000;

@@ -84,13 +84,13 @@ std::vector<Variant> varied(const std::vector<Variant>& from, const Sweep& sweep
 }
 
 /// A key at its default is let be, so that a list of all settings reads back.
-void refuse_idle_settings(std::vector<Variant> variants) {
+void refuse_idle_settings(std::vector<Variant> variants, Mode mode) {
   Scenario defaults;
   const Options unset = scenario_options(defaults);
   std::map<std::string, std::string> complaints;
   std::set<std::string> effective;
   for (Variant& variant : variants) {
-    const auto idle = idle_settings(variant.scenario);
+    const auto idle = idle_settings(variant.scenario, mode);
     const Options options = scenario_options(variant.scenario);
     for (const node::Option& option : options.all()) {
       if (option.get() == unset.find(option.name)->get()) continue;
@@ -110,7 +110,7 @@ void refuse_idle_settings(std::vector<Variant> variants) {
 
 }  // namespace
 
-std::vector<Variant> Study::variants() const {
+std::vector<Variant> Study::variants(Mode mode) const {
   const std::vector<Variant> alone{{base, {}}};
   std::vector<Variant> all;
   if (sweeps.empty() && grid.empty()) all = alone;
@@ -120,7 +120,7 @@ std::vector<Variant> Study::variants() const {
     std::ranges::move(varied(varied(alone, grid.at(0)), grid.at(1)), std::back_inserter(all));
   // On copies, so that a wrong variant is refused before any run starts.
   for (const Variant& variant : all) Scenario(variant.scenario).complete();
-  refuse_idle_settings(all);
+  refuse_idle_settings(all, mode);
   return all;
 }
 

@@ -27,7 +27,7 @@ struct Study {
   std::vector<Sweep> grid;
 
   /// Throws UsageError if one of them is wrong, or if a setting has no effect on any.
-  std::vector<Variant> variants() const;
+  std::vector<Variant> variants(Mode mode) const;
 };
 
 /// Every setting, as a file that gives the same results.

@@ -102,6 +102,7 @@ void Validators::add_results(node::Json& results) const {
   for (const Group& group : groups_) {
     if (!group.supported) {
       results["protocols_left_out"].push_back(
+          (group.settings.is_light ? "light " : "") +
           protocol_names().at(static_cast<std::size_t>(group.settings.protocol)));
       continue;
     }

@@ -205,12 +205,18 @@ TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
   }
 }
 
+TEST_CASE("A cluster refuses a setting that real nodes lack, before its first run") {
+  const sim::Finished run = erikmesh_sim({"cluster", "--sweep", "compression=true,false"});
+  CHECK(run.status == 2);
+  CHECK_THAT(run.errors, mentions("compression") && mentions("would have no effect"));
+}
+
 TEST_CASE("Each scenario in configs loads") {
   for (const auto& entry : std::filesystem::directory_iterator(source_file("configs/scenarios"))) {
     CAPTURE(entry.path());
     node::Arguments arguments;
     arguments.set("scenario", {entry.path()});
-    CHECK_NOTHROW(sim::load_study(arguments).variants());
+    CHECK_NOTHROW(sim::load_study(arguments).variants(sim::Mode::simulated));
   }
 }
 
