@@ -149,7 +149,9 @@ void read_tables(const node::TomlEntry& entry, std::vector<Item>& items, const I
     Options options;
     Item& item = items.emplace_back(defaults);
     add_options(options, item);
+    TablePlaces places{table.where};
     for (const node::TomlEntry& setting : table.entries) {
+      places.keys[setting.key] = setting.where;
       Scenario scratch;
       if (options.find(setting.key) == nullptr &&
           (setting.key == "seeds" || scenario_options(scratch).find(setting.key) != nullptr)) {
@@ -160,7 +162,7 @@ void read_tables(const node::TomlEntry& entry, std::vector<Item>& items, const I
       }
       options.read(setting, "");
     }
-    if constexpr (requires { item.where; }) item.where = table.where;
+    if constexpr (requires { item.where; }) item.where = std::move(places);
   }
 }
 
@@ -207,8 +209,8 @@ void check_light_validators(const Scenario& scenario) {
 }
 
 void check_fault(const Fault& fault, const Scenario& scenario) {
-  const auto wrong = [&](std::string_view key, std::string_view what) {
-    return UsageError(fmt::format("{}: {}: {}", fault.where, key, what));
+  const auto wrong = [&](const std::string& key, std::string_view what) {
+    return UsageError(fmt::format("{}: {}", fault.where.of(key), what));
   };
   const bool is_outage = fault.kind == FaultKind::outage;
   if (!fault.names_victims() && !is_outage)
@@ -364,7 +366,7 @@ void Scenario::complete() {
       return std::ranges::count(sites, name) > 0;
     };
     if (entry.between.size() != 2 || !std::ranges::all_of(entry.between, is_site)) {
-      throw UsageError(entry.where + ": between: must name two of the sites");
+      throw UsageError(entry.where.of("between") + ": must name two of the sites");
     }
   }
   if (plain_validators.count > 0)

@@ -32,6 +32,17 @@ enum class FaultKind : std::uint8_t {
 
 const std::vector<std::string>& fault_kind_names();
 
+/// Where a table and its keys stand in a file, for messages.
+struct TablePlaces {
+  /// `FILE:LINE: key`, with the table's own line if it lacks the key.
+  std::string of(const std::string& key) const {
+    return keys.contains(key) ? keys.at(key) : table + ": " + key;
+  }
+
+  std::string table;
+  std::map<std::string, std::string> keys;
+};
+
 struct Fault {
   bool names_victims() const { return !nodes.empty() || !site.empty() || share > 0; }
 
@@ -47,8 +58,7 @@ struct Fault {
   std::vector<std::uint64_t> repositories;
   double loss = 0.05;
   mesh::Duration skew = 30s;
-  /// `FILE:LINE`, for messages.
-  std::string where;
+  TablePlaces where;
 };
 
 /// Where a scenario's nodes run: in virtual time, or as real processes.
@@ -63,7 +73,7 @@ struct LinkSpec {
 struct SiteLink {
   std::vector<std::string> between;
   LinkSpec link;
-  std::string where;
+  TablePlaces where;
 };
 
 /// How a validator syncs. The first is the shipped client as it is; the next three hold it to one

@@ -196,7 +196,9 @@ TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
            {"delta-interval = '1m'\n", ":1: delta-interval: would have"},
            {"replay = 'a.tar'\n[sweep]\nchurn = [1, 2]\n",
             ":3: churn: would have no effect: a replay"},
-           {"[[fault]]\nkind = 'crash'\nnodes = [1]\nloss = 0.5\n", ":1: loss: applies only"},
+           {"[[fault]]\nkind = 'crash'\nnodes = [1]\nloss = 0.5\n", ":4: loss: applies only"},
+           {"\n[[fault]]\nkind = 'outage'\n", ":2: repositories: is needed"},
+           {"sites = ['a', 'b']\n[[link]]\nbetween = ['a', 'c']\n", ":3: between: must name"},
            {"[sweep]\n\nchurn = [1, -1]\n", ":3: churn"}}) {
     const sim::Finished run =
         erikmesh_sim({"run", write_text(folder / "s.toml", text), "--out", folder / "out"});
