@@ -19,9 +19,13 @@ class ReplayedWorkload final : public Workload {
     node::load_trust(trust);
     tals_ = trust.relay.policy.tals;
     for (const store::Path& archive : scenario.replay) read(archive);
-    const auto& rounds = ccrs_[node_.empty() && !ccrs_.empty() ? ccrs_.begin()->first : node_];
-    if (rounds.empty())
-      throw node::UsageError(fmt::format("replay: the archives have no CCR of node '{}'", node_));
+    if (ccrs_.empty()) {
+      throw node::UsageError(fmt::format(
+          "replay: the archives have no rounds{}, so no changes to replay; name the day's "
+          "rpkispool or its hourly archives too",
+          node_.empty() ? "" : " of the node " + node_));
+    }
+    const auto& rounds = ccrs_.begin()->second;
 
     start_ = rounds.begin()->first;
     rpki::Time last_round = start_;

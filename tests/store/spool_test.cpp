@@ -411,6 +411,9 @@ TEST_CASE("The simulator replays the churn in a spool") {
   CHECK_THAT(erikmesh_sim(run + Args{"--duration", "90s"}).output,
              mentions("cuts the replay short"));
   CHECK_THAT(read_text(out / "report.html"), mentions("cuts the replay short"));
+  CHECK_THAT(
+      erikmesh_sim({"run", "--replay", files_in(recording.spool.path(), "init").at(0)}).errors,
+      mentions("have no rounds, so no changes"));
 }
 
 }  // namespace test
