@@ -254,8 +254,8 @@ std::vector<std::string> Relay::waiting_for() const {
     causes.emplace_back(sources == 0 ? "it has no source, and has reached no member"
                                      : "every source has failed");
   if (causes.empty()) {
-    causes.emplace_back(ledger_queue_.is_settled() || view->heads.empty()
-                            ? "its sources have answered, and nothing valid has come of it so far"
+    causes.emplace_back(ledger_queue_.is_settled()
+                            ? "its sources have answered, and nothing valid has come of it"
                             : "checking what its sources have sent");
   }
   return causes;
