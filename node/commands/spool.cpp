@@ -162,20 +162,40 @@ int spool_list(const Arguments& arguments) {
   return 0;
 }
 
-int spool_verify(const Arguments& arguments) {
-  SpoolJob job(arguments);
-  const store::Audit audit = store::audit(job.archives, job.limits, job.on_progress);
+bool verify_together(const std::vector<store::Path>& archives, const std::string& heading,
+                     bool wants_complete, SpoolJob& job) {
+  const store::Audit audit = store::audit(archives, job.limits, job.on_progress);
   job.progress.clear();
   for (const std::string& fault : audit.faults) fmt::print(stderr, "erikmesh: {}\n", fault);
   // Without the day's initstate, most of what a CCR refers to is rightly elsewhere.
-  const bool must_be_complete = audit.has_initstate || arguments.is_on("--complete");
+  const bool must_be_complete = audit.has_initstate || wants_complete;
   print_missing(audit.missing, audit.missing_count);
   if (!audit.missing.empty() && !must_be_complete)
     fmt::print(stderr, "erikmesh: the day's initstate may have them; name it too, to check\n");
   const bool is_sound = audit.faults.empty() && (audit.missing.empty() || !must_be_complete);
-  fmt::print("{}: {}, {}, {}\n", is_sound ? "sound" : "faulty",
+  fmt::print("{}{}: {}, {}, {}\n", heading, is_sound ? "sound" : "faulty",
              rpki::counted(audit.members, "member"),
              rpki::counted(audit.objects, "distinct object"), rpki::counted(audit.ccrs, "CCR"));
+  return is_sound;
+}
+
+/// Each day of a folder is checked alone, since it must restore without the others.
+int spool_verify(const Arguments& arguments) {
+  SpoolJob job(arguments);
+  std::map<std::string, std::vector<store::Path>> by_heading;
+  for (const store::Path& path : job.archives) {
+    if (std::error_code error; !std::filesystem::is_directory(path, error)) {
+      by_heading[""].push_back(path);
+      continue;
+    }
+    for (const auto& [day, archives] : store::days_in(path)) {
+      by_heading[fmt::format("{}, {}: ", path.string(), rpki::to_rfc3339(day).substr(0, 10))]
+          .assign(archives.begin(), archives.end());
+    }
+  }
+  bool is_sound = true;
+  for (const auto& [heading, archives] : by_heading)
+    is_sound = verify_together(archives, heading, arguments.is_on("--complete"), job) && is_sound;
   return is_sound ? 0 : 1;
 }
 
@@ -253,8 +273,9 @@ std::vector<Command> spool_commands() {
                    "Check that archives are undamaged, and lack no object",
                    {{.name = "--complete",
                      .help = "Fail for a missing object even if no initstate is named"},
-                    archives},
-                   {"erikmesh spool verify 20260301-initstate.tar.zst 20260301-rpkispool.tar.zst"},
+                    archives_or_folder},
+                   {"erikmesh spool verify 20260301-initstate.tar.zst 20260301-rpkispool.tar.zst",
+                    "erikmesh spool verify /var/lib/erikmesh/spool"},
                    spool_verify})};
 }
 

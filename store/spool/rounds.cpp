@@ -1,7 +1,5 @@
 #include "store/spool/rounds.h"
 
-#include <map>
-
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
@@ -21,14 +19,7 @@ bool is_initstate_name(const Path& file) {
 }
 
 void add_days(const Path& folder, rpki::Time time, unsigned earlier_days, std::vector<Path>& to) {
-  std::map<rpki::Time, std::set<Path>, std::greater<>> days;
-  for (const auto& entry : std::filesystem::directory_iterator(folder)) {
-    const std::string name = entry.path().filename().string();
-    if (const auto day = day_in_name(name); day && is_archive_name(name)) days[*day].insert(entry);
-  }
-  if (days.empty())
-    rpki::reject("{} has no archive with a name such as 20260301-rpkispool.tar.zst",
-                 folder.string());
+  const SpoolDays days = days_in(folder);
   auto day = days.lower_bound(time);
   if (day == days.end()) {
     rpki::reject("the archives in {} begin on {}, after that time", folder.string(),
@@ -66,6 +57,18 @@ void LatestRoundFile::consider(const RoundFile& found, ArchiveReader& reader) {
 rpki::Ccr LatestRoundFile::decode(const ArchiveLimits& limits) const {
   return rpki::naming(file.value_or(RoundFile()).name(),
                       [&] { return rpki::decode_ccr(gunzip(content, limits.round_file_bytes)); });
+}
+
+SpoolDays days_in(const Path& folder) {
+  SpoolDays days;
+  for (const auto& entry : std::filesystem::directory_iterator(folder)) {
+    const std::string name = entry.path().filename().string();
+    if (const auto day = day_in_name(name); day && is_archive_name(name)) days[*day].insert(entry);
+  }
+  if (days.empty())
+    rpki::reject("{} has no archive with a name such as 20260301-rpkispool.tar.zst",
+                 folder.string());
+  return days;
 }
 
 std::vector<Path> archives_for(const std::vector<Path>& paths, rpki::Time time,

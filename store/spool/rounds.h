@@ -1,6 +1,7 @@
 // Finds the round that tells what a node held at some time.
 #pragma once
 
+#include <map>
 #include <set>
 
 #include "rpki/erik/ccr.h"
@@ -36,6 +37,12 @@ struct LatestRoundFile {
   std::optional<RoundFile> file;
   rpki::Bytes content;
 };
+
+/// Newest first.
+using SpoolDays = std::map<rpki::Time, std::set<Path>, std::greater<>>;
+
+/// The archives in a spool folder. Throws BadInput if it has none.
+SpoolDays days_in(const Path& folder);
 
 /// The paths themselves, but for each spool folder among them, its archives of the last day that
 /// had begun by `time`, and of as many `earlier_days` before that. Throws BadInput if it has none.

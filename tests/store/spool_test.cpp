@@ -336,6 +336,21 @@ TEST_CASE("spool verify counts every object that is missing") {
   CHECK(std::stoi(captures(errors, "nor ([0-9]+) more").at(0)) > 1080);
 }
 
+TEST_CASE("spool verify checks each day of a spool folder") {
+  Recording recording(6h);
+  recording.change();
+  recording.wait(24h);
+  recording.change();
+  recording.wait(7h);
+  const Args verify{"spool", "verify", recording.spool / "a"};
+  CHECK(erikmesh(verify).status == 0);
+  const Path first_day = files_in(recording.spool.path(), "20260301-rpkispool").at(0);
+  fs::resize_file(first_day, fs::file_size(first_day) / 2);
+  const sim::Finished run = erikmesh(verify);
+  CHECK(run.status == 1);
+  CHECK_THAT(run.output, mentions("2026-03-01: faulty") && mentions("2026-03-02: sound"));
+}
+
 TEST_CASE("spool verify does not call an unrelated archive sound") {
   const sim::TemporaryFolder folder;
   const sim::Finished run =
