@@ -58,4 +58,13 @@ template class PayloadReader<rpki::Vrp>;
 template class PayloadReader<rpki::Aspa>;
 template class PayloadReader<rpki::RouterKey>;
 
+std::set<std::uint32_t> customers_with_too_many_providers(const Payloads& payloads) {
+  std::set<std::uint32_t> customers;
+  std::get<PayloadRows<rpki::Aspa>>(payloads.rows).for_each([&](const auto& row) {
+    customers.insert(row.payload.customer);
+  });
+  for (const rpki::Aspa& aspa : list_all<rpki::Aspa>(payloads)) customers.erase(aspa.customer);
+  return customers;
+}
+
 }  // namespace mesh

@@ -49,4 +49,7 @@ std::vector<Payload> list_all(const Payloads& payloads) {
   return all;
 }
 
+/// Those whose ASPAs are valid, and together name more than `most_providers`.
+std::set<std::uint32_t> customers_with_too_many_providers(const Payloads& payloads);
+
 }  // namespace mesh

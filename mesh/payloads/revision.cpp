@@ -106,12 +106,7 @@ rpki::Time add_due(const Payloads& payloads, rpki::Time now,
 }
 
 void warn_of_long_provider_lists(const Payloads& payloads, Log& log) {
-  std::set<std::uint32_t> dropped;
-  std::get<PayloadRows<rpki::Aspa>>(payloads.rows).for_each([&](const auto& row) {
-    dropped.insert(row.payload.customer);
-  });
-  for (const rpki::Aspa& aspa : list_all<rpki::Aspa>(payloads)) dropped.erase(aspa.customer);
-  for (const std::uint32_t customer : dropped)
+  for (const std::uint32_t customer : customers_with_too_many_providers(payloads))
     log.error("the ASPAs of AS{} name over {} providers, so none counts", customer, most_providers);
 }
 

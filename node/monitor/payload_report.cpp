@@ -1,5 +1,6 @@
 #include "node/monitor/payload_report.h"
 
+#include "mesh/payloads/reader.h"
 #include "node/vrp_json.h"
 
 namespace node {
@@ -90,16 +91,25 @@ class PayloadSearch {
     return uri_ != nullptr && (uri_->filename().empty() || uri_->filename() == file.name);
   }
 
+  std::string fault_of(const mesh::JudgedFile& file, const mesh::Statements& statements) const {
+    if (!file.fault.empty() || statements.aspas.empty() ||
+        !overlong_.contains(statements.aspas.front().customer))
+      return std::string(file.fault);
+    return fmt::format("its customer's ASPAs together name over {} providers, so none counts",
+                       mesh::most_providers);
+  }
+
   void search(const mesh::ServedCa& ca, const mesh::JudgedFile& file) {
     if (is_for_file() && !is_named(file)) return;
     const auto attestation = mesh::Attestation::decode(file.attestation);
     const mesh::Statements statements = attestation.statements();
+    const std::string fault = fault_of(file, statements);
     Json refused = Json::array();
     const auto take = [&](const char* list, const auto& all) {
       for (const auto& payload : all) {
         if (!is_for_file() && !is_sought(payload, query_)) continue;
         Json entry = describe_payload(payload);
-        if (!file.fault.empty()) {
+        if (!fault.empty()) {
           if (has_room()) refused.push_back(std::move(entry));
           continue;
         }
@@ -112,9 +122,9 @@ class PayloadSearch {
     take("vrps", statements.vrps);
     take("aspas", statements.aspas);
     take("router_keys", statements.router_keys);
-    if (file.fault.empty() || (refused.empty() && !is_for_file())) return;
+    if (fault.empty() || (refused.empty() && !is_for_file())) return;
     Json entry = describe_origin(payloads_, ca, file);
-    entry.update({{"reason", file.fault}, {"payloads", std::move(refused)}});
+    entry.update({{"reason", fault}, {"payloads", std::move(refused)}});
     if (has_room()) found_["invalid"].push_back(std::move(entry));
   }
 
@@ -127,6 +137,7 @@ class PayloadSearch {
   const PayloadQuery& query_;
   const rpki::Digest* hash_;
   const rpki::RsyncUri* uri_;
+  std::set<std::uint32_t> overlong_ = mesh::customers_with_too_many_providers(payloads_);
   /// Those that have a valid payload that is sought.
   std::set<mesh::WaiterId> cas_;
   std::size_t results_ = 0;

@@ -233,6 +233,9 @@ TEST_CASE(
   lab.issue(draft_aspa(lab.ca, "many", many));
   CHECK(providers().empty());
   CHECK_THAT(log_of(lab.node), mentions("so none counts"));
+  const Json found = node::search_payloads(*payloads_of(lab.node), as_number_of(lab.ca));
+  CHECK(found["aspas"].empty());
+  CHECK_THAT(found["invalid"].dump(), mentions("so none counts"));
 }
 
 TEST_CASE("No payloads are served while a new TAL's are coming, or once most have expired") {
