@@ -89,9 +89,8 @@ struct Payloads {
   std::uint64_t revision = 0;
   /// How many files have been examined since the start.
   std::uint64_t examined = 0;
-  /// By the system's clock, and by the one that validity is judged by.
+  /// By the system's clock, whatever time validity is judged at.
   rpki::Time made_at;
-  rpki::Time judged_at;
   /// No CA's `next_edge` is earlier.
   rpki::Time next_edge = rpki::Time::max();
 

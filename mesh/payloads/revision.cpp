@@ -147,7 +147,6 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   after.is_whole = change.is_whole;
   after.revision = before.revision + 1;
   after.examined = before.examined + judge.examined();
-  after.judged_at = now;
   const auto has_aspa = [](const CaRow& row) {
     return row.payloads->counts.valid[static_cast<std::size_t>(AttestationKind::aspa)] > 0;
   };

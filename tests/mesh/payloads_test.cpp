@@ -52,7 +52,7 @@ std::set<std::string> vrps_on(const sim::Files& files, const std::set<std::strin
 std::vector<std::pair<rpki::Vrp, rpki::Time>> vrps_with_expiry(const VirtualNode& node) {
   std::vector<std::pair<rpki::Vrp, rpki::Time>> all;
   const auto payloads = payloads_of(node);
-  mesh::PayloadReader<rpki::Vrp> reader(*payloads, payloads->judged_at);
+  mesh::PayloadReader<rpki::Vrp> reader(*payloads, payloads->made_at);
   while (const auto entry = reader.next()) all.emplace_back(entry->payload, entry->expires);
   return all;
 }
