@@ -96,7 +96,7 @@ GossipAnswer LinkManager::take_hello(const GossipPost& post) {
   IncomingLink& incoming = *link;
   lines_[id] = {std::move(link),
                 post.forwarded_for.empty() ? post.client_address : post.forwarded_for};
-  lines_.at(id).hello = {post.client_address, context_.runtime.now()};
+  lines_.at(id).hello = {post.client_range, context_.runtime.now()};
   incoming.welcome(id, post.open_stream([this, id] {
     if (const auto line = lines_.find(id); line != lines_.end()) {
       dynamic_cast<IncomingLink&>(*line->second.link).on_dialer_gone();
@@ -106,9 +106,9 @@ GossipAnswer LinkManager::take_hello(const GossipPost& post) {
 }
 
 /// Anyone can replay hellos, so refusing new ones would let them keep members out. The oldest from
-/// the address with the most gives way instead.
+/// the client with the most gives way instead.
 void LinkManager::make_room_for_a_hello() {
-  std::map<std::string_view, std::size_t> counts;
+  std::map<ClientRange, std::size_t> counts;
   std::size_t total = 0;
   for (const auto& [id, line] : lines_) {
     if (!line.hello) continue;

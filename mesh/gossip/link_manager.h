@@ -8,6 +8,9 @@
 namespace mesh {
 
 /// What the HTTP layer gives for a POST to the gossip path.
+/// The same for all addresses that one client can choose from.
+using ClientRange = std::array<std::uint8_t, 16>;
+
 struct GossipPost {
   rpki::ByteView body;
   std::string client_address;
@@ -15,6 +18,7 @@ struct GossipPost {
   std::string forwarded_for;
   /// Starts an endless 200 response. `on_gone` is called on the loop if the client goes.
   std::function<std::unique_ptr<Downstream>(Task on_gone)> open_stream;
+  ClientRange client_range{};
 };
 
 struct GossipAnswer {
@@ -81,7 +85,7 @@ class LinkManager {
     std::optional<Intro> intro;
     /// For a link that was dialed from outside and is no neighbour's yet: who sent the hello, and
     /// when.
-    std::optional<std::pair<std::string, Instant>> hello;
+    std::optional<std::pair<ClientRange, Instant>> hello;
   };
 
   LinkId new_link_id();

@@ -48,7 +48,7 @@ http::ResponsePtr GossipRoute::handle(http::Exchange& exchange) {
   if (waiting_bytes_ > most_waiting_bytes)
     return http::plain_response(503, "this member is too busy");
   waiting_bytes_ += body.size() + cost_of_a_post;
-  node_.runtime().post([this, body, client = exchange.client().host(),
+  node_.runtime().post([this, body, client = exchange.client(),
                         forwarded = forwarded_for(exchange.request()), reply = exchange.defer()] {
     waiting_bytes_ -= body.size() + cost_of_a_post;
     answer(body, client, forwarded, reply);
@@ -56,16 +56,18 @@ http::ResponsePtr GossipRoute::handle(http::Exchange& exchange) {
   return nullptr;
 }
 
-void GossipRoute::answer(http::ByteView body, const std::string& client,
+void GossipRoute::answer(http::ByteView body, const http::Address& client,
                          const std::string& forwarded, const http::Exchange::Reply& reply) {
   if (node_.gossip() == nullptr) {
     reply(http::plain_response(404, "this relay is in no mesh: it has no mesh key"));
     return;
   }
   const mesh::GossipAnswer answer = node_.gossip()->answer(
-      {body, client, forwarded, [&](mesh::Task on_gone) {
+      {body, client.host(), forwarded,
+       [&](mesh::Task on_gone) {
          return std::make_unique<PipeDownstream>(node_.runtime(), std::move(on_gone), reply);
-       }});
+       },
+       client.holder()});
   if (answer.status == 204) {
     reply(std::make_shared<http::Response>(http::Response{.status = 204}));
   } else if (answer.status != 200) {

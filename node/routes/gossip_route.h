@@ -17,7 +17,7 @@ class GossipRoute {
   http::ResponsePtr handle(http::Exchange& exchange);
 
  private:
-  void answer(http::ByteView body, const std::string& client, const std::string& forwarded,
+  void answer(http::ByteView body, const http::Address& client, const std::string& forwarded,
               const http::Exchange::Reply& reply);
 
   Node& node_;

@@ -213,6 +213,36 @@ TEST_CASE("A flood of hellos that lead nowhere keeps no member out") {
   CHECK(ended == links.size());
 }
 
+TEST_CASE("Hellos from all over one IPv6 /64 push out only each other") {
+  struct Stream final : mesh::Downstream {
+    void write(rpki::ByteView /*bytes*/) override {}
+    std::shared_ptr<int> life = std::make_shared<int>();
+  };
+  Mesh mesh(1);
+  VirtualNode& member = *mesh.members[0];
+  mesh::Runtime& runtime = member.relay().context().runtime;
+  const auto say_hello = [&](const std::string& address) {
+    rpki::Bytes body{static_cast<std::uint8_t>(mesh::PostKind::hello)};
+    rpki::append(body,
+                 mesh::seal(member.membership.keys[0], rpki::sha256(rpki::as_bytes(address)).bytes,
+                            rpki::as_bytes("erikmesh hello 1"), runtime));
+    auto stream = std::make_unique<Stream>();
+    std::weak_ptr<int> life = stream->life;
+    member.node().gossip()->answer({body, address, "",
+                                    [&](const mesh::Task&) { return std::move(stream); },
+                                    http::Address::parse(address, 0)->holder()});
+    return life;
+  };
+  const auto honest = say_hello("2001:db8:1::1");
+  mesh.wait(10ms);
+  const auto first_of_flood = say_hello("2001:db8:2::ffff");
+  REQUIRE_FALSE(first_of_flood.expired());
+  mesh.wait(10ms);
+  for (int i = 0; i < 600; ++i) say_hello(fmt::format("2001:db8:2::{}", i));
+  CHECK(first_of_flood.expired());
+  CHECK_FALSE(honest.expired());
+}
+
 TEST_CASE("A banned member is shut out, and told so") {
   Mesh mesh(4);
   const mesh::Duration gap = GENERATE(0s, 40s);
