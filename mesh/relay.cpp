@@ -261,6 +261,17 @@ std::vector<std::string> Relay::waiting_for() const {
   return causes;
 }
 
+bool Relay::is_cut_off() const {
+  std::vector<PollRecord> polls = origins_.repository_polls();
+  for (const auto& [path, import] : imports_) polls.push_back(import.polls());
+  for (const auto& [id, peer] : puller_.peers()) {
+    if (!peer.is_member()) polls.push_back(peer.polls());
+  }
+  return !polls.empty() && std::ranges::all_of(polls, [](const PollRecord& poll) {
+    return poll.failed_at.has_value();
+  });
+}
+
 void Relay::log_progress() {
   const Instant now = context_.runtime.now();
   if (now < next_progress_log_ || view_.get()->is_ready()) return;

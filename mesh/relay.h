@@ -70,6 +70,8 @@ class Relay {
   void set_turn(const Turn& turn) { origins_.set_turn(turn); }
   /// Why the node is not ready, a sentence for each cause. Empty if it is ready.
   std::vector<std::string> waiting_for() const;
+  /// It has sources outside the mesh, and the last poll of each has failed.
+  bool is_cut_off() const;
 
   /// Called after each new view.
   void on_view(std::function<void(const View&)> listener);

@@ -80,7 +80,8 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
 void Gossip::set_membership(const Membership& membership) {
   const std::uint32_t interest = interest_of(context_.settings.policy);
   const std::uint32_t interval = origin_interval_of(context_.settings);
-  const Traits traits = traits_of(context_.settings);
+  Traits traits = traits_of(context_.settings);
+  traits.is_cut_off = relay_.is_cut_off();
   const Record& stated = members_.self();
   if (interest != stated.interest || interval != stated.origin_interval ||
       traits != stated.traits) {
@@ -183,9 +184,17 @@ void Gossip::tick() {
   ticker_.start(context_.runtime.jitter(gossip::tick), [this] { tick(); });
   links_.tick(excused);
   members_.tick(excused);
+  tell_if_cut_off();
   if (now < next_reunion_) return;
   redial_dead_members();
   accuse_absent_dialers();
+}
+
+/// Members that only follow could not otherwise tell a quiet RPKI from a mesh that has lost it.
+void Gossip::tell_if_cut_off() {
+  const bool is_cut_off = relay_.is_cut_off();
+  if (!leaving_ && is_cut_off != members_.self().traits->is_cut_off)
+    members_.restate([&](RecordFields& self) { self.traits->is_cut_off = is_cut_off; });
 }
 
 void Gossip::rewire_soon(Duration delay) {

@@ -68,6 +68,7 @@ class Gossip {
   void flush_rumours();
 
   void tick();
+  void tell_if_cut_off();
   void rewire_soon(Duration delay);
   void rewire();
   void take_turn();

@@ -84,6 +84,7 @@ Traits read_traits(Reader fields) {
   const std::uint32_t flags = read_word(fields, "flags");
   traits.has_own_sources = (flags & 1U) != 0;
   traits.tals_may_differ = (flags & 2U) != 0;
+  traits.is_cut_off = (flags & 4U) != 0;
   for (Reader tals = fields.sequence("tals"); !tals.at_end();)
     traits.tals.push_back(
         {read_word(tals, "a TAL's key"), read_word_text(tals, "a TAL's name", longest_tal_mark)});
@@ -92,7 +93,8 @@ Traits read_traits(Reader fields) {
 
 void write_traits(Writer& out, const Traits& traits) {
   out.text(tag::ia5_string, traits.release);
-  out.number((traits.has_own_sources ? 1U : 0U) | (traits.tals_may_differ ? 2U : 0U));
+  out.number((traits.has_own_sources ? 1U : 0U) | (traits.tals_may_differ ? 2U : 0U) |
+             (traits.is_cut_off ? 4U : 0U));
   out.sequence([&] {
     for (const TalMark& tal : traits.tals) {
       out.number(tal.key);

@@ -44,6 +44,8 @@ struct Traits {
   /// It has peers, imports or named repositories.
   bool has_own_sources = false;
   bool tals_may_differ = false;
+  /// All its sources outside the mesh are failing.
+  bool is_cut_off = false;
   /// Sorted by key. Empty with --trust-sources.
   std::vector<TalMark> tals;
 

@@ -107,6 +107,7 @@ Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources
                 {"id", record.id.base64url()},
                 {"version", record.traits ? Json(record.traits->release) : Json()},
                 {"role", role_of(record)},
+                {"cut_off", record.traits && record.traits->is_cut_off},
                 {"neighbour", gossip->links().find(record) != nullptr},
                 {"source_state", source != sources.end() ? Json(source->state) : Json()}};
   };

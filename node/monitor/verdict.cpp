@@ -89,6 +89,21 @@ void check_alerts(const Json& alerts, Troubles& troubles) {
   }
 }
 
+void check_supply(const Json& members, Troubles& troubles) {
+  if (members.size() < 2) return;
+  std::vector<std::string> cut_off;
+  for (const Json& member : members) {
+    const bool is_running = member.at("state") == "alive" || member.at("state") == "suspect";
+    if (!is_running || member.value("role", Json()) == "follower") continue;
+    if (!member.value("cut_off", false)) return;
+    cut_off.push_back(plain_text(member.at("name")));
+  }
+  const std::string cause =
+      cut_off.empty() ? "no running member fetches from repositories, peers or imports"
+                      : subject("member", cut_off) + " cut off from every source outside the mesh";
+  troubles.push_back({cause + ", so nothing new can come", "members"});
+}
+
 void check_members(const Json& members, const Json& mesh, Troubles& troubles) {
   if (mesh.at("agreed") != true) {
     std::set<std::string> others;
@@ -110,14 +125,6 @@ void check_members(const Json& members, const Json& mesh, Troubles& troubles) {
     return !plain_text(member.at("url")).empty() &&
            !comparison_of(member, mesh).value("error", Json()).is_null();
   });
-  const auto news_bringers = names_where(members, "name", [](const Json& member) {
-    return (member.at("state") == "alive" || member.at("state") == "suspect") &&
-           member.value("role", Json()) != "follower";
-  });
-  if (members.size() > 1 && news_bringers.empty())
-    troubles.push_back(
-        {"no running member fetches from repositories, peers or imports, so nothing new can come",
-         "members"});
   if (!silent.empty())
     troubles.push_back({subject("member", silent) + " not answering, or not ready", "members"});
 }
@@ -172,6 +179,7 @@ std::vector<Trouble> troubles_of(const Json& status, const Json& mesh) {
   check_tree(status, troubles);
   check_alerts(status.at("alerts"), troubles);
   check_members(status.at("members"), mesh, troubles);
+  check_supply(status.at("members"), troubles);
   check_sources(status, troubles);
   return troubles;
 }

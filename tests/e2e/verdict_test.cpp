@@ -172,6 +172,29 @@ TEST_CASE("A mesh is in trouble when its import is emptied, and when its only fe
   CHECK(erikmesh({"status", follower.url()}).status == 1);
 }
 
+TEST_CASE("A follower is in trouble while every member with sources is cut off from them") {
+  const Repository repo;
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Args member{"--tal", repo.tal, "--mesh-key", key, "--poll-interval", "200ms"};
+  Daemon upstream(repo.import());
+  const Daemon ams(member + Args{"--name", "ams", "--peer", upstream.url()});
+  const Daemon nyc(member + Args{"--name", "nyc", "--import", repo.tree, "--join", ams.url()});
+  const Daemon follower(member + Args{"--join", ams.url()});
+  REQUIRE(status_comes_to_say(follower, "all is well, and the mesh is in agreement"));
+
+  upstream.stop(SIGTERM);
+  REQUIRE(eventually([&] {
+    return std::ranges::any_of(follower.status()["members"],
+                               [](const Json& it) { return it["cut_off"] == true; });
+  }));
+  CHECK(erikmesh({"status", follower.url()}).status == 0);
+  std::filesystem::rename(repo.tree, repo.folder / "unmounted");
+  CHECK(status_comes_to_say(follower, "the members ams and nyc are cut off"));
+  std::filesystem::rename(repo.folder / "unmounted", repo.tree);
+  CHECK(status_comes_to_say(follower, "all is well"));
+}
+
 TEST_CASE("erikmesh diff tells a relay that it cannot reach from one that differs") {
   const Repository repo;
   const Daemon node(repo.import());

@@ -28,7 +28,8 @@ class Peer {
   SourceId id() const { return id_; }
   const std::string& url() const { return url_; }
   /// A member is reached directly.
-  bool may_be_balanced() const { return party_ != Party::member; }
+  bool may_be_balanced() const { return !is_member(); }
+  bool is_member() const { return party_ == Party::member; }
   Health& health() { return health_; }
   const Health& health() const { return health_; }
   const HeadList& heads() const { return heads_; }

@@ -277,6 +277,14 @@ void Origins::visit_polls(const VisitPolls& visit) const {
   }
 }
 
+std::vector<PollRecord> Origins::repository_polls() const {
+  std::vector<PollRecord> polls;
+  for (const auto& [key, entry] : entries_) {
+    if (key.kind != Kind::anchor) polls.push_back(entry.polls);
+  }
+  return polls;
+}
+
 void Origins::retry_failed() {
   for (auto& [key, entry] : entries_) {
     if (entry.origin && entry.polls.failed_at)

@@ -30,6 +30,8 @@ class Origins {
   void on_missing_file(SourceId source, const Want& file);
 
   void visit_polls(const VisitPolls& visit) const;
+  /// Leaves out the trust anchors, which bring no news.
+  std::vector<PollRecord> repository_polls() const;
   /// Ends the back-off of those that fail, as far as the poll interval allows.
   void retry_failed();
 
