@@ -51,9 +51,10 @@ std::optional<std::string> LogThrottle::admit(std::string_view message, mesh::In
   return line;
 }
 
-StderrLog::StderrLog(const LogOptions& options)
+StderrLog::StderrLog(const LogOptions& options, std::string prefix)
     : logger_(
-          std::make_shared<spdlog::logger>("", std::make_shared<spdlog::sinks::stderr_sink_mt>())) {
+          std::make_shared<spdlog::logger>("", std::make_shared<spdlog::sinks::stderr_sink_mt>())),
+      prefix_(std::move(prefix)) {
   configure(options);
 }
 
@@ -75,7 +76,7 @@ void StderrLog::write(mesh::Level level, std::string_view message) {
   const std::scoped_lock lock(mutex_);
   const auto now = std::chrono::time_point_cast<mesh::Duration>(std::chrono::steady_clock::now());
   // Text from the network ends up in messages, and must not forge lines or steer a terminal.
-  std::optional<std::string> line = rpki::printable(message, longest_line);
+  std::optional<std::string> line = prefix_ + rpki::printable(message, longest_line);
   // Whoever asks for debugging wants every line.
   if (level >= mesh::Level::warning && options_.level != mesh::Level::debug)
     line = throttle_.admit(*line, now);

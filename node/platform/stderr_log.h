@@ -42,7 +42,8 @@ class LogThrottle {
 
 class StderrLog final : public mesh::Log {
  public:
-  explicit StderrLog(const LogOptions& options);
+  /// `prefix` begins each message, for a log that ends up inside another program's.
+  explicit StderrLog(const LogOptions& options, std::string prefix = {});
 
   void configure(const LogOptions& options);
   bool shows(mesh::Level level) const override;
@@ -50,6 +51,7 @@ class StderrLog final : public mesh::Log {
 
  private:
   std::shared_ptr<spdlog::logger> logger_;
+  std::string prefix_;
   std::mutex mutex_;
   LogOptions options_;
   LogThrottle throttle_;

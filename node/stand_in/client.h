@@ -11,7 +11,7 @@ struct Client {
       : settings(config.relay),
         now(settings.policy.at.value_or(
             std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()))),
-        log(config.log),
+        log(config.log, "erikmesh-rsync: "),
         notes(config.state),
         cache(std::move(held)),
         downloads(std::move(scratch)),

@@ -74,6 +74,17 @@ sim::Files lies_about(TwoHosts& repo, TestCa& victim, Lie lie) {
 
 }  // namespace
 
+TEST_CASE("Each line of the stand-in has its name, so that it is found in a validator's log") {
+  const Repository repo;
+  const MockRelay relay(repo.rpki.files());
+  const FaultyRelay down(relay.url(), FaultyRelay::Fault::down);
+  const sim::Finished run = ValidatorCopy().sync({down.url(), relay.url()}, repo.rpki.files());
+  CHECK(run.status == 0);
+  CHECK_THAT(run.errors, mentions(down.url()));
+  for (const std::string_view line : rpki::split(rpki::trim(run.errors), '\n'))
+    CHECK_THAT(std::string(line), mentions("erikmesh-rsync: "));
+}
+
 TEST_CASE("A lying relay cannot remove or displace what a sound one offers the stand-in") {
   TwoHosts repo;
   const Lie lie =
