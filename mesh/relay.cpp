@@ -251,7 +251,7 @@ std::vector<std::string> Relay::waiting_for() const {
                                  rpki::counted(wanted, "object"), puller_.objects()));
   }
   if (causes.empty() && working == 0)
-    causes.emplace_back(sources == 0 ? "it has no source, and has reached no member"
+    causes.emplace_back(sources == 0 ? "it has no source, and has found no member that is ready"
                                      : "every source has failed");
   if (causes.empty()) {
     causes.emplace_back(ledger_queue_.is_settled()

@@ -50,10 +50,25 @@ CLI::App& add_command(CLI::App& root, const Program& program, const Command& com
 
 [[noreturn]] void reject_word(const std::string& word, const std::vector<std::string>& known,
                               std::string_view help_for) {
-  const auto meant = rpki::closest_word(word.substr(0, word.find('=')), known);
+  const auto meant =
+      word.ends_with(".toml") && !word.starts_with('-') && std::ranges::count(known, "--config") > 0
+          ? "--config " + word
+          : rpki::closest_word(word.substr(0, word.find('=')), known);
   throw UsageError(fmt::format(
       "'{}' was not expected; {}", word,
       meant ? fmt::format("did you mean {}?", *meant) : fmt::format("see `{} --help`", help_for)));
+}
+
+[[noreturn]] void reject_before_command(const std::string& word, const Program& program,
+                                        const std::vector<std::string>& commands) {
+  for (const Command& command : program.commands) {
+    if (word.starts_with('-') &&
+        std::ranges::count(command.flags, word.substr(0, word.find('=')), &Flag::name) > 0) {
+      throw UsageError(fmt::format("the command comes before its flags, as in `{} {} {}`",
+                                   program.name, command.name, word));
+    }
+  }
+  reject_word(word, commands, program.name);
 }
 
 [[noreturn]] void reject_lack_of(const Flag& flag, const Command& command,
@@ -147,7 +162,7 @@ int parse_and_run(const Program& program, std::span<char*> argv) {
     fmt::print("{}", *man ? man_page(program) : bash_completion(program));
     return 0;
   }
-  if (root.remaining_size() > 0) reject_word(root.remaining().front(), words, program.name);
+  if (root.remaining_size() > 0) reject_before_command(root.remaining().front(), program, words);
   for (std::size_t i = 0; i < apps.size(); ++i) {
     const Command& command = program.commands[i];
     if (!apps[i]->parsed()) continue;

@@ -12,6 +12,10 @@ Command keygen_command() {
                      .required = true}},
           .examples = {"erikmesh keygen /etc/erikmesh/mesh.key"},
           .run = [](const Arguments& arguments) {
+            if (std::filesystem::exists(arguments.text("file"))) {
+              throw std::runtime_error(arguments.text("file") +
+                                       " exists, and a key is never replaced; name another file");
+            }
             write_new_mesh_key(arguments.text("file"));
             fmt::print("wrote {}; copy it to each member, and keep it secret\n",
                        arguments.text("file"));

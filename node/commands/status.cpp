@@ -44,7 +44,7 @@ void print_status(const Json& status, const Json& mesh, const std::vector<std::s
     }
   }
   section("Sources", status.at("sources"), [](const Json& source) {
-    return fmt::format("{:7} {:12} {}  {}", shown(source, "kind"), shown(source, "state"),
+    return fmt::format("{:12} {:12} {}  {}", shown(source, "kind"), shown(source, "state"),
                        shown(source, "name"),
                        source.at("state") == "ok" ? "" : shown(source, "last_error"));
   });

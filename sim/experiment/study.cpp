@@ -24,6 +24,11 @@ Options study_options(Study& study) {
 void add_sweep(std::vector<Sweep>& sweeps, const node::TomlEntry& entry) {
   Scenario scratch;
   const Options options = scenario_options(scratch);
+  if (!entry.tables.empty() || options.find("validator-" + entry.key) != nullptr) {
+    throw UsageError(entry.where +
+                     ": a table's keys cannot be varied; in place of [[validator]], use plain "
+                     "keys such as validators and validator-relays");
+  }
   if (entry.values.empty()) throw UsageError(entry.where + ": give a list of values");
   for (const std::string& value : entry.values)
     options.read(node::TomlEntry{entry.key, entry.where, {value}}, "");

@@ -17,6 +17,11 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
   for (const auto& [arguments, advice] : std::vector<std::pair<Args, std::string>>{
            {serve, "--trust-sources"},
            {{"serv"}, "serve"},
+           {{"--config", "a.toml", "serve"}, "the command comes before its flags"},
+           {{"serve", "a.toml"}, "did you mean --config a.toml?"},
+           {sound + Args{"--config", file("i.toml", "\nmesh-key = 'absent'\n")},
+            "i.toml:2: mesh-key: cannot open"},
+           {serve + Args{"--config", file("j.toml", "tal = 'absent'\n")}, "j.toml:1: tal: cannot"},
            {{"lookup", "a.roa"}, "too few arguments for `erikmesh lookup URL QUERY`"},
            {sound + Args{"--pear", "http://127.0.0.1:1"}, "--peer"},
            {sound + Args{"--peer", "ftp://127.0.0.1"}, "--peer"},

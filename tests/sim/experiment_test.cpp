@@ -189,6 +189,7 @@ TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
            {"[[fault]]\nkind = 'flood'\n", ":2: kind"},
            {"[sweep]\nnodes = [2, 3]\nseeds = 3\n", ":3: seeds: stands below [sweep]"},
            {"[[validator]]\nchurn = 3\n", ":2: churn: stands below [[validator]]"},
+           {"[sweep]\nrelays = [1, 3]\n", ":2: relays: a table's keys cannot be varied"},
            {"[grid]\nnodes = [2, 3]\n", ":2: nodes: a grid takes"},
            {"downtime = '5s'\n", ":1: downtime: would have no effect"},
            {"rtt = '9ms'\nsites = ['a', 'b']\nlink = [{between = ['a', 'b'], rtt = '1s'}]\n",
