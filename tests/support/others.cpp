@@ -35,8 +35,9 @@ class Workplace {
       environment_["SSL_CERT_FILE"] = write_text(folder_ / "roots.pem", read_text(run.ca_file));
     }
     if (run.relays.empty()) return;
+    // Copied here, it could stay open in another thread's child, and then it cannot be run.
+    must_run({"cp", run.stand_in, folder_ / "erikmesh-rsync"});
     // The validator's fake clock is not for the stand-in, which has ERIKMESH_AT.
-    fs::copy_file(sim::sibling_program("erikmesh-rsync"), folder_ / "erikmesh-rsync");
     write_text(stand_in(), fmt::format("#!/bin/sh\nunset LD_PRELOAD\nexec {} \"$@\"\n",
                                        (folder_ / "erikmesh-rsync").string()));
     fs::permissions(stand_in(), fs::perms::all);
@@ -137,7 +138,7 @@ Validation run_fort(const ValidatorRun& run) {
     must_run({"openssl", "rehash", place.path("roots")});
   }
   return place.run({"fort", "-f", write_text(place.path("fort.json"), config.dump()),
-                    "--mode=standalone", "--tal=" + place.tal(),
+                    "--mode=standalone", "--validation-log.enabled=true", "--tal=" + place.tal(),
                     "--local-repository=" + place.cache(),
                     "--output.roa=" + place.path("out/csv")});
 }

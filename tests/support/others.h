@@ -47,6 +47,7 @@ struct ValidatorRun {
   std::string settings;
   /// A cache that lasts from one run to the next.
   Path kept_cache;
+  Path stand_in = sim::sibling_program("erikmesh-rsync");
 };
 
 struct Validation {
