@@ -199,6 +199,9 @@ TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release
         *rpki::from_base64(Fixture(release).facts.at("gossip").get<std::string>());
     const std::vector<mesh::Message> messages = mesh::decode_messages(frame);
     CHECK(messages.size() == 7);
+    rpki::Bytes written_again;
+    for (const mesh::Message& message : messages) rpki::append(written_again, encode(message));
+    CHECK(written_again == frame);
     CHECK(is_authentic(std::get<mesh::Record>(messages.at(1))));
     CHECK(is_authentic(std::get<mesh::Accusation>(messages.at(2))));
   }
