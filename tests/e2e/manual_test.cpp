@@ -19,9 +19,21 @@ std::string examples_of(const Path& page, const Path& folder) {
     at = text.find("```", start);
     script += text.substr(start, at - start);
   }
-  for (const char* port : {":8470", ":8480", ":8490"})
-    script = replaced(script, port, fmt::format(":{}", sim::free_port()));
+  for (const std::string port : {":8470", ":8480", ":8490", " 8730"})
+    script = replaced(script, port, fmt::format("{}{}", port.front(), sim::free_port()));
   return replaced(script, "/tmp/", folder.string() + "/");
+}
+
+/// Returns what they print.
+std::string run_examples_of(const Path& page, const Path& folder) {
+  // rpki-client's own user must be able to run the stand-in.
+  std::filesystem::permissions(folder, std::filesystem::perms(0755));
+  std::filesystem::copy_file(sim::sibling_program("erikmesh-rsync"), folder / "erikmesh-rsync");
+  const std::string programs = Path(sim::sibling_program("erikmesh")).parent_path();
+  const std::string script =
+      fmt::format("PATH={}:{}:$PATH\ntrap 'kill $(jobs -p) 2>&- || true; wait' EXIT\n{}",
+                  folder.string(), programs, examples_of(page, folder));
+  return must_run({"bash", "-e", write_text(folder / "example", script)});
 }
 
 std::vector<Path> manual_pages() {
@@ -47,14 +59,18 @@ std::set<std::string> anchors_of(const Path& page) {
 
 TEST_CASE("The README's example runs as it stands") {
   const sim::TemporaryFolder folder;
-  const std::string programs = Path(sim::sibling_program("erikmesh")).parent_path();
-  const std::string script =
-      fmt::format("PATH={}:$PATH\ntrap 'kill $(jobs -p) 2>&- || true; wait' EXIT\n{}", programs,
-                  examples_of(source_file("README.md"), folder.path()));
-  CHECK_THAT(must_run({"bash", "-e", write_text(folder / "example", script)}),
+  CHECK_THAT(run_examples_of(source_file("README.md"), folder.path()),
              mentions("all is well") && mentions("the same as here: ams, nyc, sin"));
   CHECK(tree_at(folder / "rpki/copy").size() == 200);
   CHECK(tree_at(folder / "rpki/copy") == tree_at(folder / "rpki/tree"));
+}
+
+TEST_CASE("The manual's rehearsal runs as it stands, and gives rpki-client its VRPs") {
+  NEED_PROGRAMS("rpki-client", "rsync");
+  const sim::TemporaryFolder folder;
+  CHECK_THAT(run_examples_of(source_file("docs/planning.md"), folder.path()),
+             mentions("all is well") && mentions("VRP Entries"));
+  CHECK(rpki::split(read_text(folder / "lab/out/csv"), '\n').size() > 40);
 }
 
 TEST_CASE("Every link in the manual leads somewhere, and the README lists every page") {
