@@ -83,7 +83,8 @@ Command lookup_command() {
       .flags = {operator_url_flag(),
                 {.name = "query",
                  .value = "QUERY",
-                 .help = "A hash, an rsync URI, a file name, a prefix or an AS number",
+                 .help = "A hash, the rsync URI of a file or a CA's directory, a file name, a "
+                         "prefix or an AS number",
                  .required = true},
                 json_flag(),
                 ca_file_flag()},

@@ -19,7 +19,7 @@ constexpr std::string_view stand_in_help =
 Usage: erikmesh-rsync [RSYNC-OPTIONS] rsync://HOST/MODULE[/PATH] DESTINATION
        erikmesh-rsync --check
 
-The contents of a module or folder go into DESTINATION. No file is written anywhere else.
+The contents of a module or folder go into DESTINATION. It needs to write nowhere else.
 --check shows the settings, how each relay answers, and how old its newest manifest is.
 
 Of rsync's options, --delete, --compare-dest, --include, --exclude, --min-size and --max-size are
