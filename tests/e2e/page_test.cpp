@@ -37,7 +37,11 @@ struct Crowd : Lab {
           add_member(fmt::format("site-{:03}", i), i > 0 ? "http://site-000" : "");
       member.settings.release = node::version();
       if (i == 0) member.settings.rrdp_urls = {"https://rrdp.down.example.net/notification.xml"};
-      if (i == 1) member.settings.limits.manifest_files = 110;
+      if (i == 1) {
+        member.settings.limits.manifest_files = 110;
+        // Being fed is no source, and a mesh with none that works is in trouble.
+        member.settings.peers = {"http://site-000"};
+      }
       member.start();
     }
     feed(world.nodes().front());
