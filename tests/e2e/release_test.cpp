@@ -96,7 +96,7 @@ std::set<std::string> interface_of(const Daemon& node, const Repository& repo) {
   add_output_fields(node, repo, names);
   add_flags("erikmesh", names);
   add_flags("erikmesh-sim", names);
-  for (const std::string route : {"heads", "anchors", "status", "mesh", "lookup"})
+  for (const std::string route : {"heads", "anchors", "status", "mesh", "lookup", "payloads"})
     add_fields(
         "/api/v1/" + route + " ",
         Json::parse(curl(fmt::format("{}/api/v1/{}?q={}", node.url(), route, held_hash)).body),
@@ -130,6 +130,12 @@ TEST_CASE("The store, identity and configuration of every release open whole") {
       CHECK_THAT(status["members"].dump(), mentions(id));
     CHECK(status["sources"].back()["details"]["serial"] == fixture.facts.at("rrdp_serial"));
     CHECK(erikmesh({"verify", "--state", node.state()}).status == 0);
+    if (!fixture.facts.contains("vrps")) continue;
+    CHECK(eventually([&] {
+      const Reply payloads = curl(node.url() + "/api/v1/payloads");
+      return payloads.status == 200 &&
+             Json::parse(payloads.body)["roas"].size() == fixture.facts.at("vrps");
+    }));
   }
 }
 
@@ -172,6 +178,9 @@ TEST_CASE("The spool of every release verifies, and restores the tree that it re
                      archives)
                 .status == 0);
       CHECK(tree_at(out.path()) == fixture.tree());
+      if (!fixture.facts.contains("vrps")) continue;
+      const std::string csv = erikmesh(Args{"spool", "payloads"} + archives).output;
+      CHECK(captures(csv, R"(\n(AS\d+),)").size() == fixture.facts.at("vrps"));
     }
   }
 }
@@ -179,8 +188,8 @@ TEST_CASE("The spool of every release verifies, and restores the tree that it re
 TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release are still there") {
   Repository repo;
   erikmesh({"keygen", repo.folder / "mesh.key"});
-  const Daemon node(repo.import() + Args{"--mesh-key", repo.folder / "mesh.key"});
-  node.heads_when_ready();
+  const Daemon node(repo.import() + Args{"--mesh-key", repo.folder / "mesh.key", "--payloads"});
+  REQUIRE(eventually([&] { return curl(node.url() + "/api/v1/payloads").status == 200; }));
   // So that the lists of alerts and refusals have entries.
   repo.ca.issue(numbered(rpki::Uint159(1)));
   repo.publish();
