@@ -27,7 +27,8 @@ std::string examples_of(const Path& page, const Path& folder) {
 /// Returns what they print.
 std::string run_examples_of(const Path& page, const Path& folder) {
   // rpki-client's own user must be able to run the stand-in.
-  std::filesystem::permissions(folder, std::filesystem::perms(0755));
+  std::filesystem::permissions(folder, std::filesystem::perms::others_exec,
+                               std::filesystem::perm_options::add);
   std::filesystem::copy_file(sim::sibling_program("erikmesh-rsync"), folder / "erikmesh-rsync");
   const std::string programs = Path(sim::sibling_program("erikmesh")).parent_path();
   const std::string script =
