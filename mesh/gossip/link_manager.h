@@ -7,10 +7,10 @@
 
 namespace mesh {
 
-/// What the HTTP layer gives for a POST to the gossip path.
 /// The same for all addresses that one client can choose from.
 using ClientRange = std::array<std::uint8_t, 16>;
 
+/// What the HTTP layer gives for a POST to the gossip path.
 struct GossipPost {
   rpki::ByteView body;
   std::string client_address;
