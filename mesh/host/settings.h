@@ -73,6 +73,9 @@ struct Settings {
   std::vector<std::string> rrdp_urls;
   /// Directories.
   std::vector<rpki::RsyncUri> rsync_uris;
+  /// How long a node that is filling waits with nothing new coming. No key shortens this, since the
+  /// node then passes off a part of the RPKI as the whole.
+  Duration fill_patience = 10min;
   /// Ways to take fewer requests or bytes than a plain tree walk. Experiments turn them off.
   bool use_snapshots = true;
   bool use_segments = true;

@@ -27,7 +27,7 @@ void Ledger::take_up_stored_tree(store::Database& database) {
   if (database.in_transaction()) database.run("ROLLBACK");
   const StoredTreeInfo info = load_tree_info(database);
   if (info.policy != fingerprint(settings_.policy)) return;
-  readiness_ = Readiness(info.whole_size, settings_.limits.withdrawal_delay);
+  readiness_ = Readiness(info.whole_size, settings_.fill_patience);
   if (!info.complete || !info.validity.covers(clock_.now()) ||
       (!info.limits.empty() && info.limits != fingerprint(settings_.limits)))
     return;
@@ -298,7 +298,7 @@ void Ledger::set_tals(const std::vector<rpki::Tal>& tals) {
   settings_.policy.tals = tals;
   inputs_.anchors.set_tals(tals);
   readiness_.forget_size();
-  refill_deadline_ = runtime_.now() + settings_.limits.withdrawal_delay;
+  refill_deadline_ = runtime_.now() + settings_.fill_patience;
   open_session();
 }
 

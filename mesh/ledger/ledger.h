@@ -105,7 +105,7 @@ class Ledger {
   StoreRecovery recovery_{*store_, runtime_, alerts_, log_};
   CommitPolicy commits_;
   Collector collector_{runtime_, settings_.grace};
-  Readiness readiness_{0, settings_.limits.withdrawal_delay};
+  Readiness readiness_{0, settings_.fill_patience};
   /// As of the last commit.
   View view_;
   /// The last moment at which all that the loop serves is known to be valid.

@@ -308,6 +308,8 @@ TEST_CASE("A node is not ready while its first source is slow or has died, and s
   lab.proxy->object = lab.far.manifest();
   const bool dies = GENERATE(false, true);
   if (dies) lab.proxy->delay = 1h;
+  // An operator who wants quick withdrawals has not asked for part of a tree.
+  lab.node.settings.limits.withdrawal_delay = GENERATE(mesh::Duration(10min), mesh::Duration(1s));
   lab.start();
   lab.proxy->is_down = dies;
   lab.wait(dies ? 20min : 10s);

@@ -63,6 +63,7 @@ TEST_CASE("The checkers notice a node that does not wait for the rest of an upda
       sim::run_virtual(scenario, {.tamper = [](std::size_t index, VirtualNode& node) {
                          if (index != 1) return;
                          node.settings.limits.withdrawal_delay = 0s;
+                         node.settings.fill_patience = 0s;
                          node.settings.use_patches = false;
                        }});
   CHECK_THAT(results["violations"].dump(),
