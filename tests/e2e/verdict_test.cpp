@@ -14,9 +14,10 @@ bool status_comes_to_say(const Daemon& node, const std::string& text) {
 
 /// Replaces the files by a certificate that is good for 30 days from that many days ago.
 void backdate(const TlsFiles& tls, int days) {
-  must_run({"faketime", "-f", fmt::format("{:+}d", -days), "openssl", "req", "-x509", "-newkey",
-            "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=localhost",
-            "-days", "30", "-out", tls.certificate, "-keyout", tls.key});
+  must_run({"env", "LD_PRELOAD=/usr/$LIB/faketime/libfaketime.so.1",
+            fmt::format("FAKETIME={:+}d", -days), "openssl", "req", "-x509", "-newkey", "ec",
+            "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=localhost", "-days",
+            "30", "-out", tls.certificate, "-keyout", tls.key});
 }
 
 }  // namespace

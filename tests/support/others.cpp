@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "node/config/values.h"
 #include "rpki/base/text.h"
 
 namespace test {
@@ -18,7 +19,7 @@ std::string system_program(const std::string& name) {
 /// A folder that a validator can use even after it has dropped root's privileges.
 class Workplace {
  public:
-  explicit Workplace(const ValidatorRun& run) : at_(run.at) {
+  explicit Workplace(const ValidatorRun& run) {
     fs::permissions(folder_.path(), fs::perms::all);
     for (const char* name : {"cache", "out"}) {
       fs::create_directory(folder_ / name);
@@ -29,8 +30,14 @@ class Workplace {
       cache_ = run.kept_cache;
     }
     write_text(tal(), read_text(run.tal));
-    // The semaphore that libfaketime shares between processes can hang a validator's children.
-    environment_["FAKETIME_DISABLE_SHM"] = "1";
+    if (!run.at.empty()) {
+      // Not through the faketime program. Its shared semaphore can hang a validator's children, and
+      // it fails if an earlier process with its id has left one behind.
+      const auto offset = node::parse_moment(run.at) - wall_clock();
+      environment_.insert({{"LD_PRELOAD", "/usr/$LIB/faketime/libfaketime.so.1"},
+                           {"FAKETIME", fmt::format("{:+}", offset.count())},
+                           {"FAKETIME_DISABLE_SHM", "1"}});
+    }
     if (!run.ca_file.empty()) {
       environment_["SSL_CERT_FILE"] = write_text(folder_ / "roots.pem", read_text(run.ca_file));
     }
@@ -53,9 +60,7 @@ class Workplace {
 
   Validation run(const Args& command) const {
     const auto start = std::chrono::steady_clock::now();
-    const sim::Finished finished = sim::run_to_end(
-        (at_.empty() ? Args{} : Args{"faketime", at_, "env", "-u", "FAKETIME_SHARED"}) + command,
-        environment_, 30min);
+    const sim::Finished finished = sim::run_to_end(command, environment_, 30min);
     Validation validation{.log = finished.output + finished.errors,
                           .seconds = mesh::to_seconds(std::chrono::duration_cast<mesh::Duration>(
                               std::chrono::steady_clock::now() - start))};
@@ -71,7 +76,6 @@ class Workplace {
  private:
   sim::TemporaryFolder folder_;
   std::string cache_ = folder_ / "cache";
-  std::string at_;
   std::map<std::string, std::string> environment_;
 };
 
