@@ -14,10 +14,9 @@ bool status_comes_to_say(const Daemon& node, const std::string& text) {
 
 /// Replaces the files by a certificate that is good for 30 days from that many days ago.
 void backdate(const TlsFiles& tls, int days) {
-  must_run({"env", "LD_PRELOAD=/usr/$LIB/faketime/libfaketime.so.1",
-            fmt::format("FAKETIME={:+}d", -days), "openssl", "req", "-x509", "-newkey", "ec",
-            "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=localhost", "-days",
-            "30", "-out", tls.certificate, "-keyout", tls.key});
+  must_run({"datefudge", rpki::to_rfc3339(wall_clock() - std::chrono::days(days)), "openssl", "req",
+            "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj",
+            "/CN=localhost", "-days", "30", "-out", tls.certificate, "-keyout", tls.key});
 }
 
 }  // namespace
@@ -90,7 +89,7 @@ TEST_CASE("A member is warned when its own certificate is not from the CA in its
 }
 
 TEST_CASE("A TLS certificate that is near its end, past it or not yet valid raises an alert") {
-  NEED_PROGRAMS("faketime");
+  NEED_PROGRAMS("datefudge");
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   const Daemon node(repo.import() + Args{"--listen",

@@ -22,7 +22,7 @@ std::set<std::string> with_origin(const std::set<std::string>& vrps, std::size_t
 
 TEST_CASE("The pilot's VRPs are the 782 that rpki-client and FORT get") {
   NEED_REAL_DATA();
-  NEED_PROGRAMS("rpki-client", "fort", "faketime");
+  NEED_PROGRAMS("rpki-client", "fort", "datefudge");
   const Daemon relay(pilot_import() + Args{"--payloads"});
   const std::set<std::string> ours = vrps_served_by(relay);
   CHECK(ours.size() == 782);

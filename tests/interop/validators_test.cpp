@@ -45,7 +45,7 @@ void check_through_every_fault(Validator validate, ValidatorRun run, const Daemo
 
 TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever ails the first") {
   NEED_REAL_DATA();
-  NEED_PROGRAMS("rpki-client", "fort", "faketime", "rsync");
+  NEED_PROGRAMS("rpki-client", "fort", "datefudge", "rsync");
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   const Daemon relay(pilot_import());
   relay.heads_when_ready();
@@ -61,7 +61,7 @@ TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever a
 }
 
 TEST_CASE("rpki-client and FORT get the same VRPs from relays as from a generated origin") {
-  NEED_PROGRAMS("rpki-client", "fort", "faketime", "rsync");
+  NEED_PROGRAMS("rpki-client", "fort", "datefudge", "rsync");
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   const std::string host = fmt::format("localhost:{}", sim::free_port());
   Repository repo({.host = host});

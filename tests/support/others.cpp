@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "node/config/values.h"
 #include "rpki/base/text.h"
 
 namespace test {
@@ -30,14 +29,9 @@ class Workplace {
       cache_ = run.kept_cache;
     }
     write_text(tal(), read_text(run.tal));
-    if (!run.at.empty()) {
-      // Not through the faketime program. Its shared semaphore can hang a validator's children, and
-      // it fails if an earlier process with its id has left one behind.
-      const auto offset = node::parse_moment(run.at) - wall_clock();
-      environment_.insert({{"LD_PRELOAD", "/usr/$LIB/faketime/libfaketime.so.1"},
-                           {"FAKETIME", fmt::format("{:+}", offset.count())},
-                           {"FAKETIME_DISABLE_SHM", "1"}});
-    }
+    // Not faketime. It names a semaphore after each process, and a validator's child fails at
+    // random when an earlier process with its id has left one behind.
+    if (!run.at.empty()) launcher_ = {"datefudge", run.at};
     if (!run.ca_file.empty()) {
       environment_["SSL_CERT_FILE"] = write_text(folder_ / "roots.pem", read_text(run.ca_file));
     }
@@ -60,7 +54,7 @@ class Workplace {
 
   Validation run(const Args& command) const {
     const auto start = std::chrono::steady_clock::now();
-    const sim::Finished finished = sim::run_to_end(command, environment_, 30min);
+    const sim::Finished finished = sim::run_to_end(launcher_ + command, environment_, 30min);
     Validation validation{.log = finished.output + finished.errors,
                           .seconds = mesh::to_seconds(std::chrono::duration_cast<mesh::Duration>(
                               std::chrono::steady_clock::now() - start))};
@@ -76,6 +70,7 @@ class Workplace {
  private:
   sim::TemporaryFolder folder_;
   std::string cache_ = folder_ / "cache";
+  Args launcher_;
   std::map<std::string, std::string> environment_;
 };
 
