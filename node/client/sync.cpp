@@ -29,7 +29,7 @@ bool is_nothing_new(const LastSync& last, mesh::Relay& relay, Platform& platform
 
 Options client_options(ClientConfig& config) {
   config.log.level = mesh::Level::warning;
-  Options options;
+  Options options(config.where);
   options.urls("relay", "An Erik relay; give several to fail over between them",
                config.relay.peers);
   options.path("state", "DIR", "Where to keep the cache; default under ~/.cache", config.state);

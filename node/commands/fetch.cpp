@@ -150,7 +150,7 @@ int fetch(const Arguments& arguments) {
   const auto start = std::chrono::steady_clock::now();
   ClientConfig config;
   store::Path out;
-  read_options(fetch_options(config, out), arguments, config);
+  read_options(fetch_options(config, out), arguments);
   if (out.empty()) throw UsageError("--out DIR is required");
   if (config.relay.peers.empty()) throw UsageError("--relay URL is required");
   prepare_client(config);

@@ -90,10 +90,10 @@ void drop_repeats(List& list) {
 void check_serving(Config& config) {
   if (config.listen.empty()) throw UsageError("listen: give at least one address");
   if (config.threads > max_threads)
-    throw UsageError(fmt::format("{}: at most {}", config.where("threads"), max_threads));
+    throw UsageError(fmt::format("{}: at most {}", config.where.of("threads"), max_threads));
   if (!config.access_log.empty() &&
       !std::filesystem::is_directory(config.access_log.parent_path())) {
-    throw UsageError(fmt::format("{}: there is no folder {}", config.where("access-log"),
+    throw UsageError(fmt::format("{}: there is no folder {}", config.where.of("access-log"),
                                  config.access_log.parent_path().string()));
   }
   if (config.tls_cert.empty() != config.tls_key.empty()) {
@@ -114,7 +114,7 @@ void check_serving(Config& config) {
   } else if (!config.ca_file.empty() && !config.mesh_keys.empty()) {
     // Connections that are open go on working, so this would show only at the next restart.
     const std::string fault = config.tls->fault_under(as_usage(
-        config.where("ca-file"), [&] { return http::TlsContext::for_client(config.ca_file); }));
+        config.where.of("ca-file"), [&] { return http::TlsContext::for_client(config.ca_file); }));
     if (!fault.empty())
       config.warnings.push_back(
           "members with this ca-file will refuse this node's tls-cert when they next connect: " +
@@ -137,8 +137,8 @@ void check_sources(Config& config) {
   for (const store::Path& path : relay.imports) {
     std::error_code error;
     if (!std::filesystem::exists(path, error)) {
-      throw UsageError(fmt::format("{}: there is no folder or archive {}", config.where("import"),
-                                   path.string()));
+      throw UsageError(fmt::format("{}: there is no folder or archive {}",
+                                   config.where.of("import"), path.string()));
     }
   }
 }
@@ -164,7 +164,7 @@ void load_mesh(Config& config) {
         "--join needs --mesh-key FILE; to pull from a relay without joining it, use --peer");
   }
   for (const store::Path& file : config.mesh_keys) {
-    std::ranges::copy(as_usage(config.where("mesh-key"), [&] { return read_mesh_keys(file); }),
+    std::ranges::copy(as_usage(config.where.of("mesh-key"), [&] { return read_mesh_keys(file); }),
                       std::back_inserter(membership.keys));
   }
   drop_repeats(membership.keys);
@@ -177,41 +177,34 @@ http::ClientOptions PullConfig::client_options() const {
           std::chrono::ceil<std::chrono::milliseconds>(relay.limits.connect_timeout)};
 }
 
-std::string PullConfig::where(const std::string& key) const {
-  return given_at.contains(key) ? given_at.at(key) : "--" + key;
-}
-
-void read_options(const Options& options, const Arguments& arguments, PullConfig& config) {
+void read_options(const Options& options, const Arguments& arguments) {
   if (arguments.has("--config")) {
     const store::Path file = arguments.text("--config");
-    for (const TomlEntry& entry : read_toml(file).entries) {
-      options.read(entry, file.parent_path());
-      if (!arguments.has("--" + entry.key)) config.given_at[entry.key] = entry.where;
-    }
+    for (const TomlEntry& entry : read_toml(file).entries) options.read(entry, file.parent_path());
   }
   options.read(arguments);
 }
 
 void load_trust(PullConfig& config) {
   std::vector<rpki::Tal>& tals = config.relay.policy.tals;
-  as_usage(config.where("tal"), [&] {
+  as_usage(config.where.of("tal"), [&] {
     for (const store::Path& path : config.tals)
       std::ranges::transform(tal_files(path), std::back_inserter(tals), load_tal);
     for (const store::Path& path : config.tals) {
       if (std::filesystem::is_directory(path)) warn_of_skipped_tals(path, config);
     }
   });
-  as_usage(config.where("ta-cert"), [&] {
+  as_usage(config.where.of("ta-cert"), [&] {
     for (const store::Path& file : config.ta_certs)
       config.relay.anchor_files.push_back(load_anchor(file, tals));
   });
   if (!config.ca_file.empty())
-    as_usage(config.where("ca-file"), [&] { http::TlsContext::for_client(config.ca_file); });
+    as_usage(config.where.of("ca-file"), [&] { http::TlsContext::for_client(config.ca_file); });
 }
 
 Config load_config(const Arguments& arguments) {
   Config config;
-  read_options(serve_options(config), arguments, config);
+  read_options(serve_options(config), arguments);
   if (config.state.empty()) config.state = StateFolder::default_path();
   if (config.name.empty()) config.name = host_name();
   if (config.tals.empty() && !config.relay.policy.trust_sources && !arguments.empty()) {

@@ -25,11 +25,8 @@ struct PullConfig {
 
   /// What is probably a mistake, but is no reason to stop.
   std::vector<std::string> warnings;
-  /// `FILE:LINE: key`, for each key whose value is from a file.
-  std::map<std::string, std::string> given_at;
+  Places where;
 
-  /// How a message names the key: as the user gave it.
-  std::string where(const std::string& key) const;
   http::ClientOptions client_options() const;
 };
 
@@ -72,7 +69,7 @@ Flag config_flag();
 std::vector<Flag> serve_flags();
 
 /// Reads the file that `--config` names, if any, and then the other flags. Throws UsageError.
-void read_options(const Options& options, const Arguments& arguments, PullConfig& config);
+void read_options(const Options& options, const Arguments& arguments);
 
 /// Reads the TALs and trust anchor certificates, and checks the roots. Throws UsageError.
 void load_trust(PullConfig& config);

@@ -25,6 +25,11 @@ std::string as_is(const std::string& text) {
 
 }  // namespace
 
+std::string Places::of(const std::string& key) const {
+  if (keys.contains(key)) return keys.at(key);
+  return table.empty() ? "--" + key : table + ": " + key;
+}
+
 Option& Options::add(Option option) {
   option.group = group_;
   return options_.emplace_back(std::move(option));
@@ -110,10 +115,6 @@ std::vector<Flag> Options::flags() const {
   return all;
 }
 
-void Options::read(const TomlTable& table, const store::Path& folder) const {
-  for (const TomlEntry& entry : table.entries) read(entry, folder);
-}
-
 void Options::read(const TomlEntry& entry, const store::Path& folder) const {
   const Option* option = find(entry.key);
   if (option == nullptr) reject_unknown_key(entry, names());
@@ -126,12 +127,15 @@ void Options::read(const TomlEntry& entry, const store::Path& folder) const {
     }
     option->set(values);
   });
+  if (places_ != nullptr) places_->keys[entry.key] = entry.where;
 }
 
 void Options::read(const Arguments& arguments) const {
   for (const Option& option : options_) {
     const std::string flag = "--" + option.name;
-    if (arguments.has(flag)) as_usage(flag, [&] { option.set(arguments.all(flag)); });
+    if (!arguments.has(flag)) continue;
+    as_usage(flag, [&] { option.set(arguments.all(flag)); });
+    if (places_ != nullptr) places_->keys.erase(option.name);
   }
 }
 

@@ -27,9 +27,23 @@ struct Option {
   std::function<Values()> get;
 };
 
+/// Where the user gave each setting, so that a later message can point there.
+struct Places {
+  /// `FILE:LINE: key`. If no file gave the key: the table that lacks it, or else its flag.
+  std::string of(const std::string& key) const;
+
+  /// Empty for the top level of a file.
+  std::string table;
+  std::map<std::string, std::string> keys;
+};
+
 /// A table of options, bound to variables that must outlive it.
 class Options {
  public:
+  Options() = default;
+  /// Whatever is read is also noted in `places`.
+  explicit Options(Places& places) : places_(&places) {}
+
   /// Heads the options that are added next.
   void group(std::string title) { group_ = std::move(title); }
 
@@ -104,7 +118,6 @@ class Options {
   std::vector<Flag> flags() const;
 
   /// These throw UsageError. A flag replaces all that the file says for that option.
-  void read(const TomlTable& table, const store::Path& folder) const;
   void read(const TomlEntry& entry, const store::Path& folder) const;
   void read(const Arguments& arguments) const;
 
@@ -117,6 +130,7 @@ class Options {
 
   Option& add(Option option);
 
+  Places* places_ = nullptr;
   std::string group_;
   std::vector<Option> options_;
 };

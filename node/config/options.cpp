@@ -194,7 +194,7 @@ void add_limit_options(Options& options, mesh::Limits& limits) {
 }
 
 Options serve_options(Config& config) {
-  Options options;
+  Options options(config.where);
   add_node_options(options, config);
   add_serving_options(options, config);
   options.group("Trust");

@@ -146,12 +146,11 @@ void read_tables(const node::TomlEntry& entry, std::vector<Item>& items, const I
   if (!entry.values.empty())
     throw UsageError(fmt::format("{}: write each as a [[{}]] table", entry.where, entry.key));
   for (const node::TomlTable& table : entry.tables) {
-    Options options;
+    node::Places places{table.where};
+    Options options(places);
     Item& item = items.emplace_back(defaults);
     add_options(options, item);
-    TablePlaces places{table.where};
     for (const node::TomlEntry& setting : table.entries) {
-      places.keys[setting.key] = setting.where;
       Scenario scratch;
       if (options.find(setting.key) == nullptr &&
           (setting.key == "seeds" || scenario_options(scratch).find(setting.key) != nullptr)) {
@@ -253,7 +252,7 @@ const std::vector<std::string>& protocol_names() {
 }
 
 Options scenario_options(Scenario& scenario) {
-  Options options;
+  Options options(scenario.where);
   options.group("Run");
   options.text("title", "TEXT", "Heads the report", scenario.title, same_text);
   options.count("seed", "Decides every random choice, so that a run can be repeated", scenario.seed,
@@ -337,26 +336,22 @@ void read_scenario_entry(Scenario& scenario, const node::TomlEntry& entry, const
     read_tables(entry, scenario.validators, {}, add_validator_options);
   } else {
     options.read(entry, folder);
-    scenario.given_at[entry.key] = entry.where;
   }
-}
-
-std::string Scenario::where(const std::string& key) const {
-  return given_at.contains(key) ? given_at.at(key) : "--" + key;
 }
 
 void Scenario::complete() {
   if (shape.objects == 0) shape.objects = shape.cas * 10;
-  node::as_usage(where(shape.fqdns > shape.cas ? "fqdns" : "objects"), [&] { shape.check(); });
+  node::as_usage(where.of(shape.fqdns > shape.cas ? "fqdns" : "objects"), [&] { shape.check(); });
   if (nodes > most_nodes)
-    throw UsageError(fmt::format("{}: at most {}", where("nodes"), most_nodes));
-  if (origin_readers > nodes) throw UsageError(where("origins") + ": is more than there are nodes");
+    throw UsageError(fmt::format("{}: at most {}", where.of("nodes"), most_nodes));
+  if (origin_readers > nodes)
+    throw UsageError(where.of("origins") + ": is more than there are nodes");
   if (shape.oldest + duration + settle >= manifest_lifetime && churn == 0 && replay.empty()) {
-    throw UsageError(where("manifest-lifetime") +
+    throw UsageError(where.of("manifest-lifetime") +
                      ": without churn, the manifests would expire during the run");
   }
   if (rrdp_share > 0 && !replay.empty())
-    throw UsageError(where("rrdp-share") + ": a replay has no repositories to poll");
+    throw UsageError(where.of("rrdp-share") + ": a replay has no repositories to poll");
   for (const Fault& fault : faults) check_fault(fault, *this);
   for (SiteLink& entry : site_links) {
     if (entry.link.rtt == unset_link.rtt) entry.link.rtt = link.rtt;

@@ -32,17 +32,6 @@ enum class FaultKind : std::uint8_t {
 
 const std::vector<std::string>& fault_kind_names();
 
-/// Where a table and its keys stand in a file, for messages.
-struct TablePlaces {
-  /// `FILE:LINE: key`, with the table's own line if it lacks the key.
-  std::string of(const std::string& key) const {
-    return keys.contains(key) ? keys.at(key) : table + ": " + key;
-  }
-
-  std::string table;
-  std::map<std::string, std::string> keys;
-};
-
 struct Fault {
   bool names_victims() const { return !nodes.empty() || !site.empty() || share > 0; }
 
@@ -58,7 +47,7 @@ struct Fault {
   std::vector<std::uint64_t> repositories;
   double loss = 0.05;
   mesh::Duration skew = 30s;
-  TablePlaces where;
+  node::Places where;
 };
 
 /// Where a scenario's nodes run: in virtual time, or as real processes.
@@ -73,7 +62,7 @@ struct LinkSpec {
 struct SiteLink {
   std::vector<std::string> between;
   LinkSpec link;
-  TablePlaces where;
+  node::Places where;
 };
 
 /// How a validator syncs. The first is the shipped client as it is; the next three hold it to one
@@ -162,10 +151,8 @@ struct Scenario {
   mesh::Duration partition_interval = 5min;
   bool compares_snapshots = false;
 
-  /// Where in the file each key was given, for messages.
-  std::map<std::string, std::string> given_at;
+  node::Places where;
 
-  std::string where(const std::string& key) const;
   /// Fills in what follows from the rest. Throws UsageError if the settings contradict each other.
   void complete();
   bool runs_to_end_of_replay() const { return !replay.empty() && !has_duration; }

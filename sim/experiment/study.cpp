@@ -81,7 +81,6 @@ std::vector<Variant> varied(const std::vector<Variant>& from, const Sweep& sweep
     for (const std::string& value : sweep.values) {
       Variant& variant = variants.emplace_back(original);
       scenario_options(variant.scenario).read(node::TomlEntry{sweep.key, sweep.where, {value}}, "");
-      variant.scenario.given_at[sweep.key] = sweep.where;
       variant.changes.emplace_back(sweep.key, value);
     }
   }
@@ -104,7 +103,7 @@ void refuse_idle_settings(std::vector<Variant> variants, Mode mode) {
         continue;
       }
       complaints[option.name] =
-          fmt::format("{}: would have no effect: {}", variant.scenario.where(option.name),
+          fmt::format("{}: would have no effect: {}", variant.scenario.where.of(option.name),
                       idle.at(option.name));
     }
   }
@@ -162,8 +161,6 @@ Study load_study(const node::Arguments& arguments) {
   Study study;
   if (arguments.has("scenario")) read_study_file(study, arguments.text("scenario"));
   study_options(study).read(arguments);
-  std::erase_if(study.base.given_at,
-                [&](const auto& entry) { return arguments.has("--" + entry.first); });
   // A flag pins a setting that the file varies.
   const auto is_pinned = [&](const Sweep& sweep) { return arguments.has("--" + sweep.key); };
   std::erase_if(study.sweeps, is_pinned);

@@ -333,6 +333,7 @@ TEST_CASE("Any failure of the stand-in is named, and hands over to the fallback"
            {{{"ERIKMESH_RELAYS", ""}}, "no relay is named"},
            {{{"ERIKMESH_RELAYS", "ftp://a"}}, "ERIKMESH_RELAYS"},
            {{{"ERIKMESH_TAL", out / "absent.tal"}}, "absent.tal"},
+           {{{"ERIKMESH_TAL", out / "absent.tal"}}, "ERIKMESH_TAL: "},
            {{{"ERIKMESH_TAL", other.tal}}, "none of the TALs"},
            {{{"ERIKMESH_AT", "2099-01-01T00:00:00Z"}}, "has expired"},
            {{{"ERIKMESH_MAX_AGE", "10s"}}, "(max-age)"},
