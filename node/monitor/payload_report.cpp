@@ -91,10 +91,10 @@ class PayloadSearch {
     return uri_ != nullptr && (uri_->filename().empty() || uri_->filename() == file.name);
   }
 
-  std::string fault_of(const mesh::JudgedFile& file, const mesh::Statements& statements) const {
-    if (!file.fault.empty() || statements.aspas.empty() ||
-        !overlong_.contains(statements.aspas.front().customer))
-      return std::string(file.fault);
+  std::string fault_of(const mesh::JudgedFile& file, const mesh::Statements& statements) {
+    if (!file.fault.empty() || statements.aspas.empty()) return std::string(file.fault);
+    if (!overlong_) overlong_ = mesh::customers_with_too_many_providers(payloads_);
+    if (!overlong_->contains(statements.aspas.front().customer)) return {};
     return fmt::format("its customer's ASPAs together name over {} providers, so none counts",
                        mesh::most_providers);
   }
@@ -137,7 +137,8 @@ class PayloadSearch {
   const PayloadQuery& query_;
   const rpki::Digest* hash_;
   const rpki::RsyncUri* uri_;
-  std::set<std::uint32_t> overlong_ = mesh::customers_with_too_many_providers(payloads_);
+  /// Worked out at the first ASPA, since it takes a pass over all of them.
+  std::optional<std::set<std::uint32_t>> overlong_;
   /// Those that have a valid payload that is sought.
   std::set<mesh::WaiterId> cas_;
   std::size_t results_ = 0;
