@@ -23,6 +23,7 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
             "i.toml:2: mesh-key: cannot open"},
            {serve + Args{"--config", file("j.toml", "tal = 'absent'\n")}, "j.toml:1: tal: cannot"},
            {{"lookup", "a.roa"}, "too few arguments for `erikmesh lookup URL QUERY`"},
+           {{"lookup", "a.roa", "http://127.0.0.1:1"}, "the node's URL comes first"},
            {sound + Args{"--pear", "http://127.0.0.1:1"}, "--peer"},
            {sound + Args{"--peer", "ftp://127.0.0.1"}, "--peer"},
            {sound + Args{"--poll-interval", "60"}, "--poll-interval"},
