@@ -229,7 +229,8 @@ TEST_CASE("A cluster of real processes rides out a kill, and leaves no process b
   const std::string scenario = write_text(folder / "s.toml",
                                           "nodes = 4\ncas = 10\nduration = '6s'\n[[fault]]\nkind = "
                                           "'crash'\nnodes = [2]\nat = '1s'\nfor = '2s'\n"
-                                          "[[validator]]\nprotocol = 'rsync'\n");
+                                          "[[validator]]\nprotocol = 'rsync'\n"
+                                          "[[validator]]\nlight = true\n");
   const sim::Finished run = sim::run_to_end(
       {sim::sibling_program("erikmesh-sim"), "cluster", scenario, "--out", folder / "out"},
       {{"TMPDIR", folder.path()}});
@@ -237,7 +238,8 @@ TEST_CASE("A cluster of real processes rides out a kill, and leaves no process b
   CHECK(run.status == 0);
   CHECK(Json::parse(read_text(folder / "out/results.json"))["runs"][0]["faults"][0]["applied"] ==
         true);
-  CHECK_THAT(run.output, mentions("left out: rsync validators"));
+  CHECK_THAT(run.output, mentions("left out:") && mentions("rsync validators") &&
+                             mentions("light erik validators"));
   CHECK(processes_naming(folder.path()) == 0);
 }
 
