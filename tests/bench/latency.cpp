@@ -33,8 +33,12 @@ double measure_while(std::string_view title, const Target& server, const std::st
                      const std::function<bool()>& is_over, double idle_p99) {
   std::vector<double> samples;
   const double seconds = seconds_for([&] {
-    for (bool over = false; !over; over = is_over())
+    const auto deadline = std::chrono::steady_clock::now() + 10min;
+    for (bool over = false; !over; over = is_over()) {
+      if (std::chrono::steady_clock::now() > deadline)
+        throw std::runtime_error(fmt::format("{} does not end", title));
       std::ranges::copy(sample_latency(server, list, steady_rate), std::back_inserter(samples));
+    }
   });
   const sim::Distribution latency(std::move(samples));
   const double p99 = latency.quantile(0.99);
@@ -53,10 +57,12 @@ void bench_latency() {
   const sim::TemporaryFolder folder;
   const Daemon origin(corpus.import());
   await_ready(origin);
-  const std::string snapshot = mesh::paths::snapshot(rpki::Fqdn(sim::RpkiOptions().host));
-  // The origin stands for another machine, so it makes its snapshot beforehand.
-  must_run({"curl", "-sf", "--noproxy", "*", "-H", "Accept-Encoding: zstd", "-o", "/dev/null",
-            origin.url() + snapshot});
+  const Json corpus_heads = origin.heads();
+  // The origin stands for another machine, so it makes its snapshots beforehand.
+  for (const auto& [fqdn, head] : corpus_heads.items()) {
+    must_run({"curl", "-sf", "--noproxy", "*", "-H", "Accept-Encoding: zstd", "-o", "/dev/null",
+              origin.url() + mesh::paths::snapshot(rpki::Fqdn(fqdn))});
+  }
 
   const std::string list = write_paths(folder / "paths", write_steady_rpki(folder.path()));
   const TlsFiles tls(folder.path());
@@ -70,6 +76,7 @@ void bench_latency() {
                        "--listen",   fmt::format("https://127.0.0.1:{}", port)};
   Daemon node(arguments);
   await_ready(node);
+  const Json steady_heads = node.heads();
   sync();
   double idle = 0;
   const auto measure = [&](std::string_view title, const std::function<bool()>& is_over) {
@@ -80,10 +87,15 @@ void bench_latency() {
   write_text(config, fmt::format("tal = ['steady.tal', '{}']\npeer = '{}'\n", corpus.tals.string(),
                                  origin.url()));
   node.signal(SIGHUP);
-  const Json joined = origin.heads()[sim::RpkiOptions().host];
-  measure("a join", [&] { return node.heads()[sim::RpkiOptions().host] == joined; });
+  measure("a join", [&] {
+    Json heads = node.heads();
+    heads.erase(steady_heads.begin().key());
+    return heads == corpus_heads;
+  });
 
   await_idle(node);
+  // The trust anchor's FQDN is the largest.
+  const std::string snapshot = mesh::paths::snapshot(rpki::Fqdn(sim::RpkiOptions().host));
   sim::Process asker(
       {{"curl", "-sfI", "--noproxy", "*", "-o", "/dev/null", node.url() + snapshot}});
   measure("a snapshot build", [&] { return asker.status().has_value(); });
@@ -95,9 +107,9 @@ void bench_latency() {
   write_text(config, without_corpus);
   node.signal(SIGHUP);
   const auto store = store::open_for_reading(Path(node.state()) / "store.db");
-  measure("garbage collection", [&] {
-    return node.heads().size() == 1 && store->integer("SELECT 1 FROM releases") == 0;
-  });
+  // What the join itself replaced is kept for the earlier, longer grace.
+  measure("garbage collection",
+          [&] { return store->integer("SELECT count(*) FROM objects") < corpus.objects / 100; });
 }
 
 }  // namespace test
