@@ -93,6 +93,8 @@ struct Payloads {
   rpki::Time made_at;
   /// No CA's `next_edge` is earlier.
   rpki::Time next_edge = rpki::Time::max();
+  /// No CA expires earlier.
+  rpki::Time first_expiry = rpki::Time::max();
 
   SharedRows<CaRow> cas;
   std::tuple<PayloadRows<rpki::Vrp>, PayloadRows<rpki::Aspa>, PayloadRows<rpki::RouterKey>> rows;

@@ -85,9 +85,17 @@ Payloads replace_cas(const Payloads& before, const std::vector<CaRow>& outgoing,
   edit_rows<rpki::RouterKey>(after, removed, added);
   count_vrps(std::get<RowList<rpki::Vrp>>(removed), after, -1, after);
   count_vrps(std::get<RowList<rpki::Vrp>>(added), before, +1, after);
-  for (const CaRow& row : incoming)
+  for (const CaRow& row : incoming) {
     after.next_edge = std::min(after.next_edge, row.payloads->next_edge);
+    after.first_expiry = std::min(after.first_expiry, row.payloads->ca.expires);
+  }
   return after;
+}
+
+rpki::Time first_expiry_among(const SharedRows<CaRow>& cas) {
+  rpki::Time first = rpki::Time::max();
+  cas.for_each([&](const CaRow& row) { first = std::min(first, row.payloads->ca.expires); });
+  return first;
 }
 
 /// Adds to `cas` those that have a file whose date has passed. Returns the next date of the others.
@@ -143,6 +151,8 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   const std::vector<CaRow> incoming = judge.finish();
 
   Payloads after = replace_cas(base, outgoing, incoming);
+  // The CA that set this date has usually been reissued since.
+  if (now > after.first_expiry) after.first_expiry = first_expiry_among(after.cas);
   after.chain_change = change.number;
   after.is_whole = change.is_whole;
   after.revision = before.revision + 1;

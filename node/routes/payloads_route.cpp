@@ -30,6 +30,8 @@ http::ResponsePtr unavailable(std::string_view why) {
 
 /// After a suspend or a jump of the clock, it takes the ledger seconds to find the tree decayed.
 bool has_decayed(const mesh::Payloads& payloads, rpki::Time now) {
+  // The count below takes tens of milliseconds at the real RPKI's size.
+  if (now <= payloads.first_expiry) return payloads.cas.lower_bound({}) == nullptr;
   std::uint64_t all = 0;
   std::uint64_t current = 0;
   payloads.cas.for_each([&](const mesh::CaRow& row) {

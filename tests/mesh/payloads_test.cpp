@@ -266,6 +266,22 @@ TEST_CASE("No payloads are served while a new TAL's are coming, or once most hav
   CHECK(status() == 503);
 }
 
+TEST_CASE("The payloads know their first expiry, also once that CA has been reissued") {
+  PayloadLab lab({.manifest_lifetime = 1h});
+  const rpki::Time first = payloads_of(lab.node)->first_expiry;
+  REQUIRE(first > lab.world.now());
+  REQUIRE(first <= lab.world.now() + 1h);
+  for (int round = 0; round < 2; ++round) {
+    lab.wait(40min);
+    lab.rpki.set_time(lab.world.now());
+    lab.rpki.issue_all();
+    lab.publish();
+  }
+  const rpki::Time next = payloads_of(lab.node)->first_expiry;
+  CHECK(next > lab.world.now());
+  CHECK(next <= lab.world.now() + 1h);
+}
+
 TEST_CASE("Each CCR has the payloads of its own manifests, however fast the tree moves") {
   PayloadLab lab;
   std::map<rpki::Digest, std::size_t> roas_by_manifest;
