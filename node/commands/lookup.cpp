@@ -58,9 +58,8 @@ void print_found(const Json& found) {
 }
 
 int run_lookup(const Arguments& arguments) {
-  if (!arguments.text("url").starts_with("http") && arguments.text("query").starts_with("http"))
-    throw UsageError("the node's URL comes first: erikmesh lookup URL QUERY");
-  const std::string url = *arguments.read("url", parse_base_url);
+  const std::string url = as_usage("the node's URL comes first, and then the query",
+                                   [&] { return parse_base_url(arguments.text("url")); });
   Remote remote(arguments);
   try {
     const Json found = Json::parse(remote.get_with_refusal(

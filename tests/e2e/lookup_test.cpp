@@ -150,6 +150,7 @@ TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA a
     CHECK(command.status == 2);
     CHECK_THAT(command.errors, mentions(advice));
   }
+  CHECK(erikmesh({"lookup", " " + node.url(), "http.roa"}).status == 1);
 }
 
 }  // namespace test
