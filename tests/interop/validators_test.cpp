@@ -113,6 +113,15 @@ TEST_CASE("The next run of rpki-client or FORT gets a new ROA, and fetches only 
   CHECK(asked.size() == changes + 2);
 }
 
+TEST_CASE("With the manual's settings, a validator's log says that no relay answers") {
+  NEED_PROGRAMS("rpki-client", "fort");
+  const Validator validate = GENERATE(&run_rpki_client, &run_fort);
+  const Repository repo;
+  const std::string down = fmt::format("http://127.0.0.1:{}", sim::free_port());
+  CHECK_THAT(validate({.tal = repo.tal, .relays = down}).log,
+             mentions("erikmesh-rsync: ") && mentions(down));
+}
+
 TEST_CASE("A FORT that has used RRDP gets new ROAs from the mesh, with the manual's settings") {
   NEED_PROGRAMS("fort", "openssl");
   const sim::TemporaryFolder cache;

@@ -132,12 +132,13 @@ Validation run_fort(const ValidatorRun& run) {
   Json config = Json::parse(captures(manual, R"(```json\n([^`]+)```)").at(0));
   config["rsync"]["program"] = run.relays.empty() ? "rsync" : place.stand_in();
   if (!run.ca_file.empty()) {
-    config = {{"rsync", {{"enabled", false}}}, {"http", {{"ca-path", place.path("roots")}}}};
+    config["rsync"] = {{"enabled", false}};
+    config["http"] = {{"ca-path", place.path("roots")}};
     write_text(place.path("roots/root.pem"), read_text(run.ca_file));
     must_run({"openssl", "rehash", place.path("roots")});
   }
   return place.run({"fort", "-f", write_text(place.path("fort.json"), config.dump()),
-                    "--mode=standalone", "--validation-log.enabled=true", "--tal=" + place.tal(),
+                    "--mode=standalone", "--tal=" + place.tal(),
                     "--local-repository=" + place.cache(),
                     "--output.roa=" + place.path("out/csv")});
 }
