@@ -33,7 +33,7 @@ void print_status(const Json& status, const Json& mesh, const std::vector<std::s
   section("Members", status.at("members"), [&](const Json& member) {
     return fmt::format("{:16} {:8} {:32} {}  {:6} {:9} {}", shown(member, "name"),
                        shown(member, "state"), shown(member, "url"), shown(member, "id"),
-                       shown(member, "version"), shown(member, "role"),
+                       shown(member, "version"), rpki::printable(describe_role(member)),
                        rpki::printable(describe_heads_of(member, mesh), 1000));
   });
   if (!mesh.at("fqdns").empty()) fmt::print("\nHeads\n");

@@ -93,7 +93,7 @@ Html member_section(const Json& members, const Json& mesh) {
                    unbroken(member["url"]) + Html{"</span>"} + below(html(error)),
                short_hash(member["id"]),
                member["version"].is_null() ? Html{"0.1.0"} : html(member["version"]),
-               html(member["role"]),
+               html(describe_role(member)),
                coloured(is_sound ? "" : "behind", error.is_null() ? heads : "unknown"),
                {round_trip.is_null()
                     ? ""

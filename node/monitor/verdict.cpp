@@ -21,6 +21,11 @@ std::vector<std::string> names_where(const Json& list, const char* field, const 
   return names;
 }
 
+std::vector<std::string> members_in(const Json& members, std::string_view state) {
+  return names_where(members, "name",
+                     [&](const Json& member) { return plain_text(member.at("state")) == state; });
+}
+
 /// "the member ams is", "the members ams and nyc are".
 std::string subject(std::string_view noun, const std::vector<std::string>& names) {
   const bool is_one = names.size() == 1;
@@ -118,8 +123,7 @@ void check_members(const Json& members, const Json& mesh, Troubles& troubles) {
                      subject("member", {others.begin(), others.end()})),
          "members"});
   }
-  const auto dead =
-      names_where(members, "name", [](const Json& member) { return member.at("state") == "dead"; });
+  const auto dead = members_in(members, "dead");
   if (!dead.empty()) troubles.push_back({subject("member", dead) + " dead", "members"});
   const auto silent = names_where(members, "name", [&](const Json& member) {
     return !plain_text(member.at("url")).empty() &&
@@ -172,6 +176,27 @@ void check_sources(const Json& status, Troubles& troubles) {
     troubles.push_back({"every source is failing", "sources"});
 }
 
+std::string describe_running(const Json& status, const Json& mesh) {
+  if (const std::size_t warnings = status.value("warnings", Json::array()).size(); warnings > 0)
+    return fmt::format("the node works, but has {} about its settings",
+                       rpki::counted(warnings, "warning"));
+  // The comparison may be from just before such a member failed.
+  if (const auto suspects = members_in(status.at("members"), "suspect"); !suspects.empty())
+    return fmt::format("the node works, but {} suspected to be down", subject("member", suspects));
+  const Json& members = mesh.at("members");
+  if (members.size() < 2)
+    return status.at("sources").empty() ? "the node works, but has no source to fetch from"
+                                        : "all is well";
+  const auto unknown = names_where(members, "name", [](const Json& member) {
+    return member.contains("heads")
+               ? member.at("heads").is_null()
+               : !member.at("error").is_null() || member.at("same_policy") == false;
+  });
+  if (unknown.empty()) return "all is well, and the mesh is in agreement";
+  return fmt::format("all is well on this node, but {} not compared with it",
+                     subject("member", unknown));
+}
+
 }  // namespace
 
 std::vector<Trouble> troubles_of(const Json& status, const Json& mesh) {
@@ -185,21 +210,15 @@ std::vector<Trouble> troubles_of(const Json& status, const Json& mesh) {
 }
 
 std::string describe_health(const Json& status, const Json& mesh) {
-  if (const std::size_t warnings = status.value("warnings", Json::array()).size(); warnings > 0)
-    return fmt::format("the node works, but has {} about its settings",
-                       rpki::counted(warnings, "warning"));
-  const Json& members = mesh.at("members");
-  if (members.size() < 2)
-    return status.at("sources").empty() ? "the node works, but has no source to fetch from"
-                                        : "all is well";
-  const auto unknown = names_where(members, "name", [](const Json& member) {
-    return member.contains("heads")
-               ? member.at("heads").is_null()
-               : !member.at("error").is_null() || member.at("same_policy") == false;
-  });
-  if (unknown.empty()) return "all is well, and the mesh is in agreement";
-  return fmt::format("all is well on this node, but {} not compared with it",
-                     subject("member", unknown));
+  const std::string health = describe_running(status, mesh);
+  const auto stopped = members_in(status.at("members"), "left");
+  return stopped.empty() ? health
+                         : fmt::format("{}; {} stopped", health, subject("member", stopped));
+}
+
+std::string describe_role(const Json& member) {
+  return plain_text(member.value("role", Json())) +
+         (member.value("cut_off", false) ? " (cut off)" : "");
 }
 
 std::string describe_holders(const Json& group, std::size_t most_names) {
@@ -231,6 +250,7 @@ std::string describe_heads_of(const Json& member, const Json& mesh) {
   const Json& asked = comparison_of(member, mesh);
   if (asked.empty()) return "";
   if (!asked.at("error").is_null()) return "heads unknown: " + plain_text(asked.at("error"));
+  if (member.at("state") != "alive") return "";
   const Json heads = asked.value("heads", Json());
   if (heads.is_null()) return asked.at("same_policy") == false ? "has other TALs or FQDNs" : "";
   if (heads == "same") return "in step";

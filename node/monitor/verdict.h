@@ -19,6 +19,8 @@ struct Trouble {
 std::vector<Trouble> troubles_of(const Json& status, const Json& mesh);
 /// For a node without troubles: "all is well", and how far that is known.
 std::string describe_health(const Json& status, const Json& mesh);
+/// "fetcher", or "fetcher (cut off)" while all its sources fail.
+std::string describe_role(const Json& member);
 
 /// For one head of an FQDN: "behind by 12 s: ams, nyc".
 std::string describe_holders(const Json& group, std::size_t most_names);

@@ -1,4 +1,6 @@
 // Situations in which a node must not say that all is well.
+#include "node/monitor/verdict.h"
+
 #include <csignal>
 
 #include "support/catch.h"
@@ -172,6 +174,35 @@ TEST_CASE("A mesh is in trouble when its import is emptied, and when its only fe
   CHECK(erikmesh({"status", follower.url()}).status == 1);
 }
 
+TEST_CASE("The verdict names a member that was stopped, and never vouches for a suspect one") {
+  const Repository repo;
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Daemon ams(repo.import() + Args{"--mesh-key", key, "--name", "ams"});
+  Daemon nyc({"--tal", repo.tal, "--mesh-key", key, "--name", "nyc", "--join", ams.url()});
+  Json mesh;
+  REQUIRE(eventually([&] {
+    mesh = Json::parse(curl(ams.url() + "/api/v1/mesh").body);
+    return mesh["members"].size() == 2 && mesh["members"][1]["heads"] == "same";
+  }));
+
+  // A comparison stands for a second, so a member can fail after it has answered.
+  Json status = ams.status();
+  CHECK(node::describe_health(status, mesh) == "all is well, and the mesh is in agreement");
+  for (Json& member : status["members"]) {
+    if (member["name"] != "nyc") continue;
+    CHECK(node::describe_heads_of(member, mesh) == "in step");
+    member["state"] = "suspect";
+    CHECK(node::describe_heads_of(member, mesh).empty());
+  }
+  CHECK(node::describe_health(status, mesh) ==
+        "the node works, but the member nyc is suspected to be down");
+
+  nyc.stop(SIGTERM);
+  CHECK(status_comes_to_say(ams, "ams: all is well; the member nyc is stopped"));
+  CHECK(erikmesh({"status", ams.url()}).status == 0);
+}
+
 TEST_CASE("A follower is in trouble while every member with sources is cut off from them") {
   const Repository repo;
   const std::string key = repo.folder / "mesh.key";
@@ -191,6 +222,7 @@ TEST_CASE("A follower is in trouble while every member with sources is cut off f
   CHECK(erikmesh({"status", follower.url()}).status == 0);
   std::filesystem::rename(repo.tree, repo.folder / "unmounted");
   CHECK(status_comes_to_say(follower, "the members ams and nyc are cut off"));
+  CHECK(status_comes_to_say(follower, "feeder (cut off)"));
   std::filesystem::rename(repo.folder / "unmounted", repo.tree);
   CHECK(status_comes_to_say(follower, "all is well"));
 }
