@@ -179,10 +179,10 @@ class Explainer {
     const auto meant = rpki::closest_word(uri_.filename(), names);
     return {
         uri_.str(), Finding::no_such_file,
-        "Its CA is valid, but lists no file of that name, and no repository or folder that this "
-        "node reads has one. " +
+        "Its CA is valid, but lists no file of that name. " +
             (meant ? fmt::format("Did you mean {}?", *meant)
-                   : "It is mistyped, or has been withdrawn."),
+                   : "It is mistyped, or has been withdrawn, or lies unlisted in a repository that "
+                     "this node does not read. A member that reads it can tell."),
         std::move(chain)};
   }
 

@@ -21,7 +21,7 @@ void print_chain(const Json& chain, bool with_answer) {
 void print_payloads(const Json& payloads) {
   for (const char* list : {"vrps", "aspas", "router_keys"}) {
     for (const Json& entry : payloads.at(list)) {
-      fmt::print("\n{}\n  from {}\n  of the CA {}, under {}\n  until {}\n",
+      fmt::print("\n{}\n  from {}\n  of the CA {}, under the trust anchor {}\n  until {}\n",
                  rpki::printable(payload_in_words(entry), 1000), shown(entry, "uri"),
                  shown(entry, "ca"), shown(entry, "ta"), shown(entry, "expires"));
     }

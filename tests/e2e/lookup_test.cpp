@@ -141,6 +141,8 @@ TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA a
   const Json elsewhere = look_up(node, replaced(roa, "example", "exmple"));
   CHECK(elsewhere["verdict"] == "no-such-ca");
   CHECK_THAT(elsewhere["answer"].dump(), mentions("Did you mean rsync://rpki.example.net/"));
+  CHECK_THAT(look_up(node, roa_of(repo.ca).sibling("elsewhere.roa").str())["answer"].dump(),
+             mentions("in a repository that this node does not read"));
   CHECK(look_up(node, "absent.roa")["verdict"] == "no-such-file");
   CHECK(look_up(node, std::string(64, '0'))["verdict"] == "unknown");
 
