@@ -22,7 +22,12 @@ bool can_run(const std::string& program) {
 
 void print_settings(const StandInSettings& settings) {
   fmt::print("Settings\n");
-  if (!settings.has_read_file) fmt::print("  {} was not read\n", settings.file.string());
+  if (!settings.has_read_file) {
+    std::error_code unreadable;
+    const bool is_absent = !std::filesystem::exists(settings.file, unreadable) && !unreadable;
+    fmt::print("  {} {}\n", settings.file.string(),
+               is_absent ? "does not exist" : "could not be read whole");
+  }
   for (const auto& [setting, origin] : settings.given)
     fmt::print("  {} (from {})\n", setting, origin);
 }

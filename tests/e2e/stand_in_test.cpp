@@ -428,6 +428,10 @@ TEST_CASE("erikmesh-rsync --check shows the settings, and how each relay answers
     CHECK_THAT(run.output, mentions(message));
   }
   CHECK(check({}).status == 2);
+  CHECK_THAT(check({relay.url()}, {{"ERIKMESH_CONFIG", file + ".absent"}}).output,
+             mentions(".absent does not exist"));
+  write_text(file, "tal = ");
+  CHECK_THAT(check({relay.url()}).output, mentions("rsync.toml could not be read whole"));
 }
 
 }  // namespace test
