@@ -7,7 +7,7 @@ add_compile_options(-Og)
 
 string(COMPARE NOTEQUAL "${ERIKMESH_SANITIZE}" "" sanitized)
 add_library(test_support STATIC)
-erikmesh_sources(test_support support)
+erikmesh_sources(test_support support rig)
 target_include_directories(test_support PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_compile_definitions(test_support PUBLIC
   ERIKMESH_SOURCE_DIR="${PROJECT_SOURCE_DIR}"

@@ -1,7 +1,7 @@
 // The benchmarks, and what they share. Each prints its figures beside a peer's from the same run.
 #pragma once
 
-#include "support/others.h"
+#include "rig/others.h"
 
 namespace test {
 

@@ -1,6 +1,6 @@
 // What a run of each client costs when little or nothing is new, beside rsync's with nothing new.
 #include "bench/bench.h"
-#include "support/stand_in.h"
+#include "rig/stand_in.h"
 
 namespace test {
 namespace {

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "bench/bench.h"
-#include "support/attestations.h"
+#include "rig/attestations.h"
 #include "support/raw_client.h"
 
 namespace test {

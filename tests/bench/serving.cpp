@@ -6,7 +6,7 @@
 
 #include "bench/load.h"
 #include "mesh/tree/paths.h"
-#include "support/others.h"
+#include "rig/others.h"
 
 namespace test {
 namespace {

@@ -6,9 +6,9 @@
 #include <sys/resource.h>
 
 #include "mesh/tree/paths.h"
+#include "rig/programs.h"
 #include "store/db/sqlite.h"
 #include "support/catch.h"
-#include "support/programs.h"
 #include "support/raw_client.h"
 
 namespace test {

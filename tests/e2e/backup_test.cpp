@@ -1,8 +1,8 @@
 // Copies of a state folder, right and wrong; and the spool of a node that is stopped.
 #include <csignal>
 
+#include "rig/programs.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 

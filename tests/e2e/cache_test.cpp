@@ -2,9 +2,9 @@
 #include <csignal>
 
 #include "mesh/tree/paths.h"
+#include "rig/others.h"
 #include "sim/ca/churn.h"
 #include "support/catch.h"
-#include "support/others.h"
 
 namespace test {
 

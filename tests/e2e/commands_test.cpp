@@ -1,9 +1,9 @@
 // The command line, and what it says of wrong input.
 #include <csignal>
 
+#include "rig/programs.h"
 #include "store/db/schema.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 

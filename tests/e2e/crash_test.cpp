@@ -3,11 +3,11 @@
 #include <thread>
 
 #include "mesh/tree/documents.h"
+#include "rig/programs.h"
 #include "sim/experiment/checker.h"
 #include "sim/experiment/workload.h"
 #include "store/db/schema.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

@@ -1,8 +1,8 @@
 // Repositories that are made to be costly, read under a cap on memory and processor time.
+#include "rig/programs.h"
 #include "sim/ca/objects.h"
 #include "store/base/parallel.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

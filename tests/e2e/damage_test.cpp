@@ -5,8 +5,8 @@
 #include <unistd.h>
 
 #include "mesh/tree/paths.h"
+#include "rig/programs.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 

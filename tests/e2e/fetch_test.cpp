@@ -3,10 +3,10 @@
 
 #include <sys/stat.h>
 
+#include "rig/faulty_relay.h"
 #include "sim/ca/faults.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/faulty_relay.h"
 
 namespace test {
 namespace {

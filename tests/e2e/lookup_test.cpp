@@ -1,8 +1,8 @@
 // The answer to "why is this not served?", from the route, the command and the page.
+#include "rig/attestations.h"
+#include "rig/programs.h"
 #include "sim/ca/faults.h"
-#include "support/attestations.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

@@ -1,9 +1,9 @@
 // The manual, held to the product.
 
 #include "node/config/config.h"
+#include "rig/programs.h"
 #include "rpki/base/text.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

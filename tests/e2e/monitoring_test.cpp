@@ -1,8 +1,8 @@
 // Metrics, alert rules and the dashboard, by Prometheus's own tools; and the log.
 
 #include "node/platform/stderr_log.h"
+#include "rig/programs.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 

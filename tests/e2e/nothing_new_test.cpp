@@ -3,8 +3,8 @@
 
 #include <fcntl.h>
 
+#include "rig/stand_in.h"
 #include "support/catch.h"
-#include "support/stand_in.h"
 
 namespace test {
 namespace {

@@ -3,9 +3,9 @@
 
 #include "mesh/tree/paths.h"
 #include "node/commands/commands.h"
+#include "rig/programs.h"
 #include "rpki/base/text.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

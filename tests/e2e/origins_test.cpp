@@ -5,11 +5,11 @@
 
 #include "node/platform/platform.h"
 #include "node/platform/rsync_runner.h"
+#include "rig/others.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "store/spool/byte_stream.h"
 #include "support/catch.h"
-#include "support/others.h"
 
 namespace test {
 namespace {

@@ -5,8 +5,8 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "rig/programs.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 

@@ -3,8 +3,8 @@
 
 #include "node/monitor/monitor.h"
 #include "node/version.h"
+#include "rig/browser.h"
 #include "sim/ca/faults.h"
-#include "support/browser.h"
 #include "support/catch.h"
 
 namespace test {

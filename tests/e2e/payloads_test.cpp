@@ -1,9 +1,9 @@
 // Payloads as users get them: the routes, the look-up, the commands and StayRTR.
+#include "rig/attestations.h"
+#include "rig/programs.h"
 #include "rpki/erik/ccr.h"
 #include "store/spool/archive_writer.h"
-#include "support/attestations.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

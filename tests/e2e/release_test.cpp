@@ -4,11 +4,11 @@
 #include <fmt/ranges.h>
 
 #include "mesh/gossip/messages.h"
+#include "rig/programs.h"
 #include "rpki/base/text.h"
 #include "store/db/lookup.h"
 #include "store/db/schema.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

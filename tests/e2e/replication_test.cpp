@@ -2,8 +2,8 @@
 #include <csignal>
 #include <ranges>
 
+#include "rig/others.h"
 #include "support/catch.h"
-#include "support/others.h"
 
 namespace test {
 namespace {

@@ -1,10 +1,10 @@
 // What a node answers, as stock clients see it.
 #include "http/coding.h"
 #include "mesh/tree/paths.h"
+#include "rig/programs.h"
 #include "rpki/erik/bulk.h"
 #include "rpki/erik/ccr.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

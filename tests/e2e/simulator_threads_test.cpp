@@ -1,6 +1,6 @@
 // The simulator runs hosts on several threads. This is here so that ThreadSanitizer watches it.
+#include "rig/programs.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 

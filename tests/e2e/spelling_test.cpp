@@ -1,6 +1,6 @@
 // Files as editors save them, and names as people type them.
+#include "rig/programs.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

@@ -1,8 +1,8 @@
 // What `erikmesh-rsync` writes when its relays differ.
+#include "rig/faulty_relay.h"
+#include "rig/mock_relay.h"
+#include "rig/stand_in.h"
 #include "support/catch.h"
-#include "support/faulty_relay.h"
-#include "support/mock_relay.h"
-#include "support/stand_in.h"
 
 namespace test {
 namespace {

@@ -1,13 +1,13 @@
 // `erikmesh-rsync` as a program: its calls, its settings, what it fetches, and its fallback.
-#include "support/stand_in.h"
+#include "rig/stand_in.h"
 
 #include <csignal>
 #include <future>
 
+#include "rig/faulty_relay.h"
+#include "rig/mock_relay.h"
+#include "rig/others.h"
 #include "support/catch.h"
-#include "support/faulty_relay.h"
-#include "support/mock_relay.h"
-#include "support/others.h"
 
 namespace test {
 namespace {

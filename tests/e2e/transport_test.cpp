@@ -1,11 +1,11 @@
 // Each transport gets through what stands between real hosts, and blames only the guilty.
 #include "node/platform/advertised_url.h"
 #include "node/platform/platform.h"
+#include "rig/mock_relay.h"
+#include "rig/others.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/mock_relay.h"
-#include "support/others.h"
 #include "support/tcp_relay.h"
 
 namespace test {

@@ -3,8 +3,8 @@
 
 #include <csignal>
 
+#include "rig/programs.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

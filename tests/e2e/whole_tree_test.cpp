@@ -5,11 +5,11 @@
 #include <sys/inotify.h>
 #include <unistd.h>
 
+#include "rig/faulty_relay.h"
+#include "rig/mock_relay.h"
+#include "rig/others.h"
+#include "rig/stand_in.h"
 #include "support/catch.h"
-#include "support/faulty_relay.h"
-#include "support/mock_relay.h"
-#include "support/others.h"
-#include "support/stand_in.h"
 
 namespace test {
 namespace {

@@ -1,9 +1,9 @@
 // Targets for ROAs, ASPAs and router certificates.
 #include "fuzz/targets.h"
 #include "node/commands/describe.h"
+#include "rig/attestations.h"
 #include "rpki/objects/aspa.h"
 #include "rpki/objects/roa.h"
-#include "support/attestations.h"
 
 namespace test {
 namespace {

@@ -4,8 +4,8 @@
 
 #include <stdexcept>
 
+#include "rig/lab.h"
 #include "rpki/base/error.h"
-#include "support/lab.h"
 
 namespace test {
 

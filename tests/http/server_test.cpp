@@ -3,8 +3,9 @@
 
 #include "http/server/request_parser.h"
 #include "support/catch.h"
-#include "support/programs.h"
+#include "support/commands.h"
 #include "support/raw_client.h"
+#include "support/site.h"
 
 namespace test {
 namespace {

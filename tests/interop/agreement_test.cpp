@@ -1,7 +1,7 @@
 // Our payloads beside those of rpki-client and FORT.
-#include "support/attestations.h"
+#include "rig/attestations.h"
+#include "rig/others.h"
 #include "support/catch.h"
-#include "support/others.h"
 
 namespace test {
 namespace {

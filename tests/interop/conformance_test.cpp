@@ -1,8 +1,8 @@
 // BBN's conformance suite, in which a file's name gives its verdict.
 #include "mesh/gate/report.h"
+#include "rig/attestations.h"
 #include "rpki/base/error.h"
 #include "rpki/objects/authority.h"
-#include "support/attestations.h"
 #include "support/catch.h"
 
 namespace test {

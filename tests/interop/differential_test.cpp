@@ -3,7 +3,7 @@
 // The same is done to a ROA, where the two also judge all that a node accepts.
 #include "interop/der_tree.h"
 #include "interop/exhibition.h"
-#include "support/attestations.h"
+#include "rig/attestations.h"
 #include "support/catch.h"
 
 namespace test {

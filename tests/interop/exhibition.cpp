@@ -1,7 +1,7 @@
 #include "interop/exhibition.h"
 
 #include "mesh/gate/report.h"
-#include "support/attestations.h"
+#include "rig/attestations.h"
 
 namespace test {
 namespace {

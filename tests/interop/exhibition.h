@@ -1,7 +1,7 @@
 // A repository of CAs that each have one oddity, for a node and the validators to judge.
 #pragma once
 
-#include "support/others.h"
+#include "rig/others.h"
 
 namespace test {
 

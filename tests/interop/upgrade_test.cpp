@@ -3,8 +3,8 @@
 #include <csignal>
 #include <thread>
 
+#include "rig/others.h"
 #include "support/catch.h"
-#include "support/others.h"
 
 namespace test {
 namespace {

@@ -1,10 +1,10 @@
 // Debian's rpki-client and FORT, unmodified, reading only from relays.
+#include "rig/faulty_relay.h"
+#include "rig/mock_relay.h"
+#include "rig/others.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/faulty_relay.h"
-#include "support/mock_relay.h"
-#include "support/others.h"
 
 namespace test {
 namespace {

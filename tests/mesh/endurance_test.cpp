@@ -1,11 +1,11 @@
 // A week in virtual time.
 #include <malloc.h>
 
+#include "rig/lab.h"
 #include "sim/ca/churn.h"
 #include "sim/process.h"
 #include "store/db/verify.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

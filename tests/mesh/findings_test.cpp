@@ -1,9 +1,9 @@
 // Work follows the change: what has been checked is not checked again, and that changes no verdict.
+#include "rig/lab.h"
 #include "sim/ca/churn.h"
 #include "sim/ca/populate.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

@@ -1,10 +1,10 @@
 // What the gate serves: the chain, the place, wholeness and time.
+#include "rig/lab.h"
 #include "sim/ca/faults.h"
 #include "sim/ca/oids.h"
 #include "sim/experiment/workload.h"
 #include "store/db/verify.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 

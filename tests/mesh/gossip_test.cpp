@@ -1,6 +1,6 @@
 #include "mesh/tree/paths.h"
+#include "rig/lab.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

@@ -2,9 +2,9 @@
 #include "mesh/tree/patch.h"
 
 #include "mesh/tree/paths.h"
+#include "rig/lab.h"
 #include "rpki/base/object_kind.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

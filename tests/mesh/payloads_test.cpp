@@ -4,13 +4,13 @@
 #include "mesh/payloads/reader.h"
 #include "node/monitor/payload_report.h"
 #include "node/routes/payloads_route.h"
+#include "rig/attestations.h"
+#include "rig/programs.h"
 #include "rpki/objects/roa.h"
 #include "sim/ca/churn.h"
 #include "sim/ca/faults.h"
 #include "sim/experiment/workload.h"
-#include "support/attestations.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

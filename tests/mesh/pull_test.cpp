@@ -1,9 +1,9 @@
 // Pulling from Erik relays, honest and not.
 #include "http/coding.h"
 #include "mesh/tree/paths.h"
+#include "rig/lab.h"
 #include "sim/ca/faults.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

@@ -1,10 +1,10 @@
 // A node gets over wrong clocks, odd peers and moves by itself, and says what it cannot serve.
 #include "mesh/gate/report.h"
 #include "mesh/tree/responder.h"
+#include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

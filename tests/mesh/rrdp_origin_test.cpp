@@ -1,9 +1,9 @@
 // The RRDP client against repositories that misbehave.
 #include "http/coding.h"
+#include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

@@ -1,9 +1,9 @@
 // Which manifest follows which (RFC 9286 section 4.2.1, RFC 9981). Each case runs on a node that
 // has just admitted the held manifest, and on one that has restarted since.
+#include "rig/lab.h"
 #include "sim/ca/faults.h"
 #include "sim/ca/oids.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

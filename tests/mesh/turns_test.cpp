@@ -1,8 +1,8 @@
 // Members that fetch from the same repository spread their polls.
+#include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 

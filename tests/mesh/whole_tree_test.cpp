@@ -1,10 +1,10 @@
 // Make before break, and readiness, on the virtual network.
 #include "mesh/tree/patch.h"
 #include "mesh/tree/paths.h"
+#include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 namespace {

@@ -5,7 +5,7 @@
 #include "rpki/objects/file_time.h"
 #include "sim/random.h"
 #include "support/catch.h"
-#include "support/lab.h"
+#include "support/family.h"
 
 namespace test {
 namespace {
@@ -103,7 +103,7 @@ TEST_CASE("File times follow RFC 9589") {
 }
 
 TEST_CASE("A bulk response splits into its objects, BER ones too, however it arrives") {
-  Family family(sim::World::default_start);
+  Family family(rpki::from_unix(1'772'323'200));
   family.ca.issue([](sim::Issue& issue) { issue.wrapper.ber = true; });
   family.rpki.publish();
   std::vector<rpki::Bytes> objects;

@@ -1,7 +1,7 @@
 #include "rpki/base/error.h"
 #include "rpki/objects/tal.h"
+#include "sim/ca/keys.h"
 #include "support/catch.h"
-#include "support/lab.h"
 
 namespace test {
 

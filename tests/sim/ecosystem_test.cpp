@@ -1,7 +1,7 @@
 // Light validators, outages of repositories, and the phases of a run.
+#include "rig/programs.h"
 #include "sim/experiment/experiment.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

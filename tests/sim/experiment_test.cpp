@@ -2,12 +2,12 @@
 
 #include <csignal>
 
+#include "rig/programs.h"
 #include "sim/experiment/checker.h"
 #include "sim/experiment/study.h"
 #include "sim/experiment/workload.h"
 #include "sim/net/world.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

@@ -1,7 +1,7 @@
 // Settings, seeds and grids: what a reader of the report is told.
+#include "rig/programs.h"
 #include "sim/report/means.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

@@ -1,18 +1,9 @@
-#include "support/lab.h"
+#include "rig/lab.h"
 
 #include "sim/experiment/workload.h"
 #include "store/db/tree_plan.h"
 
 namespace test {
-
-Family::Family(rpki::Time now, sim::RpkiOptions options)
-    : rpki(now, std::move(options)),
-      ca(rpki.add_ca(rpki.anchor())),
-      sibling(rpki.add_ca(rpki.anchor())),
-      grandchild(rpki.add_ca(ca)) {
-  for (TestCa* issuer : {&ca, &sibling, &grandchild}) issuer->add_roa();
-  rpki.issue_all();
-}
 
 Lab::Lab(sim::RpkiOptions options) : Family(sim::World::default_start, std::move(options)) {
   rpki.publish();

@@ -1,7 +1,7 @@
 // An Erik relay that offers whatever it is given, sound or not, and that a test can then spoil.
 #pragma once
 
-#include "support/programs.h"
+#include "rig/programs.h"
 
 namespace test {
 

@@ -1,4 +1,4 @@
-#include "support/others.h"
+#include "rig/others.h"
 
 #include <fmt/core.h>
 #include <unistd.h>

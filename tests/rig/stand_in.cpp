@@ -1,4 +1,4 @@
-#include "support/stand_in.h"
+#include "rig/stand_in.h"
 
 #include <future>
 

@@ -1,7 +1,7 @@
 // A relay that passes requests on to a real one, and misbehaves in a chosen way.
 #pragma once
 
-#include "support/programs.h"
+#include "rig/programs.h"
 
 namespace test {
 

@@ -2,36 +2,15 @@
 #pragma once
 
 #include "node/json.h"
-#include "support/lab.h"
+#include "rig/lab.h"
+#include "support/commands.h"
 
 namespace test {
 
-using Args = std::vector<std::string>;
 using node::Json;
 
-Args operator+(Args first, const Args& second);
 sim::Finished erikmesh(const Args& arguments);
 sim::Finished erikmesh_sim(const Args& arguments);
-/// Returns the output. Throws, with the errors, unless the exit status is 0.
-std::string must_run(const Args& arguments);
-/// Asks until the condition holds, or a generous time has passed.
-bool eventually(const std::function<bool()>& condition);
-
-rpki::Time wall_clock();
-/// Of all the threads of a process.
-double cpu_seconds_of(int process);
-
-struct Reply {
-  int status = 0;
-  /// The status line and the header fields, in lower case.
-  std::string head;
-  std::string body;
-
-  std::string header(const std::string& name) const;
-};
-
-/// By the curl program. The status is 0 if there was no answer.
-Reply curl(const std::string& url, const Args& options = {});
 
 /// `erikmesh serve` on a loopback port, with a state folder of its own.
 class Daemon {

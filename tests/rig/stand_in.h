@@ -1,7 +1,7 @@
 // `erikmesh-rsync`, run as validators run it.
 #pragma once
 
-#include "support/programs.h"
+#include "rig/programs.h"
 
 namespace test {
 

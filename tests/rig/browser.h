@@ -1,7 +1,7 @@
 // Headless Chromium, driven by WebDriver, with no way off loopback.
 #pragma once
 
-#include "support/programs.h"
+#include "rig/programs.h"
 
 namespace test {
 

@@ -3,11 +3,11 @@
 
 #include <sys/resource.h>
 
+#include "rig/programs.h"
 #include "sim/ca/churn.h"
 #include "store/spool/archive_writer.h"
 #include "store/spool/names.h"
 #include "support/catch.h"
-#include "support/programs.h"
 
 namespace test {
 namespace {

@@ -1,4 +1,4 @@
-#include "support/faulty_relay.h"
+#include "rig/faulty_relay.h"
 
 #include <fmt/core.h>
 

@@ -3,7 +3,7 @@
 
 #include <set>
 
-#include "support/programs.h"
+#include "rig/programs.h"
 
 namespace test {
 

@@ -1,23 +1,13 @@
-// Nodes on the virtual network, and a small RPKI for them to carry.
+// Nodes on the virtual network, and the RPKI that they carry.
 #pragma once
 
 #include "sim/net/world.h"
+#include "support/family.h"
 #include "support/site.h"
 
 namespace test {
 
-using sim::TestCa;
 using sim::VirtualNode;
-
-/// A trust anchor with two children, `ca` and `sibling`, and one `grandchild` below `ca`.
-struct Family {
-  explicit Family(rpki::Time now, sim::RpkiOptions options = {});
-
-  sim::TestRpki rpki;
-  TestCa& ca;
-  TestCa& sibling;
-  TestCa& grandchild;
-};
 
 struct Lab : Family {
   explicit Lab(sim::RpkiOptions options = {});

@@ -1,4 +1,4 @@
-#include "support/browser.h"
+#include "rig/browser.h"
 
 #include <unistd.h>
 

@@ -1,4 +1,4 @@
-#include "support/attestations.h"
+#include "rig/attestations.h"
 
 #include "mesh/payloads/reader.h"
 #include "node/json.h"

@@ -1,4 +1,4 @@
-#include "support/mock_relay.h"
+#include "rig/mock_relay.h"
 
 #include "mesh/tree/documents.h"
 #include "mesh/tree/paths.h"

@@ -4,7 +4,7 @@
 #include <set>
 
 #include "mesh/payloads/payloads.h"
-#include "support/lab.h"
+#include "rig/lab.h"
 
 namespace test {
 
