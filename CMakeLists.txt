@@ -1,10 +1,11 @@
 cmake_minimum_required(VERSION 3.25)
-project(erikmesh VERSION 0.2.0 LANGUAGES CXX)
+project(erikmesh VERSION 0.3.0 LANGUAGES CXX)
 
 option(BUILD_TESTING "Build the tests" ON)
 set(ERIKMESH_UNIT folder CACHE STRING
   "What compiles as one unit: file, folder or target. Larger is quicker from clean, slower after an edit")
 set(ERIKMESH_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
+set(ERIKMESH_LINKER "" CACHE STRING "The linker, as for -fuse-ld=")
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -27,6 +28,9 @@ add_link_options(LINKER:-z,relro,-z,now LINKER:--as-needed)
 # lines stay the same, so going from one to the other compiles nothing again.
 file(TOUCH ${PROJECT_BINARY_DIR}/flags)
 add_compile_options(@${PROJECT_BINARY_DIR}/flags)
+if(ERIKMESH_LINKER)
+  add_link_options(-fuse-ld=${ERIKMESH_LINKER})
+endif()
 if(ERIKMESH_SANITIZE)
   add_compile_options(-fsanitize=${ERIKMESH_SANITIZE} -fno-sanitize-recover=all
     -fno-omit-frame-pointer)
@@ -68,13 +72,24 @@ function(erikmesh_sources target)
   endif()
 endfunction()
 
-# Makes the current folder a library. Its include path shows that folder alone, so a dependency
-# that is not declared fails to compile.
+# Nearly every unit reads these, which takes longer than most units' own code.
+set(common_headers algorithm array atomic chrono deque filesystem functional list map memory mutex
+  optional ranges set span string thread unordered_map variant vector fmt/format.h fmt/ranges.h)
+list(TRANSFORM common_headers REPLACE ".+" "<\\0>")
+add_library(precompiled OBJECT)
+erikmesh_unit(precompiled precompiled.unit)
+target_link_libraries(precompiled PRIVATE fmt::fmt)
+target_precompile_headers(precompiled PRIVATE ${common_headers})
+
+# Makes a library of these subfolders. Its include path shows the current folder alone, so a
+# dependency that is not declared fails to compile.
 function(erikmesh_library name)
   add_library(${name} STATIC)
-  erikmesh_sources(${name} . ${ARGN})
+  erikmesh_sources(${name} ${ARGN})
+  target_precompile_headers(${name} REUSE_FROM precompiled)
+  cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME folder)
   file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/include)
-  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${CMAKE_CURRENT_BINARY_DIR}/include/${name} SYMBOLIC)
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${CMAKE_CURRENT_BINARY_DIR}/include/${folder} SYMBOLIC)
   target_include_directories(${name} PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/include)
 endfunction()
 

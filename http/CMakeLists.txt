@@ -3,7 +3,7 @@ find_package(CURL REQUIRED)
 pkg_check_modules(libuv REQUIRED IMPORTED_TARGET libuv)
 pkg_check_modules(nghttp2 REQUIRED IMPORTED_TARGET libnghttp2)
 
-erikmesh_library(http client server)
+erikmesh_library(http . client server)
 target_link_libraries(http
   PUBLIC PkgConfig::libuv PkgConfig::nghttp2 Threads::Threads
   PRIVATE Boost::headers CURL::libcurl OpenSSL::SSL PkgConfig::zstd ZLIB::ZLIB fmt::fmt)

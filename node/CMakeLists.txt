@@ -2,7 +2,7 @@ find_package(CLI11 2.1 REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(tomlplusplus 3.3 REQUIRED GLOBAL)
 
-erikmesh_library(node cli client commands config monitor platform routes spool stand_in)
+erikmesh_library(node . cli client commands config monitor platform routes spool stand_in)
 target_compile_definitions(node PRIVATE ERIKMESH_VERSION="${PROJECT_VERSION}")
 target_link_libraries(node
   PUBLIC http mesh nlohmann_json::nlohmann_json

@@ -1,7 +1,11 @@
 find_package(Boost 1.74 REQUIRED CONFIG)
 
-erikmesh_library(sim ca commands experiment net report)
-target_link_libraries(sim PUBLIC node PRIVATE Boost::headers SQLite3::SQLite3)
+# Apart from the rest, so that the tests of rpki/, store/ and http/ need no node.
+erikmesh_library(test_ca . ca)
+target_link_libraries(test_ca PUBLIC http store)
+
+erikmesh_library(sim commands experiment net report)
+target_link_libraries(sim PUBLIC node test_ca PRIVATE Boost::headers SQLite3::SQLite3)
 
 add_executable(erikmesh-sim main.cpp)
 target_link_libraries(erikmesh-sim PRIVATE sim)

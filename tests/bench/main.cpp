@@ -1,5 +1,6 @@
 #include "bench/bench.h"
 #include "node/cli/command_line.h"
+#include "support/loopback.h"
 
 int main(int argc, char** argv) {
   return node::run_guarded("erikmesh-bench", [&] {
@@ -8,6 +9,7 @@ int main(int argc, char** argv) {
         {"latency", test::bench_latency},     {"rrdp", test::bench_rrdp_memory},
         {"clients", test::bench_clients},     {"spool", test::bench_spool},
         {"simulator", test::bench_simulator}, {"payloads", test::bench_payloads}};
+    test::confine_to_loopback();
     std::ignore = std::setvbuf(stdout, nullptr, _IOLBF, 0);
     const std::set<std::string> named(argv + 1, argv + argc);
     for (const std::string& name : named) {

@@ -81,7 +81,8 @@ void expect_honest_service(const Daemon& node, const Repository& repo) {
 
 }  // namespace
 
-TEST_CASE("Under a cap on memory, honest clients are served amid slow ones and floods") {
+TEST_CASE("Under a cap on memory, honest clients are served amid slow ones and floods",
+          "[medium][programs]") {
   const HeavyRepository repo;
   // Sanitizers map far more than any cap.
   const Args cap = ERIKMESH_SANITIZED != 0 ? Args{} : Args{"prlimit", "--data=256000000"};
@@ -117,7 +118,8 @@ TEST_CASE("Under a cap on memory, honest clients are served amid slow ones and f
   CHECK(node.stop(SIGTERM) == 0);
 }
 
-TEST_CASE("Out of descriptors, a node neither ends nor spins, and serves again when it has some") {
+TEST_CASE("Out of descriptors, a node neither ends nor spins, and serves again when it has some",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon node({"--tal", repo.tal, "--import", repo.tree});
   node.heads_when_ready();
@@ -135,7 +137,8 @@ TEST_CASE("Out of descriptors, a node neither ends nor spins, and serves again w
   CHECK(waiting.read_until("alive"));
 }
 
-TEST_CASE("Clients that stall or vanish in mid-response hold no transaction, and kill nothing") {
+TEST_CASE("Clients that stall or vanish in mid-response hold no transaction, and kill nothing",
+          "[medium][programs]") {
   HeavyRepository repo;
   const Daemon node(repo.import());
   const Json before = node.heads_when_ready();
@@ -157,7 +160,8 @@ TEST_CASE("Clients that stall or vanish in mid-response hold no transaction, and
   expect_honest_service(node, repo);
 }
 
-TEST_CASE("A node stays ready, with a whole tree, while it refreshes and reloads") {
+TEST_CASE("A node stays ready, with a whole tree, while it refreshes and reloads",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import() + Args{"--threads", "3"});
   node.heads_when_ready();
@@ -179,7 +183,8 @@ TEST_CASE("A node stays ready, with a whole tree, while it refreshes and reloads
   }
 }
 
-TEST_CASE("Shutdown takes no new client, and lets a response under way finish") {
+TEST_CASE("Shutdown takes no new client, and lets a response under way finish",
+          "[medium][programs]") {
   const HeavyRepository repo;
   Daemon node(repo.import());
   node.heads_when_ready();

@@ -6,7 +6,8 @@
 
 namespace test {
 
-TEST_CASE("A backup of a running node is whole, and a node starts from it as the same member") {
+TEST_CASE("A backup of a running node is whole, and a node starts from it as the same member",
+          "[medium][programs]") {
   Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -38,7 +39,8 @@ TEST_CASE("A backup of a running node is whole, and a node starts from it as the
   CHECK(node.status()["members"][0]["id"] == id);
 }
 
-TEST_CASE("A store that was copied without its log is called empty, not sound") {
+TEST_CASE("A store that was copied without its log is called empty, not sound",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -49,7 +51,8 @@ TEST_CASE("A store that was copied without its log is called empty, not sound") 
   CHECK_THAT(verify.errors, mentions("without its log") && mentions("erikmesh backup"));
 }
 
-TEST_CASE("SIGTERM writes a closing round, and a restore needs only the spool folder") {
+TEST_CASE("SIGTERM writes a closing round, and a restore needs only the spool folder",
+          "[medium][programs]") {
   Repository repo;
   const std::string spool = repo.folder / "spool";
   store::make_folder(spool);

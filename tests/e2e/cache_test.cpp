@@ -8,8 +8,8 @@
 
 namespace test {
 
-TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and members' deaths") {
-  NEED_PROGRAMS("nginx");
+TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and members' deaths",
+          "[medium][programs][nginx]") {
   Repository repo({.backdating = 1h});
   for (int i = 0; i < 20; ++i) repo.rpki.add_ca(repo.ca).add_roa();
   repo.rpki.issue_all();
@@ -75,8 +75,8 @@ TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and
     CHECK(get(hidden).status == 404);
 }
 
-TEST_CASE("A member is joined through a proxy that speaks only HTTP/1.1, with TLS or without") {
-  NEED_PROGRAMS("nginx");
+TEST_CASE("A member is joined through a proxy that speaks only HTTP/1.1, with TLS or without",
+          "[medium][programs][nginx]") {
   Repository repo;
   const TlsFiles tls(repo.folder.path());
   const std::string key = repo.folder / "mesh.key";

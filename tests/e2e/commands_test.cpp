@@ -7,7 +7,8 @@
 
 namespace test {
 
-TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
+TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change",
+          "[medium][programs]") {
   const Repository repo;
   const auto file = [&](const char* name, const char* text) {
     return write_text(repo.folder / name, text);
@@ -64,7 +65,8 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change") {
   }
 }
 
-TEST_CASE("config prints what is in effect, flags win, and the output reads back the same") {
+TEST_CASE("config prints what is in effect, flags win, and the output reads back the same",
+          "[medium][programs]") {
   const Repository repo;
   const std::string text =
       "tal = 'test.tal'\nthreads = 3\npeer = ['HTTP://Relay.Example.NET/']\ngrace = '90m'\n";
@@ -82,7 +84,8 @@ TEST_CASE("config prints what is in effect, flags win, and the output reads back
   CHECK(effective("\xef\xbb\xbf" + replaced(text, "\n", "  \r\n")) == printed);
 }
 
-TEST_CASE("A path may start with ~, and a switch may be followed by its value") {
+TEST_CASE("A path may start with ~, and a switch may be followed by its value",
+          "[medium][programs]") {
   const Repository repo;
   const sim::TemporaryFolder elsewhere;
   const sim::Finished run =
@@ -110,7 +113,7 @@ TEST_CASE("A path may start with ~, and a switch may be followed by its value") 
   CHECK(polling != results({}));
 }
 
-TEST_CASE("Each example configuration loads") {
+TEST_CASE("Each example configuration loads", "[medium][programs]") {
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   erikmesh({"keygen", repo.folder / "mesh.key"});
@@ -131,7 +134,7 @@ TEST_CASE("Each example configuration loads") {
   CHECK(examples >= 6);
 }
 
-TEST_CASE("inspect decodes files and URLs, and names what it cannot") {
+TEST_CASE("inspect decodes files and URLs, and names what it cannot", "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -163,7 +166,7 @@ TEST_CASE("inspect decodes files and URLs, and names what it cannot") {
   CHECK_THAT(run.output, mentions("rsync://"));
 }
 
-TEST_CASE("Times are UTC, whatever the local zone") {
+TEST_CASE("Times are UTC, whatever the local zone", "[medium][programs]") {
   const Repository repo;
   const sim::Finished run = sim::run_to_end({sim::sibling_program("erikmesh"), "inspect",
                                              Path(repo.tree) / repo.ca.manifest_uri().tree_path()},
@@ -171,7 +174,8 @@ TEST_CASE("Times are UTC, whatever the local zone") {
   CHECK_THAT(run.output, mentions(rpki::to_rfc3339(repo.ca.this_update())));
 }
 
-TEST_CASE("A state folder takes one node, and a newer schema is refused by name") {
+TEST_CASE("A state folder takes one node, and a newer schema is refused by name",
+          "[medium][programs]") {
   const Repository repo;
   Daemon node(repo.import());
   node.heads_when_ready();
@@ -185,7 +189,7 @@ TEST_CASE("A state folder takes one node, and a newer schema is refused by name"
   CHECK_THAT(run.errors, mentions("schema version 99"));
 }
 
-TEST_CASE("keygen writes a key for its owner alone, and never replaces one") {
+TEST_CASE("keygen writes a key for its owner alone, and never replaces one", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   REQUIRE(erikmesh({"keygen", folder / "key"}).status == 0);
   const std::string key = read_text(folder / "key");
@@ -194,7 +198,8 @@ TEST_CASE("keygen writes a key for its owner alone, and never replaces one") {
   CHECK(read_text(folder / "key") == key);
 }
 
-TEST_CASE("A run of the simulator gives the same results on one thread as on several") {
+TEST_CASE("A run of the simulator gives the same results on one thread as on several",
+          "[medium][programs]") {
   const sim::TemporaryFolder out;
   const auto results = [&](const char* jobs) {
     must_run({sim::sibling_program("erikmesh-sim"), "run", "--nodes", "10", "--cas", "10",

@@ -78,11 +78,7 @@ class Victim {
   Clock::duration last_took_ = 100ms;
 };
 
-}  // namespace
-
-TEST_CASE("After SIGKILL at any moment the store verifies, has not gone back, and catches up") {
-  const char* const wanted = secure_getenv("ERIKMESH_KILLS");
-  const int kills = wanted != nullptr ? std::stoi(wanted) : 20;
+void check_recovery_from_kills(int kills) {
   Repository repo({.backdating = 24h});
   for (int i = 0; i < 100; ++i) repo.rpki.add_ca(repo.rpki.anchor()).add_roa();
   repo.rpki.issue_all();
@@ -117,7 +113,19 @@ TEST_CASE("After SIGKILL at any moment the store verifies, has not gone back, an
   CHECK(cut_short >= kills / 5);
 }
 
-TEST_CASE("A SIGKILL in the middle of garbage collection leaves a sound store") {
+}  // namespace
+
+TEST_CASE("After SIGKILL at any moment the store verifies, has not gone back, and catches up",
+          "[slow][programs]") {
+  check_recovery_from_kills(20);
+}
+
+TEST_CASE("Five hundred SIGKILLs leave the store sound", "[soak][programs]") {
+  check_recovery_from_kills(500);
+}
+
+TEST_CASE("A SIGKILL in the middle of garbage collection leaves a sound store",
+          "[medium][programs]") {
   const Repository repo;
   Daemon node(repo.import() + Args{"--grace", "1s"});
   const Json heads = node.heads_when_ready();

@@ -29,8 +29,8 @@ Args capped() {
 
 }  // namespace
 
-TEST_CASE("Ten thousand certificates for one manifest URI cost no more than so many CAs") {
-  if (ERIKMESH_SANITIZED) SKIP_BECAUSE("a sanitizer needs more than the cap");
+TEST_CASE("Ten thousand certificates for one manifest URI cost no more than so many CAs",
+          "[slow][programs][unsanitized]") {
   Repository repo;
   certify_often(repo, repo.sibling, 10'000);
   repo.publish();
@@ -43,8 +43,8 @@ TEST_CASE("Ten thousand certificates for one manifest URI cost no more than so m
   CHECK(eventually([&] { return node.heads() != before; }));
 }
 
-TEST_CASE("A few files that stand for a million CAs are pruned, and the other CAs are served") {
-  if (ERIKMESH_SANITIZED) SKIP_BECAUSE("a sanitizer needs more than the cap");
+TEST_CASE("A few files that stand for a million CAs are pruned, and the other CAs are served",
+          "[medium][programs][unsanitized]") {
   Repository repo;
   for (int i = 0; i < 2000; ++i)
     repo.sibling.put_file(fmt::format("{}.cer", i),

@@ -10,7 +10,8 @@
 
 namespace test {
 
-TEST_CASE("A flipped bit in the store is found by verify, is never served, and is refilled") {
+TEST_CASE("A flipped bit in the store is found by verify, is never served, and is refilled",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon origin(repo.import());
   origin.heads_when_ready();
@@ -42,17 +43,15 @@ TEST_CASE("A flipped bit in the store is found by verify, is never served, and i
   CHECK(erikmesh({"verify", "--state", node.state()}).status == 0);
 }
 
-TEST_CASE("On a full disk a node serves its last tree with an alert, and catches up given room") {
-  const Args own_mounts{"unshare", "--user", "--map-root-user", "--mount"};
-  if (sim::run_to_end(own_mounts + Args{"true"}).status != 0)
-    SKIP_BECAUSE("this user cannot mount a small disk");
+TEST_CASE("On a full disk a node serves its last tree with an alert, and catches up given room",
+          "[medium][programs][mounts]") {
   Repository repo;
   const Daemon origin(repo.import());
   const Json before = origin.heads_when_ready();
   // The state folder is the fourth of the arguments that the wrapper is given.
   const Daemon node(
       {"--tal", repo.tal, "--peer", origin.url(), "--poll-interval", "200ms"},
-      own_mounts +
+      own_mounts() +
           Args{"sh", "-ec", R"(mkdir "$3"; mount -t tmpfs -o size=8m none "$3"; exec "$0" "$@")"});
   REQUIRE(node.heads_when_ready() == before);
   const Path ballast = fmt::format("/proc/{}/root{}/ballast", node.id(), node.state());
@@ -78,7 +77,8 @@ TEST_CASE("On a full disk a node serves its last tree with an alert, and catches
       [&] { return node.heads() == origin.heads() && node.status()["alerts"].empty(); }));
 }
 
-TEST_CASE("From a read-only folder a node serves what is there, and catches up once it can write") {
+TEST_CASE("From a read-only folder a node serves what is there, and catches up once it can write",
+          "[medium][programs]") {
   Repository repo;
   // Root must give up its right to ignore permissions.
   const Args powerless = geteuid() == 0 ? Args{"setpriv", "--bounding-set=-dac_override"} : Args{};
@@ -108,7 +108,8 @@ TEST_CASE("From a read-only folder a node serves what is there, and catches up o
   CHECK(node.status()["alerts"].empty());
 }
 
-TEST_CASE("During a first sync the write-ahead log stays well below the size of the store") {
+TEST_CASE("During a first sync the write-ahead log stays well below the size of the store",
+          "[medium][programs]") {
   Repository repo;
   sim::Random random(1);
   for (int i = 0; i < 300; ++i) {

@@ -29,7 +29,8 @@ struct Client {
 
 }  // namespace
 
-TEST_CASE("fetch writes the tree with RFC 9589 times, and deletes only what it wrote") {
+TEST_CASE("fetch writes the tree with RFC 9589 times, and deletes only what it wrote",
+          "[medium][programs]") {
   Repository repo;
   const Daemon relay(repo.import());
   const Json heads = relay.heads_when_ready();
@@ -56,7 +57,8 @@ TEST_CASE("fetch writes the tree with RFC 9589 times, and deletes only what it w
   CHECK(tree_at(client.out) == repo.files());
 }
 
-TEST_CASE("With no relay to supply an FQDN, fetch leaves it as it was, says so and exits 1") {
+TEST_CASE("With no relay to supply an FQDN, fetch leaves it as it was, says so and exits 1",
+          "[medium][programs]") {
   const Repository repo;
   Daemon relay(repo.import());
   relay.heads_when_ready();
@@ -70,7 +72,7 @@ TEST_CASE("With no relay to supply an FQDN, fetch leaves it as it was, says so a
   CHECK(tree_at(client.out) == repo.files());
 }
 
-TEST_CASE("The clients name a trust anchor or a path that the relays lack") {
+TEST_CASE("The clients name a trust anchor or a path that the relays lack", "[medium][programs]") {
   const Repository repo;
   const Repository other({.name = "other", .host = "other.example.net", .key_seed = 2});
   const Daemon relay(repo.import());
@@ -84,7 +86,7 @@ TEST_CASE("The clients name a trust anchor or a path that the relays lack") {
       mentions("have nothing at rsync://rpki.example.net/Repo/"));
 }
 
-TEST_CASE("A relay that is stale or faulty does not hold fetch back") {
+TEST_CASE("A relay that is stale or faulty does not hold fetch back", "[medium][programs]") {
   Repository repo;
   const Daemon stale({"--tal", repo.tal, "--import", repo.tree, "--poll-interval", "1h"});
   stale.heads_when_ready();
@@ -99,7 +101,8 @@ TEST_CASE("A relay that is stale or faulty does not hold fetch back") {
   CHECK(tree_at(client.out) == repo.files());
 }
 
-TEST_CASE("A lying relay cannot pin a forged manifest in either client, with TALs or without") {
+TEST_CASE("A lying relay cannot pin a forged manifest in either client, with TALs or without",
+          "[medium][programs]") {
   Repository repo;
   const Daemon honest(repo.import());
   const Json heads = honest.heads_when_ready();
@@ -134,7 +137,7 @@ TEST_CASE("A lying relay cannot pin a forged manifest in either client, with TAL
   CHECK(read_bytes(client.out / repo.ca.manifest_uri().tree_path()) == repo.ca.manifest()->bytes());
 }
 
-TEST_CASE("fetch does not take a node's state folder, running or not") {
+TEST_CASE("fetch does not take a node's state folder, running or not", "[medium][programs]") {
   const Repository repo;
   Daemon node(repo.import());
   node.heads_when_ready();

@@ -37,7 +37,7 @@ std::set<Path> circles_among(const std::vector<Path>& files, Path (*part_of)(con
 
 }  // namespace
 
-TEST_CASE("The core's folders and units do not include each other in a circle") {
+TEST_CASE("The core's folders and units do not include each other in a circle", "[quick]") {
   const std::set<Path> folders = circles_among(sources_in({"rpki", "store", "mesh"}),
                                                [](const Path& file) { return file.parent_path(); });
   const std::set<Path> units =
@@ -48,7 +48,7 @@ TEST_CASE("The core's folders and units do not include each other in a circle") 
   CHECK(units.empty());
 }
 
-TEST_CASE("Every file and function that the page on architecture names exists") {
+TEST_CASE("Every file and function that the page on architecture names exists", "[quick]") {
   std::string code;
   for (const Path& file : sources_in({"rpki", "store", "mesh", "node"}))
     code += read_text(source_file(file));

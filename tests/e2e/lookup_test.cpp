@@ -29,7 +29,8 @@ Args links_in(const Json& found) {
 
 }  // namespace
 
-TEST_CASE("A look-up says what is held, or why it was refused, and its text stays text") {
+TEST_CASE("A look-up says what is held, or why it was refused, and its text stays text",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -55,7 +56,8 @@ TEST_CASE("A look-up says what is held, or why it was refused, and its text stay
              mentions("&#60;img") && !mentions("<img"));
 }
 
-TEST_CASE("A look-up shows the chain from the trust anchor, and the link that fails") {
+TEST_CASE("A look-up shows the chain from the trust anchor, and the link that fails",
+          "[medium][programs]") {
   const auto [fault, reason] =
       GENERATE(std::pair(sim::CaFault::revoked_certificate, "revoked"),
                std::pair(sim::CaFault::expired_certificate, "expired"),
@@ -96,7 +98,8 @@ TEST_CASE("A look-up shows the chain from the trust anchor, and the link that fa
   CHECK(links_in(by_prefix).at(2) == "failed " + broken.certificate_uri().str());
 }
 
-TEST_CASE("A file on a refused manifest is found by its name and its hash, even if it is missing") {
+TEST_CASE("A file on a refused manifest is found by its name and its hash, even if it is missing",
+          "[medium][programs]") {
   const Repository repo;
   const rpki::RsyncUri roa = roa_of(repo.sibling);
   const std::string hash = repo.sibling.files().at(roa)->hash().hex();
@@ -116,7 +119,8 @@ TEST_CASE("A file on a refused manifest is found by its name and its hash, even 
              mentions("a node that reads the repository"));
 }
 
-TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA apart") {
+TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA apart",
+          "[medium][programs]") {
   const Repository repo;
   const std::string roa = roa_of(repo.ca).str();
   const rpki::RsyncUri unlisted = repo.ca.directory().sibling("unlisted.roa");

@@ -58,7 +58,7 @@ std::set<std::string> anchors_of(const Path& page) {
 
 }  // namespace
 
-TEST_CASE("The README's example runs as it stands") {
+TEST_CASE("The README's example runs as it stands", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   CHECK_THAT(run_examples_of(source_file("README.md"), folder.path()),
              mentions("all is well") && mentions("the same as here: ams, nyc, sin"));
@@ -66,15 +66,15 @@ TEST_CASE("The README's example runs as it stands") {
   CHECK(tree_at(folder / "rpki/copy") == tree_at(folder / "rpki/tree"));
 }
 
-TEST_CASE("The manual's rehearsal runs as it stands, and gives rpki-client its VRPs") {
-  NEED_PROGRAMS("rpki-client", "rsync");
+TEST_CASE("The manual's rehearsal runs as it stands, and gives rpki-client its VRPs",
+          "[medium][programs][rpki-client]") {
   const sim::TemporaryFolder folder;
   CHECK_THAT(run_examples_of(source_file("docs/planning.md"), folder.path()),
              mentions("all is well") && mentions("VRP Entries"));
   CHECK(rpki::split(read_text(folder / "lab/out/csv"), '\n').size() > 40);
 }
 
-TEST_CASE("Every link in the manual leads somewhere, and the README lists every page") {
+TEST_CASE("Every link in the manual leads somewhere, and the README lists every page", "[quick]") {
   const std::string readme = read_text(source_file("README.md"));
   for (const Path& page : manual_pages()) {
     CAPTURE(page);
@@ -93,7 +93,7 @@ TEST_CASE("Every link in the manual leads somewhere, and the README lists every 
   }
 }
 
-TEST_CASE("The manual has every alert and every limit") {
+TEST_CASE("The manual has every alert and every limit", "[quick]") {
   const std::string monitoring = read_text(source_file("docs/monitoring.md"));
   for (const std::string_view kind : mesh::alert_names)
     CHECK_THAT(monitoring, mentions(fmt::format("| `{}` |", kind)));
@@ -107,7 +107,7 @@ TEST_CASE("The manual has every alert and every limit") {
   }
 }
 
-TEST_CASE("Each test that the table of requirements names exists") {
+TEST_CASE("Each test that the table of requirements names exists", "[quick]") {
   std::string sources;
   for (const auto& entry : std::filesystem::recursive_directory_iterator(source_file("tests"))) {
     if (entry.path().string().ends_with("_test.cpp")) sources += read_text(entry);
@@ -118,7 +118,7 @@ TEST_CASE("Each test that the table of requirements names exists") {
   CHECK(names.size() > 15);
   for (const std::string& name : names) {
     CAPTURE(name);
-    CHECK(sources.find('"' + name + "\") {") != std::string::npos);
+    CHECK(sources.find('"' + name + "\",") != std::string::npos);
   }
 }
 

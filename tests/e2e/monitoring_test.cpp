@@ -6,8 +6,8 @@
 
 namespace test {
 
-TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use none but them") {
-  NEED_PROGRAMS("promtool");
+TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use none but them",
+          "[medium][programs][promtool]") {
   const Repository repo;
   const Daemon node(repo.import() + Args{"--payloads", "--peer",
                                          fmt::format("http://127.0.0.1:{}/\"", sim::free_port())});
@@ -24,16 +24,16 @@ TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use 
   for (const std::string& metric : names) CHECK_THAT(metrics, mentions("# TYPE " + metric + " "));
 }
 
-TEST_CASE("Each alert rule fires for a node in that trouble, and none for a sound one") {
-  NEED_PROGRAMS("promtool");
+TEST_CASE("Each alert rule fires for a node in that trouble, and none for a sound one",
+          "[medium][programs][promtool]") {
   CHECK_THAT(must_run({"promtool", "check", "rules", source_file("configs/monitoring/alerts.yml")}),
              mentions("15 rules found"));
   CHECK_THAT(must_run({"promtool", "test", "rules", source_file("tests/fixtures/alert_cases.yml")}),
              mentions("SUCCESS"));
 }
 
-TEST_CASE("In Prometheus, beside a running mesh, every panel of the dashboard has data") {
-  NEED_PROGRAMS("prometheus");
+TEST_CASE("In Prometheus, beside a running mesh, every panel of the dashboard has data",
+          "[medium][programs][prometheus]") {
   Repository repo;
   const TlsFiles tls(repo.folder.path());
   const std::string key = repo.folder / "mesh.key";
@@ -78,7 +78,8 @@ TEST_CASE("In Prometheus, beside a running mesh, every panel of the dashboard ha
   }
 }
 
-TEST_CASE("However many sources there are, a family of metrics has at most 256 series") {
+TEST_CASE("However many sources there are, a family of metrics has at most 256 series",
+          "[medium][programs]") {
   const std::string nobody = fmt::format("http://127.0.0.1:{}", sim::free_port());
   Args arguments{"--trust-sources"};
   for (int i = 0; i < 300; ++i)
@@ -88,7 +89,8 @@ TEST_CASE("However many sources there are, a family of metrics has at most 256 s
   CHECK(captures(metrics, "\n(erikmesh_source_up)\\{").size() == 256);
 }
 
-TEST_CASE("The log is quiet while all is well, and no text can forge a line in it") {
+TEST_CASE("The log is quiet while all is well, and no text can forge a line in it",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -102,7 +104,8 @@ TEST_CASE("The log is quiet while all is well, and no text can forge a line in i
   CHECK_THAT(node.log(), !mentions("\nforged") && !mentions("\x1b"));
 }
 
-TEST_CASE("A warning is shown once in ten minutes with its count, and a flood is rationed") {
+TEST_CASE("A warning is shown once in ten minutes with its count, and a flood is rationed",
+          "[medium][programs]") {
   node::LogThrottle throttle;
   const mesh::Instant start(1h);
   CHECK(throttle.admit("again", start) == "again");

@@ -31,7 +31,8 @@ struct Mirror {
 
 }  // namespace
 
-TEST_CASE("With nothing new at the relays, both clients still mend files and follow changes") {
+TEST_CASE("With nothing new at the relays, both clients still mend files and follow changes",
+          "[medium][programs]") {
   Mirror mirror(GENERATE(true, false));
   Repository& repo = mirror.repo;
   const auto expect_current = [&] {
@@ -60,7 +61,8 @@ TEST_CASE("With nothing new at the relays, both clients still mend files and fol
   CHECK(mirror.sync().status != 0);
 }
 
-TEST_CASE("fetch with nothing new writes nothing to its store, and takes a change as one patch") {
+TEST_CASE("fetch with nothing new writes nothing to its store, and takes a change as one patch",
+          "[medium][programs]") {
   Mirror mirror(true);
   REQUIRE(mirror.sync().status == 0);
   const Path store = mirror.repo.folder / "state/store.db";
@@ -78,7 +80,8 @@ TEST_CASE("fetch with nothing new writes nothing to its store, and takes a chang
   CHECK(changed["written"] == 3);
 }
 
-TEST_CASE("With --compare-dest and nothing new, the stand-in still makes up for a damaged file") {
+TEST_CASE("With --compare-dest and nothing new, the stand-in still makes up for a damaged file",
+          "[medium][programs]") {
   const Mirror mirror(false);
   REQUIRE(mirror.sync().status == 0);
   const rpki::RsyncUri crl = mirror.repo.ca.crl_uri();
@@ -94,7 +97,8 @@ TEST_CASE("With --compare-dest and nothing new, the stand-in still makes up for 
   for (int run = 0; run < 2; ++run) CHECK(files_written() == 1);
 }
 
-TEST_CASE("The stand-in mends a file that was changed behind its size and time") {
+TEST_CASE("The stand-in mends a file that was changed behind its size and time",
+          "[medium][programs]") {
   const Mirror mirror(false);
   REQUIRE(mirror.sync().status == 0);
   const Path crl = mirror.path_of(mirror.repo.ca.crl_uri());

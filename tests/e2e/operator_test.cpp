@@ -16,7 +16,8 @@ bool has_logged(const Daemon& node, const std::string& text) {
 
 }  // namespace
 
-TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmesh status") {
+TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmesh status",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import() + Args{"--log-format", "json"});
   node.heads_when_ready();
@@ -41,7 +42,7 @@ TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmes
   CHECK_THAT(troubles.dump(), mentions(kind) && mentions(repo.sibling.manifest_uri().str()));
 }
 
-TEST_CASE("erikmesh status tells when a member is stuck on another head") {
+TEST_CASE("erikmesh status tells when a member is stuck on another head", "[medium][programs]") {
   Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -71,7 +72,7 @@ TEST_CASE("erikmesh status tells when a member is stuck on another head") {
   second.signal(SIGCONT);
 }
 
-TEST_CASE("A HEAD request serves no bytes") {
+TEST_CASE("A HEAD request serves no bytes", "[medium][programs]") {
   const Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -83,7 +84,8 @@ TEST_CASE("A HEAD request serves no bytes") {
   CHECK(served() - before < (2 * by_asking) + 1000);
 }
 
-TEST_CASE("SIGHUP takes up new TALs and sources, and keeps the old if the new are bad") {
+TEST_CASE("SIGHUP takes up new TALs and sources, and keeps the old if the new are bad",
+          "[medium][programs]") {
   const Repository first;
   const Repository second({.name = "second", .host = "second.example.net", .key_seed = 2});
   const Daemon peer(second.import());
@@ -115,7 +117,8 @@ TEST_CASE("SIGHUP takes up new TALs and sources, and keeps the old if the new ar
   CHECK(node.status()["sources"].size() == 1);
 }
 
-TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the access log anew") {
+TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the access log anew",
+          "[medium][programs]") {
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   const std::string url = fmt::format("https://localhost:{}", sim::free_port());
@@ -152,7 +155,8 @@ TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the acc
   }
 }
 
-TEST_CASE("Members on a private CA find each other once SIGHUP has brought its certificate") {
+TEST_CASE("Members on a private CA find each other once SIGHUP has brought its certificate",
+          "[medium][programs]") {
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   const sim::TemporaryFolder elsewhere;
@@ -180,7 +184,8 @@ TEST_CASE("Members on a private CA find each other once SIGHUP has brought its c
   }
 }
 
-TEST_CASE("Each command has help with an example, and is in the man page and the completion") {
+TEST_CASE("Each command has help with an example, and is in the man page and the completion",
+          "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const std::string man = erikmesh({"--man"}).output;
   for (const node::Command& command : node::erikmesh_program().commands) {

@@ -97,8 +97,8 @@ Tree manifests_in(const Tree& tree) {
 
 }  // namespace
 
-TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpki-client agrees") {
-  NEED_PROGRAMS("rpki-client");
+TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpki-client agrees",
+          "[medium][programs][rpki-client]") {
   Hierarchy world;
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
   const Daemon node(world.origins() + Args{"--allow-private-hosts"});
@@ -119,7 +119,8 @@ TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpk
   CHECK(eventually([&] { return node.tree() == world.repo.files(); }));
 }
 
-TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree meanwhile") {
+TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree meanwhile",
+          "[medium][programs]") {
   Hierarchy world;
   const RsyncDaemon fallback(world.repo.tree, world.hosts[1]);
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
@@ -137,7 +138,8 @@ TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree
   CHECK_THAT(source_named(node, world.middle->notification_url())["last_error"], mentions("500"));
 }
 
-TEST_CASE("A repository that is dead, silent or endless keeps its data, and the others update") {
+TEST_CASE("A repository that is dead, silent or endless keeps its data, and the others update",
+          "[medium][programs]") {
   Hierarchy world;
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
   const Daemon node(world.origins() + Args{"--allow-private-hosts", "--idle-timeout", "5s"});
@@ -163,7 +165,8 @@ TEST_CASE("A repository that is dead, silent or endless keeps its data, and the 
   CHECK(others_update());
 }
 
-TEST_CASE("A server that never ends its handshake is given up at connect-timeout") {
+TEST_CASE("A server that never ends its handshake is given up at connect-timeout",
+          "[medium][programs]") {
   http::Loop never_run;
   const http::Listener deaf(never_run, *http::Address::parse("127.0.0.1", 0), false, {});
   const std::string url = fmt::format("https://127.0.0.1:{}/n.xml", deaf.address().port());
@@ -173,7 +176,8 @@ TEST_CASE("A server that never ends its handshake is given up at connect-timeout
   CHECK_THAT(source_named(node, url)["last_error"], mentions("time"));
 }
 
-TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answer") {
+TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answer",
+          "[medium][programs]") {
   Hierarchy world;
   const Daemon node(world.origins("1h"));
   const std::string url = world.top->notification_url();
@@ -212,7 +216,8 @@ TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answ
   CHECK_THAT(cause, mentions("not a public address"));
 }
 
-TEST_CASE("RRDP goes through the proxy that the operator names, under an honest name") {
+TEST_CASE("RRDP goes through the proxy that the operator names, under an honest name",
+          "[medium][programs]") {
   WebServer proxy;
   std::string agent;
   proxy.otherwise([&](const http::Request& request) {
@@ -226,7 +231,7 @@ TEST_CASE("RRDP goes through the proxy that the operator names, under an honest 
   CHECK(agent.starts_with("erikmesh/"));
 }
 
-TEST_CASE("rsync brings regular files within the size limit, and no links") {
+TEST_CASE("rsync brings regular files within the size limit, and no links", "[medium][programs]") {
   const std::string host = free_host();
   Repository repo({.host = host});
   const Path folder = Path(repo.tree) / repo.ca.directory().tree_path();
@@ -243,7 +248,7 @@ TEST_CASE("rsync brings regular files within the size limit, and no links") {
   }
 }
 
-TEST_CASE("One run of rsync may bring max-bulk-size, and no more") {
+TEST_CASE("One run of rsync may bring max-bulk-size, and no more", "[medium][programs]") {
   const std::string host = free_host();
   const Repository repo({.host = host});
   const RsyncDaemon rsync(repo.tree, host);
@@ -263,7 +268,8 @@ TEST_CASE("One run of rsync may bring max-bulk-size, and no more") {
   if (lacking > 0) CHECK_THAT(source["last_error"], mentions("max-bulk-size"));
 }
 
-TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is filled") {
+TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is filled",
+          "[medium][programs]") {
   const std::string host = free_host();
   const Repository repo({.host = host});
   const RsyncDaemon rsync(repo.tree, host);
@@ -281,7 +287,8 @@ TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is fil
   CHECK(node.heads() == heads);
 }
 
-TEST_CASE("rsync is polled every ten minutes, unless the operator has set an interval") {
+TEST_CASE("rsync is polled every ten minutes, unless the operator has set an interval",
+          "[medium][programs]") {
   const auto interval_with = [](const Args& flags) {
     const std::string config = erikmesh(Args{"config", "--trust-sources"} + flags).output;
     return captures(config, R"re(rsync-poll-interval = "(\w+)")re").at(0);
@@ -300,7 +307,8 @@ TEST_CASE("rsync is polled every ten minutes, unless the operator has set an int
         wall_clock() + 8min);
 }
 
-TEST_CASE("A move to an rsync repository does not wait for that one's long interval") {
+TEST_CASE("A move to an rsync repository does not wait for that one's long interval",
+          "[medium][programs]") {
   Hierarchy world;
   TestCa& old = world.repo.rpki.add_ca(world.repo.sibling);
   old.add_roa();
@@ -315,16 +323,14 @@ TEST_CASE("A move to an rsync repository does not wait for that one's long inter
   CHECK(eventually([&] { return node.tree() == world.repo.files(); }));
 }
 
-TEST_CASE("A full disk counts against no repository, and does not start rsync") {
-  const Args own_mounts{"unshare", "--user", "--map-root-user", "--mount"};
-  if (sim::run_to_end(own_mounts + Args{"true"}).status != 0)
-    SKIP_BECAUSE("this user cannot mount a small disk");
+TEST_CASE("A full disk counts against no repository, and does not start rsync",
+          "[slow][programs][mounts]") {
   Hierarchy world;
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
   // The state folder is the fourth of the arguments that the wrapper is given.
   const Daemon node(
       world.origins() + Args{"--allow-private-hosts"},
-      own_mounts +
+      own_mounts() +
           Args{"sh", "-ec", R"(mkdir "$3"; mount -t tmpfs -o size=8m none "$3"; exec "$0" "$@")"});
   node.heads_when_ready();
   const std::size_t sources = node.status()["sources"].size();
@@ -347,7 +353,8 @@ TEST_CASE("A full disk counts against no repository, and does not start rsync") 
   CHECK(eventually([&] { return node.heads() == importer.heads_when_ready(); }));
 }
 
-TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {
+TEST_CASE("An rsync that hangs is killed at the deadline, with its children",
+          "[medium][programs]") {
   const sim::TemporaryFolder folder;
   // The node soon tries again, so each run appends, and the first is the one to look at.
   const std::string program = write_text(
@@ -369,8 +376,8 @@ TEST_CASE("An rsync that hangs is killed at the deadline, with its children") {
   CHECK_FALSE(std::filesystem::exists(first_process("rsync.id")));
 }
 
-TEST_CASE("A Krill server's history gives the known head at each serial, and through a reset") {
-  NEED_REAL_DATA();
+TEST_CASE("A Krill server's history gives the known head at each serial, and through a reset",
+          "[medium][programs][data]") {
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());
   WebServer web(&tls);
@@ -407,8 +414,7 @@ TEST_CASE("A Krill server's history gives the known head at each serial, and thr
   }
 }
 
-TEST_CASE("The pilot's RRDP files give the pilot head") {
-  NEED_REAL_DATA();
+TEST_CASE("The pilot's RRDP files give the pilot head", "[medium][programs][data]") {
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());
   WebServer web(&tls);
@@ -427,8 +433,8 @@ TEST_CASE("The pilot's RRDP files give the pilot head") {
   CHECK(node.heads_when_ready() == Json{{pilot_host, pilot_head}});
 }
 
-TEST_CASE("A snapshot in which no publication point is whole is taken in, and nothing is served") {
-  NEED_REAL_DATA();
+TEST_CASE("A snapshot in which no publication point is whole is taken in, and nothing is served",
+          "[medium][programs][data]") {
   WebServer web;
   const std::string snapshot = read_text(real_data("ripe-2019/ripe-snapshot.xml"));
   web.put("/s.xml", snapshot);

@@ -11,8 +11,8 @@
 namespace test {
 
 TEST_CASE(
-    "cmake --install gives working programs and man pages, and the unit passes systemd-analyze") {
-  NEED_PROGRAMS("systemd-analyze");
+    "cmake --install gives working programs and man pages, and the unit passes systemd-analyze",
+    "[medium][programs][systemd-analyze]") {
   const sim::TemporaryFolder prefix;
   must_run({"cmake", "--install", ERIKMESH_BINARY_DIR, "--prefix", prefix.path()});
   for (const std::string program : {"erikmesh", "erikmesh-rsync", "erikmesh-sim"}) {
@@ -33,8 +33,7 @@ TEST_CASE(
   must_run({"systemd-analyze", "security", "--offline=true", "--threshold=25", unit});
 }
 
-TEST_CASE("The package depends on whatever else its unit runs") {
-  if (!std::filesystem::exists("/usr/bin/dpkg")) SKIP_BECAUSE("this is not Debian");
+TEST_CASE("The package depends on whatever else its unit runs", "[medium][programs][dpkg]") {
   const Args depends = captures(read_text(Path(ERIKMESH_BINARY_DIR) / "CPackConfig.cmake"),
                                 "CPACK_DEBIAN_PACKAGE_DEPENDS (.*)");
   const Args programs = captures(read_text(source_file("configs/packaging/erikmesh.service")),
@@ -49,7 +48,7 @@ TEST_CASE("The package depends on whatever else its unit runs") {
   }
 }
 
-TEST_CASE("The node tells systemd when it is up, and when it is stopping") {
+TEST_CASE("The node tells systemd when it is up, and when it is stopping", "[medium][programs]") {
   const Repository repo;
   const std::string path = repo.folder / "notify";
   sockaddr_un address{.sun_family = AF_UNIX};

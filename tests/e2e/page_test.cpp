@@ -74,9 +74,8 @@ void check_layout(const Browser& browser, int width) {
 
 }  // namespace
 
-TEST_CASE(
-    "In a browser, the status page keeps itself up to date, and loads nothing from elsewhere") {
-  NEED_PROGRAMS("chromedriver");
+TEST_CASE("In a browser, the status page keeps itself up to date, and loads nothing from elsewhere",
+          "[slow][programs][chromedriver]") {
   Repository repo;
   WebServer peer;
   const std::string markup = "a.example<img src=x onerror=document.title='owned'>";
@@ -109,10 +108,8 @@ TEST_CASE(
   CHECK(comes_to_say(browser, "main", repo.ca.files().at(repo.ca.crl_uri())->hash().base64url()));
 }
 
-TEST_CASE("With 3 members and with 300, the page fits a phone and names the trouble") {
-  NEED_PROGRAMS("chromedriver");
-  if (ERIKMESH_SANITIZED != 0)
-    SKIP_BECAUSE("it is slow under a sanitizer, and is about the layout");
+TEST_CASE("With 3 members and with 300, the page fits a phone and names the trouble",
+          "[slow][programs][chromedriver][unsanitized]") {
   const int size = GENERATE(3, 300);
   Crowd crowd(size);
   VirtualNode& first = crowd.world.nodes().front();

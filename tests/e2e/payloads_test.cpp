@@ -36,7 +36,8 @@ Reply complete_payloads(const Daemon& node) {
 
 }  // namespace
 
-TEST_CASE("The payloads are served as JSON and in the CCR, and only once they are complete") {
+TEST_CASE("The payloads are served as JSON and in the CCR, and only once they are complete",
+          "[medium][programs]") {
   RichRepository repo;
   const Path hidden = repo.folder / "hidden";
   std::filesystem::rename(repo.tree, hidden);
@@ -78,7 +79,8 @@ TEST_CASE("The payloads are served as JSON and in the CCR, and only once they ar
   CHECK(vrps_in(curl(url).body).size() == 5);
 }
 
-TEST_CASE("Payloads are on with a spool and TALs, and are refused without TALs") {
+TEST_CASE("Payloads are on with a spool and TALs, and are refused without TALs",
+          "[medium][programs]") {
   const Repository repo;
   const auto config = [&](const Args& more) { return erikmesh(Args{"config"} + more); };
   const Args spool{"--spool", repo.folder / "spool"};
@@ -98,7 +100,8 @@ TEST_CASE("Payloads are on with a spool and TALs, and are refused without TALs")
   CHECK_FALSE(rpki::decode_ccr(rpki::as_bytes(curl(plain.url() + "/api/v1/ccr").body)).vrps);
 }
 
-TEST_CASE("A look-up of a prefix or an AS number gives the VRPs, their ROAs and the invalid ones") {
+TEST_CASE("A look-up of a prefix or an AS number gives the VRPs, their ROAs and the invalid ones",
+          "[medium][programs]") {
   const RichRepository repo;
   const Daemon node(repo.validate());
   complete_payloads(node);
@@ -128,7 +131,8 @@ TEST_CASE("A look-up of a prefix or an AS number gives the VRPs, their ROAs and 
   CHECK_THAT(ask("2001:db8::/129")["error"].get<std::string>(), mentions("from 0 to 128"));
 }
 
-TEST_CASE("erikmesh inspect shows what a ROA, an ASPA and a router certificate say") {
+TEST_CASE("erikmesh inspect shows what a ROA, an ASPA and a router certificate say",
+          "[medium][programs][data]") {
   const RichRepository repo;
   const auto inspect = [](const Path& file) {
     return Json::parse(erikmesh({"inspect", "--json", file}).output);
@@ -138,14 +142,13 @@ TEST_CASE("erikmesh inspect shows what a ROA, an ASPA and a router certificate s
   CHECK(inspect(repo.file("providers.asa"))["aspa"]["providers"] == Json::array({64500, 64501}));
   CHECK(inspect(repo.file("router.cer"))["resources"]["asn"] ==
         Json::array({fmt::format("AS{}", as_number_of(repo.ca))}));
-  NEED_REAL_DATA();
   CHECK_FALSE(inspect(real_data("vectors/5EjPZ8Kw2_h5hRqKpwmjdnq7Tq8.roa"))["prefixes"].empty());
   CHECK_THAT(
       inspect(real_data("vectors/FjSf5hX1GmGhKMu9AG7WVIl8m1M.asa"))["fault"].get<std::string>(),
       mentions("is of version 0"));
 }
 
-TEST_CASE("erikmesh diff names the VRPs that relays or CCRs differ in") {
+TEST_CASE("erikmesh diff names the VRPs that relays or CCRs differ in", "[medium][programs]") {
   RichRepository repo;
   const Daemon behind(
       {"--tal", repo.tal, "--import", repo.tree, "--poll-interval", "1h", "--payloads"});
@@ -176,8 +179,8 @@ TEST_CASE("erikmesh diff names the VRPs that relays or CCRs differ in") {
   CHECK(erikmesh({"diff", "relay.example.net", ahead.url()}).status == 2);
 }
 
-TEST_CASE("erikmesh spool payloads reads an archive with rpki-client's CCR") {
-  NEED_REAL_DATA();
+TEST_CASE("erikmesh spool payloads reads an archive with rpki-client's CCR",
+          "[medium][programs][data]") {
   const sim::TemporaryFolder folder;
   const std::string ccr =
       write_text(folder / "a.ccr", read_text(real_data("vectors/rpki-client.ccr")));
@@ -189,8 +192,8 @@ TEST_CASE("erikmesh spool payloads reads an archive with rpki-client's CCR") {
         38);
 }
 
-TEST_CASE("An RTR client gets the payloads and their changes through StayRTR") {
-  NEED_PROGRAMS("stayrtr", "rtrdump");
+TEST_CASE("An RTR client gets the payloads and their changes through StayRTR",
+          "[medium][programs][stayrtr]") {
   RichRepository repo;
   const Daemon node(repo.validate());
   const std::string url = node.url() + "/api/v1/payloads";

@@ -110,7 +110,8 @@ std::set<std::string> interface_of(const Daemon& node, const Repository& repo) {
 
 }  // namespace
 
-TEST_CASE("The store, identity and configuration of every release open whole") {
+TEST_CASE("The store, identity and configuration of every release open whole",
+          "[medium][programs]") {
   for (const Path& release : releases()) {
     CAPTURE(release);
     const Fixture fixture(release);
@@ -139,8 +140,8 @@ TEST_CASE("The store, identity and configuration of every release open whole") {
   }
 }
 
-TEST_CASE(
-    "The store of every release verifies and exports as it is, and a migration loses nothing") {
+TEST_CASE("The store of every release verifies and exports as it is, and a migration loses nothing",
+          "[medium][programs]") {
   for (const Path& release : releases()) {
     CAPTURE(release);
     const Fixture fixture(release);
@@ -164,7 +165,8 @@ TEST_CASE(
   }
 }
 
-TEST_CASE("The spool of every release verifies, and restores the tree that it recorded") {
+TEST_CASE("The spool of every release verifies, and restores the tree that it recorded",
+          "[medium][programs]") {
   for (const Path& release : releases()) {
     CAPTURE(release);
     const Fixture fixture(release);
@@ -185,7 +187,8 @@ TEST_CASE("The spool of every release verifies, and restores the tree that it re
   }
 }
 
-TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release are still there") {
+TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release are still there",
+          "[medium][programs]") {
   Repository repo;
   erikmesh({"keygen", repo.folder / "mesh.key"});
   const Daemon node(repo.import() + Args{"--mesh-key", repo.folder / "mesh.key", "--payloads"});

@@ -14,8 +14,8 @@ std::string hash_at(const std::string& url) {
 
 }  // namespace
 
-TEST_CASE("The pilot RPKI has the known heads, and a second node reaches them from the first") {
-  NEED_REAL_DATA();
+TEST_CASE("The pilot RPKI has the known heads, and a second node reaches them from the first",
+          "[medium][programs][data]") {
   const Daemon first(pilot_import());
   CHECK(first.heads_when_ready() == Json{{pilot_host, pilot_head}});
   const Daemon second(pilot_trust() + Args{"--peer", first.url()});
@@ -27,8 +27,8 @@ TEST_CASE("The pilot RPKI has the known heads, and a second node reaches them fr
   CHECK(erikmesh({"verify", "--state", second.state()}).status == 0);
 }
 
-TEST_CASE("A repository without its parents has the known heads when sources are trusted") {
-  NEED_REAL_DATA();
+TEST_CASE("A repository without its parents has the known heads when sources are trusted",
+          "[medium][programs][data]") {
   const Daemon node(
       {"--trust-sources", "--at", "2026-03-16T08:00:00Z", "--import", real_data("roa-net/tree")});
   CHECK(node.heads_when_ready() ==
@@ -37,9 +37,8 @@ TEST_CASE("A repository without its parents has the known heads when sources are
         "1j0oCGpe1OFfegBTqaK1fZl2vhjbOC-noDYNZpPDyQE");
 }
 
-TEST_CASE("A node reaches the pilot head from nginx serving static files, in either dialect") {
-  NEED_PROGRAMS("nginx");
-  NEED_REAL_DATA();
+TEST_CASE("A node reaches the pilot head from nginx serving static files, in either dialect",
+          "[medium][programs][data][nginx]") {
   const Daemon first(pilot_import());
   first.heads_when_ready();
   const sim::TemporaryFolder site;
@@ -58,7 +57,8 @@ TEST_CASE("A node reaches the pilot head from nginx serving static files, in eit
   CHECK(second.heads_when_ready() == Json{{pilot_host, pilot_head}});
 }
 
-TEST_CASE("A change in an imported tree reaches a follower, which still has it after a restart") {
+TEST_CASE("A change in an imported tree reaches a follower, which still has it after a restart",
+          "[medium][programs]") {
   Repository repo;
   Daemon first(repo.import());
   first.heads_when_ready();
@@ -88,7 +88,8 @@ TEST_CASE("A change in an imported tree reaches a follower, which still has it a
   CHECK(second.tree() == repo.files());
 }
 
-TEST_CASE("A tree that vanishes or holds rubbish is named in the log, and nothing is lost") {
+TEST_CASE("A tree that vanishes or holds rubbish is named in the log, and nothing is lost",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   const Json heads = node.heads_when_ready();
@@ -101,7 +102,8 @@ TEST_CASE("A tree that vanishes or holds rubbish is named in the log, and nothin
   CHECK(node.tree() == repo.files());
 }
 
-TEST_CASE("forget reaches a running node, and works on a stopped one's store") {
+TEST_CASE("forget reaches a running node, and works on a stopped one's store",
+          "[medium][programs]") {
   Repository repo;
   repo.ca.issue(numbered(rpki::Uint159::max()));
   repo.publish();
@@ -122,7 +124,8 @@ TEST_CASE("forget reaches a running node, and works on a stopped one's store") {
   CHECK(node.status()["alerts"].empty());
 }
 
-TEST_CASE("Eight processes that know only the first form a mesh, which outlives it") {
+TEST_CASE("Eight processes that know only the first form a mesh, which outlives it",
+          "[slow][programs]") {
   Repository repo;
   const std::string key = repo.folder / "mesh.key";
   REQUIRE(erikmesh({"keygen", key}).status == 0);
@@ -170,7 +173,8 @@ TEST_CASE("Eight processes that know only the first form a mesh, which outlives 
   CHECK(all_list(1, "left", 1));
 }
 
-TEST_CASE("A node with the wrong key is refused, is never listed, and its log says why") {
+TEST_CASE("A node with the wrong key is refused, is never listed, and its log says why",
+          "[medium][programs]") {
   const Repository repo;
   for (const char* name : {"right", "wrong"}) erikmesh({"keygen", repo.folder / name});
   const Daemon member(repo.import() + Args{"--mesh-key", repo.folder / "right"});

@@ -18,7 +18,8 @@ bool has_ipv6_loopback() {
 
 }  // namespace
 
-TEST_CASE("Objects are served over HTTP/1.1 and HTTP/2, with TLS and without, on IPv4 and IPv6") {
+TEST_CASE("Objects are served over HTTP/1.1 and HTTP/2, with TLS and without, on IPv4 and IPv6",
+          "[medium][programs]") {
   const std::string host = GENERATE("127.0.0.1", "[::1]");
   if (host == "[::1]" && !has_ipv6_loopback()) {
     WARN("this machine has no IPv6 loopback");
@@ -56,7 +57,8 @@ TEST_CASE("Objects are served over HTTP/1.1 and HTTP/2, with TLS and without, on
   CHECK(doubter.heads().is_null());
 }
 
-TEST_CASE("A cache may keep an object for good, but never a stale head or a 404") {
+TEST_CASE("A cache may keep an object for good, but never a stale head or a 404",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   const Json heads = node.heads_when_ready();
@@ -89,7 +91,8 @@ TEST_CASE("A cache may keep an object for good, but never a stale head or a 404"
         200);
 }
 
-TEST_CASE("Until it has data a node is alive but not ready, and Erik paths answer 503") {
+TEST_CASE("Until it has data a node is alive but not ready, and Erik paths answer 503",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon node(
       {"--tal", repo.tal, "--peer", fmt::format("http://127.0.0.1:{}", sim::free_port())});
@@ -100,7 +103,8 @@ TEST_CASE("Until it has data a node is alive but not ready, and Erik paths answe
   }
 }
 
-TEST_CASE("The operator's routes are not for those behind a proxy, or on the public address") {
+TEST_CASE("The operator's routes are not for those behind a proxy, or on the public address",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon plain(repo.import());
   CHECK(curl(plain.url() + "/api/v1/status", {"-H", "X-Forwarded-For: 192.0.2.1"}).status == 403);
@@ -118,7 +122,7 @@ TEST_CASE("The operator's routes are not for those behind a proxy, or on the pub
   CHECK(curl("http://" + admin + "/api/v1/status").status == 200);
 }
 
-TEST_CASE("The anchors and the CCR say what is served") {
+TEST_CASE("The anchors and the CCR say what is served", "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -139,7 +143,8 @@ TEST_CASE("The anchors and the CCR say what is served") {
   CHECK(entry->subordinates == std::vector{repo.grandchild.key().id()});
 }
 
-TEST_CASE("A dcz body decodes with the zstd program, and an unknown dictionary is passed over") {
+TEST_CASE("A dcz body decodes with the zstd program, and an unknown dictionary is passed over",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   const Json heads = node.heads_when_ready();
@@ -162,7 +167,8 @@ TEST_CASE("A dcz body decodes with the zstd program, and an unknown dictionary i
   CHECK(ask({}).body == rpki::as_text(repo.ca.manifest()->bytes()));
 }
 
-TEST_CASE("A snapshot decodes with curl --compressed, and holds every object of the FQDN") {
+TEST_CASE("A snapshot decodes with curl --compressed, and holds every object of the FQDN",
+          "[medium][programs]") {
   Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();

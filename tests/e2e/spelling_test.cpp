@@ -20,7 +20,8 @@ std::vector<std::string> as_saved(const std::string& text) {
 }  // namespace
 
 TEST_CASE(
-    "A configuration reads the same however it is saved, and its hosts however they are typed") {
+    "A configuration reads the same however it is saved, and its hosts however they are typed",
+    "[medium][programs]") {
   const Repository repo;
   const std::string plain =
       "tal = 'test.tal'\nlisten = 'localhost:8470'\nfqdn = 'a.example.net'\npeer = "
@@ -41,7 +42,7 @@ TEST_CASE(
                   "proxy = 'HTTP://u:Pass@C.Example.NET:80/'\n") == expected);
 }
 
-TEST_CASE("A scenario gives the same results however it is saved") {
+TEST_CASE("A scenario gives the same results however it is saved", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const std::string plain =
       "nodes = 2\ncas = 5\nduration = '5s'\n\n[[fault]]\nkind = 'crash'\nnodes = [1]\nat = '1s'\n";
@@ -54,7 +55,7 @@ TEST_CASE("A scenario gives the same results however it is saved") {
   for (const std::string& text : as_saved(plain)) CHECK(results(text) == expected);
 }
 
-TEST_CASE("A member joins and validates however its TAL and key were saved") {
+TEST_CASE("A member joins and validates however its TAL and key were saved", "[medium][programs]") {
   const Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -71,7 +72,7 @@ TEST_CASE("A member joins and validates however its TAL and key were saved") {
   }
 }
 
-TEST_CASE("A key file that cannot be read is named, with the cause") {
+TEST_CASE("A key file that cannot be read is named, with the cause", "[medium][programs]") {
   const Repository repo;
   const auto [content, cause] =
       GENERATE(table<std::string, std::string>({{"", "no key"}, {"# a\nAAAA\n", "line 2"}}));

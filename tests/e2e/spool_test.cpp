@@ -75,7 +75,8 @@ std::string tar_of(const Path& file, const std::map<std::string, std::string>& m
 
 }  // namespace
 
-TEST_CASE("Three nodes record a day, and restore gives each one's tree at several times of it") {
+TEST_CASE("Three nodes record a day, and restore gives each one's tree at several times of it",
+          "[slow][programs]") {
   const sim::TemporaryFolder spool;
   Lab lab;
   std::vector<VirtualNode*> nodes;
@@ -124,7 +125,8 @@ TEST_CASE("Three nodes record a day, and restore gives each one's tree at severa
   CHECK(erikmesh(Args{"spool", "verify"} + files_in(spool / "sin", "20260301-")).status == 0);
 }
 
-TEST_CASE("Stock zstd and tar unpack two days into one folder, in the draft's layout") {
+TEST_CASE("Stock zstd and tar unpack two days into one folder, in the draft's layout",
+          "[medium][programs]") {
   Recording recording(6h);
   std::vector<sim::Blob> manifests;
   for (int day = 0; day < 2; ++day) {
@@ -152,7 +154,7 @@ TEST_CASE("Stock zstd and tar unpack two days into one folder, in the draft's la
   CHECK_THAT(must_run({"zstd", "-lv", days[0]}), mentions("Window Size: 128 MiB"));
 }
 
-TEST_CASE("Days are deleted once the retention has passed") {
+TEST_CASE("Days are deleted once the retention has passed", "[medium][programs]") {
   Recording recording(6h);
   recording.node.spool.retention = 24h;
   recording.restart(recording.node);
@@ -161,7 +163,7 @@ TEST_CASE("Days are deleted once the retention has passed") {
   CHECK(files_in(recording.spool.path(), "20260302").size() == 2);
 }
 
-TEST_CASE("A crash in mid-append costs no earlier member") {
+TEST_CASE("A crash in mid-append costs no earlier member", "[medium][programs]") {
   Recording recording;
   recording.change();
   recording.wait(6min);
@@ -184,7 +186,8 @@ TEST_CASE("A crash in mid-append costs no earlier member") {
   CHECK_THAT(must_run({"tar", "-tf", hourly}), mentions("20260301T001000Z-a.ccr"));
 }
 
-TEST_CASE("A full spool disk raises an alert, stops nothing, and loses no object") {
+TEST_CASE("A full spool disk raises an alert, stops nothing, and loses no object",
+          "[medium][programs]") {
   Recording recording;
   recording.wait(61min);
   const Path hourly = recording.spool / "a/20260301T01-a.tar";
@@ -207,7 +210,8 @@ TEST_CASE("A full spool disk raises an alert, stops nothing, and loses no object
 
 TEST_CASE(
     "An initstate puts all copies of a file together, in any order of naming, and can be "
-    "imported") {
+    "imported",
+    "[medium][programs]") {
   Repository repo;
   repo.ca.put_file(std::string(120, 'n') + ".roa", {1});
   repo.change(repo.ca);
@@ -226,8 +230,8 @@ TEST_CASE(
   CHECK(node.tree() == repo.files());
 }
 
-TEST_CASE("Archives that GNU and BSD tar made are read, in one zstd frame or several") {
-  NEED_PROGRAMS("bsdtar");
+TEST_CASE("Archives that GNU and BSD tar made are read, in one zstd frame or several",
+          "[medium][programs][bsdtar]") {
   Repository repo;
   repo.ca.put_file(std::string(120, 'n') + ".roa", {1});
   repo.change(repo.ca);
@@ -245,7 +249,8 @@ TEST_CASE("Archives that GNU and BSD tar made are read, in one zstd frame or sev
   }
 }
 
-TEST_CASE("A hostile or broken archive is refused by name, and nothing is written outside") {
+TEST_CASE("A hostile or broken archive is refused by name, and nothing is written outside",
+          "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const std::string archive = folder / "20260301-initstate.tar";
   Args limits;
@@ -297,7 +302,7 @@ TEST_CASE("A hostile or broken archive is refused by name, and nothing is writte
   CHECK_FALSE(fs::exists(folder / "escaped"));
 }
 
-TEST_CASE("An archive that is just within the limits is read") {
+TEST_CASE("An archive that is just within the limits is read", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const std::string archive = folder / "20260301-initstate.tar";
   tar_of(archive, {{"a/h.example/m/a.roa", std::string(1000, 'x')}, {"a/h.example/m/b.roa", "x"}});
@@ -306,7 +311,7 @@ TEST_CASE("An archive that is just within the limits is read") {
             .status == 0);
 }
 
-TEST_CASE("An object that no archive has is named") {
+TEST_CASE("An object that no archive has is named", "[medium][programs]") {
   Recording recording;
   recording.wait(1h);
   recording.change();
@@ -322,7 +327,7 @@ TEST_CASE("An object that no archive has is named") {
   }
 }
 
-TEST_CASE("spool verify counts every object that is missing") {
+TEST_CASE("spool verify counts every object that is missing", "[medium][programs]") {
   Recording recording;
   for (int i = 0; i < 1100; ++i)
     recording.ca.put_file(fmt::format("{}.xyz", i),
@@ -336,7 +341,7 @@ TEST_CASE("spool verify counts every object that is missing") {
   CHECK(std::stoi(captures(errors, "nor ([0-9]+) more").at(0)) > 1080);
 }
 
-TEST_CASE("spool verify checks each day of a spool folder") {
+TEST_CASE("spool verify checks each day of a spool folder", "[medium][programs]") {
   Recording recording(6h);
   recording.change();
   recording.wait(24h);
@@ -351,7 +356,7 @@ TEST_CASE("spool verify checks each day of a spool folder") {
   CHECK_THAT(run.output, mentions("2026-03-01: faulty") && mentions("2026-03-02: sound"));
 }
 
-TEST_CASE("spool verify does not call an unrelated archive sound") {
+TEST_CASE("spool verify does not call an unrelated archive sound", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const sim::Finished run =
       erikmesh({"spool", "verify", tar_of(folder / "a.tar", {{"usr/share/doc/README", "x"}})});
@@ -359,7 +364,7 @@ TEST_CASE("spool verify does not call an unrelated archive sound") {
   CHECK_THAT(run.errors, mentions("holds no RPKI object"));
 }
 
-TEST_CASE("No archive is replaced by one that lacks some of it") {
+TEST_CASE("No archive is replaced by one that lacks some of it", "[medium][programs]") {
   Recording recording;
   recording.wait(61min);
   const Args hours = files_in(recording.spool.path(), "20260301T");
@@ -382,7 +387,8 @@ TEST_CASE("No archive is replaced by one that lacks some of it") {
   CHECK(read_bytes(hours[0]) == hour);
 }
 
-TEST_CASE("A restore warns when the tree may be from another time than was asked") {
+TEST_CASE("A restore warns when the tree may be from another time than was asked",
+          "[medium][programs]") {
   const sim::TemporaryFolder spool;
   Lab lab;
   lab.wait(5h);
@@ -402,7 +408,7 @@ TEST_CASE("A restore warns when the tree may be from another time than was asked
   CHECK_THAT(errors_at("2026-03-02T00:00:00Z"), mentions("dates from 2026-03-01T05:00"));
 }
 
-TEST_CASE("The simulator replays the churn in a spool") {
+TEST_CASE("The simulator replays the churn in a spool", "[medium][programs]") {
   Recording recording(1min);
   for (int i = 0; i < 5; ++i) {
     recording.change();

@@ -74,7 +74,8 @@ sim::Files lies_about(TwoHosts& repo, TestCa& victim, Lie lie) {
 
 }  // namespace
 
-TEST_CASE("Each line of the stand-in has its name, so that it is found in a validator's log") {
+TEST_CASE("Each line of the stand-in has its name, so that it is found in a validator's log",
+          "[medium][programs]") {
   const Repository repo;
   const MockRelay relay(repo.rpki.files());
   const FaultyRelay down(relay.url(), FaultyRelay::Fault::down);
@@ -85,7 +86,8 @@ TEST_CASE("Each line of the stand-in has its name, so that it is found in a vali
     CHECK_THAT(std::string(line), mentions("erikmesh-rsync: "));
 }
 
-TEST_CASE("A lying relay cannot remove or displace what a sound one offers the stand-in") {
+TEST_CASE("A lying relay cannot remove or displace what a sound one offers the stand-in",
+          "[medium][programs]") {
   TwoHosts repo;
   const Lie lie =
       GENERATE(Lie::forged_signature, Lie::own_key_at_the_place, Lie::own_manifest_over_a_file,
@@ -117,7 +119,8 @@ TEST_CASE("A lying relay cannot remove or displace what a sound one offers the s
   }
 }
 
-TEST_CASE("The stand-in finds a CA's certificate although an AIA points elsewhere") {
+TEST_CASE("The stand-in finds a CA's certificate although an AIA points elsewhere",
+          "[medium][programs]") {
   TwoHosts repo;
   const auto misdirect = [](sim::CertificateSpec& spec) {
     spec.issuer_uri = "rsync://rpki.example.net/repo/aca/elsewhere.cer";
@@ -139,7 +142,8 @@ TEST_CASE("The stand-in finds a CA's certificate although an AIA points elsewher
   CHECK(tree_at(alone.path()) == below(tree_of(truth), "rpki.example.org/repo/"));
 }
 
-TEST_CASE("The stand-in takes the newest whole manifest of each CA, whichever relay has it") {
+TEST_CASE("The stand-in takes the newest whole manifest of each CA, whichever relay has it",
+          "[medium][programs]") {
   TwoHosts repo;
   const sim::Files before = repo.rpki.files();
   repo.change(repo.sibling);
@@ -165,7 +169,8 @@ TEST_CASE("The stand-in takes the newest whole manifest of each CA, whichever re
       one.take_hashes().contains(before.at(repo.sibling.manifest_uri())->hash().base64url()));
 }
 
-TEST_CASE("A stale relay does not hold the stand-in back from a key rollover or a withdrawal") {
+TEST_CASE("A stale relay does not hold the stand-in back from a key rollover or a withdrawal",
+          "[medium][programs]") {
   TwoHosts repo;
   const MockRelay stale(repo.rpki.files());
   const Environment trust = repo.trust(GENERATE(false, true));
@@ -186,7 +191,8 @@ TEST_CASE("A stale relay does not hold the stand-in back from a key rollover or 
   CHECK(copy.tree() == repo.files());
 }
 
-TEST_CASE("The stand-in takes a new key's files although the old key issued later") {
+TEST_CASE("The stand-in takes a new key's files although the old key issued later",
+          "[medium][programs]") {
   Repository repo;
   repo.grandchild.issue();
   repo.grandchild.issue();
@@ -201,7 +207,8 @@ TEST_CASE("The stand-in takes a new key's files although the old key issued late
   CHECK(copy.tree() == repo.files());
 }
 
-TEST_CASE("A false trust anchor loses to a TAL, to a majority, and to the one that is held") {
+TEST_CASE("A false trust anchor loses to a TAL, to a majority, and to the one that is held",
+          "[medium][programs]") {
   const Repository repo;
   const Repository invented({.key_seed = 2});
   const MockRelay sound(repo.rpki.files());
@@ -220,7 +227,8 @@ TEST_CASE("A false trust anchor loses to a TAL, to a majority, and to the one th
   CHECK(gets_the_real_one(out / "held/", {liar.url(), sound.url()}, ""));
 }
 
-TEST_CASE("The stand-in gets past passing errors, and a relay that never answers") {
+TEST_CASE("The stand-in gets past passing errors, and a relay that never answers",
+          "[medium][programs]") {
   const Repository repo;
   const MockRelay sound(repo.rpki.files());
   WebServer flaky;
@@ -244,7 +252,8 @@ TEST_CASE("The stand-in gets past passing errors, and a relay that never answers
   }
 }
 
-TEST_CASE("With a state folder, the stand-in fetches a parent's certificates only once") {
+TEST_CASE("With a state folder, the stand-in fetches a parent's certificates only once",
+          "[medium][programs]") {
   TwoHosts repo;
   MockRelay relay(repo.rpki.files());
   const sim::TemporaryFolder state;

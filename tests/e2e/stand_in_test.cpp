@@ -37,7 +37,8 @@ std::multiset<std::string> hashes_among(const std::multiset<std::string>& asked,
 
 }  // namespace
 
-TEST_CASE("The stand-in takes the calls of Routinator, and a trust anchor to a file or a folder") {
+TEST_CASE("The stand-in takes the calls of Routinator, and a trust anchor to a file or a folder",
+          "[medium][programs]") {
   Repository repo;
   const Daemon relay(repo.import());
   relay.heads_when_ready();
@@ -66,8 +67,8 @@ TEST_CASE("The stand-in takes the calls of Routinator, and a trust anchor to a f
   CHECK(tree_at(other.path()).size() == 3);
 }
 
-TEST_CASE("The stand-in needs only relays, and writes only below its destination") {
-  if (!has_landlock()) SKIP_BECAUSE("this kernel has no Landlock");
+TEST_CASE("The stand-in needs only relays, and writes only below its destination",
+          "[medium][programs][landlock]") {
   Repository repo;
   // More than the stand-in keeps in memory.
   for (int i = 0; i < 5; ++i)
@@ -93,7 +94,7 @@ TEST_CASE("The stand-in needs only relays, and writes only below its destination
   CHECK(std::filesystem::is_empty(forbidden.path()));
 }
 
-TEST_CASE("The stand-in leaves a node's state folder alone, running or not") {
+TEST_CASE("The stand-in leaves a node's state folder alone, running or not", "[medium][programs]") {
   const Repository repo;
   const Daemon relay(repo.import());
   relay.heads_when_ready();
@@ -110,8 +111,8 @@ TEST_CASE("The stand-in leaves a node's state folder alone, running or not") {
   CHECK(node.tree() == repo.files());
 }
 
-TEST_CASE(
-    "The stand-in's second run fetches only what changed, also if the destination is emptied") {
+TEST_CASE("The stand-in's second run fetches only what changed, also if the destination is emptied",
+          "[medium][programs]") {
   Repository repo;
   // Its partitions mix the manifests of two modules, and one CA's parent is on another host.
   for (int i = 0; i < 20; ++i) {
@@ -162,7 +163,7 @@ TEST_CASE(
   CHECK(asked.size() == changed.size() + 2);
 }
 
-TEST_CASE("The stand-in mends a damaged copy, whatever is in the way") {
+TEST_CASE("The stand-in mends a damaged copy, whatever is in the way", "[medium][programs]") {
   Repository repo;
   const MockRelay relay(repo.rpki.files());
   const ValidatorCopy copy;
@@ -178,7 +179,7 @@ TEST_CASE("The stand-in mends a damaged copy, whatever is in the way") {
   CHECK(copy.tree() == repo.files());
 }
 
-TEST_CASE("Sixteen stand-ins at once fetch each object once") {
+TEST_CASE("Sixteen stand-ins at once fetch each object once", "[medium][programs]") {
   Repository repo;
   std::vector<TestCa*> cas(16);
   for (TestCa*& ca : cas) ca = &repo.rpki.add_ca(repo.ca);
@@ -204,7 +205,8 @@ TEST_CASE("Sixteen stand-ins at once fetch each object once") {
   CHECK(hashes_among(relay.take_hashes(), expected).size() == expected.size());
 }
 
-TEST_CASE("The stand-in's first run takes a snapshot, and needs no list of heads") {
+TEST_CASE("The stand-in's first run takes a snapshot, and needs no list of heads",
+          "[medium][programs]") {
   Repository repo;
   for (int i = 0; i < 30; ++i) repo.rpki.add_ca(repo.ca).add_roa();
   repo.rpki.issue_all();
@@ -221,8 +223,8 @@ TEST_CASE("The stand-in's first run takes a snapshot, and needs no list of heads
   CHECK(plain_relay.take_requests().size() < tree_at(out.path()).size() / 2);
 }
 
-TEST_CASE("The stand-in selects and deletes the files that the real rsync would") {
-  NEED_PROGRAMS("rsync");
+TEST_CASE("The stand-in selects and deletes the files that the real rsync would",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon relay(repo.import());
   relay.heads_when_ready();
@@ -251,7 +253,8 @@ TEST_CASE("The stand-in selects and deletes the files that the real rsync would"
   }
 }
 
-TEST_CASE("The stand-in refuses an option that would have spared files, and changes nothing") {
+TEST_CASE("The stand-in refuses an option that would have spared files, and changes nothing",
+          "[medium][programs]") {
   const Repository repo;
   const MockRelay relay(repo.rpki.files());
   const sim::TemporaryFolder out;
@@ -267,7 +270,8 @@ TEST_CASE("The stand-in refuses an option that would have spared files, and chan
   }
 }
 
-TEST_CASE("The stand-in refuses a misspelt option, and does not hand it over") {
+TEST_CASE("The stand-in refuses a misspelt option, and does not hand it over",
+          "[medium][programs]") {
   const Repository repo;
   const MockRelay relay(repo.rpki.files());
   const sim::TemporaryFolder out;
@@ -287,8 +291,8 @@ TEST_CASE("The stand-in refuses a misspelt option, and does not hand it over") {
   CHECK(std::filesystem::is_empty(out.path()));
 }
 
-TEST_CASE("The stand-in hands over to the real rsync only if the operator allows it") {
-  NEED_PROGRAMS("rsync");
+TEST_CASE("The stand-in hands over to the real rsync only if the operator allows it",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon relay(repo.import());
   relay.heads_when_ready();
@@ -304,7 +308,8 @@ TEST_CASE("The stand-in hands over to the real rsync only if the operator allows
   CHECK(tree_at(out.path()) == tree_at(Path(elsewhere.tree) / host / "repo"));
 }
 
-TEST_CASE("Any failure of the stand-in is named, and hands over to the fallback") {
+TEST_CASE("Any failure of the stand-in is named, and hands over to the fallback",
+          "[medium][programs]") {
   Repository repo;
   const Repository other({.name = "other", .key_seed = 2});
   const MockRelay relay(repo.rpki.files());
@@ -359,7 +364,8 @@ TEST_CASE("Any failure of the stand-in is named, and hands over to the fallback"
   }
 }
 
-TEST_CASE("With max-age, a relay is fresh if any of its hosts is, and cannot just say so") {
+TEST_CASE("With max-age, a relay is fresh if any of its hosts is, and cannot just say so",
+          "[medium][programs]") {
   Repository repo({.backdating = 3h});
   TestCa& busy = repo.rpki.add_ca(repo.ca, {.host = "rpki.example.org"});
   repo.rpki.issue_all();
@@ -396,7 +402,8 @@ TEST_CASE("With max-age, a relay is fresh if any of its hosts is, and cannot jus
   check_both_clients(0, "");
 }
 
-TEST_CASE("erikmesh-rsync --check shows the settings, and how each relay answers") {
+TEST_CASE("erikmesh-rsync --check shows the settings, and how each relay answers",
+          "[medium][programs]") {
   const Repository repo;
   const Repository other({.name = "other", .host = "other.example.net", .key_seed = 2});
   const Daemon relay(repo.import());

@@ -11,11 +11,6 @@
 namespace test {
 namespace {
 
-const Args& own_mounts() {
-  static const Args command{"unshare", "--user", "--map-root-user", "--mount"};
-  return command;
-}
-
 /// A wrapper under which a node has these lines for its hosts file, and no other way to resolve
 /// names.
 Args with_hosts(const Path& folder, const std::string& lines) {
@@ -26,10 +21,6 @@ Args with_hosts(const Path& folder, const std::string& lines) {
                  R"(mount --bind {} /etc/hosts; mount --bind {} /etc/nsswitch.conf; exec "$0" "$@")",
                  write_text(folder / "hosts", lines),
                  write_text(folder / "nsswitch.conf", "hosts: files\n"))};
-}
-
-bool can_mount() {
-  return sim::run_to_end(own_mounts() + Args{"true"}).status == 0;
 }
 
 Json first_source(const Daemon& node, const std::string& kind) {
@@ -70,7 +61,7 @@ struct Upstream {
 
 }  // namespace
 
-TEST_CASE("A connection that has timed out is not used again") {
+TEST_CASE("A connection that has timed out is not used again", "[medium][programs]") {
   const std::uint16_t front = sim::free_port();
   const std::string url = fmt::format("https://localhost:{}", front);
   Upstream upstream({"--advertise", url});
@@ -84,8 +75,8 @@ TEST_CASE("A connection that has timed out is not used again") {
   CHECK(upstream.reaches(node));
 }
 
-TEST_CASE("Every address of a name is tried, also after one that accepts and then stalls") {
-  if (!can_mount()) SKIP_BECAUSE("this user cannot mount a hosts file");
+TEST_CASE("Every address of a name is tried, also after one that accepts and then stalls",
+          "[medium][programs][mounts]") {
   const std::uint16_t front = sim::free_port();
   const std::string url = fmt::format("http://relay.test:{}", front);
   const std::string host = fmt::format("localhost:{}", sim::free_port());
@@ -121,8 +112,8 @@ TEST_CASE("Every address of a name is tried, also after one that accepts and the
   CHECK(relays[0].connections() + relays[2].connections() > 0);
 }
 
-TEST_CASE("Requests that a GOAWAY turns away are sent again, and count against nobody") {
-  NEED_PROGRAMS("nginx");
+TEST_CASE("Requests that a GOAWAY turns away are sent again, and count against nobody",
+          "[medium][programs][nginx]") {
   const std::uint16_t front = sim::free_port();
   const std::string url = fmt::format("https://127.0.0.1:{}", front);
   Upstream upstream({"--advertise", url});
@@ -144,7 +135,8 @@ TEST_CASE("Requests that a GOAWAY turns away are sent again, and count against n
   CHECK(source["errors"] == 0);
 }
 
-TEST_CASE("Time in the client's own queue does not count against the server") {
+TEST_CASE("Time in the client's own queue does not count against the server",
+          "[medium][programs]") {
   // Each answer takes a fifth of the idle timeout, and the last waits behind eight others.
   class Slow final : public http::BodySource {
    public:
@@ -180,8 +172,8 @@ TEST_CASE("Time in the client's own queue does not count against the server") {
   CHECK(outcomes == Args(transfers.size(), "answered 200"));
 }
 
-TEST_CASE("A proxy that alone can resolve names leads to RRDP on a port, and to rsync") {
-  if (!can_mount()) SKIP_BECAUSE("this user cannot mount a hosts file");
+TEST_CASE("A proxy that alone can resolve names leads to RRDP on a port, and to rsync",
+          "[medium][programs][mounts]") {
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());
   WebServer web(&tls);
@@ -210,8 +202,8 @@ TEST_CASE("A proxy that alone can resolve names leads to RRDP on a port, and to 
   CHECK(node.tree() == repo.files());
 }
 
-TEST_CASE("A member whose name only a proxy can resolve is joined through that") {
-  if (!can_mount()) SKIP_BECAUSE("this user cannot mount a hosts file");
+TEST_CASE("A member whose name only a proxy can resolve is joined through that",
+          "[medium][programs][mounts]") {
   const std::uint16_t front = sim::free_port();
   const std::string url = fmt::format("https://relay.test:{}", front);
   const Upstream upstream({"--advertise", url});
@@ -223,7 +215,8 @@ TEST_CASE("A member whose name only a proxy can resolve is joined through that")
   CHECK(node.heads_when_ready() == upstream.node->heads());
 }
 
-TEST_CASE("fetch gets through a balancer that has a lagging relay behind it") {
+TEST_CASE("fetch gets through a balancer that has a lagging relay behind it",
+          "[medium][programs]") {
   Repository repo;
   MockRelay lagging(repo.rpki.files());
   for (int i = 0; i < 40; ++i) repo.ca.add_roa();
@@ -240,7 +233,7 @@ TEST_CASE("fetch gets through a balancer that has a lagging relay behind it") {
   CHECK_FALSE(lagging.take_hashes().empty());
 }
 
-TEST_CASE("A node does not advertise the address of another member's proxy") {
+TEST_CASE("A node does not advertise the address of another member's proxy", "[medium][programs]") {
   const auto [seen_at, member_at, advertised] =
       GENERATE(table<std::string, std::string, std::string>(
           {{"127.0.0.9", "127.0.0.1", "http://127.0.0.1:8470"},

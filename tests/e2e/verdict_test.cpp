@@ -23,7 +23,8 @@ void backdate(const TlsFiles& tls, int days) {
 
 }  // namespace
 
-TEST_CASE("A member that lacks a TAL is named on every member, unless that is intended") {
+TEST_CASE("A member that lacks a TAL is named on every member, unless that is intended",
+          "[medium][programs]") {
   const Repository first;
   const Repository second({.name = "second", .host = "second.example.net", .key_seed = 2});
   const std::string arin = write_text(first.folder / "arin.tal", read_text(second.tal));
@@ -52,7 +53,8 @@ TEST_CASE("A member that lacks a TAL is named on every member, unless that is in
   expect("all is well, and the mesh is in agreement", 0);
 }
 
-TEST_CASE("A TAL under a wrong name and an unused TLS certificate get warnings that stay") {
+TEST_CASE("A TAL under a wrong name and an unused TLS certificate get warnings that stay",
+          "[medium][programs]") {
   const Repository repo;
   const Repository other({.name = "other", .host = "other.example.net", .key_seed = 2});
   const TlsFiles tls(repo.folder.path());
@@ -74,7 +76,8 @@ TEST_CASE("A TAL under a wrong name and an unused TLS certificate get warnings t
   }
 }
 
-TEST_CASE("A member is warned when its own certificate is not from the CA in its ca-file") {
+TEST_CASE("A member is warned when its own certificate is not from the CA in its ca-file",
+          "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const sim::TemporaryFolder elsewhere;
   const TlsFiles tls(folder.path());
@@ -90,8 +93,8 @@ TEST_CASE("A member is warned when its own certificate is not from the CA in its
   CHECK_THAT(errors_with(other.certificate), mentions("will refuse this node's tls-cert"));
 }
 
-TEST_CASE("A TLS certificate that is near its end, past it or not yet valid raises an alert") {
-  NEED_PROGRAMS("datefudge");
+TEST_CASE("A TLS certificate that is near its end, past it or not yet valid raises an alert",
+          "[medium][programs][datefudge]") {
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   const Daemon node(repo.import() + Args{"--listen",
@@ -119,7 +122,8 @@ TEST_CASE("A TLS certificate that is near its end, past it or not yet valid rais
   CHECK(status_comes_to_say(node, "all is well"));
 }
 
-TEST_CASE("The verdict names the trust anchor, the peer and the repository that fail") {
+TEST_CASE("The verdict names the trust anchor, the peer and the repository that fail",
+          "[medium][programs]") {
   const std::string nobody = fmt::format("localhost:{}", sim::free_port());
   const Repository repo({.host = nobody});
   const std::string tal = write_text(repo.folder / "lacnic.tal", read_text(repo.tal));
@@ -132,7 +136,8 @@ TEST_CASE("The verdict names the trust anchor, the peer and the repository that 
   CHECK(node.status()["repositories"].at(0)["state"] == "failing");
 }
 
-TEST_CASE("A trust anchor that serves nothing is trouble, though another one does") {
+TEST_CASE("A trust anchor that serves nothing is trouble, though another one does",
+          "[medium][programs]") {
   Repository lost({.name = "lost", .host = "lost.example.net", .key_seed = 2});
   const Repository sound;
   const Daemon node(sound.import() + Args{"--tal", lost.tal, "--import", lost.tree});
@@ -146,7 +151,8 @@ TEST_CASE("A trust anchor that serves nothing is trouble, though another one doe
   CHECK(eventually([&] { return node.status()["lost_regions"].size() == 1; }));
 }
 
-TEST_CASE("It is trouble when one CA in twenty serves nothing, even if it never has") {
+TEST_CASE("It is trouble when one CA in twenty serves nothing, even if it never has",
+          "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const auto [cas, exit_status] = GENERATE(std::pair("20", 1), std::pair("40", 0));
   must_run({sim::sibling_program("erikmesh-sim"), "generate", "--cas", cas, "--objects", "130",
@@ -160,7 +166,8 @@ TEST_CASE("It is trouble when one CA in twenty serves nothing, even if it never 
              mentions(exit_status == 0 ? "all is well" : "nothing is served of 1 of 20"));
 }
 
-TEST_CASE("A mesh is in trouble when its import is emptied, and when its only feeder has left") {
+TEST_CASE("A mesh is in trouble when its import is emptied, and when its only feeder has left",
+          "[medium][programs]") {
   const Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -174,7 +181,8 @@ TEST_CASE("A mesh is in trouble when its import is emptied, and when its only fe
   CHECK(erikmesh({"status", follower.url()}).status == 1);
 }
 
-TEST_CASE("The verdict names a member that was stopped, and never vouches for a suspect one") {
+TEST_CASE("The verdict names a member that was stopped, and never vouches for a suspect one",
+          "[medium][programs]") {
   const Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -203,7 +211,8 @@ TEST_CASE("The verdict names a member that was stopped, and never vouches for a 
   CHECK(erikmesh({"status", ams.url()}).status == 0);
 }
 
-TEST_CASE("A follower is in trouble while every member with sources is cut off from them") {
+TEST_CASE("A follower is in trouble while every member with sources is cut off from them",
+          "[medium][programs]") {
   const Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -227,7 +236,8 @@ TEST_CASE("A follower is in trouble while every member with sources is cut off f
   CHECK(status_comes_to_say(follower, "all is well"));
 }
 
-TEST_CASE("erikmesh diff tells a relay that it cannot reach from one that differs") {
+TEST_CASE("erikmesh diff tells a relay that it cannot reach from one that differs",
+          "[medium][programs]") {
   const Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -241,7 +251,7 @@ TEST_CASE("erikmesh diff tells a relay that it cannot reach from one that differ
   CHECK_THAT(json["error"].dump(), mentions(nobody));
 }
 
-TEST_CASE("The wrong scheme for a port is named as the likely cause") {
+TEST_CASE("The wrong scheme for a port is named as the likely cause", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());
   const std::uint16_t port = sim::free_port();

@@ -46,8 +46,8 @@ class FolderEvents {
 
 }  // namespace
 
-TEST_CASE("rpki-client behind a follower never loses a VRP while a large CA rolls its key") {
-  NEED_PROGRAMS("rpki-client");
+TEST_CASE("rpki-client behind a follower never loses a VRP while a large CA rolls its key",
+          "[slow][programs][rpki-client]") {
   Repository repo;
   for (int i = 0; i < 150; ++i) repo.rpki.add_ca(repo.ca).add_roa();
   repo.rpki.issue_all();
@@ -86,7 +86,8 @@ TEST_CASE("rpki-client behind a follower never loses a VRP while a large CA roll
   validate_until_followed();
 }
 
-TEST_CASE("fetch, export and the stand-in write a ROA's new home before they empty its old one") {
+TEST_CASE("fetch, export and the stand-in write a ROA's new home before they empty its old one",
+          "[medium][programs]") {
   Repository repo;
   // Its path sorts after the old home's.
   TestCa& home = repo.rpki.add_ca(repo.rpki.anchor(), {.resources = repo.sibling.resources()});
@@ -123,7 +124,8 @@ TEST_CASE("fetch, export and the stand-in write a ROA's new home before they emp
                      "-" + seen.front().substr(1)});
 }
 
-TEST_CASE("The clients keep a ROA whose new home a failing relay did not deliver") {
+TEST_CASE("The clients keep a ROA whose new home a failing relay did not deliver",
+          "[medium][programs]") {
   Repository repo;
   TestCa& home = repo.rpki.add_ca(repo.rpki.anchor(), {.resources = repo.sibling.resources()});
   repo.rpki.issue_all();
@@ -150,7 +152,8 @@ TEST_CASE("The clients keep a ROA whose new home a failing relay did not deliver
   CHECK(tree_at(out / "tree") == before);
 }
 
-TEST_CASE("While a first snapshot is coming, a node is not ready, and says how far it has got") {
+TEST_CASE("While a first snapshot is coming, a node is not ready, and says how far it has got",
+          "[medium][programs]") {
   const Repository repo;
   WebServer slow;
   slow.put("/notification.xml", endless_response(""));
@@ -171,7 +174,8 @@ TEST_CASE("While a first snapshot is coming, a node is not ready, and says how f
   CHECK(erikmesh({"export", "--state", node.state(), "--tree", out / "tree"}).status == 1);
 }
 
-TEST_CASE("/readyz with max-age fails when the newest manifest is older than that") {
+TEST_CASE("/readyz with max-age fails when the newest manifest is older than that",
+          "[medium][programs]") {
   const Repository repo({.backdating = 1h});
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -182,7 +186,8 @@ TEST_CASE("/readyz with max-age fails when the newest manifest is older than tha
   CHECK(curl(node.url() + "/readyz?max-age=soon").status == 400);
 }
 
-TEST_CASE("A node that cannot write its store still stops serving what expires") {
+TEST_CASE("A node that cannot write its store still stops serving what expires",
+          "[slow][programs]") {
   Repository repo;
   const auto expire_in = [&](TestCa& issuer, std::chrono::seconds time) {
     issuer.issue([&](sim::Issue& issue) { issue.manifest.validity.until = wall_clock() + time; });

@@ -1,6 +1,7 @@
 // erikmesh-fuzz --target=NAME CORPUS [libFuzzer's flags]: puts the target's seeds in the corpus
 // folder, and fuzzes it. Without a target, it lists them.
 #include "fuzz/targets.h"
+#include "support/loopback.h"
 
 namespace {
 
@@ -13,6 +14,7 @@ test::FuzzTarget& chosen() {
 
 // NOLINTNEXTLINE(readability-non-const-parameter): libFuzzer's signature.
 extern "C" int LLVMFuzzerInitialize(int* count, char*** arguments) {
+  test::confine_to_loopback();
   const std::vector<std::string> words(*arguments, *arguments + *count);
   for (const test::FuzzTarget& target : test::fuzz_targets()) {
     if (words.size() > 2 && words[1] == "--target=" + target.name) chosen() = target;

@@ -46,7 +46,7 @@ class CountingBody final : public http::BodySource {
 
 }  // namespace
 
-TEST_CASE("Headers are taken up to their limit, and a byte more gets 431") {
+TEST_CASE("Headers are taken up to their limit, and a byte more gets 431", "[quick][threads]") {
   const SmallSite site;
   const std::size_t excess = GENERATE(0U, 1U);
   const std::size_t size = http::ServerLimits().header_bytes + excess;
@@ -65,7 +65,8 @@ TEST_CASE("Headers are taken up to their limit, and a byte more gets 431") {
   }
 }
 
-TEST_CASE("A body is taken up to its limit, and a byte more gets 413 before it ends") {
+TEST_CASE("A body is taken up to its limit, and a byte more gets 413 before it ends",
+          "[quick][threads]") {
   const SmallSite site({.body_bytes = 1000});
   const std::size_t size = GENERATE(1000U, 1001U);
   const bool fits = size == 1000;
@@ -82,7 +83,7 @@ TEST_CASE("A body is taken up to its limit, and a byte more gets 413 before it e
   }
 }
 
-TEST_CASE("A chunked request is parsed wherever it is cut") {
+TEST_CASE("A chunked request is parsed wherever it is cut", "[quick][threads]") {
   for (const std::string_view body : {"0\r\n\r\n", "2;a=b\r\nab\r\n0\r\nA: b\r\n\r\n"}) {
     const std::string text =
         "POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n" + std::string(body);
@@ -100,7 +101,7 @@ TEST_CASE("A chunked request is parsed wherever it is cut") {
   }
 }
 
-TEST_CASE("One stream more than the limit is refused") {
+TEST_CASE("One stream more than the limit is refused", "[quick][threads]") {
   const SmallSite site({.streams = 4});
   RawClient client(site.url());
   client.send(h2_opening());
@@ -111,7 +112,8 @@ TEST_CASE("One stream more than the limit is refused") {
   CHECK(client.read_frame(Frame::reset, 9));
 }
 
-TEST_CASE("A burst of resets is borne, and a flood of them ends the connection") {
+TEST_CASE("A burst of resets is borne, and a flood of them ends the connection",
+          "[quick][threads]") {
   const SmallSite site;
   const std::uint32_t resets = GENERATE(1000U, 1200U);
   RawClient client(site.url());
@@ -124,7 +126,7 @@ TEST_CASE("A burst of resets is borne, and a flood of them ends the connection")
   CHECK(answers_ping(client) == (resets == 1000));
 }
 
-TEST_CASE("Eight CONTINUATION frames are taken, and nine end the connection") {
+TEST_CASE("Eight CONTINUATION frames are taken, and nine end the connection", "[quick][threads]") {
   const SmallSite site;
   const int frames = GENERATE(8, 9);
   RawClient client(site.url());
@@ -136,7 +138,8 @@ TEST_CASE("Eight CONTINUATION frames are taken, and nine end the connection") {
   CHECK((frames == 8 ? client.read_until("hello") : client.read_to_end()));
 }
 
-TEST_CASE("One connection more than the limit takes the place of the one that was idle longest") {
+TEST_CASE("One connection more than the limit takes the place of the one that was idle longest",
+          "[quick][threads]") {
   const SmallSite site({.connections = 8});
   std::list<RawClient> clients;
   for (int i = 0; i < 8; ++i) REQUIRE(serves_again(clients.emplace_back(site.url())));
@@ -147,7 +150,8 @@ TEST_CASE("One connection more than the limit takes the place of the one that wa
   for (RawClient& client : clients) CHECK(serves_again(client));
 }
 
-TEST_CASE("A flood of connections from one address pushes out no client at another") {
+TEST_CASE("A flood of connections from one address pushes out no client at another",
+          "[quick][threads]") {
   const SmallSite site({.connections = 8});
   RawClient idle(site.url());
   REQUIRE(serves_again(idle));
@@ -164,7 +168,8 @@ TEST_CASE("A flood of connections from one address pushes out no client at anoth
   CHECK(serves_again(idle));
 }
 
-TEST_CASE("Beyond the memory for requests under way, the connection that holds most is closed") {
+TEST_CASE("Beyond the memory for requests under way, the connection that holds most is closed",
+          "[quick][threads]") {
   SmallSite site({.buffer_bytes = 100'000});
   const std::size_t last_size = GENERATE(15'000U, 25'000U);
   std::list<RawClient> clients;
@@ -179,7 +184,8 @@ TEST_CASE("Beyond the memory for requests under way, the connection that holds m
   CHECK(answers_ping(clients.front()) == (last_size == 15'000));
 }
 
-TEST_CASE("A response that is larger than all the memory for requests is still served") {
+TEST_CASE("A response that is larger than all the memory for requests is still served",
+          "[quick][threads]") {
   SmallSite site({.buffer_bytes = 400'000});
   const std::string body(8'000'000, 'x');
   site.put("/large", body);
@@ -187,8 +193,8 @@ TEST_CASE("A response that is larger than all the memory for requests is still s
   CHECK(curl(site.url() + "/large", {version}).body.size() == body.size());
 }
 
-TEST_CASE(
-    "A client that dawdles over its first request is closed, and one that has made it is not") {
+TEST_CASE("A client that dawdles over its first request is closed, and one that has made it is not",
+          "[medium][threads]") {
   const SmallSite site({.first_request_timeout = 3s, .idle_timeout = 1h});
   RawClient regular(site.url());
   REQUIRE(serves_again(regular));
@@ -199,7 +205,8 @@ TEST_CASE(
   CHECK(serves_again(regular));
 }
 
-TEST_CASE("A client that idles is closed at its deadline, and one that works outlasts it") {
+TEST_CASE("A client that idles is closed at its deadline, and one that works outlasts it",
+          "[medium][threads]") {
   const SmallSite site({.first_request_timeout = 1h, .idle_timeout = 5s});
   RawClient newcomer(site.url());
   RawClient worker(site.url());
@@ -211,7 +218,8 @@ TEST_CASE("A client that idles is closed at its deadline, and one that works out
   CHECK(serves_again(newcomer));
 }
 
-TEST_CASE("The server stops producing for a client that does not read, and goes on when it does") {
+TEST_CASE("The server stops producing for a client that does not read, and goes on when it does",
+          "[quick][threads]") {
   SmallSite site;
   const auto body = std::make_shared<CountingBody>();
   site.put("/endless", std::make_shared<http::Response>(http::Response{.source = body}));
@@ -231,8 +239,8 @@ TEST_CASE("The server stops producing for a client that does not read, and goes 
   CHECK(client.read_until([&](const std::string& all) { return all.size() > seen + 100'000; }));
 }
 
-TEST_CASE("The answers to requests that come together go out in one write") {
-  if (ERIKMESH_SANITIZED != 0) SKIP_BECAUSE("a sanitizer makes writes of its own");
+TEST_CASE("The answers to requests that come together go out in one write",
+          "[quick][threads][unsanitized]") {
   const SmallSite site;
   // The client's calls are not counted, since it uses send(2).
   const auto writes = [] {

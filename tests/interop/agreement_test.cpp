@@ -20,9 +20,8 @@ std::set<std::string> with_origin(const std::set<std::string>& vrps, std::size_t
 
 }  // namespace
 
-TEST_CASE("The pilot's VRPs are the 782 that rpki-client and FORT get") {
-  NEED_REAL_DATA();
-  NEED_PROGRAMS("rpki-client", "fort", "datefudge");
+TEST_CASE("The pilot's VRPs are the 782 that rpki-client and FORT get",
+          "[slow][programs][data][rpki-client][fort][datefudge]") {
   const Daemon relay(pilot_import() + Args{"--payloads"});
   const std::set<std::string> ours = vrps_served_by(relay);
   CHECK(ours.size() == 782);
@@ -31,8 +30,8 @@ TEST_CASE("The pilot's VRPs are the 782 that rpki-client and FORT get") {
   CHECK(run_fort(run).vrps == ours);
 }
 
-TEST_CASE("Each kind of faulty ROA gives the VRPs that rpki-client and FORT get from it") {
-  NEED_PROGRAMS("rpki-client", "fort");
+TEST_CASE("Each kind of faulty ROA gives the VRPs that rpki-client and FORT get from it",
+          "[medium][programs][rpki-client][fort]") {
   Repository repo;
   const std::vector<Flaw> flaws = roa_flaws();
   for (std::size_t i = 0; i < flaws.size(); ++i) {

@@ -18,8 +18,8 @@ rpki::Tal conformance_tal() {
 
 }  // namespace
 
-TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in its name") {
-  NEED_REAL_DATA();
+TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in its name",
+          "[quick][data]") {
   const sim::TemporaryFolder tree;
   std::filesystem::copy(real_data("conformance/tree"), tree.path(),
                         std::filesystem::copy_options::recursive);
@@ -79,8 +79,8 @@ TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in
                                             "badMFTStartCrossed.mft"});
 }
 
-TEST_CASE("Each conformance ROA gets the verdict in its name, but for its AS resources") {
-  NEED_REAL_DATA();
+TEST_CASE("Each conformance ROA gets the verdict in its name, but for its AS resources",
+          "[quick][data]") {
   const Path tree = real_data("conformance/tree");
   sim::World world(1);
   VirtualNode& node = world.add_node(
@@ -108,8 +108,7 @@ TEST_CASE("Each conformance ROA gets the verdict in its name, but for its AS res
   CHECK(deviations == std::set<std::string>{"badCMSSigInfoWrongSigAlg.roa"});
 }
 
-TEST_CASE("Each conformance trust anchor gets the verdict in its name") {
-  NEED_REAL_DATA();
+TEST_CASE("Each conformance trust anchor gets the verdict in its name", "[quick][data]") {
   int judged = 0;
   for (const auto& entry : std::filesystem::directory_iterator(
            real_data("conformance/tree/rpki.bbn.com/conformance"))) {

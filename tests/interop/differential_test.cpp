@@ -123,8 +123,7 @@ bool is_undecodable(const Specimen* specimen) {
 
 }  // namespace
 
-TEST_CASE("Whatever rpki-client and FORT accept is served") {
-  NEED_PROGRAMS("rpki-client", "fort", "rsync");
+TEST_CASE("Whatever rpki-client and FORT accept is served", "[slow][programs][rpki-client][fort]") {
   Exhibition exhibition(std::bind_front(make_specimens, make_odd_ca));
   std::vector<const Specimen*> refused = exhibition.judge_by_node();
   REQUIRE(exhibition.size() > 1500);
@@ -141,8 +140,8 @@ TEST_CASE("Whatever rpki-client and FORT accept is served") {
     FAIL_CHECK(specimen->name << ": " << specimen->refusal);
 }
 
-TEST_CASE("However a ROA's fields are varied, a node gives the verdict of rpki-client or of FORT") {
-  NEED_PROGRAMS("rpki-client", "fort", "rsync");
+TEST_CASE("However a ROA's fields are varied, a node gives the verdict of rpki-client or of FORT",
+          "[slow][programs][rpki-client][fort]") {
   Exhibition exhibition(std::bind_front(make_specimens, make_odd_roa));
   std::vector<const Specimen*> refused = exhibition.judge_roas();
   std::vector<const Specimen*> accepted = exhibition.all();

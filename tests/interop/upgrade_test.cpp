@@ -1,5 +1,4 @@
-// The steps of docs/upgrading.md, on an earlier release's real programs. ERIKMESH_EARLIER names
-// the folder that they are in.
+// The steps of docs/upgrading.md, on the last release's real programs.
 #include <csignal>
 #include <thread>
 
@@ -72,12 +71,8 @@ void check_nothing_was_lost(const std::vector<Validation>& runs, std::size_t fir
 
 }  // namespace
 
-TEST_CASE("A mesh of three is upgraded one member at a time, and its validators lose nothing") {
-  const char* const named = secure_getenv("ERIKMESH_EARLIER");
-  if (named == nullptr) SKIP_BECAUSE("ERIKMESH_EARLIER names no earlier release's programs");
-  NEED_PROGRAMS("rpki-client", "fort");
-  const Path earlier = std::filesystem::absolute(named);
-
+TEST_CASE("A mesh of three is upgraded one member at a time, and its validators lose nothing",
+          "[soak][programs][last-release][rpki-client][fort]") {
   Repository repo({.backdating = 24h});
   TestCa& far = repo.rpki.add_ca(repo.ca, {.host = "rpki.example.org"});
   repo.rpki.issue_all();
@@ -90,12 +85,12 @@ TEST_CASE("A mesh of three is upgraded one member at a time, and its validators 
     const Args arguments = (name == "sin" ? Args{"--tal", repo.tal} : repo.import()) +
                            Args{"--name", name, "--mesh-key", repo.folder / "mesh.key"} +
                            (sites.empty() ? Args{} : Args{"--join", sites[0].node.url()});
-    const Daemon& node = sites.emplace_back(earlier / "erikmesh", arguments).node;
+    const Daemon& node = sites.emplace_back(last_release_program("erikmesh"), arguments).node;
     node.heads_when_ready();
     relays += (relays.empty() ? "" : ",") + node.url();
   }
 
-  // rpki-client keeps its cache, and where it can, the earlier stand-in until the end. FORT has the
+  // rpki-client keeps its cache, and the earlier stand-in until the end. FORT has the
   // present one, and starts empty each time, so that no cache hides a gap.
   const sim::TemporaryFolder cache;
   const sim::TemporaryFolder state;
@@ -104,7 +99,7 @@ TEST_CASE("A mesh of three is upgraded one member at a time, and its validators 
                     .relays = relays,
                     .settings = fmt::format("state = '{}'", state.path().string()),
                     .kept_cache = cache.path()};
-  if (!is_rpki_client_current()) kept.stand_in = earlier / "erikmesh-rsync";
+  kept.stand_in = last_release_program("erikmesh-rsync");
   BusyValidator rpki_client(&run_rpki_client, kept);
   BusyValidator fort(&run_fort, {.tal = repo.tal, .relays = relays});
 

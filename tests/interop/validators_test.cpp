@@ -43,9 +43,8 @@ void check_through_every_fault(Validator validate, ValidatorRun run, const Daemo
 
 }  // namespace
 
-TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever ails the first") {
-  NEED_REAL_DATA();
-  NEED_PROGRAMS("rpki-client", "fort", "datefudge", "rsync");
+TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever ails the first",
+          "[slow][programs][data][rpki-client][fort][datefudge]") {
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   const Daemon relay(pilot_import());
   relay.heads_when_ready();
@@ -60,8 +59,8 @@ TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever a
   check_through_every_fault(validate, run, relay, lagging, validation.vrps);
 }
 
-TEST_CASE("rpki-client and FORT get the same VRPs from relays as from a generated origin") {
-  NEED_PROGRAMS("rpki-client", "fort", "datefudge", "rsync");
+TEST_CASE("rpki-client and FORT get the same VRPs from relays as from a generated origin",
+          "[slow][programs][rpki-client][fort][datefudge]") {
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   const std::string host = fmt::format("localhost:{}", sim::free_port());
   Repository repo({.host = host});
@@ -88,8 +87,8 @@ TEST_CASE("rpki-client and FORT get the same VRPs from relays as from a generate
   check_through_every_fault(validate, {repo.tal}, relay, lagging, direct.vrps);
 }
 
-TEST_CASE("The next run of rpki-client or FORT gets a new ROA, and fetches only that") {
-  NEED_PROGRAMS("rpki-client", "fort");
+TEST_CASE("The next run of rpki-client or FORT gets a new ROA, and fetches only that",
+          "[medium][programs][rpki-client][fort]") {
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   Repository repo;
   TestCa& far = repo.rpki.add_ca(repo.ca, {.host = "rpki.example.org"});
@@ -113,8 +112,8 @@ TEST_CASE("The next run of rpki-client or FORT gets a new ROA, and fetches only 
   CHECK(asked.size() == changes + 2);
 }
 
-TEST_CASE("With the manual's settings, a validator's log says that no relay answers") {
-  NEED_PROGRAMS("rpki-client", "fort");
+TEST_CASE("With the manual's settings, a validator's log says that no relay answers",
+          "[medium][programs][rpki-client][fort]") {
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
   const Repository repo;
   const std::string down = fmt::format("http://127.0.0.1:{}", sim::free_port());
@@ -122,8 +121,8 @@ TEST_CASE("With the manual's settings, a validator's log says that no relay answ
              mentions("erikmesh-rsync: ") && mentions(down));
 }
 
-TEST_CASE("A FORT that has used RRDP gets new ROAs from the mesh, with the manual's settings") {
-  NEED_PROGRAMS("fort", "openssl");
+TEST_CASE("A FORT that has used RRDP gets new ROAs from the mesh, with the manual's settings",
+          "[medium][programs][fort]") {
   const sim::TemporaryFolder cache;
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());

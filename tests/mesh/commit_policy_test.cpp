@@ -4,7 +4,7 @@
 
 namespace test {
 
-TEST_CASE("Changes gather only while more are on their way, and news least of all") {
+TEST_CASE("Changes gather only while more are on their way, and news least of all", "[quick]") {
   using namespace std::chrono_literals;
   const mesh::Instant start(1000h);
   mesh::CommitPolicy policy;

@@ -20,8 +20,7 @@ double memory_on_ending(VirtualNode& node) {
 
 }  // namespace
 
-TEST_CASE("A week of churn leaves disk and memory level") {
-  if (ERIKMESH_SANITIZED != 0) SKIP_BECAUSE("a sanitizer has its own heap");
+TEST_CASE("A week of churn leaves disk and memory level", "[soak][unsanitized]") {
   Lab lab;
   for (int i = 0; i < 30; ++i) lab.rpki.add_ca(lab.ca).add_roa();
   lab.rpki.issue_all();

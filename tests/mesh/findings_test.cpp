@@ -125,7 +125,8 @@ class Veteran {
 
 }  // namespace
 
-TEST_CASE("A restart checks no signature again, unless the release or the findings have changed") {
+TEST_CASE("A restart checks no signature again, unless the release or the findings have changed",
+          "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   const std::uint64_t all = checks_of(lab, node);
@@ -146,7 +147,8 @@ TEST_CASE("A restart checks no signature again, unless the release or the findin
   CHECK(served(node) == tree_of(lab.rpki.files()));
 }
 
-TEST_CASE("A parent's new certificate costs no check below it, and a renewal no work at all") {
+TEST_CASE("A parent's new certificate costs no check below it, and a renewal no work at all",
+          "[medium]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   const std::uint64_t before = checks_of(lab, node);
@@ -168,7 +170,8 @@ TEST_CASE("A parent's new certificate costs no check below it, and a renewal no 
   CHECK(serves(node, lab.sibling));
 }
 
-TEST_CASE("After a restart, what has lapsed is left out at once, unless it takes others with it") {
+TEST_CASE("After a restart, what has lapsed is left out at once, unless it takes others with it",
+          "[medium]") {
   Lab lab;
   for (int i = 0; i < 120; ++i) lab.rpki.add_ca(lab.rpki.anchor());
   lab.rpki.issue_all();
@@ -188,7 +191,8 @@ TEST_CASE("After a restart, what has lapsed is left out at once, unless it takes
   CHECK(serves(node, lab.grandchild) == !is_parent);
 }
 
-TEST_CASE("After any change of TALs, time or limits, a node serves what a fresh one would") {
+TEST_CASE("After any change of TALs, time or limits, a node serves what a fresh one would",
+          "[slow]") {
   int served_at_once = 0;
   for (std::uint64_t seed = 1; seed <= 3; ++seed) {
     Veteran veteran(seed);
@@ -202,7 +206,8 @@ TEST_CASE("After any change of TALs, time or limits, a node serves what a fresh 
   CHECK(served_at_once >= 5);
 }
 
-TEST_CASE("A small change is served while a large subtree elsewhere is still being judged") {
+TEST_CASE("A small change is served while a large subtree elsewhere is still being judged",
+          "[medium]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   const std::vector<std::pair<TestCa*, sim::ChildOptions>> wanted(1000, {&lab.grandchild, {}});

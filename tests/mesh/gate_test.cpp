@@ -10,7 +10,7 @@ namespace test {
 
 using sim::CaFault;
 
-TEST_CASE("A faulty manifest is refused with its cause, and the held point stays") {
+TEST_CASE("A faulty manifest is refused with its cause, and the held point stays", "[medium]") {
   const auto [fault, cause] =
       GENERATE(table<CaFault, std::string>({{CaFault::missing_file, "which no source has"},
                                             {CaFault::wrong_file, "which no source has"},
@@ -39,7 +39,8 @@ TEST_CASE("A faulty manifest is refused with its cause, and the held point stays
   CHECK(served(node) == before);
 }
 
-TEST_CASE("A CA whose certificate goes bad leaves with its subtree, and returns with a good one") {
+TEST_CASE("A CA whose certificate goes bad leaves with its subtree, and returns with a good one",
+          "[quick]") {
   const CaFault fault = GENERATE(CaFault::revoked_certificate, CaFault::expired_certificate,
                                  CaFault::forged_certificate);
   Lab lab;
@@ -59,7 +60,7 @@ TEST_CASE("A CA whose certificate goes bad leaves with its subtree, and returns 
   CHECK(store::verify(node.store->writer()).faults.empty());
 }
 
-TEST_CASE("A child that claims more than its parent holds is not served") {
+TEST_CASE("A child that claims more than its parent holds is not served", "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   const TestCa* child = &lab.grandchild;
@@ -77,7 +78,7 @@ TEST_CASE("A child that claims more than its parent holds is not served") {
   CHECK_THAT(log_of(node), mentions(child->certificate_uri().str()));
 }
 
-TEST_CASE("After a key rollover, a node serves what a new one would") {
+TEST_CASE("After a key rollover, a node serves what a new one would", "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   if (GENERATE(false, true)) lab.restart(node);
@@ -88,7 +89,8 @@ TEST_CASE("After a key rollover, a node serves what a new one would") {
   CHECK(alerts_of(node).empty());
 }
 
-TEST_CASE("A point expires on a timer, with all below it, though no source says anything") {
+TEST_CASE("A point expires on a timer, with all below it, though no source says anything",
+          "[medium]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   lab.ca.issue([&](sim::Issue& issue) { issue.manifest.validity.until = lab.world.now() + 1h; });
@@ -105,7 +107,8 @@ TEST_CASE("A point expires on a timer, with all below it, though no source says 
   CHECK(heads(node).empty());
 }
 
-TEST_CASE("A clock that jumps raises an alert, and the tree is whole once it is put right") {
+TEST_CASE("A clock that jumps raises an alert, and the tree is whole once it is put right",
+          "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   node.set_skew(std::chrono::days(GENERATE(30, -30)));
@@ -119,7 +122,7 @@ TEST_CASE("A clock that jumps raises an alert, and the tree is whole once it is 
   CHECK(served(node) == tree_of(lab.rpki.files()));
 }
 
-TEST_CASE("An offer that came too early is taken up when the reason ends") {
+TEST_CASE("An offer that came too early is taken up when the reason ends", "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   SECTION("before its thisUpdate") {
@@ -149,7 +152,8 @@ TEST_CASE("An offer that came too early is taken up when the reason ends") {
   CHECK(served(node) == tree_of(lab.rpki.files()));
 }
 
-TEST_CASE("The oddities of real manifests are accepted, and their bytes served as they are") {
+TEST_CASE("The oddities of real manifests are accepted, and their bytes served as they are",
+          "[quick]") {
   const std::vector<TestCa::EditIssue> oddities{
       [](sim::Issue& issue) { issue.wrapper.ber = true; },
       [](sim::Issue& issue) { issue.wrapper.null_digest_parameters = true; },
@@ -170,7 +174,7 @@ TEST_CASE("The oddities of real manifests are accepted, and their bytes served a
   }
 }
 
-TEST_CASE("Malformed manifests are refused, and harm nothing") {
+TEST_CASE("Malformed manifests are refused, and harm nothing", "[quick]") {
   const auto listing = [](const char* name) {
     return [name](sim::Issue& issue) { issue.manifest.files.push_back({name, {}}); };
   };
@@ -206,7 +210,7 @@ TEST_CASE("Malformed manifests are refused, and harm nothing") {
   }
 }
 
-TEST_CASE("An unlisted file is never served") {
+TEST_CASE("An unlisted file is never served", "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   const sim::Blob stray = sim::make_blob({1, 2, 3});
@@ -215,7 +219,7 @@ TEST_CASE("An unlisted file is never served") {
   CHECK_FALSE(store::read_object(node.store->writer(), stray->hash()));
 }
 
-TEST_CASE("A second certificate for a CA's key or manifest URI does not knock it out") {
+TEST_CASE("A second certificate for a CA's key or manifest URI does not knock it out", "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   const bool same_key = GENERATE(false, true);
@@ -237,7 +241,7 @@ TEST_CASE("A second certificate for a CA's key or manifest URI does not knock it
   CHECK(served(node) == tree_of(lab.rpki.files()));
 }
 
-TEST_CASE("A loop of certificates ends") {
+TEST_CASE("A loop of certificates ends", "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   lab.rpki.add_ca(lab.grandchild, {.key = lab.ca.key(), .directory = lab.ca.directory()});
@@ -247,7 +251,7 @@ TEST_CASE("A loop of certificates ends") {
   CHECK_THAT(log_of(node), mentions("makes a loop"));
 }
 
-TEST_CASE("A limit prunes only the branch that exceeds it") {
+TEST_CASE("A limit prunes only the branch that exceeds it", "[quick]") {
   Lab lab;
   for (int i = 0; i < 8; ++i) lab.grandchild.add_roa();
   lab.grandchild.put_file("large.xyz", rpki::Bytes(9000));
@@ -273,7 +277,7 @@ TEST_CASE("A limit prunes only the branch that exceeds it") {
   CHECK(serves(node, lab.sibling));
 }
 
-TEST_CASE("A CA that would bring one repository too many is left out") {
+TEST_CASE("A CA that would bring one repository too many is left out", "[quick]") {
   Lab lab;
   const TestCa& hosted = lab.rpki.add_ca(lab.ca, {.host = "other.example.net"});
   lab.rpki.issue_all();
@@ -286,8 +290,8 @@ TEST_CASE("A CA that would bring one repository too many is left out") {
   CHECK(serves(node, lab.grandchild));
 }
 
-TEST_CASE(
-    "Of two trust anchor certificates the later wins, then the shorter, then the last found") {
+TEST_CASE("Of two trust anchor certificates the later wins, then the shorter, then the last found",
+          "[quick]") {
   Lab lab;
   const rpki::Time start = lab.world.now() - 10s;
   const auto certificate = [&](rpki::Validity validity, std::uint64_t serial) {
@@ -310,7 +314,7 @@ TEST_CASE(
   CHECK(serves(node, lab.grandchild));
 }
 
-TEST_CASE("With trusted sources, a point needs no parent, and leaves when it expires") {
+TEST_CASE("With trusted sources, a point needs no parent, and leaves when it expires", "[medium]") {
   Lab lab;
   VirtualNode& node = lab.world.add_node("trusting", {.policy = {.trust_sources = true}});
   node.start();
@@ -323,7 +327,7 @@ TEST_CASE("With trusted sources, a point needs no parent, and leaves when it exp
   CHECK(heads(node).empty());
 }
 
-TEST_CASE("Superseded objects stay for the grace period, and the store stops growing") {
+TEST_CASE("Superseded objects stay for the grace period, and the store stops growing", "[medium]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   store::Database& database = node.store->writer();

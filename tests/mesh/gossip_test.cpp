@@ -46,7 +46,8 @@ struct Mesh : Lab {
 
 }  // namespace
 
-TEST_CASE("A member that dies is found dead, one that leaves has left, and both can return") {
+TEST_CASE("A member that dies is found dead, one that leaves has left, and both can return",
+          "[medium]") {
   Mesh mesh(8);
   VirtualNode& gone = *mesh.members[3];
   const auto how = GENERATE(sim::Halt::crash, sim::Halt::power_cut, sim::Halt::leave);
@@ -65,7 +66,7 @@ TEST_CASE("A member that dies is found dead, one that leaves has left, and both 
   CHECK(mesh.members[0]->node().gossip()->members().find(id)->record->url == "http://moved");
 }
 
-TEST_CASE("A member that was down learns who left or died meanwhile") {
+TEST_CASE("A member that was down learns who left or died meanwhile", "[medium]") {
   Mesh mesh(5);
   VirtualNode& returning = *mesh.members[1];
   returning.halt(sim::Halt::crash);
@@ -83,7 +84,8 @@ TEST_CASE("A member that was down learns who left or died meanwhile") {
   CHECK(mesh.all_see(*mesh.members[4], "alive"));
 }
 
-TEST_CASE("The halves of a partition take each other for dead, and find each other again") {
+TEST_CASE("The halves of a partition take each other for dead, and find each other again",
+          "[medium]") {
   Mesh mesh(8);
   mesh.world.network().set_blocking([](sim::HostId a, sim::HostId b) { return a % 2 != b % 2; });
   mesh.wait(GENERATE(mesh::Duration(2min), mesh::Duration(2h)));
@@ -94,7 +96,7 @@ TEST_CASE("The halves of a partition take each other for dead, and find each oth
   CHECK(mesh.within(1min, [&] { return mesh.is_whole(); }));
 }
 
-TEST_CASE("A member that one other cannot reach refutes the accusation") {
+TEST_CASE("A member that one other cannot reach refutes the accusation", "[medium]") {
   Mesh mesh(6);
   mesh.world.network().set_blocking(
       [](sim::HostId a, sim::HostId b) { return a + b == 3 && a * b == 2; });
@@ -104,7 +106,7 @@ TEST_CASE("A member that one other cannot reach refutes the accusation") {
   CHECK(mesh.spreads_a_change());
 }
 
-TEST_CASE("A member that can only dial out gets every update promptly") {
+TEST_CASE("A member that can only dial out gets every update promptly", "[medium]") {
   Mesh mesh(5);
   VirtualNode& hidden = mesh.join("hidden");
   if (GENERATE(false, true)) hidden.advertise.clear();
@@ -115,7 +117,7 @@ TEST_CASE("A member that can only dial out gets every update promptly") {
   CHECK(state_of(*mesh.members[0], "hidden") != "dead");
 }
 
-TEST_CASE("A join name with several addresses is tried at each, and again later") {
+TEST_CASE("A join name with several addresses is tried at each, and again later", "[quick]") {
   Lab lab;
   VirtualNode& dead = lab.add_member("dead");
   VirtualNode& early = lab.add_member("early");
@@ -130,7 +132,7 @@ TEST_CASE("A join name with several addresses is tried at each, and again later"
   CHECK(lab.within(2min, [&] { return state_of(early, "late") == "alive"; }));
 }
 
-TEST_CASE("A node that cannot join says why, until it is in the mesh") {
+TEST_CASE("A node that cannot join says why, until it is in the mesh", "[quick]") {
   Lab lab;
   VirtualNode& late = lab.add_member("late");
   VirtualNode& node = lab.add_member("node", late.url());
@@ -144,7 +146,8 @@ TEST_CASE("A node that cannot join says why, until it is in the mesh") {
   CHECK(alerts_of(node).empty());
 }
 
-TEST_CASE("The mesh key is rotated without downtime, and the old one then admits nobody") {
+TEST_CASE("The mesh key is rotated without downtime, and the old one then admits nobody",
+          "[quick]") {
   Mesh mesh(5);
   const mesh::MeshKey old_key = mesh.members[0]->membership.keys[0];
   const mesh::MeshKey new_key{{2}};
@@ -163,7 +166,7 @@ TEST_CASE("The mesh key is rotated without downtime, and the old one then admits
   CHECK(alerts_of(stranger).at(0) == "join-refused");
 }
 
-TEST_CASE("A member that only dials out is found dead even if it ends without a link") {
+TEST_CASE("A member that only dials out is found dead even if it ends without a link", "[medium]") {
   Mesh mesh(GENERATE(1, 12));
   VirtualNode& inner = mesh.join("inner");
   inner.advertise.clear();
@@ -182,7 +185,7 @@ TEST_CASE("A member that only dials out is found dead even if it ends without a 
   CHECK(mesh.within(45s, [&] { return mesh.all_see(inner, "dead"); }));
 }
 
-TEST_CASE("A flood of hellos that lead nowhere keeps no member out") {
+TEST_CASE("A flood of hellos that lead nowhere keeps no member out", "[medium]") {
   Mesh mesh(1);
   VirtualNode& flooder = mesh.add_follower("flooder", {});
   const mesh::Context& context = flooder.relay().context();
@@ -213,7 +216,7 @@ TEST_CASE("A flood of hellos that lead nowhere keeps no member out") {
   CHECK(ended == links.size());
 }
 
-TEST_CASE("Hellos from all over one IPv6 /64 push out only each other") {
+TEST_CASE("Hellos from all over one IPv6 /64 push out only each other", "[quick]") {
   struct Stream final : mesh::Downstream {
     void write(rpki::ByteView /*bytes*/) override {}
     std::shared_ptr<int> life = std::make_shared<int>();
@@ -243,7 +246,7 @@ TEST_CASE("Hellos from all over one IPv6 /64 push out only each other") {
   CHECK_FALSE(honest.expired());
 }
 
-TEST_CASE("A banned member is shut out, and told so") {
+TEST_CASE("A banned member is shut out, and told so", "[medium]") {
   Mesh mesh(4);
   const mesh::Duration gap = GENERATE(0s, 40s);
   VirtualNode& banned = *mesh.members.back();
@@ -262,7 +265,7 @@ TEST_CASE("A banned member is shut out, and told so") {
   CHECK_THAT(log_of(banned), mentions("banned"));
 }
 
-TEST_CASE("Two processes with one identity raise an alert") {
+TEST_CASE("Two processes with one identity raise an alert", "[quick]") {
   Mesh mesh(4);
   VirtualNode& twin = mesh.join("twin");
   twin.identity = mesh.members[2]->identity;
@@ -272,7 +275,7 @@ TEST_CASE("Two processes with one identity raise an alert") {
   CHECK(std::ranges::count(alerts_of(*mesh.members[2]), "duplicate-identity") == 1);
 }
 
-TEST_CASE("Gossip shows nothing in the clear, and replaying it achieves nothing") {
+TEST_CASE("Gossip shows nothing in the clear, and replaying it achieves nothing", "[quick]") {
   Mesh mesh(1);
   std::vector<rpki::Bytes> recorded;
   mesh.world.network().observe([&](auto, sim::HostId to, const http::Request& request, auto&) {
@@ -302,7 +305,7 @@ TEST_CASE("Gossip shows nothing in the clear, and replaying it achieves nothing"
   CHECK(refused > 0);
 }
 
-TEST_CASE("Nobody can sign a record for another member") {
+TEST_CASE("Nobody can sign a record for another member", "[quick]") {
   const mesh::Identity owner(mesh::IdentitySeed{{1}});
   const mesh::Identity other(mesh::IdentitySeed{{2}});
   const mesh::RecordFields fields{.id = owner.id(), .left = true, .name = "owner"};
@@ -310,7 +313,8 @@ TEST_CASE("Nobody can sign a record for another member") {
   CHECK_FALSE(is_authentic(sign(fields, other)));
 }
 
-TEST_CASE("Each member fetches a change once, and has few neighbours however large the mesh") {
+TEST_CASE("Each member fetches a change once, and has few neighbours however large the mesh",
+          "[medium]") {
   const bool walks = GENERATE(false, true);
   Mesh mesh(40, !walks);
   mesh.wait(1min);
@@ -330,7 +334,8 @@ TEST_CASE("Each member fetches a change once, and has few neighbours however lar
   }
 }
 
-TEST_CASE("A member that lies, withholds or stalls is passed over, and the status says so") {
+TEST_CASE("A member that lies, withholds or stalls is passed over, and the status says so",
+          "[quick]") {
   const auto [misbehaviour, state] =
       GENERATE(table<sim::Misbehaviour, std::string>({{sim::Misbehaviour::corrupts, "lying"},
                                                       {sim::Misbehaviour::withholds, "withholding"},
@@ -350,7 +355,7 @@ TEST_CASE("A member that lies, withholds or stalls is passed over, and the statu
   CHECK(mesh.spreads_a_change());
 }
 
-TEST_CASE("Members with other TALs or FQDNs coexist without fetching in a loop") {
+TEST_CASE("Members with other TALs or FQDNs coexist without fetching in a loop", "[quick]") {
   Mesh mesh(3);
   const sim::TestRpki foreign(mesh.world.now(), {.name = "foreign", .key_seed = 2});
   VirtualNode& other_tal = mesh.join("other-tal");
@@ -372,7 +377,7 @@ TEST_CASE("Members with other TALs or FQDNs coexist without fetching in a loop")
   CHECK(mesh.all_see(other_tal, "alive"));
 }
 
-TEST_CASE("Polling repairs what announcements miss") {
+TEST_CASE("Polling repairs what announcements miss", "[quick]") {
   Lab lab;
   VirtualNode& silent = lab.add_member("silent");
   silent.settings.announces = false;

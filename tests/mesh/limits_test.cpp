@@ -29,7 +29,7 @@ class LateBody final : public http::BodySource {
 
 }  // namespace
 
-TEST_CASE("A peer's tree is read up to max-tree-size, and not fetched beyond it") {
+TEST_CASE("A peer's tree is read up to max-tree-size, and not fetched beyond it", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   std::uint64_t size = 0;
@@ -46,7 +46,7 @@ TEST_CASE("A peer's tree is read up to max-tree-size, and not fetched beyond it"
   if (lacking > 0) CHECK_THAT(source_of(node, origin.url()).last_error, mentions("max-tree-size"));
 }
 
-TEST_CASE("A peer gets max-requests at once, and no more") {
+TEST_CASE("A peer gets max-requests at once, and no more", "[quick]") {
   Lab lab;
   for (int i = 0; i < 20; ++i) lab.rpki.add_ca(lab.ca);
   lab.rpki.issue_all();
@@ -71,7 +71,8 @@ TEST_CASE("A peer gets max-requests at once, and no more") {
   CHECK(most == 5);
 }
 
-TEST_CASE("No more than max-fetches repositories are fetched at once, and each gets its turn") {
+TEST_CASE("No more than max-fetches repositories are fetched at once, and each gets its turn",
+          "[quick]") {
   Lab lab;
   sim::RrdpPublisher publisher("https://rrdp.example.net");
   publisher.publish(sim::as_changes(lab.rpki.files()));
@@ -93,7 +94,7 @@ TEST_CASE("No more than max-fetches repositories are fetched at once, and each g
   CHECK(site.take_requests().size() == 1);
 }
 
-TEST_CASE("An answer just inside a deadline counts, and one just outside does not") {
+TEST_CASE("An answer just inside a deadline counts, and one just outside does not", "[quick]") {
   Lab lab;
   const std::string key = GENERATE("idle-timeout", "total-timeout");
   const mesh::Duration delay = GENERATE(9500ms, 10'500ms);
@@ -112,7 +113,7 @@ TEST_CASE("An answer just inside a deadline counts, and one just outside does no
   if (delay > 10s) CHECK_THAT(source.last_error, mentions(key));
 }
 
-TEST_CASE("The response cache holds no more than its size, and keeps what is in use") {
+TEST_CASE("The response cache holds no more than its size, and keeps what is in use", "[quick]") {
   constexpr std::size_t size = 10'000;
   node::TwoLevelCache<std::shared_ptr<int>> cache(100 * size);
   const auto held = std::make_shared<int>();

@@ -52,7 +52,8 @@ std::vector<rpki::Digest> objects_in(rpki::ByteView patch, const VirtualNode& no
 
 }  // namespace
 
-TEST_CASE("A change reaches a neighbour in one request, and one and a half round trips") {
+TEST_CASE("A change reaches a neighbour in one request, and one and a half round trips",
+          "[quick]") {
   Lab lab;
   lab.world.network().set_quality([](sim::HostId, sim::HostId) { return sim::LinkQuality{200ms}; });
   VirtualNode& first = lab.add_member("first");
@@ -78,7 +79,8 @@ TEST_CASE("A change reaches a neighbour in one request, and one and a half round
   CHECK(paths.front().starts_with(mesh::paths::patches));
 }
 
-TEST_CASE("A patch has only what is new, and leaves out the points that the reader names") {
+TEST_CASE("A patch has only what is new, and leaves out the points that the reader names",
+          "[quick]") {
   Lab lab;
   const VirtualNode& node = lab.add_fed_node();
   mesh::PatchRequest request{head_of(node)};
@@ -108,7 +110,7 @@ TEST_CASE("A patch has only what is new, and leaves out the points that the read
   CHECK_FALSE(mesh::PatchRequest::from_path(request.path() + "00"));
 }
 
-TEST_CASE("A patch that is wrong, cut short or refused costs only the walk") {
+TEST_CASE("A patch that is wrong, cut short or refused costs only the walk", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   const auto spoiler = std::make_shared<PatchSpoiler>(origin);
@@ -132,7 +134,7 @@ TEST_CASE("A patch that is wrong, cut short or refused costs only the walk") {
   spoiler->router.reset();
 }
 
-TEST_CASE("A patch that never ends does not hold up another peer's change") {
+TEST_CASE("A patch that never ends does not hold up another peer's change", "[quick]") {
   Lab lab;
   const VirtualNode& honest = lab.add_fed_node("honest");
   VirtualNode& other = lab.add_fed_node("other");

@@ -60,7 +60,8 @@ std::vector<std::pair<rpki::Vrp, rpki::Time>> vrps_with_expiry(const VirtualNode
 }  // namespace
 
 TEST_CASE(
-    "A faulty ROA, ASPA or router certificate is refused with its cause, and costs only itself") {
+    "A faulty ROA, ASPA or router certificate is refused with its cause, and costs only itself",
+    "[quick]") {
   PayloadLab lab;
   const Tree before = served(lab.node);
   std::vector<std::pair<Flaw, rpki::RsyncUri>> files;
@@ -98,8 +99,8 @@ TEST_CASE(
   CHECK(mesh::list_all<rpki::RouterKey>(*payloads).size() == 1);
 }
 
-TEST_CASE(
-    "Under churn and faults, the payloads are those of the served ROAs, and of a fresh node") {
+TEST_CASE("Under churn and faults, the payloads are those of the served ROAs, and of a fresh node",
+          "[medium]") {
   const std::uint64_t seed = GENERATE(1U, 2U, 3U);
   PayloadLab lab({.manifest_lifetime = 30min});
   sim::Random random(seed);
@@ -128,7 +129,8 @@ TEST_CASE(
         node::describe_payloads(*payloads_of(lab.node))["anchors"]);
 }
 
-TEST_CASE("A payload comes and goes on time, by its own dates and by those of all above it") {
+TEST_CASE("A payload comes and goes on time, by its own dates and by those of all above it",
+          "[quick]") {
   PayloadLab lab;
   const rpki::Vrp vrp = lab.new_vrp(lab.grandchild);
   const rpki::Time start = lab.world.now();
@@ -159,8 +161,8 @@ TEST_CASE("A payload comes and goes on time, by its own dates and by those of al
   CHECK_FALSE(is_there_at(101s));
 }
 
-TEST_CASE(
-    "A ROA is judged again when its CA's CRL or resources change, and is examined only once") {
+TEST_CASE("A ROA is judged again when its CA's CRL or resources change, and is examined only once",
+          "[quick]") {
   PayloadLab lab;
   const rpki::Resources all = lab.ca.resources();
   const Draft draft = draft_roa(lab.ca, "a", {{64496, prefix_of(lab.ca, 15), 24}});
@@ -196,7 +198,7 @@ TEST_CASE(
   CHECK(payloads_of(lab.node)->examined == 4);
 }
 
-TEST_CASE("A VRP that two ROAs have is listed once, and stays until both have gone") {
+TEST_CASE("A VRP that two ROAs have is listed once, and stays until both have gone", "[quick]") {
   PayloadLab lab;
   const rpki::Vrp vrp = lab.new_vrp(lab.ca);
   Draft brief = draft_roa(lab.grandchild, "brief", {vrp});
@@ -217,7 +219,8 @@ TEST_CASE("A VRP that two ROAs have is listed once, and stays until both have go
 }
 
 TEST_CASE(
-    "The ASPAs of one customer are merged, and count for nothing if that makes too long a list") {
+    "The ASPAs of one customer are merged, and count for nothing if that makes too long a list",
+    "[quick]") {
   PayloadLab lab;
   const auto providers = [&] {
     const auto aspas = mesh::list_all<rpki::Aspa>(*payloads_of(lab.node));
@@ -238,7 +241,8 @@ TEST_CASE(
   CHECK_THAT(found["invalid"].dump(), mentions("so none counts"));
 }
 
-TEST_CASE("No payloads are served while a new TAL's are coming, or once most have expired") {
+TEST_CASE("No payloads are served while a new TAL's are coming, or once most have expired",
+          "[quick]") {
   PayloadLab lab;
   const auto status = [&] {
     return node::answer_payloads(lab.node.relay(), {"GET", "/"}, "")->status;
@@ -266,7 +270,7 @@ TEST_CASE("No payloads are served while a new TAL's are coming, or once most hav
   CHECK(status() == 503);
 }
 
-TEST_CASE("The payloads know their first expiry, also once that CA has been reissued") {
+TEST_CASE("The payloads know their first expiry, also once that CA has been reissued", "[quick]") {
   PayloadLab lab({.manifest_lifetime = 1h});
   const rpki::Time first = payloads_of(lab.node)->first_expiry;
   REQUIRE(first > lab.world.now());
@@ -282,7 +286,8 @@ TEST_CASE("The payloads know their first expiry, also once that CA has been reis
   CHECK(next <= lab.world.now() + 1h);
 }
 
-TEST_CASE("Each CCR has the payloads of its own manifests, however fast the tree moves") {
+TEST_CASE("Each CCR has the payloads of its own manifests, however fast the tree moves",
+          "[medium]") {
   PayloadLab lab;
   std::map<rpki::Digest, std::size_t> roas_by_manifest;
   int checked = 0;
@@ -304,7 +309,8 @@ TEST_CASE("Each CCR has the payloads of its own manifests, however fast the tree
   CHECK(checked > 30);
 }
 
-TEST_CASE("A spool gives the VRPs of any round, and the changes between two") {
+TEST_CASE("A spool gives the VRPs of any round, and the changes between two",
+          "[medium][programs]") {
   const sim::TemporaryFolder spool;
   Lab lab;
   for (const std::string name : {"ams", "plain"}) {
@@ -346,7 +352,8 @@ TEST_CASE("A spool gives the VRPs of any round, and the changes between two") {
 }
 
 TEST_CASE(
-    "Shared rows stay equal to a set under seeded edits, and earlier copies stay as they were") {
+    "Shared rows stay equal to a set under seeded edits, and earlier copies stay as they were",
+    "[quick]") {
   sim::Random random(1);
   mesh::SharedRows<std::uint64_t> rows;
   std::set<std::uint64_t> expected;

@@ -57,7 +57,8 @@ void grow(Lab& lab, int cas) {
 
 }  // namespace
 
-TEST_CASE("An idle poll is one 304, and the walk after one reissue fetches only what changed") {
+TEST_CASE("An idle poll is one 304, and the walk after one reissue fetches only what changed",
+          "[quick]") {
   Lab lab;
   grow(lab, 20);
   const VirtualNode& origin = lab.add_fed_node();
@@ -88,7 +89,7 @@ TEST_CASE("An idle poll is one 304, and the walk after one reissue fetches only 
   CHECK(heads(follower) == heads(origin));
 }
 
-TEST_CASE("A manifest from a peer that lags is not even fetched") {
+TEST_CASE("A manifest from a peer that lags is not even fetched", "[quick]") {
   Lab lab;
   Site& stale = lab.add_site("stale");
   put_tree(stale, lab.ca, GENERATE(rpki::Dialect::current, rpki::Dialect::early));
@@ -106,7 +107,7 @@ TEST_CASE("A manifest from a peer that lags is not even fetched") {
   CHECK(alerts_of(node).empty());
 }
 
-TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arrives") {
+TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arrives", "[medium]") {
   Lab lab;
   const VirtualNode& honest = lab.add_fed_node();
   Site& hostile = lab.add_site("hostile");
@@ -172,7 +173,7 @@ TEST_CASE("A hostile peer changes nothing, and the honest peer's next update arr
   CHECK(lab.within(70s, [&] { return served(node) == tree_of(lab.rpki.files()); }));
 }
 
-TEST_CASE("A peer that at first had no list of heads is asked for it again") {
+TEST_CASE("A peer that at first had no list of heads is asked for it again", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   Site& proxy = lab.add_site("proxy");
@@ -185,7 +186,7 @@ TEST_CASE("A peer that at first had no list of heads is asked for it again") {
   CHECK(std::ranges::count(proxy.take_requests(), mesh::paths::anchors) > 0);
 }
 
-TEST_CASE("A peer is not blamed for files that are really large") {
+TEST_CASE("A peer is not blamed for files that are really large", "[quick]") {
   Lab lab;
   // Many that are just within the limit, or one that is just beyond it.
   const std::size_t size = GENERATE(100'000U, 100'001U);
@@ -206,7 +207,8 @@ TEST_CASE("A peer is not blamed for files that are really large") {
   if (size > 100'000) CHECK_THAT(log_of(node), mentions("(max-object-size)"));
 }
 
-TEST_CASE("A peer that sends a file without end is blamed once another has sent it whole") {
+TEST_CASE("A peer that sends a file without end is blamed once another has sent it whole",
+          "[medium]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   Site& hostile = lab.add_site("hostile");
@@ -226,7 +228,8 @@ TEST_CASE("A peer that sends a file without end is blamed once another has sent 
   CHECK(source_of(node, "http://honest").state == "ok");
 }
 
-TEST_CASE("An update that failed halfway is finished later, though the peer's head is the same") {
+TEST_CASE("An update that failed halfway is finished later, though the peer's head is the same",
+          "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   Site& peer = lab.add_site("peer");
@@ -243,7 +246,8 @@ TEST_CASE("An update that failed halfway is finished later, though the peer's he
   CHECK(lab.within(10min, [&] { return serves(node, lab.ca); }));
 }
 
-TEST_CASE("A manifest that has waited for a file beyond the grace period is still served whole") {
+TEST_CASE("A manifest that has waited for a file beyond the grace period is still served whole",
+          "[quick]") {
   Lab lab;
   Site& site = lab.add_site("site");
   put_tree(site, lab.ca);
@@ -260,7 +264,7 @@ TEST_CASE("A manifest that has waited for a file beyond the grace period is stil
   CHECK(served(node) == tree_of(lab.ca.files()));
 }
 
-TEST_CASE("With its peer dead, a node keeps what it has, and backs off") {
+TEST_CASE("With its peer dead, a node keeps what it has, and backs off", "[quick]") {
   Lab lab;
   VirtualNode& origin = lab.add_fed_node();
   VirtualNode& node = lab.add_follower("node", {origin.url()});
@@ -275,7 +279,7 @@ TEST_CASE("With its peer dead, a node keeps what it has, and backs off") {
   CHECK(served(node) == tree_of(lab.rpki.files()));
 }
 
-TEST_CASE("Nodes that hold conflicting manifests do not fetch in a loop") {
+TEST_CASE("Nodes that hold conflicting manifests do not fetch in a loop", "[quick]") {
   Lab lab;
   VirtualNode& first = lab.add_fed_node("first");
   VirtualNode& second = lab.add_fed_node("second");
@@ -294,7 +298,8 @@ TEST_CASE("Nodes that hold conflicting manifests do not fetch in a loop") {
   CHECK(requests.count("200") == 0);
 }
 
-TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind a patch or segments") {
+TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind a patch or segments",
+          "[medium]") {
   Lab lab;
   grow(lab, 40);
   const VirtualNode& origin = lab.add_fed_node();
@@ -325,7 +330,7 @@ TEST_CASE("An empty client takes a snapshot, and one that is somewhat behind a p
   CHECK(requests.count("/ni/") < 10);
 }
 
-TEST_CASE("After a snapshot that is out of date, the tree walk brings the rest") {
+TEST_CASE("After a snapshot that is out of date, the tree walk brings the rest", "[quick]") {
   Lab lab;
   Site& site = lab.add_site("site");
   rpki::Bytes snapshot;
@@ -346,7 +351,7 @@ TEST_CASE("After a snapshot that is out of date, the tree walk brings the rest")
   CHECK(served(node) == tree_of(lab.ca.files()));
 }
 
-TEST_CASE("A snapshot that nobody asks for any more gives its file up") {
+TEST_CASE("A snapshot that nobody asks for any more gives its file up", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   const auto open_files = [] {
@@ -359,7 +364,7 @@ TEST_CASE("A snapshot that nobody asks for any more gives its file up") {
   CHECK(open_files() == before);
 }
 
-TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly") {
+TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly", "[medium]") {
   Lab lab;
   grow(lab, 76);
   std::vector<sim::Blob> files;
@@ -389,7 +394,7 @@ TEST_CASE("A client that asks for ever new dictionaries is soon answered plainly
   CHECK(codings[""] > 1000);
 }
 
-TEST_CASE("Segments hold what has changed, and not a new node's whole tree") {
+TEST_CASE("Segments hold what has changed, and not a new node's whole tree", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   lab.ca.issue();
@@ -400,7 +405,8 @@ TEST_CASE("Segments hold what has changed, and not a new node's whole tree") {
   CHECK(std::ranges::count(hashes, lab.sibling.manifest()->hash()) == 0);
 }
 
-TEST_CASE("A node that carries one FQDN validates through the others without serving them") {
+TEST_CASE("A node that carries one FQDN validates through the others without serving them",
+          "[quick]") {
   Lab lab;
   TestCa& hosted = lab.rpki.add_ca(lab.ca, {.host = "other.example.net"});
   hosted.add_roa();

@@ -49,7 +49,8 @@ http::ResponsePtr denial(int status) {
 
 }  // namespace
 
-TEST_CASE("A node that starts with its clock far ahead serves once the clock is right") {
+TEST_CASE("A node that starts with its clock far ahead serves once the clock is right",
+          "[medium]") {
   Lab lab;
   VirtualNode& origin = lab.add_member("origin");
   origin.start();
@@ -84,7 +85,8 @@ TEST_CASE("A node that starts with its clock far ahead serves once the clock is 
   CHECK(served(node) == tree_of(lab.rpki.files()));
 }
 
-TEST_CASE("Of two trust anchor certificates with the same dates, all take the one published last") {
+TEST_CASE("Of two trust anchor certificates with the same dates, all take the one published last",
+          "[quick]") {
   Lab lab;
   const sim::Blob first = anchor_of(lab);
   const rpki::Validity dates = rpki::parse_certificate(first->bytes()).validity;
@@ -120,7 +122,7 @@ TEST_CASE("Of two trust anchor certificates with the same dates, all take the on
   CHECK(all_use(first));
 }
 
-TEST_CASE("A peer that redirects or denies is reported so, and what it offered stays") {
+TEST_CASE("A peer that redirects or denies is reported so, and what it offered stays", "[medium]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   Site& front = lab.add_site("front");
@@ -155,7 +157,7 @@ TEST_CASE("A peer that redirects or denies is reported so, and what it offered s
   CHECK(lab.within(5min, [&] { return heads(node) == heads(origin); }));
 }
 
-TEST_CASE("A peer that has once denied its trust anchors is asked for them again") {
+TEST_CASE("A peer that has once denied its trust anchors is asked for them again", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   bool denies = true;
@@ -168,7 +170,7 @@ TEST_CASE("A peer that has once denied its trust anchors is asked for them again
   CHECK(lab.within(2min, [&] { return heads(node) == heads(origin); }));
 }
 
-TEST_CASE("A bucket that answers 403 for what it lacks is a sound peer") {
+TEST_CASE("A bucket that answers 403 for what it lacks is a sound peer", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();
   lab.add_site("bucket").otherwise([&](const http::Request& request) {
@@ -184,7 +186,8 @@ TEST_CASE("A bucket that answers 403 for what it lacks is a sound peer") {
   CHECK(source_of(node, "http://bucket").state == "ok");
 }
 
-TEST_CASE("A CA that moves with a lower number raises a conflict, until its number has caught up") {
+TEST_CASE("A CA that moves with a lower number raises a conflict, until its number has caught up",
+          "[quick]") {
   Lab lab;
   const VirtualNode& node = lab.add_fed_node();
   const std::string name(lab.sibling.manifest_uri().filename());
@@ -219,7 +222,7 @@ TEST_CASE("A CA that moves with a lower number raises a conflict, until its numb
   CHECK(alerts_of(node).empty());
 }
 
-TEST_CASE("A valid CA that serves nothing has a refusal that says why") {
+TEST_CASE("A valid CA that serves nothing has a refusal that says why", "[quick]") {
   Lab lab;
   const sim::TemporaryFolder tree;
   lab.sibling.put_file("list.spl", {1, 2, 3});
@@ -245,7 +248,8 @@ TEST_CASE("A valid CA that serves nothing has a refusal that says why") {
   CHECK(std::ranges::count(refusals, '\n') == 1);
 }
 
-TEST_CASE("max-cas prunes only the branch that is too large, which grows back when there is room") {
+TEST_CASE("max-cas prunes only the branch that is too large, which grows back when there is room",
+          "[quick]") {
   Lab lab;
   std::vector<TestCa*> crowd(12);
   for (TestCa*& child : crowd) child = &lab.rpki.add_ca(lab.ca);

@@ -1,5 +1,6 @@
 // The RRDP client against repositories that misbehave.
 #include "http/coding.h"
+#include "mesh/sources/origin/rrdp_plan.h"
 #include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
@@ -74,7 +75,7 @@ struct Rrdp : Lab {
 
 }  // namespace
 
-TEST_CASE("RRDP deltas are applied, also across a restart") {
+TEST_CASE("RRDP deltas are applied, also across a restart", "[quick]") {
   Rrdp repo;
   if (GENERATE(false, true)) repo.restart(repo.node);
   repo.change();
@@ -89,7 +90,8 @@ TEST_CASE("RRDP deltas are applied, also across a restart") {
   CHECK(repo.is_current());
 }
 
-TEST_CASE("The RRDP snapshot is taken when deltas will not do, and the status says why") {
+TEST_CASE("The RRDP snapshot is taken when deltas will not do, and the status says why",
+          "[medium]") {
   Rrdp repo;
   repo.change();
   repo.notify();
@@ -140,7 +142,7 @@ TEST_CASE("The RRDP snapshot is taken when deltas will not do, and the status sa
              mentions(reason));
 }
 
-TEST_CASE("A serial that is just behind is waited out") {
+TEST_CASE("A serial that is just behind is waited out", "[quick]") {
   Rrdp repo;
   --repo.serial;
   repo.notify();
@@ -148,7 +150,7 @@ TEST_CASE("A serial that is just behind is waited out") {
   CHECK(repo.is_current());
 }
 
-TEST_CASE("An RRDP update counts whole or not at all") {
+TEST_CASE("An RRDP update counts whole or not at all", "[quick]") {
   Rrdp repo;
   const Tree before = served(repo.node);
   repo.change();
@@ -167,7 +169,8 @@ TEST_CASE("An RRDP update counts whole or not at all") {
   CHECK(repo.within(10min, [&] { return repo.is_current(); }));
 }
 
-TEST_CASE("A file that the deltas never brought calls for a snapshot, but not at every poll") {
+TEST_CASE("A file that the deltas never brought calls for a snapshot, but not at every poll",
+          "[medium]") {
   Rrdp repo;
   repo.lose_a_roa(true);
   CHECK(repo.within(5min, [&] { return repo.is_current(); }));
@@ -180,7 +183,7 @@ TEST_CASE("A file that the deltas never brought calls for a snapshot, but not at
   CHECK(snapshots <= 1);
 }
 
-TEST_CASE("A repair that fails is tried again, and does not count against the deltas") {
+TEST_CASE("A repair that fails is tried again, and does not count against the deltas", "[medium]") {
   Rrdp repo;
   repo.lose_a_roa(true);
   repo.site.put("/snapshot-11.xml", http::plain_response(503, "busy"));
@@ -191,7 +194,7 @@ TEST_CASE("A repair that fails is tried again, and does not count against the de
   CHECK(repo.within(10min, [&] { return repo.is_current(); }));
 }
 
-TEST_CASE("A file that the next delta brings calls for no snapshot") {
+TEST_CASE("A file that the next delta brings calls for no snapshot", "[quick]") {
   Rrdp repo;
   const rpki::RsyncUri roa = repo.ca.directory().sibling("late.xyz");
   repo.ca.put_file("late.xyz", {1});
@@ -207,7 +210,8 @@ TEST_CASE("A file that the next delta brings calls for no snapshot") {
   CHECK(repo.is_current());
 }
 
-TEST_CASE("A file that a snapshot lacked never calls for another, but a lost one still does") {
+TEST_CASE("A file that a snapshot lacked never calls for another, but a lost one still does",
+          "[medium]") {
   Rrdp repo;
   repo.sibling.put_file("lost.xyz", {1});
   const auto reissue_without_it = [&] {
@@ -229,7 +233,7 @@ TEST_CASE("A file that a snapshot lacked never calls for another, but a lost one
   CHECK(repo.within(5min, [&] { return serves(repo.node, repo.ca); }));
 }
 
-TEST_CASE("A server that is restored to the same serial or just below is followed") {
+TEST_CASE("A server that is restored to the same serial or just below is followed", "[medium]") {
   Rrdp repo;
   if (GENERATE(false, true)) repo.restart(repo.node);
   repo.change();
@@ -239,7 +243,8 @@ TEST_CASE("A server that is restored to the same serial or just below is followe
   CHECK(repo.within(5min, [&] { return repo.is_current(); }));
 }
 
-TEST_CASE("Back ends that lag, or that each have a session, cost no snapshot at each poll") {
+TEST_CASE("Back ends that lag, or that each have a session, cost no snapshot at each poll",
+          "[medium]") {
   Rrdp repo;
   const bool has_own_session = GENERATE(false, true);
   std::string other_session = repo.session;
@@ -275,7 +280,7 @@ TEST_CASE("Back ends that lag, or that each have a session, cost no snapshot at 
   CHECK(repo.within(5min, [&] { return repo.is_current(); }));
 }
 
-TEST_CASE("An object that was too large is fetched once the limit has been raised") {
+TEST_CASE("An object that was too large is fetched once the limit has been raised", "[quick]") {
   Rrdp repo;
   repo.node.settings.limits.object_bytes = 5000;
   repo.restart(repo.node);
@@ -289,7 +294,7 @@ TEST_CASE("An object that was too large is fetched once the limit has been raise
   CHECK(repo.within(2min, [&] { return repo.is_current(); }));
 }
 
-TEST_CASE("RRDP files and redirects stay on the notification's origin") {
+TEST_CASE("RRDP files and redirects stay on the notification's origin", "[quick]") {
   Rrdp repo;
   Site& elsewhere = repo.add_site("elsewhere.example.net");
   repo.change();
@@ -306,7 +311,7 @@ TEST_CASE("RRDP files and redirects stay on the notification's origin") {
   CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("RFC 9674"));
 }
 
-TEST_CASE("A repository with more objects than the limit keeps its last good state") {
+TEST_CASE("A repository with more objects than the limit keeps its last good state", "[quick]") {
   Rrdp repo;
   const Tree before = served(repo.node);
   repo.node.settings.limits.repository_objects = before.size() + 1;
@@ -322,7 +327,7 @@ TEST_CASE("A repository with more objects than the limit keeps its last good sta
   CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("max-repository-objects"));
 }
 
-TEST_CASE("A run of max-deltas is applied, and one more calls for the snapshot") {
+TEST_CASE("A run of max-deltas is applied, and one more calls for the snapshot", "[quick]") {
   Rrdp repo;
   repo.node.settings.limits.deltas = 3;
   repo.restart(repo.node);
@@ -333,7 +338,8 @@ TEST_CASE("A run of max-deltas is applied, and one more calls for the snapshot")
   CHECK(repo.is_current());
 }
 
-TEST_CASE("An RRDP file, and an object in it, are taken up to their size limits and not beyond") {
+TEST_CASE("An RRDP file, and an object in it, are taken up to their size limits and not beyond",
+          "[quick]") {
   Rrdp repo;
   repo.ca.put_file("large.xyz", rpki::Bytes(9000));
   repo.change();
@@ -357,7 +363,7 @@ TEST_CASE("An RRDP file, and an object in it, are taken up to their size limits 
   if (lacking > 0) CHECK_THAT(log_of(repo.node), mentions(std::to_string(limit - 1)));
 }
 
-TEST_CASE("The idle and total deadlines each end a transfer") {
+TEST_CASE("The idle and total deadlines each end a transfer", "[quick]") {
   Rrdp repo;
   const auto [total, cause] = GENERATE(
       table<mesh::Duration, std::string>({{15min, "idle-timeout"}, {10s, "total-timeout"}}));
@@ -369,7 +375,7 @@ TEST_CASE("The idle and total deadlines each end a transfer") {
   CHECK(repo.is_current());
 }
 
-TEST_CASE("A manifest published at another URI than its own is not served") {
+TEST_CASE("A manifest published at another URI than its own is not served", "[quick]") {
   Rrdp repo;
   repo.ca.issue();
   auto changes = repo.rpki.publish();
@@ -382,7 +388,7 @@ TEST_CASE("A manifest published at another URI than its own is not served") {
   CHECK_THAT(log_of(repo.node), mentions("RFC 9981 section 4"));
 }
 
-TEST_CASE("A repository is polled at most once a minute, and conditionally") {
+TEST_CASE("A repository is polled at most once a minute, and conditionally", "[quick]") {
   Lab lab;
   auto publisher = std::make_shared<sim::RrdpPublisher>("https://rrdp.example.net");
   publisher->publish(sim::as_changes(lab.rpki.files()));
@@ -399,7 +405,8 @@ TEST_CASE("A repository is polled at most once a minute, and conditionally") {
   CHECK(statuses == std::vector<int>(9, 304));
 }
 
-TEST_CASE("The end of an outage is noticed soon, though a long one is polled less and less") {
+TEST_CASE("The end of an outage is noticed soon, though a long one is polled less and less",
+          "[quick]") {
   Rrdp repo;
   const mesh::Duration outage = GENERATE(5min, 10min, 20min, 40min, 300min);
   CAPTURE(mesh::to_seconds(outage));
@@ -413,7 +420,8 @@ TEST_CASE("The end of an outage is noticed soon, though a long one is polled les
   CHECK(repo.is_current());
 }
 
-TEST_CASE("One dead, slow or hostile repository keeps its last good data, and delays no other") {
+TEST_CASE("One dead, slow or hostile repository keeps its last good data, and delays no other",
+          "[medium]") {
   Lab lab({.notifications = {{"rpki.example.net", "https://good.example.net/notification.xml"},
                              {"bad.example.net", "https://bad.example.net/notification.xml"}},
            .https_uri = "https://good.example.net/ta.cer"});
@@ -465,6 +473,22 @@ TEST_CASE("One dead, slow or hostile repository keeps its last good data, and de
   lab.wait(2h);
   CHECK(site.take_requests().empty());
   CHECK(served(node) == tree_of(lab.rpki.files()));
+}
+
+TEST_CASE("Unsorted deltas are applied in order, and a gap calls for the snapshot",
+          "[quick][data]") {
+  const auto plan = [](const char* name) {
+    const auto notification = rpki::parse_notification(read_bytes(real_data("ripe-2019") / name));
+    const store::RepositoryRecord held{.session = notification.session,
+                                       .serial = notification.deltas.front().serial - 1};
+    return mesh::RrdpPlanner().plan(held, notification, {});
+  };
+  for (const char* name : {"ripe-notification.xml", "ripe-notification-unsorted.xml"}) {
+    CHECK(plan(name).step == mesh::RrdpPlan::Step::deltas);
+    CHECK(std::ranges::is_sorted(plan(name).files, {}, &rpki::RrdpFile::serial));
+  }
+  CHECK(plan("ripe-notification-with-gaps.xml").step == mesh::RrdpPlan::Step::snapshot);
+  CHECK_THAT(plan("ripe-notification-with-gaps.xml").reason, mentions("not listed"));
 }
 
 }  // namespace test

@@ -32,7 +32,7 @@ struct Held : Lab {
 
 }  // namespace
 
-TEST_CASE("A higher number with a later thisUpdate replaces the held manifest") {
+TEST_CASE("A higher number with a later thisUpdate replaces the held manifest", "[quick]") {
   Held held(GENERATE(false, true));
   held.offer(GENERATE(rpki::Uint159(11), rpki::Uint159::max()), 1s);
   CHECK(serves(held.node, held.sibling));
@@ -40,14 +40,14 @@ TEST_CASE("A higher number with a later thisUpdate replaces the held manifest") 
   CHECK(alerts_of(held.node).empty());
 }
 
-TEST_CASE("A lower number with an earlier thisUpdate is ignored quietly") {
+TEST_CASE("A lower number with an earlier thisUpdate is ignored quietly", "[quick]") {
   Held held(GENERATE(false, true));
   held.offer(rpki::Uint159(9), -1s);
   CHECK(serves(held.node, held.manifest));
   CHECK(alerts_of(held.node).empty());
 }
 
-TEST_CASE("Any other successor is a conflict, until the CA's next sound manifest") {
+TEST_CASE("Any other successor is a conflict, until the CA's next sound manifest", "[medium]") {
   Held held(GENERATE(false, true));
   const auto [number, later] = GENERATE(std::pair(11U, 0), std::pair(11U, -1), std::pair(10U, 1),
                                         std::pair(9U, 1), std::pair(10U, 0), std::pair(0U, 1));
@@ -61,7 +61,7 @@ TEST_CASE("Any other successor is a conflict, until the CA's next sound manifest
   CHECK(alerts_of(held.node).empty());
 }
 
-TEST_CASE("Under a new filename any number will do, with an alert") {
+TEST_CASE("Under a new filename any number will do, with an alert", "[quick]") {
   Held held(GENERATE(false, true));
   held.sibling.rename_manifest();
   held.rpki.anchor().issue();
@@ -71,7 +71,7 @@ TEST_CASE("Under a new filename any number will do, with an alert") {
   CHECK_THAT(log_of(held.node), mentions("manifest-filename-changed"));
 }
 
-TEST_CASE("Under a new filename, a thisUpdate that is not later is a replay") {
+TEST_CASE("Under a new filename, a thisUpdate that is not later is a replay", "[quick]") {
   Held held(GENERATE(false, true));
   held.sibling.rename_manifest();
   held.rpki.anchor().issue();
@@ -80,7 +80,8 @@ TEST_CASE("Under a new filename, a thisUpdate that is not later is a replay") {
   CHECK(alerts_of(held.node) == Names{"manifest-conflict"});
 }
 
-TEST_CASE("While the old filename stays in the CA's certificate, the numbers must still rise") {
+TEST_CASE("While the old filename stays in the CA's certificate, the numbers must still rise",
+          "[quick]") {
   Held held(GENERATE(false, true));
   const sim::Access old_name{sim::oids::rpki_manifest, held.sibling.manifest_uri().str()};
   held.sibling.rename_manifest();
@@ -91,7 +92,7 @@ TEST_CASE("While the old filename stays in the CA's certificate, the numbers mus
   CHECK(alerts_of(held.node) == Names{"manifest-conflict"});
 }
 
-TEST_CASE("After forget, the manifest that conflicted is taken") {
+TEST_CASE("After forget, the manifest that conflicted is taken", "[medium]") {
   Held held(GENERATE(false, true));
   held.offer(rpki::Uint159(1), 1s);
   held.feed(held.node);
@@ -107,7 +108,7 @@ TEST_CASE("After forget, the manifest that conflicted is taken") {
   CHECK(alerts_of(held.node).empty());
 }
 
-TEST_CASE("Once the held manifest has expired, no comparison is made") {
+TEST_CASE("Once the held manifest has expired, no comparison is made", "[quick]") {
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   lab.sibling.issue([&](sim::Issue& issue) {
@@ -125,7 +126,7 @@ TEST_CASE("Once the held manifest has expired, no comparison is made") {
   CHECK(serves(node, lab.sibling));
 }
 
-TEST_CASE("The number 2^159 is invalid, and a stranger's manifest raises no conflict") {
+TEST_CASE("The number 2^159 is invalid, and a stranger's manifest raises no conflict", "[quick]") {
   Held held(GENERATE(false, true));
   sim::inject(held.rpki, held.sibling,
               GENERATE(sim::CaFault::oversized_number, sim::CaFault::forged_manifest));
@@ -135,7 +136,7 @@ TEST_CASE("The number 2^159 is invalid, and a stranger's manifest raises no conf
   CHECK_THAT(log_of(held.node), mentions(held.sibling.manifest_uri().str()));
 }
 
-TEST_CASE("The held number outlasts a CA's absence from its parent's manifest") {
+TEST_CASE("The held number outlasts a CA's absence from its parent's manifest", "[quick]") {
   Held held(GENERATE(false, true));
   TestCa& parent = held.rpki.anchor();
   parent.drop_file(std::string(held.sibling.certificate_uri().filename()));

@@ -6,7 +6,8 @@
 
 namespace test {
 
-TEST_CASE("Fetchers take turns evenly, each once a minute, and adjust as they come and go") {
+TEST_CASE("Fetchers take turns evenly, each once a minute, and adjust as they come and go",
+          "[medium]") {
   Lab lab;
   const auto repository = std::make_shared<sim::RrdpPublisher>("https://rrdp.example.net");
   repository->publish(sim::as_changes(lab.rpki.files()));

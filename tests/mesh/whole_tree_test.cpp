@@ -124,7 +124,7 @@ struct Move : Lab {
 
 }  // namespace
 
-TEST_CASE("No tree lacks a child while its parent's key rolls, over several hops") {
+TEST_CASE("No tree lacks a child while its parent's key rolls, over several hops", "[medium]") {
   Lab lab;
   std::vector<std::string> roas;
   for (int i = 0; i < 20; ++i) roas.push_back(lab.rpki.add_ca(lab.ca).add_roa());
@@ -165,8 +165,8 @@ TEST_CASE("No tree lacks a child while its parent's key rolls, over several hops
   CHECK(watch.broken == 0);
 }
 
-TEST_CASE(
-    "A ROA that moves stays served while its new home is slow, and other news does not wait") {
+TEST_CASE("A ROA that moves stays served while its new home is slow, and other news does not wait",
+          "[medium]") {
   Move lab;
   lab.node.settings.grace = 1s;
   lab.node.settings.policy.trust_sources = GENERATE(false, true);
@@ -195,7 +195,8 @@ TEST_CASE(
   CHECK(watch.broken == 0);
 }
 
-TEST_CASE("A withdrawal waits for a peer that dies in the middle of its update, up to the bound") {
+TEST_CASE("A withdrawal waits for a peer that dies in the middle of its update, up to the bound",
+          "[quick]") {
   Move lab;
   lab.start();
   lab.proxy->delay = 1h;
@@ -208,7 +209,7 @@ TEST_CASE("A withdrawal waits for a peer that dies in the middle of its update, 
   CHECK_THAT(log_of(lab.node), mentions("max-withdrawal-delay"));
 }
 
-TEST_CASE("A withdrawal arrives promptly when another CA's files cannot be had") {
+TEST_CASE("A withdrawal arrives promptly when another CA's files cannot be had", "[quick]") {
   Move lab;
   lab.start();
   const auto [status, patience] =
@@ -219,7 +220,7 @@ TEST_CASE("A withdrawal arrives promptly when another CA's files cannot be had")
   CHECK(lab.within(patience, [&] { return serves(lab.node, lab.sibling); }));
 }
 
-TEST_CASE("A source that keeps changing does not hold up its withdrawals") {
+TEST_CASE("A source that keeps changing does not hold up its withdrawals", "[quick]") {
   Move lab;
   lab.node.settings.poll_interval = 100ms;
   lab.start();
@@ -237,7 +238,7 @@ TEST_CASE("A source that keeps changing does not hold up its withdrawals") {
   CHECK_FALSE(has_file(lab.node, lab.roa));
 }
 
-TEST_CASE("Expiry does not wait for a slow update") {
+TEST_CASE("Expiry does not wait for a slow update", "[quick]") {
   Move lab;
   lab.grandchild.issue(
       [&](sim::Issue& issue) { issue.manifest.validity.until = lab.world.now() + 15s; });
@@ -252,7 +253,7 @@ TEST_CASE("Expiry does not wait for a slow update") {
   CHECK_FALSE(serves(lab.node, lab.ca));
 }
 
-TEST_CASE("A trust anchor that moves its manifest is followed without a gap") {
+TEST_CASE("A trust anchor that moves its manifest is followed without a gap", "[quick]") {
   Move lab;
   lab.start();
   const TreeWatch watch(lab.node, [&] { return has_file(lab.node, lab.roa); });
@@ -266,7 +267,8 @@ TEST_CASE("A trust anchor that moves its manifest is followed without a gap") {
   CHECK(watch.broken == 0);
 }
 
-TEST_CASE("A CA that rolls its key to another repository is followed by RRDP without a gap") {
+TEST_CASE("A CA that rolls its key to another repository is followed by RRDP without a gap",
+          "[quick]") {
   const std::string first = "rpki.example.net";
   const std::string second = "rpki.example.org";
   Lab lab({.notifications = {{first, "https://one/notification.xml"},
@@ -303,7 +305,8 @@ TEST_CASE("A CA that rolls its key to another repository is followed by RRDP wit
   CHECK(watch.broken == 0);
 }
 
-TEST_CASE("A node is not ready while its first source is slow or has died, and says why") {
+TEST_CASE("A node is not ready while its first source is slow or has died, and says why",
+          "[quick]") {
   Move lab;
   lab.proxy->object = lab.far.manifest();
   const bool dies = GENERATE(false, true);
@@ -321,7 +324,8 @@ TEST_CASE("A node is not ready while its first source is slow or has died, and s
   CHECK(served(lab.node) == tree_of(lab.rpki.files()));
 }
 
-TEST_CASE("When the network comes up late, the first source to answer does not make a node ready") {
+TEST_CASE("When the network comes up late, the first source to answer does not make a node ready",
+          "[quick]") {
   Lab lab;
   lab.rpki.add_ca(lab.ca, {.host = "rpki.example.org"});
   lab.rpki.issue_all();
@@ -340,7 +344,7 @@ TEST_CASE("When the network comes up late, the first source to answer does not m
   CHECK(watch.broken == 0);
 }
 
-TEST_CASE("A node whose tree has mostly expired is not ready until it is whole again") {
+TEST_CASE("A node whose tree has mostly expired is not ready until it is whole again", "[quick]") {
   Move lab({.manifest_lifetime = 1h});
   lab.rpki.anchor().issue([&](sim::Issue& issue) {
     issue.manifest.validity.until += std::chrono::days(90);
@@ -368,7 +372,8 @@ TEST_CASE("A node whose tree has mostly expired is not ready until it is whole a
   CHECK(watch.broken == 0);
 }
 
-TEST_CASE("After a restart, a tree that is nearly all valid is ready before any source answers") {
+TEST_CASE("After a restart, a tree that is nearly all valid is ready before any source answers",
+          "[medium]") {
   Move lab;
   for (int i = 0; i < 60; ++i) lab.rpki.add_ca(lab.sibling);
   lab.rpki.issue_all();
@@ -385,7 +390,8 @@ TEST_CASE("After a restart, a tree that is nearly all valid is ready before any 
   CHECK(is_ready(lab.node) == !loses_many);
 }
 
-TEST_CASE("A node whose only source goes away in the middle of its first tree is not ready") {
+TEST_CASE("A node whose only source goes away in the middle of its first tree is not ready",
+          "[quick]") {
   Lab lab;
   lab.rpki.add_ca(lab.ca, {.host = "rpki.example.org"});
   lab.rpki.issue_all();

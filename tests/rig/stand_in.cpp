@@ -34,10 +34,6 @@ void allow_writes_only_below(const std::vector<Path>& folders) {
 
 }  // namespace
 
-bool has_landlock() {
-  return syscall(SYS_landlock_create_ruleset, nullptr, 0, LANDLOCK_CREATE_RULESET_VERSION) > 0;
-}
-
 sim::Finished run_stand_in(const Args& relays, const Args& arguments, Environment environment,
                            const Path& writable) {
   const sim::TemporaryFolder logs;

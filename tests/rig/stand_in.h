@@ -12,8 +12,6 @@ using Environment = std::map<std::string, std::string>;
 sim::Finished run_stand_in(const Args& relays, const Args& arguments, Environment environment = {},
                            const Path& writable = {});
 
-bool has_landlock();
-
 /// A validator's cache, laid out as `host/module/path`.
 struct ValidatorCopy {
   /// One call for each module that `files` has, as FORT and Routinator make them, each confined to

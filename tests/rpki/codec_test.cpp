@@ -30,8 +30,7 @@ rpki::ErikPartition random_partition(sim::Random& random, rpki::Dialect dialect)
 
 }  // namespace
 
-TEST_CASE("The Erik draft's examples decode, and encode back to the same bytes") {
-  NEED_REAL_DATA();
+TEST_CASE("The Erik draft's examples decode, and encode back to the same bytes", "[quick][data]") {
   const auto index = read_bytes(real_data("vectors/index.der"));
   const auto partition = read_bytes(real_data("vectors/partition.der"));
   const auto segments = read_bytes(real_data("vectors/segmentindex.der"));
@@ -41,7 +40,8 @@ TEST_CASE("The Erik draft's examples decode, and encode back to the same bytes")
   CHECK(rpki::decode_index(index).partitions.at(127).hash == rpki::sha256(partition));
 }
 
-TEST_CASE("A partition survives a round trip, and whatever still decodes after damage does too") {
+TEST_CASE("A partition survives a round trip, and whatever still decodes after damage does too",
+          "[quick]") {
   const auto dialect = GENERATE(rpki::Dialect::current, rpki::Dialect::early);
   sim::Random random(7);
   int refused = 0;
@@ -63,7 +63,7 @@ TEST_CASE("A partition survives a round trip, and whatever still decodes after d
   CHECK(refused > 50);
 }
 
-TEST_CASE("A scope matches by whole name, in any letter case") {
+TEST_CASE("A scope matches by whole name, in any letter case", "[quick]") {
   const rpki::Fqdn fqdn("rpki.example.net");
   CHECK_NOTHROW(rpki::check_scope("RPKI.Example.NET", fqdn));
   for (const char* other : {"example.net", "a.rpki.example.net", "rpki.example.net."}) {
@@ -71,8 +71,8 @@ TEST_CASE("A scope matches by whole name, in any letter case") {
   }
 }
 
-TEST_CASE("Real CCRs encode back from their content, and a flipped bit in a state is caught") {
-  NEED_REAL_DATA();
+TEST_CASE("Real CCRs encode back from their content, and a flipped bit in a state is caught",
+          "[quick][data]") {
   const rpki::Bytes sample = read_bytes(real_data("vectors/rpki-client.ccr"));
   CHECK(rpki::decode_ccr(sample).vrps->size() == 38);
   CHECK(encode(rpki::decode_ccr(sample)) == sample);
@@ -87,8 +87,7 @@ TEST_CASE("Real CCRs encode back from their content, and a flipped bit in a stat
   }
 }
 
-TEST_CASE("File times follow RFC 9589") {
-  NEED_REAL_DATA();
+TEST_CASE("File times follow RFC 9589", "[quick][data]") {
   for (const auto& [name, seconds] :
        std::map<std::string, std::int64_t>{{"FjSf5hX1GmGhKMu9AG7WVIl8m1M.asa", 1671193802},
                                            {"5EjPZ8Kw2_h5hRqKpwmjdnq7Tq8.roa", 1672830161},
@@ -102,7 +101,7 @@ TEST_CASE("File times follow RFC 9589") {
   }
 }
 
-TEST_CASE("A bulk response splits into its objects, BER ones too, however it arrives") {
+TEST_CASE("A bulk response splits into its objects, BER ones too, however it arrives", "[quick]") {
   Family family(rpki::from_unix(1'772'323'200));
   family.ca.issue([](sim::Issue& issue) { issue.wrapper.ber = true; });
   family.rpki.publish();

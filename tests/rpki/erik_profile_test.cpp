@@ -51,14 +51,14 @@ struct Handmade {
 
 }  // namespace
 
-TEST_CASE("An Erik object of any version but 0 is refused") {
+TEST_CASE("An Erik object of any version but 0 is refused", "[quick]") {
   Handmade object;
   CHECK_NOTHROW(object.decode());
   object.version = 1;
   CHECK_THROWS_WITH(object.decode(), mentions("version"));
 }
 
-TEST_CASE("A ManifestRef's locations of other kinds are skipped") {
+TEST_CASE("A ManifestRef's locations of other kinds are skipped", "[quick]") {
   rpki::der::Writer out;
   out.octets(rpki::Digest().bytes);
   out.number(1000);
@@ -80,7 +80,7 @@ TEST_CASE("A ManifestRef's locations of other kinds are skipped") {
         std::vector<std::string>{"rsync://a.example/m/a.mft"});
 }
 
-TEST_CASE("An index whose scope is no host name is refused") {
+TEST_CASE("An index whose scope is no host name is refused", "[quick]") {
   Handmade object;
   object.is_index = true;
   object.scope =
@@ -88,14 +88,14 @@ TEST_CASE("An index whose scope is no host name is refused") {
   CHECK_THROWS_AS(object.decode(), rpki::BadInput);
 }
 
-TEST_CASE("An Erik time must be UTC, with seconds and no fraction") {
+TEST_CASE("An Erik time must be UTC, with seconds and no fraction", "[quick]") {
   Handmade object;
   object.time =
       GENERATE("20260301120000", "20260301120000+0000", "202603011200Z", "20260301120000.5Z");
   CHECK_THROWS_AS(object.decode(), rpki::BadInput);
 }
 
-TEST_CASE("An Erik object with any hash but SHA-256 is refused") {
+TEST_CASE("An Erik object with any hash but SHA-256 is refused", "[quick]") {
   Handmade object;
   object.algorithm.back() = 3;  // SHA-512.
   CHECK_THROWS_WITH(object.decode(), mentions("SHA-256"));

@@ -1,6 +1,5 @@
 #include "rpki/rrdp/rrdp.h"
 
-#include "mesh/sources/origin/rrdp_plan.h"
 #include "rpki/base/error.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "support/catch.h"
@@ -40,7 +39,8 @@ std::size_t count_in(const std::string& text, const std::string& part) {
 
 }  // namespace
 
-TEST_CASE("RRDP may have white space in base64, hex in any case, empty elements and a BOM") {
+TEST_CASE("RRDP may have white space in base64, hex in any case, empty elements and a BOM",
+          "[quick]") {
   const std::string hash(64, 'A');
   const auto changes = read_rrdp(
       Kind::delta,
@@ -56,7 +56,8 @@ TEST_CASE("RRDP may have white space in base64, hex in any case, empty elements 
   CHECK(read_rrdp(Kind::delta, delta_of("")).empty());
 }
 
-TEST_CASE("RRDP with a DOCTYPE, or of another session or serial, or cut short, is refused") {
+TEST_CASE("RRDP with a DOCTYPE, or of another session or serial, or cut short, is refused",
+          "[quick]") {
   const std::string delta = delta_of("");
   CHECK_THROWS_WITH(read_rrdp(Kind::delta, "<!DOCTYPE d [<!ENTITY a 'b'>]>" + delta),
                     mentions("DOCTYPE"));
@@ -66,8 +67,7 @@ TEST_CASE("RRDP with a DOCTYPE, or of another session or serial, or cut short, i
   CHECK_THROWS_AS(read_rrdp(Kind::delta, delta.substr(0, delta.size() - 4)), rpki::BadInput);
 }
 
-TEST_CASE("The RIPE NCC's snapshot and delta of 2019 are read whole") {
-  NEED_REAL_DATA();
+TEST_CASE("The RIPE NCC's snapshot and delta of 2019 are read whole", "[quick][data]") {
   const auto [kind, name] = GENERATE(std::pair(Kind::snapshot, "ripe-snapshot.xml"),
                                      std::pair(Kind::delta, "ripe-delta.xml"));
   const std::string xml = read_text(real_data("ripe-2019") / name);
@@ -82,22 +82,6 @@ TEST_CASE("The RIPE NCC's snapshot and delta of 2019 are read whole") {
     ++manifests;
   }
   CHECK(manifests > 10);
-}
-
-TEST_CASE("Unsorted deltas are applied in order, and a gap calls for the snapshot") {
-  NEED_REAL_DATA();
-  const auto plan = [](const char* name) {
-    const auto notification = rpki::parse_notification(read_bytes(real_data("ripe-2019") / name));
-    const store::RepositoryRecord held{.session = notification.session,
-                                       .serial = notification.deltas.front().serial - 1};
-    return mesh::RrdpPlanner().plan(held, notification, {});
-  };
-  for (const char* name : {"ripe-notification.xml", "ripe-notification-unsorted.xml"}) {
-    CHECK(plan(name).step == mesh::RrdpPlan::Step::deltas);
-    CHECK(std::ranges::is_sorted(plan(name).files, {}, &rpki::RrdpFile::serial));
-  }
-  CHECK(plan("ripe-notification-with-gaps.xml").step == mesh::RrdpPlan::Step::snapshot);
-  CHECK_THAT(plan("ripe-notification-with-gaps.xml").reason, mentions("not listed"));
 }
 
 }  // namespace test

@@ -5,7 +5,7 @@
 
 namespace test {
 
-TEST_CASE("A TAL may have comments, CRLF, a BOM, several URIs and any wrapping") {
+TEST_CASE("A TAL may have comments, CRLF, a BOM, several URIs and any wrapping", "[quick]") {
   const sim::Key key(1, 0);
   const std::string base64 = rpki::to_base64(key.info());
   const std::string uris = "https://a.example/ta.cer\nrsync://a.example/ta/ta.cer\n";
@@ -26,7 +26,7 @@ TEST_CASE("A TAL may have comments, CRLF, a BOM, several URIs and any wrapping")
   }
 }
 
-TEST_CASE("No rsync URI can lead out of a folder") {
+TEST_CASE("No rsync URI can lead out of a folder", "[quick]") {
   CHECK(rpki::RsyncUri("RSYNC://A.Example/Repo/a.mft").tree_path() == "a.example/Repo/a.mft");
   for (const char* text :
        {"rsync://../m/a.mft", "rsync://a.example/../a.mft", "rsync://a.example/m/../../a.mft",
@@ -37,7 +37,7 @@ TEST_CASE("No rsync URI can lead out of a folder") {
   }
 }
 
-TEST_CASE("Times are read as RFC 3339 or Unix seconds, and always mean UTC") {
+TEST_CASE("Times are read as RFC 3339 or Unix seconds, and always mean UTC", "[quick]") {
   for (const char* text : {"2023-08-04T12:00:00Z", "2023-08-04T14:00:00+02:00", "1691150400"}) {
     CHECK(rpki::parse_time(text) == rpki::from_unix(1691150400));
   }
@@ -46,7 +46,7 @@ TEST_CASE("Times are read as RFC 3339 or Unix seconds, and always mean UTC") {
   }
 }
 
-TEST_CASE("A hash has one spelling") {
+TEST_CASE("A hash has one spelling", "[quick]") {
   const std::string name = rpki::sha256({}).base64url();
   CHECK(name == "47DEQpj8HBSa-_TImW-5JCeuQeRkm5NMpJWZG3hSuFU");
   CHECK(rpki::Digest::from_base64url(name) == rpki::sha256({}));

@@ -27,7 +27,7 @@ Json phase_named(const Json& results, const std::string& name) {
 
 }  // namespace
 
-TEST_CASE("A light validator's bytes and requests are within 5% of the real client's") {
+TEST_CASE("A light validator's bytes and requests are within 5% of the real client's", "[slow]") {
   sim::Scenario scenario = small_ecosystem();
   scenario.delta_interval = GENERATE(0s, 25s);
   if (GENERATE(false, true))
@@ -55,7 +55,8 @@ TEST_CASE("A light validator's bytes and requests are within 5% of the real clie
   }
 }
 
-TEST_CASE("The mesh takes the load off repositories, and carries a site that cannot reach one") {
+TEST_CASE("The mesh takes the load off repositories, and carries a site that cannot reach one",
+          "[medium]") {
   sim::Scenario scenario = small_ecosystem();
   scenario.faults = {
       {.kind = sim::FaultKind::outage,
@@ -87,7 +88,7 @@ TEST_CASE("The mesh takes the load off repositories, and carries a site that can
   CHECK(with["summary"]["failed_syncs"] == 0);
 }
 
-TEST_CASE("A light validator that gets no patch says that its cost is left out") {
+TEST_CASE("A light validator that gets no patch says that its cost is left out", "[medium]") {
   sim::Scenario scenario{.duration = 12min, .nodes = 1, .grace = 10s, .shape = {.cas = 5}};
   scenario.churn = 0.2;
   scenario.validators = {{.interval = 5min, .is_light = true}};

@@ -18,22 +18,37 @@ int processes_naming(const std::string& text) {
   return std::stoi(listing);
 }
 
-}  // namespace
-
-TEST_CASE("Every checker holds in seeded scenarios with faults of all kinds") {
-  // Sanitizers make a run ten times slower, and find their faults in the first few.
-  const int seeds = ERIKMESH_SANITIZED ? 2 : 50;
-  const int first = 1 + (seeds * GENERATE(0, 1, 2, 3));
+/// Four runs of the simulator, so that a failure names a short range of seeds.
+void check_seeded_scenarios(int first_seed, int count) {
+  const int seeds = count / 4;
+  const int first = first_seed + (seeds * GENERATE(0, 1, 2, 3));
   const sim::TemporaryFolder out;
-  const sim::Finished run =
-      erikmesh_sim({"run", source_file("configs/scenarios/random-faults.toml"), "--seed",
-                    std::to_string(first), "--seeds", std::to_string(seeds), "--out", out.path()});
+  const sim::Finished run = sim::run_to_end(
+      {sim::sibling_program("erikmesh-sim"), "run",
+       source_file("configs/scenarios/random-faults.toml"), "--seed", std::to_string(first),
+       "--seeds", std::to_string(seeds), "--out", out.path()},
+      {}, 1h);
   INFO(run.output << run.errors);
   CHECK(run.status == 0);
   CHECK(std::ssize(Json::parse(read_text(out / "results.json"))["runs"]) == seeds);
 }
 
-TEST_CASE("A run with a node that believes its sources, or hears nothing, fails its checks") {
+}  // namespace
+
+TEST_CASE("Every checker holds in a few seeded scenarios", "[medium][programs]") {
+  check_seeded_scenarios(1, 4);
+}
+
+TEST_CASE("Every checker holds in seeded scenarios with faults of all kinds", "[slow][programs]") {
+  check_seeded_scenarios(5, 96);
+}
+
+TEST_CASE("Every checker holds in two thousand seeded scenarios", "[soak][programs]") {
+  check_seeded_scenarios(101, 2000);
+}
+
+TEST_CASE("A run with a node that believes its sources, or hears nothing, fails its checks",
+          "[medium]") {
   sim::Scenario scenario{
       .duration = 30s, .settle = 2min, .nodes = 4, .shape = {.cas = 10, .objects = 40}};
   scenario.faults = {{.kind = sim::FaultKind::forge, .at = 5s, .nodes = {1}}};
@@ -51,7 +66,7 @@ TEST_CASE("A run with a node that believes its sources, or hears nothing, fails 
   CHECK_THAT(results["violations"].dump(), mentions("node2"));
 }
 
-TEST_CASE("The checkers notice a node that does not wait for the rest of an update") {
+TEST_CASE("The checkers notice a node that does not wait for the rest of an update", "[medium]") {
   sim::Scenario scenario{
       .duration = 30s, .nodes = 2, .shape = {.cas = 20, .objects = 80, .fqdns = 3}};
   scenario.mix.parent_rollover = 30;
@@ -70,8 +85,8 @@ TEST_CASE("The checkers notice a node that does not wait for the rest of an upda
              mentions("node1: its tree has a gap") && mentions("node1: it is ready too early"));
 }
 
-TEST_CASE(
-    "The checker notices a missing file, a lost parent, a step back and an expired manifest") {
+TEST_CASE("The checker notices a missing file, a lost parent, a step back and an expired manifest",
+          "[quick]") {
   Lab lab;
   const VirtualNode& node = lab.add_fed_node();
   sim::PublishedObjects truth;
@@ -110,7 +125,7 @@ TEST_CASE(
   CHECK_THAT(violations, mentions(".mft"));
 }
 
-TEST_CASE("One seed gives one results.json, and a self-contained report") {
+TEST_CASE("One seed gives one results.json, and a self-contained report", "[medium][programs]") {
   const sim::TemporaryFolder out;
   const auto results = [&](const char* seed, const char* jobs) {
     REQUIRE(erikmesh_sim({"run",     "--cas",           "10",        "--duration",
@@ -131,7 +146,7 @@ TEST_CASE("One seed gives one results.json, and a self-contained report") {
              mentions("<svg") && mentions("CPU") && !mentions("http://") && !mentions("https://"));
 }
 
-TEST_CASE("Neither sharing checks nor the number of threads changes a result") {
+TEST_CASE("Neither sharing checks nor the number of threads changes a result", "[medium]") {
   sim::Scenario scenario{.duration = 30s, .nodes = 12, .shape = {.cas = 10, .objects = 40}};
   scenario.faults = {{.kind = sim::FaultKind::forge, .at = 5s, .length = 10s, .nodes = {1}}};
   scenario.mix.shrink = scenario.mix.revoke_ca = scenario.mix.reissue_certificate = 10;
@@ -143,7 +158,8 @@ TEST_CASE("Neither sharing checks nor the number of threads changes a result") {
 }
 
 TEST_CASE(
-    "A link follows the flags in what it leaves out, and a fault outlasts one that it overlaps") {
+    "A link follows the flags in what it leaves out, and a fault outlasts one that it overlaps",
+    "[medium][programs]") {
   const sim::TemporaryFolder out;
   const auto median_delay = [&](const std::string& tables, const Args& flags) {
     const std::string file = write_text(
@@ -165,14 +181,15 @@ TEST_CASE(
   CHECK_FALSE(std::filesystem::exists(out / "charts/delay.svg"));
 }
 
-TEST_CASE("Every fixed topology converges by polling") {
+TEST_CASE("Every fixed topology converges by polling", "[medium][programs]") {
   const sim::TemporaryFolder out;
   CHECK(erikmesh_sim({"run", "--nodes", "5", "--cas", "10", "--duration", "30s", "--poll-interval",
                       "5s", "--sweep", "topology=ring,star,tree,full", "--out", out.path()})
             .status == 0);
 }
 
-TEST_CASE("A run whose mesh cannot agree in time exits 1 and names the seed") {
+TEST_CASE("A run whose mesh cannot agree in time exits 1 and names the seed",
+          "[medium][programs]") {
   const sim::TemporaryFolder out;
   const sim::Finished run =
       erikmesh_sim({"run", "--nodes", "3", "--cas", "10", "--duration", "10s", "--rtt", "1m",
@@ -181,7 +198,7 @@ TEST_CASE("A run whose mesh cannot agree in time exits 1 and names the seed") {
   CHECK_THAT(run.output + run.errors, mentions("seed 77"));
 }
 
-TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
+TEST_CASE("A wrong scenario file exits 2, naming the key and the line", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   for (const auto& [text, place] : std::map<std::string, std::string>{
            {"\nnodez = 3\n", ":2: nodez"},
@@ -209,13 +226,14 @@ TEST_CASE("A wrong scenario file exits 2, naming the key and the line") {
   }
 }
 
-TEST_CASE("A cluster refuses a setting that real nodes lack, before its first run") {
+TEST_CASE("A cluster refuses a setting that real nodes lack, before its first run",
+          "[medium][programs]") {
   const sim::Finished run = erikmesh_sim({"cluster", "--sweep", "compression=true,false"});
   CHECK(run.status == 2);
   CHECK_THAT(run.errors, mentions("compression") && mentions("would have no effect"));
 }
 
-TEST_CASE("Each scenario in configs loads") {
+TEST_CASE("Each scenario in configs loads", "[quick]") {
   for (const auto& entry : std::filesystem::directory_iterator(source_file("configs/scenarios"))) {
     CAPTURE(entry.path());
     node::Arguments arguments;
@@ -224,7 +242,8 @@ TEST_CASE("Each scenario in configs loads") {
   }
 }
 
-TEST_CASE("A cluster of real processes rides out a kill, and leaves no process behind") {
+TEST_CASE("A cluster of real processes rides out a kill, and leaves no process behind",
+          "[slow][programs]") {
   const sim::TemporaryFolder folder;
   const std::string scenario = write_text(folder / "s.toml",
                                           "nodes = 4\ncas = 10\nduration = '6s'\n[[fault]]\nkind = "
@@ -243,7 +262,8 @@ TEST_CASE("A cluster of real processes rides out a kill, and leaves no process b
   CHECK(processes_naming(folder.path()) == 0);
 }
 
-TEST_CASE("The demo forms a mesh that follows its repository, and stops cleanly") {
+TEST_CASE("The demo forms a mesh that follows its repository, and stops cleanly",
+          "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const std::string port = std::to_string(sim::free_port());
   sim::Process demo({{sim::sibling_program("erikmesh-sim"), "demo", "--port", port},
@@ -263,7 +283,8 @@ TEST_CASE("The demo forms a mesh that follows its repository, and stops cleanly"
   CHECK(processes_naming(folder.path()) == 0);
 }
 
-TEST_CASE("generate writes an RPKI of the size asked for, in which a chosen fault is found") {
+TEST_CASE("generate writes an RPKI of the size asked for, in which a chosen fault is found",
+          "[medium][programs]") {
   const sim::TemporaryFolder out;
   const bool faulty = GENERATE(false, true);
   REQUIRE(erikmesh_sim(Args{"generate", "--cas", "12", "--objects", "70", "--fqdns", "2", "--out",

@@ -31,7 +31,7 @@ nodes = [2, 3]
 
 }  // namespace
 
-TEST_CASE("A mean over seeds has the 95% interval of Student's t") {
+TEST_CASE("A mean over seeds has the 95% interval of Student's t", "[quick]") {
   Json runs;
   for (const int delay : {1, 2, 6}) {
     runs.push_back({{"sweep", nullptr},
@@ -45,7 +45,8 @@ TEST_CASE("A mean over seeds has the 95% interval of Student's t") {
   CHECK(summary["rare"] == Json{{"mean", 7}, {"margin", nullptr}, {"seeds", 1}});
 }
 
-TEST_CASE("A grid runs each pair, and its report has intervals, every setting and known columns") {
+TEST_CASE("A grid runs each pair, and its report has intervals, every setting and known columns",
+          "[medium]") {
   const sim::TemporaryFolder out;
   const Json results = run_into(out, {write_text(out / "study.toml", small_study)});
   CHECK(results["runs"].size() == 8);
@@ -73,7 +74,8 @@ TEST_CASE("A grid runs each pair, and its report has intervals, every setting an
   CHECK(run_into(again, {out / "settings.toml"}) == results);
 }
 
-TEST_CASE("RRDP is as fresh as Erik, unless repositories are told to gather their changes") {
+TEST_CASE("RRDP is as fresh as Erik, unless repositories are told to gather their changes",
+          "[medium]") {
   const sim::TemporaryFolder out;
   const std::string file = write_text(
       out / "study.toml",

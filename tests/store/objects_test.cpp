@@ -40,7 +40,8 @@ struct Versions {
 
 }  // namespace
 
-TEST_CASE("Versions that are kept as differences read whole, and their bases go with the last") {
+TEST_CASE("Versions that are kept as differences read whole, and their bases go with the last",
+          "[quick]") {
   Versions versions;
   std::vector<store::Object> all;
   for (std::int64_t second = 0; second < 1000; ++second) {
@@ -60,7 +61,7 @@ TEST_CASE("Versions that are kept as differences read whole, and their bases go 
   CHECK(versions.database.integer("SELECT count(*) FROM objects") == 0);
 }
 
-TEST_CASE("Damage to a difference or to its base is found on reading") {
+TEST_CASE("Damage to a difference or to its base is found on reading", "[quick]") {
   Versions versions;
   versions.next(0);
   const store::Object second = versions.next(1);
@@ -72,7 +73,8 @@ TEST_CASE("Damage to a difference or to its base is found on reading") {
   CHECK_THROWS_AS(store::read_object(versions.database, second.hash()), store::DamagedObject);
 }
 
-TEST_CASE("Objects that were saved before anything used them are found again after a crash") {
+TEST_CASE("Objects that were saved before anything used them are found again after a crash",
+          "[quick]") {
   Versions versions;
   const store::Object used(rpki::Bytes(100, 1));
   const store::Object unused(rpki::Bytes(100, 2));

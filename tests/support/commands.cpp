@@ -3,10 +3,21 @@
 #include <thread>
 
 #include <fmt/core.h>
+#include <linux/landlock.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "rpki/base/text.h"
 
 namespace test {
+
+Args own_mounts() {
+  return {"unshare", "--user", "--map-root-user", "--mount"};
+}
+
+bool has_landlock() {
+  return syscall(SYS_landlock_create_ruleset, nullptr, 0, LANDLOCK_CREATE_RULESET_VERSION) > 0;
+}
 
 rpki::Time wall_clock() {
   return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());

@@ -15,6 +15,10 @@ std::string must_run(const Args& arguments);
 /// Asks until the condition holds, or a generous time has passed.
 bool eventually(const std::function<bool()>& condition);
 
+/// A wrapper under which a command has mounts of its own.
+Args own_mounts();
+bool has_landlock();
+
 rpki::Time wall_clock();
 /// Of all the threads of a process.
 double cpu_seconds_of(int process);

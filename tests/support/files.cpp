@@ -12,6 +12,10 @@ Path real_data(const Path& below) {
   return (source_file("../shared/data") / below).lexically_normal();
 }
 
+Path last_release_program(const std::string& name) {
+  return source_file("build/last-release/build/bin") / name;
+}
+
 rpki::Bytes read_bytes(const Path& path) {
   return store::read_file(path, 1U << 30U);
 }

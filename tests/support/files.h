@@ -17,6 +17,8 @@ using store::Path;
 /// Public RPKI data that is kept outside the repository; see docs/development.md.
 Path real_data(const Path& below);
 Path source_file(const Path& below);
+/// As `./dev soak` has built it.
+Path last_release_program(const std::string& name);
 
 constexpr const char* pilot_time = "2023-08-04T12:00:00Z";
 constexpr const char* pilot_host = "localcert.ripe.net";
