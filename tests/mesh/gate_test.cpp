@@ -1,4 +1,6 @@
 // What the gate serves: the chain, the place, wholeness and time.
+#include "mesh/tree/paths.h"
+#include "mesh/tree/responder.h"
 #include "rig/lab.h"
 #include "sim/ca/faults.h"
 #include "sim/ca/oids.h"
@@ -216,7 +218,13 @@ TEST_CASE("An unlisted file is never served", "[quick]") {
   const sim::Blob stray = sim::make_blob({1, 2, 3});
   lab.ca.publish_instead(lab.ca.directory().sibling("stray.roa"), stray);
   lab.publish();
-  CHECK_FALSE(store::read_object(node.store->writer(), stray->hash()));
+  REQUIRE(store::read_object(node.store->writer(), stray->hash(), store::Visibility::any));
+  mesh::Responder responder(node.relay().view(), node.store);
+  const auto answer_for = [&](const sim::Blob& blob) {
+    return responder.answer(mesh::paths::object(blob->hash())).kind;
+  };
+  CHECK(answer_for(stray) == mesh::Answer::Kind::not_found);
+  CHECK(answer_for(lab.ca.manifest()) == mesh::Answer::Kind::immutable);
 }
 
 TEST_CASE("A second certificate for a CA's key or manifest URI does not knock it out", "[quick]") {

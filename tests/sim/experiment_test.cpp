@@ -95,18 +95,23 @@ TEST_CASE("The checker notices a missing file, a lost parent, a step back and an
   lab.ca.issue();
   lab.publish();
   truth.add(sim::as_changes(lab.ca.files()));
-  std::string violations;
-  sim::Checker checker(truth, true,
-                       {[&](const std::string& text) { violations += text; }, [](auto&) {}});
+  Args violations;
+  sim::Checker checker(
+      truth, true, {[&](const std::string& text) { violations.push_back(text); }, [](auto&) {}});
   store::Database& database = node.store->writer();
   checker.observe(database, heads(node), lab.world.now());
   REQUIRE(violations.empty());
 
+  const std::string manifest = lab.ca.manifest_uri().str();
   SECTION("a step back") {
     checker.observe(database, before, lab.world.now());
+    CHECK(violations == Args{"it has gone back to an older " + manifest});
   }
   SECTION("expiry") {
     checker.check_expiry(lab.world.now() + std::chrono::days(8));
+    CHECK(violations.size() == lab.rpki.cas().size());
+    CHECK(std::ranges::count(violations, "it still serves " + manifest + ", which has expired") ==
+          1);
   }
   SECTION("a lost parent") {
     VirtualNode& orphan = lab.world.add_node("orphan", {.policy = {.trust_sources = true}});
@@ -114,15 +119,18 @@ TEST_CASE("The checker notices a missing file, a lost parent, a step back and an
     orphan.feed(sim::as_changes(lab.ca.files()));
     lab.wait(2s);
     checker.observe(orphan.store->writer(), heads(orphan), lab.world.now());
+    CHECK(violations ==
+          Args{"it serves " + manifest + ", whose certificate is on no manifest that it serves"});
   }
   SECTION("a missing file") {
     lab.ca.issue();
     lab.publish();
     truth.add(sim::as_changes(lab.ca.files()));
-    database.run("DELETE FROM objects WHERE hash = ?", lab.ca.files().at(lab.ca.crl_uri())->hash());
+    const rpki::Digest crl = lab.ca.files().at(lab.ca.crl_uri())->hash();
+    database.run("DELETE FROM objects WHERE hash = ?", crl);
     checker.observe(database, heads(node), lab.world.now());
+    CHECK(violations == Args{"it serves " + manifest + " without its file " + crl.base64url()});
   }
-  CHECK_THAT(violations, mentions(".mft"));
 }
 
 TEST_CASE("One seed gives one results.json, and a self-contained report", "[medium][programs]") {
