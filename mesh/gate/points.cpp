@@ -216,7 +216,9 @@ void Points::reveal(Ca& ca) {
   if (ca.staged.empty()) return;
   // Its twin under the old certificate has gone on taking news, and the tree must not go back.
   const store::HeldManifest* floor = served_by_twin(ca, cas_);
-  if (floor == nullptr || floor->this_update <= ca.staged.front().record.this_update) {
+  const store::HeldManifest& first = ca.staged.front().record;
+  if (floor == nullptr ||
+      std::tie(floor->this_update, floor->number) <= std::tie(first.this_update, first.number)) {
     serve(ca, 1);
     return;
   }

@@ -10,17 +10,22 @@ Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* 
   if (offered.hash == held->hash) return Succession::same;
   const bool later = !offered.this_update || *offered.this_update > held->this_update;
   const bool earlier = !offered.this_update || *offered.this_update < held->this_update;
-  if (later && (renamed || offered.number > held->number)) return Succession::replaces;
+  // CAs do issue twice in one second (RFC 9286, erratum 7243), and members must come to agree.
+  const bool same_second = offered.this_update == held->this_update;
+  if (renamed ? later : (later || same_second) && offered.number > held->number)
+    return Succession::replaces;
   // At a new place, no source that is merely behind could have an older manifest.
-  if (earlier && move == Move::none && offered.number < held->number) return Succession::lags;
+  if ((earlier || same_second) && move == Move::none && offered.number < held->number)
+    return Succession::lags;
   return Succession::conflicts;
 }
 
 std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
                               Move move) {
   constexpr std::array<std::string_view, 3> rules{
-      "both the number and thisUpdate must rise (RFC 9286 section 4.2.1)",
-      "the CA has moved but kept its filename, so both the number and thisUpdate must still rise "
+      "the number must rise, and thisUpdate must not fall (RFC 9286 section 4.2.1)",
+      "the CA has moved but kept its filename, so the number must still rise, and thisUpdate must "
+      "not fall "
       "(RFC 9981 section 2)",
       "under a new filename, thisUpdate must still be later (RFC 9981 section 2)"};
   return fmt::format(

@@ -47,10 +47,21 @@ TEST_CASE("A lower number with an earlier thisUpdate is ignored quietly", "[quic
   CHECK(alerts_of(held.node).empty());
 }
 
+TEST_CASE("Of two manifests from one second, the higher number wins, whichever comes first",
+          "[quick]") {
+  Held held(GENERATE(false, true));
+  held.offer(rpki::Uint159(11), 0s);
+  const sim::Blob higher = held.sibling.manifest();
+  CHECK(serves(held.node, higher));
+  held.offer(rpki::Uint159(10), 0s);
+  CHECK(serves(held.node, higher));
+  CHECK(alerts_of(held.node).empty());
+}
+
 TEST_CASE("Any other successor is a conflict, until the CA's next sound manifest", "[medium]") {
   Held held(GENERATE(false, true));
-  const auto [number, later] = GENERATE(std::pair(11U, 0), std::pair(11U, -1), std::pair(10U, 1),
-                                        std::pair(9U, 1), std::pair(10U, 0), std::pair(0U, 1));
+  const auto [number, later] = GENERATE(std::pair(11U, -1), std::pair(10U, 1), std::pair(9U, 1),
+                                        std::pair(10U, 0), std::pair(0U, 1));
   CAPTURE(number, later);
   held.offer(rpki::Uint159(number), std::chrono::seconds(later));
   CHECK(serves(held.node, held.manifest));
