@@ -227,12 +227,13 @@ Admission::Missing Admission::missing_files(const OfferState& offer, bool only_c
   for (const rpki::ManifestFile& file : manifest.content.files) {
     const bool is_crl = file.name == manifest.crl.name;
     if (!is_crl && (only_crl || !is_needed(file.name, carried))) continue;
-    if (parts_.local.has(file.hash)) continue;
+    if (parts_.local.has(file.hash) || offer.excused.contains(file.hash)) continue;
     const rpki::RsyncUri uri = offer.uri.sibling(file.name);
     if (parts_.local.from_folders(file.hash, uri, sources)) continue;
-    missing.emplace_back(
-        want_for(offer, file.hash, is_crl ? Want::Kind::crl : Want::Kind::file, uri),
-        parts_.local.last_miss());
+    const Want::Kind kind =
+        rpki::is_essential(file.name) ? Want::Kind::file : Want::Kind::inessential;
+    missing.emplace_back(want_for(offer, file.hash, is_crl ? Want::Kind::crl : kind, uri),
+                         parts_.local.last_miss());
   }
   return missing;
 }
@@ -262,7 +263,7 @@ Want Admission::want_for(const OfferState& offer, const rpki::Digest& hash, Want
     const std::uint64_t size = kind == Want::Kind::manifest && entry.claim ? entry.claim->size : 0;
     for (const Update& update : entry.updates) want.suppliers.push_back({update.source, size});
   }
-  if (kind != Want::Kind::file && ca_.serving && ca_.held &&
+  if ((kind == Want::Kind::manifest || kind == Want::Kind::crl) && ca_.serving && ca_.held &&
       parts_.wants.size() < max_wants_with_bases) {
     want.base = std::make_shared<store::Object>(
         parts_.local.objects().must_get(kind == Want::Kind::crl ? ca_.crl : ca_.held->hash));
@@ -280,6 +281,24 @@ void Admission::refuse(OfferState& offer, std::string fault) {
   offer.stop_waiting(ca_.id, parts_.wants);
   offer.manifest.reset();
   offer.is_refused = true;
+}
+
+bool excuse(Ca& ca, const rpki::Digest& hash, WantList& wants) {
+  bool is_one_whole = false;
+  for (OfferState& offer : ca.offers) {
+    const auto is_essential = [&](const rpki::ManifestFile& file) {
+      return file.hash == hash &&
+             (rpki::is_essential(file.name) || file.name == offer.manifest->crl.name);
+    };
+    if (!offer.manifest || !offer.awaited.contains(hash) ||
+        std::ranges::any_of(offer.manifest->content.files, is_essential))
+      continue;
+    offer.awaited.erase(hash);
+    offer.excused.insert(hash);
+    wants.drop(ca.id, hash);
+    is_one_whole = is_one_whole || offer.awaited.empty();
+  }
+  return is_one_whole;
 }
 
 bool note_unavailable(Ca& ca, const Unavailable& object, Log& log) {

@@ -59,6 +59,9 @@ class Admission {
   std::optional<rpki::Time> retry_at_;
 };
 
+/// Lets the CA's offers do without the file, where it is not essential. Returns whether one of them
+/// now waits for nothing.
+bool excuse(Ca& ca, const rpki::Digest& hash, WantList& wants);
 /// Returns whether that is news to one of the CA's offers.
 bool note_unavailable(Ca& ca, const Unavailable& object, Log& log);
 

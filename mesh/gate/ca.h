@@ -39,7 +39,10 @@ struct OfferState {
 
   /// The objects that it waits for, each with the reason why no folder had it.
   std::map<rpki::Digest, std::string> awaited;
-  /// No source could supply one of them. The fetcher still tries from time to time.
+  /// The inessential files that no source could supply, and that it does without.
+  std::set<rpki::Digest> excused;
+  /// No source could supply one of those that it waits for. The fetcher still tries from time to
+  /// time.
   bool is_stuck = false;
   /// The sources from which one of them is not to be had.
   std::set<SourceId> failed_sources;

@@ -67,6 +67,7 @@ void Gate::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
 void Gate::on_unavailable(WaiterId waiter, const Unavailable& object) {
   Ca* ca = cas_.find(waiter);
   if (ca == nullptr) return;
+  if (excuse(*ca, object.hash, parts_.wants)) cas_.enqueue_for_news(*ca);
   if (note_unavailable(*ca, object, parts_.log) && ca->held && ca->held->forgotten)
     cas_.enqueue(*ca);
   if (!ca->queued) cas_.note_waiting(*ca);

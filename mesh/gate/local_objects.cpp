@@ -5,19 +5,6 @@
 #include "store/db/records.h"
 
 namespace mesh {
-namespace {
-
-constexpr std::string_view rare_type_advice =
-    "rpki-client keeps only the file types that it knows, so if the folder is its cache, give this "
-    "CA's repository with --rrdp or --rsync, or use --origins";
-
-bool is_of_a_rare_type(const rpki::RsyncUri& uri) {
-  return std::ranges::none_of(std::array{".cer", ".crl", ".mft", ".roa"},
-                              [&](const char* type) { return uri.str().ends_with(type); });
-}
-
-}  // namespace
-
 LocalObjects::LocalObjects(store::Database& database, store::ObjectWriter& objects,
                            const Folders& folders, std::uint64_t max_size,
                            std::function<void(const rpki::Digest&)> on_found)
@@ -60,10 +47,7 @@ std::optional<store::Object> LocalObjects::from_folder(const store::DirectoryTre
                                                        const rpki::RsyncUri& uri) {
   try {
     auto bytes = folder.read(uri, max_size_);
-    if (!bytes) {
-      if (last_miss_.empty() && is_of_a_rare_type(uri)) last_miss_ = rare_type_advice;
-      return std::nullopt;
-    }
+    if (!bytes) return std::nullopt;
     store::Object object(std::move(*bytes));
     if (object.hash() == hash) return object;
     last_miss_ = fmt::format("{} has another hash", (folder.root() / uri.tree_path()).string());

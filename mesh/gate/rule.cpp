@@ -55,7 +55,8 @@ Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, r
   if (!evidence.is_truly_described && order != Succession::same)
     return {Kind::ignored, std::string(misdescribed)};
 
-  // 4. Whole: every listed file is held. The CRL is one of them, so its part of check 2 comes now.
+  // 4. Whole: every essential file is held. The CRL is one of them, so its part of check 2 comes
+  // now.
   const rpki::Crl* crl = evidence.obtain_files(order == Succession::conflicts);
   if (crl == nullptr) return {Kind::incomplete};
   if (auto verdict = unless_current("its CRL " + manifest.crl.name + " ", crl->validity, now))

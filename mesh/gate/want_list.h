@@ -17,7 +17,8 @@ struct Supplier {
 };
 
 struct Want {
-  enum class Kind : std::uint8_t { tree_node, manifest, crl, file };
+  /// A relay may serve a point without an inessential file, so lacking one is no fault.
+  enum class Kind : std::uint8_t { tree_node, manifest, crl, file, inessential };
 
   rpki::Digest hash;
   Kind kind;

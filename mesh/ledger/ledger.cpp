@@ -120,6 +120,9 @@ Outcome Ledger::step(const SourceNews& news) {
 Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
   clock_.watch();
   inputs_.updates.set_time(runtime_.now());
+  for (const rpki::Digest& file : session_->absent_files.seek(runtime_.now())) {
+    if (settings_.spools) store::add_unspooled(session_->database, session_->objects, file);
+  }
   if (!session_->judge(clock_.now())) {
     const bool has_news = view_.is_serving() && session_->publisher.has_changes() &&
                           session_->gate.has_work() && !session_->gate.points().may_have_gap();

@@ -27,6 +27,7 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
            inputs.anchors,
            {.serve = std::bind_front(&Session::serve, this),
             .withdraw = std::bind_front(&Session::withdraw, this)}),
+      absent_files(local, inputs, settings.poll_interval),
       inputs_(inputs),
       policy_(settings.policy) {
   for (const store::Anchor& anchor : publisher.anchors()) {
@@ -42,6 +43,7 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
 
 void Session::serve(const CheckedManifest& manifest, rpki::Time expires) {
   publisher.serve(manifest, expires);
+  if (policy_.carries(manifest.uri.host())) absent_files.on_served(manifest);
   const rpki::ManifestRef& ref = manifest.ref;
   inputs_.trees.on_served(manifest.uri.host(), ref.hash,
                           inputs_.offers.updates_of(manifest.uri, ref.aki, ref.hash));
@@ -49,6 +51,7 @@ void Session::serve(const CheckedManifest& manifest, rpki::Time expires) {
 
 void Session::withdraw(const rpki::Digest& manifest) {
   publisher.withdraw(manifest);
+  if (!publisher.serves(manifest)) absent_files.on_withdrawn(manifest);
   inputs_.trees.on_unserved(manifest);
 }
 

@@ -2,6 +2,7 @@
 // all that it has not committed, and a new one judges everything again.
 #pragma once
 
+#include "mesh/ledger/absent_files.h"
 #include "mesh/ledger/inputs.h"
 #include "mesh/tree/publisher.h"
 
@@ -29,6 +30,7 @@ class Session {
   ObjectChecks checks;
   Publisher publisher;
   Gate gate;
+  AbsentFiles absent_files;
   /// Set when they change, for the ledger to take.
   std::optional<ChainLocations> new_locations;
 

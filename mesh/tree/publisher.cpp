@@ -47,6 +47,10 @@ void Publisher::serve(const CheckedManifest& manifest, rpki::Time expires) {
       std::make_unique<Addition>(Addition{ref,
                                           {ref.hash, fqdn, ref.aki.bytes[0], carried, expires},
                                           needed_files(manifest.content, carried)});
+  for (const rpki::ManifestFile& file : manifest.content.files) {
+    if (carried && !rpki::is_essential(file.name))
+      touched_[ref.hash]->inessential.push_back(file.hash);
+  }
 }
 
 void Publisher::withdraw(const rpki::Digest& manifest) {
@@ -82,7 +86,12 @@ void Publisher::add_point(Addition point, Edits& edits) {
   const store::PointRecord& record = point.record;
   store::save_point(database_, record);
   point.files.push_back(record.manifest);
+  std::set<rpki::Digest> absent;
+  for (const rpki::Digest& file : point.inessential) {
+    if (objects_.reserve(file)) absent.insert(file);
+  }
   for (const rpki::Digest& file : point.files) objects_.retain(file, use_of(record));
+  std::erase_if(point.files, [&](const rpki::Digest& file) { return absent.contains(file); });
   if (!record.carried) return;
   TreeEdit& edit = edits[record.fqdn];
   edit.partitions[record.octet].added.push_back(std::move(point.ref));

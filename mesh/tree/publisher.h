@@ -20,6 +20,7 @@ class Publisher {
   void withdraw(const rpki::Digest& manifest);
   void set_anchors(std::vector<store::Anchor> anchors);
 
+  bool serves(const rpki::Digest& manifest) const { return servers_.contains(manifest); }
   bool has_changes() const { return !touched_.empty() || new_anchors_.has_value(); }
   /// Writes the net change into the caller's transaction, and returns what is new in each tree.
   TreeAdditionsByFqdn publish();
@@ -34,6 +35,8 @@ class Publisher {
     rpki::ManifestRef ref;
     store::PointRecord record;
     std::vector<rpki::Digest> files;
+    /// Those of them that may be absent.
+    std::vector<rpki::Digest> inessential;
   };
   struct PartitionEdit {
     std::vector<rpki::ManifestRef> added;

@@ -40,8 +40,7 @@ void export_site(store::Database& database, Writer& writer) {
   for (const store::Anchor& anchor : anchors) put(anchor.hash);
   for (const auto& [fqdn, head] : heads) {
     store::for_each_manifest(database, head.current, [&](const rpki::ManifestRef& ref) {
-      for (const store::PlacedObject& file :
-           store::list_point(ref, store::read_served(database, ref.hash)))
+      for (const store::PlacedObject& file : store::list_served_point(database, ref))
         put(file.hash);
     });
     for (const rpki::Dialect dialect : {rpki::Dialect::current, rpki::Dialect::early}) {

@@ -14,6 +14,13 @@ struct ManifestFile {
   Digest hash;
 };
 
+/// Whether validators refuse a publication point that lacks this listed file. They do without other
+/// types, and rpki-client does not even keep them.
+inline bool is_essential(std::string_view name) {
+  return name.ends_with(".roa") || name.ends_with(".cer") || name.ends_with(".crl") ||
+         name.ends_with(".asa");
+}
+
 struct ManifestContent {
   ManifestNumber number;
   /// thisUpdate to nextUpdate.

@@ -5,6 +5,7 @@
 
 #include "node/config/config.h"
 #include "rpki/erik/ccr.h"
+#include "rpki/objects/manifest.h"
 #include "sim/experiment/workload.h"
 #include "store/spool/archive_reader.h"
 #include "store/spool/round_log.h"
@@ -120,6 +121,7 @@ class ReplayedWorkload final : public Workload {
          events_.empty() ? std::vector<Event>() : events_.extract(events_.begin()).mapped()) {
       for (const store::PlacedObject& file : store::list_point(
                event.ref, object(event.ref.hash, event.ref.locations.front())->bytes())) {
+        if (!rpki::is_essential(file.uri.str()) && !objects_.contains(file.hash)) continue;
         next[file.uri] = event.comes ? object(file.hash, file.uri.str()) : nullptr;
       }
     }

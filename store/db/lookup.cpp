@@ -11,7 +11,7 @@ namespace store {
 Standing standing_of(Database& database, const rpki::Digest& hash) {
   Query row = database.query(
       "SELECT served, (SELECT total(served) FROM releases WHERE hash = ?1) FROM objects "
-      "WHERE hash = ?1",
+      "WHERE hash = ?1 AND body != 0",
       hash);
   if (!row.next()) return Standing::absent;
   if (row.integer(0) > row.integer(1)) return Standing::served;

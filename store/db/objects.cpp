@@ -54,14 +54,14 @@ std::optional<rpki::Bytes> read_object(Database& database, const rpki::Digest& h
                                        Visibility visibility) {
   Query row = database.query(
       "SELECT bytes, base FROM objects LEFT JOIN bodies ON id = body "
-      "WHERE hash = ? AND served >= ?",
+      "WHERE hash = ? AND served >= ? AND body != 0",
       hash, visibility == Visibility::public_only);
   if (!row.next()) return std::nullopt;
   return read_body(database, row, 0, hash);
 }
 
 bool is_public(Database& database, const rpki::Digest& hash) {
-  return database.integer("SELECT served FROM objects WHERE hash = ?", hash) > 0;
+  return database.integer("SELECT served FROM objects WHERE hash = ? AND body != 0", hash) > 0;
 }
 
 std::optional<rpki::Bytes> read_findings(Database& database, const rpki::Digest& hash) {
@@ -170,6 +170,12 @@ void ObjectWriter::save_findings(const rpki::Digest& hash, rpki::ByteView findin
     database_.run("REPLACE INTO findings VALUES (?, ?)", *body, findings);
 }
 
+bool ObjectWriter::reserve(const rpki::Digest& hash) {
+  if (has(hash)) return false;
+  database_.run("INSERT OR IGNORE INTO objects VALUES (?, 0, 0, 0)", hash);
+  return true;
+}
+
 void ObjectWriter::count(const rpki::Digest& hash, Use use, int step) {
   pending_.insert(unused_.extract(hash));
   Change& change = pending_[hash];
@@ -181,7 +187,10 @@ void ObjectWriter::write(const rpki::Digest& hash, const Change& change, rpki::T
   const int kept = std::max(change.kept, 0);
   const bool gains = served > 0 || kept > 0;
   if (change.new_body) {
-    database_.run("INSERT INTO objects VALUES (?, ?, ?, ?)", hash, *change.new_body, served, kept);
+    database_.run(
+        "INSERT INTO objects VALUES (?1, ?2, ?3, ?4) "
+        "ON CONFLICT DO UPDATE SET body = ?2, served = served + ?3, kept = kept + ?4",
+        hash, *change.new_body, served, kept);
   } else if (gains &&
              database_.run("UPDATE objects SET served = served + ?, kept = kept + ? WHERE hash = ?",
                            served, kept, hash) == 0) {
@@ -247,9 +256,12 @@ std::size_t ObjectWriter::collect(rpki::Time now, std::size_t most,
       database_.run("UPDATE objects SET served = served - ?, kept = kept - ? WHERE hash = ?",
                     served, kept, hash);
     }
+    // One is added, to tell a row that has no body from no row.
     const std::int64_t body =
-        database_.integer("SELECT body FROM objects WHERE hash = ? AND served + kept <= 0", hash);
-    if (body == 0) continue;
+        database_.integer("SELECT body + 1 FROM objects WHERE hash = ? AND served + kept <= 0",
+                          hash) -
+        1;
+    if (body < 0) continue;
     is_spared(hash) ? release_at(now + std::chrono::minutes(1), hash, 0, 0)
                     : erase(hash, body, now);
   }

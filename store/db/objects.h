@@ -4,6 +4,8 @@
 // for a grace period after the last reference goes, and is then collected. One that is never
 // referred to is collected a grace period after it came.
 //
+// A served point may list a file that no source had. Its row then has the body 0 until it comes.
+//
 // A reference that ends is not taken off the object's count at once. It is put on a list of
 // releases, in the order of time, so that a commit does not rewrite a page for each old object.
 #pragma once
@@ -73,6 +75,8 @@ class ObjectWriter {
   std::optional<rpki::Bytes> findings_on(const rpki::Digest& hash);
   void save_findings(const rpki::Digest& hash, rpki::ByteView findings);
 
+  /// Lets references to it be counted although it has yet to come. Returns false if it is there.
+  bool reserve(const rpki::Digest& hash);
   void retain(const rpki::Digest& hash, Use use) { count(hash, use, +1); }
   void release(const rpki::Digest& hash, Use use) { count(hash, use, -1); }
 

@@ -35,4 +35,12 @@ std::vector<PlacedObject> list_point(const rpki::ManifestRef& ref, rpki::ByteVie
   return objects;
 }
 
+std::vector<PlacedObject> list_served_point(Database& database, const rpki::ManifestRef& ref) {
+  std::vector<PlacedObject> objects = list_point(ref, read_served(database, ref.hash));
+  std::erase_if(objects, [&](const PlacedObject& file) {
+    return !rpki::is_essential(file.uri.str()) && !is_public(database, file.hash);
+  });
+  return objects;
+}
+
 }  // namespace store

@@ -26,5 +26,7 @@ std::optional<rpki::RsyncUri> place_of(const rpki::ManifestRef& ref);
 
 /// A publication point: the listed files, and the manifest last.
 std::vector<PlacedObject> list_point(const rpki::ManifestRef& ref, rpki::ByteView manifest);
+/// The same for a served point, without the listed files that it does without.
+std::vector<PlacedObject> list_served_point(Database& database, const rpki::ManifestRef& ref);
 
 }  // namespace store

@@ -17,7 +17,7 @@ std::vector<Claim> gather_claims(Database& database, const rpki::Fqdn& fqdn) {
   const Heads heads = load_heads(database);
   if (!heads.contains(fqdn)) return claims;
   for_each_manifest(database, heads.at(fqdn).current, [&](const rpki::ManifestRef& ref) {
-    for (PlacedObject& file : list_point(ref, read_served(database, ref.hash)))
+    for (PlacedObject& file : list_served_point(database, ref))
       claims.push_back({std::move(file), ref.aki});
   });
   return claims;

@@ -10,7 +10,8 @@ void set_spooling(Database& database, ObjectWriter& objects, bool on) {
   drop_unspooled(database, objects, last_unspooled(database));
   if (!on) return;
   Query rows = database.query(R"sql(
-    SELECT hash FROM (SELECT hash, served FROM objects UNION ALL SELECT hash, -served FROM releases)
+    SELECT hash FROM (
+      SELECT hash, served FROM objects WHERE body != 0 UNION ALL SELECT hash, -served FROM releases)
     GROUP BY hash HAVING sum(served) > 0
     EXCEPT SELECT hash FROM partitions EXCEPT SELECT early_hash FROM partitions
     EXCEPT SELECT hash FROM heads EXCEPT SELECT early_hash FROM heads)sql");

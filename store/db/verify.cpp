@@ -77,7 +77,10 @@ class StoreCheck {
     const rpki::ManifestContent content = rpki::read_manifest_content(follow(ref.hash, ref.size));
     rpki::require(content.number == ref.number && content.validity.from == ref.this_update,
                   "its partition gives another number or time");
-    for (const rpki::ManifestFile& file : content.files) ++references_[file.hash];
+    for (const rpki::ManifestFile& file : content.files) {
+      ++references_[file.hash];
+      if (rpki::is_essential(file.name)) essential_.insert(file.hash);
+    }
   }
 
   void check_objects(bool counts_known) {
@@ -85,13 +88,15 @@ class StoreCheck {
          rows.next();)
       references_[rows.digest(0)] += rows.integer(1);
     Query rows = database_.query(
-        "SELECT hash, served, bytes, base FROM objects LEFT JOIN bodies ON id = body");
+        "SELECT hash, served, bytes, base, body FROM objects LEFT JOIN bodies ON id = body");
     while (rows.next()) {
       const rpki::Digest hash = rows.digest(0);
       const auto entry = references_.extract(hash);
-      ++verdict_.objects;
       try {
-        verdict_.bytes += read_body(database_, rows, 2, hash).size();
+        if (rows.integer(4) != 0 || essential_.contains(hash)) {
+          ++verdict_.objects;
+          verdict_.bytes += read_body(database_, rows, 2, hash).size();
+        }
       } catch (const DamagedObject&) {
         fault(hash, "its bytes do not match its hash");
       }
@@ -108,6 +113,7 @@ class StoreCheck {
   Database& database_;
   Verdict verdict_;
   std::map<rpki::Digest, std::int64_t> references_;
+  std::set<rpki::Digest> essential_;
 };
 
 }  // namespace

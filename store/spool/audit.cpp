@@ -4,6 +4,7 @@
 #include <set>
 
 #include "rpki/erik/ccr.h"
+#include "rpki/objects/manifest.h"
 #include "store/db/served_tree.h"
 
 namespace store {
@@ -77,8 +78,9 @@ class Auditor {
       const auto entry = manifests_.extract(rpki::sha256(reader.content()));
       if (!entry) continue;
       noting_faults(path, *member, [&] {
-        for (const PlacedObject& file : list_point(entry.mapped(), reader.content()))
-          expect(file.hash, file.uri.str());
+        for (const PlacedObject& file : list_point(entry.mapped(), reader.content())) {
+          if (rpki::is_essential(file.uri.str())) expect(file.hash, file.uri.str());
+        }
       });
     }
   }

@@ -2,6 +2,7 @@
 
 #include "rpki/base/text.h"
 #include "rpki/objects/file_time.h"
+#include "rpki/objects/manifest.h"
 #include "store/db/tree_plan.h"
 #include "store/spool/round_log.h"
 #include "store/spool/rounds.h"
@@ -117,8 +118,10 @@ class Restorer {
       while (const auto entry = wanted.extract(hash))
         write(std::string(entry.mapped().tree_path()), content);
     });
-    for (const auto& [hash, uri] : wanted)
-      result_.missing.push_back(name_in_message(uri.str(), hash));
+    for (const auto& [hash, uri] : wanted) {
+      if (rpki::is_essential(uri.str()))
+        result_.missing.push_back(name_in_message(uri.str(), hash));
+    }
     std::ranges::sort(result_.missing);
   }
 

@@ -4,6 +4,7 @@
 #include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
+#include "store/db/verify.h"
 #include "support/catch.h"
 
 namespace test {
@@ -225,16 +226,16 @@ TEST_CASE("A CA that moves with a lower number raises a conflict, until its numb
 TEST_CASE("A valid CA that serves nothing has a refusal that says why", "[quick]") {
   Lab lab;
   const sim::TemporaryFolder tree;
-  lab.sibling.put_file("list.spl", {1, 2, 3});
+  lab.sibling.put_file("lost.asa", {1, 2, 3});
   lab.sibling.issue();
   std::string cause;
   SECTION("no source has its manifest") {
     lab.sibling.publish_instead(lab.sibling.manifest_uri(), nullptr);
     cause = "no source offers";
   }
-  SECTION("a validator's cache lacks a file of a type that it does not know") {
-    lab.sibling.publish_instead(lab.sibling.directory().sibling("list.spl"), nullptr);
-    cause = "list.spl, which no source has (RFC 9286 section 6.4); rpki-client keeps only";
+  SECTION("the folder lacks a file that validators insist on") {
+    lab.sibling.publish_instead(lab.sibling.directory().sibling("lost.asa"), nullptr);
+    cause = "lost.asa, which no source has (RFC 9286 section 6.4)";
   }
   lab.publish();
   sim::write_changes(sim::as_changes(lab.rpki.files()), tree.path());
@@ -246,6 +247,48 @@ TEST_CASE("A valid CA that serves nothing has a refusal that says why", "[quick]
   CHECK(refusals.starts_with(lab.sibling.manifest_uri().str()));
   CHECK_THAT(refusals, mentions(cause));
   CHECK(std::ranges::count(refusals, '\n') == 1);
+}
+
+TEST_CASE("A point is served without a file of a rare type, which follows once it appears",
+          "[quick]") {
+  Lab lab;
+  const sim::TemporaryFolder tree;
+  const rpki::RsyncUri record = lab.sibling.directory().sibling("contact.gbr");
+  lab.sibling.put_file("contact.gbr", {1, 2, 3});
+  lab.sibling.issue();
+  lab.publish();
+  sim::Files without = lab.rpki.files();
+  without.erase(record);
+  sim::write_changes(sim::as_changes(without), tree.path());
+  VirtualNode& importer = lab.add("importer");
+  importer.settings.imports = {tree.path()};
+  importer.settings.grace = 1min;
+  importer.start();
+  lab.wait(5s);
+  VirtualNode& follower = lab.add_follower("follower", {importer.url()});
+  if (GENERATE(false, true)) lab.restart(follower);
+  const auto check_both_serve = [&](const sim::Files& files) {
+    for (const VirtualNode* node : {&importer, &follower}) {
+      CHECK(lab.within(10min, [&] { return served(*node) == tree_of(files); }));
+      CHECK(store::verify(*node->store->open_reader()).faults.empty());
+    }
+  };
+  check_both_serve(without);
+  CHECK(source_of(follower, importer.url()).state == "ok");
+
+  SECTION("it appears") {
+    sim::write_changes(sim::as_changes(lab.rpki.files()), tree.path());
+    check_both_serve(lab.rpki.files());
+  }
+  SECTION("its CA goes first") {
+    lab.rpki.remove_ca(lab.sibling);
+    lab.rpki.anchor().issue();
+    sim::write_changes(lab.rpki.publish(), tree.path());
+    check_both_serve(lab.rpki.files());
+    lab.wait(5min);
+    CHECK(importer.store->writer().integer("SELECT count(*) FROM objects WHERE body = 0") == 0);
+    CHECK(follower.relay().puller().fetcher().wanted() == 0);
+  }
 }
 
 TEST_CASE("max-cas prunes only the branch that is too large, which grows back when there is room",

@@ -17,6 +17,10 @@ const Supplier* supplier_of(const Want& want, SourceId source) {
   return found == want.suppliers.end() ? nullptr : &*found;
 }
 
+bool is_owed(const Want& want, SourceId source) {
+  return want.kind != Want::Kind::inessential && supplier_of(want, source) != nullptr;
+}
+
 }  // namespace
 
 Fetcher::Fetcher(const Context& context, ObjectSink& sink, OnMissing on_missing)
@@ -335,7 +339,7 @@ void Fetcher::on_end(Line& line, const rpki::Digest& hash, const Failure& failur
   Job& job = jobs_.at(hash);
   Try attempt = end_try(line, job);
   const int status = attempt.head.status;
-  const bool is_supplier = supplier_of(job.want, line.peer->id()) != nullptr;
+  const bool is_supplier = is_owed(job.want, line.peer->id());
   if (attempt.head.is_absent() && is_supplier && may_ask_again(line, job)) {
     ++job.repeats;
     std::erase(job.asked, line.peer->id());
@@ -393,7 +397,7 @@ void Fetcher::deliver(Job& job, store::Object object) {
 void Fetcher::on_failed(Line& line, Job& job, Fault fault, const std::string& cause) {
   Health& health = line.peer->health();
   // A peer that never offered the object is not at fault for lacking it.
-  if (fault != Fault::withholding || supplier_of(job.want, line.peer->id()) != nullptr) {
+  if (fault != Fault::withholding || is_owed(job.want, line.peer->id())) {
     const auto standing = [&] { return std::pair(health.is_blocked(), health.is_passed_over()); };
     const auto before = standing();
     job.last_error = fmt::format("{}: {}", health.name(), cause);

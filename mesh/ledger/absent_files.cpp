@@ -1,0 +1,49 @@
+#include "mesh/ledger/absent_files.h"
+
+namespace mesh {
+
+void AbsentFiles::on_served(const CheckedManifest& manifest) {
+  Point point{manifest.uri, manifest.ref.aki};
+  for (const rpki::ManifestFile& file : manifest.content.files) {
+    if (!rpki::is_essential(file.name) && !local_.objects().has(file.hash))
+      point.files.push_back(file);
+  }
+  if (!point.files.empty()) points_.emplace(manifest.ref.hash, std::move(point));
+}
+
+void AbsentFiles::on_withdrawn(const rpki::Digest& manifest) {
+  if (auto entry = points_.extract(manifest)) ask(entry.mapped(), {});
+}
+
+std::vector<rpki::Digest> AbsentFiles::seek(Instant now) {
+  std::vector<rpki::Digest> come;
+  if (now < next_look_) return come;
+  next_look_ = now + interval_;
+  for (auto& entry : points_) {
+    Point& point = entry.second;
+    std::vector<SourceId> sources;
+    for (const Update& update : inputs_.offers.updates_of(point.place, point.aki, entry.first))
+      sources.push_back(update.source);
+    std::erase_if(point.files, [&](const rpki::ManifestFile& file) {
+      if (!local_.obtain(file.hash, point.place.sibling(file.name), sources)) return false;
+      come.push_back(file.hash);
+      return true;
+    });
+    if (sources != point.asked) ask(point, std::move(sources));
+  }
+  std::erase_if(points_, [](const auto& entry) { return entry.second.files.empty(); });
+  return come;
+}
+
+void AbsentFiles::ask(Point& point, std::vector<SourceId> sources) {
+  for (const rpki::ManifestFile& file : point.files) {
+    if (!point.asked.empty()) inputs_.wants.drop(waiter_, file.hash);
+    Want want{file.hash, Want::Kind::inessential, point.place.host(),
+              point.place.sibling(file.name).str()};
+    for (const SourceId source : sources) want.suppliers.push_back({source});
+    if (!sources.empty()) inputs_.wants.add(waiter_, std::move(want));
+  }
+  point.asked = std::move(sources);
+}
+
+}  // namespace mesh

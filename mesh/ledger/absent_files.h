@@ -1,0 +1,43 @@
+// The listed files that served points do without, such as a Ghostbusters record that no source had.
+// They are asked for until they come or their point goes. The store already counts the references
+// to them, so one is served as soon as it is there.
+#pragma once
+
+#include "mesh/gate/local_objects.h"
+#include "mesh/gate/manifest_checks.h"
+#include "mesh/ledger/inputs.h"
+
+namespace mesh {
+
+class AbsentFiles {
+ public:
+  AbsentFiles(LocalObjects& local, Inputs& inputs, Duration interval)
+      : local_(local), inputs_(inputs), interval_(interval), waiter_(inputs.wants.new_waiter()) {}
+
+  void on_served(const CheckedManifest& manifest);
+  void on_withdrawn(const rpki::Digest& manifest);
+  /// Once in each interval, looks in the folders and tells the fetcher who should have the files.
+  /// Returns those that have come.
+  std::vector<rpki::Digest> seek(Instant now);
+
+ private:
+  struct Point {
+    rpki::RsyncUri place;
+    rpki::KeyId aki;
+    std::vector<rpki::ManifestFile> files;
+    /// The sources that the files are wanted from.
+    std::vector<SourceId> asked;
+  };
+
+  void ask(Point& point, std::vector<SourceId> sources);
+
+  LocalObjects& local_;
+  Inputs& inputs_;
+  Duration interval_;
+  WaiterId waiter_;
+  Instant next_look_{};
+  /// By the manifest's hash.
+  std::map<rpki::Digest, Point> points_;
+};
+
+}  // namespace mesh
