@@ -229,7 +229,9 @@ std::vector<std::string> Relay::waiting_for() const {
   const auto view = view_.get();
   if (view->is_ready()) return causes;
   if (view->wholeness == Wholeness::decayed)
-    return {"most of its tree has expired, and no source has brought newer manifests"};
+    return {
+        "most of its tree has expired or is not valid yet: no source has brought newer manifests, "
+        "or this machine's clock is wrong"};
   if (is_joining_) causes.emplace_back("waiting to join the mesh");
 
   std::size_t sources = 0;

@@ -37,6 +37,17 @@ bool expires_soon(const Ca& ca, rpki::Time now) {
 
 }  // namespace
 
+bool suggests_wrong_clock(const CaTree& cas, rpki::Time now) {
+  bool is_one_lost = false;
+  rpki::Time newest;
+  for (const auto& [id, ca] : cas.all()) {
+    if (ca.held && !ca.held->forgotten && ca.held->this_update > now) return true;
+    if (ca.serving) newest = std::max(newest, ca.held->this_update);
+    is_one_lost = is_one_lost || ca.is_lost();
+  }
+  return is_one_lost && now - newest > default_max_age;
+}
+
 std::string why_unserved(const Ca& ca) {
   for (const OfferState& offer : ca.offers) {
     if (!offer.fault.empty()) return offer.fault;

@@ -41,6 +41,9 @@ struct ExpiryReport {
   std::vector<Expiring> soonest;
 };
 
+/// Whether a wrong clock could be why CAs are missing: a manifest that was served before is not
+/// valid yet, or none is recent.
+bool suggests_wrong_clock(const CaTree& cas, rpki::Time now);
 /// For a valid CA that serves nothing.
 std::string why_unserved(const Ca& ca);
 

@@ -14,6 +14,10 @@ using namespace std::chrono_literals;
 
 class SharedChecks;
 
+/// The real RPKI gains a manifest every few seconds, so a copy whose newest is older than this is
+/// no longer being fed.
+constexpr Duration default_max_age = 30min;
+
 struct Limits {
   std::uint64_t object_bytes = 20'000'000;
   /// An RRDP file or a bulk response, decompressed.

@@ -167,7 +167,8 @@ void Ledger::update_readiness(SourceNews news, bool has_new_locations) {
   // The loop has yet to hear of them, and to make sources of them.
   if (has_new_locations) news.have_all_answered = false;
   readiness_.update({session_->publisher.manifests(), session_->gate.points().new_manifests(),
-                     [this] { return report(session_->gate.cas(), 0).unserved_cas > 0; }},
+                     [this] { return report(session_->gate.cas(), 0).unserved_cas > 0; },
+                     [this] { return suggests_wrong_clock(session_->gate.cas(), clock_.now()); }},
                     news, inputs_.updates, [&] { return session_->backlog(); });
   if (readiness_.state() == view_.wholeness) return;
   must_publish_ = true;

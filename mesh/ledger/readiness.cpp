@@ -9,6 +9,10 @@ void Readiness::update(const Tree& tree, const SourceNews& news, const Updates& 
   const Tree before = std::exchange(last_, tree);
   const bool has_new = tree.new_manifests > before.new_manifests;
   const bool has_grown = tree.manifests > before.manifests;
+  // A tree may shrink for good, but not one that the node's own clock may have cut down.
+  const auto may_set_size = [&] {
+    return is_most(tree.manifests, whole_size_) || !tree.is_clock_in_doubt();
+  };
   if (state_ == Wholeness::decayed && (has_new || has_grown)) doubt();
 
   if (state_ == Wholeness::filling) {
@@ -23,12 +27,12 @@ void Readiness::update(const Tree& tree, const SourceNews& news, const Updates& 
     } else if (tree.manifests > 0 && news.have_all_answered &&
                are_sources_read(news, updates, backlog())) {
       state_ = Wholeness::whole;
-      whole_size_ = tree.manifests;
+      if (may_set_size()) whole_size_ = tree.manifests;
     }
   }
 
   if (state_ != Wholeness::whole) return;
-  whole_size_ = has_new ? tree.manifests : std::max(whole_size_, tree.manifests);
+  whole_size_ = has_new && may_set_size() ? tree.manifests : std::max(whole_size_, tree.manifests);
   if (!is_most(tree.manifests, whole_size_)) state_ = Wholeness::decayed;
 }
 

@@ -35,6 +35,8 @@ class Readiness {
     std::uint64_t new_manifests = 0;
     /// Whether some valid CA serves nothing. It is called only if that matters.
     std::function<bool()> has_unserved_ca;
+    /// The same for `suggests_wrong_clock`.
+    std::function<bool()> is_clock_in_doubt;
   };
 
   /// `whole_size` is that of the stored tree when it was last whole; zero if it never was.

@@ -16,7 +16,8 @@ http::ResponsePtr answer_readyz(const mesh::Relay& relay, const http::Request& r
   const auto view = relay.view().get();
   if (!view->is_serving()) return not_ready_response();
   if (!view->is_ready())
-    return http::plain_response(503, "not ready: most of the tree has expired");
+    return http::plain_response(503,
+                                "not ready: most of the tree has expired, or the clock is wrong");
 
   const mesh::Context& context = relay.context();
   const rpki::Time now = context.settings.policy.at.value_or(context.runtime.wall_seconds());

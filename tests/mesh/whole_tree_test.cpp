@@ -372,6 +372,37 @@ TEST_CASE("A node whose tree has mostly expired is not ready until it is whole a
   CHECK(watch.broken == 0);
 }
 
+TEST_CASE("A wrong clock that costs most of the tree leaves a node not ready, also after a restart",
+          "[quick]") {
+  Lab lab;
+  for (int i = 0; i < 10; ++i) lab.rpki.add_ca(lab.ca);
+  lab.rpki.issue_all();
+  // These two outlast a clock that is days ahead.
+  for (TestCa* lasting : {&lab.rpki.anchor(), &lab.sibling}) {
+    lasting->issue([](sim::Issue& issue) {
+      issue.manifest.validity.until += std::chrono::days(90);
+      issue.crl.validity = issue.wrapper.ee.validity = issue.manifest.validity;
+    });
+  }
+  lab.publish();
+  lab.wait(1h);
+  lab.ca.issue();
+  lab.publish();
+  const VirtualNode& source = lab.add_fed_node();
+  VirtualNode& node = lab.add_follower("node", {source.url()});
+  REQUIRE(is_ready(node));
+  node.set_skew(GENERATE(mesh::Duration(-30min), mesh::Duration(std::chrono::days(30))));
+  if (GENERATE(false, true)) lab.restart(node);
+  lab.wait(2min);
+  REQUIRE(mesh::count_manifests(heads(node)) == 2);
+  CHECK_FALSE(is_ready(node));
+  CHECK_THAT(node.relay().waiting_for().at(0), mentions("clock"));
+
+  node.set_skew({});
+  CHECK(lab.within(5min, [&] { return is_ready(node); }));
+  CHECK(served(node) == tree_of(lab.rpki.files()));
+}
+
 TEST_CASE("After a restart, a tree that is nearly all valid is ready before any source answers",
           "[medium]") {
   Move lab;
