@@ -78,6 +78,9 @@ void Relay::reconfigure(const Settings& next) {
   settings_.poll_interval = next.poll_interval;
   settings_.peer_poll_interval = next.peer_poll_interval;
   settings_.rsync_poll_interval = next.rsync_poll_interval;
+  ledger_queue_.post([poll = next.poll_interval, rsync = next.rsync_poll_interval](Ledger& ledger) {
+    ledger.set_poll_intervals(poll, rsync);
+  });
 
   // An import offers each trust anchor once, so under new TALs it starts afresh.
   std::erase_if(imports_, [&](const auto& entry) {

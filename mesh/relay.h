@@ -5,6 +5,7 @@
 //   sources/  Offer manifests, and supply bytes by hash
 //   ledger/   The writing thread, which takes all that in and commits the result
 //   gate/     Decides, on that thread, what may be served
+//   vouch/    Works out how fresh and how complete each rsync module is
 //   tree/     Builds the Erik trees of what is admitted, and answers requests from them
 //   payloads/ Follows the commits, and validates ROAs, ASPAs and router certificates
 //   gossip/   Sits on top of a relay, and adds the members of a mesh as sources

@@ -55,6 +55,15 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} serves nothing of a twentieth of the valid CAs"}
 
+      # Weighted by CAs, since a dozen small repositories are dead at any time.
+      - alert: ErikmeshRepositoryUnread
+        expr: >
+          erikmesh_repository_unread_cas > 0
+          and on (instance) erikmesh_unread_cas > erikmesh_valid_cas / 20
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.instance }} knows of no recent read of {{ $labels.repository }}"}
+
       - alert: ErikmeshMemberDead
         expr: erikmesh_members{state="dead"} > 0
         for: 5m

@@ -61,7 +61,7 @@ std::optional<Admitted> Admission::run() {
     try {
       if (auto admitted = pursue(*offer)) return admitted;
     } catch (const rpki::BadInput& fault) {
-      refuse(*offer, fault.what());
+      refuse(*offer, fault);
     }
   }
   return std::nullopt;
@@ -145,9 +145,9 @@ void Admission::verify(OfferState& offer) {
     offer.is_pending = was_pending;
   } catch (const Forgery& fault) {
     offer.is_forged = true;
-    refuse(offer, fault.what());
+    refuse(offer, fault);
   } catch (const rpki::BadInput& fault) {
-    refuse(offer, fault.what());
+    refuse(offer, fault);
   }
 }
 
@@ -173,6 +173,9 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       .is_truly_described = !offer.entries.empty(),
       .obtain_files = [&](bool only_crl) { return obtain_files(offer, only_crl); }};
   Verdict verdict = judge_offer(*offer.manifest, evidence, now_);
+  // A validator may have another clock, or hold no earlier manifest.
+  offer.is_fault_disputed =
+      verdict.kind == Verdict::Kind::too_early || verdict.kind == Verdict::Kind::conflicts;
   switch (verdict.kind) {
     case Verdict::Kind::admitted:
       return Admitted{std::move(offer.manifest), std::move(*std::exchange(offer.crl, nullptr)),
@@ -194,7 +197,7 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       offer.fault = std::move(verdict.reason);
       break;
     case Verdict::Kind::refused:
-      refuse(offer, std::move(verdict.reason));
+      refuse(offer, rpki::BadInput(verdict.reason, true));
       break;
   }
   return std::nullopt;
@@ -276,8 +279,9 @@ void Admission::report(OfferState& offer, std::string fault, Level level) {
   offer.fault = std::move(fault);
 }
 
-void Admission::refuse(OfferState& offer, std::string fault) {
-  report(offer, std::move(fault));
+void Admission::refuse(OfferState& offer, const rpki::BadInput& fault) {
+  report(offer, fault.what());
+  offer.is_fault_disputed = !fault.is_outright;
   offer.stop_waiting(ca_.id, parts_.wants);
   offer.manifest.reset();
   offer.is_refused = true;

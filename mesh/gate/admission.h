@@ -48,7 +48,7 @@ class Admission {
   Want want_for(const OfferState& offer, const rpki::Digest& hash, Want::Kind kind,
                 const rpki::RsyncUri& uri) const;
   void report(OfferState& offer, std::string fault, Level level = Level::warning);
-  void refuse(OfferState& offer, std::string fault);
+  void refuse(OfferState& offer, const rpki::BadInput& fault);
 
   const GateParts& parts_;
   Ca& ca_;

@@ -30,6 +30,8 @@ struct OfferState {
   std::unique_ptr<rpki::Crl> crl;
   /// Why it is not served, as last reported.
   std::string fault;
+  /// Some validator might accept it all the same.
+  bool is_fault_disputed = false;
   /// The manifest is invalid for good, so it is not tried again.
   bool is_refused = false;
   /// No honest relay would have offered it.
@@ -114,6 +116,8 @@ struct Ca {
   /// Its point lists certificates for which a limit has left no room.
   bool is_crowded = false;
   bool queued = false;
+  /// Some validator might accept its certificate in spite of `fault`.
+  bool is_fault_disputed = false;
 
   /// Its certificate. With --trust-sources it has none.
   std::string certificate_uri;

@@ -224,6 +224,7 @@ Wakes CaTree::next_wakes() const {
 }
 
 void CaTree::count_locations(const Ca& ca, int step) {
+  ++revision_;
   step_count(twins_, likeness_of(*ca.authority), step);
   for (const rpki::RsyncUri& place : ca.places) {
     if (step_count(fqdns_, place.host(), step)) locations_changed_ = true;

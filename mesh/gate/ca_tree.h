@@ -72,6 +72,8 @@ class CaTree {
   ChainLocations locations() const;
   /// How many valid CAs publish in each.
   std::map<Repository, std::uint64_t> cas_by_repository() const;
+  /// Rises whenever a CA becomes valid, or ceases to be.
+  std::uint64_t revision() const { return revision_; }
   /// Whether the locations may have changed since the last call.
   bool take_locations_changed();
 
@@ -104,6 +106,7 @@ class CaTree {
   std::map<rpki::Fqdn, int> fqdns_;
   /// For each TAL.
   std::map<std::size_t, std::map<Repository, int>> repositories_;
+  std::uint64_t revision_ = 0;
   bool locations_changed_ = true;
   std::optional<std::set<WaiterId>> changed_;
 };

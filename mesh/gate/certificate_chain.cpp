@@ -85,6 +85,7 @@ bool CertificateChain::is_valid(Ca& ca, rpki::Time now) {
     ca.fault.clear();
     return false;  // See Points::renew_children.
   }
+  ca.is_fault_disputed = !fault || now < ca.authority->validity.from;
   if (!fault && !ca.active) fault = cas_.obstacle(ca);
   if (fault) {
     if (*fault != ca.fault) parts_.log.warning("{}: {}", ca.certificate_uri, *fault);
@@ -112,6 +113,7 @@ void CertificateChain::read_certificate(Ca& ca) {
     ca.dead_end = true;
     if (rpki::is_router_certificate(parts_.local.objects().must_get(ca.certificate))) return;
     ca.fault = fault.what();
+    ca.is_fault_disputed = !fault.is_outright;
     parts_.log.warning("{}: {}", ca.certificate_uri, ca.fault);
   }
 }

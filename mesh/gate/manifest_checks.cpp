@@ -14,14 +14,16 @@ rpki::Manifest parse_in_its_place(rpki::ByteView encoded, const rpki::RsyncUri& 
     }
     return manifest;
   } catch (const rpki::BadInput& fault) {
-    throw Forgery(fault.what());
+    throw Forgery(fault.what(), fault.is_outright);
   }
 }
 
 void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer) {
   if (manifest.aki != issuer.key_id) {
-    rpki::reject("was issued by key {}, not by its CA's key {} (RFC 6487 section 7.2)",
-                 manifest.aki.hex(), issuer.key_id.hex());
+    throw rpki::BadInput(
+        fmt::format("was issued by key {}, not by its CA's key {} (RFC 6487 section 7.2)",
+                    manifest.aki.hex(), issuer.key_id.hex()),
+        true);
   }
   if (issuer.authority == nullptr) {
     if (!issuer.key || rpki::verifier_for(*issuer.key).verifies(manifest.ee.signature)) return;
@@ -33,7 +35,7 @@ void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer) {
   } catch (const rpki::BadInput& fault) {
     // The AKI names the key itself, whereas the issuer's name depends on who certified that key.
     if (!rpki::verifier_for(*issuer.key).verifies(manifest.ee.signature))
-      throw Forgery(fault.what());
+      throw Forgery(fault.what(), true);
     throw;
   }
 }
@@ -61,11 +63,12 @@ rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
                     const rpki::SerialNumber& ee_serial, const Issuer& issuer) {
   rpki::Crl crl = rpki::naming("its CRL " + name, [&] {
     rpki::Crl parsed = rpki::parse_crl(encoded);
-    rpki::require(parsed.aki == issuer.key_id, "is another key's (RFC 6487 section 5)");
+    rpki::require_outright(parsed.aki == issuer.key_id, "is another key's (RFC 6487 section 5)");
     if (issuer.authority != nullptr) rpki::check_issued_by(parsed, *issuer.authority);
     return parsed;
   });
-  rpki::require(!crl.revokes(ee_serial), "its EE certificate is revoked (RFC 9286 section 6)");
+  rpki::require_outright(!crl.revokes(ee_serial),
+                         "its EE certificate is revoked (RFC 9286 section 6)");
   return crl;
 }
 

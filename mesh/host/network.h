@@ -49,6 +49,8 @@ struct ResponseHead {
   std::string location;
   /// Changes when the sender's trust anchors do.
   std::string anchors_tag;
+  /// The same for its statement of freshness; empty if it makes none.
+  std::string freshness_tag;
   /// With a list of heads: the sender serves patches.
   bool has_patches = false;
 

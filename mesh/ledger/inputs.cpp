@@ -39,6 +39,7 @@ void Inputs::withdraw(SourceId source, const Offer& offer) {
 void Inputs::remove_source(SourceId source) {
   trees.remove_source(source);
   folders.erase(source);
+  notes.remove(source);
   for (const Offer& offer : offers.offers_of(source)) withdraw(source, offer);
 }
 

@@ -6,6 +6,7 @@
 #include "mesh/gate/gate.h"
 #include "mesh/ledger/peer_trees.h"
 #include "mesh/ledger/validation_clock.h"
+#include "mesh/vouch/source_notes.h"
 
 namespace mesh {
 
@@ -56,6 +57,7 @@ class Inputs {
   OfferBook offers;
   Updates updates;
   OriginRounds rounds;
+  SourceNotes notes;
   Folders folders;
   WantList wants;
   std::vector<Blame> blames;

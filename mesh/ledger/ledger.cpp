@@ -28,6 +28,7 @@ void Ledger::take_up_stored_tree(store::Database& database) {
   const StoredTreeInfo info = load_tree_info(database);
   if (info.policy != fingerprint(settings_.policy)) return;
   readiness_ = Readiness(info.whole_size, settings_.fill_patience);
+  const auto survey = settings_.policy.trust_sources ? nullptr : surveyor_.load(database);
   if (!info.complete || !info.validity.covers(clock_.now()) ||
       (!info.limits.empty() && info.limits != fingerprint(settings_.limits)))
     return;
@@ -41,7 +42,8 @@ void Ledger::take_up_stored_tree(store::Database& database) {
   }
   view_ = {.heads = store::load_heads(database),
            .anchors = store::load_anchors(database),
-           .wholeness = Wholeness::whole};
+           .wholeness = Wholeness::whole,
+           .survey = survey};
   update_segments(view_.segments, view_.heads, {}, runtime_.wall_seconds(), settings_.grace);
   valid_until_ = std::min(info.validity.until, store::first_expiry(database));
 }
@@ -80,7 +82,8 @@ rpki::Validity Ledger::steady_period() {
 
 void Ledger::open_session() {
   session_.reset();
-  ++epoch_;
+  // What they brought may have been rolled back.
+  if (epoch_++ > 0) inputs_.notes.reads.clear();
   session_ = std::make_unique<Session>(recovery_.begin(), inputs_, settings_, alerts_, log_);
   view_.heads = session_->publisher.heads();
   view_.anchors = session_->publisher.anchors();
@@ -94,7 +97,10 @@ void Ledger::fail(const store::StoreError& error) {
   session_.reset();
   ++epoch_;
   recovery_.on_failure(error);
-  if (error.cause() == store::StoreError::Cause::damaged) readiness_.doubt();
+  if (error.cause() == store::StoreError::Cause::damaged) {
+    readiness_.doubt();
+    surveyor_.forget();
+  }
 }
 
 Outcome Ledger::step(const SourceNews& news) {
@@ -138,6 +144,7 @@ Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
     outcome.locations = locations_ = std::move(*locations);
   update_readiness(news, outcome.locations.has_value());
 
+  if (until_survey() == 0s) commit_soon();
   const Duration until_wake = clock_.until(session_->gate.next_wake(clock_.now()));
   const bool may_fetch = news.is_fetching || outcome.locations || inputs_.wants.has_news();
   const Duration wait =
@@ -147,7 +154,7 @@ Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
   if (wait > 0s) {
     save_if_due();
     // Only the next step can tell whether this one has set off any fetching.
-    return may_fetch && !news.is_fetching ? 0s : std::min(until_wake, wait);
+    return may_fetch && !news.is_fetching ? 0s : std::min({until_wake, wait, until_survey()});
   }
 
   commit(outcome);
@@ -160,7 +167,7 @@ Duration Ledger::work(const SourceNews& news, Outcome& outcome) {
   recovery_.on_committed(may_fetch);
   if (!news.is_fetching) inputs_.report_unclaimed();
   outcome.settled = true;
-  return std::min(until_wake, collector_.wait());
+  return std::min({until_wake, collector_.wait(), until_survey()});
 }
 
 void Ledger::update_readiness(SourceNews news, bool has_new_locations) {
@@ -196,6 +203,21 @@ Duration Ledger::expire_without_store(Outcome& outcome) {
   return 1s;
 }
 
+Duration Ledger::until_survey() const {
+  if (settings_.policy.trust_sources || readiness_.state() == Wholeness::filling)
+    return Duration::max();
+  // A tree must not be called ready along with what was said of an earlier one.
+  return readiness_.state() != view_.wholeness ? 0s : surveyor_.wait(session_->gate.cas());
+}
+
+/// Returns whether it found anything new.
+bool Ledger::survey() {
+  const auto before = std::exchange(
+      view_.survey, surveyor_.run(session_->gate.parts(), session_->gate.cas(), clock_.now()));
+  return !before || before->tag != view_.survey->tag ||
+         before->certificates != view_.survey->certificates;
+}
+
 /// The stored trees stay as they are.
 void Ledger::save_if_due() {
   if (!session_->objects.is_save_due()) return;
@@ -209,6 +231,8 @@ void Ledger::commit(Outcome& outcome) {
   const Instant start = runtime_.now();
   const rpki::Time now = clock_.now();
   const bool changed = std::exchange(must_publish_, false) || current.publisher.has_changes();
+  const bool has_survey_news =
+      is_complete && !inputs_.trees.has_work() && until_survey() == 0s && survey();
   const TreeAdditionsByFqdn additions = current.publisher.publish();
   count_new_objects(additions);
   current.objects.flush(end_of_grace());
@@ -230,7 +254,7 @@ void Ledger::commit(Outcome& outcome) {
   view_.anchors = current.publisher.anchors();
   if (settings_.payloads) outcome.chain = take_chain_change();
   if (is_complete) answer_state_requests();
-  if (!changed && !collected) return;
+  if (!changed && !collected && !has_survey_news) return;
   view_.collections += collected ? 1 : 0;
   view_.store_generation = recovery_.generation();
   // A tree's first contents are the snapshot's job. In a segment, they would cost a client that is
@@ -295,6 +319,11 @@ void Ledger::answer_state_requests() {
              chain_changes_};
   }
   for (const OnServedState& done : std::exchange(state_requests_, {})) done(state);
+}
+
+void Ledger::set_poll_intervals(Duration poll, Duration rsync) {
+  settings_.poll_interval = poll;
+  settings_.rsync_poll_interval = rsync;
 }
 
 void Ledger::set_tals(const std::vector<rpki::Tal>& tals) {

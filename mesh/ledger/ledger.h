@@ -6,7 +6,7 @@
 // The step's Outcome tells the loop what to fetch and what to serve.
 //
 // Its parts are Inputs (what sources have handed in), Session (the gate and the publisher),
-// CommitPolicy, Readiness, StoreRecovery, Collector and ValidationClock.
+// CommitPolicy, Readiness, StoreRecovery, Collector, Surveyor and ValidationClock.
 //
 // Invariants. Objects, partitions, indexes and heads go into one commit, so whatever a served head
 // refers to is there. A failure of the store rolls back to the last commit, which stays served.
@@ -21,6 +21,7 @@
 #include "mesh/ledger/store_recovery.h"
 #include "mesh/tree/served_state.h"
 #include "mesh/tree/view.h"
+#include "mesh/vouch/survey.h"
 
 namespace mesh {
 
@@ -68,6 +69,7 @@ class Ledger {
   /// Rises each time that uncommitted changes may have been lost.
   std::uint64_t epoch() const { return epoch_; }
 
+  void set_poll_intervals(Duration poll, Duration rsync);
   /// Everything is judged again.
   void set_tals(const std::vector<rpki::Tal>& tals);
   /// Commits at the next step, without waiting for what is still on its way.
@@ -87,6 +89,8 @@ class Ledger {
   Duration work(const SourceNews& news, Outcome& outcome);
   void update_readiness(SourceNews news, bool has_new_locations);
   Duration expire_without_store(Outcome& outcome);
+  Duration until_survey() const;
+  bool survey();
   void save_if_due();
   void commit(Outcome& outcome);
   void count_new_objects(const TreeAdditionsByFqdn& additions);
@@ -113,6 +117,8 @@ class Ledger {
   /// The end of the validity in the StoredTreeInfo that was last saved.
   rpki::Time stored_until_;
   Inputs inputs_{settings_.policy, settings_.limits, clock_, log_, view_.heads};
+  Surveyor surveyor_{settings_, runtime_, inputs_.anchors, inputs_.notes,
+                     std::bind_front(&PeerTrees::has_read, &inputs_.trees)};
   /// Null while the store fails.
   std::unique_ptr<Session> session_;
   std::uint64_t epoch_ = 0;

@@ -153,13 +153,11 @@ void PeerTrees::restart() {
   }
 }
 
-std::vector<std::pair<SourceId, rpki::Fqdn>> PeerTrees::walked() const {
-  std::vector<Key> trees;
-  for (const auto& [key, walk] : walks_) {
-    if (walk.whole && walk.walked == walk.latest && !states_.at(key.first).next)
-      trees.push_back(key);
-  }
-  return trees;
+bool PeerTrees::has_read(SourceId source, const rpki::Fqdn& fqdn, const rpki::Digest& head,
+                         UpdateNumber update) const {
+  const auto entry = walks_.find(Key(source, fqdn));
+  if (entry == walks_.end() || !entry->second.whole) return false;
+  return entry->second.walked == head || entry->second.walked_update > update;
 }
 
 void PeerTrees::run(store::ObjectWriter& objects) {
@@ -244,6 +242,7 @@ bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWri
   if (walk.awaited.size() > walk.unavailable.size()) return false;
   walk.whole = offered.size() == index->sorted.size();
   walk.walked = head;
+  walk.walked_update = walk.target_update;
   walk.index = index;
   replace_offers(walk, std::move(offered));
   return walk.whole;

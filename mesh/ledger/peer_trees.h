@@ -76,8 +76,10 @@ class PeerTrees {
   bool has_work() const { return !due_.empty(); }
   void add_unfinished_walks(Backlog& backlog) const;
 
-  /// The trees whose latest head has been read whole.
-  std::vector<std::pair<SourceId, rpki::Fqdn>> walked() const;
+  /// Whether the peer's tree with that head is on offer whole, or else one that came after
+  /// `update`.
+  bool has_read(SourceId source, const rpki::Fqdn& fqdn, const rpki::Digest& head,
+                UpdateNumber update) const;
 
  private:
   struct Index {
@@ -115,6 +117,7 @@ class PeerTrees {
     std::map<rpki::Digest, bool> unavailable;
     /// The last head whose index was read, and the partitions of it that are on offer.
     std::optional<rpki::Digest> walked;
+    UpdateNumber walked_update = 0;
     std::shared_ptr<const Index> index;
     Offered offered;
     bool whole = false;

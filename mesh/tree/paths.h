@@ -9,6 +9,8 @@ constexpr std::string_view objects = "/.well-known/ni/sha-256/";
 constexpr std::string_view erik = "/.well-known/erik/";
 constexpr std::string_view heads = "/api/v1/heads";
 constexpr std::string_view anchors = "/api/v1/anchors";
+constexpr std::string_view freshness = "/api/v1/freshness";
+constexpr std::string_view issuers = "/api/v1/issuers/";
 constexpr std::string_view patches = "/api/v1/patch/";
 constexpr std::string_view gossip = "/api/v1/gossip";
 

@@ -2,6 +2,7 @@
 
 #include "mesh/tree/documents.h"
 #include "mesh/tree/paths.h"
+#include "mesh/vouch/survey.h"
 #include "rpki/base/object_kind.h"
 #include "store/db/objects.h"
 
@@ -12,12 +13,14 @@ namespace {
 /// fills only while a client walks the whole tree.
 constexpr std::uint64_t page_cache_bytes = 32U << 20U;
 
-Answer json_answer(const std::string& text, std::string anchors_tag = {}) {
+Answer json_answer(const std::string& text, std::string anchors_tag = {},
+                   std::string freshness_tag = {}) {
   return {.kind = Answer::Kind::mutable_content,
           .body = rpki::to_bytes(rpki::as_bytes(text)),
-          .version = rpki::sha256(rpki::as_bytes(text + anchors_tag)),
+          .version = rpki::sha256(rpki::as_bytes(text + anchors_tag + freshness_tag)),
           .media_type = "application/json",
-          .anchors_tag = std::move(anchors_tag)};
+          .anchors_tag = std::move(anchors_tag),
+          .freshness_tag = std::move(freshness_tag)};
 }
 
 }  // namespace
@@ -71,7 +74,11 @@ void Responder::answer_together(const std::function<void()>& work) {
 
 Answer Responder::answer(std::string_view path) {
   if (!view_->is_serving()) return {.kind = Answer::Kind::not_ready};
-  if (path == paths::heads) return json_answer(write_heads(view_->heads), tag_of(view_->anchors));
+  if (path == paths::heads) {
+    return json_answer(
+        write_heads(view_->heads), tag_of(view_->anchors),
+        view_->survey ? fmt::format("{}-{:d}", view_->survey->tag, view_->is_ready()) : "");
+  }
   if (path == paths::anchors) return json_answer(write_anchors(view_->anchors));
   if (path.starts_with(paths::erik)) return index(path.substr(paths::erik.size()));
   const auto hash = rpki::Digest::from_base64url(path.substr(paths::objects.size()));

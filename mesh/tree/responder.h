@@ -16,6 +16,8 @@ struct Answer {
   std::string_view media_type;
   /// With the list of heads: changes when the trust anchors do, so that one poll covers both.
   std::string anchors_tag;
+  /// The same for the statement of freshness; empty if the relay makes none.
+  std::string freshness_tag;
 };
 
 class Responder {

@@ -27,12 +27,16 @@ enum class Wholeness : std::uint8_t {
   decayed,
 };
 
+struct Survey;
+
 struct View {
   store::Heads heads;
   std::vector<store::Anchor> anchors;
   /// For each head.
   SegmentsByFqdn segments;
   Wholeness wholeness = Wholeness::filling;
+  /// Null with --trust-sources, since no certificate then says where a CA publishes.
+  std::shared_ptr<const Survey> survey;
   /// Set only while the store cannot be written: indexes and partitions that leave out what has
   /// expired since the last commit.
   std::shared_ptr<const std::map<rpki::Digest, rpki::Bytes>> unstored;

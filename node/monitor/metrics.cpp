@@ -84,6 +84,22 @@ void add_tree_metrics(Exposition& out, const Json& status) {
   out.single("store_bytes", "The size of the store on disk.", counts["store_bytes"]);
 }
 
+void add_freshness_metrics(Exposition& out, const Json& repositories) {
+  std::uint64_t unread = 0;
+  out.family("repository_unread_cas",
+             "The CAs of a repository that no member has read lately; else 0.");
+  for (const Json& repository : repositories) {
+    const std::uint64_t cas =
+        repository["fresh"] == false ? repository["cas"].get<std::uint64_t>() : 0;
+    unread += cas;
+    out.sample(cas, {{"repository", repository["name"]}});
+  }
+  out.single("unread_cas", "CAs whose repositories no member has read lately.", unread);
+  out.family("repository_last_read_timestamp_seconds", "When any member last read the repository.");
+  for (const Json& repository : repositories)
+    out.sample(repository["last_read"], {{"repository", repository["name"]}});
+}
+
 void add_payload_metrics(Exposition& out, const Json& payloads) {
   if (payloads.is_null()) return;
   out.single("payloads_complete", "Whether the payloads are those of a whole tree.",
@@ -136,6 +152,7 @@ std::string to_metrics(const Json& status) {
   out.single("tls_certificate_expiry_timestamp_seconds",
              "When the server's TLS certificate expires.", status["tls_certificate_expires"]);
   add_tree_metrics(out, status);
+  add_freshness_metrics(out, status["repositories"]);
   add_payload_metrics(out, status["payloads"]);
 
   out.family("alerts", "Alerts that stand now.");

@@ -121,17 +121,20 @@ Html source_section(const Json& sources, const Clock& clock) {
 
 Html repository_section(const Json& repositories, const Clock& clock) {
   Table table("repositories", "Repositories",
-              {"State", "*Repository", "Transport", ">CAs", "Last success"});
+              {"State", "*Repository", "Transport", ">CAs", "Last read"});
   std::size_t failing = 0;
   for (const Json& repository : repositories) {
-    const Json& state = repository["state"];
+    const bool is_stale =
+        repository.value("fresh", Json()) == false && repository["state"] != "failing";
+    const Json state = is_stale ? Json("failing") : repository["state"];
     failing += state == "failing" ? 1U : 0U;
-    table.add(!repository["last_error"].is_null(),
-              {coloured(state, state),
-               unbroken(repository["name"]) + below(clock.prose(repository["last_error"])),
-               html(repository["transport"] == "rrdp" ? "RRDP" : repository["transport"]),
-               number(repository["cas"]),
-               state == "relayed" ? Html() : clock.age(repository["last_success"])});
+    table.add(
+        !repository["last_error"].is_null() || is_stale,
+        {coloured(state, is_stale ? Json("stale") : state),
+         unbroken(repository["name"]) + below(clock.prose(repository["last_error"])),
+         html(repository["transport"] == "rrdp" ? "RRDP" : repository["transport"]),
+         number(repository["cas"]),
+         clock.age(std::max(repository.value("last_read", Json()), repository["last_success"]))});
   }
   return table.finish(failing == 0 ? ""
                                    : fmt::format("{} of {} failing", failing, repositories.size()));

@@ -176,6 +176,23 @@ void check_sources(const Json& status, Troubles& troubles) {
     troubles.push_back({"every source is failing", "sources"});
 }
 
+/// A folder that has gone quiet is left out: a test RPKI does that too.
+void check_reads(const Json& status, Troubles& troubles) {
+  std::uint64_t cas = 0;
+  const auto unread =
+      names_where(status.value("repositories", Json::array()), "name", [&](const Json& repository) {
+        const bool is_unread =
+            repository.value("fresh", Json()) == false && repository.at("copy_dated").is_null();
+        if (is_unread) cas += repository.at("cas").get<std::uint64_t>();
+        return is_unread;
+      });
+  if (cas == 0 || cas * cas_per_troubled_ca < status.at("counts").at("valid_cas")) return;
+  troubles.push_back(
+      {fmt::format("no member has lately read {}, with {}, so validators fetch those themselves",
+                   rpki::listed(unread, most_named), rpki::counted(cas, "CA")),
+       "repositories"});
+}
+
 std::string describe_running(const Json& status, const Json& mesh) {
   if (const std::size_t warnings = status.value("warnings", Json::array()).size(); warnings > 0)
     return fmt::format("the node works, but has {} about its settings",
@@ -206,6 +223,7 @@ std::vector<Trouble> troubles_of(const Json& status, const Json& mesh) {
   check_members(status.at("members"), mesh, troubles);
   check_supply(status.at("members"), troubles);
   check_sources(status, troubles);
+  check_reads(status, troubles);
   return troubles;
 }
 

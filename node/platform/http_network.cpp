@@ -39,6 +39,7 @@ mesh::ResponseHead head_of(int status, const http::Fields& headers) {
   mesh::ResponseHead head{.status = status,
                           .location = std::string(headers.get("location")),
                           .anchors_tag = std::string(headers.get(anchors_header)),
+                          .freshness_tag = std::string(headers.get(freshness_header)),
                           .has_patches = headers.get(patches_header) == "1"};
   // A file server's validators count whole seconds. A file changed in the second of this response
   // could change again under the same ones (RFC 9110 section 8.8.2.2).

@@ -9,6 +9,7 @@
 namespace node {
 
 constexpr std::string_view anchors_header = "erikmesh-anchors";
+constexpr std::string_view freshness_header = "erikmesh-freshness";
 constexpr std::string_view patches_header = "erikmesh-patches";
 
 class HttpNetwork final : public mesh::Network {

@@ -6,6 +6,7 @@
 
 #include "mesh/tree/paths.h"
 #include "node/platform/http_network.h"
+#include "node/routes/vouching_routes.h"
 #include "store/db/objects.h"
 
 namespace node {
@@ -27,6 +28,7 @@ http::ResponsePtr to_response(mesh::Answer answer) {
     response.headers.add(anchors_header, answer.anchors_tag);
     response.headers.add(patches_header, "1");
   }
+  if (!answer.freshness_tag.empty()) response.headers.add(freshness_header, answer.freshness_tag);
   return std::make_shared<http::Response>(std::move(response));
 }
 
@@ -52,9 +54,11 @@ http::ResponsePtr not_ready_response() {
   return std::make_shared<http::Response>(std::move(response));
 }
 
-ErikRoutes::ErikRoutes(const mesh::ViewCell& view, std::shared_ptr<store::Store> store,
-                       Compressor& compressor, BulkRoutes& bulk, std::size_t cache_bytes)
-    : responder_(view, std::move(store)),
+ErikRoutes::ErikRoutes(const mesh::Runtime& runtime, const mesh::ViewCell& view,
+                       std::shared_ptr<store::Store> store, Compressor& compressor,
+                       BulkRoutes& bulk, std::size_t cache_bytes)
+    : runtime_(runtime),
+      responder_(view, std::move(store)),
       compressor_(compressor),
       bulk_(bulk),
       objects_(cache_bytes),
@@ -66,6 +70,14 @@ http::ResponsePtr ErikRoutes::handle(http::Exchange& exchange) {
   if (responder_.refresh()) heads_.clear();
   if (const auto bulk = mesh::find_bulk(responder_.view(), request.path()))
     return bulk_.respond(*bulk, exchange);
+  if (responder_.view().is_serving()) {
+    const std::string_view path = request.path();
+    if (path.starts_with(mesh::paths::freshness))
+      return answer_freshness(responder_.view(), runtime_, request);
+    if (path.starts_with(mesh::paths::issuers))
+      return answer_issuers(responder_.view(), responder_.reader(),
+                            path.substr(mesh::paths::issuers.size()));
+  }
   http::ResponsePtr response = plain(request.path());
   if (response->status != 200) return response;
   if (auto unchanged = http::unless_modified(request, response->headers)) return unchanged;

@@ -10,8 +10,9 @@ namespace node {
 
 class ErikRoutes {
  public:
-  ErikRoutes(const mesh::ViewCell& view, std::shared_ptr<store::Store> store,
-             Compressor& compressor, BulkRoutes& bulk, std::size_t cache_bytes);
+  ErikRoutes(const mesh::Runtime& runtime, const mesh::ViewCell& view,
+             std::shared_ptr<store::Store> store, Compressor& compressor, BulkRoutes& bulk,
+             std::size_t cache_bytes);
 
   /// Null if the answer has been deferred. Throws StoreError.
   http::ResponsePtr handle(http::Exchange& exchange);
@@ -30,6 +31,7 @@ class ErikRoutes {
   std::optional<Variant> choose_variant(const http::Request& request,
                                         const http::ResponsePtr& response);
 
+  const mesh::Runtime& runtime_;
   mesh::Responder responder_;
   Compressor& compressor_;
   BulkRoutes& bulk_;

@@ -4,6 +4,7 @@
 #include "node/monitor/monitor.h"
 #include "node/routes/payloads_route.h"
 #include "node/routes/readyz_route.h"
+#include "node/routes/vouching_routes.h"
 
 namespace node {
 namespace {
@@ -33,8 +34,8 @@ bool is_own_host(std::string_view authority, const NodeOptions& options) {
 Router::Router(Node& node)
     : node_(node),
       traffic_(node.new_traffic_counter()),
-      erik_(node.relay().view(), node.relay().store(), node.compressor(), node.bulk_routes(),
-            node.options().cache_bytes / 4 * 3 / node.options().threads) {}
+      erik_(node.runtime(), node.relay().view(), node.relay().store(), node.compressor(),
+            node.bulk_routes(), node.options().cache_bytes / 4 * 3 / node.options().threads) {}
 
 http::ResponsePtr Router::handle(http::Exchange& exchange) {
   try {
@@ -60,7 +61,12 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
     return method == "POST" ? node_.gossip_route().handle(exchange) : method_not_allowed("POST");
   }
   if (method != "GET" && method != "HEAD") return method_not_allowed("GET, HEAD");
-  if (mesh::Responder::serves(path)) return erik_.handle(exchange);
+  if (!request.headers.get(only_fresh_header).empty() &&
+      !is_fresh(*node_.relay().view().get(), node_.relay().context()))
+    return http::plain_response(503, "not fresh: this relay is not ready, or is cut off");
+  if (mesh::Responder::serves(path) || path.starts_with(mesh::paths::freshness) ||
+      path.starts_with(mesh::paths::issuers))
+    return erik_.handle(exchange);
   if (path.starts_with(mesh::paths::patches)) return node_.patch_route().handle(exchange);
   if (path == "/api/v1/ccr") return node_.ccr_route().handle(exchange);
   if (path == "/api/v1/payloads")

@@ -13,7 +13,11 @@ namespace rpki {
 
 class BadInput : public std::runtime_error {
  public:
-  using std::runtime_error::runtime_error;
+  explicit BadInput(const std::string& message, bool outright = false)
+      : std::runtime_error(message), is_outright(outright) {}
+
+  /// No validator would accept it, however lenient it is about the profile.
+  bool is_outright;
 };
 
 template <typename... Args>
@@ -25,13 +29,17 @@ inline void require(bool holds, const char* fault) {
   if (!holds) throw BadInput(fault);
 }
 
+inline void require_outright(bool holds, std::string_view fault) {
+  if (!holds) throw BadInput(std::string(fault), true);
+}
+
 /// Runs `read`, and names `subject` in front of any fault that it reports.
 template <typename Read>
 auto naming(std::string_view subject, const Read& read) {
   try {
     return read();
   } catch (const BadInput& fault) {
-    reject("{}: {}", subject, fault.what());
+    throw BadInput(fmt::format("{}: {}", subject, fault.what()), fault.is_outright);
   }
 }
 

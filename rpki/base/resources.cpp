@@ -65,8 +65,10 @@ Resources Resources::resolved_under(const Resources& issuer) const {
     const ResourceSet& claimed = (*this)[family];
     for (const ResourceRange& range : claimed.ranges) {
       if (!issuer.holds(family, range)) {
-        reject("claims {}, which its issuer does not hold (RFC 6487 section 7.2)",
-               to_string(family, range));
+        throw BadInput(
+            fmt::format("claims {}, which its issuer does not hold (RFC 6487 section 7.2)",
+                        to_string(family, range)),
+            true);
       }
     }
     resolved[family] = claimed.inherits ? issuer[family] : claimed;

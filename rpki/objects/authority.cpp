@@ -16,8 +16,8 @@ void check_issuance(const std::optional<KeyId>& aki, const std::string& issuer_n
     reject("names its issuer '{}', but its CA is '{}' (RFC 6487 section 7.2)",
            printable(issuer_name), printable(issuer.subject));
   }
-  require(verifier_for(issuer.key).verifies(signature),
-          "its signature is not its CA's (RFC 6487 section 7.2)");
+  require_outright(verifier_for(issuer.key).verifies(signature),
+                   "its signature is not its CA's (RFC 6487 section 7.2)");
 }
 
 Authority to_authority(Certificate certificate) {

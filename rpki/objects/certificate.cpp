@@ -277,7 +277,7 @@ bool Certificate::belongs_at(const RsyncUri& uri) const {
 Certificate parse_certificate(ByteView encoded) {
   const ErrorQueueGuard guard;
   const auto x509 = decode_x509(encoded);
-  require(x509 != nullptr, "is not a DER X.509 certificate");
+  require_outright(x509 != nullptr, "is not a DER X.509 certificate");
   return read_certificate(x509.get(), encoded);
 }
 

@@ -34,7 +34,7 @@ Crl parse_crl(ByteView encoded) {
   const ErrorQueueGuard guard;
   const auto x509 = decode_with<X509_CRL_free>(
       d2i_X509_CRL, X509_CRL_new_ex(parsing_context(), nullptr), encoded);
-  require(x509 != nullptr, "is not a DER X.509 CRL");
+  require_outright(x509 != nullptr, "is not a DER X.509 CRL");
   require(X509_CRL_get_version(x509.get()) == X509_CRL_VERSION_2,
           "is not a version 2 CRL (RFC 6487 section 5)");
 

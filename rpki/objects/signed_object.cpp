@@ -71,9 +71,10 @@ void read_attribute(const ASN1_OBJECT* type, const ASN1_TYPE* value, SignedObjec
               "its content-type attribute is not its eContentType (RFC 6488 section 2.1.6.4.1)");
       return;
     case NID_pkcs9_messageDigest:
-      require(value->type == V_ASN1_OCTET_STRING &&
-                  same_bytes(view_of(value->value.octet_string), sha256(object.content).bytes),
-              "its content does not match the signed digest (RFC 6488 section 2.1.6.4.2)");
+      require_outright(
+          value->type == V_ASN1_OCTET_STRING &&
+              same_bytes(view_of(value->value.octet_string), sha256(object.content).bytes),
+          "its content does not match the signed digest (RFC 6488 section 2.1.6.4.2)");
       return;
     case NID_pkcs9_signingTime:
       object.signing_time = read_signing_time(value);
@@ -113,7 +114,7 @@ SignedObject parse_signed_object(ByteView encoded) {
   const ErrorQueueGuard guard;
   const auto cms = decode_with<CMS_ContentInfo_free>(
       d2i_CMS_ContentInfo, CMS_ContentInfo_new_ex(parsing_context(), nullptr), encoded);
-  require(cms != nullptr, "is not a CMS signed object (RFC 6488 section 2)");
+  require_outright(cms != nullptr, "is not a CMS signed object (RFC 6488 section 2)");
   const ByteView encoded_ee = read_outline(encoded);
 
   ASN1_OCTET_STRING* const* content = CMS_get0_content(cms.get());
@@ -153,8 +154,8 @@ Bytes skim_content(ByteView encoded) {
 }
 
 void check_signature(const SignedObject& object) {
-  require(Verifier(object.ee.key).verifies(object.signature),
-          "its signature is not its EE certificate's (RFC 6488 section 3)");
+  require_outright(Verifier(object.ee.key).verifies(object.signature),
+                   "its signature is not its EE certificate's (RFC 6488 section 3)");
 }
 
 }  // namespace rpki

@@ -11,6 +11,8 @@ namespace {
 constexpr std::uint64_t max_document_size = 1U << 20U;
 /// About as many as fit in a list of heads.
 constexpr std::size_t max_fqdns = 16384;
+/// A read passes through several members, each of which may hold it for this share of its life.
+constexpr int polls_per_read = 8;
 constexpr std::size_t max_anchors = 64;
 /// How long to believe that a peer has no list of heads, or that its untagged anchors stand.
 constexpr Duration long_memory = 1h;
@@ -139,11 +141,13 @@ void Peer::end_poll() {
   polls_.note(context_.runtime.now(), !poll_failed_);
   // The rest of a commit's news comes at once or never, so it is waited for through one poll only.
   if (!std::exchange(awaits_more_news_, false)) tell_state();
+  if (auto statement = std::exchange(statement_, {}))
+    hooks_.on_statement(*this, std::move(*statement));
   is_barren_ = context_.runtime.now() < unlisted_until_ && heads_.empty();
   const Settings& settings = context_.settings;
   failed_polls_ = poll_failed_ ? failed_polls_ + 1 : 0;
-  const Duration wait =
-      poll_failed_ ? settings.retry().after(failed_polls_) : settings.peer_interval();
+  const Duration wait = poll_failed_ ? settings.retry().after(failed_polls_)
+                                     : std::min(settings.peer_interval(), longest_wait_);
   timer_.start(context_.runtime.jitter(wait), [this] { poll(); });
   if (again_) timer_.start({}, [this] { poll(); });
   hooks_.on_polled(*this);
@@ -171,6 +175,8 @@ void Peer::on_heads(const Response& response) {
           "it has; see --ta-cert and --fqdn ({})",
           url_, paths::heads, describe_status(response));
     }
+    offered_freshness_tag_.clear();
+    ask_statement();
     ask_indexes();
     return;
   }
@@ -181,7 +187,9 @@ void Peer::on_heads(const Response& response) {
     has_patches_ = response.has_patches;
     heads_etag_ = response.etag;
     offered_anchors_tag_ = response.anchors_tag;
+    offered_freshness_tag_ = response.freshness_tag;
   }
+  ask_statement();
   const bool stale = offered_anchors_tag_.empty() && context_.runtime.now() >= anchors_stale_at_;
   if (hooks_.on_anchor && (anchors_tag_ != offered_anchors_tag_ || anchors_missing_ > 0 || stale)) {
     ask_anchors();
@@ -252,6 +260,30 @@ std::optional<rpki::Digest> Peer::head_of(const rpki::Fqdn& fqdn) const {
 std::shared_ptr<const store::Object> Peer::index_at_hand(const rpki::Fqdn& fqdn) const {
   const auto entry = indexes_.find(fqdn);
   return entry == indexes_.end() ? nullptr : entry->second;
+}
+
+void Peer::ask_statement() {
+  if (!hooks_.on_statement || freshness_tag_ == offered_freshness_tag_) return;
+  const auto take = [this, tag = offered_freshness_tag_](std::optional<Statement> statement) {
+    freshness_tag_ = tag;
+    longest_wait_ = Duration::max();
+    for (const auto& [uri, module] : statement ? statement->modules : Freshness()) {
+      if (const auto& read = module.own().read)
+        longest_wait_ = std::min(
+            longest_wait_,
+            std::max<Duration>((read->fresh_until - read->started) / polls_per_read, 500ms));
+    }
+    statement_.emplace(std::move(statement));
+  };
+  if (offered_freshness_tag_.empty()) {
+    take({});
+    return;
+  }
+  get(request(paths::freshness, max_statement_size),
+      [take, asked = context_.runtime.now()](const Response& response) {
+        take(response.status == 200 ? std::optional(read_statement(response.body, asked))
+                                    : std::nullopt);
+      });
 }
 
 void Peer::ask_anchors() {

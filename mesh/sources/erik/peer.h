@@ -7,6 +7,7 @@
 #include "mesh/ledger/peer_trees.h"
 #include "mesh/sources/source.h"
 #include "mesh/tree/documents.h"
+#include "mesh/vouch/statement.h"
 
 namespace mesh {
 
@@ -21,6 +22,8 @@ class Peer {
     std::function<std::set<rpki::Fqdn>()> needed;
     /// It lists this certificate as a trust anchor's. Without the hook, none are asked for.
     std::function<void(const Peer&, const store::Object&, const store::Anchor&)> on_anchor;
+    /// What it says of its freshness; nothing if it makes no such statement.
+    std::function<void(const Peer&, std::optional<Statement>)> on_statement;
   };
 
   Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks);
@@ -80,6 +83,7 @@ class Peer {
   void ask_indexes();
   void ask_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, bool may_switch);
   void on_index(const rpki::Fqdn& fqdn, rpki::Dialect dialect, Response& response);
+  void ask_statement();
   void ask_anchors();
   void ask_anchor(const store::Anchor& anchor);
   void set_head(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head);
@@ -103,6 +107,13 @@ class Peer {
   /// The tag of the trust anchors that it has now, and of those that this node last read.
   std::string offered_anchors_tag_;
   std::optional<std::string> anchors_tag_;
+  /// The same for its statement.
+  std::string offered_freshness_tag_;
+  std::optional<std::string> freshness_tag_;
+  /// A statement that has yet to be passed on, which is done along with the heads of its poll.
+  std::optional<std::optional<Statement>> statement_;
+  /// Its reads must be heard of again well before they stop counting.
+  Duration longest_wait_ = Duration::max();
   std::size_t anchors_missing_ = 0;
   Instant anchors_stale_at_{};
   std::vector<store::Anchor> anchors_seen_;

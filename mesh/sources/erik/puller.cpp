@@ -32,7 +32,17 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
             const Policy& policy = context_.settings.policy;
             return policy.trust_sources ? policy.fqdns : chain_fqdns_;
           }};
-  if (const Policy& policy = context_.settings.policy; !policy.tals.empty() || policy.learns_keys) {
+  if (!context_.settings.policy.tals.empty()) {
+    hooks.on_statement = [this](const Peer& peer, std::optional<Statement> statement) {
+      ledger_queue_.post([source = peer.id(), statement = std::move(statement)](Ledger& ledger) {
+        Inputs& inputs = ledger.inputs();
+        if (statement) {
+          inputs.notes.note_statement(source, {*statement, inputs.updates.current()});
+        } else {
+          inputs.notes.note_copy(source);
+        }
+      });
+    };
     hooks.on_anchor = [this](const Peer& peer, const store::Object& certificate,
                              const store::Anchor& listed) {
       ledger_queue_.post([certificate, listed, url = peer.url()](Ledger& ledger) {
@@ -51,7 +61,10 @@ void Puller::remove_peer(SourceId id) {
   fetcher_.remove_peer(id);
   patcher_.remove_peer(id);
   peers_.erase(id);
-  ledger_queue_.post([id](Ledger& ledger) { ledger.inputs().trees.remove_source(id); });
+  ledger_queue_.post([id](Ledger& ledger) {
+    ledger.inputs().trees.remove_source(id);
+    ledger.inputs().notes.remove(id);
+  });
 }
 
 Peer* Puller::find(SourceId id) {

@@ -109,6 +109,7 @@ void Origins::update() {
       parts_.ledger_queue.post([id = entry.second.id, name = entry.first.name](Ledger& ledger) {
         ledger.inputs().rounds.started.erase(id);
         ledger.inputs().rounds.last_read.erase(name);
+        ledger.inputs().notes.reads.erase(name);
       });
       if (entry.second.started) --running_;
       if (entry.second.origin) dropped_[entry.first] = entry.second.due;
@@ -219,6 +220,7 @@ void Origins::note_result(const Key& key, Entry& entry, const Origin::Result& re
   entry.polls.note(runtime.now(), result.error.empty());
   if (result.error.empty()) {
     note_read(key, runtime.now() - took);
+    vouch(key, entry, runtime.now() - took);
   } else {
     // If rsync takes over, it is rsync's round that counts.
     const bool has_fallback =
@@ -262,6 +264,22 @@ Instant Origins::next_round(const Key& key, const Entry& entry, Instant started)
 void Origins::note_read(const Key& key, Instant since) const {
   parts_.ledger_queue.post(
       [name = key.name, since](Ledger& ledger) { ledger.inputs().rounds.last_read[name] = since; });
+}
+
+void Origins::vouch(const Key& key, const Entry& entry, Instant started) const {
+  const Settings& settings = context_.settings;
+  const Read read{started, context_.runtime.now() + wait_after_round(key, entry) +
+                               (settings.poll_interval * polls_of_grace)};
+  std::vector<std::string> names{key.name};
+  if (const auto tal = std::ranges::find(settings.policy.tals, key.name, name_of_anchor);
+      tal != settings.policy.tals.end())
+    names = tal->uris;
+  parts_.ledger_queue.post([id = entry.id, names, read](Ledger& ledger) {
+    for (const std::string& name : names) {
+      const auto uri = rpki::RsyncUri::parse(name);
+      ledger.inputs().notes.note_read(id, uri ? uri->str() : name, read);
+    }
+  });
 }
 
 void Origins::visit_polls(const VisitPolls& visit) const {

@@ -75,6 +75,7 @@ class Origins {
   Duration wait_after_round(const Key& key, const Entry& entry) const;
   Instant next_round(const Key& key, const Entry& entry, Instant started) const;
   void note_read(const Key& key, Instant since) const;
+  void vouch(const Key& key, const Entry& entry, Instant started) const;
   void sweep();
 
   OriginParts parts_;

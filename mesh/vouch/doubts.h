@@ -1,0 +1,48 @@
+// Finds the directories in which a validator that fetched for itself might get more than this node
+// serves, although the module is fresh. A CA that is broken for everyone is no doubt.
+#pragma once
+
+#include "mesh/gate/ca_tree.h"
+#include "mesh/gate/parts.h"
+#include "mesh/vouch/source_notes.h"
+
+namespace mesh {
+
+/// An offered manifest that no CA serves.
+struct UnservedOffer {
+  const rpki::RsyncUri* place;
+  const OfferBook::Entry* entry;
+};
+
+class DoubtFinder {
+ public:
+  struct Scene {
+    const GateParts& parts;
+    const CaTree& cas;
+    const SourceNotes& sources;
+    Instant now;
+    rpki::Time time;
+    /// The next survey may be this far off.
+    Duration poll_interval;
+  };
+
+  /// Adds to the doubts that the modules have.
+  void run(const Scene& scene, std::span<const UnservedOffer> unserved, Freshness& modules);
+
+ private:
+  class Search;
+
+  /// What a manifest says of its CA.
+  struct Pedigree {
+    rpki::KeyId aki;
+    rpki::RsyncUri certificate;
+    rpki::Time expires;
+  };
+
+  /// Both last from one run to the next. By hash; empty for what is no manifest.
+  std::map<rpki::Digest, std::optional<Pedigree>> pedigrees_;
+  /// Since when a CA has had a newer manifest on offer, by the CA and the hash of what it serves.
+  std::map<std::pair<WaiterId, rpki::Digest>, Instant> behind_since_;
+};
+
+}  // namespace mesh

@@ -1,0 +1,202 @@
+#include "mesh/vouch/survey.h"
+
+#include <unordered_map>
+#include <utility>
+
+namespace mesh {
+namespace {
+
+constexpr std::string_view freshness_note = "freshness";
+/// Surveys then take about one part in 200 of the ledger's time.
+constexpr Duration rest_per_ca = 200us;
+/// Anyone can certify a key any number of times.
+constexpr std::size_t most_certificates_for_a_key = 8;
+
+std::vector<std::pair<rpki::KeyId, rpki::Digest>> list_certificates(const CaTree& cas) {
+  std::vector<const Ca*> valid;
+  for (const auto& [id, ca] : cas.all()) {
+    if (ca.active) valid.push_back(&ca);
+  }
+  std::ranges::sort(valid, {},
+                    [](const Ca* ca) { return std::tie(ca->key_id, ca->depth, ca->id); });
+  std::vector<std::pair<rpki::KeyId, rpki::Digest>> certificates;
+  for (const Ca* ca : valid) certificates.emplace_back(ca->key_id, ca->certificate);
+  return certificates;
+}
+
+}  // namespace
+
+std::vector<rpki::Digest> Survey::certificates_for(const rpki::KeyId& key) const {
+  std::vector<rpki::Digest> found;
+  for (auto entry =
+           std::ranges::lower_bound(certificates, key, {}, [](const auto& it) { return it.first; });
+       entry != certificates.end() && entry->first == key &&
+       found.size() < most_certificates_for_a_key;
+       ++entry)
+    found.push_back(entry->second);
+  return found;
+}
+
+void Surveyor::Knowledge::take(const RepositoryFreshness& news, const Doubts& its_doubts) {
+  const bool has_later_read = news.read && (!read || news.read->started > read->started);
+  if (has_later_read) read = news.read;
+  const bool has_later_copy = news.copy_dated > copy_dated;
+  if (has_later_copy) copy_dated = news.copy_dated;
+  if (has_later_read || has_later_copy) doubts = its_doubts;
+}
+
+std::shared_ptr<const Survey> Surveyor::load(store::Database& database) {
+  const auto note = store::load_note(database, freshness_note);
+  if (!note) return last_;
+  const rpki::Time saved = read_statement(rpki::as_bytes(*note), {}).time;
+  // After the clock has gone back, there is no telling how old the reads are.
+  if (saved > runtime_.wall_time()) return last_;
+  Survey survey{
+      read_statement(rpki::as_bytes(*note), runtime_.now() - (runtime_.wall_time() - saved))
+          .modules,
+      settings_.rsync_poll_interval, "stored"};
+  for (const auto& [uri, module] : survey.modules) {
+    for (const RepositoryFreshness& repository : module.repositories)
+      known_[{repository.notification, uri}].take(repository, module.doubts);
+  }
+  return last_ = std::make_shared<Survey>(std::move(survey));
+}
+
+Duration Surveyor::wait(const CaTree& cas) const {
+  if (!last_run_) return {};
+  const bool has_news = sources_.has_news || cas.revision() != last_revision_;
+  const Duration rest = rest_per_ca * static_cast<std::int64_t>(cas.all().size());
+  const Duration interval =
+      has_news ? std::min(rest, settings_.poll_interval) : settings_.poll_interval;
+  return std::max(*last_run_ + interval - runtime_.now(), Duration());
+}
+
+std::shared_ptr<const Survey> Surveyor::run(const GateParts& parts, const CaTree& cas,
+                                            rpki::Time time) {
+  last_run_ = runtime_.now();
+  last_revision_ = cas.revision();
+  sources_.has_news = false;
+  Survey survey{.modules = list_modules(cas),
+                .rsync_interval = settings_.rsync_poll_interval,
+                .certificates = list_certificates(cas)};
+  CopyDates dates;
+  const std::vector<UnservedOffer> unserved = read_offers(parts.offers, cas, dates);
+  auto before = std::exchange(known_, {});
+  for (auto& [uri, module] : survey.modules) {
+    for (RepositoryFreshness& repository : module.repositories) {
+      const Repository name{repository.notification, uri};
+      update(uri, repository, dates, known_[name] = std::move(before[name]));
+    }
+    module.doubts = known_.at({module.own().notification, uri}).doubts;
+  }
+  doubts_.run({parts, cas, sources_, runtime_.now(), time, settings_.poll_interval}, unserved,
+              survey.modules);
+  // The other hosts counted above, since certificates there lead to those that are carried.
+  std::erase_if(survey.modules,
+                [&](const auto& entry) { return !settings_.policy.carries(entry.first.host()); });
+  survey.tag = survey.modules == last_->modules
+                   ? last_->tag
+                   : fmt::format("{:x}", runtime_.wall_time().time_since_epoch().count());
+  last_ = std::make_shared<Survey>(std::move(survey));
+  save(parts.database);
+  return last_;
+}
+
+std::vector<rpki::RsyncUri> Surveyor::anchor_uris(const Ca& ca) const {
+  std::vector<rpki::RsyncUri> uris;
+  if (ca.parent != nullptr) return uris;
+  for (const std::string& text : anchors_.tals().at(ca.tal).uris) {
+    if (auto uri = rpki::RsyncUri::parse(text)) uris.push_back(std::move(*uri));
+  }
+  return uris;
+}
+
+/// Each with its repositories, in order, but nothing of their reads.
+Freshness Surveyor::list_modules(const CaTree& cas) const {
+  struct Standing {
+    unsigned depth = std::numeric_limits<unsigned>::max();
+    std::int64_t cas = 0;
+  };
+  std::map<Repository, Standing> standings;
+  for (const auto& [id, ca] : cas.all()) {
+    if (!ca.active || ca.is_hidden) continue;
+    Standing& standing = standings[repository_of(*ca.authority)];
+    standing = {std::min(standing.depth, ca.depth), standing.cas + 1};
+    for (const rpki::RsyncUri& uri : anchor_uris(ca)) standings[{uri.str(), uri.module()}];
+  }
+  std::vector<std::pair<Repository, Standing>> in_order(standings.begin(), standings.end());
+  std::ranges::stable_sort(
+      in_order, {}, [](const auto& it) { return std::pair(it.second.depth, -it.second.cas); });
+  Freshness modules;
+  for (const auto& [repository, standing] : in_order) {
+    modules[repository.module].repositories.push_back(
+        {repository.notification, static_cast<std::uint64_t>(standing.cas)});
+  }
+  return modules;
+}
+
+/// Dates the copies, and returns the offers that are not served.
+std::vector<UnservedOffer> Surveyor::read_offers(const OfferBook& offers, const CaTree& cas,
+                                                 CopyDates& dates) const {
+  std::unordered_map<rpki::Digest, const Ca*, rpki::DigestHash> served(cas.all().size());
+  for (const auto& [id, ca] : cas.all()) {
+    if (ca.serving) served.emplace(ca.held->hash, &ca);
+  }
+  std::vector<UnservedOffer> unserved;
+  std::map<SourceId, std::pair<rpki::Time, std::set<rpki::RsyncUri>>> copies;
+  offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
+    const auto found = served.find(entry.hash);
+    if (found == served.end()) unserved.push_back({&place, &entry});
+    for (const Update& update : entry.updates) {
+      if (found == served.end() || !sources_.copies.contains(update.source)) continue;
+      const Ca& ca = *found->second;
+      auto& [newest, modules] = copies[update.source];
+      newest = std::max(newest, ca.held->this_update);
+      modules.insert(ca.held->uri.module());
+      // A copy that has a trust anchor's manifest counts for its certificate too.
+      for (const rpki::RsyncUri& uri : anchor_uris(ca)) modules.insert(uri.module());
+    }
+  });
+  for (const auto& [source, copy] : copies) {
+    for (const rpki::RsyncUri& module : copy.second)
+      dates[module] = std::max(dates[module], copy.first);
+  }
+  return unserved;
+}
+
+void Surveyor::update(const rpki::RsyncUri& module, RepositoryFreshness& repository,
+                      const CopyDates& dates, Knowledge& known) const {
+  if (const auto date = dates.find(module); date != dates.end())
+    known.take({.copy_dated = date->second}, {});
+  for (const std::string& name : {repository.notification, module.str()}) {
+    if (const auto read = sources_.reads.find(name); read != sources_.reads.end())
+      known.take({.read = read->second}, {});
+  }
+  for (const auto& [source, heard] : sources_.statements) {
+    const auto theirs = heard.statement.modules.find(module);
+    if (!heard.statement.is_ready || theirs == heard.statement.modules.end()) continue;
+    const auto head = heard.statement.heads.find(module.host());
+    if (head != heard.statement.heads.end() &&
+        !has_tree_(source, head->first, head->second, heard.update))
+      continue;
+    for (const RepositoryFreshness& news : theirs->second.repositories) {
+      // A date in the future would count for good.
+      if (news.notification == repository.notification &&
+          news.copy_dated <= runtime_.wall_seconds() + 1min)
+        known.take(news, theirs->second.doubts);
+    }
+  }
+  repository.read = known.read;
+  repository.copy_dated = known.copy_dated;
+}
+
+void Surveyor::save(store::Database& database) {
+  if (last_->tag == saved_tag_ || runtime_.now() < next_save_) return;
+  saved_tag_ = last_->tag;
+  next_save_ = runtime_.now() + settings_.poll_interval;
+  store::save_note(database, freshness_note,
+                   write_statement({.time = runtime_.wall_seconds(), .modules = last_->modules},
+                                   runtime_.now()));
+}
+
+}  // namespace mesh
