@@ -127,12 +127,14 @@ void Gossip::on_up(const Neighbour& neighbour) {
   links_.send(neighbour.link, encode(members_.summary()));
   context_.alerts.clear_all(AlertKind::join_failing);
   heads_.on_up(neighbour);
+  clocks_.on_up(neighbour);
   rewire_soon(gossip::news_spacing);
 }
 
 void Gossip::on_message(const Neighbour& neighbour, const Message& message) {
   if (const auto* news = std::get_if<HeadNews>(&message)) heads_.on_news(neighbour, *news);
   if (const auto* ready = std::get_if<Ready>(&message)) heads_.on_ready(neighbour, *ready);
+  if (const auto* time = std::get_if<TimeOfDay>(&message)) clocks_.on_time(neighbour, *time);
   if (const auto* record = std::get_if<Record>(&message)) members_.take(*record, neighbour.link);
   if (const auto* accusation = std::get_if<Accusation>(&message))
     members_.take(*accusation, neighbour.link);
@@ -146,6 +148,7 @@ void Gossip::on_message(const Neighbour& neighbour, const Message& message) {
 
 void Gossip::on_down(const Neighbour& neighbour, std::optional<Goodbye::Reason> reason) {
   heads_.on_down(neighbour);
+  clocks_.on_down(neighbour);
   relay_.set_joining(false);
   if (!reason && !leaving_) members_.accuse(neighbour.record.id, neighbour.record.version.run);
   if (reason == Goodbye::Reason::full || reason == Goodbye::Reason::banned) avoid(neighbour.record);

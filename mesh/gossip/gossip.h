@@ -12,6 +12,7 @@
 // This class keeps the links in line with the member list. All of the folder runs on the loop.
 #pragma once
 
+#include "mesh/gossip/clocks.h"
 #include "mesh/gossip/head_exchange.h"
 #include "mesh/gossip/joiner.h"
 
@@ -85,6 +86,7 @@ class Gossip {
   Members members_;
   LinkManager links_;
   HeadExchange heads_;
+  Clocks clocks_{context_, links_};
   Joiner joiner_;
 
   std::set<MemberId> dialing_;

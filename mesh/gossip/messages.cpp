@@ -160,6 +160,11 @@ std::optional<Message> read_message(Reader& frame) {
   }
   if (kind == tag_for<Goodbye>)
     return Goodbye{static_cast<Goodbye::Reason>(fields.number("reason", 0, 255))};
+  if (kind == tag_for<TimeOfDay>) {
+    // The limit keeps it within what a Duration can hold.
+    return TimeOfDay{rpki::from_unix(
+        static_cast<std::int64_t>(fields.number("now", 0, std::uint64_t{1} << 40U)))};
+  }
   return std::nullopt;
 }
 
@@ -189,6 +194,10 @@ void write_fields(Writer& out, const HeadNews& news) {
   out.text(tag::ia5_string, news.fqdn.str());
   if (news.head) out.octets(news.head->bytes);
   if (news.has_more) out.number(std::uint64_t{1});
+}
+
+void write_fields(Writer& out, const TimeOfDay& time) {
+  out.number(static_cast<std::uint64_t>(std::max<std::int64_t>(rpki::to_unix(time.now), 0)));
 }
 
 void write_fields(Writer& out, const Goodbye& goodbye) {

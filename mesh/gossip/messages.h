@@ -10,6 +10,7 @@
 #include <endian.h>
 
 #include "mesh/gossip/keys.h"
+#include "rpki/base/time.h"
 #include "rpki/base/uri.h"
 
 namespace mesh {
@@ -123,7 +124,12 @@ struct Goodbye {
   Reason reason = Reason::not_needed;
 };
 
-using Message = std::variant<Intro, Summary, Record, Accusation, Ready, HeadNews, Goodbye>;
+struct TimeOfDay {
+  rpki::Time now;
+};
+
+using Message =
+    std::variant<Intro, Summary, Record, Accusation, Ready, HeadNews, Goodbye, TimeOfDay>;
 
 Record sign(const RecordFields& fields, const Identity& identity);
 Accusation sign(const AccusationFields& fields, const Identity& identity);

@@ -26,16 +26,18 @@ enum class AlertKind : std::uint8_t {
   payloads_failing,
   trust_anchors_differ,
   tls_certificate_expiring,
+  clocks_differ,
 };
 
-constexpr std::array<std::string_view, 14> alert_names{
+constexpr std::array<std::string_view, 15> alert_names{
     "manifest-conflict",    "manifest-filename-changed",
     "trust-anchor-missing", "store-failing",
     "store-damaged",        "join-refused",
     "duplicate-identity",   "spool-failing",
     "clock-jumped",         "reload-failed",
     "join-failing",         "payloads-failing",
-    "trust-anchors-differ", "tls-certificate-expiring"};
+    "trust-anchors-differ", "tls-certificate-expiring",
+    "clocks-differ"};
 
 inline std::string_view name_of(AlertKind kind) {
   return alert_names.at(static_cast<std::size_t>(kind));

@@ -22,6 +22,7 @@ std::vector<rpki::Bytes> gossip_seeds() {
       mesh::Summary{{{mesh::slice_of(record.id), record.version, true}}},
       mesh::Ready{"tag"},
       mesh::HeadNews{rpki::Fqdn("a.example"), rpki::Digest()},
+      mesh::TimeOfDay{rpki::from_unix(1)},
       mesh::Goodbye{mesh::Goodbye::Reason::leaving}};
   std::vector<rpki::Bytes> seeds(1);
   for (const mesh::Message& message : messages) {

@@ -246,6 +246,30 @@ TEST_CASE("Hellos from all over one IPv6 /64 push out only each other", "[quick]
   CHECK_FALSE(honest.expired());
 }
 
+TEST_CASE("Members name the one whose clock is off, and so does that one", "[quick]") {
+  Lab lab;
+  std::vector<VirtualNode*> members;
+  for (const std::string name : {"ams", "nyc", "sin"})
+    members.emplace_back(&lab.add_member(name, name == "ams" ? "" : "http://ams"))->start();
+  lab.wait(30s);
+  const auto complaint = [](const VirtualNode* member) {
+    std::string text;
+    for (const mesh::Alert& alert : member->relay().alerts().list()) {
+      if (alert.kind == mesh::AlertKind::clocks_differ) text += alert.message;
+    }
+    return text;
+  };
+  members[2]->set_skew(-10min);
+  if (GENERATE(false, true)) lab.restart(*members[2]);
+  lab.wait(30s);
+  CHECK(complaint(members[0]) == "the clock of the member sin is 10 min behind this node's");
+  CHECK(complaint(members[1]) == complaint(members[0]));
+  CHECK(complaint(members[2]) == "this node's clock is 10 min behind its neighbours'");
+  members[2]->set_skew({});
+  lab.wait(30s);
+  for (const VirtualNode* member : members) CHECK(complaint(member).empty());
+}
+
 TEST_CASE("A banned member is shut out, and told so", "[medium]") {
   Mesh mesh(4);
   const mesh::Duration gap = GENERATE(0s, 40s);
