@@ -5,8 +5,8 @@
 #include "mesh/tree/paths.h"
 #include "mesh/tree/stored_tree.h"
 #include "node/cli/progress.h"
-#include "node/client/tree_output.h"
 #include "node/commands/commands.h"
+#include "node/commands/tree_output.h"
 #include "node/platform/state_folder.h"
 
 namespace node {

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
 #include "node/client/sync.h"
-#include "node/client/tree_output.h"
 #include "node/commands/commands.h"
+#include "node/commands/tree_output.h"
 #include "node/json.h"
 #include "node/platform/state_folder.h"
 #include "node/stand_in/age.h"

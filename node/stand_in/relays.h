@@ -6,8 +6,8 @@
 #pragma once
 
 #include "mesh/sources/erik/prefetcher.h"
+#include "node/client/downloads.h"
 #include "node/platform/platform.h"
-#include "node/stand_in/downloads.h"
 #include "node/stand_in/notes.h"
 
 namespace node {

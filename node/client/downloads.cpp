@@ -1,4 +1,4 @@
-#include "node/stand_in/downloads.h"
+#include "node/client/downloads.h"
 
 namespace node {
 namespace {

@@ -1,4 +1,4 @@
-#include "node/client/tree_output.h"
+#include "node/commands/tree_output.h"
 
 #include <fmt/core.h>
 
