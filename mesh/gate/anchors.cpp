@@ -33,22 +33,6 @@ void Anchors::set_tals(const std::vector<rpki::Tal>& tals) {
   }
 }
 
-void Anchors::adopt(const store::Object& certificate, const std::vector<std::string>& uris) {
-  const rpki::PublicKey key = rpki::parse_certificate(certificate.bytes()).key;
-  auto tal = std::ranges::find(tals_, key, &rpki::Tal::key);
-  if (tal == tals_.end()) {
-    tal = tals_.insert(tal, {key.id().hex(), {}, key});
-    choices_.emplace_back();
-  }
-  for (const std::string& text : uris) {
-    const auto uri = rpki::RsyncUri::parse(text);
-    if (uri && text.ends_with(".cer") && tal->uris.size() < max_choices &&
-        std::ranges::count(tal->uris, uri->str()) == 0) {
-      tal->uris.push_back(uri->str());
-    }
-  }
-}
-
 bool Anchors::offer_published(const store::Object& certificate, rpki::Time now) {
   return offer(certificate, now, [&](Choice& choice, Choices& all) {
     if (choice.is_published) return;

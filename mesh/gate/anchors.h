@@ -32,9 +32,6 @@ class Anchors {
   /// The certificates for keys that stay are kept.
   void set_tals(const std::vector<rpki::Tal>& tals);
 
-  /// For a client without TALs: takes a peer's word for one. Throws BadInput.
-  void adopt(const store::Object& certificate, const std::vector<std::string>& uris);
-
   /// These return false if its key is in no TAL. They throw BadInput if it is not a trust anchor's
   /// certificate. They also throw if it has expired, but keep it, since the clock may be wrong.
   bool offer_published(const store::Object& certificate, rpki::Time now);

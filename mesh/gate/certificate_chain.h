@@ -18,7 +18,6 @@ class CertificateChain final : public TrustModel {
   void release(const Backlog& backlog) override;
   std::optional<rpki::Digest> outgoing_anchor(std::size_t tal) const override;
   bool is_valid(Ca& ca, rpki::Time now) override;
-  const rpki::PublicKey* key_of(const Ca& ca) const override { return &ca.authority->key; }
 
  private:
   struct Root {

@@ -1,7 +1,7 @@
 #include "mesh/gate/gate.h"
 
 #include "mesh/gate/certificate_chain.h"
-#include "mesh/gate/learned_keys.h"
+#include "mesh/gate/trusted_sources.h"
 
 namespace mesh {
 namespace {
@@ -18,7 +18,6 @@ std::optional<rpki::Time> next_edge(const rpki::Validity& validity, rpki::Time n
 
 std::unique_ptr<TrustModel> make_trust_model(const GateParts& parts, const Anchors& anchors,
                                              CaTree& cas, Points& points) {
-  if (parts.policy.learns_keys) return std::make_unique<LearnedKeys>(parts, anchors, cas, points);
   if (parts.policy.trust_sources) return std::make_unique<TrustedSources>(parts, cas, points);
   return std::make_unique<CertificateChain>(parts, anchors, cas, points);
 }
@@ -164,18 +163,11 @@ bool Gate::judge(Ca& ca, rpki::Time now) {
 Wakes Gate::choose_point(Ca& ca, rpki::Time now) {
   points_.expire(ca, now);
   points_.add_crowded_out(ca);
-  Issuer issuer{ca.key_id, ca.authority};
-  if (const rpki::PublicKey* key = trust_->key_of(ca)) issuer.key = *key;
-  const auto is_held_and_forged = [&](const OfferState& offer) {
-    return offer.is_forged && ca.held && offer.hash == ca.held->hash && offer.uri == ca.held->uri;
-  };
+  const Issuer issuer{ca.key_id, ca.authority};
   for (;;) {
     Admission admission(parts_, ca, now, issuer);
     if (auto admitted = admission.run()) {
-      trust_->on_admitted(*admitted->manifest);
       points_.install(ca, std::move(*admitted));
-    } else if (std::ranges::any_of(ca.offers, is_held_and_forged)) {
-      points_.drop_held(ca);  // It was admitted before its key was known.
     } else {
       Wakes wakes{.other = admission.retry_at()};
       std::optional<rpki::Time>& wake = ca.children.empty() ? wakes.lapse : wakes.other;

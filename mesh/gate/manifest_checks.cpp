@@ -25,16 +25,13 @@ void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer) {
                     manifest.aki.hex(), issuer.key_id.hex()),
         true);
   }
-  if (issuer.authority == nullptr) {
-    if (!issuer.key || rpki::verifier_for(*issuer.key).verifies(manifest.ee.signature)) return;
-    throw Forgery("its EE certificate: its signature is not its CA's (RFC 6487 section 7.2)");
-  }
+  if (issuer.authority == nullptr) return;
   try {
     rpki::naming("its EE certificate",
                  [&] { rpki::check_issued_by(manifest.ee, *issuer.authority); });
   } catch (const rpki::BadInput& fault) {
     // The AKI names the key itself, whereas the issuer's name depends on who certified that key.
-    if (!rpki::verifier_for(*issuer.key).verifies(manifest.ee.signature))
+    if (!rpki::verifier_for(issuer.authority->key).verifies(manifest.ee.signature))
       throw Forgery(fault.what(), true);
     throw;
   }

@@ -26,12 +26,10 @@ struct CheckedManifest {
   std::optional<rpki::Validity> crl_validity;
 };
 
-/// The CA that a manifest must be from. With --trust-sources it has no authority, and perhaps no
-/// key.
+/// The CA that a manifest must be from. With --trust-sources it has no authority.
 struct Issuer {
   rpki::KeyId key_id;
   std::shared_ptr<const rpki::Authority> authority;
-  std::optional<rpki::PublicKey> key;
 };
 
 /// These five throw BadInput.

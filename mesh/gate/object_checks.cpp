@@ -54,7 +54,7 @@ std::optional<Value> ObjectChecks::ask(const rpki::Digest& question,
 
 std::optional<rpki::Authority> ObjectChecks::certificate(
     const rpki::Digest& hash, const std::shared_ptr<const rpki::Authority>& issuer) {
-  const Issuer signer{issuer->key.id(), issuer, issuer->key};
+  const Issuer signer{issuer->key.id(), issuer};
   const rpki::Digest question = question_about(hash, signer);
   if (!answers_.contains(question)) {
     if (auto found = findings_.certificate(hash, signer)) return found;

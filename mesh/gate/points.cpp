@@ -284,12 +284,6 @@ void Points::remove(Ca& ca) {
   cas_.erase(ca);
 }
 
-void Points::drop_held(Ca& ca) {
-  stop_serving(ca);
-  if (ca.held) store::erase_held(parts_.database, *ca.held);
-  ca.held.reset();
-}
-
 void Points::clear_conflicts(const Ca& ca) {
   for (const rpki::RsyncUri& place : ca.places)
     parts_.alerts.clear(AlertKind::manifest_conflict, place.str());

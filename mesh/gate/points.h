@@ -46,8 +46,6 @@ class Points {
   void deactivate(Ca& ca);
   void remove(Ca& ca);
 
-  /// Stops serving, and lets any manifest follow the held one.
-  void drop_held(Ca& ca);
   void clear_conflicts(const Ca& ca);
 
   /// The CAs that have a staged point, hidden ones too.

@@ -24,8 +24,10 @@ rpki::Bytes seal_of(const RecordSubject& subject, rpki::ByteView record) {
 rpki::Digest digest_of(const Issuer& issuer) {
   rpki::der::Writer out;
   out.octets(issuer.key_id.bytes);
-  if (issuer.key) out.octets(issuer.key->modulus());
-  if (issuer.authority) write_text(out, issuer.authority->subject);
+  if (issuer.authority) {
+    out.octets(issuer.authority->key.modulus());
+    write_text(out, issuer.authority->subject);
+  }
   return rpki::sha256(out.take());
 }
 
@@ -43,7 +45,7 @@ std::optional<rpki::Bytes> unseal(const RecordSubject& subject, rpki::ByteView s
   const rpki::ByteView record = sealed.subspan(seal_size);
   if (!rpki::same_bytes(seal_of(subject, record), sealed.first(seal_size))) return std::nullopt;
   // What has passed with a key also passes without one.
-  if (subject.issuer.key &&
+  if (subject.issuer.authority &&
       rpki::Digest::from(record.first(digest_size)) != digest_of(subject.issuer))
     return std::nullopt;
   return rpki::to_bytes(record.subspan(digest_size));

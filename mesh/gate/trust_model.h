@@ -1,6 +1,5 @@
 // Where the gate's CAs come from, and what makes one valid. That is all that differs between a node
-// with TALs (certificate_chain.h), one with --trust-sources (trusted_sources.h), and a client
-// without TALs (learned_keys.h).
+// with TALs (certificate_chain.h) and one with --trust-sources (trusted_sources.h).
 #pragma once
 
 #include "mesh/gate/ca.h"
@@ -28,9 +27,6 @@ class TrustModel {
   /// Check 1 of the rule. It activates or deactivates the CA accordingly, or leaves it as it is
   /// while its certificate waits to be checked.
   virtual bool is_valid(Ca& ca, rpki::Time now) = 0;
-  /// The key that must have signed a valid CA's manifests. Null if it is not known.
-  virtual const rpki::PublicKey* key_of(const Ca& ca) const = 0;
-  virtual void on_admitted(const CheckedManifest& /*manifest*/) {}
   /// It may remove the CA.
   virtual void on_judged(Ca& /*ca*/) {}
 };

@@ -9,29 +9,26 @@
 
 namespace mesh {
 
-class TrustedSources : public TrustModel {
+class TrustedSources final : public TrustModel {
  public:
   /// Starts from the held manifests and the present offers.
   TrustedSources(const GateParts& parts, CaTree& cas, Points& points);
 
-  void on_new_offer(const Offer& offer) final { unassigned_.push_back(offer); }
+  void on_new_offer(const Offer& offer) override { unassigned_.push_back(offer); }
   bool has_work() const override { return !unassigned_.empty(); }
   /// Finds or makes the CA of one offer, and queues it.
   void work() override;
-  bool is_valid(Ca& /*ca*/, rpki::Time /*now*/) final { return true; }
-  const rpki::PublicKey* key_of(const Ca& /*ca*/) const override { return nullptr; }
-  void on_judged(Ca& ca) final;
+  bool is_valid(Ca& /*ca*/, rpki::Time /*now*/) override { return true; }
+  void on_judged(Ca& ca) override;
 
- protected:
+ private:
+  Ca& ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place);
+
   const GateParts& parts_;
   CaTree& cas_;
   Points& points_;
   /// By key identifier and lineage.
   std::map<std::pair<rpki::KeyId, rpki::Digest>, Ca*> by_key_;
-
- private:
-  Ca& ca_for(const rpki::KeyId& aki, const rpki::RsyncUri& place);
-
   std::deque<Offer> unassigned_;
 };
 

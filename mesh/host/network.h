@@ -102,6 +102,8 @@ class Network {
       std::function<void(const std::vector<std::string>& addresses, const std::string& error)>;
   /// Looks up the host of a URL.
   virtual std::unique_ptr<Transfer> resolve(const std::string& url, OnResolved done) = 0;
+  /// Of bodies, as they came over the wire.
+  virtual std::uint64_t bytes_received() const = 0;
 };
 
 struct Response : ResponseHead {

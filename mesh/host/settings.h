@@ -49,8 +49,6 @@ struct Limits {
 struct Policy {
   std::vector<rpki::Tal> tals;
   bool trust_sources = false;
-  /// For a client without TALs: see gate/learned_keys.h.
-  bool learns_keys = false;
   /// Judge validity at this time instead of the clock's.
   std::optional<rpki::Time> at;
   /// Empty for all.

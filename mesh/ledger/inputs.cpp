@@ -110,7 +110,6 @@ void Inputs::offer_saved_anchor(const store::Object& certificate, std::string_vi
 void Inputs::offer_listed_anchor(const store::Object& certificate, const store::Anchor& listed,
                                  std::string_view peer) {
   try {
-    if (policy_.learns_keys && !peer.empty()) anchors.adopt(certificate, listed.uris);
     anchors.offer_relayed(certificate, listed.found_at, clock_.now());
   } catch (const rpki::BadInput& fault) {
     if (!peer.empty())

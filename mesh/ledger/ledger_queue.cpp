@@ -33,11 +33,6 @@ void LedgerQueue::give_up(const Unavailable& object) {
   post([object](Ledger& ledger) { ledger.inputs().give_up(object); });
 }
 
-void LedgerQueue::set_paused(bool paused) {
-  paused_ = paused;
-  run_soon();
-}
-
 void LedgerQueue::when_settled(Task task) {
   post([](Ledger& ledger) { ledger.commit_soon(); },
        [this, task = std::move(task)] { awaiting_settlement_.push_back(task); });
@@ -57,7 +52,6 @@ void LedgerQueue::run_soon() {
 }
 
 void LedgerQueue::run() {
-  if (paused_) return;
   running_ = true;
   queued_bytes_ = 0;
   auto outcome = std::make_shared<Outcome>();

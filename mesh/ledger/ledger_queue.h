@@ -36,8 +36,6 @@ class LedgerQueue final : public ObjectSink {
   /// Counts bytes that a posted change holds, towards `is_congested`.
   void weigh(std::size_t bytes) { queued_bytes_ += bytes; }
 
-  /// While it is paused, changes queue up and the ledger does nothing.
-  void set_paused(bool paused);
   /// Runs `task` once everything posted so far is judged and committed.
   void when_settled(Task task);
   bool is_working() const { return running_ || !changes_.empty(); }
@@ -59,7 +57,6 @@ class LedgerQueue final : public ObjectSink {
   std::size_t queued_bytes_ = 0;
   std::vector<Task> awaiting_settlement_;
   std::vector<Task> awaiting_relief_;
-  bool paused_ = false;
   bool running_ = false;
   bool settled_ = false;
   Timer timer_;

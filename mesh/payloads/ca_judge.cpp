@@ -9,7 +9,7 @@ namespace {
 constexpr std::size_t bytes_per_batch = 2U << 20U;
 
 Issuer issuer_of(const ServedCa& ca) {
-  return {ca.authority->key.id(), ca.authority, ca.authority->key};
+  return {ca.authority->key.id(), ca.authority};
 }
 
 /// A CA may name its manifest a.roa and later list it, and the gate's record of it is no

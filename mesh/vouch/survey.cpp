@@ -54,7 +54,7 @@ std::shared_ptr<const Survey> Surveyor::load(store::Database& database) {
   Survey survey{
       read_statement(rpki::as_bytes(*note), runtime_.now() - (runtime_.wall_time() - saved))
           .modules,
-      settings_.rsync_poll_interval, "stored"};
+      settings_.rsync_poll_interval, settings_.policy.at, "stored"};
   for (const auto& [uri, module] : survey.modules) {
     for (const RepositoryFreshness& repository : module.repositories)
       known_[{repository.notification, uri}].take(repository, module.doubts);
@@ -78,6 +78,7 @@ std::shared_ptr<const Survey> Surveyor::run(const GateParts& parts, const CaTree
   sources_.has_news = false;
   Survey survey{.modules = list_modules(cas),
                 .rsync_interval = settings_.rsync_poll_interval,
+                .at = settings_.policy.at,
                 .certificates = list_certificates(cas)};
   CopyDates dates;
   const std::vector<UnservedOffer> unserved = read_offers(parts.offers, cas, dates);

@@ -16,6 +16,8 @@ struct Survey {
 
   Freshness modules;
   Duration rsync_interval{};
+  /// The time that validity is judged at, if that is fixed.
+  std::optional<rpki::Time> at;
   /// Changes when `modules` does.
   std::string tag;
   /// Of the valid CAs, in order of their keys.

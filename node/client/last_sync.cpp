@@ -1,101 +1,101 @@
 #include "node/client/last_sync.h"
 
-#include "mesh/tree/stored_tree.h"
-#include "node/json.h"
+#include <ranges>
+
+#include "node/version.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {
 
-constexpr std::uint64_t max_record_size = 100'000'000;
-
-/// One for each state that the working relays are in; an empty one for a relay that cannot tell.
-std::set<std::string> offers_of(const mesh::Puller& puller) {
-  std::set<std::string> offers;
-  for (const auto& [id, peer] : puller.peers()) {
-    if (peer.is_polling() || !peer.polls().works) continue;
-    offers.insert(peer.lists_heads() ? digest_of_offers(peer.heads(), peer.anchors()).base64url()
-                                     : "");
-  }
-  return offers;
-}
-
-std::string inputs_of(const mesh::Relay& relay) {
-  const std::string text = fingerprint_of_client(relay.context().settings) +
-                           mesh::write_heads(relay.view().get()->heads);
-  return rpki::sha256(rpki::as_bytes(text)).base64url();
-}
-
-std::set<rpki::Fqdn> read_fqdns(const Json& names) {
-  std::set<rpki::Fqdn> fqdns;
-  for (const Json& name : names) fqdns.emplace(name.get<std::string>());
-  return fqdns;
-}
+/// A trust anchor's certificate may begin or end, which the note does not foresee.
+constexpr std::chrono::hours longest_steady{1};
 
 }  // namespace
 
-std::string fingerprint_of_client(const mesh::Settings& settings) {
-  std::string text = fmt::format("{} {} {} {}\n", settings.release, fingerprint(settings.policy),
-                                 fingerprint(settings.limits), settings.limits.tree_bytes);
+LastSync::LastSync(const Relays& relays, const Mirror& mirror, const Notes& notes,
+                   const SyncPlan& plan)
+    : relays_(relays),
+      mirror_(mirror),
+      notes_(notes),
+      plan_(plan),
+      was_killed_in_snapshot_(!notes.read("snapshot").empty()) {
+  const std::string note = notes.read("sync");
+  const auto fields = rpki::split(note, ' ');
+  if (fields.size() != 6) return;
+  is_intact_ = fields[0] != "-" && fields[0] == mirror.fingerprint();
+  offers_ = fields[1];
+  steady_ = {rpki::parse_time(fields[2]).value_or(rpki::Time()),
+             rpki::parse_time(fields[3]).value_or(rpki::Time())};
+  files_ = rpki::parse_number<std::uint64_t>(fields[4]).value_or(0);
+  if (plan.hosts.size() == 1) head_ = rpki::Digest::from_base64url(fields[5]);
+}
+
+std::string LastSync::describe_offers() const {
+  const mesh::Settings& settings = relays_.context().settings;
+  std::string text = fmt::format("{} {}", version(), plan_.leaves_spared_alone);
   for (const rpki::Tal& tal : settings.policy.tals) text += rpki::format_tal(tal);
-  for (const mesh::AnchorFile& file : settings.anchor_files) text += rpki::sha256(file.bytes).hex();
-  return text;
-}
-
-rpki::Digest digest_of_offers(const mesh::HeadList& heads, std::vector<store::Anchor> anchors) {
-  std::ranges::sort(anchors, {}, &store::Anchor::hash);
-  std::string text = mesh::write_anchors(anchors);
-  for (const auto& [fqdn, head] : heads) text += fmt::format("{} {}\n", fqdn.str(), head.hex());
-  return rpki::sha256(rpki::as_bytes(text));
-}
-
-std::optional<LastSync> LastSync::load(const store::Path& file, const mesh::Relay& relay) {
-  const mesh::Context& context = relay.context();
-  const rpki::Time now = context.settings.policy.at.value_or(context.runtime.wall_seconds());
-  try {
-    const Json record = Json::parse(rpki::as_text(store::read_file(file, max_record_size)));
-    const rpki::Validity steady{rpki::from_unix(record.at("from").get<std::int64_t>()),
-                                rpki::from_unix(record.at("until").get<std::int64_t>())};
-    if (record.at("inputs") != inputs_of(relay) || !steady.covers(now)) return std::nullopt;
-    LastSync last;
-    last.offers_ = record.at("offers").get<std::set<std::string>>();
-    last.result_ = {.supplied = read_fqdns(record.at("supplied")),
-                    .offered = read_fqdns(record.at("offered")),
-                    .chain_fqdns = read_fqdns(record.at("chain")),
-                    .heads = relay.view().get()->heads,
-                    .refused = record.at("refused").get<std::uint64_t>(),
-                    .steady = steady};
-    for (const auto& item : record.at("support").items())
-      last.result_.support[rpki::KeyId::from_hex(item.key()).value()] = item.value();
-    return last;
-  } catch (const std::exception&) {
-    return std::nullopt;  // It only saves time.
+  for (const mesh::AnchorFile& file : settings.anchor_files) text += rpki::as_text(file.bytes);
+  for (const rpki::RsyncUri& directory : plan_.spared) text += directory.str();
+  for (const auto& [relay, word] : relays_.words()) {
+    text += mesh::write_anchors(word.anchors);
+    for (const rpki::Fqdn& host : plan_.hosts)
+      text += host.str() + (word.heads.contains(host) ? word.heads.at(host).hex() : "");
   }
+  return rpki::sha256(rpki::as_bytes(text)).base64url();
 }
 
-void LastSync::save(const store::Path& file, mesh::Relay& relay, const SyncResult& result) {
-  const std::set<std::string> offers = offers_of(relay.puller());
-  std::error_code ignored;
-  std::filesystem::remove(file, ignored);
-  if (result.supplied.empty() || offers.contains("") || relay.puller().fetcher().wanted() > 0)
-    return;
-  Json support = Json::object();
-  for (const auto& [key, count] : result.support) support[key.hex()] = count;
-  const Json record{{"inputs", inputs_of(relay)},
-                    {"from", rpki::to_unix(result.steady.from)},
-                    {"until", rpki::to_unix(result.steady.until)},
-                    {"offers", offers},
-                    {"supplied", names_of(result.supplied)},
-                    {"offered", names_of(result.offered)},
-                    {"chain", names_of(result.chain_fqdns)},
-                    {"refused", result.refused},
-                    {"support", support}};
-  store::write_file(file, rpki::as_bytes(record.dump()));
+std::optional<SyncResult> LastSync::result_if_nothing_is_new() const {
+  if (!is_intact_ || !steady_.covers(relays_.now()) || offers_ != describe_offers())
+    return std::nullopt;
+  SyncResult result{.files = files_};
+  for (const rpki::Fqdn& name : plan_.hosts) {
+    SyncResult::Host& host = result.hosts[name];
+    for (const auto& [relay, word] : relays_.words()) {
+      host.delivered.insert(relay);
+      if (word.heads.contains(name)) host.suppliers.insert(relay);
+    }
+    host.has_manifests = host.has_current_manifest = !host.suppliers.empty();
+  }
+  return result;
 }
 
-LastSync::Match LastSync::compare(const mesh::Puller& puller) const {
-  const std::set<std::string> offers = offers_of(puller);
-  if (offers == offers_) return Match::same;
-  return std::ranges::includes(offers_, offers) ? Match::so_far : Match::differs;
+bool LastSync::begin_snapshot() const {
+  notes_.write("snapshot", "begun");
+  return !was_killed_in_snapshot_;
+}
+
+void LastSync::remember(const SyncResult& result, const Versions& versions,
+                        const Layout& layout) const {
+  notes_.write("snapshot", "");
+  if (mirror_.target().single_file || versions.empty()) return;
+  const rpki::Time now = relays_.now();
+  rpki::Time until = now + longest_steady;
+  bool is_whole = true;
+  // Only if the folder is simply what the relays offer.
+  bool is_steady = result.gaps.empty() && result.refused == 0;
+  for (const Version& version : std::views::join(std::views::values(versions))) {
+    const bool stands = layout.has(version);
+    is_whole = is_whole && (!stands || version.awaited.empty());
+    is_steady = is_steady && (!stands || !version.suppliers.empty());
+    for (const rpki::Time edge : {version.content.validity.from - std::chrono::seconds(1),
+                                  version.content.validity.until}) {
+      if (edge >= now) until = std::min(until, edge);
+    }
+  }
+  std::string head = "-";
+  for (const auto& [relay, word] : std::views::reverse(relays_.words())) {
+    for (const auto& [name, host] : result.hosts) {
+      if (!word.heads.contains(name)) continue;
+      head = word.heads.at(name).base64url();
+      is_steady = is_steady && host.has_current_manifest && host.delivered.contains(relay) &&
+                  host.suppliers.contains(relay);
+    }
+  }
+  const std::string files = is_whole ? mirror_.fingerprint() : "";
+  notes_.write("sync", fmt::format("{} {} {} {} {} {}", files.empty() ? "-" : files,
+                                   is_steady ? describe_offers() : "-", rpki::to_rfc3339(now),
+                                   rpki::to_rfc3339(until), result.files, head));
 }
 
 }  // namespace node

@@ -1,34 +1,69 @@
-// What the last run of `erikmesh fetch` was offered, and what it made of that. A head stands for
-// all below it, so if the relays have the same heads again and no verdict has run out, there is
-// nothing to judge.
+// What a sync is to do and what it has done, and the note that spares the next one work.
+//
+// The note names the state of the files, and what the relays offered. If the first is as it was,
+// the files still match their manifests. If both are, there is nothing to do. Without a note, a
+// sync takes longer and ends the same.
 #pragma once
 
-#include "node/client/sync_round.h"
+#include "node/client/layout.h"
+#include "node/client/mirror.h"
+#include "node/client/notes.h"
 
 namespace node {
 
-/// Names the settings that decide what a client takes from the relays.
-std::string fingerprint_of_client(const mesh::Settings& settings);
-/// Names all that a relay offers.
-rpki::Digest digest_of_offers(const mesh::HeadList& heads, std::vector<store::Anchor> anchors);
+struct SyncPlan {
+  std::set<rpki::Fqdn> hosts;
+  /// Directories in which nothing is deleted; and whether nothing is written there either.
+  std::set<rpki::RsyncUri> spared;
+  bool leaves_spared_alone = false;
+};
+
+struct SyncResult {
+  struct Host {
+    /// The relays whose tree, if they have one, was read, and that have not broken off.
+    RelaySet delivered;
+    /// Those that offer something which the folder now has; and those that lack a file which they
+    /// list.
+    RelaySet suppliers;
+    RelaySet lacking;
+    bool has_manifests = false;
+    bool has_current_manifest = false;
+  };
+
+  std::map<rpki::Fqdn, Host> hosts;
+  /// For each relay, the directories for which what it offers could not be taken.
+  std::map<RelayId, mesh::Doubts> gaps;
+  /// Offered manifests that are forged, or that none of the TALs leads to.
+  std::uint64_t refused = 0;
+  std::uint64_t files = 0;
+  std::uint64_t patches = 0;
+};
 
 class LastSync {
  public:
-  /// Empty unless it was with these settings, the store is as it left it, and it still stands.
-  static std::optional<LastSync> load(const store::Path& file, const mesh::Relay& relay);
-  /// Keeps it only if all that was offered has been read.
-  static void save(const store::Path& file, mesh::Relay& relay, const SyncResult& result);
+  LastSync(const Relays& relays, const Mirror& mirror, const Notes& notes, const SyncPlan& plan);
 
-  enum class Match : std::uint8_t { differs, so_far, same };
-  /// Whether the relays that have answered offer what the relays did then.
-  Match compare(const mesh::Puller& puller) const;
-
-  /// Without the counts of this run's traffic.
-  const SyncResult& result() const { return result_; }
+  bool is_intact() const { return is_intact_; }
+  /// That of the first relay at the time, if there is only one host.
+  const std::optional<rpki::Digest>& head() const { return head_; }
+  std::optional<SyncResult> result_if_nothing_is_new() const;
+  /// False if the last sync began one too, and never ended.
+  bool begin_snapshot() const;
+  void remember(const SyncResult& result, const Versions& versions, const Layout& layout) const;
 
  private:
-  std::set<std::string> offers_;
-  SyncResult result_;
+  std::string describe_offers() const;
+
+  const Relays& relays_;
+  const Mirror& mirror_;
+  const Notes& notes_;
+  const SyncPlan& plan_;
+  bool was_killed_in_snapshot_;
+  bool is_intact_ = false;
+  std::string offers_;
+  rpki::Validity steady_;
+  std::uint64_t files_ = 0;
+  std::optional<rpki::Digest> head_;
 };
 
 }  // namespace node

@@ -1,97 +1,409 @@
 #include "node/client/sync.h"
 
-#include "mesh/relay.h"
-#include "node/cli/progress.h"
-#include "node/client/last_sync.h"
-#include "node/platform/platform.h"
-#include "node/platform/state_folder.h"
+#include <ranges>
+#include <utility>
+
+#include "rpki/base/text.h"
+#include "rpki/objects/skim.h"
+#include "store/base/parallel.h"
 
 namespace node {
 namespace {
 
-/// Waits for the relays' first answers, with the ledger paused, until it can tell.
-bool is_nothing_new(const LastSync& last, mesh::Relay& relay, Platform& platform) {
-  mesh::Puller& puller = relay.puller();
-  relay.ledger_queue().set_paused(true);
-  puller.on_polled([&] {
-    if (!puller.is_busy() || last.compare(puller) == LastSync::Match::differs) platform.loop.stop();
-  });
-  mesh::Timer deadline(platform.runtime);
-  deadline.start(relay_patience, [&] { platform.loop.stop(); });
-  platform.loop.run();
-  puller.on_polled({});
-  const bool is_same = last.compare(puller) == LastSync::Match::same;
-  relay.ledger_queue().set_paused(is_same);
-  return is_same;
+using namespace std::chrono_literals;
+using Signed = Issuers::Signed;
+
+/// For fewer new publication points than this, single requests are few enough.
+constexpr std::size_t least_points_for_snapshot = 8;
+/// With more than this to fetch, old versions are not kept in memory as dictionaries.
+constexpr std::size_t max_wants_with_bases = 5000;
+/// An honest relay has one manifest at a place, or two while CAs clash. Each costs a fetch.
+constexpr std::ptrdiff_t max_versions_from_one_relay = 4;
+
+bool is_from(const Version& version, RelayId relay) {
+  return std::ranges::count(version.suppliers, relay, &mesh::Supplier::source) > 0;
 }
 
 }  // namespace
 
-Options client_options(ClientConfig& config) {
-  config.log.level = mesh::Level::warning;
-  Options options(config.where);
-  options.urls("relay", "An Erik relay; give several to fail over between them",
-               config.relay.peers);
-  options.path("state", "DIR", "Where to keep the cache; default under ~/.cache", config.state);
-  options.duration("max-age",
-                   "Fail if the relays' newest manifest is older than this; 0s means never fail",
-                   config.max_age, parse_duration);
-  add_trust_options(options, config);
-  add_client_options(options, config);
-  add_log_options(options, config.log);
-  add_limit_options(options, config.relay.limits);
-  return options;
-}
-
-void prepare_client(PullConfig& config) {
-  load_trust(config);
-  for (const std::string& warning : config.warnings)
-    fmt::print(stderr, "erikmesh: warning: {}\n", warning);
-  make_client_settings(config.relay);
-}
-
-SyncResult sync_once(const PullConfig& config) {
-  StderrLog log(config.log);
-  std::string damage;
-  auto store = StateFolder(config.state).open_store(damage);
-  if (!damage.empty()) log.warning("{}", damage);
-
-  Platform platform(config);
-  mesh::Relay relay({platform.runtime, platform.network, log, std::move(store)}, config.relay);
-  const RuntimeStopper stopper(platform.runtime);
-  const store::Path record = config.state / "last-sync.json";
-  if (const auto last = LastSync::load(record, relay);
-      last && is_nothing_new(*last, relay, platform)) {
-    SyncResult result = last->result();
-    result.relays = relay.sources();
-    result.requests = platform.network.requests_sent();
-    result.bytes = platform.network.bytes_received();
-    return result;
+Sync::Sync(Relays& relays, Mirror& mirror, const Notes& notes, SyncPlan plan,
+           std::function<void(const SyncResult&)> done)
+    : relays_(relays),
+      mirror_(mirror),
+      plan_(std::move(plan)),
+      done_(std::move(done)),
+      last_(relays, mirror, notes, plan_) {
+  if (const auto result = last_.result_if_nothing_is_new()) {
+    relays_.then([this, result] { done_(*result); });
+    return;
   }
-
-  Progress progress;
-  mesh::Timer ticker(platform.runtime);
-  const mesh::Task tick = [&] {
-    progress.show([&] {
-      return fmt::format("fetched {} objects, {}; {} wanted", relay.puller().objects(),
-                         about_size(platform.network.bytes_received()),
-                         relay.puller().fetcher().wanted());
-    });
-    ticker.start(std::chrono::milliseconds(100), tick);
-  };
-  tick();
-
-  SyncResult result;
-  const SyncRound round(relay, platform.network, [&](const SyncResult& achieved) {
-    result = achieved;
-    platform.loop.stop();
+  relays_.on_object = std::bind_front(&Sync::on_object, this);
+  anchors_.want(false);
+  relays_.then([this] {
+    if (mirror_.target().single_file && !anchors_.files().empty()) plan_.hosts.clear();
+    read_held();
+    trees_.read(plan_.hosts, last_.head(), std::bind_front(&Sync::on_offer, this),
+                [this] { fetch_versions(); });
   });
-  platform.loop.run();
-  for (const mesh::Alert& alert : relay.alerts().list()) {
-    if (alert.kind == mesh::AlertKind::store_failing) throw store::StoreError(alert.message);
+}
+
+void Sync::read_held() {
+  for (const rpki::Fqdn& host : plan_.hosts) {
+    mirror_.for_each("rsync://" + host.str(), ".mft",
+                     [&](const rpki::RsyncUri& place, const rpki::Bytes& bytes) {
+                       try {
+                         if (place.host() != host) return;
+                         Version held{.place = place,
+                                      .ref = rpki::skim_manifest_ref(bytes, host),
+                                      .is_held = true,
+                                      .is_read = true};
+                         trees_.hold(place, held.ref);
+                         if (!mirror_.covers_directory_of(place)) return;
+                         held.content = rpki::read_manifest_content(bytes);
+                         layout_.add(versions_[place].emplace_back(std::move(held)));
+                       } catch (const rpki::BadInput&) {
+                         return;  // It is damaged, and so not held.
+                       }
+                     });
   }
-  LastSync::save(record, relay, result);
-  return result;
+  std::vector<Version*> held;
+  for (auto& [place, versions] : versions_) held.push_back(&versions.front());
+  store::in_parallel(held.size(), [&](std::size_t i) {
+    for (const rpki::ManifestFile& file :
+         last_.is_intact() ? std::span<rpki::ManifestFile>() : held[i]->content.files) {
+      const rpki::RsyncUri uri = held[i]->place.sibling(file.name);
+      if (mirror_.covers(uri) && !mirror_.has(uri, file.hash))
+        held[i]->awaited.emplace(file.hash, file.name);
+    }
+    held[i]->is_written = held[i]->awaited.empty();
+  });
+}
+
+void Sync::on_offer(RelayId relay, const rpki::RsyncUri& place, const rpki::ManifestRef& ref) {
+  if (!mirror_.covers_directory_of(place)) return;
+  std::list<Version>& versions = versions_[place];
+  if (std::ranges::count_if(versions, [&](const Version& it) { return is_from(it, relay); }) >=
+      max_versions_from_one_relay)
+    return;
+  auto version =
+      std::ranges::find(versions, ref.hash, [](const Version& it) { return it.ref.hash; });
+  if (version == versions.end()) version = versions.insert(version, {place, ref});
+  // A relay that makes a manifest out to be old must not keep it from being fetched.
+  if (!version->is_held && ref != version->ref) version->ref.this_update.reset();
+  if (!is_from(*version, relay)) version->suppliers.push_back({relay, ref.size});
+}
+
+bool Sync::is_behind_held(const Version& offered, Version& held) {
+  return held.is_held && offered.ref.aki == held.ref.aki && offered.ref.number < held.ref.number &&
+         offered.ref.this_update && offered.ref.this_update <= held.ref.this_update &&
+         held.is_whole() && held.is_current(relays_.now()) &&
+         chooser_.signature_of(held) == Signed::by_its_ca;
+}
+
+void Sync::fetch_versions() {
+  for (auto& [place, versions] : versions_) {
+    if (plan_.leaves_spared_alone && plan_.spared.contains(place.directory())) continue;
+    for (Version& version : versions) {
+      if (!version.suppliers.empty() && !version.is_written &&
+          !is_behind_held(version, versions.front()))
+        offered_.push_back(&version);
+    }
+  }
+  std::ranges::stable_sort(offered_, {}, [](const Version* version) {
+    return std::ranges::count(version->place.str(), '/');
+  });
+  for (const rpki::Fqdn& host : plan_.hosts) prefetch(host);
+  for (Version* version : offered_) pursue(*version);
+  retry_waiting();
+  relays_.then([this] { settle(); });
+}
+
+/// A snapshot always begins with the same objects. So one is tried only for an empty folder, and
+/// not again after a call that was killed.
+void Sync::prefetch(const rpki::Fqdn& host) {
+  const auto is_there = [&](const Version* version) { return version->place.host() == host; };
+  const auto holds_some = [&](const auto& entry) {
+    return entry.second.front().is_held && entry.first.host() == host;
+  };
+  const RelaySet& readers = trees_.readers_of(host);
+  const auto count = static_cast<std::size_t>(std::ranges::count_if(offered_, is_there));
+  if (count < least_points_for_snapshot || readers.empty() ||
+      count * 2 <= trees_.manifests_on(host) || std::ranges::any_of(versions_, holds_some) ||
+      !last_.begin_snapshot())
+    return;
+  mesh::Lag lag = trees_.lag(host, *readers.begin());
+  lag.own.reset();
+  relays_.prefetch(lag);
+}
+
+void Sync::want(Version& version, const rpki::RsyncUri& uri, const rpki::Digest& hash) {
+  using Kind = mesh::Want::Kind;
+  mesh::Want want{hash, Kind::manifest, uri.host(), uri.str(), version.suppliers};
+  if (version.is_read) {
+    want.kind = rpki::is_essential(uri.str()) ? Kind::file : Kind::inessential;
+    for (mesh::Supplier& supplier : want.suppliers) supplier.size = 0;
+  }
+  if ((!version.is_read || uri.str().ends_with(".crl")) &&
+      awaiting_.size() < max_wants_with_bases) {
+    if (auto older = mirror_.read(uri))
+      want.base = std::make_shared<store::Object>(std::move(*older));
+  }
+  awaiting_.emplace(hash, &version);
+  relays_.want(std::move(want));
+}
+
+void Sync::pursue(Version& version) {
+  if (!version.is_read) {
+    const auto bytes = relays_.downloads().get(version.ref.hash);
+    if (!bytes) {
+      want(version, version.place, version.ref.hash);
+      return;
+    }
+    if (chooser_.ee_of(version) == nullptr) return;
+    version.ref.aki = *version.ee->aki;
+    version.content = rpki::read_manifest_content(*bytes);
+    if (version.content.files.size() > relays_.context().settings.limits.manifest_files) return;
+    version.is_read = true;
+  }
+  version.awaited.clear();
+  for (const rpki::ManifestFile& file : version.content.files) {
+    const rpki::RsyncUri uri = version.place.sibling(file.name);
+    if (!mirror_.covers(uri) || mirror_.has(uri, file.hash)) continue;
+    if (relays_.downloads().has(file.hash)) {
+      note_certificate(uri, file.hash);
+    } else if (version.awaited.emplace(file.hash, file.name).second) {
+      want(version, uri, file.hash);
+    }
+  }
+  if (version.awaited.empty()) write_if_harmless(version);
+}
+
+void Sync::note_certificate(const rpki::RsyncUri& uri, const rpki::Digest& hash) {
+  if (uri.str().ends_with(".cer")) issuers_.add_place(uri, *relays_.downloads().get(hash));
+}
+
+void Sync::on_object(const rpki::Digest& hash) {
+  while (const auto entry = awaiting_.extract(hash)) {
+    Version& version = *entry.mapped();
+    if (!version.is_read) {
+      pursue(version);
+    } else if (const auto file = version.awaited.extract(hash)) {
+      note_certificate(version.place.sibling(file.mapped()), hash);
+      if (version.awaited.empty()) write_if_harmless(version);
+    }
+  }
+}
+
+/// That is the CA's next version if it removes nothing, or a first one that every relay offers.
+void Sync::write_if_harmless(Version& version) {
+  const std::vector<Version*> rivals = layout_.rivals_of(version);
+  const auto offers_it = [&](RelayId relay) { return is_from(version, relay); };
+  const bool is_next = rivals.size() == 1 && rivals[0]->place == version.place &&
+                       rivals[0]->ref.aki == version.ref.aki &&
+                       !rpki::compare_files(rivals[0]->content, version.content).removes;
+  if (version.is_held ||
+      !(is_next || (rivals.empty() &&
+                    std::ranges::all_of(trees_.readers_of(version.place.host()), offers_it))))
+    return;
+  const Choice choice = is_next ? chooser_.choose(version, *rivals[0], layout_) : Choice::replace;
+  if (choice == Choice::cannot_tell ||
+      (anchors_.are_from_tals() && chooser_.ancestry_of(version).weight == 0)) {
+    waiting_.push_back(&version);
+  } else if (choice == Choice::replace && !version.is_forged) {
+    if (is_next) layout_.remove(*rivals[0]);
+    layout_.add(version);
+    write(version);
+  }
+}
+
+void Sync::retry_waiting() {
+  ticker_.start(1s, [this] {
+    for (Version* version : std::exchange(waiting_, {})) write_if_harmless(*version);
+    if (!relays_.is_prefetching()) issuers_.search(false);
+    retry_waiting();
+  });
+}
+
+/// Tries a layout, and tries again for as long as that turns up keys to look for.
+void Sync::settle() {
+  ticker_.stop();
+  Layout layout = layout_;
+  Changes changes;
+  result_.gaps.clear();
+  // A CA's own versions first, so that it is known whom the parents list when two CAs contend.
+  for (const bool between_cas : {false, true}) {
+    for (Version* version : offered_) {
+      if (layout_.has(*version) || changes.contains(version) || !version->is_whole()) continue;
+      const auto is_others = [&](const Version* rival) {
+        return rival->ref.aki != version->ref.aki;
+      };
+      if (between_cas == std::ranges::any_of(layout.rivals_of(*version), is_others))
+        contend(*version, layout, changes);
+    }
+  }
+  drop_leftovers(layout);
+  if (issuers_.search(true)) {
+    relays_.then([this] { settle(); });
+  } else {
+    finish(layout, changes);
+  }
+}
+
+void Sync::contend(Version& version, Layout& layout, Changes& changes) {
+  if (anchors_.are_from_tals()) {
+    const Issuers::Ancestry ancestry = chooser_.ancestry_of(version);
+    if (!ancestry.has_root) note_gap(version, "a CA's certificates cannot be found");
+    version.is_foreign = ancestry.weight == 0;
+    if (version.is_foreign) return;
+  }
+  const std::vector<Version*> rivals = layout.rivals_of(version);
+  rpki::FileDifference difference{.adds = rivals.empty()};
+  for (Version* rival : rivals) {
+    const Choice choice = chooser_.choose(version, *rival, layout);
+    if (version.is_forged || choice == Choice::keep) return;
+    if (choice == Choice::cannot_tell) {
+      note_gap(version, "there is no telling which of two manifests is right");
+      return;
+    }
+    const auto [adds, removes] = rpki::compare_files(rival->content, version.content);
+    difference = {
+        difference.adds || adds,
+        difference.removes || removes || (changes.contains(rival) && changes.at(rival).removes)};
+  }
+  // A relay that broke off may have delivered the manifest that loses a ROA, and not the one that
+  // gains it.
+  const auto has_delivered = [&](const mesh::Supplier& supplier) {
+    return relays_.has_delivered(supplier.source);
+  };
+  if (difference.removes && std::ranges::none_of(version.suppliers, has_delivered)) return;
+  for (const Version* rival : rivals) layout.remove(*rival);
+  layout.add(version);
+  changes[&version] = difference;
+}
+
+void Sync::note_gap(const Version& version, const std::string& reason) {
+  for (const mesh::Supplier& supplier : version.suppliers)
+    result_.gaps[supplier.source].emplace(version.place.directory(), reason);
+}
+
+/// A held point that no relay offers stays while it is current and its parent lists it: the relays
+/// that answer may be behind, or may lie.
+void Sync::drop_leftovers(Layout& layout) {
+  for (bool has_dropped = mirror_.target().deletes; std::exchange(has_dropped, false);) {
+    for (auto& [place, versions] : versions_) {
+      Version& held = versions.front();
+      if (!held.suppliers.empty() || !layout.has(held) || plan_.spared.contains(place.directory()))
+        continue;
+      const bool has_expired =
+          held.content.validity.until < relays_.now() && !trees_.readers_of(place.host()).empty();
+      if (!has_expired && !chooser_.is_dropped(held, layout)) continue;
+      layout.remove(held);
+      has_dropped = true;
+    }
+  }
+}
+
+void Sync::finish(const Layout& layout, const Changes& changes) {
+  write_anchors(layout);
+  std::vector<Version*> due;
+  std::ranges::copy_if(offered_, std::back_inserter(due),
+                       [&](const Version* it) { return !it->is_written && layout.has(*it); });
+  std::ranges::stable_sort(due, {}, [&](const Version* version) {
+    const auto [adds, removes] =
+        changes.contains(version) ? changes.at(version) : rpki::FileDifference();
+    return std::pair(removes, removes && !adds);
+  });
+  for (Version* version : due) write(*version);
+  take_stock(layout);
+  std::set<rpki::RsyncUri> spared = plan_.spared;
+  for (const auto& [relay, gaps] : result_.gaps) {
+    for (const auto& [directory, reason] : gaps) spared.insert(directory);
+  }
+  const bool has_one_delivered = std::ranges::any_of(
+      result_.hosts, [](const auto& entry) { return !entry.second.delivered.empty(); });
+  if (has_one_delivered) {
+    mirror_.delete_all_but([&](const rpki::RsyncUri& uri) {
+      return layout.file_at(uri) || spared.contains(uri.directory()) ||
+             !plan_.hosts.contains(uri.host());
+    });
+  }
+  // Older validators refuse a point that lacks even a file which they have no use for.
+  for (const Version* version : offered_) {
+    if (layout.has(*version) && !version->awaited.empty())
+      note_gap(*version, "the relay lacks a file that it lists");
+  }
+  last_.remember(result_, versions_, layout);
+  done_(result_);
+}
+
+void Sync::write_anchors(const Layout& layout) {
+  for (const TrustAnchors::File& file : anchors_.files()) {
+    const bool is_claimed =
+        layout.file_at(file.uri).value_or(file.certificate.hash()) != file.certificate.hash();
+    for (const auto& [relay, word] : relays_.words()) {
+      if (file.is_contested || is_claimed)
+        result_.gaps[relay].emplace(file.uri.directory(), "a trust anchor's place is disputed");
+    }
+    if (is_claimed && !anchors_.are_from_tals()) continue;
+    anchor_files_.insert(file.uri);
+    if (!mirror_.has(file.uri, file.certificate.hash())) mirror_.write(file.uri, file.certificate);
+    SyncResult::Host& host = result_.hosts[file.uri.host()];
+    for (const auto& [relay, word] : relays_.words()) {
+      if (relays_.has_delivered(relay) && (file.relays.empty() || file.relays.contains(relay)))
+        host.suppliers.insert(relay);
+    }
+    ++result_.files;
+  }
+}
+
+void Sync::take_stock(const Layout& layout) {
+  for (const Version* version : offered_) {
+    result_.refused += version->is_forged || version->is_foreign ? 1U : 0U;
+    if (version->is_forged) note_gap(*version, "a manifest there is not its CA's");
+    if (version->is_forged || version->is_whole()) continue;
+    note_gap(*version, "the relay lacks files that it lists");
+    for (const mesh::Supplier& supplier : version->suppliers)
+      result_.hosts[version->place.host()].lacking.insert(supplier.source);
+  }
+  for (const auto& [place, versions] : versions_) {
+    const auto standing =
+        std::ranges::find_if(versions, [&](const Version& it) { return layout.has(it); });
+    if (standing == versions.end()) continue;
+    result_.files += standing->content.files.size() + 1;
+    SyncResult::Host& host = result_.hosts[place.host()];
+    host.has_manifests = true;
+    host.has_current_manifest =
+        host.has_current_manifest || standing->content.validity.until >= relays_.now();
+    for (const Version& version : versions) {
+      for (const mesh::Supplier& supplier : version.suppliers)
+        host.suppliers.insert(supplier.source);
+    }
+  }
+  for (const rpki::Fqdn& name : plan_.hosts) result_.hosts[name];
+  for (auto& [name, host] : result_.hosts) {
+    for (const auto& [relay, word] : relays_.words()) {
+      const bool is_read = !plan_.hosts.contains(name) || !word.heads.contains(name) ||
+                           trees_.readers_of(name).contains(relay);
+      if (is_read && relays_.has_delivered(relay)) host.delivered.insert(relay);
+    }
+  }
+  result_.patches = trees_.patches();
+}
+
+void Sync::write(Version& version) {
+  const auto put = [&](const rpki::RsyncUri& uri, const rpki::Digest& hash) {
+    auto bytes = mirror_.covers(uri) && !anchor_files_.contains(uri) ? relays_.downloads().get(hash)
+                                                                     : std::nullopt;
+    if (bytes && !mirror_.has(uri, hash)) mirror_.write(uri, store::Object(std::move(*bytes)));
+  };
+  // The manifest last, and its CRL just before, so that the old version is whole for longest.
+  for (const bool crls : {false, true}) {
+    for (const rpki::ManifestFile& file : version.content.files) {
+      if (file.name.ends_with(".crl") == crls) put(version.place.sibling(file.name), file.hash);
+    }
+  }
+  put(version.place, version.ref.hash);
+  version.is_written = true;
 }
 
 }  // namespace node

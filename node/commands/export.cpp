@@ -8,6 +8,7 @@
 #include "node/commands/commands.h"
 #include "node/commands/tree_output.h"
 #include "node/platform/state_folder.h"
+#include "rpki/objects/skim.h"
 
 namespace node {
 namespace {
@@ -17,7 +18,7 @@ using Writer = store::TreeWriter;
 void export_tree(store::Database& database, Writer& writer) {
   std::set<rpki::Fqdn> fqdns = written_fqdns(writer);
   fqdns.merge(store::hosts_in(database));
-  write_fqdns(database, fqdns, {}, writer);
+  write_fqdns(database, fqdns, writer);
 }
 
 /// Objects first and heads last, as in the store, so that the site is whole while it changes.
@@ -35,13 +36,27 @@ void export_site(store::Database& database, Writer& writer) {
                [&] { return rpki::to_bytes(bytes); });
   };
 
+  std::set<rpki::KeyId> keys;
+  const auto put_as_issuer = [&](const rpki::Digest& hash) {
+    try {
+      const rpki::KeyId key = rpki::skim_subject_key_id(store::read_served(database, hash));
+      if (keys.insert(key).second) put_at(std::string(mesh::paths::issuers) + key.hex(), hash);
+    } catch (const rpki::BadInput&) {
+      return;  // A manifest may list anything under that name.
+    }
+  };
   const store::Heads heads = store::load_heads(database);
   const std::vector<store::Anchor> anchors = store::load_anchors(database);
-  for (const store::Anchor& anchor : anchors) put(anchor.hash);
+  for (const store::Anchor& anchor : anchors) {
+    put(anchor.hash);
+    put_as_issuer(anchor.hash);
+  }
   for (const auto& [fqdn, head] : heads) {
     store::for_each_manifest(database, head.current, [&](const rpki::ManifestRef& ref) {
-      for (const store::PlacedObject& file : store::list_served_point(database, ref))
+      for (const store::PlacedObject& file : store::list_served_point(database, ref)) {
         put(file.hash);
+        if (file.uri.str().ends_with(".cer")) put_as_issuer(file.hash);
+      }
     });
     for (const rpki::Dialect dialect : {rpki::Dialect::current, rpki::Dialect::early}) {
       const rpki::Digest& index = head.in(dialect);
@@ -61,6 +76,7 @@ void export_site(store::Database& database, Writer& writer) {
   put_text(mesh::paths::anchors, mesh::write_anchors(anchors));
   put_text(mesh::paths::heads, mesh::write_heads(heads));
   writer.prune(mesh::paths::erik.substr(1));
+  writer.prune(mesh::paths::issuers.substr(1));
   writer.prune(mesh::paths::objects.substr(1),
                std::chrono::ceil<std::chrono::seconds>(mesh::Settings().grace));
 }

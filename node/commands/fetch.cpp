@@ -1,12 +1,12 @@
-#include <fmt/format.h>
-
+#include "node/cli/progress.h"
+#include "node/client/process.h"
 #include "node/client/sync.h"
 #include "node/commands/commands.h"
 #include "node/commands/tree_output.h"
 #include "node/json.h"
 #include "node/platform/state_folder.h"
-#include "node/stand_in/age.h"
 #include "rpki/base/text.h"
+#include "rpki/objects/skim.h"
 
 namespace node {
 namespace {
@@ -14,6 +14,7 @@ namespace {
 struct FetchReport {
   SyncResult sync;
   store::TreeWriter::Counts files;
+  mesh::HeadList heads;
   /// Asked for, or written before, and left as they were.
   std::set<rpki::Fqdn> failed;
   /// Named by a certificate, but no relay has ever had them.
@@ -22,77 +23,177 @@ struct FetchReport {
   std::vector<std::string> missing_anchors;
   /// Why the relays are too old for max-age, if they are.
   std::optional<std::string> too_old;
+  std::vector<mesh::SourceStatus> relays;
+  std::uint64_t requests = 0;
+  std::uint64_t bytes = 0;
+  std::uint64_t snapshots = 0;
+  std::uint64_t segments = 0;
   bool validated = false;
   double seconds = 0;
 
-  bool succeeded() const { return failed.empty() && !sync.supplied.empty() && !too_old; }
+  bool succeeded() const { return failed.empty() && !heads.empty() && !too_old; }
 };
 
-void write_tree(const PullConfig& config, const store::Path& out, FetchReport& report) {
-  const mesh::Policy& policy = config.relay.policy;
-  const SyncResult& sync = report.sync;
-  const auto database = store::open_for_reading(StateFolder(config.state).store_file());
-  store::TreeWriter writer(out, record_for(config.state, out),
-                           store::TreeWriter::Dating::by_object);
-
-  std::set<rpki::Fqdn> unreached;
-  std::set<rpki::Fqdn> expected = policy.fqdns.empty() ? written_fqdns(writer) : policy.fqdns;
-  std::set<rpki::Fqdn> to_write = sync.supplied;
-  // A trust anchor's certificate may be on a host where no manifest is.
-  for (const rpki::Fqdn& host : store::hosts_in(*database)) {
-    if (policy.carries(host) && !sync.heads.contains(host) && !sync.offered.contains(host) &&
-        !sync.chain_fqdns.contains(host) && !sync.supplied.empty())
-      to_write.insert(host);
+/// Those that the relays offer, and those of the trust anchors.
+std::set<rpki::Fqdn> offered_hosts(const Relays& relays) {
+  std::set<rpki::Fqdn> hosts;
+  const auto add = [&](const std::vector<std::string>& uris) {
+    for (const std::string& text : uris) {
+      if (const auto uri = rpki::RsyncUri::parse(text)) hosts.insert(uri->host());
+    }
+  };
+  for (const rpki::Tal& tal : relays.context().settings.policy.tals) add(tal.uris);
+  for (const auto& [relay, word] : relays.words()) {
+    for (const auto& [host, head] : word.heads) hosts.insert(host);
+    for (const store::Anchor& anchor : word.anchors) add(anchor.uris);
   }
-  for (const rpki::Fqdn& fqdn : expected) {
-    if (to_write.contains(fqdn)) continue;
-    const bool has_left_the_chain =
-        !policy.trust_sources && policy.fqdns.empty() && !sync.chain_fqdns.contains(fqdn);
-    (has_left_the_chain ? unreached : report.failed).insert(fqdn);
-  }
-  for (const rpki::Fqdn& fqdn : policy.trust_sources ? sync.offered : sync.chain_fqdns) {
-    if (to_write.contains(fqdn) || expected.contains(fqdn) || !policy.carries(fqdn)) continue;
-    (sync.incomplete.contains(fqdn) ? report.failed : report.absent).insert(fqdn);
-  }
-  const std::vector<store::Anchor> anchors = store::load_anchors(*database);
-  for (const rpki::Tal& tal : policy.tals) {
-    if (std::ranges::count(anchors, tal.key.id(), &store::Anchor::key_id) == 0)
-      report.missing_anchors.push_back(tal.name);
-  }
-  // A host drops out of the chain also when the one above it has failed, or a trust anchor is
-  // missing.
-  const bool is_chain_whole = report.succeeded() && report.missing_anchors.empty();
-  (is_chain_whole ? to_write : report.failed).merge(unreached);
-
-  write_fqdns(*database, to_write, sync.support, writer);
-  writer.finish();
-  report.files = writer.counts();
+  return hosts;
 }
 
-std::optional<std::string> check_max_age(ClientConfig config, const SyncResult& sync) {
-  if (config.max_age == mesh::Duration() || sync.supplied.empty()) return std::nullopt;
-  const store::Path scratch = std::exchange(config.state, {});
-  config.log.level = mesh::Level::error;
-  Client client(config, {}, scratch);
-  const auto is_fresh = [&](const rpki::Fqdn& fqdn) {
-    return client.now - sync.heads.at(fqdn).time <= config.max_age;
-  };
-  if (std::ranges::any_of(sync.supplied, is_fresh)) return std::nullopt;
-  // The hosts that were asked for may just be quiet, so the relays' other hosts count too.
-  RelaySet relays;
-  for (const rpki::Fqdn& fqdn : sync.supplied) {
-    for (const auto& [relay, head] : client.relays.heads(fqdn)) relays.insert(relay);
+/// The hosts on which the folder's CAs publish. Reading each certificate is slow, so a relay's word
+/// is taken for it where there is one.
+std::set<rpki::Fqdn> named_hosts(const Relays& relays, const Mirror& mirror) {
+  std::set<rpki::Fqdn> hosts;
+  for (const auto& [relay, word] : relays.words()) {
+    for (const auto& [uri, module] : word.statement ? word.statement->modules : mesh::Freshness()) {
+      if (module.own().cas > 0) hosts.insert(uri.host());
+    }
   }
-  return check_age(client, relays, config.max_age);
+  if (!hosts.empty()) return hosts;
+  mirror.for_each("rsync://", ".cer", [&](const rpki::RsyncUri&, const rpki::Bytes& certificate) {
+    if (const auto host = rpki::skim_repository_host(certificate)) hosts.insert(*host);
+  });
+  return hosts;
+}
+
+/// One relay that vouches for one module shows that the relays are not cut off.
+std::optional<std::string> find_too_old(const Relays& relays, const mesh::HeadList& heads) {
+  std::string objections;
+  for (const auto& [relay, word] : relays.words()) {
+    std::string objection =
+        relays.objection(relay, rpki::RsyncUri("rsync://" + heads.begin()->first.str() + "/any/"));
+    for (const auto& [uri, module] : word.statement ? word.statement->modules : mesh::Freshness()) {
+      if (!objection.empty() && module.own().cas > 0) objection = relays.objection(relay, uri);
+    }
+    if (objection.empty()) return std::nullopt;
+    objections += fmt::format("; {}: {}", relays.peers().at(relay).url(), objection);
+  }
+  return "the relays are out of date" + objections;
+}
+
+void judge_hosts(const Relays& relays, const std::set<rpki::Fqdn>& named, FetchReport& report) {
+  const mesh::Policy& policy = relays.context().settings.policy;
+  for (const auto& [name, host] : report.sync.hosts) {
+    bool is_offered = false;
+    for (const auto& [relay, word] : relays.words()) {
+      if (!word.heads.contains(name)) continue;
+      is_offered = true;
+      if (host.has_current_manifest && host.delivered.contains(relay) &&
+          !host.lacking.contains(relay))
+        report.heads.emplace(name, word.heads.at(name));
+    }
+    if (report.heads.contains(name)) continue;
+    const bool has_broken_off = is_offered && (host.delivered.empty() || !host.lacking.empty());
+    if (has_broken_off || host.has_manifests || policy.fqdns.contains(name))
+      report.failed.insert(name);
+  }
+  for (const rpki::Fqdn& name : named) {
+    if (policy.carries(name) && !report.heads.contains(name) && !report.failed.contains(name))
+      report.absent.insert(name);
+  }
+}
+
+std::vector<std::string> missing_anchors(const mesh::Policy& policy, const Mirror& mirror) {
+  std::vector<std::string> names;
+  for (const rpki::Tal& tal : policy.tals) {
+    bool is_wanted = false;
+    bool is_there = false;
+    for (const std::string& text : tal.uris) {
+      const auto uri = rpki::RsyncUri::parse(text);
+      is_wanted = is_wanted || (uri && mirror.covers(*uri));
+      is_there = is_there || (uri && mirror.read(*uri));
+    }
+    if (is_wanted && !is_there) names.push_back(tal.name);
+  }
+  return names;
+}
+
+FetchReport bring_up_to_date(const ClientConfig& config, const store::Path& out) {
+  const mesh::Policy& policy = config.relay.policy;
+  store::TreeWriter writer(out, record_for(config.state, out),
+                           store::TreeWriter::Dating::by_object);
+  Mirror mirror({.prefix = "rsync://",
+                 .destination = out,
+                 .selects =
+                     [&](const std::string& path) {
+                       const auto host =
+                           policy.fqdns.empty() ? std::nullopt : rpki::host_of("rsync://" + path);
+                       return !host || policy.carries(*host);
+                     },
+                 .deletes = true,
+                 .writer = &writer});
+  const Notes notes(out, config.state);
+  ClientProcess process(config, "");
+  Relays relays(process.context, config.max_age, out);
+  Progress progress;
+  mesh::Timer ticker(process.platform.runtime);
+  const mesh::Task tick = [&] {
+    progress.show([&] {
+      return fmt::format("fetched {}; {} files written",
+                         about_size(process.platform.network.bytes_received()),
+                         writer.counts().written);
+    });
+    ticker.start(std::chrono::milliseconds(100), tick);
+  };
+  tick();
+
+  FetchReport report{.validated = !policy.tals.empty()};
+  std::set<rpki::Fqdn> hosts = policy.fqdns.empty() ? written_fqdns(writer) : policy.fqdns;
+  if (policy.fqdns.empty()) hosts.merge(offered_hosts(relays));
+  std::set<rpki::Fqdn> named;
+  // A relay that cannot list its hosts is asked for each that a certificate turns out to name.
+  for (bool has_more = true; has_more;) {
+    std::optional<Sync> sync;
+    process.run([&](const mesh::Task& done) {
+      relays.ask(hosts, true,
+                 {.longest = config.relay.limits.idle_timeout, .grace = Relays::Waits().longest},
+                 [&, done] {
+                   if (policy.fqdns.empty()) hosts.merge(offered_hosts(relays));
+                   sync.emplace(relays, mirror, notes, SyncPlan{hosts},
+                                [&, done](const SyncResult& result) {
+                                  report.sync = result;
+                                  done();
+                                });
+                 });
+    });
+    named = named_hosts(relays, mirror);
+    has_more = policy.fqdns.empty() && !std::ranges::includes(hosts, named) &&
+               std::ranges::any_of(relays.words(), [&](const auto& entry) {
+                 return !entry.second.statement && !relays.peers().at(entry.first).lists_heads();
+               });
+    if (has_more) hosts.insert(named.begin(), named.end());
+  }
+  writer.finish();
+  judge_hosts(relays, named, report);
+  report.missing_anchors = missing_anchors(policy, mirror);
+  if (config.max_age > mesh::Duration() && !report.heads.empty())
+    report.too_old = find_too_old(relays, report.heads);
+  report.files = writer.counts();
+  report.files.unchanged = report.sync.files - std::min(report.sync.files, report.files.written);
+  for (const auto& [relay, peer] : relays.peers()) report.relays.push_back(peer.status());
+  report.requests = process.platform.network.requests_sent();
+  report.bytes = process.platform.network.bytes_received();
+  report.snapshots = relays.prefetcher().snapshots();
+  report.segments = relays.prefetcher().segments();
+  return report;
 }
 
 Json fetch_json(const FetchReport& report) {
   const SyncResult& sync = report.sync;
   Json heads = Json::object();
-  for (const rpki::Fqdn& fqdn : sync.supplied)
-    heads[fqdn.str()] = sync.heads.at(fqdn).current.base64url();
+  for (const auto& [fqdn, head] : report.heads) heads[fqdn.str()] = head.base64url();
   Json relays = Json::array();
-  for (const mesh::SourceStatus& relay : sync.relays) {
+  for (const mesh::SourceStatus& relay : report.relays) {
     relays.push_back({{"url", relay.name},
                       {"state", relay.state},
                       {"requests", relay.requests},
@@ -107,10 +208,10 @@ Json fetch_json(const FetchReport& report) {
           {"unchanged", report.files.unchanged},
           {"deleted", report.files.deleted},
           {"refused", sync.refused},
-          {"requests", sync.requests},
-          {"bytes", sync.bytes},
-          {"snapshots", sync.snapshots},
-          {"segments", sync.segments},
+          {"requests", report.requests},
+          {"bytes", report.bytes},
+          {"snapshots", report.snapshots},
+          {"segments", report.segments},
           {"patches", sync.patches},
           {"seconds", report.seconds},
           {"relays", relays},
@@ -120,16 +221,15 @@ Json fetch_json(const FetchReport& report) {
 }
 
 void print_summary(const FetchReport& report) {
-  const SyncResult& sync = report.sync;
   fmt::print("{} {}: {} written, {} deleted, {} unchanged; {}, {}, {:.1f} s\n",
-             rpki::counted(sync.supplied.size(), "FQDN"),
+             rpki::counted(report.heads.size(), "FQDN"),
              report.too_old ? "from relays that are out of date" : "up to date",
              rpki::counted(report.files.written, "file"), report.files.deleted,
-             report.files.unchanged, rpki::counted(sync.requests, "request"),
-             about_size(sync.bytes), report.seconds);
+             report.files.unchanged, rpki::counted(report.requests, "request"),
+             about_size(report.bytes), report.seconds);
   if (!report.validated)
-    fmt::print("  not validated from trust anchors, since no --tal was given\n");
-  for (const mesh::SourceStatus& relay : sync.relays) {
+    fmt::print("  signatures not followed up to trust anchors, since no --tal was given\n");
+  for (const mesh::SourceStatus& relay : report.relays) {
     fmt::print("  {}: {}{}\n", relay.name, relay.state == "starting" ? "no answer" : relay.state,
                relay.last_error.empty() ? "" : " (" + relay.last_error + ")");
   }
@@ -159,9 +259,7 @@ int fetch(const Arguments& arguments) {
 
   const StateFolder state(config.state);
   const store::FileLock lock = state.lock_as_client();
-  FetchReport report{.sync = sync_once(config), .validated = !config.relay.policy.trust_sources};
-  write_tree(config, out, report);
-  report.too_old = check_max_age(config, report.sync);
+  FetchReport report = bring_up_to_date(config, out);
   report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 
   arguments.is_on("--json") ? fmt::print("{}", to_text(fetch_json(report))) : print_summary(report);
@@ -170,7 +268,7 @@ int fetch(const Arguments& arguments) {
                fqdn.str());
   }
   if (report.too_old) fmt::print(stderr, "erikmesh: {}\n", *report.too_old);
-  if (report.sync.supplied.empty() && report.failed.empty())
+  if (report.heads.empty() && report.failed.empty())
     fmt::print(stderr, "erikmesh: no relay could supply any FQDN\n");
   return report.succeeded() ? 0 : 1;
 }

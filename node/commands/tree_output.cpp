@@ -15,10 +15,8 @@ std::array<std::string, 2> prefixes_of(const rpki::Fqdn& fqdn) {
 }
 
 /// Names all that the plan of any FQDN depends on, besides its head.
-std::string describe_plans(store::Database& database, const store::Support& support) {
-  std::string text = std::string(version()) + mesh::write_anchors(store::load_anchors(database));
-  for (const auto& [key, count] : support) text += fmt::format("{} {} ", key.hex(), count);
-  return rpki::sha256(rpki::as_bytes(text)).hex();
+std::string describe_plans(store::Database& database) {
+  return std::string(version()) + mesh::write_anchors(store::load_anchors(database));
 }
 
 }  // namespace
@@ -38,7 +36,7 @@ std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer) {
 }
 
 void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
-                 const store::Support& support, store::TreeWriter& writer) {
+                 store::TreeWriter& writer) {
   const auto read = [&](const store::PlacedObject& file) {
     return store::read_served(database, file.hash);
   };
@@ -50,13 +48,13 @@ void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
 
   std::vector<store::PlacedObject> replacements;
   const store::Heads heads = store::load_heads(database);
-  const std::string plans = describe_plans(database, support);
+  const std::string plans = describe_plans(database);
   for (const rpki::Fqdn& fqdn : fqdns) {
     const std::string head = heads.contains(fqdn) ? heads.at(fqdn).current.hex() : "";
     if (writer.keep_if_unchanged(fqdn.str(), prefixes_of(fqdn),
                                  rpki::sha256(rpki::as_bytes(plans + head))))
       continue;
-    const store::TreePlan plan = store::plan_tree(database, fqdn, support);
+    const store::TreePlan plan = store::plan_tree(database, fqdn);
     for (const std::string& uri : plan.clashes)
       fmt::print(stderr, "{}: two CAs claim this path; only one of them has it\n", uri);
     for (const store::PlacedObject& file : plan.files) {

@@ -16,6 +16,6 @@ std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer);
 
 /// Makes the tree's parts for these FQDNs equal to the store's, which may be nothing.
 void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
-                 const store::Support& support, store::TreeWriter& writer);
+                 store::TreeWriter& writer);
 
 }  // namespace node

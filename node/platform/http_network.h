@@ -26,8 +26,7 @@ class HttpNetwork final : public mesh::Network {
   std::unique_ptr<mesh::Transfer> resolve(const std::string& url, OnResolved done) override;
 
   std::uint64_t requests_sent() const { return requests_sent_; }
-  /// Of bodies, as they came over the wire.
-  std::uint64_t bytes_received() const { return bytes_received_; }
+  std::uint64_t bytes_received() const override { return bytes_received_; }
 
  private:
   class HttpTransfer;

@@ -11,7 +11,8 @@ http::ResponsePtr answer_freshness(const mesh::View& view, const mesh::Runtime& 
   const std::string_view rest = request.path().substr(mesh::paths::freshness.size());
   const auto host = rest.starts_with('/') ? rpki::Fqdn::parse(rest.substr(1)) : std::nullopt;
   if (!view.survey || (!rest.empty() && !host)) return http::plain_response(404, "not found");
-  mesh::Statement statement{runtime.wall_seconds(), view.is_ready(), view.survey->rsync_interval};
+  mesh::Statement statement{view.survey->at.value_or(runtime.wall_seconds()), view.is_ready(),
+                            view.survey->rsync_interval};
   for (const auto& [fqdn, head] : view.heads) {
     if (!host || fqdn == host) statement.heads.emplace(fqdn, head.current);
   }

@@ -1,84 +1,109 @@
 #include "node/stand_in/check.h"
 
-#include <unistd.h>
-
-#include "node/stand_in/age.h"
+#include "node/client/process.h"
+#include "node/stand_in/real_rsync.h"
 #include "rpki/base/text.h"
+#include "rpki/objects/skim.h"
+#include "store/base/parallel.h"
 
 namespace node {
 namespace {
 
-bool can_run(const std::string& program) {
-  const auto is_program = [](const store::Path& path) {
-    std::error_code ignored;
-    return access(path.c_str(), X_OK) == 0 && std::filesystem::is_regular_file(path, ignored);
-  };
-  if (program.find('/') != std::string::npos) return is_program(program);
-  const char* folders = secure_getenv("PATH");
-  return std::ranges::any_of(
-      rpki::split(folders != nullptr ? folders : "/bin:/usr/bin", ':'),
-      [&](std::string_view folder) { return is_program(store::Path(folder) / program); });
-}
+/// Most of the modules that are asked are dead, and take a whole time-out.
+constexpr unsigned probes_at_once = 32;
 
 void print_settings(const StandInSettings& settings) {
   fmt::print("Settings\n");
-  if (!settings.has_read_file) {
-    std::error_code unreadable;
-    const bool is_absent = !std::filesystem::exists(settings.file, unreadable) && !unreadable;
-    fmt::print("  {} {}\n", settings.file.string(),
-               is_absent ? "does not exist" : "could not be read whole");
-  }
+  if (!settings.file_trouble.empty())
+    fmt::print("  {} {}\n", settings.file.string(), settings.file_trouble);
   for (const auto& [setting, origin] : settings.given)
     fmt::print("  {} (from {})\n", setting, origin);
+  fmt::print("  the real rsync is {}\n",
+             settings.fallback.empty() ? "not used" : settings.fallback);
 }
 
-/// The TALs whose trust anchor the relay does not list.
-std::vector<std::string> missing_anchors(Client& client, RelayId relay) {
-  std::set<rpki::KeyId> listed;
-  for (const TrustAnchors::File& file : client.anchors.files([](const auto&) { return true; })) {
-    if (file.relays.contains(relay) || file.relays.empty())
-      listed.insert(rpki::parse_certificate(file.certificate.bytes()).key.id());
+/// Those that any relay or TAL knows of.
+std::set<rpki::RsyncUri> known_modules(const Relays& relays) {
+  std::set<rpki::RsyncUri> modules;
+  const auto add = [&](const std::vector<std::string>& uris) {
+    for (const std::string& text : uris) {
+      if (const auto uri = rpki::RsyncUri::parse(text)) modules.insert(uri->module());
+    }
+  };
+  for (const rpki::Tal& tal : relays.context().settings.policy.tals) add(tal.uris);
+  for (const auto& [relay, word] : relays.words()) {
+    for (const store::Anchor& anchor : word.anchors) add(anchor.uris);
+    for (const auto& [uri, module] : word.statement ? word.statement->modules : mesh::Freshness())
+      modules.insert(uri);
   }
-  std::vector<std::string> names;
-  for (const rpki::Tal& tal : client.settings.policy.tals) {
-    if (!listed.contains(tal.key.id())) names.push_back(tal.name);
-  }
-  return names;
+  return modules;
 }
 
-/// Prints how the relay answers, and returns whether a validator would get all that it needs of it.
-bool check_relay(Client& client, RelayId relay, mesh::Duration max_age) {
-  const mesh::Peer& peer = client.relays.peers().at(relay);
-  const mesh::SourceStatus status = peer.status();
-  if (peer.heads().empty()) {
-    fmt::print("  {}: CANNOT BE USED: {}\n", peer.url(),
-               status.last_error.empty() ? "it lists no host" : status.last_error);
+/// Prints how the relay answers, and returns whether a validator can use it.
+bool check_relay(Relays& relays, const TrustAnchors& anchors, RelayId relay,
+                 const std::set<rpki::RsyncUri>& modules, bool has_fallback) {
+  const mesh::Peer& peer = relays.peers().at(relay);
+  const auto word = relays.words().find(relay);
+  std::string fault = peer.status().last_error;
+  if (word != relays.words().end() && relays.has_delivered(relay)) {
+    fault = word->second.heads.empty() ? "it lists no host" : "";
+    if (word->second.statement && !word->second.statement->is_ready) fault = "it is not ready";
+  }
+  if (!fault.empty()) {
+    fmt::print("  {}: CANNOT BE USED: {}\n", peer.url(), fault);
     return false;
   }
-  const auto anchors = client.relays.anchors().find(relay);
-  const std::size_t anchor_count =
-      anchors == client.relays.anchors().end() ? 0 : anchors->second.size();
-  fmt::print("  {}: answers in {:.0f} ms, with {} and {}\n", peer.url(),
+  const auto vouched = std::ranges::count_if(
+      modules, [&](const auto& module) { return relays.objection(relay, module).empty(); });
+  fmt::print("  {}: answers in {:.0f} ms, with {} and {}; it vouches for {} of {}\n", peer.url(),
              mesh::to_seconds(peer.health().latency()) * 1000,
-             rpki::counted(peer.heads().size(), "host"),
-             rpki::counted(anchor_count, "trust anchor"));
-
+             rpki::counted(word->second.heads.size(), "host"),
+             rpki::counted(word->second.anchors.size(), "trust anchor"), vouched,
+             rpki::counted(modules.size(), "module"));
   std::vector<std::string> faults;
-  const auto newest = find_newest_manifest(client, relay, client.now);
-  if (newest) {
-    fmt::print("    its newest manifest is {}, from {}\n",
-               describe_age(newest->this_update, client.now),
-               rpki::to_rfc3339(newest->this_update));
-  } else {
-    faults.emplace_back("it has no manifest that is genuine");
+  // With a real rsync, the modules themselves are judged below.
+  if (vouched == 0 && !modules.empty() && !has_fallback)
+    faults.push_back(relays.objection(relay, *modules.begin()));
+  for (const rpki::Tal& tal : relays.context().settings.policy.tals) {
+    bool is_listed = !relays.context().settings.anchor_files.empty();
+    anchors.for_each_listed(
+        [&](RelayId lister, const store::Anchor&, const store::Object& certificate) {
+          is_listed = is_listed ||
+                      (lister == relay && rpki::skim_subject_key(certificate.bytes()) == tal.key);
+        });
+    if (!is_listed) faults.push_back("it lacks the trust anchor of the TAL " + tal.name);
   }
-  if (newest && max_age > mesh::Duration() && client.now - newest->this_update > max_age)
-    faults.push_back(fmt::format("that is older than max-age, {}", format_duration(max_age)));
-  for (const std::string& tal : missing_anchors(client, relay))
-    faults.push_back(fmt::format("it lacks the trust anchor of the TAL {}", tal));
-  if (!client.relays.has_delivered(relay)) faults.push_back(peer.status().last_error);
-  for (const std::string& fault : faults) fmt::print("    FAULT: {}\n", fault);
+  for (const std::string& text : faults) fmt::print("    FAULT: {}\n", text);
   return faults.empty();
+}
+
+/// Prints what would go to the real rsync, and returns whether that is only what no relay can have.
+bool check_modules(const Relays& relays, const std::set<rpki::RsyncUri>& modules,
+                   const std::string& fallback) {
+  std::vector<std::pair<rpki::RsyncUri, std::string>> unvouched;
+  mesh::Doubts doubted;
+  for (const rpki::RsyncUri& module : modules) {
+    std::string objection = "no relay answers";
+    RelaySet vouching;
+    for (const auto& [relay, word] : relays.words()) {
+      objection = relays.objection(relay, module);
+      if (objection.empty()) vouching.insert(relay);
+    }
+    if (vouching.empty()) unvouched.emplace_back(module, objection);
+    doubted.merge(relays.common_doubts(vouching, module, {}));
+  }
+  std::deque<bool> is_live(unvouched.size());
+  store::in_parallel(
+      fallback.empty() ? 0 : unvouched.size(),
+      [&](std::size_t i) { is_live[i] = can_list(fallback, unvouched[i].first); }, probes_at_once);
+  fmt::print("For the real rsync{}\n", unvouched.empty() && doubted.empty() ? ": nothing" : "");
+  for (std::size_t i = 0; i < unvouched.size(); ++i) {
+    const auto& [module, objection] = unvouched[i];
+    fmt::print("  {}{}: {}{}\n", is_live[i] ? "FAULT: " : "", module.str(), objection,
+               is_live[i] || fallback.empty() ? "" : "; it does not answer from here either");
+  }
+  for (const auto& [directory, reason] : doubted) fmt::print("  {}: {}\n", directory.str(), reason);
+  return std::ranges::count(is_live, true) == 0;
 }
 
 }  // namespace
@@ -86,25 +111,32 @@ bool check_relay(Client& client, RelayId relay, mesh::Duration max_age) {
 int check_stand_in(const StandInSettings& settings) {
   print_settings(settings);
   if (settings.fault) throw UsageError(*settings.fault);
-  ClientConfig config = settings.config;
-  if (const auto obstacle = config.state.empty() ? std::nullopt : Notes(config.state).obstacle())
-    fmt::print("  state cannot be used, which only costs some time: {}\n", *obstacle);
-  const bool has_bad_fallback = !settings.fallback.empty() && !can_run(settings.fallback);
+  const bool has_bad_fallback =
+      !settings.fallback.empty() && find_program(settings.fallback).empty();
   if (has_bad_fallback) fmt::print("  FAULT: the fallback {} cannot be run\n", settings.fallback);
-
-  // The report says all that the log would, and root must leave no notes that block another user.
+  // The report says all that the log would.
+  ClientConfig config = settings.config;
   config.log.level = mesh::Level::error;
-  config.state.clear();
-  Client client(config, {}, std::filesystem::temp_directory_path());
-  client.relays.wait_for_all();
+  ClientProcess process(config, "");
+  Relays relays(process.context, config.max_age, std::filesystem::temp_directory_path());
+  const Mirror nowhere({.prefix = "rsync://-/"});
+  TrustAnchors anchors(relays, nowhere);
+  process.run([&](const mesh::Task& done) {
+    relays.ask(config.relay.policy.fqdns, true, {.grace = Relays::Waits().longest}, [&, done] {
+      anchors.want(true);
+      relays.then(done);
+    });
+  });
+  const std::set<rpki::RsyncUri> modules = known_modules(relays);
   fmt::print("Relays\n");
   std::size_t sound = 0;
-  for (const auto& [relay, peer] : client.relays.peers())
-    sound += check_relay(client, relay, config.max_age) ? 1 : 0;
-
-  const std::size_t all = config.relay.peers.size();
-  fmt::print("{} of {} can be used in full.\n", sound, rpki::counted(all, "relay"));
-  return sound == all && !has_bad_fallback ? 0 : 1;
+  for (const auto& [relay, peer] : relays.peers())
+    sound += check_relay(relays, anchors, relay, modules, !settings.fallback.empty()) ? 1U : 0U;
+  const bool is_all_vouched =
+      check_modules(relays, modules, has_bad_fallback ? "" : settings.fallback);
+  fmt::print("{} of {} can be used{}.\n", sound, rpki::counted(relays.peers().size(), "relay"),
+             is_all_vouched ? "" : ", but a live repository is left to the real rsync");
+  return sound == relays.peers().size() && is_all_vouched && !has_bad_fallback ? 0 : 1;
 }
 
 }  // namespace node

@@ -1,16 +1,34 @@
 #include "node/stand_in/rsync_call.h"
 
 #include <algorithm>
+#include <deque>
 
+#include <fmt/ranges.h>
 #include <fnmatch.h>
+#include <getopt.h>
 
 #include "node/cli/command_line.h"
 #include "node/config/values.h"
-#include "node/stand_in/rsync_options.h"
 #include "rpki/base/text.h"
 
 namespace node {
 namespace {
+
+/// Those that the stand-in follows; then those about the transfer, the output, or kinds of file and
+/// attribute that relays do not have. One that takes a value ends in '='.
+constexpr std::string_view long_options =
+    "compare-dest= del delete delete-after delete-before delete-delay delete-during exclude= "
+    "include= max-size= min-size= "
+    "address= archive bwlimit= checksum chmod= compress compress-choice= compress-level= "
+    "contimeout= copy-links copy-unsafe-links debug= delay-updates dirs force fsync group "
+    "hard-links human-readable ignore-errors ignore-times info= inplace ipv4 ipv6 itemize-changes "
+    "links log-file= mkpath modify-window= no-compress no-devices no-group no-implied-dirs "
+    "no-links "
+    "no-motd no-owner no-perms no-specials no-whole-file numeric-ids omit-dir-times "
+    "omit-link-times out-format= owner partial partial-dir= perms port= progress protect-args "
+    "prune-empty-dirs quiet recursive safe-links size-only sockopts= stats stop-after= temp-dir= "
+    "time-limit= timeout= times update verbose whole-file";
+constexpr const char* short_options = "+468@:AB:DEHIJKLNOPST:UWXacdghiklmopqrstuvxyz";
 
 /// To rsync, a bare K, M or G is a power of 1024.
 std::uint64_t parse_rsync_size(const std::string& option, std::string text) {
@@ -34,13 +52,6 @@ bool matches(std::string pattern, const std::string& path, bool is_folder) {
   return pattern.starts_with("**") && fnmatch(pattern.c_str(), rooted.c_str(), flags) == 0;
 }
 
-RsyncOption known_option(const std::string& name) {
-  if (const auto option = find_rsync_option(name)) return *option;
-  const auto meant = name.starts_with("--") ? closest_rsync_option(name) : std::nullopt;
-  throw UsageError(fmt::format("rsync has no option {}{}", rpki::printable(name),
-                               meant ? fmt::format("; did you mean {}?", *meant) : ""));
-}
-
 void follow_option(RsyncCall& call, const std::string& name, const std::string& value) {
   if (name.starts_with("--delete") || name == "--del") call.deletes = true;
   if (name == "--compare-dest") call.compare_with.push_back(call.destination / value);
@@ -50,24 +61,26 @@ void follow_option(RsyncCall& call, const std::string& name, const std::string& 
     call.filters.emplace_back(value, name == "--include");
 }
 
-/// The options in one word, such as `-rtO` or `--timeout=30`, each with the value that is attached.
-std::vector<std::pair<std::string, std::optional<std::string>>> options_in(
-    const std::string& word) {
-  if (word.starts_with("--")) {
-    const std::size_t equals = word.find('=');
-    if (equals == std::string::npos) return {{word, std::nullopt}};
-    return {{word.substr(0, equals), word.substr(equals + 1)}};
+void follow_options(RsyncCall& call) {
+  std::deque<std::string> names;
+  std::vector<option> table;
+  for (const std::string_view entry : rpki::split(long_options, ' ')) {
+    const std::string& name = names.emplace_back(entry.substr(0, entry.find('=')));
+    table.push_back({name.c_str(), entry.ends_with('=') ? required_argument : no_argument});
   }
-  if (word.size() < 2 || !word.starts_with('-'))
-    throw UsageError(fmt::format("'{}' is not an option; give one source", rpki::printable(word)));
-  std::vector<std::pair<std::string, std::optional<std::string>>> options;
-  for (std::size_t at = 1; at < word.size(); ++at) {
-    auto& [name, value] = options.emplace_back(std::string{'-', word[at]}, std::nullopt);
-    if (!known_option(name).takes_value || at + 1 == word.size()) continue;
-    value = word.substr(at + 1);
-    break;
+  table.emplace_back();
+  std::vector<char*> words{names.front().data()};
+  for (std::string& word : call.options) words.push_back(word.data());
+  const int count = static_cast<int>(words.size());
+  opterr = 0;
+  for (int at = 1, index = 0; at < count && call.unsupported.empty(); at = optind) {
+    // NOLINTNEXTLINE(concurrency-mt-unsafe): there is no other thread yet.
+    const int found = getopt_long(count, words.data(), short_options, table.data(), &index);
+    if (found == '?' || found == -1) call.unsupported = words.at(static_cast<std::size_t>(at));
+    if (found == 0)
+      follow_option(call, "--" + names.at(static_cast<std::size_t>(index)),
+                    optarg != nullptr ? optarg : "");
   }
-  return options;
 }
 
 }  // namespace
@@ -79,45 +92,35 @@ RsyncSource::RsyncSource(std::string_view text) : uri(text) {
   if (!is_file) uri = uri.as_directory();
 }
 
-bool RsyncSource::covers(const rpki::RsyncUri& file) const {
-  return is_file ? file == uri : file.str().starts_with(uri.str());
-}
-
-bool RsyncSource::covers_directory_of(const rpki::RsyncUri& manifest) const {
-  return is_file ? manifest.directory() == directory() : covers(manifest);
-}
-
-std::string RsyncSource::path_of(const rpki::RsyncUri& file) const {
-  return file.str().substr(uri.str().rfind('/') + 1);
-}
-
 RsyncCall RsyncCall::parse(std::span<const std::string> arguments) {
   const auto is_option = [](const std::string& word) { return word.starts_with('-'); };
-  if (arguments.size() < 2 || std::ranges::any_of(arguments.last(2), is_option)) {
-    if (arguments.size() == 1 && is_option(arguments.front())) known_option(arguments.front());
+  if (arguments.size() < 2 || std::ranges::any_of(arguments.last(2), is_option))
     throw UsageError("the last two arguments must be an rsync URI and a destination; see --help");
-  }
   RsyncCall call{arguments[arguments.size() - 2], arguments.back()};
   auto words = arguments.first(arguments.size() - 2);
   if (!words.empty() && words.back() == "--") words = words.first(words.size() - 1);
-  for (std::size_t i = 0; i < words.size(); ++i) {
-    const std::string& word = words[i];
-    for (auto& [name, value] : options_in(word)) {
-      const RsyncOption option = known_option(name);
-      if (value && !option.takes_value) throw UsageError(name + " takes no value");
-      if (!value && option.takes_value) {
-        if (++i == words.size()) throw UsageError(name + " needs a value");
-        value = words[i];
-      }
-      if (!option.is_supported) call.unsupported = word;
-      follow_option(call, name, value.value_or(""));
-    }
-  }
+  call.options.assign(words.begin(), words.end());
+  follow_options(call);
   return call;
 }
 
-bool RsyncCall::names_a_file(const RsyncSource& asked) const {
-  return asked.is_file && destination.has_filename() && !std::filesystem::is_directory(destination);
+Target RsyncCall::target() const {
+  const RsyncSource asked(source);
+  Target target{.prefix = asked.uri.directory().str(),
+                .destination = destination,
+                .compare_with = compare_with,
+                .selects = [call = *this](const std::string& path) { return call.selects(path); },
+                .min_size = min_size,
+                .max_size = max_size,
+                .deletes = deletes,
+                .terms = fmt::format("{} {} {} {}", deletes, min_size, max_size, filters)};
+  if (!asked.is_file) return target;
+  target.single_file.emplace(asked.uri.filename(), asked.uri.filename());
+  if (destination.has_filename() && !is_directory(destination)) {
+    target.single_file->second = destination.filename();
+    target.destination = absolute(destination).parent_path();
+  }
+  return target;
 }
 
 bool RsyncCall::selects(const std::string& path) const {

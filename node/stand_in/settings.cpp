@@ -2,6 +2,7 @@
 
 #include <fmt/ranges.h>
 
+#include "node/stand_in/real_rsync.h"
 #include "rpki/base/text.h"
 
 namespace node {
@@ -53,8 +54,9 @@ std::vector<TomlEntry> sound_lines_of(const store::Path& file) {
 
 StandInSettings load_stand_in_settings() {
   StandInSettings settings;
+  settings.config.max_age = mesh::default_max_age;
   Options options = client_options(settings.config);
-  options.text("fallback", "PROGRAM", "The real rsync, for any call that fails", settings.fallback,
+  options.text("fallback", "PROGRAM", "The real rsync, or none", settings.fallback,
                [](std::string_view text) { return std::string(text); });
   const auto attempt = [&](const std::function<void()>& step) {
     try {
@@ -78,10 +80,12 @@ StandInSettings load_stand_in_settings() {
   const bool is_named = named != nullptr && *named != '\0';
   settings.file = is_named ? named : default_config_file;
   std::error_code unreadable;
-  if (is_named || std::filesystem::exists(settings.file, unreadable) || unreadable) {
+  const bool is_absent = !std::filesystem::exists(settings.file, unreadable) && !unreadable;
+  if (is_absent) settings.file_trouble = "does not exist";
+  if (is_named || !is_absent) {
     std::vector<TomlEntry> entries;
     attempt([&] { entries = read_toml(settings.file).entries; });
-    settings.has_read_file = !settings.fault;
+    if (settings.fault && !is_absent) settings.file_trouble = "could not be read whole";
     if (settings.fault) attempt([&] { entries = sound_lines_of(settings.file); });
     apply(entries, settings.file.parent_path(), true);
   }
@@ -91,6 +95,10 @@ StandInSettings load_stand_in_settings() {
     settings.given.emplace_back(
         fmt::format("{} = {}", key, fmt::join(options.find(key)->get(), ", ")), origin);
   }
+  // Recorded data is not what the repositories have now.
+  if (settings.fallback.empty() && !settings.config.relay.policy.at)
+    settings.fallback = find_program("rsync");
+  if (settings.fallback == "none") settings.fallback.clear();
   attempt([&] {
     if (settings.config.relay.peers.empty()) {
       throw UsageError(fmt::format("no relay is named: set ERIKMESH_RELAYS, or `relay` in {}",

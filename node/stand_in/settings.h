@@ -2,7 +2,7 @@
 // the environment.
 #pragma once
 
-#include "node/client/sync.h"
+#include "node/client/config.h"
 
 namespace node {
 
@@ -11,7 +11,8 @@ struct StandInSettings {
   /// The real rsync, or empty.
   std::string fallback;
   store::Path file;
-  bool has_read_file = false;
+  /// Why it was not read, if it was not.
+  std::string file_trouble;
   /// For each setting that was given: `key = value`, and where it came from.
   std::vector<std::pair<std::string, std::string>> given;
   /// The first thing that is wrong with them. It is not thrown, since `fallback` may yet be used.

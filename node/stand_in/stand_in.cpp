@@ -1,18 +1,15 @@
 #include "node/stand_in/stand_in.h"
 
-#include <csignal>
-
-#include <unistd.h>
-
-#include "node/stand_in/age.h"
+#include "node/client/process.h"
 #include "node/stand_in/check.h"
-#include "node/stand_in/destination.h"
-#include "node/stand_in/last_call.h"
+#include "node/stand_in/real_rsync.h"
 #include "node/version.h"
+#include "rpki/base/text.h"
 
 namespace node {
 namespace {
 
+/// Routinator passes --contimeout only to a program whose help names it.
 constexpr std::string_view stand_in_help =
     R"(Stands in for rsync under an RPKI validator, and answers from Erik relays
 
@@ -20,72 +17,56 @@ Usage: erikmesh-rsync [RSYNC-OPTIONS] rsync://HOST/MODULE[/PATH] DESTINATION
        erikmesh-rsync --check
 
 The contents of a module or folder go into DESTINATION. It needs to write nowhere else.
---check shows the settings, how each relay answers, and how old its newest manifest is.
+What no relay vouches for is fetched by the real rsync. If that fails too, it takes what the
+relays have.
+--check shows the settings, how each relay answers, and what would go to the real rsync.
 
 Of rsync's options, --delete, --compare-dest, --include, --exclude, --min-size and --max-size are
-followed. Those about the transfer itself, such as -z and --timeout, are passed over. All others,
-such as --dry-run and --filter, are refused, because ignoring them could change files that you
-meant to keep.
+followed. Those about the transfer itself, such as -z and --contimeout, are only passed on to the
+real rsync. A call with any other, such as --dry-run or --filter, goes to the real rsync whole.
 
 Settings come from a TOML file with the keys of `erikmesh fetch`, and then from the environment.
 Only the relays are required.
   ERIKMESH_CONFIG     The file; default /etc/erikmesh/rsync.toml
   ERIKMESH_RELAYS     relay: URLs, separated by commas
   ERIKMESH_TAL        tal: files or folders, separated by commas; write only what they lead to
-  ERIKMESH_FALLBACK   fallback: the real rsync, which is run if a call fails for any reason
-  ERIKMESH_MAX_AGE    max-age: fail if the relays' newest manifest is older than this
+  ERIKMESH_FALLBACK   fallback: the real rsync, or none; default rsync on the PATH
+  ERIKMESH_MAX_AGE    max-age: how old the newest manifest may be of a relay that does not say
+                      when it read a repository; default 30m
   ERIKMESH_CA_FILE    ca-file: extra roots for HTTPS
-  ERIKMESH_AT         at: judge validity at this time
-  ERIKMESH_STATE      state: a folder for notes that save time, if it can be written
+  ERIKMESH_AT         at: judge validity at this time, and use no fallback unless one is set
+  ERIKMESH_STATE      state: a folder for notes, where the destination has no extended attributes
 
 Example:
   ERIKMESH_RELAYS=https://a.example.net,https://b.example.net rpki-client -R -e erikmesh-rsync
 )";
 
-void serve_call(const ClientConfig& config, const RsyncCall& call) {
-  const RsyncSource source(call.source);
-  if (!config.relay.policy.carries(source.uri.host()))
-    rpki::reject("{} is not among the hosts that `fqdn` names", source.uri.host().str());
+/// If the fallback is this program under rsync's name, it must not go round again.
+constexpr const char* fallback_mark = "ERIKMESH_HANDED_OVER";
 
-  const bool names_a_file = call.names_a_file(source);
-  const store::Path folder =
-      names_a_file ? std::filesystem::absolute(call.destination).parent_path() : call.destination;
+CallOutcome serve_call(const StandInSettings& settings, const RsyncCall& call) {
+  const ClientConfig& config = settings.config;
+  const rpki::Fqdn host = RsyncSource(call.source).uri.host();
+  if (!config.relay.policy.carries(host))
+    rpki::reject("{} is not among the hosts that `fqdn` names", host.str());
+  const store::Path folder = call.target().destination;
   store::make_folder(folder);
   // Two copies with one destination would mix their versions of a publication point.
   const store::FileLock lock = store::FileLock::wait_for_folder(folder);
-  std::vector<store::Path> folders;
-  if (!names_a_file) {
-    folders.push_back(folder);
-    std::ranges::copy(call.compare_with, std::back_inserter(folders));
-  }
-
-  Client client(config, {source.directory(), folders, config.relay.limits.object_bytes}, folder);
-  const auto insist_on_age = [&](const RelaySet& suppliers) {
-    if (config.max_age == mesh::Duration() || suppliers.empty()) return;
-    if (const auto fault = check_age(client, suppliers, config.max_age))
-      throw std::runtime_error(*fault);
-  };
-  LastCall last(client, call, source);
-  if (const auto suppliers = last.nothing_to_do()) {
-    insist_on_age(*suppliers);
-    return;
-  }
-  const Selection selection = select_files(client, call, source, last.is_destination_intact());
-  insist_on_age(selection.suppliers);
-  write_destination(call, source, selection, client.downloads);
-  last.note(selection);
-}
-
-[[noreturn]] void hand_over(std::string program, std::vector<std::string> arguments) {
-  std::vector<char*> argv{program.data()};
-  for (std::string& argument : arguments) argv.push_back(argument.data());
-  argv.push_back(nullptr);
-  std::ignore = std::signal(SIGPIPE, SIG_DFL);
-  // If the fallback is this program under rsync's name, it must not go round again.
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): the call's threads have ended.
-  setenv("ERIKMESH_HANDED_OVER", "1", 1);
-  execvp(program.c_str(), argv.data());
-  store::throw_errno("run", program);
+  ClientProcess process(config, "erikmesh-rsync: ");
+  const RealRsync real_rsync = settings.fallback.empty()
+                                   ? RealRsync()
+                                   : std::bind_front(run_real_rsync, settings.fallback, call);
+  CallOutcome outcome;
+  std::optional<Call> running;
+  process.run([&](const mesh::Task& done) {
+    running.emplace(process.context, Call::Settings{config.max_age, config.state, real_rsync}, call,
+                    [&, done](const CallOutcome& result) {
+                      outcome = result;
+                      done();
+                    });
+  });
+  return outcome;
 }
 
 }  // namespace
@@ -100,25 +81,26 @@ int run_stand_in(std::span<const std::string> arguments) {
     fmt::print("erikmesh-rsync {}\n", version());
     return 0;
   }
-  if (only == "--check") return check_stand_in(load_stand_in_settings());
-  if (secure_getenv("ERIKMESH_HANDED_OVER") != nullptr)
+  if (secure_getenv(fallback_mark) != nullptr)
     throw UsageError("the fallback must be the real rsync, not this program");
-
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): there is no other thread yet.
+  setenv(fallback_mark, "1", 1);
+  if (only == "--check") return check_stand_in(load_stand_in_settings());
   const RsyncCall call = RsyncCall::parse(arguments);
   const StandInSettings settings = load_stand_in_settings();
   try {
     if (settings.fault) throw UsageError(*settings.fault);
-    if (!call.unsupported.empty()) {
-      throw UsageError(call.unsupported +
-                       " asks for what only the real rsync does; nothing was changed");
-    }
-    serve_call(settings.config, call);
+    if (!call.unsupported.empty())
+      throw UsageError(rpki::printable(call.unsupported) +
+                       " is no option that the stand-in follows");
+    const CallOutcome outcome = serve_call(settings, call);
+    if (!outcome.message.empty()) fmt::print(stderr, "erikmesh-rsync: {}\n", outcome.message);
+    return outcome.status;
   } catch (const std::exception& error) {
     if (settings.fallback.empty()) throw;
     fmt::print(stderr, "erikmesh-rsync: {}; running {} instead\n", error.what(), settings.fallback);
     hand_over(settings.fallback, {arguments.begin(), arguments.end()});
   }
-  return 0;
 }
 
 }  // namespace node

@@ -53,6 +53,23 @@ PublicKey skim_subject_key(ByteView certificate) {
                        .whole(der::tag::sequence, "subjectPublicKeyInfo"));
 }
 
+std::optional<Fqdn> skim_repository_host(ByteView certificate) {
+  try {
+    der::Reader fields = fields_from_key(der::Reader(certificate, der::Rules::ber));
+    fields.skip();
+    const der::Reader extensions =
+        fields.enter(der::tag::context(3), "extensions").sequence("extensions");
+    for (der::Reader sia = extension_value(extensions, subject_info_access_type);;) {
+      der::Reader access = sia.sequence("an access description");
+      access.skip();
+      if (const std::string_view uri = access.ia5("accessLocation", der::tag::uri); is_rsync(uri))
+        return host_of(uri);
+    }
+  } catch (const BadInput&) {
+    return std::nullopt;
+  }
+}
+
 ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope) {
   const ManifestContent content = read_manifest_content(manifest);
   const der::Reader extensions = ee_extensions(manifest);

@@ -7,9 +7,11 @@
 
 namespace rpki {
 
-/// These throw BadInput.
+/// These throw BadInput, unless they say otherwise.
 KeyId skim_subject_key_id(ByteView certificate);
 PublicKey skim_subject_key(ByteView certificate);
+/// The host of a CA certificate's first rsync URI for its repository. Empty for anything else.
+std::optional<Fqdn> skim_repository_host(ByteView certificate);
 /// The reference that a partition of `scope` would have to this manifest.
 ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope);
 

@@ -25,8 +25,8 @@ std::vector<Claim> gather_claims(Database& database, const rpki::Fqdn& fqdn) {
 
 }  // namespace
 
-TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, const Support& support) {
-  return settle_claims(gather_claims(database, fqdn), support);
+TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn) {
+  return settle_claims(gather_claims(database, fqdn));
 }
 
 std::set<rpki::Fqdn> hosts_in(Database& database) {
@@ -40,16 +40,9 @@ std::set<rpki::Fqdn> hosts_in(Database& database) {
   return hosts;
 }
 
-TreePlan settle_claims(std::vector<Claim> claims, const Support& support) {
-  const auto support_of = [&](const Claim& claim) {
-    const auto entry = support.find(claim.owner);
-    return entry == support.end() ? std::numeric_limits<std::size_t>::max() : entry->second;
-  };
-  std::ranges::sort(claims, [&](const Claim& a, const Claim& b) {
-    if (const auto order = a.file.uri <=> b.file.uri; std::is_neq(order)) return std::is_lt(order);
-    return std::pair(support_of(b), a.owner) < std::pair(support_of(a), b.owner);
-  });
-
+TreePlan settle_claims(std::vector<Claim> claims) {
+  std::ranges::sort(claims, {},
+                    [](const Claim& claim) { return std::tie(claim.file.uri, claim.owner); });
   TreePlan plan;
   const auto uri_text = [](const Claim& claim) -> const std::string& {
     return claim.file.uri.str();

@@ -1,7 +1,7 @@
 // Which object goes at which path, when served trees are laid out as `host/module/path`.
 //
 // An Erik tree can hold two CAs that claim one path; a file system cannot. No signature says which
-// is the real one, so the one that more relays offered wins.
+// is the real one, so the lower key wins.
 #pragma once
 
 #include <set>
@@ -9,9 +9,6 @@
 #include "store/db/served_tree.h"
 
 namespace store {
-
-/// How many relays offered each key's manifest, for the keys that fewer offered than most.
-using Support = std::map<rpki::KeyId, std::size_t>;
 
 struct TreePlan {
   /// Manifests after all other files, so that a reader never meets one whose files are yet to come.
@@ -25,12 +22,12 @@ struct Claim {
   rpki::KeyId owner;
 };
 
-TreePlan settle_claims(std::vector<Claim> claims, const Support& support = {});
+TreePlan settle_claims(std::vector<Claim> claims);
 
 /// Those with a served tree or a trust anchor's certificate.
 std::set<rpki::Fqdn> hosts_in(Database& database);
 
 /// The served objects and trust anchor certificates of `fqdn`.
-TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn, const Support& support = {});
+TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn);
 
 }  // namespace store

@@ -84,7 +84,11 @@ void TreeWriter::put(const std::string& path, const rpki::Digest& hash,
     return;
   }
 
-  const rpki::Bytes bytes = read();
+  write(path, hash, read());
+}
+
+void TreeWriter::write(const std::string& path, const rpki::Digest& hash, rpki::ByteView bytes) {
+  const auto known = files_.find(path);
   std::int64_t modified = std::time(nullptr);
   if (dating_ == Dating::by_object) {
     // A file system may not hold every date that an object can name.
@@ -95,9 +99,11 @@ void TreeWriter::put(const std::string& path, const rpki::Digest& hash,
     modified = std::max(modified, known->second.modified + 1);
   }
   if (known == files_.end()) clear_the_way(path);
-  const Written& file = files_[path] = {hash, bytes.size(), modified, 0, true};
+  // Noted without its hash, since the write may fail and leave an old file of that size and time.
+  Written& file = files_[path] = {{}, bytes.size(), modified, 0, true};
   if (journal_) journal_->write(rpki::as_bytes(record_line(path, file)));
   write_file(root_ / path, bytes, {.modified = rpki::from_unix(modified)});
+  file.hash = hash;
   changed_ = true;
   ++counts_.written;
 }
@@ -113,6 +119,7 @@ void TreeWriter::clear_the_way(const std::string& path) {
 
 void TreeWriter::remove(const std::string& path) {
   const auto entry = files_.extract(path);
+  if (!entry) return;
   // A run that ends here must not leave the recorded versions standing.
   if (journal_ && counts_.written + counts_.deleted == 0)
     journal_->write(rpki::as_bytes(record_line(entry.key(), entry.mapped())));

@@ -25,6 +25,10 @@ class TreeWriter {
   /// `read` is called only if the file is not already there as it was written.
   void put(const std::string& path, const rpki::Digest& hash,
            const std::function<rpki::Bytes()>& read);
+  /// The same, whatever is there.
+  void write(const std::string& path, const rpki::Digest& hash, rpki::ByteView bytes);
+  /// Only if it is as it was written.
+  void remove(const std::string& path);
   /// Whether `put` would take the place of a file with other content that was written before.
   bool would_replace(const std::string& path, const rpki::Digest& hash) const {
     const auto known = files_.find(path);
@@ -58,7 +62,6 @@ class TreeWriter {
 
   static std::string record_line(const std::string& path, const Written& file);
   bool is_as_written(const std::string& path, const Written& file) const;
-  void remove(const std::string& path);
   void clear_the_way(const std::string& path);
 
   Path root_;

@@ -330,7 +330,7 @@ TEST_CASE("An object that no archive has is named", "[medium][programs]") {
 TEST_CASE("spool verify counts every object that is missing", "[medium][programs]") {
   Recording recording;
   for (int i = 0; i < 1100; ++i)
-    recording.ca.put_file(fmt::format("{}.xyz", i),
+    recording.ca.put_file(fmt::format("{}.roa", i),
                           rpki::to_bytes(rpki::as_bytes(std::to_string(i))));
   recording.change();
   recording.wait(1h);

@@ -241,8 +241,8 @@ TEST_CASE("The stand-in gets past passing errors, and a relay that never answers
   WebServer silent;
   silent.otherwise([](const http::Request&) { return endless_response(""); });
   const sim::TemporaryFolder state;
+  const sim::TemporaryFolder out;
   for (const bool is_known_to_be_silent : {false, true}) {
-    const sim::TemporaryFolder out;
     const sim::Finished run = run_stand_in({silent.url(), flaky.url()},
                                            {"-rt", "rsync://rpki.example.net/repo/", out.path()},
                                            {{"ERIKMESH_STATE", state.path()}});
@@ -252,23 +252,35 @@ TEST_CASE("The stand-in gets past passing errors, and a relay that never answers
   }
 }
 
-TEST_CASE("With a state folder, the stand-in fetches a parent's certificates only once",
+TEST_CASE("With TALs and without the parents' files, the stand-in asks only for their certificates",
           "[medium][programs]") {
   TwoHosts repo;
   MockRelay relay(repo.rpki.files());
-  const sim::TemporaryFolder state;
   const sim::TemporaryFolder out;
-  const auto sync = [&] {
-    relay.offer(repo.rpki.files());
-    CHECK(run_stand_in({relay.url()}, {"-rt", "rsync://rpki.example.org/repo/", out.path()},
-                       {{"ERIKMESH_TAL", repo.tal}, {"ERIKMESH_STATE", state.path()}})
-              .status == 0);
-    CHECK(tree_at(out.path()) == below(repo.files(), "rpki.example.org/repo/"));
-    return relay.take_hashes();
-  };
-  CHECK(sync().contains(repo.ca.manifest()->hash().base64url()));
-  const std::size_t changes = repo.change(repo.far).size();
-  CHECK(sync().size() == changes + 2);
+  CHECK(run_stand_in({relay.url()}, {"-rt", "rsync://rpki.example.org/repo/", out.path()},
+                     repo.trust(true))
+            .status == 0);
+  CHECK(tree_at(out.path()) == below(repo.files(), "rpki.example.org/repo/"));
+  CHECK_FALSE(relay.take_hashes().contains(repo.ca.manifest()->hash().base64url()));
+}
+
+TEST_CASE("An unsigned manifest from the only relay deletes none of a CA's files",
+          "[medium][programs]") {
+  TwoHosts repo;
+  const sim::Files truth = repo.rpki.files();
+  MockRelay relay(truth);
+  const ValidatorCopy copy;
+  REQUIRE(copy.sync({relay.url()}, truth).status == 0);
+  // Its key identifier and its AIA lead nowhere, so nothing can check its signature.
+  repo.grandchild.revoke_roa();
+  repo.grandchild.issue([&](sim::Issue& issue) {
+    issue.wrapper.ee.signer = repo.rpki.ee_key(0);
+    issue.wrapper.ee.issuer_uri = "rsync://nowhere.example/repo/ca.cer";
+  });
+  repo.rpki.publish();
+  relay.offer(repo.rpki.files());
+  copy.sync({relay.url()}, truth);
+  CHECK(copy.tree() == tree_of(truth));
 }
 
 }  // namespace test

@@ -124,8 +124,9 @@ TEST_CASE("The stand-in's second run fetches only what changed, also if the dest
   repo.rpki.issue_all();
   repo.publish();
   MockRelay relay(repo.rpki.files());
-  const Environment trust =
-      GENERATE(false, true) ? Environment{{"ERIKMESH_TAL", repo.tal}} : Environment{};
+  // With a max-age, each call would also fetch an index, to see how old this relay's data is.
+  const Environment trust{{"ERIKMESH_TAL", GENERATE(false, true) ? repo.tal : ""},
+                          {"ERIKMESH_MAX_AGE", "0s"}};
 
   // As rpki-client does: files arrive below .rsync, and are then moved to where they are compared.
   const sim::TemporaryFolder cache;
@@ -253,15 +254,18 @@ TEST_CASE("The stand-in selects and deletes the files that the real rsync would"
   }
 }
 
-TEST_CASE("The stand-in refuses an option that would have spared files, and changes nothing",
-          "[medium][programs]") {
+TEST_CASE(
+    "The stand-in refuses an option that it does not follow, or a misspelt one, and changes "
+    "nothing",
+    "[medium][programs]") {
   const Repository repo;
   const MockRelay relay(repo.rpki.files());
   const sim::TemporaryFolder out;
   write_text(out / "mine.roa", "x");
   const Tree before = tree_at(out.path());
   for (const std::string option :
-       {"-rtn", "--dry-run", "--list-only", "--exclude-from", "--no-r"}) {
+       {"-rtn", "--dry-run", "--list-only", "--exclude-from", "--no-r", "--dryrun", "--delte",
+        "-rtZ", "--no-such", "--times=yes", "--exclude", "dry-run"}) {
     const sim::Finished run =
         run_stand_in({relay.url()}, {"--delete", option, repo_module, out.path()});
     CHECK(run.status == 2);
@@ -270,51 +274,11 @@ TEST_CASE("The stand-in refuses an option that would have spared files, and chan
   }
 }
 
-TEST_CASE("The stand-in refuses a misspelt option, and does not hand it over",
-          "[medium][programs]") {
-  const Repository repo;
-  const MockRelay relay(repo.rpki.files());
-  const sim::TemporaryFolder out;
-  const Fallback fallback;
-  for (const auto& [option, message] :
-       Environment{{"--dryrun", "no option --dryrun; did you mean --dry-run?"},
-                   {"--delte", "did you mean --delete?"},
-                   {"-rtZ", "no option -Z"},
-                   {"--no-such", "no option --no-such"},
-                   {"--times=yes", "--times takes no value"},
-                   {"dry-run", "is not an option"}}) {
-    const sim::Finished run = run_stand_in({relay.url()}, {option, repo_module, out.path()},
-                                           {{"ERIKMESH_FALLBACK", fallback.program}});
-    CHECK(run.status == 2);
-    CHECK_THAT(run.errors, mentions(message));
-  }
-  CHECK(std::filesystem::is_empty(out.path()));
-}
-
-TEST_CASE("The stand-in hands over to the real rsync only if the operator allows it",
-          "[medium][programs]") {
-  const Repository repo;
-  const Daemon relay(repo.import());
-  relay.heads_when_ready();
-  const std::string host = fmt::format("localhost:{}", sim::free_port());
-  const Repository elsewhere({.host = host});
-  const RsyncDaemon daemon(elsewhere.tree, host);
-  const sim::TemporaryFolder out;
-  const Args call{"-rt", "rsync://" + host + "/repo/", out.path()};
-  const sim::Finished refused = run_stand_in({relay.url()}, call);
-  CHECK(refused.status != 0);
-  CHECK_THAT(refused.errors, mentions("have nothing at rsync://" + host));
-  CHECK(run_stand_in({relay.url()}, call, {{"ERIKMESH_FALLBACK", "rsync"}}).status == 0);
-  CHECK(tree_at(out.path()) == tree_at(Path(elsewhere.tree) / host / "repo"));
-}
-
 TEST_CASE("Any failure of the stand-in is named, and hands over to the fallback",
           "[medium][programs]") {
   Repository repo;
   const Repository other({.name = "other", .key_seed = 2});
   const MockRelay relay(repo.rpki.files());
-  MockRelay lacking(repo.rpki.files());
-  lacking.withhold(repo.rpki.files().at(repo.ca.crl_uri()));
   const MockRelay anchor_only({*repo.rpki.files().find(repo.rpki.anchor().certificate_uri())});
   const Fallback fallback;
   const sim::TemporaryFolder out;
@@ -333,19 +297,16 @@ TEST_CASE("Any failure of the stand-in is named, and hands over to the fallback"
   for (Case one : std::vector<Case>{
            {{{"ERIKMESH_RELAYS", fmt::format("http://127.0.0.1:{}", sim::free_port())}},
             "no relay could supply"},
-           {{{"ERIKMESH_RELAYS", lacking.url()}}, "answered 404"},
            {{{"ERIKMESH_RELAYS", anchor_only.url()}}, "have nothing at"},
            {{{"ERIKMESH_RELAYS", ""}}, "no relay is named"},
            {{{"ERIKMESH_RELAYS", "ftp://a"}}, "ERIKMESH_RELAYS"},
            {{{"ERIKMESH_TAL", out / "absent.tal"}}, "absent.tal"},
            {{{"ERIKMESH_TAL", out / "absent.tal"}}, "ERIKMESH_TAL: "},
            {{{"ERIKMESH_TAL", other.tal}}, "none of the TALs"},
-           {{{"ERIKMESH_AT", "2099-01-01T00:00:00Z"}}, "has expired"},
-           {{{"ERIKMESH_MAX_AGE", "10s"}}, "(max-age)"},
            {{{"ERIKMESH_CONFIG", config("key.toml", "realy = 1")}}, "realy"},
            {{{"ERIKMESH_CONFIG", config("syntax.toml", "tal = [")}}, "is not TOML"},
            {{{"ERIKMESH_CONFIG", config("fqdn.toml", "fqdn = 'a.example'")}}, "`fqdn`"},
-           {{}, "--update", "--update"},
+           {{}, "--dry-run", "--dry-run"},
            {{},
             "have nothing at rsync://rpki.example.net/Repo/",
             "-rt",
@@ -358,13 +319,23 @@ TEST_CASE("Any failure of the stand-in is named, and hands over to the fallback"
     const sim::Finished run = run_stand_in({relay.url()}, call, one.settings);
     CHECK(run.status == 7);
     CHECK_THAT(run.errors, mentions(one.message));
-    CHECK(read_text(fallback.record) == fmt::format("{} {} {}\n", call[0], call[1], call[2]));
+    CHECK_THAT(read_text(fallback.record),
+               mentions(call[0] + " ") && mentions(fmt::format(" {} {}\n", call[1], call[2])));
     CHECK(tree_at(out.path()).size() == 1);
     std::filesystem::remove(fallback.record);
   }
 }
 
-TEST_CASE("With max-age, a relay is fresh if any of its hosts is, and cannot just say so",
+TEST_CASE("A call fails if all that the relays have has expired", "[medium][programs]") {
+  const Repository repo;
+  const MockRelay relay(repo.rpki.files());
+  const sim::Finished run = ValidatorCopy().sync({relay.url()}, repo.rpki.files(),
+                                                 {{"ERIKMESH_AT", "2099-01-01T00:00:00Z"}});
+  CHECK(run.status == 1);
+  CHECK_THAT(run.errors, mentions("has expired"));
+}
+
+TEST_CASE("A relay that says nothing of its reads is fresh if any of its hosts has a new manifest",
           "[medium][programs]") {
   Repository repo({.backdating = 3h});
   TestCa& busy = repo.rpki.add_ca(repo.ca, {.host = "rpki.example.org"});
@@ -372,34 +343,30 @@ TEST_CASE("With max-age, a relay is fresh if any of its hosts is, and cannot jus
   repo.publish();
   MockRelay relay(repo.rpki.files());
   const bool has_tal = GENERATE(false, true);
-  const auto check_both_clients = [&](int status, const std::string& message) {
+  const auto check_both_clients = [&](bool is_fresh) {
     const sim::TemporaryFolder out;
-    for (const sim::Finished& run :
-         {run_stand_in({relay.url()}, {"-rt", repo_module, out / "stand-in"},
-                       {{"ERIKMESH_MAX_AGE", "30m"}, {"ERIKMESH_TAL", has_tal ? repo.tal : ""}}),
-          erikmesh(Args{"fetch", "--relay", relay.url(), "--max-age", "30m", "--fqdn",
-                        "rpki.example.net", "--out", out / "fetch", "--state", out / "state"} +
-                   (has_tal ? Args{"--tal", repo.tal} : Args{}))}) {
-      CHECK(run.status == status);
-      CHECK_THAT(run.errors, mentions(message));
-    }
+    const sim::Finished call = run_stand_in({relay.url()}, {"-rt", repo_module, out / "stand-in"},
+                                            {{"ERIKMESH_TAL", has_tal ? repo.tal : ""}});
+    const sim::Finished fetch =
+        erikmesh(Args{"fetch", "--relay", relay.url(), "--max-age", "30m", "--fqdn",
+                      "rpki.example.net", "--out", out / "fetch", "--state", out / "state"} +
+                 (has_tal ? Args{"--tal", repo.tal} : Args{}));
+    CHECK(call.status == 0);
+    CHECK(tree_at(out / "stand-in") == tree_at(Path(repo.tree) / "rpki.example.net/repo"));
+    CHECK(fetch.status == (is_fresh ? 0 : 1));
+    for (const std::string& errors : {call.errors, fetch.errors})
+      CHECK((errors.find("from the last 30m (max-age)") == std::string::npos) == is_fresh);
   };
-  check_both_clients(1, "from the last 30m (max-age); " + relay.url() + ": its newest is");
+  check_both_clients(false);
+  // A date in the future would count for good.
+  relay.offer(repo.rpki.files(), wall_clock() + 1h);
+  CHECK_THAT(ValidatorCopy().sync({relay.url()}, repo.rpki.files()).errors, mentions("(max-age)"));
 
-  relay.offer(repo.rpki.files(), wall_clock());
-  check_both_clients(1, "");
-
-  sim::Files forged = repo.rpki.files();
   repo.rpki.set_time(wall_clock() + 3h);
-  busy.issue([&](sim::Issue& issue) { issue.wrapper.ee.signer = repo.rpki.ee_key(0); });
-  for (const auto& [uri, blob] : busy.files()) forged[uri] = blob;
-  relay.offer(forged);
-  check_both_clients(1, "(max-age)");
-
   busy.issue();
   repo.publish();
   relay.offer(repo.rpki.files());
-  check_both_clients(0, "");
+  check_both_clients(true);
 }
 
 TEST_CASE("erikmesh-rsync --check shows the settings, and how each relay answers",
@@ -409,7 +376,7 @@ TEST_CASE("erikmesh-rsync --check shows the settings, and how each relay answers
   const Daemon relay(repo.import());
   relay.heads_when_ready();
   const std::string file =
-      write_text(repo.folder / "rsync.toml", "tal = 'test.tal'\nmax_age = '1h'");
+      write_text(repo.folder / "rsync.toml", "tal = 'test.tal'\nmax_age = '1h'\nfallback = 'none'");
   const auto check = [&](const Args& relays, Environment settings = {}) {
     settings.insert({"ERIKMESH_CONFIG", file});
     return run_stand_in(relays, {"--check"}, settings);
@@ -419,15 +386,14 @@ TEST_CASE("erikmesh-rsync --check shows the settings, and how each relay answers
   CHECK_THAT(sound.output,
              mentions(fmt::format("tal = {} (from {})", repo.tal, file)) &&
                  mentions(fmt::format("relay = {} (from ERIKMESH_RELAYS)", relay.url())) &&
-                 mentions("state cannot be used") && mentions("with 1 host and 1 trust anchor") &&
-                 mentions(rpki::to_rfc3339(repo.ca.this_update())) &&
+                 mentions("with 1 host and 1 trust anchor; it vouches for 2 of 2 modules") &&
                  mentions("1 of 1 relay can be used"));
 
   const std::string dead = fmt::format("http://127.0.0.1:{}", sim::free_port());
   const std::string other_tal = write_text(repo.folder / "other.tal", read_text(other.tal));
   for (const auto& [settings, message] : std::map<Environment, std::string>{
            {{{"ERIKMESH_RELAYS", relay.url() + "," + dead}}, dead + ": CANNOT BE USED"},
-           {{{"ERIKMESH_MAX_AGE", "10s"}}, "older than max-age"},
+           {{{"ERIKMESH_MAX_AGE", "10s"}}, "from the last 10s (max-age)"},
            {{{"ERIKMESH_TAL", repo.tal + "," + other_tal}}, "trust anchor of the TAL other"},
            {{{"ERIKMESH_FALLBACK", "no-such-rsync"}}, "no-such-rsync cannot be run"}}) {
     const sim::Finished run = check({relay.url()}, settings);

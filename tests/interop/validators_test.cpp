@@ -9,11 +9,6 @@
 namespace test {
 namespace {
 
-/// FORT 1.6 does not fetch again what it has fetched in the second of its start.
-void await_next_second() {
-  eventually([before = wall_clock()] { return wall_clock() > before + 1s; });
-}
-
 /// `lagging` serves an earlier state of what `relay` does.
 void check_through_every_fault(Validator validate, ValidatorRun run, const Daemon& relay,
                                const Daemon& lagging, const std::set<std::string>& expected) {
@@ -24,7 +19,7 @@ void check_through_every_fault(Validator validate, ValidatorRun run, const Daemo
   // The sound relay answers a little later, so that the first is the one that is asked.
   WebServer distant;
   distant.otherwise([&](const http::Request& request) {
-    if (request.path() == "/api/v1/heads") std::this_thread::sleep_for(500ms);
+    if (request.path().starts_with("/api/v1/freshness")) std::this_thread::sleep_for(500ms);
     return pass_on(relay.url(), request);
   });
   for (const auto& [fault, first] :
@@ -96,7 +91,11 @@ TEST_CASE("The next run of rpki-client or FORT gets a new ROA, and fetches only 
   repo.publish();
   MockRelay relay(repo.rpki.files());
   const sim::TemporaryFolder cache;
-  const ValidatorRun run{.tal = repo.tal, .relays = relay.url(), .kept_cache = cache.path()};
+  // Otherwise each call would also fetch an index, to see how old this relay's data is.
+  const ValidatorRun run{.tal = repo.tal,
+                         .relays = relay.url(),
+                         .settings = "max-age = '0s'",
+                         .kept_cache = cache.path()};
   REQUIRE(validate(run).vrps.size() == 3);
 
   const std::size_t changes = repo.change(far).size();

@@ -262,7 +262,7 @@ TEST_CASE("A loop of certificates ends", "[quick]") {
 TEST_CASE("A limit prunes only the branch that exceeds it", "[quick]") {
   Lab lab;
   for (int i = 0; i < 8; ++i) lab.grandchild.add_roa();
-  lab.grandchild.put_file("large.xyz", rpki::Bytes(9000));
+  lab.grandchild.put_file("large.roa", rpki::Bytes(9000));
   lab.grandchild.issue();
   lab.publish();
   const std::uint64_t under = GENERATE(0U, 1U);

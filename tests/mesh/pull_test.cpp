@@ -192,7 +192,7 @@ TEST_CASE("A peer is not blamed for files that are really large", "[quick]") {
   const std::size_t size = GENERATE(100'000U, 100'001U);
   const std::uint8_t files = size > 100'000 ? 1 : 12;
   for (std::uint8_t i = 0; i < files; ++i)
-    lab.ca.put_file(fmt::format("{}.xyz", i), rpki::Bytes(size, i));
+    lab.ca.put_file(fmt::format("{}.roa", i), rpki::Bytes(size, i));
   lab.ca.issue();
   lab.publish();
   const VirtualNode& origin = lab.add_fed_node();

@@ -13,8 +13,11 @@ void MockRelay::offer(const sim::Files& files, std::optional<rpki::Time> claimed
   };
   std::map<rpki::Fqdn, std::map<std::uint8_t, std::vector<rpki::ManifestRef>>> trees;
   std::vector<store::Anchor> anchors;
+  std::map<rpki::KeyId, std::string> certificates;
   for (const auto& [uri, blob] : files) {
     put_object(blob->bytes());
+    if (uri.str().ends_with(".cer"))
+      certificates[rpki::skim_subject_key_id(blob->bytes())] += rpki::as_text(blob->bytes());
     if (uri.module().str().ends_with("/ta/"))
       anchors.push_back({.hash = blob->hash(), .uris = {uri.str()}});
     if (!uri.str().ends_with(".mft")) continue;
@@ -23,6 +26,8 @@ void MockRelay::offer(const sim::Files& files, std::optional<rpki::Time> claimed
     trees[uri.host()][ref.aki.bytes[0]].push_back(std::move(ref));
   }
 
+  for (const auto& [key, found] : certificates)
+    put(std::string(mesh::paths::issuers) + key.hex(), found);
   store::Heads heads;
   for (const auto& [host, partitions] : trees) {
     rpki::ErikIndex index{rpki::Dialect::current, host.str()};

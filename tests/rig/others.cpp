@@ -38,13 +38,19 @@ class Workplace {
     if (run.relays.empty()) return;
     // Copied here, it could stay open in another thread's child, and then it cannot be run.
     must_run({"cp", run.stand_in, folder_ / "erikmesh-rsync"});
-    // The validator's fake clock is not for the stand-in, which has ERIKMESH_AT.
-    write_text(stand_in(), fmt::format("#!/bin/sh\nunset LD_PRELOAD\nexec {} \"$@\"\n",
+    // FORT falls back on RRDP, and real data names real hosts.
+    environment_.insert(
+        {{"https_proxy", "http://127.0.0.1:1"}, {"no_proxy", "localhost,127.0.0.1"}});
+    const bool shares_clock = !run.rsync_server.empty();
+    if (shares_clock) environment_["RSYNC_CONNECT_PROG"] = run.rsync_server;
+    // Otherwise the validator's fake clock is not for the stand-in, which has ERIKMESH_AT.
+    write_text(stand_in(), fmt::format("#!/bin/sh\n{}\nexec {} \"$@\"\n",
+                                       shares_clock ? "" : "unset LD_PRELOAD",
                                        (folder_ / "erikmesh-rsync").string()));
     fs::permissions(stand_in(), fs::perms::all);
     environment_.insert({{"ERIKMESH_RELAYS", run.relays},
                          {"ERIKMESH_CONFIG", write_text(folder_ / "rsync.toml", run.settings)},
-                         {"ERIKMESH_AT", run.at}});
+                         {"ERIKMESH_AT", shares_clock ? "" : run.at}});
   }
 
   std::string path(const Path& below) const { return folder_ / below; }
@@ -97,12 +103,18 @@ Nginx::Nginx(const Path& root, const std::string& directives, const std::string&
 }
 
 RsyncDaemon::RsyncDaemon(const Path& tree, const std::string& host) {
-  const std::string config = write_text(folder_ / "rsyncd.conf", sim::rsyncd_config(tree, host));
-  process_.emplace(sim::Launch{{"rsync", "--daemon", "--no-detach", "--config=" + config,
-                                "--log-file=" + (folder_ / "log").string()}});
+  const std::string config = write_text(
+      folder_ / "rsyncd.conf",
+      fmt::format("log file = {}\n{}", (folder_ / "log").string(), sim::rsyncd_config(tree, host)));
+  process_.emplace(sim::Launch{{"rsync", "--daemon", "--no-detach", "--config=" + config}});
   if (!eventually([&] { return sim::run_to_end({"rsync", "rsync://" + host}).status == 0; })) {
     throw std::runtime_error("rsync does not answer: " + read_text(folder_ / "log"));
   }
+}
+
+std::vector<std::string> RsyncDaemon::take_requests() {
+  const std::string log = read_text(folder_ / "log");
+  return captures(log.substr(std::exchange(log_read_, log.size())), R"(rsync on (\S+) from)");
 }
 
 Validation run_rpki_client(const ValidatorRun& run) {
@@ -119,6 +131,10 @@ Validation run_rpki_client(const ValidatorRun& run) {
       (run.relays.empty() ? Args{} : Args{"-R", "-e", place.stand_in()}) + Args{place.path("out")});
   validation.cache = tree_at(place.cache());
   return validation;
+}
+
+void await_next_second() {
+  eventually([before = wall_clock()] { return wall_clock() > before + 1s; });
 }
 
 bool is_rpki_client_current() {

@@ -28,14 +28,18 @@ class RsyncDaemon {
  public:
   RsyncDaemon(const Path& tree, const std::string& host);
 
+  /// What has been asked for since the last call, such as `repo/`.
+  std::vector<std::string> take_requests();
+
  private:
+  std::size_t log_read_ = 0;
   sim::TemporaryFolder folder_;
   std::optional<sim::Process> process_;
 };
 
 struct ValidatorRun {
   std::string tal;
-  /// If set, rsync is `erikmesh-rsync` on these relays, and nothing else is used.
+  /// If set, rsync is `erikmesh-rsync` on these relays.
   std::string relays;
   /// If set, the clock is turned back to this.
   std::string at;
@@ -44,10 +48,13 @@ struct ValidatorRun {
   /// For rpki-client: a tree to validate, without fetching anything.
   Path cache;
   /// More of the stand-in's settings, as TOML.
-  std::string settings;
+  std::string settings = "fallback = 'none'";
   /// A cache that lasts from one run to the next.
   Path kept_cache;
   Path stand_in = sim::sibling_program("erikmesh-rsync");
+  /// A command that the real rsync runs in place of connecting to any host. The stand-in then has
+  /// the validator's clock.
+  std::string rsync_server;
 };
 
 struct Validation {
@@ -63,6 +70,8 @@ using Validator = Validation (*)(const ValidatorRun&);
 
 Validation run_rpki_client(const ValidatorRun& run);
 Validation run_fort(const ValidatorRun& run);
+/// FORT 1.6 does not fetch again what it has fetched in the second of its start.
+void await_next_second();
 /// Whether it is version 9 or later, which keeps to RFC 9582.
 bool is_rpki_client_current();
 

@@ -38,7 +38,7 @@ sim::Finished run_stand_in(const Args& relays, const Args& arguments, Environmen
                            const Path& writable) {
   const sim::TemporaryFolder logs;
   environment.insert({{"ERIKMESH_RELAYS", fmt::format("{}", fmt::join(relays, ","))},
-                      {"ERIKMESH_CONFIG", write_text(logs / "empty.toml", "")}});
+                      {"ERIKMESH_CONFIG", write_text(logs / "closed.toml", "fallback = 'none'")}});
   const auto run = [&] {
     if (!writable.empty() && has_landlock()) allow_writes_only_below({writable, logs.path()});
     sim::Process process({Args{sim::sibling_program("erikmesh-rsync")} + arguments, logs / "output",

@@ -7,8 +7,8 @@ namespace test {
 
 using Environment = std::map<std::string, std::string>;
 
-/// It reads no settings but these. With `writable`, Landlock lets it write only below that folder,
-/// where the kernel has Landlock.
+/// It reads no settings but these, and has no fallback unless they name one or another file. With
+/// `writable`, Landlock lets it write only below that folder, where the kernel has Landlock.
 sim::Finished run_stand_in(const Args& relays, const Args& arguments, Environment environment = {},
                            const Path& writable = {});
 

@@ -219,12 +219,6 @@ void Fetcher::release(const rpki::Digest& hash) {
   dispatch();
 }
 
-bool Fetcher::awaits(SourceId id, const rpki::Fqdn& fqdn) const {
-  return std::ranges::any_of(jobs_, [&](const auto& entry) {
-    return entry.second.want.fqdn == fqdn && supplier_of(entry.second.want, id) != nullptr;
-  });
-}
-
 void Fetcher::retry_all() {
   for (const auto& [time, hash] : std::set(parked_)) {
     Job& job = jobs_.at(hash);

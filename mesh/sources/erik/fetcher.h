@@ -37,8 +37,6 @@ class Fetcher {
 
   bool is_busy() const { return unparked_ > 0; }
   bool is_fetching_from(SourceId id) const { return !lines_.at(id).tries.empty(); }
-  /// Whether something that the peer offers for the FQDN has yet to come.
-  bool awaits(SourceId id, const rpki::Fqdn& fqdn) const;
   std::size_t wanted() const { return jobs_.size(); }
   std::uint64_t fetched() const { return fetched_; }
 

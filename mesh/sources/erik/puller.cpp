@@ -25,7 +25,6 @@ Peer& Puller::add_peer(const std::string& url, Party party) {
           [this](const Peer& peer) {
             if (peer.polls().works) fetcher_.on_peer_works(peer.id());
             hooks_.on_rest();
-            if (poll_listener_) poll_listener_();
           },
       .needed =
           [this] {

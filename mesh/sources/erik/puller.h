@@ -31,8 +31,6 @@ class Puller {
   Peer* find(SourceId id);
   const std::map<SourceId, Peer>& peers() const { return peers_; }
 
-  /// Called whenever a poll has ended.
-  void on_polled(Task listener) { poll_listener_ = std::move(listener); }
   void on_outcome(Outcome& outcome);
   void poll_now();
   /// The TALs have changed, so the next polls fetch trust anchors that were of no use before.
@@ -62,7 +60,6 @@ class Puller {
   LedgerQueue& ledger_queue_;
   SourceIds& ids_;
   Hooks hooks_;
-  Task poll_listener_;
   /// The FQDNs that the chain leads to.
   std::set<rpki::Fqdn> chain_fqdns_;
   std::map<SourceId, Peer> peers_;

@@ -1,0 +1,145 @@
+#include "node/client/issuers.h"
+
+#include <ranges>
+#include <utility>
+
+#include "mesh/tree/paths.h"
+#include "rpki/objects/skim.h"
+
+namespace node {
+namespace {
+
+constexpr std::size_t most_keys_at_once = 64;
+
+std::optional<rpki::Certificate> parse_ca(const std::optional<rpki::Bytes>& bytes) {
+  try {
+    auto certificate = bytes ? std::optional(rpki::parse_certificate(*bytes)) : std::nullopt;
+    return certificate && certificate->ca ? certificate : std::nullopt;
+  } catch (const rpki::BadInput&) {
+    return std::nullopt;  // A router's certificate, or a bad one: either way it leads to no CA.
+  }
+}
+
+}  // namespace
+
+Issuers::Signed Issuers::signature_of(const rpki::Certificate& ee) {
+  const auto key = issuer_key(ee);
+  if (!key) return Signed::by_unknown_key;
+  return rpki::verifier_for(*key).verifies(ee.signature) ? Signed::by_its_ca : Signed::falsely;
+}
+
+std::optional<rpki::PublicKey> Issuers::issuer_key(const rpki::Certificate& certificate) {
+  if (!certificate.aki) return std::nullopt;
+  if (const rpki::PublicKey* key = anchors_.tal_key(*certificate.aki)) return *key;
+  const std::list<Link>& links = links_for(*certificate.aki, certificate.issuer_certificate);
+  return links.empty() ? std::nullopt : std::optional(links.front().certificate.key);
+}
+
+/// Anyone can certify any key, so there may be several ways up, and loops.
+Issuers::Ancestry Issuers::ancestry_of(const rpki::Certificate& ee) {
+  Ancestry ancestry;
+  if (signature_of(ee) != Signed::by_its_ca) return ancestry;
+  for (std::deque<const rpki::Certificate*> below{&ee}; !below.empty(); below.pop_front()) {
+    const rpki::KeyId key = *below.front()->aki;
+    if (!ancestry.keys.insert(key).second) continue;
+    if (anchors_.tal_key(key) != nullptr)
+      return {std::move(ancestry.keys), true, TrustAnchors::tal_weight};
+    for (Link& link : links_for(key, below.front()->issuer_certificate)) {
+      ancestry.has_root = ancestry.has_root || link.certificate.self_signed();
+      if (link.certificate.self_signed()) continue;
+      link.is_verified = link.is_verified || signature_of(link.certificate) == Signed::by_its_ca;
+      if (link.is_verified) below.push_back(&link.certificate);
+    }
+  }
+  for (const rpki::KeyId& key : ancestry.keys)
+    ancestry.weight = std::max(ancestry.weight, anchors_.weight_of(key));
+  // The certificates at hand may be a liar's, and the relays know better ones.
+  if (!anchors_.is_decisive(ancestry.weight))
+    missing_.insert(ancestry.keys.begin(), ancestry.keys.end());
+  return ancestry;
+}
+
+std::list<Issuers::Link>& Issuers::links_for(const rpki::KeyId& key,
+                                             const std::optional<rpki::RsyncUri>& hint) {
+  if (const auto bytes =
+          hint && hints_read_.insert(*hint).second ? mirror_.read(*hint) : std::nullopt)
+    learn(*bytes);
+  for (const auto& [uri, hash] : places_[key]) {
+    if (learned_.contains(hash)) continue;
+    const auto downloaded = relays_.downloads().get(hash);
+    if (const auto bytes = downloaded ? downloaded : mirror_.read(uri)) learn(*bytes);
+  }
+  if (links_[key].empty()) missing_.insert(key);
+  return links_[key];
+}
+
+void Issuers::learn(rpki::ByteView certificate) {
+  if (!learned_.insert(rpki::sha256(certificate)).second) return;
+  if (auto ca = parse_ca(rpki::to_bytes(certificate)))
+    links_[ca->key.id()].push_back({std::move(*ca)});
+}
+
+bool Issuers::search(bool are_asked) {
+  anchors_.for_each_listed(
+      [&](RelayId, const store::Anchor&, const store::Object& anchor) { learn(anchor.bytes()); });
+  const std::set<rpki::KeyId> missing = std::exchange(missing_, {});
+  const std::size_t asked_before = asked_.size();
+  for (const rpki::KeyId& key : missing) {
+    if (asked_.size() - asked_before < most_keys_at_once && asked_.insert(key).second) ask(key);
+  }
+  if (asked_.size() > asked_before) {
+    if (!anchors_.are_from_tals()) anchors_.want(true);
+    return true;
+  }
+  if (missing.empty() || !are_asked || has_read_all_files_) return false;
+  places_of({});
+  return true;
+}
+
+void Issuers::ask(const rpki::KeyId& key) {
+  const std::uint64_t limit = relays_.context().settings.limits.object_bytes;
+  for (const auto& [relay, word] : relays_.words()) {
+    if (!relays_.has_delivered(relay)) continue;
+    relays_.get(relay, std::string(mesh::paths::issuers) + key.hex(), limit,
+                [this, limit](const mesh::Response& response) {
+                  try {
+                    const auto take = [&](rpki::ByteView certificate) {
+                      learn(certificate);
+                      relays_.put(store::Object(rpki::to_bytes(certificate)));
+                    };
+                    if (response.status == 200) rpki::BulkSplitter(limit, take).feed(response.body);
+                  } catch (const rpki::BadInput&) {
+                    return;  // Some sites answer every unknown path with their front page.
+                  }
+                });
+  }
+}
+
+std::set<rpki::KeyId> Issuers::held_ancestors_of(const rpki::Certificate& ee) const {
+  std::set<rpki::KeyId> keys;
+  for (rpki::Certificate below = ee; below.issuer_certificate;) {
+    auto issuer = parse_ca(mirror_.read(*below.issuer_certificate));
+    if (!issuer || issuer->key.id() != below.aki ||
+        !keys.insert(issuer->aki.value_or(issuer->key.id())).second)
+      break;
+    below = std::move(*issuer);
+  }
+  return keys;
+}
+
+void Issuers::add_place(const rpki::RsyncUri& uri, rpki::ByteView certificate) {
+  try {
+    places_[rpki::skim_subject_key_id(certificate)].emplace(uri, rpki::sha256(certificate));
+  } catch (const rpki::BadInput&) {
+    return;
+  }
+}
+
+std::set<rpki::RsyncUri> Issuers::places_of(const rpki::KeyId& key) {
+  if (!std::exchange(has_read_all_files_, true))
+    mirror_.for_each("rsync://", ".cer", std::bind_front(&Issuers::add_place, this));
+  const auto uris = std::views::keys(places_[key]);
+  return {uris.begin(), uris.end()};
+}
+
+}  // namespace node

@@ -1,0 +1,193 @@
+#include "node/client/mirror.h"
+
+#include <ranges>
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "rpki/base/text.h"
+#include "rpki/objects/certificate.h"
+#include "rpki/objects/file_time.h"
+#include "store/files/directory_tree.h"
+#include "store/files/folder_digest.h"
+
+namespace node {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::string_view scheme = "rsync://";
+/// Whatever the limit on objects is, no larger file is worth reading.
+constexpr std::uint64_t largest_held_file = 1U << 28U;
+
+/// What cannot be read is not held.
+std::optional<rpki::Bytes> read_held(const store::Path& path) {
+  try {
+    const auto file = store::File::open_if_present(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK);
+    return file ? std::optional(file->read_rest(largest_held_file)) : std::nullopt;
+  } catch (const std::runtime_error&) {
+    return std::nullopt;
+  }
+}
+
+std::vector<store::FolderEntry> readable_entries(const store::Path& folder,
+                                                 std::string_view suffix) {
+  try {
+    return store::list_folder(folder, suffix, false);
+  } catch (const store::StoreError&) {
+    return {};
+  }
+}
+
+void walk(const store::Path& folder, const std::string& uri, const std::string& start,
+          std::string_view suffix,
+          const std::function<void(const std::string&, const store::Path&)>& visit) {
+  std::vector<store::FolderEntry> entries = readable_entries(folder, suffix);
+  std::ranges::sort(entries, {}, &store::FolderEntry::name);
+  for (const store::FolderEntry& entry : entries) {
+    const std::string below = uri + (uri == scheme ? rpki::to_lower(entry.name) : entry.name);
+    if (!below.starts_with(start) && !start.starts_with(below + "/")) continue;
+    entry.is_folder ? walk(folder / entry.name, below + "/", start, suffix, visit)
+                    : visit(below, folder / entry.name);
+  }
+}
+
+/// No manifest lists one, and a relay that lacks it is no reason for the validator to lose it.
+bool is_trust_anchor(const store::Path& path) {
+  try {
+    return path.extension() == ".cer" &&
+           rpki::parse_certificate(read_held(path).value_or(rpki::Bytes())).self_signed();
+  } catch (const rpki::BadInput&) {
+    return false;
+  }
+}
+
+}  // namespace
+
+Mirror::Mirror(Target target) : target_(std::move(target)) {
+  if (target_.single_file) return;
+  folders_ = {{target_.destination, target_.prefix}};
+  for (const store::Path& folder : target_.compare_with)
+    folders_.emplace_back(folder, target_.prefix);
+  const std::string layout = rpki::to_lower("/" + target_.prefix.substr(scheme.size()));
+  for (const auto& [folder, prefix] : std::vector(folders_)) {
+    std::error_code error;
+    const std::string path = (fs::weakly_canonical(folder, error) / "").string();
+    if (prefix != scheme && rpki::to_lower(path).ends_with(layout))
+      folders_.emplace_back(path.substr(0, path.size() - layout.size() + 1), scheme);
+  }
+}
+
+bool Mirror::covers(const rpki::RsyncUri& uri) const {
+  if (!uri.str().starts_with(target_.prefix)) return false;
+  const std::string below = uri.str().substr(target_.prefix.size());
+  return (!target_.single_file || below == target_.single_file->first) && target_.selects(below);
+}
+
+bool Mirror::covers_directory_of(const rpki::RsyncUri& manifest) const {
+  return target_.single_file ? manifest.directory().str() == target_.prefix
+                             : manifest.str().starts_with(target_.prefix);
+}
+
+std::optional<rpki::Bytes> Mirror::read(const rpki::RsyncUri& uri) const {
+  if (target_.single_file && covers(uri))
+    return read_held(target_.destination / target_.single_file->second);
+  const bool is_inside = uri.str().starts_with(target_.prefix);
+  for (const auto& [folder, prefix] : folders_) {
+    if ((prefix == target_.prefix) != is_inside) continue;
+    if (auto bytes = read_held(folder / std::string_view(uri.str()).substr(prefix.size())))
+      return bytes;
+  }
+  return std::nullopt;
+}
+
+bool Mirror::has(const rpki::RsyncUri& uri, const rpki::Digest& hash) const {
+  const auto bytes = read(uri);
+  return bytes && rpki::sha256(*bytes) == hash;
+}
+
+void Mirror::for_each(const std::string& start, std::string_view suffix, const Visit& visit) const {
+  std::set<std::string> seen;
+  for (const auto& [folder, prefix] : folders_) {
+    walk(folder, prefix, start, suffix, [&](const std::string& text, const store::Path& path) {
+      const auto uri = seen.insert(text).second ? rpki::RsyncUri::parse(text) : std::nullopt;
+      if (const auto bytes = uri ? read_held(path) : std::nullopt) visit(*uri, *bytes);
+    });
+  }
+}
+
+bool Mirror::has_manifest_beside(const rpki::RsyncUri& uri) const {
+  const std::string directory = uri.directory().str();
+  return std::ranges::any_of(folders_, [&](const auto& folder) {
+    const auto entries =
+        directory.starts_with(folder.second)
+            ? readable_entries(folder.first / directory.substr(folder.second.size()), ".mft")
+            : std::vector<store::FolderEntry>();
+    return !std::ranges::all_of(entries, &store::FolderEntry::is_folder);
+  });
+}
+
+std::string Mirror::fingerprint() const {
+  if (target_.single_file) return {};
+  std::string text = target_.prefix + target_.terms;
+  for (const auto& [folder, prefix] : folders_) {
+    if (prefix != target_.prefix) continue;
+    const auto files = store::digest_of_folder(folder);
+    if (!files) return {};
+    text += files->hex();
+  }
+  return rpki::sha256(rpki::as_bytes(text)).base64url();
+}
+
+void Mirror::write(const rpki::RsyncUri& uri, const store::Object& object) {
+  const rpki::Bytes& bytes = object.bytes();
+  if (bytes.size() < target_.min_size || bytes.size() > target_.max_size) return;
+  const store::Path below =
+      target_.single_file ? target_.single_file->second : uri.str().substr(target_.prefix.size());
+  if (target_.writer != nullptr) {
+    target_.writer->write(below, object.hash(), bytes);
+    return;
+  }
+  const auto put = [&] {
+    store::write_file(target_.destination / below, bytes, {.modified = rpki::file_time(bytes)});
+  };
+  try {
+    put();
+  } catch (const store::StoreError& error) {
+    if (!target_.deletes || error.cause() == store::StoreError::Cause::disk_full) throw;
+    // An old file may stand where a folder must go, or the other way round.
+    std::error_code ignored;
+    fs::remove_all(target_.destination / below, ignored);
+    for (store::Path above = below.parent_path(); !above.empty(); above = above.parent_path())
+      unlink((target_.destination / above).c_str());
+    put();
+  }
+}
+
+void Mirror::delete_all_but(const std::function<bool(const rpki::RsyncUri&)>& is_kept) {
+  if (!target_.deletes || target_.single_file) return;
+  std::vector<fs::directory_entry> found;
+  std::ranges::copy(fs::recursive_directory_iterator(target_.destination),
+                    std::back_inserter(found));
+  const std::size_t top = (target_.destination / "").native().size();
+  store::Path last_kept;
+  // Backwards, so that a folder comes after what was in it.
+  for (const fs::directory_entry& entry : std::views::reverse(found)) {
+    const store::Path& path = entry.path();
+    const std::string below = path.native().substr(top);
+    const auto uri = rpki::RsyncUri::parse(target_.prefix + below);
+    if (entry.is_directory() && !entry.is_symlink()) {
+      if (!last_kept.native().starts_with(path.native() + "/") && target_.writer == nullptr)
+        rmdir(path.c_str());
+    } else if ((uri && is_kept(*uri)) || !target_.selects(below) || store::is_live_draft(path) ||
+               is_trust_anchor(path)) {
+      last_kept = path;
+    } else if (target_.writer != nullptr) {
+      target_.writer->remove(below);
+    } else {
+      unlink(path.c_str());
+    }
+  }
+}
+
+}  // namespace node
