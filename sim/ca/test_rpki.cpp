@@ -161,4 +161,14 @@ void write_changes(const std::vector<FileChange>& changes, const store::Path& tr
   }
 }
 
+std::vector<rpki::RsyncUri> files_in(const store::Path& tree, std::string_view suffix) {
+  std::vector<rpki::RsyncUri> uris;
+  std::error_code absent;
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(tree, absent)) {
+    if (entry.is_regular_file() && entry.path().native().ends_with(suffix))
+      uris.emplace_back("rsync://" + entry.path().lexically_relative(tree).string());
+  }
+  return uris;
+}
+
 }  // namespace sim

@@ -67,5 +67,7 @@ std::string rsyncd_config(const store::Path& tree, const std::string& host);
 
 /// Applies changes to a `host/module/path` tree, each file atomically and with its RFC 9589 time.
 void write_changes(const std::vector<FileChange>& changes, const store::Path& tree);
+/// The files of such a tree whose names end in `suffix`.
+std::vector<rpki::RsyncUri> files_in(const store::Path& tree, std::string_view suffix);
 
 }  // namespace sim

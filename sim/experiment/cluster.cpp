@@ -135,7 +135,7 @@ class Cluster final : public Deployment {
                            "fetch",
                            "--json",
                            "--state",
-                           folder_ / validator.name,
+                           folder_ / validator.name / "state",
                            "--out",
                            folder_ / validator.name / "out"};
     add(validator.arguments, trust_);
@@ -210,11 +210,11 @@ class Cluster final : public Deployment {
     }
     for (Instance& validator : validators_) {
       if (!validator.on_synced || !validator.process->status()) continue;
-      observe(validator);
       const node::Json summary =
           node::Json::parse(store::read_file(summary_of(validator), 1U << 20U), nullptr, false);
       SyncReport report{validator.process->status() == 0};
       if (summary.is_object()) report = {report.succeeded, summary["bytes"], summary["requests"]};
+      report.folder = folder_ / validator.name / "out";
       std::exchange(validator.on_synced, {})(report);
     }
   }

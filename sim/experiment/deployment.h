@@ -30,6 +30,14 @@ struct SyncReport {
   std::uint64_t bytes = 0;
   std::uint64_t requests = 0;
 
+  /// Of one that keeps its files in a folder.
+  std::optional<store::Path> folder;
+  /// Of one that runs the stand-in: how many modules the real rsync has fetched whole, how
+  /// it has been worse off than its twin, and whether the two have the same VRPs now.
+  std::uint64_t whole_modules = 0;
+  std::optional<std::string> fault;
+  bool agrees_with_twin = true;
+
   // A light validator has no tree to look into, so it says what it has taken.
   mesh::HeadList heads;
   /// From repositories: it has all that each published up to that time.

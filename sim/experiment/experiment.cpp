@@ -53,6 +53,7 @@ class Experiment {
     if (form()) {
       measure();
       settle(results["summary"]);
+      await_twins();
     }
     fleet_.add_results(results, scenario_.duration);
     validators_.add_results(results);
@@ -215,6 +216,17 @@ class Experiment {
     summary["settle_seconds"] =
         converged ? node::Json(rounded(mesh::to_seconds(elapsed() - scenario_.duration)))
                   : node::Json();
+  }
+
+  /// It ends with agreement, or with a twin's verdict that a difference has lasted too long.
+  void await_twins() {
+    sampler_.stop();
+    while (violations_.empty()) {
+      validators_.sync_with_twins();
+      wait("settling", 1h, [this] { return !validators_.is_syncing(); });
+      if (validators_.agree()) return;
+      wait("settling", scenario_.poll_interval, [] { return false; });
+    }
   }
 
   const Scenario& scenario_;

@@ -101,9 +101,9 @@ bool FaultSchedule::apply(std::size_t id, const Active& active, bool on) {
   }
   if (!deployment_.set_fault(id, active.fault, active.nodes, on)) return false;
   for (const std::size_t node :
-       active.fault.kind == FaultKind::forge ? active.nodes : std::set<std::size_t>()) {
+       restarts_nodes(active.fault.kind) ? active.nodes : std::set<std::size_t>()) {
     fleet_.hold_down(node, Halt::crash);
-    fleet_.watched(node).honest = !on;
+    if (active.fault.kind == FaultKind::forge) fleet_.watched(node).honest = !on;
     fleet_.watched(node).start_afresh();
     fleet_.release(node);
   }

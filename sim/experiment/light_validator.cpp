@@ -6,6 +6,8 @@
 #include "mesh/sources/origin/rrdp_plan.h"
 #include "mesh/tree/patch.h"
 #include "mesh/tree/paths.h"
+#include "node/client/relays.h"
+#include "sim/experiment/tree_validator.h"
 
 namespace sim {
 namespace {
@@ -31,7 +33,7 @@ struct LightResponse {
   rpki::Bytes body;
 };
 
-/// The requests of one sync, on connections of their own. It is over when none is under way.
+/// The requests of one sync. It is over when none is under way.
 class LightValidator : public VirtualValidator {
  public:
   LightValidator(World& world, HostId host)
@@ -41,7 +43,6 @@ class LightValidator : public VirtualValidator {
     done_ = std::move(done);
     report_ = {};
     before_ = world_.network().traffic(host_);
-    client_ = world_.network().make_client(host_, false);
     begin();
   }
 
@@ -57,7 +58,11 @@ class LightValidator : public VirtualValidator {
   static http::Fields compressed() { return {{"accept-encoding", "zstd, gzip"}}; }
   SyncReport& report() { return report_; }
 
-  void get(const std::string& url, http::Fields headers, Body body, OnResponse then) {
+  /// Each `process` has connections of its own.
+  void get(const std::string& url, http::Fields headers, Body body, OnResponse then,
+           std::size_t process = 0) {
+    std::unique_ptr<http::Client>& client = clients_[process];
+    if (!client) client = world_.network().make_client(host_, false);
     const std::uint64_t number = ++last_call_;
     const auto response = std::make_shared<LightResponse>();
     const auto on_head = [response](int status, const http::Fields& fields) {
@@ -75,7 +80,7 @@ class LightValidator : public VirtualValidator {
       wait_for_more();
     };
     calls_[number] =
-        client_->start({http::Url::parse(url), std::move(headers)}, {on_head, on_data, on_end});
+        client->start({http::Url::parse(url), std::move(headers)}, {on_head, on_data, on_end});
     wait_for_more();
   }
 
@@ -86,7 +91,7 @@ class LightValidator : public VirtualValidator {
 
   void finish() {
     calls_.clear();
-    client_.reset();
+    clients_.clear();
     report_.succeeded = has_succeeded();
     report_.add_traffic(before_, world_.network().traffic(host_));
     std::exchange(done_, {})(report_);
@@ -97,99 +102,85 @@ class LightValidator : public VirtualValidator {
   Done done_;
   SyncReport report_;
   HostTraffic before_;
-  std::unique_ptr<http::Client> client_;
+  std::map<std::size_t, std::unique_ptr<http::Client>> clients_;
   std::map<std::uint64_t, std::unique_ptr<http::Call>> calls_;
   std::uint64_t last_call_ = 0;
   mesh::Timer patience_;
 };
 
-/// Asks every relay for its heads and trust anchors, and the first that has a new head for a patch.
+/// Makes the stand-in's calls, for each trust anchor and each module. A call asks every relay for
+/// its freshness and trust anchors, and the first that answers for a patch.
 class LightErikValidator final : public LightValidator {
  public:
-  LightErikValidator(World& world, HostId host, std::vector<std::string> relays)
-      : LightValidator(world, host), relays_(std::move(relays)) {}
+  LightErikValidator(World& world, HostId host, std::vector<std::string> relays,
+                     const Workload& workload)
+      : LightValidator(world, host), relays_(std::move(relays)) {
+    for (const rpki::RsyncUri& uri : TreeValidator(workload.tals()).anchor_uris())
+      calls_.push_back({uri.host(), true});
+    for (const std::string& name : workload.hosts()) calls_.push_back({rpki::Fqdn(name), false});
+  }
 
  private:
-  struct Offer {
-    std::string relay;
-    rpki::Digest head;
+  struct Call {
+    rpki::Fqdn host;
+    bool is_for_anchor;
+    std::optional<rpki::Digest> head;
+    bool has_answer = false;
+    bool is_done = false;
   };
 
   void begin() override {
-    offers_.clear();
-    has_answer_ = false;
-    for (const std::string& relay : relays_) {
-      get(relay + std::string(mesh::paths::heads), compressed(), Body::kept,
-          [this, &relay](const LightResponse& response) {
-            if (response.status != 200) return;
-            ask_anchors(relay);
-            on_heads(relay, mesh::read_heads(response.decoded_body()));
-          });
-    }
-  }
-
-  bool has_succeeded() const override { return has_answer_ && offers_.empty(); }
-  mesh::Duration patience() const override {
-    return has_succeeded() ? node::relay_patience : LightValidator::patience();
-  }
-
-  void ask_anchors(const std::string& relay) {
-    get(relay + std::string(mesh::paths::anchors), compressed(), Body::kept,
-        [this, &relay](const LightResponse& response) {
-          if (response.status != 200) return;
-          for (const store::Anchor& anchor : mesh::read_anchors(response.decoded_body()))
-            get(relay + mesh::paths::object(anchor.hash), compressed(), Body::dropped,
-                [](const LightResponse&) {});
-        });
-  }
-
-  void on_heads(const std::string& relay, const mesh::HeadList& heads) {
-    has_answer_ = true;
-    if (heads_.empty()) heads_ = heads;
-    for (const auto& [fqdn, head] : heads) {
-      if (!heads_.contains(fqdn)) {
-        take_without_patch(fqdn, head);
-      } else if (heads_.at(fqdn) != head && !report().heads.contains(fqdn)) {
-        offers_[fqdn].push_back({relay, head});
-        if (offers_[fqdn].size() == 1) ask_patch(fqdn);
+    for (std::size_t number = 0; number < calls_.size(); ++number) {
+      Call& call = calls_[number];
+      call.has_answer = call.is_done = false;
+      for (std::size_t relay = 0; relay < relays_.size(); ++relay) {
+        get(fmt::format("{}{}/{}", relays_[relay], mesh::paths::freshness, call.host.str()),
+            compressed(), Body::kept,
+            std::bind_front(&LightErikValidator::on_statement, this, number, relay), number);
+        get(
+            relays_[relay] + std::string(mesh::paths::anchors), compressed(), Body::dropped,
+            [](const LightResponse&) {}, number);
       }
     }
   }
 
-  void ask_patch(const rpki::Fqdn& fqdn) {
-    const Offer& offer = offers_.at(fqdn).front();
-    get(offer.relay + mesh::PatchRequest{heads_.at(fqdn), offer.head}.path(), {}, Body::dropped,
-        [this, fqdn](const LightResponse& response) { on_patch(fqdn, response); });
+  bool has_succeeded() const override { return std::ranges::all_of(calls_, &Call::is_done); }
+
+  mesh::Duration patience() const override {
+    const node::Relays::Waits waits;
+    if (has_succeeded()) return waits.grace;
+    return std::ranges::any_of(calls_, &Call::has_answer) ? LightValidator::patience()
+                                                          : waits.longest;
   }
 
-  void on_patch(const rpki::Fqdn& fqdn, const LightResponse& response) {
-    std::vector<Offer>& offers = offers_.at(fqdn);
-    const rpki::Digest head = offers.front().head;
-    offers.erase(offers.begin());
-    if (response.status == 200 && response.size < mesh::most_patch_bytes) {
-      take(fqdn, head);
-    } else if (!offers.empty()) {
-      ask_patch(fqdn);
-    } else if (response.status == 200 || response.status == 410) {
-      take_without_patch(fqdn, head);
+  void on_statement(std::size_t number, std::size_t relay, const LightResponse& response) {
+    Call& call = calls_[number];
+    if (response.status != 200 || std::exchange(call.has_answer, true)) return;
+    const mesh::HeadList heads = mesh::read_statement(response.decoded_body(), {}).heads;
+    const auto head = heads.contains(call.host) ? std::optional(heads.at(call.host)) : std::nullopt;
+    if (call.is_for_anchor || !head || !call.head || call.head == head) {
+      take(call, head);
+      return;
     }
+    get(
+        relays_[relay] + mesh::PatchRequest{*call.head, *head}.path(), {}, Body::dropped,
+        [this, &call, head](const LightResponse& patch) {
+          if (patch.status != 200 && patch.status != 410) return;
+          if (patch.status == 410 || patch.size >= mesh::most_patch_bytes)
+            ++report().walks_left_out;
+          take(call, head);
+        },
+        number);
   }
 
-  void take(const rpki::Fqdn& fqdn, const rpki::Digest& head) {
-    heads_[fqdn] = report().heads[fqdn] = head;
-    offers_.erase(fqdn);
-  }
-
-  void take_without_patch(const rpki::Fqdn& fqdn, const rpki::Digest& head) {
-    ++report().walks_left_out;
-    take(fqdn, head);
+  void take(Call& call, const std::optional<rpki::Digest>& head) {
+    call.is_done = true;
+    if (call.is_for_anchor || !head) return;
+    call.head = report().heads[call.host] = *head;
   }
 
   std::vector<std::string> relays_;
-  mesh::HeadList heads_;
-  /// For each FQDN that is behind, the relays left to ask. The first is being asked.
-  std::map<rpki::Fqdn, std::vector<Offer>> offers_;
-  bool has_answer_ = false;
+  std::vector<Call> calls_;
 };
 
 /// Asks all repositories at once, and takes the files that the shipped client's plan names.
@@ -271,8 +262,9 @@ class LightRrdpValidator final : public LightValidator {
 }  // namespace
 
 std::unique_ptr<VirtualValidator> make_light_erik_validator(World& world, HostId host,
-                                                            std::vector<std::string> relays) {
-  return std::make_unique<LightErikValidator>(world, host, std::move(relays));
+                                                            std::vector<std::string> relays,
+                                                            const Workload& workload) {
+  return std::make_unique<LightErikValidator>(world, host, std::move(relays), workload);
 }
 
 std::unique_ptr<VirtualValidator> make_light_rrdp_validator(World& world, HostId host,

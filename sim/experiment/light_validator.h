@@ -11,7 +11,8 @@
 namespace sim {
 
 std::unique_ptr<VirtualValidator> make_light_erik_validator(World& world, HostId host,
-                                                            std::vector<std::string> relays);
+                                                            std::vector<std::string> relays,
+                                                            const Workload& workload);
 
 /// `parsed` lets all of them share the reading of each notification.
 std::unique_ptr<VirtualValidator> make_light_rrdp_validator(World& world, HostId host,

@@ -241,8 +241,9 @@ void check_fault(const Fault& fault, const Scenario& scenario) {
 
 const std::vector<std::string>& fault_kind_names() {
   static const std::vector<std::string> names{
-      "crash",       "power-cut",    "leave",   "partition", "one-way", "no-inbound", "loss",
-      "clock-ahead", "clock-behind", "corrupt", "withhold",  "stall",   "forge",      "outage"};
+      "crash", "power-cut",   "leave",        "partition", "one-way",  "no-inbound",
+      "loss",  "clock-ahead", "clock-behind", "corrupt",   "withhold", "stall",
+      "forge", "no-tal",      "old-backup",   "outage"};
   return names;
 }
 

@@ -26,11 +26,17 @@ enum class FaultKind : std::uint8_t {
   withhold,
   stall,
   forge,
+  no_tal,
+  old_backup,
   /// Of repositories. It is the last, since it is not drawn at random.
   outage,
 };
 
 const std::vector<std::string>& fault_kind_names();
+/// With other settings or another store, as the fault begins and as it ends.
+inline bool restarts_nodes(FaultKind kind) {
+  return kind == FaultKind::forge || kind == FaultKind::no_tal || kind == FaultKind::old_backup;
+}
 
 struct Fault {
   bool names_victims() const { return !nodes.empty() || !site.empty() || share > 0; }

@@ -21,7 +21,7 @@ void Validators::warm_up() {
           validators_.emplace_back(group, observations_, deployment_.runtime(),
                                    fmt::format("validator{}", validators_.size()));
       group.supported = deployment_.add_validator(plan, validator.watched.hook());
-      group.supported ? sync(validators_.size() - 1, Occasion::warm_up) : validators_.pop_back();
+      group.supported ? sync(validators_.size() - 1, Occasion::unmeasured) : validators_.pop_back();
     }
   }
 }
@@ -46,6 +46,21 @@ void Validators::end() {
   for (Validator& validator : validators_) validator.timer.stop();
 }
 
+void Validators::sync_with_twins() {
+  for (std::size_t index = 0; index < validators_.size(); ++index) {
+    const ValidatorGroup& settings = validators_[index].group.settings;
+    if (!settings.is_light && settings.protocol < SyncProtocol::rrdp)
+      sync(index, Occasion::unmeasured);
+  }
+}
+
+/// A node that trusts its sources vouches for nothing, and one that polls for everything lags.
+bool Validators::is_mesh_well() const {
+  return observations_.checks_chain && scenario_.faults.empty() && scenario_.random_faults == 0 &&
+         scenario_.member_churn == 0 && scenario_.rrdp_share == 0 && scenario_.announcements &&
+         scenario_.topology == Topology::gossip;
+}
+
 void Validators::schedule(std::size_t index, mesh::Duration delay) {
   validators_[index].timer.start(delay, [this, index, delay] {
     const mesh::Duration interval = validators_[index].group.settings.interval;
@@ -59,11 +74,18 @@ void Validators::sync(std::size_t index, Occasion occasion) {
   if (std::exchange(validator.syncing, true)) return;
   deployment_.sync(index, [this, &validator, occasion](const SyncReport& report) {
     validator.syncing = false;
-    if (validator.group.settings.is_light) follow(validator, report);
-    if (occasion == Occasion::warm_up) return;
+    validator.agrees_with_twin = report.agrees_with_twin;
+    if (validator.group.settings.is_light || report.folder) follow(validator, report);
+    const std::string& name = validator.watched.name();
+    if (report.fault) observations_.on_violation(name + ": " + *report.fault);
+    if (report.whole_modules > 0 && is_mesh_well())
+      observations_.on_violation(
+          name + ": the real rsync has fetched a whole module from beside a well mesh");
+    if (occasion == Occasion::unmeasured) return;
     Group& group = validator.group;
     ++group.syncs;
     group.failed += report.succeeded ? 0 : 1;
+    group.whole_modules += report.whole_modules;
     group.walks_left_out += report.walks_left_out;
     if (occasion != Occasion::after_interval) return;
     ++group.full_syncs;
@@ -75,6 +97,13 @@ void Validators::sync(std::size_t index, Occasion occasion) {
 void Validators::follow(Validator& validator, const SyncReport& report) {
   validator.watched.ready = true;
   Follower& follower = validator.watched.follower();
+  for (const rpki::RsyncUri& uri :
+       report.folder ? files_in(*report.folder, ".mft") : std::vector<rpki::RsyncUri>()) {
+    const store::Path file = *report.folder / uri.str().substr(std::string_view("rsync://").size());
+    if (const auto* manifest =
+            observations_.truth.find(rpki::sha256(store::read_file(file, 1U << 30U))))
+      follower.on_served(*manifest, deployment_.runtime().now());
+  }
   for (const auto& [fqdn, head] : report.heads)
     follower.take_all_until(fqdn, observations_.changes.whole_until(head));
   for (const auto& [fqdn, time] : report.whole_until) follower.take_all_until(fqdn, time);
@@ -119,6 +148,7 @@ void Validators::add_results(node::Json& results) const {
          {"light", group.settings.is_light},
          {"syncs", group.syncs},
          {"failed_syncs", group.failed},
+         {"modules_by_real_rsync", group.whole_modules},
          {"bytes_per_sync", std::llround(per_sync(group.bytes))},
          {"bytes_per_hour", std::llround(per_sync(group.bytes) * 3600 / interval)},
          {"requests_per_sync", rounded(per_sync(group.requests))},

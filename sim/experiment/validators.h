@@ -16,6 +16,9 @@ class Validators {
   bool is_syncing() const;
   void begin();
   void end();
+  /// Those that run the stand-in sync again, unmeasured. Then they can be judged by `agree`.
+  void sync_with_twins();
+  bool agree() const { return std::ranges::all_of(validators_, &Validator::agrees_with_twin); }
 
   std::uint64_t syncs() const { return total_of(&Group::syncs); }
   std::uint64_t failed_syncs() const { return total_of(&Group::failed); }
@@ -32,6 +35,7 @@ class Validators {
     std::uint64_t bytes = 0;
     std::uint64_t requests = 0;
     std::uint64_t walks_left_out = 0;
+    std::uint64_t whole_modules = 0;
     Tally staleness;
     bool supported = true;
   };
@@ -42,13 +46,15 @@ class Validators {
     Group& group;
     Watched watched;
     bool syncing = false;
+    bool agrees_with_twin = true;
     mesh::Timer timer;
   };
 
-  enum class Occasion : std::uint8_t { warm_up, after_part_of_interval, after_interval };
+  enum class Occasion : std::uint8_t { unmeasured, after_part_of_interval, after_interval };
 
   void sync(std::size_t index, Occasion occasion);
   std::uint64_t total_of(std::uint64_t Group::* count) const;
+  bool is_mesh_well() const;
   void follow(Validator& validator, const SyncReport& report);
   void schedule(std::size_t index, mesh::Duration delay);
 

@@ -3,6 +3,7 @@
 
 #include "mesh/host/shared_checks.h"
 #include "sim/experiment/light_validator.h"
+#include "sim/experiment/stand_in_validator.h"
 #include "sim/process.h"
 
 namespace sim {
@@ -41,6 +42,7 @@ class VirtualDeployment final : public Deployment {
       for (const HostId host : repositories_.emplace(scenario, workload, world_).hosts())
         places_[host] = outside;
     }
+    note_reads();
     if (!options_.trace) return;
     world_.trace = [this](const VirtualNode& node, const LogLine& line) {
       options_.trace(
@@ -77,6 +79,7 @@ class VirtualDeployment final : public Deployment {
     for (const Blob& anchor : workload_.anchors()) node.feed_anchor(anchor);
     node.feed(as_changes(workload_.files()));
     if (member.forges) node.feed(workload_.forgery());
+    node.note_reads(read_names());
   }
 
   void halt(std::size_t index, Halt how) override { nodes_.at(index).node->halt(how); }
@@ -115,8 +118,13 @@ class VirtualDeployment final : public Deployment {
       options_.trace(fmt::format("{:10.4f} {} {}", mesh::to_seconds(world_.scheduler().elapsed()),
                                  change.after ? "published" : "withdrawn", change.uri.str()));
     }
+    // A new certificate may name a new module.
+    const auto is_certificate = [](const FileChange& change) {
+      return change.uri.str().ends_with(".cer");
+    };
     for (const Member& member : nodes_) {
       if (!member.is_fed || !member.node->is_running()) continue;
+      if (std::ranges::any_of(changes, is_certificate)) member.node->note_reads(read_names());
       for (const Blob& anchor : workload_.anchors()) {
         if (std::ranges::count(changes, anchor, &FileChange::after) > 0)
           member.node->feed_anchor(anchor);
@@ -128,7 +136,7 @@ class VirtualDeployment final : public Deployment {
     } else {
       for (const FileChange& change : changes) gathered_[change.uri] = change.after;
     }
-    if (folder_) write_changes(changes, *folder_ / "tree");
+    if (keeps_tree_) write_changes(changes, folder_ / "tree");
   }
 
   bool set_fault(std::size_t id, const Fault& fault, const std::set<std::size_t>& nodes,
@@ -152,29 +160,33 @@ class VirtualDeployment final : public Deployment {
   bool add_validator(const ValidatorPlan& plan, OnHeads on_heads) override {
     const std::string name = fmt::format("validator{}", validators_.size());
     if (plan.group.protocol == SyncProtocol::rsync) {
-      if (!folder_) write_changes(as_changes(workload_.files()), folder_.emplace() / "tree");
-      validators_.push_back(make_rsync_validator(*folder_ / "tree", *folder_ / name));
+      if (!std::exchange(keeps_tree_, true))
+        write_changes(as_changes(workload_.files()), folder_ / "tree");
+      validators_.push_back(make_rsync_validator(folder_ / "tree", folder_ / name));
       return true;
     }
     std::vector<std::string> sources;
     for (const std::size_t relay : plan.relays) sources.push_back(nodes_.at(relay).node->url());
-    if (plan.group.is_light) {
-      const HostId host = world_.network().add_host(name);
-      places_[host] = plan.relays.front();
-      validators_.push_back(
-          plan.group.protocol == SyncProtocol::rrdp
-              ? make_light_rrdp_validator(world_, host, *repositories_, notifications_)
-              : make_light_erik_validator(world_, host, std::move(sources)));
-      return true;
-    }
-    VirtualNode& host = add_host(name, plan.relays.front(), std::move(on_heads));
-    if (plan.group.protocol == SyncProtocol::rrdp) {
-      sources = repositories_->notification_urls();
+    const SyncProtocol protocol = plan.group.protocol;
+    if (protocol == SyncProtocol::rrdp && !plan.group.is_light) {
+      VirtualNode& host = add_host(name, plan.relays.front(), std::move(on_heads));
+      host.settings.rrdp_urls = repositories_->notification_urls();
       for (const Blob& anchor : workload_.anchors())
         host.settings.anchor_files.push_back({name, anchor->bytes()});
+      validators_.push_back(make_rrdp_validator(world_, host));
+      return true;
     }
-    validators_.push_back(
-        make_http_validator(world_, host, plan.group.protocol, std::move(sources)));
+    const HostId host = world_.network().add_host(name);
+    places_[host] = plan.relays.front();
+    if (!plan.group.is_light) {
+      validators_.push_back(make_stand_in_validator(
+          world_, host, stand_in_setup(name, host, protocol, std::move(sources))));
+    } else if (protocol == SyncProtocol::rrdp) {
+      validators_.push_back(
+          make_light_rrdp_validator(world_, host, *repositories_, notifications_));
+    } else {
+      validators_.push_back(make_light_erik_validator(world_, host, std::move(sources), workload_));
+    }
     return true;
   }
 
@@ -190,9 +202,47 @@ class VirtualDeployment final : public Deployment {
     bool is_fed;
     bool forges = false;
     bool has_forged = false;
+    std::shared_ptr<store::Store> backup;
   };
 
   static std::string node_name(std::size_t index) { return fmt::format("node{}", index); }
+
+  StandInSetup stand_in_setup(const std::string& name, HostId host, SyncProtocol protocol,
+                              std::vector<std::string> relays) {
+    mesh::Settings settings;
+    settings.peers = std::move(relays);
+    settings.use_segments = protocol == SyncProtocol::erik || protocol == SyncProtocol::segments;
+    settings.use_dictionaries = protocol == SyncProtocol::erik || protocol == SyncProtocol::dcz;
+    settings.use_patches = protocol == SyncProtocol::erik;
+    const auto can_reach = [this, host, names = workload_.hosts()](const rpki::Fqdn& repository) {
+      const auto number =
+          static_cast<std::size_t>(std::ranges::find(names, repository.str()) - names.begin());
+      return !repositories_ || number == names.size() ||
+             !is_blocked(host, repositories_->hosts().at(number));
+    };
+    // A read is due after one poll interval. What the real rsync has brought is kept for a while
+    // too.
+    const mesh::Duration bound = std::max(scenario_.poll_interval * (mesh::polls_of_grace + 1),
+                                          settings.rsync_poll_interval);
+    return {std::move(settings), folder_ / name,  workload_,
+            can_reach,           tree_validator_, Twin(bound)};
+  }
+
+  /// The trust anchors' certificates and the modules.
+  std::set<std::string> read_names() const {
+    std::set<std::string> names;
+    for (const rpki::RsyncUri& uri : tree_validator_.anchor_uris()) names.insert(uri.str());
+    for (const auto& [uri, blob] : workload_.files()) names.insert(uri.module().str());
+    return names;
+  }
+
+  /// A node that is handed each change has in effect read every repository.
+  void note_reads() {
+    for (const Member& member : nodes_) {
+      if (member.is_fed && member.node->is_running()) member.node->note_reads(read_names());
+    }
+    read_timer_.start(scenario_.poll_interval, [this] { note_reads(); });
+  }
 
   VirtualNode& add_host(const std::string& name, std::size_t beside, OnHeads on_heads) {
     const std::vector<rpki::Tal> tals = workload_.tals();
@@ -274,6 +324,21 @@ class VirtualDeployment final : public Deployment {
         member.has_forged = true;
         node.settings.policy.trust_sources = on || node.settings.policy.tals.empty();
         break;
+      case FaultKind::no_tal:
+        node.halt(Halt::crash);
+        node.settings.policy.tals = workload_.tals();
+        for (rpki::Tal& tal : node.settings.policy.tals)
+          tal.key = on ? rpki::PublicKey(Key(0, 0).info()) : tal.key;
+        break;
+      case FaultKind::old_backup:
+        node.halt(Halt::crash);
+        if (on && !member.backup) {
+          member.backup = node.store;
+          node.wipe_store();
+        } else if (!on && member.backup) {
+          node.store = std::exchange(member.backup, {});
+        }
+        break;
       default:
         break;
     }
@@ -283,7 +348,7 @@ class VirtualDeployment final : public Deployment {
   void restore_overlapping(const Fault& lifted, const std::set<std::size_t>& nodes) {
     for (const auto& [id, entry] : active_) {
       const auto& [fault, hosts] = entry;
-      if (fault.kind == FaultKind::forge && lifted.kind != FaultKind::forge) continue;
+      if (restarts_nodes(fault.kind) && lifted.kind != fault.kind) continue;
       for (const std::size_t index : nodes) {
         if (hosts.contains(nodes_.at(index).node->host())) set_node_fault(index, fault, true);
       }
@@ -351,8 +416,11 @@ class VirtualDeployment final : public Deployment {
   Files in_repositories_;
   Files gathered_;
   mesh::Timer delta_timer_;
-  /// For rsync.
-  std::optional<TemporaryFolder> folder_;
+  mesh::Timer read_timer_{runtime_};
+  TreeValidator tree_validator_{workload_.tals()};
+  /// For the validators' files, and for a tree that rsync copies.
+  TemporaryFolder folder_;
+  bool keeps_tree_ = false;
   std::vector<std::unique_ptr<VirtualValidator>> validators_;
 };
 

@@ -1,8 +1,7 @@
-// A validator's fetching on the virtual network: the shipped Erik client, the shipped RRDP client,
-// or the real rsync program. What it does with the objects afterwards is not simulated.
+// A validator's fetching on the virtual network: by the shipped RRDP client or the real rsync
+// program. stand_in_validator.h and light_validator.h have the other kinds.
 #pragma once
 
-#include "node/client/sync_round.h"
 #include "sim/experiment/deployment.h"
 
 namespace sim {
@@ -16,11 +15,8 @@ class VirtualValidator {
   virtual void sync(Done done) = 0;
 };
 
-/// `sources` are relays' URLs, or for RRDP the notifications'. `host` has yet to start.
-std::unique_ptr<VirtualValidator> make_http_validator(World& world, VirtualNode& host,
-                                                      SyncProtocol protocol,
-                                                      std::vector<std::string> sources);
-
+/// `host` has yet to start, and has the notifications' URLs in its settings.
+std::unique_ptr<VirtualValidator> make_rrdp_validator(World& world, VirtualNode& host);
 /// Copies `tree` to `copy`, taking no virtual time.
 std::unique_ptr<VirtualValidator> make_rsync_validator(store::Path tree, store::Path copy);
 

@@ -48,8 +48,11 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
         exchange.defer();
         return nullptr;
       case Misbehaviour::none:
+      case Misbehaviour::keeps_quiet:
         break;
     }
+    if (owner.misbehaviour == Misbehaviour::keeps_quiet && path.starts_with(mesh::paths::freshness))
+      return http::plain_response(404, "not found");
     return router->handle(exchange);
   }
 
@@ -161,6 +164,15 @@ void VirtualNode::feed_anchor(const Blob& certificate) {
   relay().ledger_queue().post([certificate](mesh::Ledger& ledger) {
     ledger.inputs().offer_anchor(*certificate, "the feed");
   });
+}
+
+void VirtualNode::note_reads(std::set<std::string> names) {
+  const mesh::Instant now = process_->runtime.now();
+  const mesh::Read read{now, now + (settings.poll_interval * (mesh::polls_of_grace + 1))};
+  relay().ledger_queue().post(
+      [names = std::move(names), read, source = process_->feed](mesh::Ledger& ledger) {
+        for (const std::string& name : names) ledger.inputs().notes.note_read(source, name, read);
+      });
 }
 
 World::World(std::uint64_t seed, rpki::Time start, unsigned threads)

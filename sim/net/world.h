@@ -18,8 +18,8 @@ namespace sim {
 
 class World;
 
-/// How a node treats requests for objects.
-enum class Misbehaviour : std::uint8_t { none, corrupts, withholds, stalls };
+/// How a node treats requests for objects, or in the last case for its freshness.
+enum class Misbehaviour : std::uint8_t { none, corrupts, withholds, stalls, keeps_quiet };
 
 enum class Halt : std::uint8_t { leave, crash, power_cut };
 
@@ -70,6 +70,8 @@ class VirtualNode {
   /// Hands files straight to the gate, as a source with no delay would.
   void feed(const std::vector<FileChange>& changes);
   void feed_anchor(const Blob& certificate);
+  /// Says that the feed has just read these rsync modules and trust anchors.
+  void note_reads(std::set<std::string> names);
 
  private:
   struct Process;

@@ -1,0 +1,150 @@
+#include "sim/experiment/stand_in_validator.h"
+
+#include <list>
+
+#include "node/stand_in/call.h"
+
+namespace sim {
+namespace {
+
+constexpr std::string_view scheme = "rsync://";
+/// As rpki-client has it.
+constexpr std::size_t calls_at_once = 16;
+constexpr std::uint64_t largest_file = 1U << 30U;
+
+struct NoLog final : mesh::Log {
+  bool shows(mesh::Level /*level*/) const override { return false; }
+  void write(mesh::Level /*level*/, std::string_view /*message*/) override {}
+};
+
+class StandInValidator final : public VirtualValidator {
+ public:
+  StandInValidator(World& world, HostId host, StandInSetup setup)
+      : world_(world), host_(host), setup_(std::move(setup)), runtime_(world.new_runtime(host)) {}
+
+  void sync(Done done) override {
+    done_ = std::move(done);
+    report_ = {.succeeded = true, .folder = setup_.folder};
+    before_ = world_.network().traffic(host_);
+    asked_.clear();
+    setup_.twin.fetch(setup_.workload.files(), setup_.can_reach, runtime_.now());
+    for (const rpki::RsyncUri& uri : setup_.validator.anchor_uris()) ask(uri);
+    // Without TALs there is no chain to name the modules.
+    if (asked_.empty()) {
+      for (const auto& [uri, blob] : setup_.workload.files()) modules_.insert(uri.module());
+    }
+    for (const rpki::RsyncUri& module : modules_) ask(module);
+    next_.start({}, [this] { advance(); });
+  }
+
+ private:
+  /// One run of erikmesh-rsync, with connections of its own.
+  struct Process {
+    explicit Process(StandInValidator& owner)
+        : client(owner.world_.network().make_client(owner.host_, false)),
+          network(owner.runtime_, *client, *client, owner.world_.network().resolver(owner.host_),
+                  owner.setup_.settings.limits),
+          alerts(owner.runtime_, log),
+          context{owner.runtime_, network, log, alerts, owner.setup_.settings} {}
+
+    NoLog log;
+    std::unique_ptr<http::Client> client;
+    node::HttpNetwork network;
+    mesh::Alerts alerts;
+    mesh::Context context;
+    std::optional<node::Call> call;
+    bool has_ended = false;
+  };
+
+  store::Path path_of(const rpki::RsyncUri& uri) const {
+    return setup_.folder / uri.str().substr(scheme.size());
+  }
+
+  void ask(const rpki::RsyncUri& uri) {
+    if (asked_.insert(uri).second) queue_.push_back(uri);
+  }
+
+  void advance() {
+    processes_.remove_if([](const Process& process) { return process.has_ended; });
+    if (processes_.empty() && queue_.empty()) validate();
+    for (; processes_.size() < calls_at_once && !queue_.empty(); queue_.pop_front())
+      start(queue_.front());
+    if (!processes_.empty()) return;
+    report_.add_traffic(before_, world_.network().traffic(host_));
+    std::exchange(done_, {})(report_);
+  }
+
+  void start(const rpki::RsyncUri& source) {
+    const node::RsyncCall call{
+        .source = source.str(), .destination = path_of(source.directory()), .deletes = true};
+    store::make_folder(call.destination);
+    Process& process = processes_.emplace_back(*this);
+    const node::Call::Settings settings{
+        mesh::default_max_age, store::Path(setup_.folder).concat(".state"),
+        std::bind_front(&StandInValidator::run_real_rsync, this, source)};
+    process.call.emplace(process.context, settings, call,
+                         [this, &process](const node::CallOutcome& outcome) {
+                           process.has_ended = true;
+                           report_.succeeded = report_.succeeded && outcome.status == 0;
+                           next_.start({}, [this] { advance(); });
+                         });
+  }
+
+  node::RsyncOutcome run_real_rsync(const rpki::RsyncUri& source,
+                                    const std::vector<rpki::RsyncUri>& directories) {
+    if (!setup_.can_reach(source.host())) return {35, "the connection timed out"};
+    if (source == source.module() && directories.empty()) ++report_.whole_modules;
+    const auto is_asked_for = [&](const rpki::RsyncUri& uri) {
+      return directories.empty() ? uri.str().starts_with(source.str())
+                                 : std::ranges::count(directories, uri.directory()) > 0;
+    };
+    const Files& files = setup_.workload.files();
+    for (const rpki::RsyncUri& uri : files_in(setup_.folder, "")) {
+      if (is_asked_for(uri) && !files.contains(uri)) std::filesystem::remove(path_of(uri));
+    }
+    for (const auto& [uri, blob] : files) {
+      const Blob held = is_asked_for(uri) ? read(uri) : blob;
+      if (!held || held->hash() != blob->hash()) store::write_file(path_of(uri), blob->bytes());
+    }
+    return {};
+  }
+
+  Blob read(const rpki::RsyncUri& uri) const {
+    return is_regular_file(path_of(uri)) ? make_blob(store::read_file(path_of(uri), largest_file))
+                                         : nullptr;
+  }
+
+  /// It may turn up modules that have yet to be asked for.
+  void validate() {
+    Validation found = setup_.validator.run(std::bind_front(&StandInValidator::read, this),
+                                            runtime_.wall_seconds());
+    modules_ = std::move(found.modules);
+    for (const rpki::RsyncUri& module : modules_) ask(module);
+    if (!queue_.empty()) return;
+    report_.fault = setup_.twin.compare(found.vrps, setup_.validator, runtime_.wall_seconds());
+    report_.agrees_with_twin = setup_.twin.agrees();
+  }
+
+  World& world_;
+  HostId host_;
+  StandInSetup setup_;
+  VirtualRuntime& runtime_;
+  mesh::Timer next_{runtime_};
+  /// Those that the last run found.
+  std::set<rpki::RsyncUri> modules_;
+  std::set<rpki::RsyncUri> asked_;
+  std::deque<rpki::RsyncUri> queue_;
+  std::list<Process> processes_;
+  Done done_;
+  SyncReport report_;
+  HostTraffic before_;
+};
+
+}  // namespace
+
+std::unique_ptr<VirtualValidator> make_stand_in_validator(World& world, HostId host,
+                                                          StandInSetup setup) {
+  return std::make_unique<StandInValidator>(world, host, std::move(setup));
+}
+
+}  // namespace sim
