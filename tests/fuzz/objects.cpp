@@ -2,6 +2,7 @@
 #include "fuzz/targets.h"
 #include "mesh/gate/manifest_checks.h"
 #include "mesh/tree/documents.h"
+#include "mesh/vouch/statement.h"
 #include "node/commands/describe.h"
 #include "rpki/base/envelope.h"
 #include "rpki/erik/ccr.h"
@@ -18,9 +19,11 @@ std::vector<Bytes> erik_seeds() {
   store::Database& database = node.store->writer();
   const auto view = node.relay().view().get();
   const auto& [fqdn, head] = *view->heads.begin();
-  std::vector<Bytes> seeds{encode(mesh::index_of(fqdn, *view->segments.at(fqdn))),
-                           seed_of(mesh::write_heads(view->heads)),
-                           seed_of(mesh::write_anchors(view->anchors))};
+  std::vector<Bytes> seeds{
+      encode(mesh::index_of(fqdn, *view->segments.at(fqdn))),
+      seed_of(mesh::write_heads(view->heads)), seed_of(mesh::write_anchors(view->anchors)),
+      seed_of(mesh::write_statement(
+          {.heads = {{fqdn, head.current}}, .modules = view->survey->modules}, {}))};
   for (const rpki::Digest& hash : {head.current, head.early}) {
     seeds.push_back(store::read_served(database, hash));
     seeds.push_back(
@@ -39,7 +42,8 @@ bool run_erik(ByteView input) {
   accepts([&] { node::describe_object(input); });
   return round_trips(rpki::decode_index) || round_trips(rpki::decode_partition) ||
          round_trips(rpki::decode_segment_index) || accepts([&] { mesh::read_heads(input); }) ||
-         accepts([&] { mesh::read_anchors(input); });
+         accepts([&] { mesh::read_anchors(input); }) ||
+         accepts([&] { mesh::read_statement(input, {}); });
 }
 
 std::vector<Bytes> manifest_seeds() {
