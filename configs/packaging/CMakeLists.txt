@@ -1,10 +1,10 @@
-# `cmake --install` and the .deb.
+# `cmake --install`, the .deb, and the self-contained stand-in.
 include(GNUInstallDirs)
 
 install(TARGETS erikmesh erikmesh-rsync erikmesh-sim)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs ${PROJECT_SOURCE_DIR}/configs TYPE DOC
   PATTERN packaging EXCLUDE)
-install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
+install(FILES ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/CHANGELOG.md TYPE DOC)
 install(FILES Dockerfile DESTINATION ${CMAKE_INSTALL_DOCDIR}/configs/packaging)
 install(FILES erikmesh-rsync.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 
@@ -22,6 +22,17 @@ endforeach()
 # These have fixed places, so only the package installs them.
 install(FILES erikmesh.toml DESTINATION /etc/erikmesh COMPONENT system EXCLUDE_FROM_ALL)
 install(FILES erikmesh.service DESTINATION /lib/systemd/system COMPONENT system EXCLUDE_FROM_ALL)
+
+# A sanitizer's runtime cannot be linked statically.
+if(NOT ERIKMESH_SANITIZE)
+  add_executable(launcher EXCLUDE_FROM_ALL launcher.cpp)
+  target_link_options(launcher PRIVATE -static -s)
+  set(folder ${PROJECT_BINARY_DIR}/erikmesh-rsync-standalone)
+  add_custom_command(OUTPUT ${folder}/erikmesh-rsync DEPENDS launcher erikmesh-rsync standalone.cmake
+    COMMAND ${CMAKE_COMMAND} -DFOLDER=${folder} -DLAUNCHER=$<TARGET_FILE:launcher>
+      -DPROGRAM=$<TARGET_FILE:erikmesh-rsync> -P ${CMAKE_CURRENT_SOURCE_DIR}/standalone.cmake)
+  add_custom_target(standalone DEPENDS ${folder}/erikmesh-rsync)
+endif()
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_DEB_COMPONENT_INSTALL ON)

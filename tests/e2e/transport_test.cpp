@@ -215,6 +215,30 @@ TEST_CASE("A member whose name only a proxy can resolve is joined through that",
   CHECK(node.heads_when_ready() == upstream.node->heads());
 }
 
+TEST_CASE("The self-contained stand-in runs in a root with no other libraries, with names and TLS",
+          "[medium][programs][mounts][unsanitized]") {
+  const Upstream upstream({});
+  const sim::TemporaryFolder root;
+  std::filesystem::copy(Path(ERIKMESH_BINARY_DIR) / "erikmesh-rsync-standalone", root / "mounted",
+                        std::filesystem::copy_options::recursive);
+  std::filesystem::create_symlink("mounted/erikmesh-rsync", root / "linked");
+  write_text(root / "etc/hosts", "127.0.0.1 relay.test\n");
+  write_text(root / "etc/erikmesh/rsync.toml",
+             fmt::format("relay = 'https://relay.test:{}'", upstream.tls_port));
+  const Args call = own_mounts() + Args{"/usr/sbin/chroot",
+                                        root.path(),
+                                        "/linked",
+                                        "-rt",
+                                        "rsync://rpki.example.net/repo/",
+                                        "/out"};
+  CHECK_THAT(sim::run_to_end(call).errors, mentions("certificate"));
+
+  write_text(root / "etc/ssl/certs/ca-certificates.crt", read_text(upstream.tls.certificate));
+  const sim::Finished run = sim::run_to_end(call);
+  CHECK(run.errors.empty());
+  CHECK(tree_at(root / "out") == tree_at(Path(upstream.repo.tree) / "rpki.example.net/repo"));
+}
+
 TEST_CASE("fetch gets through a balancer that has a lagging relay behind it",
           "[medium][programs]") {
   Repository repo;
@@ -222,11 +246,16 @@ TEST_CASE("fetch gets through a balancer that has a lagging relay behind it",
   for (int i = 0; i < 40; ++i) repo.ca.add_roa();
   repo.change(repo.ca);
   MockRelay current(repo.rpki.files());
-  // The first connection learns of the current tree, and so do as many of the later ones as not.
-  const TcpRelay balancer({port_of(current.url()), port_of(lagging.url())});
+  // It names the current tree, and sends every other request for an object to the lagging relay.
+  WebServer balancer;
+  std::atomic<int> requests = 0;
+  balancer.otherwise([&](const http::Request& request) {
+    const bool lags = request.path().starts_with(mesh::paths::objects) && ++requests % 2 == 0;
+    return pass_on(lags ? lagging.url() : current.url(), request);
+  });
   const sim::Finished fetched =
-      erikmesh({"fetch", "--relay", fmt::format("http://127.0.0.1:{}", balancer.port()), "--tal",
-                repo.tal, "--state", repo.folder / "state", "--out", repo.folder / "out"});
+      erikmesh({"fetch", "--relay", balancer.url(), "--tal", repo.tal, "--state",
+                repo.folder / "state", "--out", repo.folder / "out"});
   INFO(fetched.errors);
   CHECK(fetched.status == 0);
   CHECK(tree_at(repo.folder / "out") == repo.files());

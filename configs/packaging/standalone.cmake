@@ -1,0 +1,15 @@
+# Fills FOLDER with LAUNCHER, and with PROGRAM and every library that it loads.
+file(REMOVE_RECURSE ${FOLDER})
+file(MAKE_DIRECTORY ${FOLDER}/lib)
+file(COPY_FILE ${LAUNCHER} ${FOLDER}/erikmesh-rsync)
+execute_process(COMMAND strip -o ${FOLDER}/lib/erikmesh-rsync ${PROGRAM} COMMAND_ERROR_IS_FATAL ANY)
+
+file(GET_RUNTIME_DEPENDENCIES EXECUTABLES ${PROGRAM} RESOLVED_DEPENDENCIES_VAR libraries)
+foreach(library IN LISTS libraries)
+  cmake_path(GET library FILENAME name)
+  if(name MATCHES "^ld-")
+    file(REAL_PATH ${library} library)
+    set(name loader)
+  endif()
+  file(COPY_FILE ${library} ${FOLDER}/lib/${name})
+endforeach()
