@@ -6,7 +6,7 @@ namespace mesh {
 namespace {
 
 /// Well above what a message can spend on a link that is still taken to be alive.
-constexpr Duration clock_tolerance = 60s;
+constexpr Duration most_clock_difference = 60s;
 constexpr Duration clock_watch_interval = 10s;
 /// For clocks that drift. A jump is told at once.
 constexpr Duration telling_interval = 1h;
@@ -63,7 +63,7 @@ void Clocks::compare() {
         difference > 0s ? "ahead of" : "behind");
   };
   for (const auto& [link, reading] : readings_) {
-    if (std::chrono::abs(reading.offset - own_offset()) <= clock_tolerance) continue;
+    if (std::chrono::abs(reading.offset - own_offset()) <= most_clock_difference) continue;
     ++differing;
     lead = reading.offset - own_offset();
     faults[reading.name] =

@@ -78,17 +78,17 @@ std::string write_statement(const Statement& statement, Instant now) {
   return json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "\n";
 }
 
-Statement read_statement(rpki::ByteView text, Instant asked) {
+Statement read_statement(rpki::ByteView json, Instant asked) {
   try {
-    const nlohmann::json json = nlohmann::json::parse(rpki::as_text(text));
-    Statement statement{read_time(json.at("time")), json.at("ready"),
-                        read_span(json.at("rsync_interval_ms"))};
-    for (const auto& head : json.at("heads").items()) {
+    const nlohmann::json document = nlohmann::json::parse(rpki::as_text(json));
+    Statement statement{read_time(document.at("time")), document.at("ready"),
+                        read_span(document.at("rsync_interval_ms"))};
+    for (const auto& head : document.at("heads").items()) {
       const auto hash = rpki::Digest::from_base64url(head.value().get<std::string>());
       if (!hash) rpki::reject("has a hash that is not 43 characters of base64url");
       statement.heads.emplace(rpki::Fqdn(head.key()), *hash);
     }
-    for (const auto& module : json.at("modules").items()) {
+    for (const auto& module : document.at("modules").items()) {
       const rpki::RsyncUri uri(module.key());
       statement.modules.emplace(uri, read_module(uri, module.value(), asked));
     }

@@ -22,6 +22,19 @@ constexpr unsigned most_fruitless_retries = 2;
 constexpr mesh::Duration most_skew = 5min;
 constexpr std::uint64_t max_anchor_list_size = 64U << 10U;
 
+/// Of those that have come. A date in the future would count for good. Throws BadInput.
+std::optional<rpki::Time> newest_index(const mesh::HeadList& heads, const Downloads& downloads,
+                                       rpki::Time now) {
+  std::optional<rpki::Time> newest;
+  for (const auto& [host, head] : heads) {
+    const auto index = downloads.get(head);
+    const rpki::Time time = index ? rpki::decode_index(*index).time : rpki::Time::max();
+    if (time <= now + std::chrono::ceil<std::chrono::seconds>(most_skew))
+      newest = std::max(newest, std::optional(time));
+  }
+  return newest;
+}
+
 }  // namespace
 
 Relays::Relays(const mesh::Context& context, mesh::Duration max_age, store::Path scratch)
@@ -134,15 +147,10 @@ void Relays::date_copies(bool in_all_trees) {
   }
   then([this, in_all_trees] {
     for (auto& [relay, word] : words_) {
-      for (const auto& [host, head] : word.heads) {
-        try {
-          const auto index = downloads_.get(head);
-          const rpki::Time time = index ? rpki::decode_index(*index).time : rpki::Time::max();
-          if (time <= now() + std::chrono::ceil<std::chrono::seconds>(most_skew))
-            word.newest = std::max(word.newest, std::optional(time));
-        } catch (const rpki::BadInput& fault) {
-          blame(relay, fmt::format("the index of {}: {}", host.str(), fault.what()));
-        }
+      try {
+        word.newest = newest_index(word.heads, downloads_, now());
+      } catch (const rpki::BadInput& fault) {
+        blame(relay, fmt::format("an index: {}", fault.what()));
       }
     }
     in_all_trees ? std::exchange(on_asked_, {})() : date_copies(true);

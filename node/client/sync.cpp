@@ -358,7 +358,7 @@ void Sync::write_anchors(const Layout& layout) {
 
 void Sync::take_stock(const Layout& layout) {
   for (const Version* version : offered_) {
-    result_.refused += version->is_forged || version->is_foreign ? 1U : 0U;
+    result_.refused += static_cast<unsigned>(version->is_forged || version->is_foreign);
     if (version->is_forged) note_gap(*version, "a manifest there is not its CA's");
     if (version->is_forged || version->is_whole()) continue;
     note_gap(*version, "the relay lacks files that it lists");
@@ -374,10 +374,9 @@ void Sync::take_stock(const Layout& layout) {
     host.has_manifests = true;
     host.has_current_manifest =
         host.has_current_manifest || standing->content.validity.until >= relays_.now();
-    for (const Version& version : versions) {
-      for (const mesh::Supplier& supplier : version.suppliers)
-        host.suppliers.insert(supplier.source);
-    }
+    for (const mesh::Supplier& supplier :
+         versions | std::views::transform(&Version::suppliers) | std::views::join)
+      host.suppliers.insert(supplier.source);
   }
   for (const rpki::Fqdn& name : plan_.hosts) result_.hosts[name];
   for (auto& [name, host] : result_.hosts) {

@@ -66,12 +66,11 @@ StandInSettings load_stand_in_settings() {
     }
   };
   std::map<std::string, std::string> origins;
-  const auto apply = [&](const std::vector<TomlEntry>& entries, const store::Path& folder,
-                         bool is_from_file) {
+  const auto apply = [&](const std::vector<TomlEntry>& entries, const store::Path& file) {
     for (const TomlEntry& entry : entries) {
       attempt([&] {
-        options.read(entry, folder);
-        origins[entry.key] = is_from_file ? settings.file.string() : entry.where;
+        options.read(entry, file.parent_path());
+        origins[entry.key] = file.empty() ? entry.where : file.string();
       });
     }
   };
@@ -81,15 +80,17 @@ StandInSettings load_stand_in_settings() {
   settings.file = is_named ? named : default_config_file;
   std::error_code unreadable;
   const bool is_absent = !std::filesystem::exists(settings.file, unreadable) && !unreadable;
-  if (is_absent) settings.file_trouble = "does not exist";
   if (is_named || !is_absent) {
     std::vector<TomlEntry> entries;
     attempt([&] { entries = read_toml(settings.file).entries; });
-    if (settings.fault && !is_absent) settings.file_trouble = "could not be read whole";
-    if (settings.fault) attempt([&] { entries = sound_lines_of(settings.file); });
-    apply(entries, settings.file.parent_path(), true);
+    if (settings.fault) {
+      settings.file_trouble = "could not be read whole";
+      attempt([&] { entries = sound_lines_of(settings.file); });
+    }
+    apply(entries, settings.file);
   }
-  apply(entries_in_environment(options), "", false);
+  if (is_absent) settings.file_trouble = "does not exist";
+  apply(entries_in_environment(options), {});
 
   for (const auto& [key, origin] : origins) {
     settings.given.emplace_back(
@@ -99,13 +100,10 @@ StandInSettings load_stand_in_settings() {
   if (settings.fallback.empty() && !settings.config.relay.policy.at)
     settings.fallback = find_program("rsync");
   if (settings.fallback == "none") settings.fallback.clear();
-  attempt([&] {
-    if (settings.config.relay.peers.empty()) {
-      throw UsageError(fmt::format("no relay is named: set ERIKMESH_RELAYS, or `relay` in {}",
-                                   settings.file.string()));
-    }
-    prepare_client(settings.config);
-  });
+  if (settings.config.relay.peers.empty() && !settings.fault)
+    settings.fault =
+        "no relay is named: set ERIKMESH_RELAYS, or `relay` in " + settings.file.string();
+  attempt([&] { prepare_client(settings.config); });
   return settings;
 }
 

@@ -316,31 +316,30 @@ class VirtualDeployment final : public Deployment {
       case FaultKind::stall:
         node.misbehaviour = on ? Misbehaviour::stalls : Misbehaviour::none;
         break;
-      case FaultKind::forge:
-        // A node that trusts its sources serves whatever it is fed. The experiment restarts it.
-        node.halt(Halt::crash);
-        node.wipe_store();
-        member.forges = on;
-        member.has_forged = true;
-        node.settings.policy.trust_sources = on || node.settings.policy.tals.empty();
-        break;
-      case FaultKind::no_tal:
-        node.halt(Halt::crash);
-        node.settings.policy.tals = workload_.tals();
-        for (rpki::Tal& tal : node.settings.policy.tals)
-          tal.key = on ? rpki::PublicKey(Key(0, 0).info()) : tal.key;
-        break;
-      case FaultKind::old_backup:
-        node.halt(Halt::crash);
-        if (on && !member.backup) {
-          member.backup = node.store;
-          node.wipe_store();
-        } else if (!on && member.backup) {
-          node.store = std::exchange(member.backup, {});
-        }
-        break;
       default:
-        break;
+        if (restarts_nodes(fault.kind)) change_setup(member, fault.kind, on);
+    }
+  }
+
+  /// The experiment starts the node again.
+  void change_setup(Member& member, FaultKind kind, bool on) {
+    VirtualNode& node = *member.node;
+    node.halt(Halt::crash);
+    if (kind == FaultKind::forge) {
+      // A node that trusts its sources serves whatever it is fed.
+      node.wipe_store();
+      member.forges = on;
+      member.has_forged = true;
+      node.settings.policy.trust_sources = on || node.settings.policy.tals.empty();
+    } else if (kind == FaultKind::no_tal) {
+      node.settings.policy.tals = workload_.tals();
+      for (rpki::Tal& tal : node.settings.policy.tals)
+        tal.key = on ? rpki::PublicKey(Key(0, 0).info()) : tal.key;
+    } else if (on && !member.backup) {
+      member.backup = node.store;
+      node.wipe_store();
+    } else if (!on && member.backup) {
+      node.store = std::exchange(member.backup, {});
     }
   }
 
