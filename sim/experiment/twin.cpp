@@ -4,9 +4,10 @@ namespace sim {
 
 void Twin::fetch(const Files& published, const CanReach& can_reach, mesh::Instant now) {
   fetched_ = now;
-  std::erase_if(files_, [&](const auto& file) { return can_reach(file.first.host()); });
-  for (const auto& file : published) {
-    if (can_reach(file.first.host())) files_.insert(file);
+  // Nothing is deleted. Unlisted files do not count, and a validator goes on using a point whose
+  // manifest has vanished (RFC 9286 section 6.6).
+  for (const auto& [uri, blob] : published) {
+    if (can_reach(uri.host())) files_[uri] = blob;
   }
   published_ = published;
 }
@@ -26,7 +27,7 @@ std::optional<std::string> Twin::compare(const std::set<rpki::Vrp>& found, TreeV
   std::vector<rpki::Vrp> differing;
   std::ranges::set_symmetric_difference(own, found, std::back_inserter(differing));
   // A twin that is cut off from a repository is behind, and the mesh may do better than it.
-  if (files_ != published_) {
+  if (!differing.empty()) {
     const std::set<rpki::Vrp> current = vrps_in(published_);
     std::erase_if(differing,
                   [&](const rpki::Vrp& vrp) { return current.contains(vrp) != own.contains(vrp); });

@@ -60,6 +60,7 @@ TEST_CASE("The twins notice when relays do not say what they have read", "[slow]
   sim::Scenario scenario = long_scenario(1);
   scenario.validators = {{.count = 6, .interval = 1min}};
   scenario.faults = {lost_repository(0)};
+  scenario.churn = 0.5;
   const node::Json vouching = sim::run_virtual(scenario);
   CHECK(vouching["violations"].dump() == "[]");
   CHECK(vouching["validators"][0]["modules_by_real_rsync"] > 0);
