@@ -69,3 +69,10 @@ add_executable(erikmesh-bench EXCLUDE_FROM_ALL bench/main.cpp)
 erikmesh_sources(erikmesh-bench bench)
 target_link_libraries(erikmesh-bench PRIVATE test_rig)
 add_dependencies(erikmesh-bench erikmesh erikmesh-sim)
+
+# For clang-tidy alone, which would spend more on each folder's headers than on its code.
+if(CMAKE_DISABLE_PRECOMPILE_HEADERS)
+  add_library(all_tests OBJECT EXCLUDE_FROM_ALL)
+  erikmesh_sources(all_tests support runner rig fuzz rpki store http mesh sim e2e interop)
+  target_link_libraries(all_tests PRIVATE test_fuzz)
+endif()

@@ -7,7 +7,7 @@
 namespace test {
 
 TEST_CASE("A backup of a running node is whole, and a node starts from it as the same member",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -40,7 +40,7 @@ TEST_CASE("A backup of a running node is whole, and a node starts from it as the
 }
 
 TEST_CASE("A store that was copied without its log is called empty, not sound",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -52,7 +52,7 @@ TEST_CASE("A store that was copied without its log is called empty, not sound",
 }
 
 TEST_CASE("SIGTERM writes a closing round, and a restore needs only the spool folder",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   const std::string spool = repo.folder / "spool";
   store::make_folder(spool);

@@ -11,7 +11,7 @@
 namespace test {
 
 TEST_CASE("A flipped bit in the store is found by verify, is never served, and is refilled",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   const Daemon origin(repo.import());
   origin.heads_when_ready();
@@ -44,7 +44,7 @@ TEST_CASE("A flipped bit in the store is found by verify, is never served, and i
 }
 
 TEST_CASE("On a full disk a node serves its last tree with an alert, and catches up given room",
-          "[medium][programs][mounts]") {
+          "[medium][programs][threads][mounts]") {
   Repository repo;
   const Daemon origin(repo.import());
   const Json before = origin.heads_when_ready();
@@ -78,7 +78,7 @@ TEST_CASE("On a full disk a node serves its last tree with an alert, and catches
 }
 
 TEST_CASE("From a read-only folder a node serves what is there, and catches up once it can write",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   // Root must give up its right to ignore permissions.
   const Args powerless = geteuid() == 0 ? Args{"setpriv", "--bounding-set=-dac_override"} : Args{};
@@ -109,7 +109,7 @@ TEST_CASE("From a read-only folder a node serves what is there, and catches up o
 }
 
 TEST_CASE("During a first sync the write-ahead log stays well below the size of the store",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   sim::Random random(1);
   for (int i = 0; i < 300; ++i) {

@@ -32,7 +32,7 @@ struct Mirror {
 }  // namespace
 
 TEST_CASE("With nothing new at the relays, both clients still mend files and follow changes",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Mirror mirror(GENERATE(true, false));
   Repository& repo = mirror.repo;
   const auto expect_current = [&] {
@@ -62,7 +62,7 @@ TEST_CASE("With nothing new at the relays, both clients still mend files and fol
 }
 
 TEST_CASE("fetch with nothing new writes nothing, and takes a change as one patch",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Mirror mirror(true);
   REQUIRE(mirror.sync().status == 0);
   const Json idle = Json::parse(mirror.sync().output);
@@ -79,7 +79,7 @@ TEST_CASE("fetch with nothing new writes nothing, and takes a change as one patc
 }
 
 TEST_CASE("With --compare-dest and nothing new, the stand-in still makes up for a damaged file",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Mirror mirror(false);
   REQUIRE(mirror.sync().status == 0);
   const rpki::RsyncUri crl = mirror.repo.ca.crl_uri();
@@ -96,7 +96,7 @@ TEST_CASE("With --compare-dest and nothing new, the stand-in still makes up for 
 }
 
 TEST_CASE("The stand-in mends a file that was changed behind its size and time",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Mirror mirror(false);
   REQUIRE(mirror.sync().status == 0);
   const Path crl = mirror.path_of(mirror.repo.ca.crl_uri());

@@ -17,7 +17,7 @@ bool has_logged(const Daemon& node, const std::string& text) {
 }  // namespace
 
 TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmesh status",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   const Daemon node(repo.import() + Args{"--log-format", "json"});
   node.heads_when_ready();
@@ -42,7 +42,8 @@ TEST_CASE("The filename alert reaches the log, the metrics, the page and erikmes
   CHECK_THAT(troubles.dump(), mentions(kind) && mentions(repo.sibling.manifest_uri().str()));
 }
 
-TEST_CASE("erikmesh status tells when a member is stuck on another head", "[medium][programs]") {
+TEST_CASE("erikmesh status tells when a member is stuck on another head",
+          "[medium][programs][threads]") {
   Repository repo;
   const std::string key = repo.folder / "mesh.key";
   erikmesh({"keygen", key});
@@ -72,7 +73,7 @@ TEST_CASE("erikmesh status tells when a member is stuck on another head", "[medi
   second.signal(SIGCONT);
 }
 
-TEST_CASE("A HEAD request serves no bytes", "[medium][programs]") {
+TEST_CASE("A HEAD request serves no bytes", "[medium][programs][threads]") {
   const Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -85,7 +86,7 @@ TEST_CASE("A HEAD request serves no bytes", "[medium][programs]") {
 }
 
 TEST_CASE("SIGHUP takes up new TALs and sources, and keeps the old if the new are bad",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository first;
   const Repository second({.name = "second", .host = "second.example.net", .key_seed = 2});
   const Daemon peer(second.import());
@@ -118,7 +119,7 @@ TEST_CASE("SIGHUP takes up new TALs and sources, and keeps the old if the new ar
 }
 
 TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the access log anew",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   const std::string url = fmt::format("https://localhost:{}", sim::free_port());
@@ -156,7 +157,7 @@ TEST_CASE("SIGHUP takes up a new TLS certificate and mesh key, and opens the acc
 }
 
 TEST_CASE("Members on a private CA find each other once SIGHUP has brought its certificate",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   const TlsFiles tls(repo.folder.path());
   const sim::TemporaryFolder elsewhere;
@@ -185,7 +186,7 @@ TEST_CASE("Members on a private CA find each other once SIGHUP has brought its c
 }
 
 TEST_CASE("Each command has help with an example, and is in the man page and the completion",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const sim::TemporaryFolder folder;
   const std::string man = erikmesh({"--man"}).output;
   for (const node::Command& command : node::erikmesh_program().commands) {

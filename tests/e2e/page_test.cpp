@@ -45,6 +45,9 @@ struct Crowd : Lab {
       member.start();
     }
     feed(world.nodes().front());
+    std::set<std::string> modules;
+    for (const auto& [uri, blob] : rpki.files()) modules.insert(uri.module().str());
+    world.nodes().front().note_reads(modules);
     wait(40s);
   }
 
@@ -72,45 +75,7 @@ void check_layout(const Browser& browser, int width) {
   CHECK(browser.evaluate("document.querySelectorAll('text[transform]').length") == 0);
 }
 
-}  // namespace
-
-TEST_CASE("In a browser, the status page keeps itself up to date, and loads nothing from elsewhere",
-          "[slow][programs][chromedriver]") {
-  Repository repo;
-  WebServer peer;
-  const std::string markup = "a.example<img src=x onerror=document.title='owned'>";
-  Daemon node(repo.import());
-  node.heads_when_ready();
-  const Browser browser(1100);
-  browser.open(node.url());
-  CHECK(browser.text_of("#verdict") == "All is well");
-
-  repo.sibling.rename_manifest();
-  repo.rpki.anchor().issue();
-  repo.change(repo.sibling);
-  CHECK(comes_to_say(browser, "main", "manifest-filename-changed"));
-  CHECK_THAT(browser.text_of("#verdict"), mentions("Needs attention"));
-
-  node.stop(SIGTERM);
-  CHECK(eventually(
-      [&] { return browser.evaluate("document.getElementById('offline').hidden") == false; }));
-  peer.put("/api/v1/heads", Json{{markup, pilot_head}}.dump());
-  node.start(repo.import() + Args{"--peer", peer.url()});
-  CHECK(comes_to_say(browser, "main", "<img src=x onerror"));
-  CHECK(browser.evaluate("document.images.length") == 0);
-  CHECK(browser.evaluate(
-            "performance.getEntriesByType('resource').every(e => e.name == location.href)") ==
-        true);
-
-  browser.evaluate(
-      fmt::format("document.querySelector('input').value = '{}'", repo.ca.crl_uri().str()));
-  browser.evaluate("document.querySelector('button').click()");
-  CHECK(comes_to_say(browser, "main", repo.ca.files().at(repo.ca.crl_uri())->hash().base64url()));
-}
-
-TEST_CASE("With 3 members and with 300, the page fits a phone and names the trouble",
-          "[slow][programs][chromedriver][unsanitized]") {
-  const int size = GENERATE(3, 300);
+void check_page_of_crowd(int size) {
   Crowd crowd(size);
   VirtualNode& first = crowd.world.nodes().front();
   WebServer server;
@@ -150,6 +115,52 @@ TEST_CASE("With 3 members and with 300, the page fits a phone and names the trou
     CHECK(browser.evaluate("document.querySelectorAll('#fqdns tr').length") == 61);
     check_layout(browser, width);
   }
+}
+
+}  // namespace
+
+TEST_CASE("In a browser, the status page keeps itself up to date, and loads nothing from elsewhere",
+          "[slow][programs][chromedriver]") {
+  Repository repo;
+  WebServer peer;
+  const std::string markup = "a.example<img src=x onerror=document.title='owned'>";
+  Daemon node(repo.import());
+  node.heads_when_ready();
+  const Browser browser(1100);
+  browser.open(node.url());
+  CHECK(browser.text_of("#verdict") == "All is well");
+
+  repo.sibling.rename_manifest();
+  repo.rpki.anchor().issue();
+  repo.change(repo.sibling);
+  CHECK(comes_to_say(browser, "main", "manifest-filename-changed"));
+  CHECK_THAT(browser.text_of("#verdict"), mentions("Needs attention"));
+
+  node.stop(SIGTERM);
+  CHECK(eventually(
+      [&] { return browser.evaluate("document.getElementById('offline').hidden") == false; }));
+  peer.put("/api/v1/heads", Json{{markup, pilot_head}}.dump());
+  node.start(repo.import() + Args{"--peer", peer.url()});
+  CHECK(comes_to_say(browser, "main", "<img src=x onerror"));
+  CHECK(browser.evaluate("document.images.length") == 0);
+  CHECK(browser.evaluate(
+            "performance.getEntriesByType('resource').every(e => e.name == location.href)") ==
+        true);
+
+  browser.evaluate(
+      fmt::format("document.querySelector('input').value = '{}'", repo.ca.crl_uri().str()));
+  browser.evaluate("document.querySelector('button').click()");
+  CHECK(comes_to_say(browser, "main", repo.ca.files().at(repo.ca.crl_uri())->hash().base64url()));
+}
+
+TEST_CASE("With 3 members, the page fits a phone and names the trouble",
+          "[slow][programs][chromedriver][unsanitized]") {
+  check_page_of_crowd(3);
+}
+
+TEST_CASE("With 300 members, the page fits a phone and names the trouble",
+          "[soak][programs][chromedriver][unsanitized]") {
+  check_page_of_crowd(300);
 }
 
 }  // namespace test

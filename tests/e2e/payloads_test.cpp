@@ -37,7 +37,7 @@ Reply complete_payloads(const Daemon& node) {
 }  // namespace
 
 TEST_CASE("The payloads are served as JSON and in the CCR, and only once they are complete",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   RichRepository repo;
   const Path hidden = repo.folder / "hidden";
   std::filesystem::rename(repo.tree, hidden);
@@ -80,7 +80,7 @@ TEST_CASE("The payloads are served as JSON and in the CCR, and only once they ar
 }
 
 TEST_CASE("Payloads are on with a spool and TALs, and are refused without TALs",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   const auto config = [&](const Args& more) { return erikmesh(Args{"config"} + more); };
   const Args spool{"--spool", repo.folder / "spool"};
@@ -101,7 +101,7 @@ TEST_CASE("Payloads are on with a spool and TALs, and are refused without TALs",
 }
 
 TEST_CASE("A look-up of a prefix or an AS number gives the VRPs, their ROAs and the invalid ones",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const RichRepository repo;
   const Daemon node(repo.validate());
   complete_payloads(node);
@@ -132,7 +132,7 @@ TEST_CASE("A look-up of a prefix or an AS number gives the VRPs, their ROAs and 
 }
 
 TEST_CASE("erikmesh inspect shows what a ROA, an ASPA and a router certificate say",
-          "[medium][programs][data]") {
+          "[medium][programs][threads][data]") {
   const RichRepository repo;
   const auto inspect = [](const Path& file) {
     return Json::parse(erikmesh({"inspect", "--json", file}).output);
@@ -148,7 +148,8 @@ TEST_CASE("erikmesh inspect shows what a ROA, an ASPA and a router certificate s
       mentions("is of version 0"));
 }
 
-TEST_CASE("erikmesh diff names the VRPs that relays or CCRs differ in", "[medium][programs]") {
+TEST_CASE("erikmesh diff names the VRPs that relays or CCRs differ in",
+          "[medium][programs][threads]") {
   RichRepository repo;
   const Daemon behind(
       {"--tal", repo.tal, "--import", repo.tree, "--poll-interval", "1h", "--payloads"});
@@ -180,7 +181,7 @@ TEST_CASE("erikmesh diff names the VRPs that relays or CCRs differ in", "[medium
 }
 
 TEST_CASE("erikmesh spool payloads reads an archive with rpki-client's CCR",
-          "[medium][programs][data]") {
+          "[medium][programs][threads][data]") {
   const sim::TemporaryFolder folder;
   const std::string ccr =
       write_text(folder / "a.ccr", read_text(real_data("vectors/rpki-client.ccr")));
@@ -193,7 +194,7 @@ TEST_CASE("erikmesh spool payloads reads an archive with rpki-client's CCR",
 }
 
 TEST_CASE("An RTR client gets the payloads and their changes through StayRTR",
-          "[medium][programs][stayrtr]") {
+          "[medium][programs][threads][stayrtr]") {
   RichRepository repo;
   const Daemon node(repo.validate());
   const std::string url = node.url() + "/api/v1/payloads";

@@ -15,7 +15,7 @@ std::string hash_at(const std::string& url) {
 }  // namespace
 
 TEST_CASE("The pilot RPKI has the known heads, and a second node reaches them from the first",
-          "[medium][programs][data]") {
+          "[medium][programs][threads][data]") {
   const Daemon first(pilot_import());
   CHECK(first.heads_when_ready() == Json{{pilot_host, pilot_head}});
   const Daemon second(pilot_trust() + Args{"--peer", first.url()});
@@ -28,7 +28,7 @@ TEST_CASE("The pilot RPKI has the known heads, and a second node reaches them fr
 }
 
 TEST_CASE("A repository without its parents has the known heads when sources are trusted",
-          "[medium][programs][data]") {
+          "[medium][programs][threads][data]") {
   const Daemon node(
       {"--trust-sources", "--at", "2026-03-16T08:00:00Z", "--import", real_data("roa-net/tree")});
   CHECK(node.heads_when_ready() ==
@@ -38,7 +38,7 @@ TEST_CASE("A repository without its parents has the known heads when sources are
 }
 
 TEST_CASE("A node reaches the pilot head from nginx serving static files, in either dialect",
-          "[medium][programs][data][nginx]") {
+          "[medium][programs][threads][data][nginx]") {
   const Daemon first(pilot_import());
   first.heads_when_ready();
   const sim::TemporaryFolder site;
@@ -58,7 +58,7 @@ TEST_CASE("A node reaches the pilot head from nginx serving static files, in eit
 }
 
 TEST_CASE("A change in an imported tree reaches a follower, which still has it after a restart",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   Daemon first(repo.import());
   first.heads_when_ready();
@@ -89,7 +89,7 @@ TEST_CASE("A change in an imported tree reaches a follower, which still has it a
 }
 
 TEST_CASE("A tree that vanishes or holds rubbish is named in the log, and nothing is lost",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   const Daemon node(repo.import());
   const Json heads = node.heads_when_ready();
@@ -103,7 +103,7 @@ TEST_CASE("A tree that vanishes or holds rubbish is named in the log, and nothin
 }
 
 TEST_CASE("forget reaches a running node, and works on a stopped one's store",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   repo.ca.issue(numbered(rpki::Uint159::max()));
   repo.publish();
@@ -174,7 +174,7 @@ TEST_CASE("Eight processes that know only the first form a mesh, which outlives 
 }
 
 TEST_CASE("A node with the wrong key is refused, is never listed, and its log says why",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   for (const char* name : {"right", "wrong"}) erikmesh({"keygen", repo.folder / name});
   const Daemon member(repo.import() + Args{"--mesh-key", repo.folder / "right"});

@@ -19,7 +19,7 @@ bool has_ipv6_loopback() {
 }  // namespace
 
 TEST_CASE("Objects are served over HTTP/1.1 and HTTP/2, with TLS and without, on IPv4 and IPv6",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const std::string host = GENERATE("127.0.0.1", "[::1]");
   if (host == "[::1]" && !has_ipv6_loopback()) {
     WARN("this machine has no IPv6 loopback");
@@ -58,7 +58,7 @@ TEST_CASE("Objects are served over HTTP/1.1 and HTTP/2, with TLS and without, on
 }
 
 TEST_CASE("A cache may keep an object for good, but never a stale head or a 404",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   const Daemon node(repo.import());
   const Json heads = node.heads_when_ready();
@@ -92,7 +92,7 @@ TEST_CASE("A cache may keep an object for good, but never a stale head or a 404"
 }
 
 TEST_CASE("Until it has data a node is alive but not ready, and Erik paths answer 503",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   const Daemon node(
       {"--tal", repo.tal, "--peer", fmt::format("http://127.0.0.1:{}", sim::free_port())});
@@ -104,7 +104,7 @@ TEST_CASE("Until it has data a node is alive but not ready, and Erik paths answe
 }
 
 TEST_CASE("The operator's routes are not for those behind a proxy, or on the public address",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const Repository repo;
   const Daemon plain(repo.import());
   CHECK(curl(plain.url() + "/api/v1/status", {"-H", "X-Forwarded-For: 192.0.2.1"}).status == 403);
@@ -122,7 +122,7 @@ TEST_CASE("The operator's routes are not for those behind a proxy, or on the pub
   CHECK(curl("http://" + admin + "/api/v1/status").status == 200);
 }
 
-TEST_CASE("The anchors and the CCR say what is served", "[medium][programs]") {
+TEST_CASE("The anchors and the CCR say what is served", "[medium][programs][threads]") {
   Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();
@@ -144,7 +144,7 @@ TEST_CASE("The anchors and the CCR say what is served", "[medium][programs]") {
 }
 
 TEST_CASE("A dcz body decodes with the zstd program, and an unknown dictionary is passed over",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   const Daemon node(repo.import());
   const Json heads = node.heads_when_ready();
@@ -168,7 +168,7 @@ TEST_CASE("A dcz body decodes with the zstd program, and an unknown dictionary i
 }
 
 TEST_CASE("A snapshot decodes with curl --compressed, and holds every object of the FQDN",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   Repository repo;
   const Daemon node(repo.import());
   node.heads_when_ready();

@@ -5,7 +5,7 @@
 namespace test {
 
 TEST_CASE("Simulated hosts that run side by side, through faults, give one thread's results",
-          "[medium][programs]") {
+          "[medium][programs][threads]") {
   const sim::TemporaryFolder out;
   const Args scenario =
       GENERATE(Args{"--random-faults", "6", "--member-churn", "0.2", "--validators", "2"},

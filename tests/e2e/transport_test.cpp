@@ -217,7 +217,7 @@ TEST_CASE("A member whose name only a proxy can resolve is joined through that",
 
 TEST_CASE("The self-contained stand-in runs in a root with no other libraries, with names and TLS",
           "[medium][programs][mounts][unsanitized]") {
-  const Upstream upstream({});
+  const Upstream upstream(Args{});
   const sim::TemporaryFolder root;
   std::filesystem::copy(Path(ERIKMESH_BINARY_DIR) / "erikmesh-rsync-standalone", root / "mounted",
                         std::filesystem::copy_options::recursive);

@@ -59,7 +59,7 @@ TEST_CASE(
     "The pilot's 782 VRPs come from a mesh of three, and from its repository when all three stop",
     "[slow][programs][data][rpki-client][fort][datefudge][unsanitized]") {
   const sim::TemporaryFolder folder;
-  std::filesystem::permissions(folder.path(), std::filesystem::perms(0755));
+  std::filesystem::permissions(folder.path(), std::filesystem::perms::all);
   std::filesystem::copy(real_data("ripe-pilot/tree"), folder / "tree",
                         std::filesystem::copy_options::recursive);
   const std::string server =

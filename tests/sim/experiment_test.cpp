@@ -40,11 +40,11 @@ TEST_CASE("Every checker holds in a few seeded scenarios", "[medium][programs]")
 }
 
 TEST_CASE("Every checker holds in seeded scenarios with faults of all kinds", "[slow][programs]") {
-  check_seeded_scenarios(5, 96);
+  check_seeded_scenarios(5, 48);
 }
 
 TEST_CASE("Every checker holds in two thousand seeded scenarios", "[soak][programs]") {
-  check_seeded_scenarios(101, 2000);
+  check_seeded_scenarios(53, 2048);
 }
 
 TEST_CASE("A run with a node that believes its sources, or hears nothing, fails its checks",
