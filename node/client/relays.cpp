@@ -189,6 +189,20 @@ mesh::Doubts Relays::common_doubts(const RelaySet& relays, const rpki::RsyncUri&
   return common.value_or(mesh::Doubts());
 }
 
+std::set<rpki::RsyncUri> Relays::anchor_uris() const {
+  std::set<rpki::RsyncUri> found;
+  const auto add = [&](const std::vector<std::string>& uris) {
+    for (const std::string& text : uris) {
+      if (auto uri = rpki::RsyncUri::parse(text)) found.insert(std::move(*uri));
+    }
+  };
+  for (const rpki::Tal& tal : context_.settings.policy.tals) add(tal.uris);
+  for (const auto& [relay, word] : words_) {
+    for (const store::Anchor& anchor : word.anchors) add(anchor.uris);
+  }
+  return found;
+}
+
 void Relays::want(mesh::Want want) {
   if (downloads_.has(want.hash)) return;
   for (const mesh::Supplier& supplier : want.suppliers)

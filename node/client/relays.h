@@ -38,6 +38,8 @@ class Relays final : private mesh::ObjectSink {
   void ask(const std::set<rpki::Fqdn>& hosts, bool on_all, const Waits& waits, mesh::Task done);
   /// Only of those that have answered.
   const std::map<RelayId, Word>& words() const { return words_; }
+  /// Those that the TALs name, and those that the relays list.
+  std::set<rpki::RsyncUri> anchor_uris() const;
   const RelaySet& silent() const { return unanswered_; }
   /// Why the relay does not vouch for the module; empty if it does.
   std::string objection(RelayId relay, const rpki::RsyncUri& module) const;

@@ -37,15 +37,9 @@ struct FetchReport {
 /// Those that the relays offer, and those of the trust anchors.
 std::set<rpki::Fqdn> offered_hosts(const Relays& relays) {
   std::set<rpki::Fqdn> hosts;
-  const auto add = [&](const std::vector<std::string>& uris) {
-    for (const std::string& text : uris) {
-      if (const auto uri = rpki::RsyncUri::parse(text)) hosts.insert(uri->host());
-    }
-  };
-  for (const rpki::Tal& tal : relays.context().settings.policy.tals) add(tal.uris);
+  for (const rpki::RsyncUri& uri : relays.anchor_uris()) hosts.insert(uri.host());
   for (const auto& [relay, word] : relays.words()) {
     for (const auto& [host, head] : word.heads) hosts.insert(host);
-    for (const store::Anchor& anchor : word.anchors) add(anchor.uris);
   }
   return hosts;
 }

@@ -25,14 +25,8 @@ void print_settings(const StandInSettings& settings) {
 /// Those that any relay or TAL knows of.
 std::set<rpki::RsyncUri> known_modules(const Relays& relays) {
   std::set<rpki::RsyncUri> modules;
-  const auto add = [&](const std::vector<std::string>& uris) {
-    for (const std::string& text : uris) {
-      if (const auto uri = rpki::RsyncUri::parse(text)) modules.insert(uri->module());
-    }
-  };
-  for (const rpki::Tal& tal : relays.context().settings.policy.tals) add(tal.uris);
+  for (const rpki::RsyncUri& uri : relays.anchor_uris()) modules.insert(uri.module());
   for (const auto& [relay, word] : relays.words()) {
-    for (const store::Anchor& anchor : word.anchors) add(anchor.uris);
     for (const auto& [uri, module] : word.statement ? word.statement->modules : mesh::Freshness())
       modules.insert(uri);
   }
