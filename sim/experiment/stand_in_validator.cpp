@@ -1,6 +1,9 @@
 #include "sim/experiment/stand_in_validator.h"
 
 #include <list>
+#include <unordered_map>
+
+#include <sys/stat.h>
 
 #include "node/stand_in/call.h"
 
@@ -38,6 +41,8 @@ class StandInValidator final : public VirtualValidator {
   }
 
  private:
+  using Stamp = std::tuple<ino_t, off_t, time_t, time_t, long>;
+
   /// One run of erikmesh-rsync, with connections of its own.
   struct Process {
     explicit Process(StandInValidator& owner)
@@ -109,9 +114,20 @@ class StandInValidator final : public VirtualValidator {
     return {};
   }
 
-  Blob read(const rpki::RsyncUri& uri) const {
-    return is_regular_file(path_of(uri)) ? make_blob(store::read_file(path_of(uri), largest_file))
-                                         : nullptr;
+  /// Reading every file in every run would take most of a large experiment's time.
+  Blob read(const rpki::RsyncUri& uri) {
+    const std::string path = setup_.folder.native() + uri.str().substr(scheme.size() - 1);
+    struct stat status{};
+    if (stat(path.c_str(), &status) != 0 || !S_ISREG(status.st_mode)) return nullptr;
+    const Stamp stamp{status.st_ino, status.st_size, status.st_mtime, status.st_ctim.tv_sec,
+                      status.st_ctim.tv_nsec};
+    auto& [known, blob] = contents_[path];
+    if (std::exchange(known, stamp) == stamp) return blob;
+    blob = make_blob(store::read_file(path, largest_file));
+    // Validators would otherwise each hold a copy of the RPKI.
+    const Files& files = setup_.workload.files();
+    if (files.contains(uri) && files.at(uri)->hash() == blob->hash()) blob = files.at(uri);
+    return blob;
   }
 
   /// It may turn up modules that have yet to be asked for.
@@ -133,6 +149,7 @@ class StandInValidator final : public VirtualValidator {
   /// Those that the last run found.
   std::set<rpki::RsyncUri> modules_;
   std::set<rpki::RsyncUri> asked_;
+  std::unordered_map<std::string, std::pair<Stamp, Blob>> contents_;
   std::deque<rpki::RsyncUri> queue_;
   std::list<Process> processes_;
   Done done_;

@@ -47,10 +47,10 @@ class TreeValidator::Run {
   /// Signatures are checked once in a run of the simulator.
   template <typename Check>
   auto checked(const Blob& file, const rpki::Authority& ca, const Check& check) {
-    const std::string question =
-        fmt::format("{} {} {}", file->hash().hex(), ca.key.id().hex(), ca.subject);
-    return checked_.answer(rpki::sha256(rpki::as_bytes(question)),
-                           [&] { return check(file->bytes()); });
+    rpki::Bytes question = rpki::to_bytes(file->hash().bytes);
+    rpki::append(question, ca.key.id().bytes);
+    rpki::append(question, rpki::as_bytes(ca.subject));
+    return checked_.answer(rpki::sha256(question), [&] { return check(file->bytes()); });
   }
 
   /// Throws BadInput if the publication point is not valid.
