@@ -157,10 +157,12 @@ class DoubtFinder::Search {
     const rpki::RsyncUri& place = *orphan.offer.place;
     const rpki::RsyncUri directory = orphan.certificate.directory();
     const auto module = modules_.find(directory.module());
-    const bool is_seen =
-        module != modules_.end() && is_current(module->second.own(), modules_.at(place.module())) &&
-        !module->second.doubts.contains(directory) && !candidates_.contains(directory) &&
-        !suspects_.contains(directory.str()) && !suspects_.contains(orphan.certificate.str());
+    // Of a module without CAs, only a trust anchor's certificate has been read.
+    const bool is_seen = module != modules_.end() && module->second.own().cas > 0 &&
+                         is_current(module->second.own(), modules_.at(place.module())) &&
+                         !module->second.doubts.contains(directory) &&
+                         !candidates_.contains(directory) && !suspects_.contains(directory.str()) &&
+                         !suspects_.contains(orphan.certificate.str());
     if (is_seen) return false;
     cast(place, {fmt::format("a manifest's certificate is at {}, which the relay may lack",
                              rpki::printable(orphan.certificate.str())),

@@ -148,15 +148,30 @@ TEST_CASE(
 TEST_CASE("A manifest under a TAL that the node lacks is a doubt", "[medium]") {
   Region region;
   region.rpki.issue_all();
-  sim::TestRpki other(region.world.now(),
-                      {.name = "other", .host = "other.example.net", .key_seed = 2});
-  const TestCa& stranger = other.add_ca(
-      other.anchor(), {.directory = rpki::RsyncUri(module_on(second_host).str() + "stranger/")});
-  other.issue_all();
+  sim::TestRpki other(
+      region.world.now(),
+      {.name = "other", .host = GENERATE("other.example.net", main_host), .key_seed = 2});
+  const rpki::RsyncUri directory(module_on(second_host).str() + "stranger/");
+  // Its certificate is the other trust anchor's own, which may lie beside that of ours.
+  other.add_ca(other.anchor(), {.directory = directory}).issue([&](sim::Issue& issue) {
+    issue.wrapper.ee.issuer_uri = other.anchor().certificate_uri().str();
+  });
   region.publishers.at(second_host).publish(other.publish());
   region.start();
   CHECK(Region::vouches(region.follower, second_host));
-  CHECK(region.doubted() == std::set{stranger.directory()});
+  CHECK(region.doubted() == std::set{directory});
+}
+
+TEST_CASE("A CA that has reset its manifest numbers is a doubt", "[medium]") {
+  Region region;
+  region.rpki.issue_all();
+  region.far.issue(numbered(rpki::Uint159(100)));
+  region.start();
+  REQUIRE(region.doubted().empty());
+  region.far.issue(numbered(rpki::Uint159(1)));
+  region.publishers.at(second_host).publish(region.rpki.publish());
+  region.wait(3min);
+  CHECK(region.doubted() == std::set{region.far.directory()});
 }
 
 TEST_CASE("Members name the one whose clock is off", "[medium]") {
