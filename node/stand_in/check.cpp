@@ -90,7 +90,8 @@ bool check_modules(const Relays& relays, const std::set<rpki::RsyncUri>& modules
   store::in_parallel(
       fallback.empty() ? 0 : unvouched.size(),
       [&](std::size_t i) { is_live[i] = can_list(fallback, unvouched[i].first); }, probes_at_once);
-  fmt::print("For the real rsync{}\n", unvouched.empty() && doubted.empty() ? ": nothing" : "");
+  const char* summary = unvouched.empty() && doubted.empty() ? ": nothing" : "";
+  fmt::print("For the real rsync{}\n", relays.words().empty() ? ": everything" : summary);
   for (std::size_t i = 0; i < unvouched.size(); ++i) {
     const auto& [module, objection] = unvouched[i];
     fmt::print("  {}{}: {}{}\n", is_live[i] ? "FAULT: " : "", module.str(), objection,

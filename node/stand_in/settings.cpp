@@ -36,18 +36,14 @@ std::vector<TomlEntry> entries_in_environment(const Options& options) {
   return entries;
 }
 
-/// A file that does not parse as a whole may still name the fallback on a line that does.
-std::vector<TomlEntry> sound_lines_of(const store::Path& file) {
-  std::vector<TomlEntry> entries;
-  const std::string text = rpki::decode_text_file(rpki::as_text(store::read_file(file, 1U << 20U)));
-  for (const std::string_view line : rpki::split(text, '\n')) {
-    try {
-      std::ranges::move(parse_toml(line, file.string()).entries, std::back_inserter(entries));
-    } catch (const UsageError&) {
-      continue;
-    }
+/// A closed site must stay closed although its file has a typing error, or cannot be read.
+bool may_say_none(const store::Path& file) {
+  try {
+    return rpki::to_lower(rpki::as_text(store::read_file(file, 1U << 20U))).find("none") !=
+           std::string::npos;
+  } catch (const std::runtime_error&) {
+    return true;
   }
-  return entries;
 }
 
 }  // namespace
@@ -81,13 +77,10 @@ StandInSettings load_stand_in_settings() {
   std::error_code unreadable;
   const bool is_absent = !std::filesystem::exists(settings.file, unreadable) && !unreadable;
   if (is_named || !is_absent) {
-    std::vector<TomlEntry> entries;
-    attempt([&] { entries = read_toml(settings.file).entries; });
-    if (settings.fault) {
-      settings.file_trouble = "could not be read whole";
-      attempt([&] { entries = sound_lines_of(settings.file); });
-    }
-    apply(entries, settings.file);
+    attempt([&] { apply(read_toml(settings.file).entries, settings.file); });
+    if (settings.fault) settings.file_trouble = "could not be read whole";
+    if (settings.fault && !is_absent && settings.fallback.empty() && may_say_none(settings.file))
+      settings.fallback = "none";
   }
   if (is_absent) settings.file_trouble = "does not exist";
   apply(entries_in_environment(options), {});
@@ -99,7 +92,7 @@ StandInSettings load_stand_in_settings() {
   // Recorded data is not what the repositories have now.
   if (settings.fallback.empty() && !settings.config.relay.policy.at)
     settings.fallback = find_program("rsync");
-  if (settings.fallback == "none") settings.fallback.clear();
+  if (rpki::to_lower(settings.fallback) == "none") settings.fallback.clear();
   if (settings.config.relay.peers.empty() && !settings.fault)
     settings.fault =
         "no relay is named: set ERIKMESH_RELAYS, or `relay` in " + settings.file.string();

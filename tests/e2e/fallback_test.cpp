@@ -64,6 +64,20 @@ TEST_CASE("A closed site, or one that replays recorded data, never runs the real
   CHECK(std::filesystem::is_empty(site.out.path()));
 }
 
+TEST_CASE("A typing error sends calls to the real rsync, but never opens a closed site",
+          "[medium][programs]") {
+  Reachable site;
+  const std::string& file = site.only_relay.at("ERIKMESH_CONFIG");
+  for (const char* text : {"fallback = none", "falback = 'none'", "fallback = 'None'\nrealy = 1"}) {
+    write_text(file, text);
+    CHECK(site.call({nobody()}).status == 2);
+  }
+  CHECK(site.server->take_requests().empty());
+  write_text(file, "relay = [");
+  CHECK_THAT(site.call({nobody()}).errors, mentions("is not TOML"));
+  CHECK(site.is_current());
+}
+
 TEST_CASE("If nothing answers, a call fails as rsync's would and changes nothing",
           "[medium][programs]") {
   Reachable site;
