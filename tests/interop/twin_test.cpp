@@ -15,7 +15,7 @@ TEST_CASE("Whatever ails the relays, rpki-client and FORT get what their twins g
   const std::string host = fmt::format("localhost:{}", sim::free_port());
   Repository repo({.host = host});
   const Repository other({.name = "other", .key_seed = 2});
-  repo.sibling.put_file("contact.gbr", rpki::Bytes(50, 1));
+  repo.sibling.add_roa();
   repo.change(repo.sibling);
   RsyncDaemon origin(repo.tree, host);
   const sim::TemporaryFolder old_tree;
@@ -25,7 +25,7 @@ TEST_CASE("Whatever ails the relays, rpki-client and FORT get what their twins g
   repo.sibling.revoke_roa();
   repo.change(repo.sibling);
   const std::set<std::string> twins = validate({.tal = repo.tal}).vrps;
-  REQUIRE(twins.size() == 4);
+  REQUIRE(twins.size() == 5);
 
   const Daemon well(repo.import());
   const Daemon without_tal(other.import());
@@ -34,8 +34,6 @@ TEST_CASE("Whatever ails the relays, rpki-client and FORT get what their twins g
   for (const Daemon* relay : {&well, &without_tal, &without_ca}) relay->heads_when_ready();
   MockRelay withholding(repo.rpki.files());
   withholding.withhold(repo.rpki.files().at(repo.sibling.crl_uri()));
-  MockRelay without_contact(repo.rpki.files());
-  without_contact.withhold(repo.rpki.files().at(repo.sibling.directory().sibling("contact.gbr")));
 
   origin.take_requests();
   CHECK(validate({.tal = repo.tal, .relays = well.url(), .settings = ""}).vrps == twins);
@@ -47,12 +45,19 @@ TEST_CASE("Whatever ails the relays, rpki-client and FORT get what their twins g
            {"lacks the TAL", without_tal.url()},
            {"lacks a CA", without_ca.url()},
            {"slow clock", slow_clock.url()},
-           {"withholds", withholding.url()},
-           {"lacks a rare file", without_contact.url()}}) {
+           {"withholds", withholding.url()}}) {
     const Validation behind = validate({.tal = repo.tal, .relays = relay, .settings = ""});
     CAPTURE(trouble, behind.log);
     CHECK(behind.vrps == twins);
   }
+
+  // Validators differ on what a missing or invalid file of this type costs.
+  repo.sibling.put_file("contact.gbr", rpki::Bytes(50, 1));
+  repo.change(repo.sibling);
+  withholding.offer(repo.rpki.files());
+  withholding.withhold(repo.rpki.files().at(repo.sibling.directory().sibling("contact.gbr")));
+  CHECK(validate({.tal = repo.tal, .relays = withholding.url(), .settings = ""}).vrps ==
+        validate({.tal = repo.tal}).vrps);
 }
 
 TEST_CASE(
@@ -60,8 +65,8 @@ TEST_CASE(
     "[slow][programs][data][rpki-client][fort][datefudge][unsanitized]") {
   const sim::TemporaryFolder folder;
   std::filesystem::permissions(folder.path(), std::filesystem::perms::all);
-  std::filesystem::copy(real_data("ripe-pilot/tree"), folder / "tree",
-                        std::filesystem::copy_options::recursive);
+  // rsync would pass on the modes of read-only folders.
+  must_run({"cp", "-r", "--no-preserve=mode", real_data("ripe-pilot/tree"), folder / "tree"});
   const std::string server =
       "rsync --server --daemon . --config=" +
       write_text(folder / "rsyncd.conf",
