@@ -82,7 +82,7 @@ void expect_honest_service(const Daemon& node, const Repository& repo) {
 }  // namespace
 
 TEST_CASE("Under a cap on memory, honest clients are served amid slow ones and floods",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const HeavyRepository repo;
   // Sanitizers map far more than any cap.
   const Args cap = ERIKMESH_SANITIZED != 0 ? Args{} : Args{"prlimit", "--data=256000000"};
@@ -119,7 +119,7 @@ TEST_CASE("Under a cap on memory, honest clients are served amid slow ones and f
 }
 
 TEST_CASE("Out of descriptors, a node neither ends nor spins, and serves again when it has some",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const Repository repo;
   const Daemon node({"--tal", repo.tal, "--import", repo.tree});
   node.heads_when_ready();
@@ -138,7 +138,7 @@ TEST_CASE("Out of descriptors, a node neither ends nor spins, and serves again w
 }
 
 TEST_CASE("Clients that stall or vanish in mid-response hold no transaction, and kill nothing",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   HeavyRepository repo;
   const Daemon node(repo.import());
   const Json before = node.heads_when_ready();
@@ -161,7 +161,7 @@ TEST_CASE("Clients that stall or vanish in mid-response hold no transaction, and
 }
 
 TEST_CASE("A node stays ready, with a whole tree, while it refreshes and reloads",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Repository repo;
   const Daemon node(repo.import() + Args{"--threads", "3"});
   node.heads_when_ready();
@@ -184,7 +184,7 @@ TEST_CASE("A node stays ready, with a whole tree, while it refreshes and reloads
 }
 
 TEST_CASE("Shutdown takes no new client, and lets a response under way finish",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const HeavyRepository repo;
   Daemon node(repo.import());
   node.heads_when_ready();

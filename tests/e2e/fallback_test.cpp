@@ -36,7 +36,7 @@ std::string nobody() {
 }  // namespace
 
 TEST_CASE("What no relay has goes to the real rsync, and is not asked for again at once",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Reachable site;
   const Repository other;
   const Daemon stranger(other.import() + Args{"--rsync-poll-interval", "10m"});
@@ -53,7 +53,7 @@ TEST_CASE("What no relay has goes to the real rsync, and is not asked for again 
 }
 
 TEST_CASE("A closed site, or one that replays recorded data, never runs the real rsync",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Reachable site;
   site.only_relay.insert(
       GENERATE(true, false)
@@ -65,7 +65,7 @@ TEST_CASE("A closed site, or one that replays recorded data, never runs the real
 }
 
 TEST_CASE("A typing error sends calls to the real rsync, but never opens a closed site",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Reachable site;
   const std::string& file = site.only_relay.at("ERIKMESH_CONFIG");
   for (const char* text : {"fallback = none", "falback = 'none'", "fallback = 'None'\nrealy = 1"}) {
@@ -79,7 +79,7 @@ TEST_CASE("A typing error sends calls to the real rsync, but never opens a close
 }
 
 TEST_CASE("If nothing answers, a call fails as rsync's would and changes nothing",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Reachable site;
   const MockRelay relay(site.repo.rpki.files());
   REQUIRE(site.call({relay.url()}).status == 0);
@@ -89,7 +89,7 @@ TEST_CASE("If nothing answers, a call fails as rsync's would and changes nothing
 }
 
 TEST_CASE("The real rsync fetches only the directory that the relay cannot supply",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Reachable site;
   MockRelay relay(site.repo.rpki.files());
   relay.withhold(site.repo.rpki.files().at(site.repo.sibling.crl_uri()));
@@ -143,7 +143,8 @@ TEST_CASE("A relay that has lost a repository is passed over, unless the validat
   CHECK(tree_at(newcomer.path()) == before);
 }
 
-TEST_CASE("The stand-in takes rpki-prover's calls, by folder and by file", "[medium][programs]") {
+TEST_CASE("The stand-in takes rpki-prover's calls, by folder and by file",
+          "[medium][hostile][programs]") {
   Reachable site;
   const MockRelay relay(site.repo.rpki.files());
   const Args options{"--timeout=300", "--update", "--times",
@@ -158,7 +159,8 @@ TEST_CASE("The stand-in takes rpki-prover's calls, by folder and by file", "[med
   CHECK(read_bytes(site.out / "ta.cer") == site.repo.rpki.files().at(anchor)->bytes());
 }
 
-TEST_CASE("A call that is killed keeps its finished publication points", "[medium][programs]") {
+TEST_CASE("A call that is killed keeps its finished publication points",
+          "[medium][hostile][programs]") {
   Reachable site;
   MockRelay relay(site.repo.rpki.files());
   const sim::Blob crl = site.repo.rpki.files().at(site.repo.sibling.crl_uri());
@@ -186,7 +188,7 @@ TEST_CASE("A call that is killed keeps its finished publication points", "[mediu
 }
 
 TEST_CASE("After a write has failed, fetch does not take the old file for the new one",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Repository repo;
   repo.ca.put_file("large.roa", rpki::Bytes(100'000, 1));
   repo.change(repo.ca);

@@ -26,7 +26,7 @@ void mutate(rpki::Bytes& bytes, sim::Random& random) {
 }  // namespace
 
 TEST_CASE("Every parser keeps its properties under seeded mutations, and reports only bad input",
-          "[medium]") {
+          "[medium][hostile]") {
   for (const FuzzTarget& target : fuzz_targets()) {
     CAPTURE(target.name);
     const std::vector<rpki::Bytes> seeds = target.seeds();

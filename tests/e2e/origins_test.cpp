@@ -98,7 +98,7 @@ Tree manifests_in(const Tree& tree) {
 }  // namespace
 
 TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpki-client agrees",
-          "[medium][programs][rpki-client]") {
+          "[medium][hostile][programs][rpki-client]") {
   Hierarchy world;
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
   const Daemon node(world.origins() + Args{"--allow-private-hosts"});
@@ -120,7 +120,7 @@ TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpk
 }
 
 TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree meanwhile",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Hierarchy world;
   const RsyncDaemon fallback(world.repo.tree, world.hosts[1]);
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
@@ -139,7 +139,7 @@ TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree
 }
 
 TEST_CASE("A repository that is dead, silent or endless keeps its data, and the others update",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Hierarchy world;
   const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
   const Daemon node(world.origins() + Args{"--allow-private-hosts", "--idle-timeout", "5s"});
@@ -166,7 +166,7 @@ TEST_CASE("A repository that is dead, silent or endless keeps its data, and the 
 }
 
 TEST_CASE("A server that never ends its handshake is given up at connect-timeout",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   http::Loop never_run;
   const http::Listener deaf(never_run, *http::Address::parse("127.0.0.1", 0), false, {});
   const std::string url = fmt::format("https://127.0.0.1:{}/n.xml", deaf.address().port());
@@ -177,7 +177,7 @@ TEST_CASE("A server that never ends its handshake is given up at connect-timeout
 }
 
 TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answer",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Hierarchy world;
   const Daemon node(world.origins("1h"));
   const std::string url = world.top->notification_url();
@@ -217,7 +217,7 @@ TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answ
 }
 
 TEST_CASE("RRDP goes through the proxy that the operator names, under an honest name",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   WebServer proxy;
   std::string agent;
   proxy.otherwise([&](const http::Request& request) {
@@ -231,7 +231,8 @@ TEST_CASE("RRDP goes through the proxy that the operator names, under an honest 
   CHECK(agent.starts_with("erikmesh/"));
 }
 
-TEST_CASE("rsync brings regular files within the size limit, and no links", "[medium][programs]") {
+TEST_CASE("rsync brings regular files within the size limit, and no links",
+          "[medium][hostile][programs]") {
   const std::string host = free_host();
   Repository repo({.host = host});
   const Path folder = Path(repo.tree) / repo.ca.directory().tree_path();
@@ -248,7 +249,7 @@ TEST_CASE("rsync brings regular files within the size limit, and no links", "[me
   }
 }
 
-TEST_CASE("One run of rsync may bring max-bulk-size, and no more", "[medium][programs]") {
+TEST_CASE("One run of rsync may bring max-bulk-size, and no more", "[medium][hostile][programs]") {
   const std::string host = free_host();
   const Repository repo({.host = host});
   const RsyncDaemon rsync(repo.tree, host);
@@ -269,7 +270,7 @@ TEST_CASE("One run of rsync may bring max-bulk-size, and no more", "[medium][pro
 }
 
 TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is filled",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const std::string host = free_host();
   const Repository repo({.host = host});
   const RsyncDaemon rsync(repo.tree, host);
@@ -288,7 +289,7 @@ TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is fil
 }
 
 TEST_CASE("rsync is polled every ten minutes, unless the operator has set an interval",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const auto interval_with = [](const Args& flags) {
     const std::string config = erikmesh(Args{"config", "--trust-sources"} + flags).output;
     return captures(config, R"re(rsync-poll-interval = "(\w+)")re").at(0);
@@ -308,7 +309,7 @@ TEST_CASE("rsync is polled every ten minutes, unless the operator has set an int
 }
 
 TEST_CASE("A move to an rsync repository does not wait for that one's long interval",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Hierarchy world;
   TestCa& old = world.repo.rpki.add_ca(world.repo.sibling);
   old.add_roa();
@@ -354,7 +355,7 @@ TEST_CASE("A full disk counts against no repository, and does not start rsync",
 }
 
 TEST_CASE("An rsync that hangs is killed at the deadline, with its children",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const sim::TemporaryFolder folder;
   // The node soon tries again, so each run appends, and the first is the one to look at.
   const std::string program = write_text(
@@ -377,7 +378,7 @@ TEST_CASE("An rsync that hangs is killed at the deadline, with its children",
 }
 
 TEST_CASE("A Krill server's history gives the known head at each serial, and through a reset",
-          "[medium][programs][data]") {
+          "[medium][hostile][programs][data]") {
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());
   WebServer web(&tls);
@@ -414,7 +415,7 @@ TEST_CASE("A Krill server's history gives the known head at each serial, and thr
   }
 }
 
-TEST_CASE("The pilot's RRDP files give the pilot head", "[medium][programs][data]") {
+TEST_CASE("The pilot's RRDP files give the pilot head", "[medium][hostile][programs][data]") {
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());
   WebServer web(&tls);
@@ -434,7 +435,7 @@ TEST_CASE("The pilot's RRDP files give the pilot head", "[medium][programs][data
 }
 
 TEST_CASE("A snapshot in which no publication point is whole is taken in, and nothing is served",
-          "[medium][programs][data]") {
+          "[medium][hostile][programs][data]") {
   WebServer web;
   const std::string snapshot = read_text(real_data("ripe-2019/ripe-snapshot.xml"));
   web.put("/s.xml", snapshot);

@@ -75,7 +75,7 @@ sim::Files lies_about(TwoHosts& repo, TestCa& victim, Lie lie) {
 }  // namespace
 
 TEST_CASE("Each line of the stand-in has its name, so that it is found in a validator's log",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const Repository repo;
   const MockRelay relay(repo.rpki.files());
   const FaultyRelay down(relay.url(), FaultyRelay::Fault::down);
@@ -87,7 +87,7 @@ TEST_CASE("Each line of the stand-in has its name, so that it is found in a vali
 }
 
 TEST_CASE("A lying relay cannot remove or displace what a sound one offers the stand-in",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   TwoHosts repo;
   const Lie lie =
       GENERATE(Lie::forged_signature, Lie::own_key_at_the_place, Lie::own_manifest_over_a_file,
@@ -120,7 +120,7 @@ TEST_CASE("A lying relay cannot remove or displace what a sound one offers the s
 }
 
 TEST_CASE("The stand-in finds a CA's certificate although an AIA points elsewhere",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   TwoHosts repo;
   const auto misdirect = [](sim::CertificateSpec& spec) {
     spec.issuer_uri = "rsync://rpki.example.net/repo/aca/elsewhere.cer";
@@ -143,7 +143,7 @@ TEST_CASE("The stand-in finds a CA's certificate although an AIA points elsewher
 }
 
 TEST_CASE("The stand-in takes the newest whole manifest of each CA, whichever relay has it",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   TwoHosts repo;
   const sim::Files before = repo.rpki.files();
   repo.change(repo.sibling);
@@ -170,7 +170,7 @@ TEST_CASE("The stand-in takes the newest whole manifest of each CA, whichever re
 }
 
 TEST_CASE("A stale relay does not hold the stand-in back from a key rollover or a withdrawal",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   TwoHosts repo;
   const MockRelay stale(repo.rpki.files());
   const Environment trust = repo.trust(GENERATE(false, true));
@@ -192,7 +192,7 @@ TEST_CASE("A stale relay does not hold the stand-in back from a key rollover or 
 }
 
 TEST_CASE("The stand-in takes a new key's files although the old key issued later",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   Repository repo;
   repo.grandchild.issue();
   repo.grandchild.issue();
@@ -208,7 +208,7 @@ TEST_CASE("The stand-in takes a new key's files although the old key issued late
 }
 
 TEST_CASE("A false trust anchor loses to a TAL, to a majority, and to the one that is held",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const Repository repo;
   const Repository invented({.key_seed = 2});
   const MockRelay sound(repo.rpki.files());
@@ -228,7 +228,7 @@ TEST_CASE("A false trust anchor loses to a TAL, to a majority, and to the one th
 }
 
 TEST_CASE("The stand-in gets past passing errors, and a relay that never answers",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   const Repository repo;
   const MockRelay sound(repo.rpki.files());
   WebServer flaky;
@@ -253,7 +253,7 @@ TEST_CASE("The stand-in gets past passing errors, and a relay that never answers
 }
 
 TEST_CASE("With TALs and without the parents' files, the stand-in asks only for their certificates",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   TwoHosts repo;
   MockRelay relay(repo.rpki.files());
   const sim::TemporaryFolder out;
@@ -265,7 +265,7 @@ TEST_CASE("With TALs and without the parents' files, the stand-in asks only for 
 }
 
 TEST_CASE("An unsigned manifest from the only relay deletes none of a CA's files",
-          "[medium][programs]") {
+          "[medium][hostile][programs]") {
   TwoHosts repo;
   const sim::Files truth = repo.rpki.files();
   MockRelay relay(truth);

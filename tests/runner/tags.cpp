@@ -28,7 +28,8 @@ Lack unless_installed(std::string_view program) {
 /// For each tag of a need, the check for it.
 std::map<std::string, std::function<Lack()>> needs() {
   std::map<std::string, std::function<Lack()>> all{
-      // Every machine has these two, and no test that lacks the third is run under a sanitizer.
+      // Every machine has these. They say what a sanitizer can learn from a test.
+      {"hostile", [] { return Lack(); }},
       {"programs", [] { return Lack(); }},
       {"threads", [] { return Lack(); }},
       {"unsanitized", [] { return Lack(); }},
