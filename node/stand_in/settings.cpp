@@ -9,6 +9,7 @@ namespace node {
 namespace {
 
 constexpr const char* default_config_file = "/etc/erikmesh/rsync.toml";
+constexpr const char* faulty_file = "could not be read whole";
 
 constexpr auto variables = std::to_array<std::pair<const char*, const char*>>({
     {"ERIKMESH_RELAYS", "relay"},
@@ -46,6 +47,14 @@ bool may_say_none(const store::Path& file) {
   }
 }
 
+std::string choose_fallback(const StandInSettings& settings) {
+  if (!settings.fallback.empty())
+    return rpki::to_lower(settings.fallback) == "none" ? "" : settings.fallback;
+  const bool is_closed = settings.file_trouble == faulty_file && may_say_none(settings.file);
+  // Recorded data is not what the repositories have now.
+  return is_closed || settings.config.relay.policy.at ? "" : find_program("rsync");
+}
+
 }  // namespace
 
 StandInSettings load_stand_in_settings() {
@@ -78,9 +87,7 @@ StandInSettings load_stand_in_settings() {
   const bool is_absent = !std::filesystem::exists(settings.file, unreadable) && !unreadable;
   if (is_named || !is_absent) {
     attempt([&] { apply(read_toml(settings.file).entries, settings.file); });
-    if (settings.fault) settings.file_trouble = "could not be read whole";
-    if (settings.fault && !is_absent && settings.fallback.empty() && may_say_none(settings.file))
-      settings.fallback = "none";
+    if (settings.fault) settings.file_trouble = faulty_file;
   }
   if (is_absent) settings.file_trouble = "does not exist";
   apply(entries_in_environment(options), {});
@@ -89,10 +96,7 @@ StandInSettings load_stand_in_settings() {
     settings.given.emplace_back(
         fmt::format("{} = {}", key, fmt::join(options.find(key)->get(), ", ")), origin);
   }
-  // Recorded data is not what the repositories have now.
-  if (settings.fallback.empty() && !settings.config.relay.policy.at)
-    settings.fallback = find_program("rsync");
-  if (rpki::to_lower(settings.fallback) == "none") settings.fallback.clear();
+  settings.fallback = choose_fallback(settings);
   if (settings.config.relay.peers.empty() && !settings.fault)
     settings.fault =
         "no relay is named: set ERIKMESH_RELAYS, or `relay` in " + settings.file.string();

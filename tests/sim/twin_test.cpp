@@ -25,19 +25,19 @@ sim::Fault lost_repository(std::uint64_t number) {
 }
 
 void check_lasting_faults(std::uint64_t first_seed, std::uint64_t count) {
-  using Kind = sim::FaultKind;
+  using sim::FaultKind;
   for (std::uint64_t seed = first_seed; seed < first_seed + count; ++seed) {
     const std::vector<sim::Fault> faults{
         lost_repository(seed % 3),
-        {.kind = Kind::power_cut, .at = 10s, .nodes = {0, 1}},
-        {.kind = Kind::network_split, .at = 10s, .nodes = {2}},
-        {.kind = Kind::no_tal, .at = 10s, .nodes = {seed % 3}},
-        {.kind = Kind::clock_behind, .at = 10s, .nodes = {seed % 3}, .skew = 10min},
-        {.kind = Kind::clock_ahead, .at = 10s, .nodes = {seed % 3}, .skew = 20min},
-        {.kind = Kind::old_backup, .at = 10s, .length = 4min, .nodes = {seed % 3}},
-        {.kind = Kind::withhold, .at = 10s, .nodes = {seed % 3}},
-        {.kind = Kind::corrupt, .at = 10s, .nodes = {seed % 3}},
-        {.kind = Kind::forge, .at = 10s, .nodes = {seed % 3}}};
+        {.kind = FaultKind::power_cut, .at = 10s, .nodes = {0, 1}},
+        {.kind = FaultKind::network_split, .at = 10s, .nodes = {2}},
+        {.kind = FaultKind::no_tal, .at = 10s, .nodes = {seed % 3}},
+        {.kind = FaultKind::clock_behind, .at = 10s, .nodes = {seed % 3}, .skew = 10min},
+        {.kind = FaultKind::clock_ahead, .at = 10s, .nodes = {seed % 3}, .skew = 20min},
+        {.kind = FaultKind::old_backup, .at = 10s, .length = 4min, .nodes = {seed % 3}},
+        {.kind = FaultKind::withhold, .at = 10s, .nodes = {seed % 3}},
+        {.kind = FaultKind::corrupt, .at = 10s, .nodes = {seed % 3}},
+        {.kind = FaultKind::forge, .at = 10s, .nodes = {seed % 3}}};
     sim::Scenario scenario = long_scenario(seed);
     scenario.faults = {faults[seed % faults.size()]};
     scenario.random_faults = seed / faults.size() % 3;
