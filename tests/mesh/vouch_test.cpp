@@ -148,9 +148,8 @@ TEST_CASE(
 TEST_CASE("A manifest under a TAL that the node lacks is a doubt", "[medium]") {
   Region region;
   region.rpki.issue_all();
-  sim::TestRpki other(
-      region.world.now(),
-      {.name = "other", .host = GENERATE("other.example.net", main_host), .key_seed = 2});
+  const std::string host = GENERATE(false, true) ? main_host : "other.example.net";
+  sim::TestRpki other(region.world.now(), {.name = "other", .host = host, .key_seed = 2});
   const rpki::RsyncUri directory(module_on(second_host).str() + "stranger/");
   // Its certificate is the other trust anchor's own, which may lie beside that of ours.
   other.add_ca(other.anchor(), {.directory = directory}).issue([&](sim::Issue& issue) {
