@@ -10,6 +10,9 @@ void Twin::fetch(const Files& published, const CanReach& can_reach, mesh::Instan
     if (can_reach(uri.host())) files_[uri] = blob;
   }
   published_ = published;
+  const bool reaches_all = std::ranges::all_of(
+      published, [&](const auto& file) { return can_reach(file.first.host()); });
+  cut_off_since_ = reaches_all ? std::nullopt : std::optional(cut_off_since_.value_or(now));
 }
 
 std::optional<std::string> Twin::compare(const std::set<rpki::Vrp>& found, TreeValidator& validator,
@@ -38,7 +41,9 @@ std::optional<std::string> Twin::compare(const std::set<rpki::Vrp>& found, TreeV
     const std::pair key(vrp, own.contains(vrp));
     const mesh::Instant since = differing_since_[key] =
         before.contains(key) ? before.at(key) : fetched_;
-    if (fetched_ - since <= bound_) continue;
+    // A validator that lags within the bound and then loses the repository has no way to catch up.
+    const mesh::Instant last_chance = cut_off_since_ > since ? *cut_off_since_ : fetched_;
+    if (last_chance - since <= bound_) continue;
     fault = fmt::format("for {:.0f} s it has {} {} for AS{}, unlike its twin that fetches alone",
                         mesh::to_seconds(fetched_ - since), key.second ? "lacked" : "kept",
                         vrp.prefix_and_length(), vrp.origin);

@@ -26,6 +26,8 @@ class Twin {
   Files files_;
   Files published_;
   mesh::Instant fetched_;
+  /// From some repository.
+  std::optional<mesh::Instant> cut_off_since_;
   /// Each VRP, with whether it is the twin that has it.
   std::map<std::pair<rpki::Vrp, bool>, mesh::Instant> differing_since_;
 };
