@@ -1,5 +1,7 @@
 #include "sim/experiment/twin.h"
 
+#include <fmt/format.h>
+
 namespace sim {
 
 void Twin::fetch(const Files& published, const CanReach& can_reach, mesh::Instant now) {
