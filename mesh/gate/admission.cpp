@@ -195,7 +195,6 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       if (verdict.reason != offer.fault)
         parts_.alerts.raise(AlertKind::manifest_conflict, offer.uri.str(), verdict.reason);
       offer.fault = std::move(verdict.reason);
-      offer.is_fault_disputed = true;  // A validator without the held one accepts it.
       break;
     case Verdict::Kind::refused:
       refuse(offer, rpki::BadInput(verdict.reason, true));

@@ -38,7 +38,6 @@ class LedgerQueue final : public ObjectSink {
 
   /// Runs `task` once everything posted so far is judged and committed.
   void when_settled(Task task);
-  bool is_working() const { return running_ || !changes_.empty(); }
   bool is_settled() const { return settled_ && !running_ && changes_.empty(); }
 
   bool is_congested() const override;
