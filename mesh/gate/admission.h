@@ -4,7 +4,7 @@
 // All newer offers are pursued side by side, so one that is forged or never completes delays none.
 #pragma once
 
-#include "mesh/gate/ca.h"
+#include "mesh/gate/ca_tree.h"
 #include "mesh/gate/parts.h"
 #include "mesh/gate/rule.h"
 

@@ -2,7 +2,7 @@
 // A file is read from a folder only when a manifest lists it, so unlisted files never get in.
 #pragma once
 
-#include "mesh/gate/offer_book.h"
+#include "mesh/gate/offers.h"
 #include "store/db/objects.h"
 #include "store/files/directory_tree.h"
 

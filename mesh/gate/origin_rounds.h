@@ -2,7 +2,7 @@
 // next poll finds it in the second, so what the first removes waits for that poll.
 #pragma once
 
-#include "mesh/gate/updates.h"
+#include "mesh/gate/offers.h"
 #include "rpki/objects/authority.h"
 
 namespace mesh {

@@ -1,6 +1,6 @@
 #include "mesh/gate/removals.h"
 
-#include "mesh/gate/succession.h"
+#include "mesh/gate/rule.h"
 
 namespace mesh {
 namespace {

@@ -2,10 +2,88 @@
 // decide. admission.h fetches, waits, blames and reports.
 #pragma once
 
-#include "mesh/gate/manifest_checks.h"
-#include "mesh/gate/succession.h"
+#include "mesh/host/settings.h"
+#include "rpki/base/error.h"
+#include "rpki/erik/erik.h"
+#include "rpki/objects/authority.h"
+#include "rpki/objects/manifest.h"
+#include "store/db/records.h"
 
 namespace mesh {
+
+// Whether an offered manifest may follow the held one (RFC 9286 section 4.2.1, RFC 9981).
+
+enum class Succession : std::uint8_t {
+  replaces,
+  /// It is the held one.
+  same,
+  /// From a source that is behind, which is normal.
+  lags,
+  conflicts,
+};
+
+/// Where the CA's manifest is now, against where the held one was.
+enum class Move : std::uint8_t { none, new_directory, new_filename };
+
+/// Whether offers are compared with it: not once it has expired or been forgotten (RFC 9981
+/// section 6).
+inline bool is_binding(const store::HeldManifest& held, rpki::Time now) {
+  return !held.forgotten && now <= held.expires;
+}
+
+/// With no held manifest, any replaces it. A reference in the early dialect gives no thisUpdate, so
+/// it is judged by its number alone.
+Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held,
+                   Move move = Move::none);
+
+std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
+                              Move move);
+
+// The single checks on an offered manifest and its CRL, which rule.h puts in order.
+
+/// A fault that no CA's certificate could excuse, so that no honest relay would have offered it.
+class Forgery : public rpki::BadInput {
+ public:
+  using BadInput::BadInput;
+};
+
+/// A manifest that is its CA's and in its place.
+struct CheckedManifest {
+  rpki::RsyncUri uri;
+  rpki::ManifestRef ref;
+  rpki::ManifestContent content;
+  rpki::Validity ee_validity;
+  rpki::SerialNumber ee_serial;
+  rpki::ManifestFile crl;
+  /// Set if its CRL is known to pass `check_crl` too.
+  std::optional<rpki::Validity> crl_validity;
+};
+
+/// The CA that a manifest must be from. With --trust-sources it has no authority.
+struct Issuer {
+  rpki::KeyId key_id;
+  std::shared_ptr<const rpki::Authority> authority;
+};
+
+/// These five throw BadInput.
+rpki::Manifest parse_in_its_place(rpki::ByteView encoded, const rpki::RsyncUri& found_at);
+void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer);
+/// Keeps what the later checks and the tree need.
+CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at);
+void check_length(const rpki::ManifestContent& manifest, const Limits& limits);
+/// `ee_serial` is that of the manifest that lists it.
+rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
+                    const rpki::SerialNumber& ee_serial, const Issuer& issuer);
+
+/// Whether a partition's reference tells the truth about the manifest.
+bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest);
+constexpr std::string_view misdescribed =
+    "differs from the relay's own listing of it, in size, key, number, date or URI";
+
+/// Whether a listed file must be held: on an FQDN that is not carried, only what the chain needs.
+inline bool is_needed(std::string_view file_name, bool carried) {
+  return carried || file_name.ends_with(".cer") || file_name.ends_with(".crl");
+}
 
 /// What the rule needs to know besides the manifest itself.
 struct Evidence {

@@ -2,7 +2,7 @@
 // with TALs (certificate_chain.h) and one with --trust-sources (trusted_sources.h).
 #pragma once
 
-#include "mesh/gate/ca.h"
+#include "mesh/gate/ca_tree.h"
 
 namespace mesh {
 

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "mesh/gate/offer_book.h"
+#include "mesh/gate/offers.h"
 #include "store/db/objects.h"
 
 namespace mesh {

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "mesh/gate/local_objects.h"
-#include "mesh/gate/manifest_checks.h"
+#include "mesh/gate/rule.h"
 #include "mesh/ledger/inputs.h"
 
 namespace mesh {

@@ -2,7 +2,7 @@
 // has only a part must say so, and the validator must go elsewhere.
 #pragma once
 
-#include "mesh/gate/updates.h"
+#include "mesh/gate/offers.h"
 #include "mesh/tree/view.h"
 
 namespace mesh {

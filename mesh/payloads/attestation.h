@@ -5,7 +5,7 @@
 // whenever the issuer's CRL or resources change, or a date passes.
 #pragma once
 
-#include "mesh/gate/sealed_record.h"
+#include "mesh/gate/findings.h"
 #include "rpki/base/payloads.h"
 
 namespace mesh {

@@ -18,7 +18,7 @@
 
 #include <variant>
 
-#include "mesh/gate/offer_book.h"
+#include "mesh/gate/offers.h"
 #include "mesh/host/context.h"
 
 namespace mesh {

@@ -2,7 +2,7 @@
 // costs one partition and one index.
 #pragma once
 
-#include "mesh/gate/manifest_checks.h"
+#include "mesh/gate/rule.h"
 #include "mesh/tree/encoding.h"
 #include "mesh/tree/segments.h"
 #include "store/db/objects.h"

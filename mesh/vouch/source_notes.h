@@ -1,7 +1,7 @@
 // What sources have said of their own freshness since the last survey, and what kind each is.
 #pragma once
 
-#include "mesh/gate/updates.h"
+#include "mesh/gate/offers.h"
 #include "mesh/vouch/statement.h"
 
 namespace mesh {

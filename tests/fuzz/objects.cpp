@@ -1,6 +1,6 @@
 // Targets for the parsers that take a whole object at once.
 #include "fuzz/targets.h"
-#include "mesh/gate/manifest_checks.h"
+#include "mesh/gate/rule.h"
 #include "mesh/tree/documents.h"
 #include "mesh/vouch/statement.h"
 #include "node/commands/describe.h"
