@@ -424,4 +424,35 @@ TEST_CASE("A node that carries one FQDN validates through the others without ser
   CHECK(heads(node) == store::Heads{{host, heads(origin).at(host)}});
 }
 
+TEST_CASE("An announcement that a poll has overtaken makes no state of mixed heads", "[quick]") {
+  Lab lab;
+  const rpki::Fqdn first("one.example.net");
+  const rpki::Fqdn second("two.example.net");
+  const auto head = [](std::uint8_t commit) { return rpki::Digest{{commit}}; };
+  Site& site = lab.add_site("site");
+  const auto list = [&](const rpki::Digest& of_both) {
+    site.put(std::string(mesh::paths::heads),
+             fmt::format(R"({{"{1}": "{0}", "{2}": "{0}"}})", of_both.base64url(), first.str(),
+                         second.str()));
+  };
+  std::vector<mesh::HeadList> states;
+  const VirtualNode& node = lab.add_follower("node", {});
+  mesh::Peer peer(node.relay().context(), 1, "http://site", mesh::Party::member,
+                  {.on_state = [&](const mesh::Peer& it) { states.push_back(it.heads()); },
+                   .on_polled = [](const mesh::Peer&) {},
+                   .needed = [] { return std::set<rpki::Fqdn>(); }});
+  list(head(2));
+  peer.poll();
+  lab.wait(1s);
+  peer.on_announced(first, head(1), false);
+  peer.on_announced(first, head(2), true);
+  peer.on_announced(second, head(2), false);
+  lab.wait(1s);
+  for (const mesh::HeadList& state : states) CHECK(state.at(first) == state.at(second));
+
+  // Once the announcements have caught up, the next is taken at once.
+  peer.on_announced(first, head(3), false);
+  CHECK(states.back().at(first) == head(3));
+}
+
 }  // namespace test

@@ -13,6 +13,8 @@ constexpr std::uint64_t max_document_size = 1U << 20U;
 constexpr std::size_t max_fqdns = 16384;
 /// A read passes through several members, each of which may hold it for this share of its life.
 constexpr int polls_per_read = 8;
+/// An announcement may come this much later than the answer to a poll that was made after it.
+constexpr Duration announcement_lag = 5s;
 constexpr std::size_t max_anchors = 64;
 /// How long to believe that a peer has no list of heads, or that its untagged anchors stand.
 constexpr Duration long_memory = 1h;
@@ -73,12 +75,24 @@ void Peer::on_announced(const rpki::Fqdn& fqdn, std::optional<rpki::Digest> head
     if (polling_ && announced_.size() <= heads_.size()) announced_.insert(fqdn);
     set_head(fqdn, head);
   }
+  if (unannounced_.contains(fqdn) && unannounced_.at(fqdn) == head) unannounced_.erase(fqdn);
   awaits_more_news_ = has_more;
+  if (has_more) return;
+  if (may_have_gone_back()) poll();
   // Before a first poll has listed the other heads, this one alone is no state.
-  if (!has_more && !has_poll_news_ && has_listed_heads_) tell_state();
+  if (!has_poll_news_ && has_listed_heads_) tell_state();
+}
+
+/// An old announcement sets one head back and leaves the others, which is no state of the peer's.
+/// Nothing tells it from a new one, until the rest come or another poll is answered.
+bool Peer::may_have_gone_back() const {
+  return context_.runtime.now() < listed_at_ + announcement_lag &&
+         std::ranges::any_of(
+             unannounced_, [&](const auto& entry) { return head_of(entry.first) != entry.second; });
 }
 
 void Peer::tell_state() {
+  if (may_have_gone_back()) return;
   if (std::exchange(has_new_state_, false) && hooks_.on_state) hooks_.on_state(*this);
 }
 
@@ -197,6 +211,8 @@ void Peer::on_heads(const Response& response) {
 }
 
 void Peer::take_heads(const HeadList& heads) {
+  if (context_.runtime.now() >= listed_at_ + announcement_lag) unannounced_.clear();
+  listed_at_ = context_.runtime.now();
   std::set<rpki::Fqdn> all;
   for (const HeadList* list : {&heads, &std::as_const(heads_)}) {
     for (const auto& [fqdn, head] : *list) all.insert(fqdn);
@@ -204,12 +220,16 @@ void Peer::take_heads(const HeadList& heads) {
   for (const rpki::Fqdn& fqdn : all) {
     const auto entry = heads.find(fqdn);
     const auto head = entry == heads.end() ? std::nullopt : std::optional(entry->second);
-    if (head == head_of(fqdn)) continue;
+    if (head == head_of(fqdn)) {
+      // The announcements have got here before this answer.
+      if (unannounced_.contains(fqdn) && unannounced_.at(fqdn) != head) unannounced_.erase(fqdn);
+      continue;
+    }
     if (announced_.contains(fqdn)) {
       may_be_mixed_ = true;
     } else {
       has_poll_news_ = true;
-      set_head(fqdn, head);
+      set_head(fqdn, unannounced_[fqdn] = head);
     }
   }
 }

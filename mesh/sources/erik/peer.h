@@ -75,6 +75,7 @@ class Peer {
   void note_denial(std::string_view path, const Response& response);
   void begin_poll();
   void end_poll();
+  bool may_have_gone_back() const;
   void tell_state();
 
   void ask_heads();
@@ -102,6 +103,9 @@ class Peer {
   std::map<rpki::Fqdn, IndexPoll> index_polls_;
   /// Announced since the poll began, and so newer than its answer.
   std::set<rpki::Fqdn> announced_;
+  /// The heads that polls have lately brought and no announcement has, and the last answer's time.
+  std::map<rpki::Fqdn, std::optional<rpki::Digest>> unannounced_;
+  Instant listed_at_{};
   /// Indexes that came by name: a static site need not have them by hash.
   std::map<rpki::Fqdn, std::shared_ptr<const store::Object>> indexes_;
   /// The tag of the trust anchors that it has now, and of those that this node last read.
