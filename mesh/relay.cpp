@@ -20,8 +20,7 @@ Relay::Relay(const Environment& environment, Settings settings)
       alerts_(environment.runtime, environment.log),
       context_{environment.runtime, environment.network, environment.log, alerts_, settings_},
       store_(environment.store),
-      ledger_(store_, settings_, environment.runtime, alerts_, environment.log),
-      ledger_queue_(environment.runtime, ledger_,
+      ledger_queue_(context_, store_,
                     {.source_news = [this] { return source_news(); },
                      .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
       puller_(context_, ledger_queue_, ids_,
@@ -35,19 +34,19 @@ Relay::Relay(const Environment& environment, Settings settings)
     const auto on_damage = [this](const store::StoreError& error) {
       report_damage(error, view_.get()->store_generation);
     };
-    payloads_.emplace(context_, store_,
-                      PayloadStage::Hooks{std::bind_front(&Relay::save_findings, this), on_damage});
+    const auto save = [this](NewFindings findings) {
+      ledger_queue_.post(input::Findings{std::move(findings)});
+    };
+    payloads_.emplace(context_, store_, PayloadStage::Hooks{save, on_damage});
   }
-  if (auto stored = ledger_.stored_tree()) show(std::move(*stored));
+  if (auto stored = ledger_queue_.stored_tree()) show(std::move(*stored));
   follow_settings();
 }
 
 void Relay::follow_settings() {
-  for (const AnchorFile& file : settings_.anchor_files) {
-    ledger_queue_.post([file](Ledger& ledger) {
-      ledger.inputs().offer_saved_anchor(store::Object(file.bytes), file.name);
-    });
-  }
+  for (const AnchorFile& file : settings_.anchor_files)
+    ledger_queue_.post(
+        input::AnchorCertificate{store::Object(file.bytes), file.name, rpki::Time()});
   for (const store::Path& path : settings_.imports) {
     if (!imports_.contains(path))
       imports_.try_emplace(path, context_, ledger_queue_, ids_.next(), path);
@@ -63,7 +62,6 @@ void Relay::reconfigure(const Settings& next) {
                             !settings_.policy.trust_sources && !next.policy.trust_sources;
   if (has_new_tals) {
     settings_.policy.tals = next.policy.tals;
-    ledger_queue_.post([tals = next.policy.tals](Ledger& ledger) { ledger.set_tals(tals); });
     alerts_.clear_all(AlertKind::trust_anchor_missing);
     puller_.forget_anchors();
   }
@@ -78,15 +76,12 @@ void Relay::reconfigure(const Settings& next) {
   settings_.poll_interval = next.poll_interval;
   settings_.peer_poll_interval = next.peer_poll_interval;
   settings_.rsync_poll_interval = next.rsync_poll_interval;
-  ledger_queue_.post([poll = next.poll_interval, rsync = next.rsync_poll_interval](Ledger& ledger) {
-    ledger.set_poll_intervals(poll, rsync);
-  });
+  ledger_queue_.post(input::NewSettings{settings_, has_new_tals});
 
   // An import offers each trust anchor once, so under new TALs it starts afresh.
   std::erase_if(imports_, [&](const auto& entry) {
     if (!has_new_tals && std::ranges::count(next.imports, entry.first) > 0) return false;
-    ledger_queue_.post(
-        [id = entry.second.id()](Ledger& ledger) { ledger.inputs().remove_source(id); });
+    ledger_queue_.post(input::SourceGone{entry.second.id()});
     return true;
   });
   std::erase_if(named_peers_, [&](const auto& entry) {
@@ -106,53 +101,24 @@ void Relay::poll_now() {
   origins_.poll_now();
 }
 
-void Relay::forget(std::string target, std::function<void(std::size_t, const std::string&)> done) {
-  auto result =
-      std::make_shared<std::pair<std::size_t, std::string>>(0, "the store cannot be written");
-  ledger_queue_.post([result, target = std::move(target)](Ledger& ledger) {
-    try {
-      Session& session = ledger.session();
-      const auto records = ForgetTarget(target).mark(session.database);
-      session.gate.on_forgotten(records);
-      *result = {records.size(), ""};
-    } catch (const rpki::BadInput& fault) {
-      result->second = fault.what();
-    }
-  });
-  ledger_queue_.when_settled(
-      [result, done = std::move(done)] { done(result->first, result->second); });
-}
-
-void Relay::get_served_state(Ledger::OnServedState done) {
-  const auto on_loop = [this, done = std::move(done)](std::optional<ServedState> state) {
-    if (!state || !payloads_) {
-      done(std::move(state));
-      return;
-    }
-    const std::uint64_t change = state->chain_change;
-    payloads_->when_at(change, [done, state = std::move(state)](const auto& payloads) mutable {
-      state->payloads = payloads;
-      done(payloads ? std::move(state) : std::nullopt);
-    });
-  };
-  // This reaches the loop before the Outcome of the same commit does.
-  ledger_queue_.post([&runtime = context_.runtime, on_loop](Ledger& ledger) {
-    ledger.get_served_state([&runtime, on_loop](std::optional<ServedState> state) {
-      runtime.post([on_loop, state = std::move(state)]() mutable { on_loop(std::move(state)); });
-    });
-  });
-}
-
-void Relay::save_findings(NewFindings findings) {
-  ledger_queue_.post([findings = std::move(findings)](Ledger& ledger) {
-    for (const auto& [hash, record] : findings)
-      ledger.session().objects.save_findings(hash, record);
-  });
+void Relay::get_served_state(std::function<void(std::optional<ServedState>)> done) {
+  // The answer comes before the ChainChange of the same commit.
+  ledger_queue_.ask(
+      input::GetServedState(), [this, done = std::move(done)](std::optional<ServedState> state) {
+        if (!state || !payloads_) {
+          done(std::move(state));
+          return;
+        }
+        const std::uint64_t change = state->chain_change;
+        payloads_->when_at(change, [done, state = std::move(state)](const auto& payloads) mutable {
+          state->payloads = payloads;
+          done(payloads ? std::move(state) : std::nullopt);
+        });
+      });
 }
 
 void Relay::report_damage(const store::StoreError& error, std::uint64_t generation) {
-  ledger_queue_.post(
-      [error, generation](Ledger& ledger) { ledger.report_damage(error, generation); });
+  ledger_queue_.post(input::Damage{error, generation});
 }
 
 void Relay::on_view(std::function<void(const View&)> listener) {
@@ -160,14 +126,15 @@ void Relay::on_view(std::function<void(const View&)> listener) {
 }
 
 void Relay::on_outcome(Outcome outcome) {
+  if (outcome.report) report_ = std::move(outcome.report);
+  puller_.on_outcome(outcome);
   if (outcome.view) show(std::move(*outcome.view));
   if (outcome.chain) payloads_->on_change(std::move(*outcome.chain));
-  puller_.on_outcome(outcome);
   if (outcome.locations) {
     origins_.set_repositories(std::move(outcome.locations->repositories));
     ledger_queue_.poke();
   }
-  for (const std::string& uri : outcome.awaited_origins) origins_.hurry_rsync(uri);
+  for (const Repository& repository : outcome.awaited) origins_.hurry(repository);
   log_progress();
   check_rest();
 }
@@ -231,6 +198,7 @@ std::vector<std::string> Relay::waiting_for() const {
   std::vector<std::string> causes;
   const auto view = view_.get();
   if (view->is_ready()) return causes;
+  if (view->is_store_failing) return {"its store cannot be written"};
   if (view->wholeness == Wholeness::decayed)
     return {
         "most of its tree has expired or is not valid yet: no source has brought newer manifests, "

@@ -4,9 +4,10 @@
 //   host/     What a relay is handed: clock, timers, network, log, settings
 //   sources/  Offer manifests, and supply bytes by hash
 //   ledger/   The writing thread, which takes all that in and commits the result
-//   gate/     Decides, on that thread, what may be served
+//   gate/     Decides, on that thread, what is valid
+//   publish/  Decides when a valid change is published
 //   vouch/    Works out how fresh and how complete each rsync module is
-//   tree/     Builds the Erik trees of what is admitted, and answers requests from them
+//   tree/     Builds the Erik trees of what is published, and answers requests from them
 //   payloads/ Follows the commits, and validates ROAs, ASPAs and router certificates
 //   gossip/   Sits on top of a relay, and adds the members of a mesh as sources
 //
@@ -49,6 +50,8 @@ class Relay {
 
   /// For any thread.
   const ViewCell& view() const { return view_; }
+  /// The latest that the ledger has made.
+  const Report& report() const { return *report_; }
   /// Null unless payloads are validated.
   const PayloadStage* payloads() const { return payloads_ ? &*payloads_ : nullptr; }
   const Alerts& alerts() const { return alerts_; }
@@ -58,11 +61,9 @@ class Relay {
   /// Takes the TALs, the sources and the poll intervals from `next`. The rest cannot change.
   void reconfigure(const Settings& next);
   void poll_now();
-  /// `done` gets the number of manifests that `target` named, or the fault, once that is committed.
-  void forget(std::string target, std::function<void(std::size_t, const std::string& fault)> done);
   /// `done` gets what is served at the next commit, with its payloads if those are validated;
   /// nothing if the store is failing.
-  void get_served_state(Ledger::OnServedState done);
+  void get_served_state(std::function<void(std::optional<ServedState>)> done);
   /// A reader found that generation of the store damaged.
   void report_damage(const store::StoreError& error, std::uint64_t generation);
 
@@ -90,7 +91,6 @@ class Relay {
 
  private:
   void follow_settings();
-  void save_findings(NewFindings findings);
   void on_outcome(Outcome outcome);
   void show(View view);
   void visit_polls(const VisitPolls& visit) const;
@@ -106,7 +106,7 @@ class Relay {
   Context context_;
   std::shared_ptr<store::Store> store_;
   ViewCell view_;
-  Ledger ledger_;
+  std::shared_ptr<const Report> report_ = std::make_shared<Report>();
   LedgerQueue ledger_queue_;
   std::optional<PayloadStage> payloads_;
   SourceIds ids_;

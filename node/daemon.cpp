@@ -147,10 +147,16 @@ void Daemon::on_control(const std::string& request, const ControlSocket::Reply& 
     return;
   }
   const auto target = command["forget"].get<std::string>();
-  node_.relay().forget(target, [this, reply, target](std::size_t count, const std::string& fault) {
-    if (count > 0) log_.info("forgot {} for {}", rpki::counted(count, "held manifest"), target);
-    reply(to_text(fault.empty() ? Json{{"forgotten", count}} : Json{{"error", fault}}));
-  });
+  const auto done = [this, reply, target](std::optional<std::size_t> count) {
+    if (count > 0) log_.info("forgot {} for {}", rpki::counted(*count, "held manifest"), target);
+    reply(to_text(count ? Json{{"forgotten", *count}}
+                        : Json{{"error", "the store cannot be written"}}));
+  };
+  try {
+    node_.relay().ledger_queue().ask(mesh::input::Forget{mesh::ForgetTarget(target)}, done);
+  } catch (const rpki::BadInput& fault) {
+    reply(to_text({{"error", fault.what()}}));
+  }
 }
 
 // `config_` takes each part as it is applied, so whatever still differs at the end was not.

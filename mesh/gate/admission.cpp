@@ -29,12 +29,11 @@ void add_entry(OfferState& offer, const OfferBook::Entry& entry) {
 
 }  // namespace
 
-Admission::Admission(const GateParts& parts, Ca& ca, rpki::Time now, const Issuer& issuer)
+Admission::Admission(const GateParts& parts, Ca& ca)
     : parts_(parts),
       ca_(ca),
-      now_(now),
-      issuer_(issuer),
-      binding_(ca.latest() != nullptr && is_binding(*ca.latest(), now) ? ca.latest() : nullptr) {}
+      issuer_{ca.key_id, ca.authority},
+      binding_(ca.held && is_binding(*ca.held, parts.step.time) ? &*ca.held : nullptr) {}
 
 std::optional<Admitted> Admission::run() {
   gather();
@@ -46,7 +45,7 @@ std::optional<Admitted> Admission::run() {
     if (offer.manifest) best_first.push_back(&offer);
   }
   const auto is_forgotten = [&](const OfferState* offer) {
-    return ca_.staged.empty() && ca_.held && ca_.held->forgotten && ca_.held->hash == offer->hash;
+    return ca_.held && ca_.held->forgotten && ca_.held->hash == offer->hash;
   };
   std::ranges::sort(best_first, std::greater<>{}, [&](const OfferState* offer) {
     const rpki::ManifestRef& ref = offer->manifest->ref;
@@ -75,7 +74,7 @@ Move Admission::move_to(const rpki::RsyncUri& uri) const {
 
 /// The held manifest comes before newer ones, so that what those remove is known and can wait.
 bool Admission::is_to_be_restored(const OfferState& offer) const {
-  return !ca_.has_point() && binding_ != nullptr && binding_->hash == offer.hash;
+  return !ca_.point && binding_ != nullptr && binding_->hash == offer.hash;
 }
 
 /// Leaves the CA with a state for each offer that is worth a look, and no others.
@@ -95,10 +94,10 @@ void Admission::gather() {
     return kept;
   };
   for (const rpki::RsyncUri& place : ca_.places) {
-    if (binding_ != nullptr && !ca_.has_point() && binding_->uri == place)
+    if (binding_ != nullptr && !ca_.point && binding_->uri == place)
       state_for(binding_->hash, place);
     for (const OfferBook::Entry* entry : parts_.offers.at(place, ca_.key_id)) {
-      if (ca_.has_point() && entry->hash == ca_.latest()->hash) continue;
+      if (ca_.point && entry->hash == ca_.held->hash) continue;
       if (entry->claim && compare(*entry->claim, binding_, move_to(place)) == Succession::lags)
         continue;
       add_entry(state_for(entry->hash, place), *entry);
@@ -172,7 +171,7 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       .move = move_to(offer.uri),
       .is_truly_described = !offer.entries.empty(),
       .obtain_files = [&](bool only_crl) { return obtain_files(offer, only_crl); }};
-  Verdict verdict = judge_offer(*offer.manifest, evidence, now_);
+  Verdict verdict = judge_offer(*offer.manifest, evidence, parts_.step.time);
   // A validator may have another clock, or hold no earlier manifest.
   offer.is_fault_disputed =
       verdict.kind == Verdict::Kind::too_early || verdict.kind == Verdict::Kind::conflicts;
@@ -185,8 +184,8 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       offer.fault = std::move(verdict.reason);
       break;
     case Verdict::Kind::too_early:
-      retry_at_ = std::min(retry_at_.value_or(verdict.time), verdict.time);
-      offer.is_pending = verdict.time - now_ <= clock_difference;
+      retry_at_ = std::min(retry_at_, verdict.time);
+      offer.is_pending = verdict.time - parts_.step.time <= clock_difference;
       report(offer, verdict.reason, offer.is_pending ? Level::debug : Level::warning);
       break;
     case Verdict::Kind::incomplete:
@@ -196,8 +195,9 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
         parts_.alerts.raise(AlertKind::manifest_conflict, offer.uri.str(), verdict.reason);
       offer.fault = std::move(verdict.reason);
       break;
-    case Verdict::Kind::refused:
+    case Verdict::Kind::expired:
       refuse(offer, rpki::BadInput(verdict.reason, true));
+      offer.has_expired = true;
       break;
   }
   return std::nullopt;
@@ -266,10 +266,10 @@ Want Admission::want_for(const OfferState& offer, const rpki::Digest& hash, Want
     const std::uint64_t size = kind == Want::Kind::manifest && entry.claim ? entry.claim->size : 0;
     for (const Update& update : entry.updates) want.suppliers.push_back({update.source, size});
   }
-  if ((kind == Want::Kind::manifest || kind == Want::Kind::crl) && ca_.serving && ca_.held &&
+  if ((kind == Want::Kind::manifest || kind == Want::Kind::crl) && ca_.point &&
       parts_.wants.size() < max_wants_with_bases) {
     want.base = std::make_shared<store::Object>(
-        parts_.local.objects().must_get(kind == Want::Kind::crl ? ca_.crl : ca_.held->hash));
+        parts_.local.objects().must_get(kind == Want::Kind::crl ? ca_.point->crl : ca_.held->hash));
   }
   return want;
 }

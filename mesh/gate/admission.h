@@ -4,11 +4,30 @@
 // All newer offers are pursued side by side, so one that is forged or never completes delays none.
 #pragma once
 
+#include "mesh/gate/anchors.h"
 #include "mesh/gate/ca_tree.h"
-#include "mesh/gate/parts.h"
-#include "mesh/gate/rule.h"
+#include "mesh/gate/local_objects.h"
+#include "mesh/gate/object_checks.h"
+#include "mesh/host/alerts.h"
 
 namespace mesh {
+
+/// What every part of the gate works with. The ledger owns all of it.
+struct GateParts {
+  const Policy& policy;
+  const Limits& limits;
+  const Step& step;
+  const Anchors& anchors;
+  const OfferBook& offers;
+  store::Database& database;
+  LocalObjects& local;
+  ObjectChecks& checks;
+  WantList& wants;
+  PublishedTree& published;
+  Alerts& alerts;
+  Log& log;
+  std::vector<Blame>& blames;
+};
 
 /// A publication point that has passed every check.
 struct Admitted {
@@ -22,13 +41,13 @@ struct Admitted {
 
 class Admission {
  public:
-  Admission(const GateParts& parts, Ca& ca, rpki::Time now, const Issuer& issuer);
+  Admission(const GateParts& parts, Ca& ca);
 
   /// After a point is admitted the caller installs it and looks again, since the other offers must
   /// now be compared with that. It stops early if it has to wait for a check (object_checks.h).
   std::optional<Admitted> run();
   /// When an offer that is too early becomes valid.
-  std::optional<rpki::Time> retry_at() const { return retry_at_; }
+  rpki::Time retry_at() const { return retry_at_; }
 
  private:
   /// Each with the reason why no folder had it.
@@ -52,11 +71,10 @@ class Admission {
 
   const GateParts& parts_;
   Ca& ca_;
-  rpki::Time now_;
-  const Issuer& issuer_;
+  Issuer issuer_;
   /// The last manifest admitted, if offers must follow it.
   const store::HeldManifest* binding_;
-  std::optional<rpki::Time> retry_at_;
+  rpki::Time retry_at_ = rpki::Time::max();
 };
 
 /// Lets the CA's offers do without the file, where it is not essential. Returns whether one of them

@@ -93,15 +93,11 @@ const Anchors::Choice* Anchors::choose(std::size_t tal, rpki::Time now) const {
   return nullptr;
 }
 
-std::optional<rpki::Time> Anchors::next_change(rpki::Time now) const {
-  std::optional<rpki::Time> next;
-  for (const std::vector<Choice>& choices : choices_) {
-    for (const Choice& choice : choices) {
-      const rpki::Validity& validity = choice.authority.validity;
-      for (const rpki::Time time : {validity.from, validity.until + std::chrono::seconds(1)}) {
-        if (time > now) next = std::min(next.value_or(time), time);
-      }
-    }
+rpki::Time Anchors::next_change(rpki::Time now) const {
+  rpki::Time next = rpki::Time::max();
+  for (const Choices& choices : choices_) {
+    for (const Choice& choice : choices)
+      next = std::min(next, choice.authority.validity.next_edge(now));
   }
   return next;
 }

@@ -39,7 +39,7 @@ class Anchors {
 
   const Choice* choose(std::size_t tal, rpki::Time now) const;
   /// When a certificate next becomes valid or expires.
-  std::optional<rpki::Time> next_change(rpki::Time now) const;
+  rpki::Time next_change(rpki::Time now) const;
 
  private:
   using Choices = std::vector<Choice>;

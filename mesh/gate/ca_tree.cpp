@@ -1,43 +1,8 @@
 #include "mesh/gate/ca_tree.h"
 
-#include <utility>
+#include "rpki/base/invariant.h"
 
 namespace mesh {
-
-std::vector<Update> OfferState::updates() const {
-  std::vector<Update> all;
-  for (const OfferBook::Entry& entry : entries)
-    std::ranges::copy(entry.updates, std::back_inserter(all));
-  return all;
-}
-
-std::vector<SourceId> OfferState::sources() const {
-  std::vector<SourceId> all;
-  std::ranges::transform(updates(), std::back_inserter(all), &Update::source);
-  return all;
-}
-
-bool OfferState::has_untried_source() const {
-  return std::ranges::any_of(sources(),
-                             [&](SourceId source) { return !failed_sources.contains(source); });
-}
-
-void OfferState::stop_waiting(WaiterId waiter, WantList& wants) {
-  for (const auto& [object, miss] : std::exchange(awaited, {})) wants.drop(waiter, object);
-  is_stuck = is_pending = false;
-  failed_sources.clear();
-}
-
-void Ca::drop_offers(WantList& wants) {
-  for (OfferState& offer : offers) offer.stop_waiting(id, wants);
-  offers.clear();
-}
-
-bool Ca::has_renamed(const store::HeldManifest& last, const rpki::RsyncUri& offered) const {
-  const auto names = authority ? std::span(places) : std::span(&offered, 1);
-  return std::ranges::count(names, last.uri.filename(), &rpki::RsyncUri::filename) == 0;
-}
-
 namespace {
 
 /// Certificates for one key, place and set of resources all lead to the same subtree. Without a
@@ -70,12 +35,37 @@ bool step_count(std::map<Key, int>& counts, const Key& key, int step) {
 
 }  // namespace
 
+std::vector<Update> OfferState::updates() const {
+  std::vector<Update> all;
+  for (const OfferBook::Entry& entry : entries)
+    std::ranges::copy(entry.updates, std::back_inserter(all));
+  return all;
+}
+
+std::vector<SourceId> OfferState::sources() const {
+  std::vector<SourceId> all;
+  std::ranges::transform(updates(), std::back_inserter(all), &Update::source);
+  return all;
+}
+
+bool OfferState::has_untried_source() const {
+  return std::ranges::any_of(sources(),
+                             [&](SourceId source) { return !failed_sources.contains(source); });
+}
+
+void OfferState::stop_waiting(WaiterId waiter, WantList& wants) {
+  for (const auto& [object, miss] : std::exchange(awaited, {})) wants.drop(waiter, object);
+  is_stuck = is_pending = false;
+  failed_sources.clear();
+}
+
 Ca& CaTree::add(Ca* parent) {
-  const WaiterId id = wants_.new_waiter();
+  const CaId id = wants_.new_waiter();
   Ca& ca = cas_[id];
   ca.id = id;
   ca.parent = parent;
   if (parent != nullptr) {
+    ca.parent_id = parent->id;
     ca.depth = parent->depth + 1;
     ca.tal = parent->tal;
   }
@@ -85,15 +75,23 @@ Ca& CaTree::add(Ca* parent) {
 }
 
 void CaTree::erase(Ca& ca) {
+  rpki::invariant(ca.children.empty() && ca.descendants == 0);
+  if (ca.is_valid && ca.authority) count_locations(ca, -1);
+  for (OfferState& offer : ca.offers) offer.stop_waiting(ca.id, wants_);
+  for (const rpki::RsyncUri& place : ca.places) {
+    const auto entry = claimants_.find(place);
+    entry->second.erase({ca.key_id, ca.id});
+    if (entry->second.empty()) claimants_.erase(entry);
+  }
   set_wakes(ca, {});
   dormant_.erase(ca.id);
   waiting_.erase(ca.id);
   for (Ca* above = ca.parent; above != nullptr; above = above->parent) --above->descendants;
   cas_.erase(cas_.find(ca.id));
-  wake_dormant();
+  for (const CaId id : std::exchange(dormant_, {})) enqueue(cas_.at(id));
 }
 
-Ca* CaTree::find(WaiterId id) {
+Ca* CaTree::find(CaId id) {
   const auto entry = cas_.find(id);
   return entry == cas_.end() ? nullptr : &entry->second;
 }
@@ -110,10 +108,6 @@ bool CaTree::has_room_below(const Ca& ca) {
     return false;
   }
   return true;
-}
-
-void CaTree::wake_dormant() {
-  for (const WaiterId id : std::exchange(dormant_, {})) enqueue(cas_.at(id));
 }
 
 std::optional<std::string> CaTree::obstacle(const Ca& ca) {
@@ -143,22 +137,11 @@ std::optional<std::string> CaTree::obstacle(const Ca& ca) {
   return crowding;
 }
 
-void CaTree::activate(Ca& ca) {
-  ca.active = true;
+void CaTree::set_valid(Ca& ca) {
+  ca.is_valid = true;
   if (!ca.authority) return;
   for (const rpki::RsyncUri& place : ca.authority->locations.manifests) add_place(ca, place);
   count_locations(ca, +1);
-}
-
-void CaTree::deactivate(Ca& ca) {
-  if (!std::exchange(ca.active, false)) return;
-  if (ca.authority) count_locations(ca, -1);
-  for (const rpki::RsyncUri& place : std::exchange(ca.places, {})) {
-    const auto entry = claimants_.find(place);
-    entry->second.erase({ca.key_id, ca.id});
-    if (entry->second.empty()) claimants_.erase(entry);
-  }
-  wake_dormant();
 }
 
 void CaTree::add_place(Ca& ca, const rpki::RsyncUri& place) {
@@ -187,26 +170,18 @@ std::vector<Ca*> CaTree::claimants(const rpki::RsyncUri& place, const rpki::KeyI
   return found;
 }
 
-Ca* CaTree::renewed_by(const Ca& renewal) const {
-  if (!renewal.is_hidden || renewal.active || renewal.parent == nullptr || !renewal.authority)
-    return nullptr;
-  const rpki::Authority& granted = *renewal.authority;
-  for (Ca* twin :
-       claimants(granted.locations.manifests.front(), granted.key.id(), most_compared_twins)) {
-    if (twin->parent == renewal.parent && twin->is_leaving && !twin->is_hidden &&
-        rpki::grant_the_same(*twin->authority, granted))
-      return twin;
-  }
-  return nullptr;
-}
-
 void CaTree::enqueue(Ca& ca) {
-  if (!std::exchange(ca.queued, true)) queue_.push_back(ca.id);
+  if (!std::exchange(ca.is_queued, true)) queue_.push_back(ca.id);
 }
 
 void CaTree::enqueue_for_news(Ca& ca) {
-  if (ca.serving && !std::exchange(ca.queued, true)) queue_.push_front(ca.id);
+  if (ca.point && !std::exchange(ca.is_queued, true)) queue_.push_front(ca.id);
   enqueue(ca);
+}
+
+void CaTree::enqueue_last(Ca& ca) {
+  if (std::exchange(ca.is_queued, true)) std::erase(queue_, ca.id);
+  last_.push_back(ca.id);
 }
 
 void CaTree::enqueue_due(rpki::Time now) {
@@ -219,12 +194,13 @@ void CaTree::enqueue_due(rpki::Time now) {
   }
 }
 
-Ca* CaTree::dequeue() {
+Ca* CaTree::dequeue(bool is_idle) {
+  if (is_idle && queue_.empty()) queue_.swap(last_);
   while (!queue_.empty()) {
     Ca* ca = find(queue_.front());
     queue_.pop_front();
     if (ca == nullptr) continue;
-    ca->queued = false;
+    ca->is_queued = false;
     return ca;
   }
   return nullptr;
@@ -243,8 +219,8 @@ void CaTree::note_waiting(Ca& ca) {
 void CaTree::set_wakes(Ca& ca, const Wakes& wakes) {
   const auto move = [&](Timetable& table, auto& from, const auto& to) {
     if (from == to) return;
-    if (from) table.erase({*from, ca.id});
-    if (to) table.emplace(*to, ca.id);
+    table.erase({from, ca.id});
+    if (to != rpki::Time::max()) table.emplace(to, ca.id);
     from = to;
   };
   move(lapses_, ca.wakes.lapse, wakes.lapse);
@@ -253,7 +229,7 @@ void CaTree::set_wakes(Ca& ca, const Wakes& wakes) {
 
 Wakes CaTree::next_wakes() const {
   const auto first = [](const Timetable& table) {
-    return table.empty() ? std::nullopt : std::optional(table.begin()->first);
+    return table.empty() ? rpki::Time::max() : table.begin()->first;
   };
   return {first(lapses_), first(other_wakes_)};
 }
@@ -262,10 +238,9 @@ void CaTree::count_locations(const Ca& ca, int step) {
   ++revision_;
   step_count(twins_, likeness_of(*ca.authority), step);
   for (const rpki::RsyncUri& place : ca.places) {
-    if (step_count(fqdns_, place.host(), step)) locations_changed_ = true;
+    if (step_count(fqdns_, place.host(), step)) ++moves_;
   }
-  if (step_count(repositories_[ca.tal], repository_of(*ca.authority), step))
-    locations_changed_ = true;
+  if (step_count(repositories_[ca.tal], repository_of(*ca.authority), step)) ++moves_;
 }
 
 ChainLocations CaTree::locations() const {
@@ -284,18 +259,6 @@ std::map<Repository, std::uint64_t> CaTree::cas_by_repository() const {
       counts[repository] += static_cast<std::uint64_t>(count);
   }
   return counts;
-}
-
-void CaTree::note_changed(const Ca& ca) {
-  if (changed_) changed_->insert(ca.id);
-}
-
-std::set<WaiterId> CaTree::take_changed() {
-  return changed_ ? std::exchange(*changed_, {}) : std::set<WaiterId>();
-}
-
-bool CaTree::take_locations_changed() {
-  return std::exchange(locations_changed_, false);
 }
 
 }  // namespace mesh

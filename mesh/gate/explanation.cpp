@@ -1,6 +1,6 @@
 #include "mesh/gate/explanation.h"
 
-#include "mesh/gate/report.h"
+#include "mesh/gate/gate.h"
 #include "rpki/base/text.h"
 #include "store/db/lookup.h"
 
@@ -8,10 +8,10 @@ namespace mesh {
 namespace {
 
 using LinkState = ChainLink::State;
-using Chain = std::vector<ChainLink>;
+using Links = std::vector<ChainLink>;
 
-std::string_view directory_of(const rpki::RsyncUri& uri) {
-  return std::string_view(uri.str()).substr(0, uri.str().rfind('/') + 1);
+std::string_view directory_of(std::string_view uri) {
+  return uri.substr(0, uri.rfind('/') + 1);
 }
 
 /// What a CA's certificate says, whether or not it is valid.
@@ -45,24 +45,24 @@ std::vector<rpki::ManifestFile> files_on(const GateParts& parts, const rpki::Dig
 }
 
 /// From the trust anchor's certificate down to this CA's manifest.
-Chain chain_to(const Ca& ca, const GateParts& parts) {
-  Chain chain = ca.parent != nullptr ? chain_to(*ca.parent, parts) : Chain();
+Links chain_to(const Ca& ca, const GateParts& parts) {
+  Links chain = ca.parent != nullptr ? chain_to(*ca.parent, parts) : Links();
   if (!ca.certificate_uri.empty()) {
     ChainLink& link = chain.emplace_back(ChainLink{"certificate", ca.certificate_uri});
-    if (!ca.active) {
+    if (!ca.is_valid) {
       link.state = LinkState::failed;
       link.remark = ca.fault.empty() ? "is still being checked" : ca.fault;
     }
   }
-  if (ca.serving) {
+  if (ca.point) {
     chain.push_back({"manifest", ca.held->uri.str(), LinkState::valid,
                      fmt::format("number {}, valid until {}", ca.held->number.decimal(),
                                  rpki::to_rfc3339(ca.held->expires))});
   } else if (const Claim claim = claim_of(ca, parts); !claim.manifests.empty()) {
     chain.push_back({"manifest", claim.manifests.front().str(),
-                     ca.active ? LinkState::failed : LinkState::unreached,
-                     ca.active ? why_unserved(ca) : ""});
-    if (ca.active && ca.offers.empty())
+                     ca.is_valid ? LinkState::failed : LinkState::unreached,
+                     ca.is_valid ? why_unserved(ca) : ""});
+    if (ca.is_valid && ca.offers.empty())
       chain.back().remark +=
           "; relays pass on only what they accept, so a node that reads the repository may know "
           "why";
@@ -71,7 +71,7 @@ Chain chain_to(const Ca& ca, const GateParts& parts) {
 }
 
 /// For a chain that has a failed link.
-Explanation refusal_of(std::string uri, Chain chain) {
+Explanation refusal_of(std::string uri, Links chain) {
   const ChainLink failed = *std::ranges::find(chain, LinkState::failed, &ChainLink::state);
   std::string answer = failed.uri == uri
                            ? fmt::format("This {} is not accepted: {}.", failed.type, failed.remark)
@@ -84,16 +84,15 @@ Explanation refusal_of(std::string uri, Chain chain) {
 
 class Explainer {
  public:
-  Explainer(Gate& gate, rpki::RsyncUri uri)
+  Explainer(const Gate& gate, rpki::RsyncUri uri)
       : parts_(gate.parts()), cas_(gate.cas()), uri_(std::move(uri)) {}
 
   Explanation run() {
     for (const auto& [id, ca] : cas_.all()) {
-      if (ca.certificate_uri == uri_.str() && !ca.is_hidden && (ca.active || ca.is_lost()))
-        return as_a_whole(ca);
+      if (ca.certificate_uri == uri_.str() && (ca.is_valid || ca.is_lost())) return as_a_whole(ca);
     }
     std::optional<Explanation> best;
-    for (const Ca* ca : publishers_in(directory_of(uri_))) {
+    for (const Ca* ca : publishers_in(directory_of(uri_.str()))) {
       Explanation found = among_files_of(*ca);
       if (!best || found.finding < best->finding) best = std::move(found);
     }
@@ -102,6 +101,11 @@ class Explainer {
       uri_ = uri_.as_directory();
       return as_a_whole(*below.front());
     }
+    parts_.published.for_each_leaving([&](const ValidCa& ca, const Point* point) {
+      if (!best && directory_of(point->uri.str()) == directory_of(uri_.str()))
+        best = {uri_.str(), Finding::waiting,
+                "Its CA is served, but has been dropped." + wait_of(ca)};
+    });
     if (best) return *best;
     if (auto chain = chain_by_own_word()) return refusal_of(uri_.str(), std::move(*chain));
     return {uri_.str(), Finding::no_such_ca, describe_unknown_directory()};
@@ -111,51 +115,57 @@ class Explainer {
   std::vector<const Ca*> publishers_in(std::string_view directory) const {
     std::vector<const Ca*> found;
     const auto is_there = [&](const rpki::RsyncUri& place) {
-      return directory_of(place) == directory;
+      return directory_of(place.str()) == directory;
     };
     for (const auto& [id, ca] : cas_.all()) {
-      if (ca.active ? !ca.is_hidden && std::ranges::any_of(ca.places, is_there)
-                    : ca.is_lost() && std::ranges::any_of(claim_of(ca, parts_).manifests, is_there))
+      if (ca.is_valid
+              ? std::ranges::any_of(ca.places, is_there)
+              : ca.is_lost() && std::ranges::any_of(claim_of(ca, parts_).manifests, is_there))
         found.push_back(&ca);
     }
-    std::ranges::stable_partition(found, &Ca::serving);
+    std::ranges::stable_partition(found, [](const Ca* ca) { return ca->point != nullptr; });
     return found;
   }
 
   Explanation as_a_whole(const Ca& ca) const {
-    Chain chain = chain_to(ca, parts_);
-    if (!ca.serving) return refusal_of(uri_.str(), std::move(chain));
-    return served(ca, std::move(chain));
+    Links chain = chain_to(ca, parts_);
+    if (!ca.point) return refusal_of(uri_.str(), std::move(chain));
+    return served(ca, parts_.published.point_of(ca.id) != nullptr, std::move(chain));
   }
 
-  Explanation served(const Ca& ca, Chain chain) const {
-    if (parts_.policy.carries(ca.held->uri.host()))
-      return {uri_.str(), Finding::served, "It is served.", std::move(chain)};
-    return {uri_.str(), Finding::not_carried,
-            "Its chain is valid, but this node does not carry that host; see --fqdn.",
+  std::string wait_of(const ValidCa& ca) const {
+    const auto wait = parts_.published.wait_of(ca.id);
+    return wait ? fmt::format(" A newer {} waits for {}.", wait->uri, wait->cause) : "";
+  }
+
+  Explanation served(const Ca& ca, bool is_published, Links chain) const {
+    if (!parts_.policy.carries(ca.held->uri.host())) {
+      return {uri_.str(), Finding::not_carried,
+              "Its chain is valid, but this node does not carry that host; see --fqdn.",
+              std::move(chain)};
+    }
+    return {uri_.str(), is_published ? Finding::served : Finding::waiting,
+            (is_published ? "It is served." : "It is valid, but is not served yet.") + wait_of(ca),
             std::move(chain)};
   }
 
   Explanation among_files_of(const Ca& ca) const {
     const std::string_view name = uri_.filename();
-    if (!ca.serving || name.empty() || uri_ == ca.held->uri) return as_a_whole(ca);
-    Chain chain = chain_to(ca, parts_);
+    if (!ca.point || name.empty() || uri_ == ca.held->uri) return as_a_whole(ca);
+    Links chain = chain_to(ca, parts_);
     const auto manifest =
         rpki::read_manifest_content(parts_.local.objects().must_get(ca.held->hash));
-    if (manifest.find(name) != nullptr) {
+    const auto lists = [&](const rpki::Digest& hash, const rpki::RsyncUri& place) {
+      return std::ranges::count(files_on(parts_, hash, place), name, &rpki::ManifestFile::name) > 0;
+    };
+    const Point* published = parts_.published.point_of(ca.id);
+    const bool is_published = published != nullptr && lists(published->ref.hash, published->uri);
+    if (is_published || manifest.find(name) != nullptr) {
       chain.push_back({"file", uri_.str()});
-      return served(ca, std::move(chain));
-    }
-    for (const StagedPoint& point : ca.staged) {
-      if (point.manifest->content.find(name) == nullptr) continue;
-      return {uri_.str(), Finding::waiting,
-              "It is on a newer manifest, which removes other files and so waits for the rest of "
-              "its update.",
-              std::move(chain)};
+      return served(ca, is_published, std::move(chain));
     }
     for (const OfferState& offer : ca.offers) {
-      const auto listed = files_on(parts_, offer.hash, offer.uri);
-      if (std::ranges::count(listed, name, &rpki::ManifestFile::name) == 0) continue;
+      if (!lists(offer.hash, offer.uri)) continue;
       chain.push_back({"manifest", offer.uri.str(), LinkState::failed,
                        "a newer one lists the file, but " +
                            (offer.fault.empty() ? "its files are still being fetched"
@@ -165,7 +175,7 @@ class Explainer {
     return off_the_manifest(manifest, std::move(chain));
   }
 
-  Explanation off_the_manifest(const rpki::ManifestContent& manifest, Chain chain) const {
+  Explanation off_the_manifest(const rpki::ManifestContent& manifest, Links chain) const {
     chain.push_back({"file", uri_.str(), LinkState::failed, "is not on that manifest"});
     if (parts_.local.is_in_a_folder(uri_) || store::is_published(parts_.database, uri_)) {
       return {uri_.str(), Finding::unlisted,
@@ -191,10 +201,10 @@ class Explainer {
       std::string_view directory) const {
     std::vector<std::pair<rpki::RsyncUri, rpki::Digest>> known;
     parts_.offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
-      if (directory_of(place) == directory) known.emplace_back(place, entry.hash);
+      if (directory_of(place.str()) == directory) known.emplace_back(place, entry.hash);
     });
     for (const store::HeldManifest& held : store::load_held_under(parts_.database, directory)) {
-      if (directory_of(held.uri) == directory) known.emplace_back(held.uri, held.hash);
+      if (directory_of(held.uri.str()) == directory) known.emplace_back(held.uri, held.hash);
     }
     for (const auto& [place, hash] : known) {
       try {
@@ -210,19 +220,19 @@ class Explainer {
   }
 
   /// The gate knows nothing of the CAs below one that fails. Their manifests say who is above them.
-  std::optional<Chain> chain_by_own_word() const {
-    Chain below;
-    std::string directory(directory_of(uri_));
+  std::optional<Links> chain_by_own_word() const {
+    Links below;
+    std::string directory(directory_of(uri_.str()));
     for (std::uint64_t depth = 0; depth <= parts_.limits.ca_depth; ++depth) {
       const auto found = manifest_in(directory);
       if (!found) return std::nullopt;
       below.insert(below.begin(), {{"certificate", found->second.str(), LinkState::unreached},
                                    {"manifest", found->first.str(), LinkState::unreached}});
-      directory = directory_of(found->second);
+      directory = directory_of(found->second.str());
       const std::vector<const Ca*> parents = publishers_in(directory);
       if (parents.empty()) continue;
-      Chain chain = chain_to(*parents.front(), parts_);
-      if (parents.front()->serving) {
+      Links chain = chain_to(*parents.front(), parts_);
+      if (parents.front()->point) {
         below.front().state = LinkState::failed;
         below.front().remark = "is not on its parent's manifest, or names another place";
       }
@@ -233,13 +243,13 @@ class Explainer {
   }
 
   std::string describe_unknown_directory() const {
-    const std::string_view typed = directory_of(uri_);
+    const std::string_view typed = directory_of(uri_.str());
     std::vector<std::string> alike;
     std::size_t lost = 0;
     for (const auto& [id, ca] : cas_.all()) {
       lost += ca.is_lost() ? 1U : 0U;
       for (const rpki::RsyncUri& place : ca.places) {
-        const std::string_view directory = directory_of(place);
+        const std::string_view directory = directory_of(place.str());
         // Comparing two costs microseconds, so those that cannot be close are left out.
         const std::size_t half = std::min(typed.size(), directory.size()) / 2;
         if (directory.starts_with(typed.substr(0, half)) ||
@@ -263,41 +273,50 @@ class Explainer {
   rpki::RsyncUri uri_;
 };
 
+void add_places_on_unserved_manifests(const Gate& gate, Question& question) {
+  gate.parts().offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
+    const auto is_served_by = [&](const Ca* ca) {
+      const Point* point = gate.parts().published.point_of(ca->id);
+      return point != nullptr && point->ref.hash == entry.hash;
+    };
+    if (std::ranges::any_of(gate.cas().claimants(Offer{place, entry.hash}), is_served_by)) return;
+    for (const rpki::ManifestFile& file : files_on(gate.parts(), entry.hash, place)) {
+      if (file.name == question.file_name || file.hash == question.hash)
+        question.places.insert(place.sibling(file.name));
+    }
+  });
+}
+
+Explanation as_lost_holder(const Ca& ca, const GateParts& parts) {
+  Explanation lost = refusal_of(ca.certificate_uri, chain_to(ca, parts));
+  const ChainLink& failed = *std::ranges::find(lost.chain, LinkState::failed, &ChainLink::state);
+  lost.answer = fmt::format(
+      "A CA holds these resources, but none of its payloads count, because its {} is refused: {}.",
+      failed.type, failed.remark);
+  return lost;
+}
+
 }  // namespace
 
-Explanation explain(Gate& gate, const rpki::RsyncUri& uri) {
-  return Explainer(gate, uri).run();
-}
-
-std::vector<Explanation> explain_lost_holders(Gate& gate, const rpki::Resources& resources,
-                                              std::size_t most) {
-  std::vector<Explanation> found;
+Explanations explain(const Gate& gate, Question question) {
+  if (!question.file_name.empty() || question.hash)
+    add_places_on_unserved_manifests(gate, question);
+  Explanations found;
   for (const auto& [id, ca] : gate.cas().all()) {
-    if (found.size() >= most || !ca.is_lost() ||
-        !claim_of(ca, gate.parts()).resources.overlaps(resources))
-      continue;
-    Explanation& lost =
-        found.emplace_back(refusal_of(ca.certificate_uri, chain_to(ca, gate.parts())));
-    const ChainLink& failed = *std::ranges::find(lost.chain, LinkState::failed, &ChainLink::state);
-    lost.answer = fmt::format(
-        "A CA holds these resources, but none of its payloads count, because its {} is refused: "
-        "{}.",
-        failed.type, failed.remark);
+    if (question.resources.lists_any() && found.chains.size() < question.most && ca.is_lost() &&
+        claim_of(ca, gate.parts()).resources.overlaps(question.resources))
+      found.chains.push_back(as_lost_holder(ca, gate.parts()));
   }
-  return found;
-}
-
-std::vector<rpki::RsyncUri> places_on_unserved_manifests(Gate& gate, std::string_view name,
-                                                         const std::optional<rpki::Digest>& hash) {
-  std::vector<rpki::RsyncUri> found;
-  gate.parts().offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
-    const std::vector<Ca*> cas = gate.cas().claimants(Offer{place, entry.hash});
-    if (std::ranges::any_of(
-            cas, [&](const Ca* ca) { return ca->serving && ca->held->hash == entry.hash; }))
-      return;
-    for (const rpki::ManifestFile& file : files_on(gate.parts(), entry.hash, place)) {
-      if (file.name == name || file.hash == hash) found.push_back(place.sibling(file.name));
-    }
+  for (const rpki::RsyncUri& place : question.places) {
+    if (found.chains.size() < question.most) found.chains.push_back(Explainer(gate, place).run());
+  }
+  std::ranges::stable_sort(found.chains, {}, &Explanation::finding);
+  const std::string uri = question.places.empty() ? "" : found.chains.front().uri;
+  for_each_refusal(gate.cas(), [&](Refusal refusal) {
+    const bool is_beside =
+        refusal.uri.ends_with(".mft") && directory_of(refusal.uri) == directory_of(uri);
+    if (question.hash ? refusal.hash == question.hash : refusal.uri == uri || is_beside)
+      found.refusals.push_back(std::move(refusal));
   });
   return found;
 }

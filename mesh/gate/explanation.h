@@ -2,7 +2,7 @@
 // and the link that fails.
 #pragma once
 
-#include "mesh/gate/gate.h"
+#include "mesh/gate/report.h"
 
 namespace mesh {
 
@@ -40,14 +40,25 @@ struct Explanation {
   std::vector<ChainLink> chain;
 };
 
-/// These run on the ledger's thread, and throw StoreError.
-Explanation explain(Gate& gate, const rpki::RsyncUri& uri);
-/// The CAs that hold some of these resources and give nothing, since they are refused or serve no
-/// manifest.
-std::vector<Explanation> explain_lost_holders(Gate& gate, const rpki::Resources& resources,
-                                              std::size_t most);
-/// Where a manifest that is offered, but not served, lists a file of that name or with that hash.
-std::vector<rpki::RsyncUri> places_on_unserved_manifests(Gate& gate, std::string_view name,
-                                                         const std::optional<rpki::Digest>& hash);
+/// What an operator has asked about.
+struct Question {
+  std::set<rpki::RsyncUri> places;
+  /// Also looked for on manifests that are offered and not served.
+  std::string file_name;
+  std::optional<rpki::Digest> hash;
+  /// Asks which CAs hold some of them and give nothing, being refused or without a manifest.
+  rpki::Resources resources;
+  std::size_t most = 0;
+};
+
+struct Explanations {
+  /// The best first.
+  std::vector<Explanation> chains;
+  /// Those of the hash, of the first chain's URI, and of the manifests beside that.
+  std::vector<Refusal> refusals;
+};
+
+/// Runs on the ledger's thread, and throws StoreError.
+Explanations explain(const Gate& gate, Question question);
 
 }  // namespace mesh

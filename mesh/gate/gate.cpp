@@ -1,50 +1,31 @@
 #include "mesh/gate/gate.h"
 
-#include "mesh/gate/certificate_chain.h"
-#include "mesh/gate/trusted_sources.h"
+#include "rpki/base/invariant.h"
 
 namespace mesh {
-namespace {
 
-std::optional<rpki::Time> earlier(std::optional<rpki::Time> a, std::optional<rpki::Time> b) {
-  return a && b ? std::min(a, b) : std::max(a, b);
+Gate::Gate(const GateParts& parts) : parts_(parts) {
+  if (!parts_.policy.trust_sources) return;
+  for (store::HeldManifest& held : store::load_held_under(parts_.database, "")) {
+    if (held.lineage != lineage_of(held.aki, held.uri) || !parts_.policy.carries(held.uri.host()))
+      continue;
+    Ca& ca = trusted_ca(held.aki, held.uri);
+    if (!ca.held || ca.held->this_update < held.this_update) ca.held = std::move(held);
+  }
+  parts_.offers.for_each([&](const rpki::RsyncUri& uri, const OfferBook::Entry& offer) {
+    unassigned_.push_back({uri, offer.hash, offer.claim});
+  });
 }
 
-/// When a validity next begins or ends.
-std::optional<rpki::Time> next_edge(const rpki::Validity& validity, rpki::Time now) {
-  if (now > validity.until) return std::nullopt;
-  return now < validity.from ? validity.from : validity.until + 1s;
-}
-
-std::unique_ptr<TrustModel> make_trust_model(const GateParts& parts, const Anchors& anchors,
-                                             CaTree& cas, Points& points) {
-  if (parts.policy.trust_sources) return std::make_unique<TrustedSources>(parts, cas, points);
-  return std::make_unique<CertificateChain>(parts, anchors, cas, points);
-}
-
-}  // namespace
-
-Gate::Gate(const GateParts& parts, const Anchors& anchors, PointListener listener)
-    : parts_(parts),
-      anchors_(anchors),
-      cas_(parts.wants, parts.limits),
-      points_(parts_, cas_, std::move(listener)),
-      trust_(make_trust_model(parts_, anchors, cas_, points_)) {}
-
-void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News news) {
+void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News news,
+                    UpdateNumber since) {
   if (news == OfferBook::News::none) return;
-  if (news == OfferBook::News::new_offer) trust_->on_new_offer(offer);
+  const bool is_new = news == OfferBook::News::new_offer;
+  if (is_new && parts_.policy.trust_sources) unassigned_.push_back(offer);
   for (Ca* ca : cas_.claimants(offer)) {
-    for (StagedPoint& point : ca->staged) {
-      if (point.record.hash != offer.hash) continue;
-      point.updates.push_back(update);
-      if (!point.round_started) point.round_started = parts_.rounds.earliest_start(point.updates);
-    }
-    const store::HeldManifest* latest = ca->latest();
-    if (offer.claim && compare(*offer.claim, latest) == Succession::lags)
-      parts_.updates.defer(update, parts_.offers.updates_of(latest->uri, ca->key_id, latest->hash));
-    if (news != OfferBook::News::new_offer && ca->offers.empty()) continue;
-    ca->awaited_since = std::min(ca->awaited_since, update.number);
+    parts_.published.on_offer(ca->id, update, offer.hash);
+    if (!is_new && ca->offers.empty()) continue;
+    ca->awaited_since = std::min(ca->awaited_since, since);
     cas_.enqueue_for_news(*ca);
   }
 }
@@ -69,7 +50,7 @@ void Gate::on_unavailable(WaiterId waiter, const Unavailable& object) {
   if (excuse(*ca, object.hash, parts_.wants)) cas_.enqueue_for_news(*ca);
   if (note_unavailable(*ca, object, parts_.log) && ca->held && ca->held->forgotten)
     cas_.enqueue(*ca);
-  if (!ca->queued) cas_.note_waiting(*ca);
+  if (!ca->is_queued) cas_.note_waiting(*ca);
 }
 
 void Gate::on_rescan() {
@@ -78,102 +59,125 @@ void Gate::on_rescan() {
   }
 }
 
-void Gate::on_forgotten(std::span<const store::HeldManifest> records) {
-  std::set<rpki::Digest> hashes;
-  for (const store::HeldManifest& held : records) hashes.insert(held.hash);
+void Gate::forget(const std::function<bool(const rpki::RsyncUri&)>& is_meant) {
   for (const auto& entry : cas_.all()) {
     Ca& ca = *cas_.find(entry.first);
-    if (!ca.held || !hashes.contains(ca.held->hash)) continue;
+    if (!ca.held || !is_meant(ca.held->uri)) continue;
     ca.held->forgotten = true;
-    if (ca.is_hidden) points_.stop_serving(ca);
-    points_.clear_conflicts(ca);
+    chain_.clear_conflicts(ca);
     cas_.enqueue(ca);
   }
 }
 
-void Gate::run(rpki::Time now, std::size_t most) {
-  trust_->refresh(now);
-  cas_.enqueue_due(now);
-  while (most > 0 && has_work()) most -= judge_batch(now, most);
+void Gate::assign(const Offer& offer) {
+  if (!parts_.policy.carries(offer.uri.host())) return;
+  try {
+    if (offer.claim) {
+      trusted_ca(offer.claim->aki, offer.uri);
+    } else if (const auto bytes = parts_.local.read(offer.hash, offer.uri, {})) {
+      trusted_ca(rpki::parse_signed_object(*bytes).ee.aki.value_or(rpki::KeyId()), offer.uri);
+    }
+  } catch (const rpki::BadInput& fault) {
+    parts_.log.warning("{}: {}", offer.uri.str(), fault.what());
+  }
 }
 
-/// Returns how many pieces of work it has done.
-std::size_t Gate::judge_batch(rpki::Time now, std::size_t most) {
+/// Finds it or makes it, and queues it.
+Ca& Gate::trusted_ca(const rpki::KeyId& aki, const rpki::RsyncUri& place) {
+  const rpki::Digest lineage = lineage_of(aki, place);
+  Ca*& ca = trusted_[lineage];
+  if (ca == nullptr) {
+    ca = &cas_.add(nullptr);
+    ca->key_id = aki;
+    ca->lineage = lineage;
+    cas_.set_valid(*ca);
+    parts_.published.add(*ca, lineage);
+  }
+  cas_.add_place(*ca, place);
+  cas_.enqueue(*ca);
+  return *ca;
+}
+
+void Gate::run(std::size_t most) {
+  chain_.follow_anchors();
+  cas_.enqueue_due(parts_.step.time);
+  for (; most > 0 && !unassigned_.empty(); --most, unassigned_.pop_front())
+    assign(unassigned_.front());
+  while (most > 0 && cas_.has_work()) most -= judge_batch(most);
+}
+
+/// Returns how many CAs it has judged.
+std::size_t Gate::judge_batch(std::size_t most) {
   std::size_t done = 0;
-  std::vector<WaiterId> unfinished;
+  std::vector<CaId> unfinished;
   for (; done < most; ++done) {
-    if (trust_->has_work()) {
-      trust_->work();
-    } else if (Ca* ca = cas_.dequeue()) {
-      if (!judge(*ca, now)) unfinished.push_back(ca->id);
-    } else {
-      break;
-    }
+    const Ca* ca = cas_.dequeue(unfinished.empty());
+    if (ca == nullptr) break;
+    if (const CaId id = ca->id; !judge(id)) unfinished.push_back(id);
   }
   // A new CA takes three rounds: for its certificate, its manifest and its CRL.
   while (!unfinished.empty()) {
     parts_.checks.run();
-    std::erase_if(unfinished, [&](WaiterId id) {
-      Ca* ca = cas_.find(id);
-      return ca == nullptr || judge(*ca, now);
-    });
+    std::erase_if(unfinished, std::bind_front(&Gate::judge, this));
   }
   parts_.checks.forget_answers();
   return done;
 }
 
-std::optional<rpki::Time> Gate::next_wake(rpki::Time now) const {
-  return earlier(cas_.next_wakes().lapse, next_wake_beyond_lapses(now));
+/// Returns false if the CA has to wait for a check.
+bool Gate::judge(CaId id) {
+  Ca* ca = cas_.find(id);
+  const std::uint64_t unanswered = parts_.checks.unanswered();
+  Wakes wakes;
+  if (ca != nullptr && (parts_.policy.trust_sources || chain_.is_valid(*ca)))
+    wakes = choose_point(*ca);
+  if (parts_.checks.unanswered() != unanswered) return false;
+  if (cas_.find(id) == nullptr) return true;
+  rpki::invariant((ca->is_valid || (!ca->point && ca->offers.empty())) &&
+                  (ca->point || ca->children.empty()));
+  if (ca->authority)
+    wakes.other = std::min(wakes.other, ca->authority->validity.next_edge(parts_.step.time));
+  cas_.set_wakes(*ca, wakes);
+  if (!ca->is_queued) cas_.note_waiting(*ca);
+  if (parts_.policy.trust_sources && !ca->point && ca->offers.empty()) {
+    trusted_.erase(ca->lineage);
+    chain_.remove(*ca, Edition());
+  }
+  return true;
 }
 
-std::optional<rpki::Time> Gate::next_wake_beyond_lapses(rpki::Time now) const {
-  return earlier(cas_.next_wakes().other, anchors_.next_change(now));
+/// Returns when to look again.
+Wakes Gate::choose_point(Ca& ca) {
+  chain_.review_point(ca);
+  for (;;) {
+    Admission admission(parts_, ca);
+    if (auto admitted = admission.run()) {
+      chain_.install(ca, std::move(*admitted));
+      if (!ca.point->is_restored || ca.children.empty()) continue;
+      // What was published below it must be there again before a newer manifest can drop it.
+      cas_.enqueue_last(ca);
+      return {};
+    }
+    Wakes wakes{.other = admission.retry_at()};
+    rpki::Time& wake = ca.children.empty() ? wakes.lapse : wakes.other;
+    if (ca.held && is_binding(*ca.held, parts_.step.time))
+      wake = std::min(wake, ca.held->expires + 1s);
+    return wakes;
+  }
+}
+
+Wakes Gate::next_wakes() const {
+  Wakes wakes = cas_.next_wakes();
+  wakes.other = std::min(wakes.other, parts_.anchors.next_change(parts_.step.time));
+  return wakes;
 }
 
 void Gate::add_pending_offers(Backlog& backlog) const {
   for (const auto& [id, ca] : cas_.waiting()) {
     for (const OfferState& offer : ca->offers) {
       if (!offer.is_pending) continue;
-      for (const OfferBook::Entry& entry : offer.entries) {
-        for (const auto& [source, number] : entry.updates)
-          backlog.add({source, std::min(number, ca->awaited_since)});
-      }
-    }
-  }
-}
-
-void Gate::release(const Backlog& backlog) {
-  trust_->release(backlog);
-  points_.release(backlog);
-}
-
-/// Returns false if the CA has to wait for a check.
-bool Gate::judge(Ca& ca, rpki::Time now) {
-  const std::uint64_t unanswered = parts_.checks.unanswered();
-  Wakes wakes = trust_->is_valid(ca, now) ? choose_point(ca, now) : Wakes();
-  if (parts_.checks.unanswered() != unanswered) return false;
-  if (ca.authority) wakes.other = earlier(wakes.other, next_edge(ca.authority->validity, now));
-  cas_.set_wakes(ca, wakes);
-  cas_.note_waiting(ca);
-  trust_->on_judged(ca);
-  return true;
-}
-
-/// Returns when to look again.
-Wakes Gate::choose_point(Ca& ca, rpki::Time now) {
-  points_.expire(ca, now);
-  points_.add_crowded_out(ca);
-  const Issuer issuer{ca.key_id, ca.authority};
-  for (;;) {
-    Admission admission(parts_, ca, now, issuer);
-    if (auto admitted = admission.run()) {
-      points_.install(ca, std::move(*admitted));
-    } else {
-      Wakes wakes{.other = admission.retry_at()};
-      std::optional<rpki::Time>& wake = ca.children.empty() ? wakes.lapse : wakes.other;
-      if (ca.held && is_binding(*ca.held, now)) wake = earlier(wake, ca.held->expires + 1s);
-      for (const StagedPoint& point : ca.staged) wake = earlier(wake, point.record.expires + 1s);
-      return wakes;
+      for (const auto& [source, number] : offer.updates())
+        backlog.add({source, std::min(number, ca->awaited_since)});
     }
   }
 }

@@ -1,82 +1,17 @@
-// Tells when all that a source brought in one go has been dealt with.
-//
-// An *update* is one state of a source: a peer's heads, a run of deltas, a scan of a folder. It has
-// the number of the ledger's step in which it came. It is *finished* when each manifest that the
-// source offered by then is admitted, is refused, or cannot be had. Later updates have higher
-// numbers, so a source that keeps changing does not keep an earlier one from finishing.
+// Which manifests each source offers now. Offers stay here whatever the gate made of them, so one
+// that came too early is taken up when the reason ends, without the source having to change.
 #pragma once
 
-#include <map>
-#include <set>
-
-#include "mesh/host/runtime.h"
+#include "mesh/publish/updates.h"
 #include "rpki/erik/erik.h"
 
 namespace mesh {
 
-using SourceId = std::uint32_t;
-using UpdateNumber = std::uint64_t;
-constexpr UpdateNumber no_update = std::numeric_limits<UpdateNumber>::max();
-
-struct Update {
+/// A source offered something that no honest relay would.
+struct Blame {
   SourceId source;
-  UpdateNumber number;
-
-  auto operator<=>(const Update&) const = default;
+  std::string reason;
 };
-
-/// The work that is outstanding at one moment.
-class Backlog {
- public:
-  explicit Backlog(const std::set<SourceId>& sources) : sources_(sources) {}
-
-  /// Something of this update has yet to be read, fetched or served. Returns whether that is news.
-  bool add(const Update& update);
-
-  bool is_outstanding(const Update& update) const;
-  /// Never, for a source that has gone.
-  bool is_finished(const Update& update) const;
-  bool is_any_finished(std::span<const Update> updates) const;
-  /// Whether every source's updates up to this number are.
-  bool is_finished_up_to(UpdateNumber number) const;
-
- private:
-  const std::set<SourceId>& sources_;
-  std::map<SourceId, UpdateNumber> oldest_;
-};
-
-class Updates {
- public:
-  void set_time(Instant now) { now_ = now; }
-  void end_step() { ++current_; }
-  UpdateNumber current() const { return current_; }
-  Instant now() const { return now_; }
-
-  void add_source(SourceId source) { sources_.insert(source); }
-  void remove_source(SourceId source) { sources_.erase(source); }
-
-  /// `update` offered a manifest that is passed over for a newer one, which came with `later`. What
-  /// the first would have brought may have moved on since, so it is finished only when one of those
-  /// is.
-  void defer(const Update& update, std::vector<Update> later);
-  bool has_many_deferrals() const { return deferrals_.size() > 256; }
-
-  Backlog new_backlog() const { return Backlog(sources_); }
-  /// Adds what follows from the deferrals. Returns whether that was anything new.
-  bool add_deferred(Backlog& backlog) const;
-  void forget_deferrals_that_are_over(const Backlog& backlog);
-
- private:
-  bool are_awaited(const std::vector<Update>& later, const Backlog& backlog) const;
-
-  UpdateNumber current_ = 1;
-  Instant now_{};
-  std::set<SourceId> sources_;
-  std::set<std::pair<Update, std::vector<Update>>> deferrals_;
-};
-
-// Which manifests each source offers now. Offers stay here whatever the gate made of them, so one
-// that came too early is taken up when the reason ends, without the source having to change.
 
 struct Offer {
   /// Where it was found.

@@ -1,12 +1,14 @@
 #include "mesh/gate/report.h"
 
-#include <fmt/core.h>
+#include "mesh/gate/gate.h"
 
 namespace mesh {
 namespace {
 
 /// Real CAs reissue with a third of a day or more to spare.
 constexpr std::chrono::hours expiry_warning{3};
+constexpr std::size_t most_refusals = 10'000;
+constexpr std::size_t most_lost_regions = 200;
 /// Four /8s. No CA below the registries holds as many.
 constexpr std::uint64_t region_addresses = std::uint64_t{4} << 24U;
 
@@ -22,17 +24,23 @@ bool holds_a_region(const Ca& ca) {
 /// As in a key rollover.
 bool has_serving_twin(const Ca& ca) {
   return ca.parent != nullptr && std::ranges::any_of(ca.parent->children, [&](const auto& entry) {
-           return entry.second->serving &&
+           return entry.second->point &&
                   entry.second->authority->resources == ca.authority->resources &&
                   entry.second->authority->locations.repository.host() ==
                       ca.authority->locations.repository.host();
          });
 }
 
-bool expires_soon(const Ca& ca, rpki::Time now) {
-  if (!ca.serving) return false;
+rpki::Time overdue_from(const Ca& ca) {
   const auto lifetime = ca.held->expires - ca.held->this_update;
-  return ca.held->expires - now < std::min<std::chrono::seconds>(expiry_warning, lifetime / 8);
+  return ca.held->expires - std::min<std::chrono::seconds>(expiry_warning, lifetime / 8);
+}
+
+/// With --trust-sources, only a current manifest shows that there is a CA.
+bool counts(const Ca& ca) {
+  return ca.authority ? ca.is_valid
+                      : ca.is_valid &&
+                            (ca.point || !std::ranges::all_of(ca.offers, &OfferState::has_expired));
 }
 
 }  // namespace
@@ -42,7 +50,7 @@ bool suggests_wrong_clock(const CaTree& cas, rpki::Time now) {
   rpki::Time newest;
   for (const auto& [id, ca] : cas.all()) {
     if (ca.held && !ca.held->forgotten && ca.held->this_update > now) return true;
-    if (ca.serving) newest = std::max(newest, ca.held->this_update);
+    if (ca.point) newest = std::max(newest, ca.held->this_update);
     is_one_lost = is_one_lost || ca.is_lost();
   }
   return is_one_lost && now - newest > default_max_age;
@@ -62,9 +70,8 @@ std::string why_unserved(const Ca& ca) {
 void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& visit) {
   for (const auto& [id, ca] : cas.all()) {
     if (!ca.fault.empty()) visit({ca.certificate_uri, ca.certificate, ca.fault});
-    if (ca.is_crowded && ca.has_point())
-      visit({ca.latest()->uri.str(), ca.latest()->hash, std::string(too_many_cas)});
-    bool is_explained = !ca.active || ca.is_hidden || ca.has_point() || ca.places.empty();
+    if (ca.is_crowded) visit({ca.held->uri.str(), ca.held->hash, std::string(too_many_cas)});
+    bool is_explained = !ca.is_valid || ca.point;
     for (const OfferState& offer : ca.offers) {
       if (offer.fault.empty()) continue;
       visit({offer.uri.str(), offer.hash, offer.fault});
@@ -75,40 +82,36 @@ void for_each_refusal(const CaTree& cas, const std::function<void(Refusal)>& vis
   }
 }
 
-GateReport report(const CaTree& cas, std::size_t most_refusals) {
-  GateReport result{.cas_by_repository = cas.cas_by_repository()};
+bool has_unserved_ca(const CaTree& cas) {
+  return std::ranges::any_of(
+      cas.all(), [](const auto& entry) { return counts(entry.second) && !entry.second.point; });
+}
+
+Report report_on(const Gate& gate) {
+  const CaTree& cas = gate.cas();
+  Report report{.waits = gate.parts().published.waits(),
+                .cas_by_repository = cas.cas_by_repository(),
+                .checks = gate.parts().checks.done(),
+                .revision = cas.revision()};
   for (const auto& [id, ca] : cas.all()) {
-    if (ca.is_lost() && result.lost_regions.size() < most_refusals && holds_a_region(ca) &&
+    if (ca.is_lost() && holds_a_region(ca) && report.lost_regions.size() < most_lost_regions &&
         !has_serving_twin(ca)) {
-      result.lost_regions.push_back(ca.active
+      report.lost_regions.push_back(ca.is_valid
                                         ? Refusal{ca.places.front().str(), {}, why_unserved(ca)}
                                         : Refusal{ca.certificate_uri, ca.certificate, ca.fault});
     }
-    if (!ca.active || ca.is_hidden) continue;
-    ++result.valid_cas;
-    if (!ca.serving) ++result.unserved_cas;
-    if (!ca.staged.empty()) ++result.delayed_withdrawals;
+    report.valid_cas += counts(ca) ? 1U : 0U;
+    if (!ca.point) continue;
+    rpki::Time first = rpki::Time::max();
+    for (const Ca* above = &ca; above != nullptr; above = above->parent)
+      first = std::min(first, overdue_from(*above));
+    report.terms.push_back({ca.point, ca.descendants + 1, overdue_from(ca), first});
   }
+  report.unserved_cas = report.valid_cas - report.terms.size();
   for_each_refusal(cas, [&](Refusal refusal) {
-    if (result.refused++ < most_refusals) result.refusals.push_back(std::move(refusal));
+    if (report.refused++ < most_refusals) report.refusals.push_back(std::move(refusal));
   });
-  return result;
-}
-
-ExpiryReport report_expiring(const CaTree& cas, rpki::Time now, std::size_t most) {
-  ExpiryReport result;
-  std::vector<const Ca*> expiring;
-  for (const auto& [id, ca] : cas.all()) {
-    if (expires_soon(ca, now)) expiring.push_back(&ca);
-    const Ca* above = ca.serving ? &ca : nullptr;
-    while (above != nullptr && !expires_soon(*above, now)) above = above->parent;
-    if (above != nullptr) ++result.cas;
-  }
-  result.manifests = expiring.size();
-  std::ranges::stable_sort(expiring, {}, [](const Ca* ca) { return ca->held->expires; });
-  for (const Ca* ca : std::span(expiring).first(std::min(expiring.size(), most)))
-    result.soonest.push_back({ca->held->uri.str(), ca->held->expires, ca->descendants + 1});
-  return result;
+  return report;
 }
 
 }  // namespace mesh

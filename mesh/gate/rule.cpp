@@ -124,7 +124,7 @@ std::optional<Verdict> unless_current(std::string_view part, const rpki::Validit
                                       rpki::Time now) {
   const auto fault = rpki::date_fault(validity, now);
   if (!fault) return std::nullopt;
-  return Verdict{now > validity.until ? Kind::refused : Kind::too_early,
+  return Verdict{now > validity.until ? Kind::expired : Kind::too_early,
                  fmt::format("{}{} (RFC 9286 section 6.3)", part, *fault), validity.from};
 }
 

@@ -98,7 +98,7 @@ struct Evidence {
 };
 
 struct Verdict {
-  enum class Kind : std::uint8_t { admitted, ignored, too_early, incomplete, conflicts, refused };
+  enum class Kind : std::uint8_t { admitted, ignored, too_early, incomplete, conflicts, expired };
 
   Kind kind;
   std::string reason;

@@ -324,9 +324,7 @@ void Gossip::accuse_absent_dialers() {
 }
 
 void Gossip::remember() {
-  relay_.ledger_queue().post([memory = members_.to_memory()](Ledger& ledger) {
-    store::save_note(ledger.session().database, members_note, rpki::as_text(memory));
-  });
+  relay_.ledger_queue().post(input::Note{std::string(members_note), members_.to_memory()});
 }
 
 }  // namespace mesh

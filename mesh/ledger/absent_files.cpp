@@ -2,13 +2,10 @@
 
 namespace mesh {
 
-void AbsentFiles::on_served(const CheckedManifest& manifest) {
-  Point point{manifest.uri, manifest.ref.aki};
-  for (const rpki::ManifestFile& file : manifest.content.files) {
-    if (!rpki::is_essential(file.name) && !local_.objects().has(file.hash))
-      point.files.push_back(file);
-  }
-  if (!point.files.empty()) points_.emplace(manifest.ref.hash, std::move(point));
+void AbsentFiles::on_served(const Point& served) {
+  Lack point{served.uri, served.ref.aki, served.inessential};
+  std::erase_if(point.files, [&](const auto& file) { return local_.objects().has(file.hash); });
+  if (!point.files.empty()) points_.emplace(served.ref.hash, std::move(point));
 }
 
 void AbsentFiles::on_withdrawn(const rpki::Digest& manifest) {
@@ -20,7 +17,7 @@ std::vector<rpki::Digest> AbsentFiles::seek(Instant now) {
   if (now < next_look_) return come;
   next_look_ = now + interval_;
   for (auto& entry : points_) {
-    Point& point = entry.second;
+    Lack& point = entry.second;
     std::vector<SourceId> sources;
     for (const Update& update : inputs_.offers.updates_of(point.place, point.aki, entry.first))
       sources.push_back(update.source);
@@ -35,7 +32,7 @@ std::vector<rpki::Digest> AbsentFiles::seek(Instant now) {
   return come;
 }
 
-void AbsentFiles::ask(Point& point, std::vector<SourceId> sources) {
+void AbsentFiles::ask(Lack& point, std::vector<SourceId> sources) {
   for (const rpki::ManifestFile& file : point.files) {
     if (!point.asked.empty()) inputs_.wants.drop(waiter_, file.hash);
     Want want{file.hash, Want::Kind::inessential, point.place.host(),

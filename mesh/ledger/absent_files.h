@@ -3,8 +3,6 @@
 // to them, so one is served as soon as it is there.
 #pragma once
 
-#include "mesh/gate/local_objects.h"
-#include "mesh/gate/rule.h"
 #include "mesh/ledger/inputs.h"
 
 namespace mesh {
@@ -14,14 +12,14 @@ class AbsentFiles {
   AbsentFiles(LocalObjects& local, Inputs& inputs, Duration interval)
       : local_(local), inputs_(inputs), interval_(interval), waiter_(inputs.wants.new_waiter()) {}
 
-  void on_served(const CheckedManifest& manifest);
+  void on_served(const Point& served);
   void on_withdrawn(const rpki::Digest& manifest);
   /// Once in each interval, looks in the folders and tells the fetcher who should have the files.
   /// Returns those that have come.
   std::vector<rpki::Digest> seek(Instant now);
 
  private:
-  struct Point {
+  struct Lack {
     rpki::RsyncUri place;
     rpki::KeyId aki;
     std::vector<rpki::ManifestFile> files;
@@ -29,7 +27,7 @@ class AbsentFiles {
     std::vector<SourceId> asked;
   };
 
-  void ask(Point& point, std::vector<SourceId> sources);
+  void ask(Lack& point, std::vector<SourceId> sources);
 
   LocalObjects& local_;
   Inputs& inputs_;
@@ -37,7 +35,7 @@ class AbsentFiles {
   WaiterId waiter_;
   Instant next_look_{};
   /// By the manifest's hash.
-  std::map<rpki::Digest, Point> points_;
+  std::map<rpki::Digest, Lack> points_;
 };
 
 }  // namespace mesh

@@ -15,10 +15,10 @@ constexpr std::chrono::days held_memory{30};
 
 bool Collector::run(Session& session, rpki::Time validation_time) {
   if (wait() > 0s) return false;
-  const std::vector<rpki::Digest> staged = session.staged_objects();
-  const std::size_t count = session.objects.collect(
-      runtime_.wall_seconds(), collected_per_step,
-      [&](const rpki::Digest& hash) { return std::ranges::binary_search(staged, hash); });
+  const std::set<rpki::Digest> waiting = session.published.waiting_objects();
+  const std::size_t count =
+      session.objects.collect(runtime_.wall_seconds(), collected_per_step,
+                              [&](const rpki::Digest& hash) { return waiting.contains(hash); });
   const bool had_begun = std::exchange(is_sweeping_, count == collected_per_step);
   if (is_sweeping_) return false;
   next_sweep_ = runtime_.now() + std::clamp<Duration>(grace_ / 8, 100ms, 60s);

@@ -11,7 +11,7 @@ class Collector {
 
   /// How long until there is something to do. Zero means now.
   Duration wait() const { return std::max(next_sweep_ - runtime_.now(), Duration(0)); }
-  /// Only right after publishing, when all that is admitted has its references. Returns whether a
+  /// Only right after publishing, when all that is published has its references. Returns whether a
   /// sweep that found something has ended, since every cached response must then be checked again.
   bool run(Session& session, rpki::Time validation_time);
 

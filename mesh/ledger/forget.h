@@ -14,10 +14,9 @@ class ForgetTarget {
 
   /// Marks the held manifests that it covers, in the caller's transaction, and returns them.
   std::vector<store::HeldManifest> mark(store::Database& database) const;
-
- private:
   bool covers(const rpki::RsyncUri& manifest) const;
 
+ private:
   std::optional<rpki::Fqdn> host_;
   std::optional<rpki::RsyncUri> uri_;
 };

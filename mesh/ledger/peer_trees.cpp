@@ -34,20 +34,20 @@ void for_each_absent(const Refs& these, const Refs& those, const Visit& visit) {
 
 }  // namespace
 
-PeerTrees::PeerTrees(const Limits& limits, WantList& wants, Updates& updates,
-                     std::vector<Blame>& blames, const store::Heads& own_heads, Hooks hooks)
+PeerTrees::PeerTrees(const Limits& limits, WantList& wants, Step& step, std::vector<Blame>& blames,
+                     const store::Heads& own_heads, Hooks hooks)
     : limits_(limits),
       wants_(wants),
-      updates_(updates),
+      step_(step),
       blames_(blames),
       own_heads_(own_heads),
       hooks_(std::move(hooks)) {}
 
 void PeerTrees::set_state(SourceId source, PeerState state) {
-  updates_.add_source(source);
+  step_.sources.insert(source);
   States& states = states_[source];
   states.next = std::move(state);
-  states.next_update = std::min(states.next_update, updates_.current());
+  states.next_update = std::min(states.next_update, step_.number);
 }
 
 void PeerTrees::set_needed(std::set<rpki::Fqdn> fqdns) {
@@ -107,12 +107,9 @@ void PeerTrees::add_unfinished_walks(Backlog& backlog) const {
   }
 }
 
-void PeerTrees::remove_source(SourceId source) {
-  states_.erase(source);
-  updates_.remove_source(source);
-  for (auto entry = walks_.begin(); entry != walks_.end();) {
-    entry->first.first == source ? erase(entry++) : void(++entry);
-  }
+bool PeerTrees::remove_source(SourceId source) {
+  while (walks_.contains(source)) erase(walks_.lower_bound(source));
+  return states_.erase(source) > 0;
 }
 
 void PeerTrees::erase(Walks::iterator walk) {
@@ -185,9 +182,7 @@ std::optional<store::Head> PeerTrees::own_head(const rpki::Fqdn& fqdn) const {
 void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
   for (;;) {
     if (!walk.target && walk.walked == walk.latest) {
-      if (const UpdateNumber since = std::exchange(walk.awaited_since, no_update);
-          since < walk.target_update)
-        updates_.defer({walk.source, since}, {{walk.source, walk.target_update}});
+      walk.awaited_since = no_update;
       return;
     }
     if (!walk.target) walk.target_update = walk.latest_update;
@@ -367,8 +362,10 @@ void PeerTrees::replace_offers(Walk& walk, Offered offered) {
   });
   for_each_absent(come, gone, [&](const rpki::ManifestRef& ref) {
     note_caught_up(walk, ref.hash);
-    for_each_offer(
-        ref, [&](const Offer& offer) { hooks_.offer({walk.source, walk.target_update}, offer); });
+    for_each_offer(ref, [&](const Offer& offer) {
+      hooks_.offer({walk.source, walk.target_update}, offer,
+                   std::min(walk.awaited_since, walk.target_update));
+    });
   });
   walk.offered = std::move(offered);
 }

@@ -2,14 +2,15 @@
 // like any object, so one that we have built ourselves, or that another peer supplied, is not
 // fetched.
 //
-// All of a peer's heads are one state, and one update (gate/updates.h). Its trees are walked side
-// by side, and the next state is begun when they are done, so that what moves between FQDNs is
+// All of a peer's heads are one state, and one update (publish/updates.h). Its trees are walked
+// side by side, and the next state is begun when they are done, so that what moves between FQDNs is
 // never seen to leave one in a state in which it has not yet reached the other.
 #pragma once
 
 #include <utility>
 
-#include "mesh/gate/parts.h"
+#include "mesh/gate/want_list.h"
+#include "mesh/host/settings.h"
 #include "mesh/tree/patch.h"
 #include "store/db/records.h"
 
@@ -49,18 +50,20 @@ struct PeerState {
 class PeerTrees {
  public:
   struct Hooks {
-    std::function<void(const Update&, const Offer&)> offer;
+    /// With the oldest update that needs it.
+    std::function<void(const Update&, const Offer&, UpdateNumber since)> offer;
     std::function<void(SourceId, const Offer&)> withdraw;
   };
 
   /// Our own index for an FQDN is a likely dictionary for a peer's first.
-  PeerTrees(const Limits& limits, WantList& wants, Updates& updates, std::vector<Blame>& blames,
+  PeerTrees(const Limits& limits, WantList& wants, Step& step, std::vector<Blame>& blames,
             const store::Heads& own_heads, Hooks hooks);
 
   void set_state(SourceId source, PeerState state);
   /// Only the trees of these FQDNs are walked. Until it is called, all are.
   void set_needed(std::set<rpki::Fqdn> fqdns);
-  void remove_source(SourceId source);
+  /// Returns whether it was a peer.
+  bool remove_source(SourceId source);
   void on_arrived(WaiterId waiter, const rpki::Digest& hash);
   void on_unavailable(WaiterId waiter, const Unavailable& object);
   /// The want list was cleared: begin unfinished walks again.
@@ -159,7 +162,7 @@ class PeerTrees {
 
   const Limits& limits_;
   WantList& wants_;
-  Updates& updates_;
+  Step& step_;
   std::vector<Blame>& blames_;
   const store::Heads& own_heads_;
   Hooks hooks_;

@@ -2,21 +2,9 @@
 // has only a part must say so, and the validator must go elsewhere.
 #pragma once
 
-#include "mesh/gate/offers.h"
-#include "mesh/tree/view.h"
+#include "mesh/ledger/messages.h"
 
 namespace mesh {
-
-/// What the loop knows of the sources.
-struct SourceNews {
-  /// More objects are on their way.
-  bool is_fetching = false;
-  /// Each source has answered or has failed. The loop works this out only for a node that is not
-  /// ready.
-  bool have_all_answered = false;
-  /// Those whose last poll succeeded.
-  std::set<SourceId> working;
-};
 
 /// Whether so many manifests are nearly all of a tree that had `whole_size`.
 inline bool is_nearly_all(std::uint64_t manifests, std::uint64_t whole_size) {
@@ -33,10 +21,12 @@ class Readiness {
     std::uint64_t manifests = 0;
     /// Rises with each manifest that a source brings.
     std::uint64_t new_manifests = 0;
-    /// Whether some valid CA serves nothing. It is called only if that matters.
+  };
+  /// Each costs time, and is asked only if it matters.
+  struct Probes {
     std::function<bool()> has_unserved_ca;
-    /// The same for `suggests_wrong_clock`.
     std::function<bool()> is_clock_in_doubt;
+    std::function<Backlog()> backlog;
   };
 
   /// `whole_size` is that of the stored tree when it was last whole; zero if it never was.
@@ -46,17 +36,15 @@ class Readiness {
   Wholeness state() const { return state_; }
   std::uint64_t whole_size() const { return whole_size_; }
 
-  /// Only when all is judged. `backlog` is called only if it matters.
-  void update(const Tree& tree, const SourceNews& news, const Updates& updates,
-              const std::function<Backlog()>& backlog);
+  /// Only when all is judged.
+  void update(const Tree& tree, const Probes& probes, const SourceNews& news, const Step& step);
   /// The tree is about to be built again, and may come out smaller.
   void doubt();
   /// The operator has changed what the tree should hold.
   void forget_size() { whole_size_ = 0; }
 
  private:
-  bool are_sources_read(const SourceNews& news, const Updates& updates,
-                        const Backlog& backlog) const;
+  bool are_sources_read(const Probes& probes, const SourceNews& news, const Step& step) const;
 
   Wholeness state_ = Wholeness::filling;
   /// How many manifests the tree had when it was whole and a source last brought one.

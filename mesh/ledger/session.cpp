@@ -1,9 +1,7 @@
 #include "mesh/ledger/session.h"
 
-#include <utility>
-
-#include "mesh/gate/removals.h"
-#include "store/db/listing.h"
+#include "mesh/tree/patch.h"
+#include "rpki/base/object_kind.h"
 #include "store/db/unspooled.h"
 
 namespace mesh {
@@ -22,94 +20,199 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
             [this](const rpki::Digest& hash) { found_.push_back(hash); }),
       checks(objects, settings),
       publisher(database, objects, settings.policy),
-      gate({settings.policy, settings.limits, database, inputs.offers, inputs.updates,
-            inputs.rounds, local, checks, inputs.wants, alerts, log, inputs.blames},
-           inputs.anchors,
-           {.serve = std::bind_front(&Session::serve, this),
-            .withdraw = std::bind_front(&Session::withdraw, this)}),
+      published(settings, inputs.step, inputs.rounds, objects, log,
+                std::bind_front(&Session::on_published, this)),
+      gate({settings.policy, settings.limits, inputs.step, inputs.anchors, inputs.offers, database,
+            local, checks, inputs.wants, published, alerts, log, inputs.blames}),
       absent_files(local, inputs, settings.poll_interval),
       inputs_(inputs),
-      policy_(settings.policy) {
+      settings_(settings) {
   for (const store::Anchor& anchor : publisher.anchors()) {
     if (auto bytes = store::read_object(database, anchor.hash))
-      inputs.offer_listed_anchor(store::Object(std::move(*bytes)), {}, "");
+      inputs.take(input::AnchorCertificate{store::Object(std::move(*bytes)), "", rpki::Time()});
   }
   publisher.doubt_all();
-  if (settings.payloads) gate.cas().follow_changes();
   store::Listings(database, objects).destroy_unfinished();
   store::set_spooling(database, objects, settings.spools);
-  inputs.connect(&gate, &objects);
+  inputs.connect(&gate);
 }
 
-void Session::serve(const CheckedManifest& manifest, rpki::Time expires) {
-  publisher.serve(manifest, expires);
-  if (policy_.carries(manifest.uri.host())) absent_files.on_served(manifest);
-  const rpki::ManifestRef& ref = manifest.ref;
-  inputs_.trees.on_served(manifest.uri.host(), ref.hash,
-                          inputs_.offers.updates_of(manifest.uri, ref.aki, ref.hash));
+void Session::take(const input::Objects& input) {
+  for (const store::Object& object : input.objects) {
+    objects.put(object);
+    inputs_.on_arrived(object.hash());
+  }
 }
 
-void Session::withdraw(const rpki::Digest& manifest) {
-  publisher.withdraw(manifest);
-  if (!publisher.serves(manifest)) absent_files.on_withdrawn(manifest);
-  inputs_.trees.on_unserved(manifest);
+input::Patch::Answer Session::answer(const input::Patch& query) {
+  input::Patch::Answer result;
+  const auto put = [&](const store::Object& object, const std::optional<rpki::Digest>& base) {
+    const rpki::ObjectKind kind = rpki::kind_of(object.bytes());
+    const bool is_tree_node =
+        kind == rpki::ObjectKind::erik_index || kind == rpki::ObjectKind::erik_partition;
+    objects.put(object, is_tree_node ? base : std::nullopt);
+    inputs_.on_arrived(object.hash());
+    ++result.objects;
+    if (kind == rpki::ObjectKind::manifest &&
+        result.manifests.size() <= PatchRequest::most_prefixes)
+      result.manifests.push_back(PatchRequest::prefix_of(object.hash()));
+  };
+  try {
+    PatchReader{std::bind_front(&store::ObjectWriter::get, &objects), put,
+                settings_.limits.object_bytes}
+        .read(query.bytes);
+  } catch (const rpki::BadInput& fault) {
+    result.fault = fault.what();
+  }
+  return result;
 }
 
-bool Session::judge(rpki::Time now) {
+input::LoadRepository::Answer Session::answer(const input::LoadRepository& query) {
+  return repositories
+      .try_emplace(query.source, query.source, query.url, database, objects, inputs_,
+                   settings_.limits)
+      .first->second.stored();
+}
+
+void Session::take(const input::BeginUpdate& input) {
+  if (repositories.contains(input.source)) repositories.at(input.source).begin(input.is_snapshot);
+}
+
+std::optional<input::UpdateFiles::Answer> Session::answer(const input::UpdateFiles& query) {
+  if (!repositories.contains(query.source)) return std::nullopt;
+  for (const input::UpdateFiles::File& file : query.files) repositories.at(query.source).add(file);
+  return input::UpdateFiles::Answer();
+}
+
+std::optional<input::EndUpdate::Answer> Session::answer(const input::EndUpdate& query) {
+  if (!repositories.contains(query.source)) return std::nullopt;
+  return repositories.at(query.source).end(query.state);
+}
+
+void Session::take(const input::AbandonUpdate& input) {
+  if (repositories.contains(input.source)) repositories.at(input.source).abandon();
+}
+
+void Session::take(const input::RepositoryState& input) {
+  if (repositories.contains(input.source)) repositories.at(input.source).save(input.state);
+}
+
+void Session::take(const input::RepositoriesInUse& input) {
+  for (const std::string& url : store::list_repositories(database)) {
+    const auto unused =
+        input.urls.contains(url) ? std::nullopt : store::load_repository(database, url);
+    if (!unused) continue;
+    store::Listings(database, objects).destroy(unused->list);
+    store::erase_repository(database, url);
+  }
+}
+
+input::SettledFiles::Answer Session::answer(const input::SettledFiles& query) const {
+  std::vector<std::string> settled;
+  for (const auto& [uri, hash] : query.files) {
+    if (inputs_.wants.waiters(hash).empty()) settled.push_back(uri);
+  }
+  return settled;
+}
+
+void Session::take(const input::Note& input) {
+  store::save_note(database, input.name, rpki::as_text(input.value));
+}
+
+void Session::take(const input::Findings& input) {
+  for (const auto& [hash, record] : input.records) objects.save_findings(hash, record);
+}
+
+void Session::take(const input::Spooled& input) {
+  store::drop_unspooled(database, objects, input.last);
+}
+
+std::size_t Session::answer(const input::Forget& query) {
+  gate.forget(std::bind_front(&ForgetTarget::covers, &query.target));
+  return query.target.mark(database).size();
+}
+
+void Session::on_published(const ValidCa& ca, const Point* before,
+                           const std::shared_ptr<const Point>& after) {
+  if (const Point* either = after ? after.get() : before; either->is_anchor) {
+    anchors_.erase(ca.tal);
+    if (after) anchors_[ca.tal] = after->ref.hash;
+    return;
+  }
+  if (settings_.payloads) changed_cas[ca.id] = served_ca(ca, after.get());
+  if (after.get() == before) return;
+  if (after) {
+    hold(ca, before, *after);
+    publisher.serve(after);
+    if (settings_.policy.carries(after->uri.host())) absent_files.on_served(*after);
+    inputs_.trees.on_served(after->uri.host(), after->ref.hash,
+                            inputs_.offers.updates_of(after->uri, ca.key_id, after->ref.hash));
+  }
+  if (before != nullptr && publisher.withdraw(before->ref.hash)) {
+    absent_files.on_withdrawn(before->ref.hash);
+    inputs_.trees.on_unserved(before->ref.hash);
+  }
+}
+
+/// The store holds what is published, so a restart takes up a tree without a gap.
+void Session::hold(const ValidCa& ca, const Point* before, const Point& after) {
+  if (after.is_restored) return;
+  const store::HeldManifest held = held_record(ca, after);
+  if (const auto former = before != nullptr ? before->uri : ca.former_place;
+      former && former != held.uri)
+    store::erase_held(database, {held.aki, held.lineage, *former});
+  store::save_held(database, held);
+  ++new_manifests;
+}
+
+bool Session::judge() {
   inputs_.trees.run(objects);
-  gate.run(now, cas_per_step);
+  gate.run(cas_per_step);
   for (const rpki::Digest& hash : std::exchange(found_, {})) inputs_.on_arrived(hash);
   if (gate.has_work()) return false;
-  if (gate.cas().take_locations_changed()) {
-    new_locations = gate.cas().locations();
-    if (!policy_.trust_sources) inputs_.trees.set_needed(new_locations->fqdns);
-  }
-  if (inputs_.trees.has_work()) return false;
-  if (gate.is_staging() || inputs_.updates.has_many_deferrals()) gate.release(backlog());
-  if (gate.has_work()) return false;
-  publish_anchors(now);
-  gate.points().note_settled();
-  return true;
+  follow_locations();
+  if (inputs_.trees.has_work() || gate.has_work()) return false;
+  published.settle([this] { return backlog(); });
+  follow_locations();
+  publish_anchors();
+  has_settled = true;
+  return !gate.has_work();
 }
 
-Backlog Session::backlog() {
-  Backlog found = inputs_.updates.new_backlog();
+/// A CA that is on its way out may come back under another parent, so its repository is kept.
+void Session::follow_locations() {
+  if (located_at_ == gate.cas().moves()) return;
+  located_at_ = gate.cas().moves();
+  ChainLocations& locations = new_locations.emplace(gate.cas().locations());
+  published.for_each_leaving([&](const ValidCa& ca, const Point* point) {
+    if (locations.fqdns.insert(point->uri.host()).second) located_at_.reset();
+    if (locations.repositories.insert(repository_of(*ca.authority)).second) located_at_.reset();
+  });
+  if (!settings_.policy.trust_sources) inputs_.trees.set_needed(locations.fqdns);
+}
+
+Backlog Session::backlog() const {
+  Backlog found(inputs_.step.sources);
   inputs_.trees.add_unfinished_walks(found);
   gate.add_pending_offers(found);
-  // One thing that waits can make another wait. Those that wait only for each other end together.
-  while (inputs_.updates.add_deferred(found) ||
-         add_unserved_offers(found, gate.points().staging(), gate.cas(), gate.parts())) {
-  }
-  inputs_.updates.forget_deferrals_that_are_over(found);
   return found;
 }
 
-std::vector<rpki::Digest> Session::staged_objects() {
-  std::vector<rpki::Digest> hashes;
-  for (const auto& [id, ca] : gate.points().staging()) {
-    for (const StagedPoint& point : ca->staged) {
-      hashes.push_back(point.record.hash);
-      for (const rpki::ManifestFile& file : point.manifest->content.files)
-        hashes.push_back(file.hash);
-    }
-  }
-  std::ranges::sort(hashes);
-  return hashes;
+Wakes Session::next_wakes() const {
+  Wakes wakes = gate.next_wakes();
+  wakes.other = std::min(wakes.other, published.next_expiry());
+  return wakes;
 }
 
-void Session::publish_anchors(rpki::Time now) {
-  std::vector<store::Anchor> chosen;
-  for (std::size_t i = 0; i < inputs_.anchors.tals().size(); ++i) {
-    const rpki::Tal& tal = inputs_.anchors.tals()[i];
-    const Anchors::Choice* choice = inputs_.anchors.choose(i, now);
-    if (choice == nullptr) continue;
-    const rpki::Digest hash = gate.trust().outgoing_anchor(i).value_or(choice->certificate.hash());
-    if (std::ranges::count(publisher.anchors(), hash, &store::Anchor::hash) == 0)
-      objects.put(choice->certificate);
-    chosen.push_back({tal.key.id(), hash, tal.uris,
-                      hash == choice->certificate.hash() ? choice->found_at : rpki::Time()});
+void Session::publish_anchors() {
+  std::vector<store::Anchor> anchors;
+  for (const auto& [index, hash] : anchors_) {
+    const rpki::Tal& tal = inputs_.anchors.tals().at(index);
+    const Anchors::Choice* choice = inputs_.anchors.choose(index, inputs_.step.time);
+    const bool is_chosen = choice != nullptr && choice->certificate.hash() == hash;
+    anchors.push_back({tal.key.id(), hash, tal.uris, is_chosen ? choice->found_at : rpki::Time()});
   }
-  publisher.set_anchors(std::move(chosen));
+  publisher.set_anchors(std::move(anchors));
 }
 
 }  // namespace mesh

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "mesh/ledger/absent_files.h"
-#include "mesh/ledger/inputs.h"
+#include "mesh/ledger/repository_copy.h"
 #include "mesh/tree/publisher.h"
 
 namespace mesh {
@@ -15,34 +15,65 @@ class Session {
           Log& log);
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
-  ~Session() { inputs_.connect(nullptr, nullptr); }
+  ~Session() { inputs_.connect(nullptr); }
+
+  // The inputs that need the store. An RRDP update is lost with the session that it began in.
+  void take(const input::Objects& input);
+  void take(const input::BeginUpdate& input);
+  void take(const input::AbandonUpdate& input);
+  void take(const input::RepositoryState& input);
+  void take(const input::RepositoriesInUse& input);
+  void take(const input::Note& input);
+  void take(const input::Findings& input);
+  void take(const input::Spooled& input);
+  input::Patch::Answer answer(const input::Patch& query);
+  input::LoadRepository::Answer answer(const input::LoadRepository& query);
+  std::optional<input::UpdateFiles::Answer> answer(const input::UpdateFiles& query);
+  std::optional<input::EndUpdate::Answer> answer(const input::EndUpdate& query);
+  input::SettledFiles::Answer answer(const input::SettledFiles& query) const;
+  Explanations answer(const input::Explain& query) const { return explain(gate, query.question); }
+  std::size_t answer(const input::Forget& query);
 
   /// Does a bounded amount of work. Returns whether all that has come in is judged.
-  bool judge(rpki::Time now);
+  bool judge();
   /// Only when all is judged.
-  Backlog backlog();
-  /// Sorted. Nothing in the store refers to them yet, but they must not be collected.
-  std::vector<rpki::Digest> staged_objects();
+  Backlog backlog() const;
+  /// When time alone could next change what is published.
+  Wakes next_wakes() const;
 
   store::Database& database;
   store::ObjectWriter objects;
   LocalObjects local;
   ObjectChecks checks;
   Publisher publisher;
+  PublishedTree published;
   Gate gate;
   AbsentFiles absent_files;
-  /// Set when they change, for the ledger to take.
+  std::map<SourceId, RepositoryCopy> repositories;
+
+  /// Until all has been judged once, the publisher has only a part of the stored tree.
+  bool has_settled = false;
+  /// Counts the manifests that have come to be published and were not held before.
+  std::uint64_t new_manifests = 0;
+  // These two are for the ledger to take.
   std::optional<ChainLocations> new_locations;
+  decltype(ChainChange::cas) changed_cas;
 
  private:
-  void serve(const CheckedManifest& manifest, rpki::Time expires);
-  void withdraw(const rpki::Digest& manifest);
-  void publish_anchors(rpki::Time now);
+  void on_published(const ValidCa& ca, const Point* before,
+                    const std::shared_ptr<const Point>& after);
+  void hold(const ValidCa& ca, const Point* before, const Point& after);
+  void follow_locations();
+  void publish_anchors();
 
   Inputs& inputs_;
-  const Policy& policy_;
+  const Settings& settings_;
   /// Taken from folders while the gate was at work, and yet to be shown to others who wait.
   std::vector<rpki::Digest> found_;
+  /// The published certificate of each TAL.
+  std::map<std::size_t, rpki::Digest> anchors_;
+  /// `CaTree::moves` when the locations were last worked out. Empty if that must be done again.
+  std::optional<std::uint64_t> located_at_;
 };
 
 }  // namespace mesh

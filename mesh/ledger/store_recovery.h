@@ -20,6 +20,8 @@ class StoreRecovery {
   store::Database& begin();
   void on_committed(bool is_fetching);
 
+  /// From a failure until a commit shows that it is over.
+  bool is_failing() const { return failures_ > 0; }
   /// Rises each time that the file is replaced.
   std::uint64_t generation() const { return generation_; }
 

@@ -10,9 +10,9 @@ constexpr std::chrono::seconds longest_sleep{10};
 
 }  // namespace
 
-Duration ValidationClock::until(std::optional<rpki::Time> time) const {
-  if (!time || fixed_) return longest_sleep;
-  return std::min(*time - now(), longest_sleep) - (runtime_.wall_time() - runtime_.wall_seconds());
+Duration ValidationClock::until(rpki::Time time) const {
+  if (time == rpki::Time::max() || fixed_) return longest_sleep;
+  return std::min(time - now(), longest_sleep) - (runtime_.wall_time() - runtime_.wall_seconds());
 }
 
 void ValidationClock::watch() {

@@ -13,7 +13,7 @@ class ValidationClock {
 
   rpki::Time now() const { return fixed_.value_or(runtime_.wall_seconds()); }
   /// How long to sleep to see `time`. It is short enough that a jump is noticed soon.
-  Duration until(std::optional<rpki::Time> time) const;
+  Duration until(rpki::Time time) const;
 
   /// Raises an alert if the clock has jumped since the last call.
   void watch();

@@ -20,9 +20,7 @@ std::string record_place(const rpki::RsyncUri& uri) {
 
 /// When its verdict could next change by time alone.
 rpki::Time next_edge_of(const Attestation& attestation, rpki::Time now) {
-  const rpki::Validity& validity = attestation.validity;
-  if (!attestation.defect.empty() || now > validity.until) return rpki::Time::max();
-  return now < validity.from ? validity.from : validity.until + 1s;
+  return attestation.defect.empty() ? attestation.validity.next_edge(now) : rpki::Time::max();
 }
 
 }  // namespace
@@ -95,7 +93,7 @@ void CaJudge::finish_batch() {
   crew_.finish();
   NewFindings findings;
   for (Draft& draft : std::exchange(batch_, {})) {
-    const WaiterId id = draft.ca.id;
+    const CaId id = draft.ca.id;
     done_.push_back({id, std::make_shared<const CaPayloads>(judge_files(draft, findings))});
   }
   batch_bytes_ = queued_bytes_ = 0;

@@ -18,12 +18,12 @@ std::vector<JudgedFile> CaPayloads::files() const {
   return all;
 }
 
-const CaPayloads* Payloads::find(WaiterId ca) const {
+const CaPayloads* Payloads::find(CaId ca) const {
   const CaRow* row = cas.lower_bound({ca});
   return row != nullptr && row->id == ca ? row->payloads.get() : nullptr;
 }
 
-rpki::Time Payloads::expiry_of(WaiterId ca) const {
+rpki::Time Payloads::expiry_of(CaId ca) const {
   rpki::Time expiry = rpki::Time::max();
   for (const CaPayloads* link = find(ca); link != nullptr; link = find(link->ca.parent))
     expiry = std::min(expiry, link->ca.expires);

@@ -9,8 +9,8 @@
 // all that has not changed.
 #pragma once
 
-#include "mesh/gate/chain_change.h"
 #include "mesh/payloads/attestation.h"
+#include "mesh/payloads/chain_change.h"
 #include "mesh/payloads/shared_rows.h"
 
 namespace mesh {
@@ -50,7 +50,7 @@ void pack(rpki::der::Writer& out, const JudgedFile& file);
 struct CaRow {
   bool operator<(const CaRow& other) const { return id < other.id; }
 
-  WaiterId id = 0;
+  CaId id = 0;
   std::shared_ptr<const CaPayloads> payloads;
 };
 
@@ -61,7 +61,7 @@ struct PayloadRow {
 
   Payload payload;
   std::size_t tal = 0;
-  WaiterId ca = 0;
+  CaId ca = 0;
   /// Of its own certificate. Those above it are left out, or one reissue would touch many rows.
   rpki::Time expires;
 };
@@ -78,9 +78,9 @@ struct TalPayloads {
 
 struct Payloads {
   /// Null if it is not served.
-  const CaPayloads* find(WaiterId ca) const;
+  const CaPayloads* find(CaId ca) const;
   /// The last moment at which the CA and all above it are valid.
-  rpki::Time expiry_of(WaiterId ca) const;
+  rpki::Time expiry_of(CaId ca) const;
 
   /// The last ChainChange that it reflects, and whether the tree was whole then.
   std::uint64_t chain_change = 0;

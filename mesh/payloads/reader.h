@@ -36,7 +36,7 @@ class PayloadReader {
   typename PayloadRows<Payload>::Cursor cursor_;
   rpki::Time now_;
   /// The CA of the last row, and `expiry_of` that.
-  WaiterId ca_ = 0;
+  CaId ca_ = 0;
   rpki::Time ca_expires_;
 };
 

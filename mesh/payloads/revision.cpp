@@ -99,8 +99,7 @@ rpki::Time first_expiry_among(const SharedRows<CaRow>& cas) {
 }
 
 /// Adds to `cas` those that have a file whose date has passed. Returns the next date of the others.
-rpki::Time add_due(const Payloads& payloads, rpki::Time now,
-                   std::map<WaiterId, const ServedCa*>& cas) {
+rpki::Time add_due(const Payloads& payloads, rpki::Time now, std::map<CaId, const ServedCa*>& cas) {
   if (now < payloads.next_edge) return payloads.next_edge;
   rpki::Time next_edge = rpki::Time::max();
   payloads.cas.for_each([&](const CaRow& row) {
@@ -123,7 +122,7 @@ void warn_of_long_provider_lists(const Payloads& payloads, Log& log) {
 Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time now,
                 const PayloadTools& tools) {
   // Null for a CA that goes.
-  std::map<WaiterId, const ServedCa*> cas;
+  std::map<CaId, const ServedCa*> cas;
   for (const auto& [id, ca] : change.cas) cas.emplace(id, ca ? &*ca : nullptr);
   Payloads base = change.new_tals ? Payloads() : before;
   for (const std::string& name : change.new_tals.value_or(std::vector<std::string>()))

@@ -51,7 +51,7 @@ void Bulk::for_each_object(store::Database& database, const Visit& visit) const 
 }
 
 std::optional<Bulk> find_bulk(const View& view, std::string_view path) {
-  if (!view.is_serving() || view.unstored || !path.starts_with(paths::erik)) return std::nullopt;
+  if (!view.is_serving() || !path.starts_with(paths::erik)) return std::nullopt;
   const auto parts = rpki::split(path.substr(paths::erik.size()), '/');
   const auto fqdn = parts.size() > 1 ? rpki::Fqdn::parse(parts[1]) : std::nullopt;
   const auto head = fqdn ? view.head_of(*fqdn) : std::nullopt;

@@ -2,20 +2,13 @@
 
 #include <utility>
 
+#include "mesh/gate/rule.h"
+
 namespace mesh {
 namespace {
 
 store::Use use_of(const store::PointRecord& point) {
   return point.carried ? store::Use::served : store::Use::kept;
-}
-
-std::vector<rpki::Digest> needed_files(const rpki::ManifestContent& content, bool carried) {
-  std::vector<rpki::Digest> hashes;
-  hashes.reserve(content.files.size());
-  for (const rpki::ManifestFile& file : content.files) {
-    if (is_needed(file.name, carried)) hashes.push_back(file.hash);
-  }
-  return hashes;
 }
 
 }  // namespace
@@ -36,29 +29,22 @@ void Publisher::doubt_all() {
   for (const rpki::Digest& manifest : store::list_points(database_)) touched_[manifest];
 }
 
-void Publisher::serve(const CheckedManifest& manifest, rpki::Time expires) {
-  const rpki::ManifestRef& ref = manifest.ref;
-  Servers& servers = servers_[ref.hash];
+void Publisher::serve(std::shared_ptr<const Point> point) {
+  Servers& servers = servers_[point->ref.hash];
   if (++servers.count > 1) return;
-  const rpki::Fqdn fqdn = manifest.uri.host();
-  const bool carried = servers.is_carried = policy_.carries(fqdn);
-  carried_ += carried ? 1 : 0;
-  touched_[ref.hash] =
-      std::make_unique<Addition>(Addition{ref,
-                                          {ref.hash, fqdn, ref.aki.bytes[0], carried, expires},
-                                          needed_files(manifest.content, carried)});
-  for (const rpki::ManifestFile& file : manifest.content.files) {
-    if (carried && !rpki::is_essential(file.name))
-      touched_[ref.hash]->inessential.push_back(file.hash);
-  }
+  servers.is_carried = policy_.carries(point->uri.host());
+  carried_ += servers.is_carried ? 1 : 0;
+  const rpki::Digest manifest = point->ref.hash;
+  touched_[manifest] = std::move(point);
 }
 
-void Publisher::withdraw(const rpki::Digest& manifest) {
+bool Publisher::withdraw(const rpki::Digest& manifest) {
   Servers& servers = servers_[manifest];
-  if (--servers.count > 0) return;
+  if (--servers.count > 0) return false;
   carried_ -= servers.is_carried ? 1 : 0;
   servers_.erase(manifest);
   touched_[manifest] = nullptr;
+  return true;
 }
 
 void Publisher::set_anchors(std::vector<store::Anchor> anchors) {
@@ -68,11 +54,11 @@ void Publisher::set_anchors(std::vector<store::Anchor> anchors) {
 
 TreeAdditionsByFqdn Publisher::publish() {
   Edits edits;
-  for (auto& [manifest, addition] : std::exchange(touched_, {})) {
+  for (const auto& [manifest, addition] : std::exchange(touched_, {})) {
     const auto stored = store::load_point(database_, manifest);
-    if (stored && addition && stored->carried == addition->record.carried) continue;
+    if (stored && addition && stored->carried == policy_.carries(addition->uri.host())) continue;
     if (stored) remove_point(*stored, edits);
-    if (addition) add_point(std::move(*addition), edits);
+    if (addition) add_point(*addition, edits);
   }
   TreeAdditionsByFqdn additions;
   for (auto& [fqdn, edit] : edits) {
@@ -82,26 +68,36 @@ TreeAdditionsByFqdn Publisher::publish() {
   return additions;
 }
 
-void Publisher::add_point(Addition point, Edits& edits) {
-  const store::PointRecord& record = point.record;
-  store::save_point(database_, record);
-  point.files.push_back(record.manifest);
-  std::set<rpki::Digest> absent;
-  for (const rpki::Digest& file : point.inessential) {
-    if (objects_.reserve(file)) absent.insert(file);
+/// The files that it needs, and the manifest last.
+std::vector<rpki::Digest> Publisher::objects_of(const store::PointRecord& point) {
+  std::vector<rpki::Digest> hashes;
+  for (const auto& file : rpki::read_manifest_content(objects_.must_get(point.manifest)).files) {
+    if (is_needed(file.name, point.carried)) hashes.push_back(file.hash);
   }
-  for (const rpki::Digest& file : point.files) objects_.retain(file, use_of(record));
-  std::erase_if(point.files, [&](const rpki::Digest& file) { return absent.contains(file); });
+  hashes.push_back(point.manifest);
+  return hashes;
+}
+
+void Publisher::add_point(const Point& point, Edits& edits) {
+  const rpki::Fqdn fqdn = point.uri.host();
+  const store::PointRecord record{point.ref.hash, fqdn, point.ref.aki.bytes[0],
+                                  policy_.carries(fqdn), point.expires};
+  store::save_point(database_, record);
+  std::set<rpki::Digest> absent;
+  for (const rpki::ManifestFile& file : point.inessential) {
+    if (record.carried && objects_.reserve(file.hash)) absent.insert(file.hash);
+  }
+  std::vector<rpki::Digest> files = objects_of(record);
+  for (const rpki::Digest& file : files) objects_.retain(file, use_of(record));
   if (!record.carried) return;
-  TreeEdit& edit = edits[record.fqdn];
-  edit.partitions[record.octet].added.push_back(std::move(point.ref));
-  edit.come.insert(edit.come.end(), point.files.begin(), point.files.end());
+  std::erase_if(files, [&](const rpki::Digest& file) { return absent.contains(file); });
+  TreeEdit& edit = edits[fqdn];
+  edit.partitions[record.octet].added.push_back(point.ref);
+  edit.come.insert(edit.come.end(), files.begin(), files.end());
 }
 
 void Publisher::remove_point(const store::PointRecord& point, Edits& edits) {
-  std::vector<rpki::Digest> files =
-      needed_files(rpki::read_manifest_content(objects_.must_get(point.manifest)), point.carried);
-  files.push_back(point.manifest);
+  const std::vector<rpki::Digest> files = objects_of(point);
   store::erase_point(database_, point.manifest);
   for (const rpki::Digest& file : files) objects_.release(file, use_of(point));
   if (!point.carried) return;

@@ -1,8 +1,8 @@
-// Keeps the stored Erik trees, in both dialects, equal to what the gate admits. One new manifest
+// Keeps the stored Erik trees, in both dialects, equal to what is published. One new manifest
 // costs one partition and one index.
 #pragma once
 
-#include "mesh/gate/rule.h"
+#include "mesh/publish/published_tree.h"
 #include "mesh/tree/encoding.h"
 #include "mesh/tree/segments.h"
 #include "store/db/objects.h"
@@ -16,11 +16,12 @@ class Publisher {
 
   /// From here on, a stored point stays only if it is served again before the next `publish`.
   void doubt_all();
-  void serve(const CheckedManifest& manifest, rpki::Time expires);
-  void withdraw(const rpki::Digest& manifest);
+  /// Several CAs may serve one manifest, so each call counts.
+  void serve(std::shared_ptr<const Point> point);
+  /// Returns whether it was the last.
+  bool withdraw(const rpki::Digest& manifest);
   void set_anchors(std::vector<store::Anchor> anchors);
 
-  bool serves(const rpki::Digest& manifest) const { return servers_.contains(manifest); }
   bool has_changes() const { return !touched_.empty() || new_anchors_.has_value(); }
   /// Writes the net change into the caller's transaction, and returns what is new in each tree.
   TreeAdditionsByFqdn publish();
@@ -31,13 +32,6 @@ class Publisher {
   const std::vector<store::Anchor>& anchors() const { return anchors_; }
 
  private:
-  struct Addition {
-    rpki::ManifestRef ref;
-    store::PointRecord record;
-    std::vector<rpki::Digest> files;
-    /// Those of them that may be absent.
-    std::vector<rpki::Digest> inessential;
-  };
   struct PartitionEdit {
     std::vector<rpki::ManifestRef> added;
     std::set<rpki::Digest> removed;
@@ -50,7 +44,8 @@ class Publisher {
   };
   using Edits = std::map<rpki::Fqdn, TreeEdit>;
 
-  void add_point(Addition point, Edits& edits);
+  void add_point(const Point& point, Edits& edits);
+  std::vector<rpki::Digest> objects_of(const store::PointRecord& point);
   void remove_point(const store::PointRecord& point, Edits& edits);
   std::optional<TreeAdditions> edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
   void edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
@@ -74,8 +69,8 @@ class Publisher {
   };
   std::map<rpki::Digest, Servers> servers_;
   std::uint64_t carried_ = 0;
-  /// Manifests whose count has moved, with what is needed to add them.
-  std::map<rpki::Digest, std::unique_ptr<Addition>> touched_;
+  /// Manifests whose count has moved. Null for one that goes.
+  std::map<rpki::Digest, std::shared_ptr<const Point>> touched_;
   std::optional<std::vector<store::Anchor>> new_anchors_;
 };
 

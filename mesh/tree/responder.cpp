@@ -107,8 +107,7 @@ Answer Responder::segment_index(std::string_view name) const {
 }
 
 Answer Responder::object(const rpki::Digest& hash, Answer::Kind kind) {
-  const bool is_unstored = view_->unstored && view_->unstored->contains(hash);
-  auto bytes = is_unstored ? view_->unstored->at(hash) : store::read_object(reader(), hash);
+  auto bytes = store::read_object(reader(), hash);
   if (!bytes) return {};
   const std::string_view media_type = rpki::media_type(rpki::kind_of(*bytes));
   return {.kind = kind, .body = std::move(*bytes), .version = hash, .media_type = media_type};

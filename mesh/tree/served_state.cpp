@@ -5,12 +5,12 @@
 
 namespace mesh {
 
-std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const CaTree& cas) {
+std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const PublishedTree& tree) {
   std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates;
-  for (const auto& [id, ca] : cas.all()) {
-    if (ca.active && !ca.is_hidden && ca.parent != nullptr && ca.parent->held)
-      subordinates[ca.parent->held->hash].insert(ca.key_id);
-  }
+  tree.for_each([&](const ValidCa& ca, const Point* /*point*/) {
+    if (ca.depth > 0 && tree.is_listed(ca.id))
+      subordinates[tree.point_of(ca.parent_id)->ref.hash].insert(ca.key_id);
+  });
   return subordinates;
 }
 

@@ -19,7 +19,7 @@ struct ServedState {
   std::shared_ptr<const Payloads> payloads;
 };
 
-std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const CaTree& cas);
+std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates_in(const PublishedTree& tree);
 
 /// Throws StoreError.
 rpki::Ccr make_ccr(store::Database& database, const ServedState& served);

@@ -3,7 +3,7 @@
 // and the index's hash is the FQDN's *head*. Each tree exists in two encodings, called *dialects*:
 // that of the *current* draft, and that of an *early* one.
 //
-// On the ledger's thread, the Publisher turns what the gate admits into partitions and indexes.
+// On the ledger's thread, the Publisher turns what is published into partitions and indexes.
 // After the commit, the new heads become a View. On the serving threads, the Responder answers
 // requests from the latest View and the store. segments.h and bulk.h give the same objects in bulk.
 //
@@ -37,9 +37,8 @@ struct View {
   Wholeness wholeness = Wholeness::filling;
   /// Null with --trust-sources, since no certificate then says where a CA publishes.
   std::shared_ptr<const Survey> survey;
-  /// Set only while the store cannot be written: indexes and partitions that leave out what has
-  /// expired since the last commit.
-  std::shared_ptr<const std::map<rpki::Digest, rpki::Bytes>> unstored;
+  /// While the store cannot be written, the tree gets no news, so nobody is to rely on it.
+  bool is_store_failing = false;
   /// Since the start: how many RPKI objects have come to be served, and when a head last moved.
   std::uint64_t new_objects = 0;
   std::optional<rpki::Time> last_change;
@@ -48,7 +47,7 @@ struct View {
   /// Rises when the store's file is replaced, so that readers know to open it again.
   std::uint64_t store_generation = 0;
 
-  bool is_ready() const { return wholeness == Wholeness::whole; }
+  bool is_ready() const { return wholeness == Wholeness::whole && !is_store_failing; }
   bool is_serving() const { return wholeness != Wholeness::filling; }
   std::optional<rpki::Digest> head_of(const rpki::Fqdn& fqdn) const {
     const auto entry = heads.find(fqdn);

@@ -27,9 +27,8 @@ class DoubtFinder::Search {
       });
     });
     for (const auto& [id, ca] : scene_.cas.all()) {
-      if (ca.is_hidden) continue;
       examine_certificate(ca);
-      if (!ca.active) continue;
+      if (!ca.is_valid) continue;
       if (has_stale_guest) examine_repository(ca);
       examine_offers(ca, behind_before);
     }
@@ -76,7 +75,7 @@ class DoubtFinder::Search {
   }
 
   void examine_certificate(const Ca& ca) {
-    if (ca.is_crowded && ca.has_point()) suspects_.insert(ca.latest()->uri.directory().str());
+    if (ca.is_crowded) suspects_.insert(ca.held->uri.directory().str());
     if (ca.fault.empty() || !ca.is_fault_disputed) return;
     suspects_.insert(ca.certificate_uri);
     if (ca.authority)
@@ -96,7 +95,7 @@ class DoubtFinder::Search {
   }
 
   void examine_offers(const Ca& ca, const decltype(DoubtFinder::behind_since_)& behind_before) {
-    bool is_behind = !ca.staged.empty();
+    bool is_behind = scene_.parts.published.is_behind(ca.id);
     for (const OfferState& offer : ca.offers) {
       is_behind = is_behind || offer.is_pending;
       // A file that the repository itself lacks is missing for every validator too.
@@ -109,7 +108,8 @@ class DoubtFinder::Search {
         cast(offer.uri, {offer.fault, is_first_hand(offer.uri, offer.updates()), &ca});
     }
     if (!is_behind) return;
-    const std::pair key(ca.id, ca.serving ? ca.held->hash : rpki::Digest());
+    const Point* published = scene_.parts.published.point_of(ca.id);
+    const std::pair key(ca.id, published != nullptr ? published->ref.hash : rpki::Digest());
     const Instant since = behind_before.contains(key) ? behind_before.at(key) : scene_.now;
     finder_.behind_since_.emplace(key, since);
     if (scene_.now - since >= scene_.poll_interval * polls_of_patience)
@@ -175,7 +175,7 @@ class DoubtFinder::Search {
   void keep_to_their_own() {
     for (const auto& [id, ca] : scene_.cas.all()) {
       if (candidates_.empty()) return;
-      if (!ca.serving) continue;
+      if (!ca.point) continue;
       const auto entry = candidates_.find(ca.held->uri.directory());
       if (entry == candidates_.end() || entry->second.is_first_hand || entry->second.ca == &ca)
         continue;

@@ -2,8 +2,7 @@
 // serves, although the module is fresh. A CA that is broken for everyone is no doubt.
 #pragma once
 
-#include "mesh/gate/ca_tree.h"
-#include "mesh/gate/parts.h"
+#include "mesh/gate/gate.h"
 #include "mesh/vouch/source_notes.h"
 
 namespace mesh {
@@ -42,7 +41,7 @@ class DoubtFinder {
   /// Both last from one run to the next. By hash; empty for what is no manifest.
   std::map<rpki::Digest, std::optional<Pedigree>> pedigrees_;
   /// Since when a CA has had a newer manifest on offer, by the CA and the hash of what it serves.
-  std::map<std::pair<WaiterId, rpki::Digest>, Instant> behind_since_;
+  std::map<std::pair<CaId, rpki::Digest>, Instant> behind_since_;
 };
 
 }  // namespace mesh

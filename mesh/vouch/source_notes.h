@@ -1,7 +1,7 @@
 // What sources have said of their own freshness since the last survey, and what kind each is.
 #pragma once
 
-#include "mesh/gate/offers.h"
+#include "mesh/publish/updates.h"
 #include "mesh/vouch/statement.h"
 
 namespace mesh {

@@ -12,15 +12,13 @@ constexpr Duration rest_per_ca = 200us;
 /// Anyone can certify a key any number of times.
 constexpr std::size_t most_certificates_for_a_key = 8;
 
-std::vector<std::pair<rpki::KeyId, rpki::Digest>> list_certificates(const CaTree& cas) {
-  std::vector<const Ca*> valid;
-  for (const auto& [id, ca] : cas.all()) {
-    if (ca.active) valid.push_back(&ca);
-  }
+std::vector<std::pair<rpki::KeyId, rpki::Digest>> list_certificates(const PublishedTree& tree) {
+  std::vector<const ValidCa*> valid;
+  tree.for_each([&](const ValidCa& ca, const Point* /*point*/) { valid.push_back(&ca); });
   std::ranges::sort(valid, {},
-                    [](const Ca* ca) { return std::tie(ca->key_id, ca->depth, ca->id); });
+                    [](const ValidCa* ca) { return std::tie(ca->key_id, ca->depth, ca->id); });
   std::vector<std::pair<rpki::KeyId, rpki::Digest>> certificates;
-  for (const Ca* ca : valid) certificates.emplace_back(ca->key_id, ca->certificate);
+  for (const ValidCa* ca : valid) certificates.emplace_back(ca->key_id, ca->certificate);
   return certificates;
 }
 
@@ -71,17 +69,18 @@ Duration Surveyor::wait(const CaTree& cas) const {
   return std::max(*last_run_ + interval - runtime_.now(), Duration());
 }
 
-std::shared_ptr<const Survey> Surveyor::run(const GateParts& parts, const CaTree& cas,
-                                            rpki::Time time) {
+std::shared_ptr<const Survey> Surveyor::run(const Gate& gate) {
+  const GateParts& parts = gate.parts();
+  const CaTree& cas = gate.cas();
   last_run_ = runtime_.now();
   last_revision_ = cas.revision();
   sources_.has_news = false;
-  Survey survey{.modules = list_modules(cas),
+  Survey survey{.modules = list_modules(parts.published),
                 .rsync_interval = settings_.rsync_poll_interval,
                 .at = settings_.policy.at,
-                .certificates = list_certificates(cas)};
+                .certificates = list_certificates(parts.published)};
   CopyDates dates;
-  const std::vector<UnservedOffer> unserved = read_offers(parts.offers, cas, dates);
+  const std::vector<UnservedOffer> unserved = read_offers(parts.offers, parts.published, dates);
   auto before = std::exchange(known_, {});
   for (auto& [uri, module] : survey.modules) {
     for (RepositoryFreshness& repository : module.repositories) {
@@ -90,8 +89,8 @@ std::shared_ptr<const Survey> Surveyor::run(const GateParts& parts, const CaTree
     }
     module.doubts = known_.at({module.own().notification, uri}).doubts;
   }
-  doubts_.run({parts, cas, sources_, runtime_.now(), time, settings_.poll_interval}, unserved,
-              survey.modules);
+  doubts_.run({parts, cas, sources_, runtime_.now(), parts.step.time, settings_.poll_interval},
+              unserved, survey.modules);
   // The other hosts counted above, since certificates there lead to those that are carried.
   std::erase_if(survey.modules,
                 [&](const auto& entry) { return !settings_.policy.carries(entry.first.host()); });
@@ -103,9 +102,9 @@ std::shared_ptr<const Survey> Surveyor::run(const GateParts& parts, const CaTree
   return last_;
 }
 
-std::vector<rpki::RsyncUri> Surveyor::anchor_uris(const Ca& ca) const {
+std::vector<rpki::RsyncUri> Surveyor::anchor_uris(const ValidCa& ca) const {
   std::vector<rpki::RsyncUri> uris;
-  if (ca.parent != nullptr) return uris;
+  if (ca.depth > 0) return uris;
   for (const std::string& text : anchors_.tals().at(ca.tal).uris) {
     if (auto uri = rpki::RsyncUri::parse(text)) uris.push_back(std::move(*uri));
   }
@@ -113,18 +112,17 @@ std::vector<rpki::RsyncUri> Surveyor::anchor_uris(const Ca& ca) const {
 }
 
 /// Each with its repositories, in order, but nothing of their reads.
-Freshness Surveyor::list_modules(const CaTree& cas) const {
+Freshness Surveyor::list_modules(const PublishedTree& tree) const {
   struct Standing {
     unsigned depth = std::numeric_limits<unsigned>::max();
     std::int64_t cas = 0;
   };
   std::map<Repository, Standing> standings;
-  for (const auto& [id, ca] : cas.all()) {
-    if (!ca.active || ca.is_hidden) continue;
+  tree.for_each([&](const ValidCa& ca, const Point* /*point*/) {
     Standing& standing = standings[repository_of(*ca.authority)];
     standing = {std::min(standing.depth, ca.depth), standing.cas + 1};
     for (const rpki::RsyncUri& uri : anchor_uris(ca)) standings[{uri.str(), uri.module()}];
-  }
+  });
   std::vector<std::pair<Repository, Standing>> in_order(standings.begin(), standings.end());
   std::ranges::stable_sort(
       in_order, {}, [](const auto& it) { return std::pair(it.second.depth, -it.second.cas); });
@@ -137,12 +135,13 @@ Freshness Surveyor::list_modules(const CaTree& cas) const {
 }
 
 /// Dates the copies, and returns the offers that are not served.
-std::vector<UnservedOffer> Surveyor::read_offers(const OfferBook& offers, const CaTree& cas,
+std::vector<UnservedOffer> Surveyor::read_offers(const OfferBook& offers, const PublishedTree& tree,
                                                  CopyDates& dates) const {
-  std::unordered_map<rpki::Digest, const Ca*, rpki::DigestHash> served(cas.all().size());
-  for (const auto& [id, ca] : cas.all()) {
-    if (ca.serving) served.emplace(ca.held->hash, &ca);
-  }
+  std::unordered_map<rpki::Digest, std::pair<const ValidCa*, const Point*>, rpki::DigestHash>
+      served;
+  tree.for_each([&](const ValidCa& ca, const Point* point) {
+    if (point != nullptr) served.try_emplace(point->ref.hash, &ca, point);
+  });
   std::vector<UnservedOffer> unserved;
   std::map<SourceId, std::pair<rpki::Time, std::set<rpki::RsyncUri>>> copies;
   offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
@@ -150,12 +149,12 @@ std::vector<UnservedOffer> Surveyor::read_offers(const OfferBook& offers, const 
     if (found == served.end()) unserved.push_back({&place, &entry});
     for (const Update& update : entry.updates) {
       if (found == served.end() || !sources_.copies.contains(update.source)) continue;
-      const Ca& ca = *found->second;
+      const auto [ca, point] = found->second;
       auto& [newest, modules] = copies[update.source];
-      newest = std::max(newest, ca.held->this_update);
-      modules.insert(ca.held->uri.module());
+      newest = std::max(newest, point->edition().this_update);
+      modules.insert(point->uri.module());
       // A copy that has a trust anchor's manifest counts for its certificate too.
-      for (const rpki::RsyncUri& uri : anchor_uris(ca)) modules.insert(uri.module());
+      for (const rpki::RsyncUri& uri : anchor_uris(*ca)) modules.insert(uri.module());
     }
   });
   for (const auto& [source, copy] : copies) {

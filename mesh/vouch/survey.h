@@ -5,7 +5,6 @@
 // are known. A survey costs time for every CA, so a large tree is surveyed less often.
 #pragma once
 
-#include "mesh/gate/anchors.h"
 #include "mesh/vouch/doubts.h"
 
 namespace mesh {
@@ -46,7 +45,7 @@ class Surveyor {
   /// How long until the next is due.
   Duration wait(const CaTree& cas) const;
   /// When all is judged, in the transaction that publishes it.
-  std::shared_ptr<const Survey> run(const GateParts& parts, const CaTree& cas, rpki::Time time);
+  std::shared_ptr<const Survey> run(const Gate& gate);
 
  private:
   /// The doubts are those of the node that the latest read or copy is from.
@@ -62,9 +61,9 @@ class Surveyor {
   using CopyDates = std::map<rpki::RsyncUri, rpki::Time>;
 
   /// Where its certificate is published by rsync, if it is a trust anchor.
-  std::vector<rpki::RsyncUri> anchor_uris(const Ca& ca) const;
-  Freshness list_modules(const CaTree& cas) const;
-  std::vector<UnservedOffer> read_offers(const OfferBook& offers, const CaTree& cas,
+  std::vector<rpki::RsyncUri> anchor_uris(const ValidCa& ca) const;
+  Freshness list_modules(const PublishedTree& tree) const;
+  std::vector<UnservedOffer> read_offers(const OfferBook& offers, const PublishedTree& tree,
                                          CopyDates& dates) const;
   void update(const rpki::RsyncUri& module, RepositoryFreshness& repository, const CopyDates& dates,
               Knowledge& known) const;

@@ -1,5 +1,6 @@
 #include "node/client/choice.h"
 
+#include "rpki/base/error.h"
 #include "rpki/objects/skim.h"
 
 namespace node {

@@ -13,7 +13,7 @@
 namespace node {
 namespace {
 
-constexpr std::size_t most_refusals_shown = 10;
+constexpr std::size_t most_shown = 10;
 
 void print_status(const Json& status, const Json& mesh, const std::vector<std::string>& troubles) {
   fmt::print(
@@ -48,8 +48,14 @@ void print_status(const Json& status, const Json& mesh, const std::vector<std::s
                        shown(source, "name"),
                        source.at("state") == "ok" ? "" : shown(source, "last_error"));
   });
+  Json waiting = status.value("waiting", Json::array());
+  while (waiting.size() > most_shown) waiting.erase(most_shown);
+  section("Not served yet", waiting, [](const Json& wait) {
+    return fmt::format("{} waits for {}, since {}", shown(wait, "uri"), shown(wait, "for"),
+                       shown(wait, "since"));
+  });
   Json refusals = status.at("refusals");
-  while (refusals.size() > most_refusals_shown) refusals.erase(most_refusals_shown);
+  while (refusals.size() > most_shown) refusals.erase(most_shown);
   const Json& counts = status.at("counts");
   section(counts.at("refused") > refusals.size() ? "Refusals (the first few; --json has more)"
                                                  : "Refusals",

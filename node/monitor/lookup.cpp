@@ -77,27 +77,29 @@ Json describe_held(store::Database& database, const rpki::Digest& hash) {
           {"size", bytes->size()}};
 }
 
-Json search(mesh::Ledger& ledger, const std::optional<rpki::Digest>& hash,
-            std::optional<rpki::RsyncUri> uri) {
-  store::Database& database = ledger.session().database;
-  if (uri && !store::load_held_under(database, uri->as_directory().str()).empty())
-    uri = uri->as_directory();
-  Json objects = Json::array();
-  for (const rpki::Digest& each : hash ? std::vector{*hash} : store::objects_at(database, *uri)) {
-    if (Json held = describe_held(database, each); !held.is_null()) objects.push_back(held);
+/// What the gate has said, with what the store has there. Throws StoreError.
+Json describe_findings(store::Database& database, const Query& query,
+                       const mesh::Explanations& explained) {
+  Json found{{"verdict", ""},
+             {"answer", ""},
+             {"chains", Json::array()},
+             {"objects", Json::array()},
+             {"refusals", Json::array()}};
+  std::ranges::transform(explained.chains, std::back_inserter(found["chains"]),
+                         describe_explanation);
+  if (!query.hash && (explained.chains.empty() || query.prefix || query.as_number)) return found;
+  const std::string uri = query.hash ? "" : explained.chains.front().uri;
+  for (const rpki::Digest& hash :
+       query.hash ? std::vector{*query.hash} : store::objects_at(database, rpki::RsyncUri(uri))) {
+    if (Json held = describe_held(database, hash); !held.is_null())
+      found["objects"].push_back(held);
   }
   // A file that is not served is explained by the refusal of a manifest beside it.
-  const auto explains = [&](const mesh::Refusal& refusal) {
-    if (hash) return refusal.hash == *hash;
-    return refusal.uri == uri->str() ||
-           ((objects.empty() || uri->filename().empty()) && refusal.uri.ends_with(".mft") &&
-            rpki::RsyncUri(refusal.uri).directory() == uri->directory());
-  };
-  Json refusals = Json::array();
-  mesh::for_each_refusal(ledger.session().gate.cas(), [&](const mesh::Refusal& refusal) {
-    if (explains(refusal)) refusals.push_back(describe(refusal));
-  });
-  return {{"objects", objects}, {"refusals", refusals}};
+  for (const mesh::Refusal& refusal : explained.refusals) {
+    if (query.hash || refusal.uri == uri || uri.ends_with('/') || found["objects"].empty())
+      found["refusals"].push_back(describe(refusal));
+  }
+  return found;
 }
 
 rpki::Resources resources_in(const Query& query) {
@@ -105,35 +107,6 @@ rpki::Resources resources_in(const Query& query) {
   if (query.prefix) resources[query.prefix->family].ranges = {query.prefix->range()};
   if (query.as_number) resources[rpki::Family::asn].ranges = {rpki::as_range(*query.as_number)};
   return resources;
-}
-
-/// On the ledger's thread. `places` are where the store has found the hash or the file name.
-Json ask_the_gate(mesh::Ledger& ledger, const Query& query, std::set<rpki::RsyncUri> places) {
-  mesh::Gate& gate = ledger.session().gate;
-  if (!query.file_name.empty() || query.hash)
-    std::ranges::copy(mesh::places_on_unserved_manifests(gate, query.file_name, query.hash),
-                      std::inserter(places, places.end()));
-  if (query.uri) places.insert(*query.uri);
-  std::vector<mesh::Explanation> explanations;
-  if (query.prefix || query.as_number)
-    explanations = mesh::explain_lost_holders(gate, resources_in(query), most_chains);
-  for (const rpki::RsyncUri& place : places) {
-    if (explanations.size() < most_chains) explanations.push_back(mesh::explain(gate, place));
-  }
-  std::ranges::stable_sort(explanations, {}, &mesh::Explanation::finding);
-
-  Json found{{"verdict", ""},
-             {"answer", ""},
-             {"chains", Json::array()},
-             {"objects", Json::array()},
-             {"refusals", Json::array()}};
-  std::ranges::transform(explanations, std::back_inserter(found["chains"]), describe_explanation);
-  if (query.hash) {
-    found.update(search(ledger, query.hash, {}));
-  } else if (!places.empty()) {
-    found.update(search(ledger, {}, query.uri.value_or(rpki::RsyncUri(explanations.front().uri))));
-  }
-  return found;
 }
 
 /// Nothing if the query names no one thing.
@@ -206,37 +179,46 @@ class Lookup : public std::enable_shared_from_this<Lookup> {
   }
 
  private:
+  /// `then` runs on the loop, unless the store fails.
   void in_a_chore(mesh::Task work, void (Lookup::*then)()) {
+    const auto self = shared_from_this();
     relay_.context().runtime.offload(
-        mesh::Lane::chores, [self = shared_from_this(), work = std::move(work)] { work(); },
-        [self = shared_from_this(), then] { ((*self).*then)(); });
+        mesh::Lane::chores,
+        [self, work = std::move(work)] {
+          try {
+            work();
+          } catch (const store::StoreError&) {
+            self->has_failed_ = true;
+          }
+        },
+        [self, then] { ((*self).*(self->has_failed_ ? &Lookup::fail : then))(); });
   }
 
+  void fail() { done_(503, {{"error", "the store cannot be read just now"}}); }
+
   void find_places() {
-    if (!query_.hash && query_.file_name.empty()) return;
-    try {
+    if (query_.uri) places_ = {*query_.uri};
+    if (query_.hash || !query_.file_name.empty()) {
       places_ = store::find_places(*relay_.store()->open_reader(), query_.file_name, query_.hash,
                                    most_chains);
-    } catch (const store::StoreError&) {
-      places_.reset();
     }
   }
 
   void ask_the_ledger() {
-    relay_.ledger_queue().ask<Json>(
-        [query = query_, places = places_.value_or(std::set<rpki::RsyncUri>())](
-            mesh::Ledger& ledger) { return ask_the_gate(ledger, query, places); },
-        [this, self = shared_from_this()](std::optional<Json> found) {
-          if (!found || !places_) {
-            done_(503, {{"error", "the store cannot be read just now"}});
+    relay_.ledger_queue().ask(
+        mesh::input::Explain{
+            {places_, query_.file_name, query_.hash, resources_in(query_), most_chains}},
+        [this, self = shared_from_this()](std::optional<mesh::Explanations> explained) {
+          if (!explained) {
+            fail();
             return;
           }
-          found_ = std::move(*found);
-          in_a_chore([this] { add_payloads(); }, &Lookup::finish);
+          in_a_chore([this, all = std::move(*explained)] { describe_all(all); }, &Lookup::finish);
         });
   }
 
-  void add_payloads() {
+  void describe_all(const mesh::Explanations& explained) {
+    found_ = describe_findings(*relay_.store()->open_reader(), query_, explained);
     const auto query = payload_query(query_, found_);
     if (query && relay_.payloads() != nullptr)
       found_["payloads"] = search_payloads(*relay_.payloads()->latest(), *query);
@@ -254,8 +236,8 @@ class Lookup : public std::enable_shared_from_this<Lookup> {
   mesh::Relay& relay_;
   Query query_;
   Done done_;
-  /// Empty if the store could not be read.
-  std::optional<std::set<rpki::RsyncUri>> places_{std::in_place};
+  std::set<rpki::RsyncUri> places_;
+  bool has_failed_ = false;
   Json found_;
 };
 

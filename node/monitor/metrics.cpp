@@ -75,7 +75,7 @@ void add_tree_metrics(Exposition& out, const Json& status) {
   out.single("expiring_cas", "CAs that will go when those expire.", status["expiring"]["cas"]);
   out.single("refused_objects", "Certificates and offered manifests that the gate refuses.",
              counts["refused"]);
-  out.single("delayed_withdrawals", "CAs whose newest manifest waits for the rest of its update.",
+  out.single("delayed_withdrawals", "CAs whose newest manifest is valid and is not served yet.",
              counts["delayed_withdrawals"]);
   out.single("wanted_objects", "Objects that are being sought from peers.", counts["wanted"]);
   out.single("new_objects_total", "RPKI objects that have come to be served.",

@@ -45,15 +45,13 @@ void Monitor::answer(const http::Request& request, const http::Exchange::Reply& 
   const std::string_view path = request.path();
   const std::string query = request.parameter("q").value_or("");
   if (path == "/api/v1/status") {
-    gather_status(node_, reply_json);
+    reply_json(status_of(node_));
   } else if (path == "/api/v1/mesh") {
     agreement_.compare(reply_json);
   } else if (path == "/api/v1/lookup") {
     look_up(node_.relay(), query, reply_with);
   } else if (path == "/metrics") {
-    gather_status(node_, [reply](const Json& status) {
-      reply(fresh_response("text/plain; version=0.0.4; charset=utf-8", to_metrics(status)));
-    });
+    reply(fresh_response("text/plain; version=0.0.4; charset=utf-8", to_metrics(status_of(node_))));
   } else if (query.empty()) {
     show_page(query, nullptr, reply);
   } else {
@@ -66,9 +64,7 @@ void Monitor::answer(const http::Request& request, const http::Exchange::Reply& 
 void Monitor::show_page(const std::string& query, const Json& found,
                         const http::Exchange::Reply& reply) {
   agreement_.compare([=, this](const Json& mesh) {
-    gather_status(node_, [=, this](const Json& status) {
-      reply(status_page({status, mesh, rates(), sample_spacing, query, found}));
-    });
+    reply(status_page({status_of(node_), mesh, rates(), sample_spacing, query, found}));
   });
 }
 

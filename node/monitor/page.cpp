@@ -86,7 +86,8 @@ http::ResponsePtr status_page(const PageContent& content) {
       lookup_section(content.found, validity_clock) + overview(content, clock, validity_clock) +
       alert_section(status, clock) + member_section(status["members"], content.mesh) +
       source_section(status["sources"], clock) + repository_section(status["repositories"], clock) +
-      expiry_section(status["expiring"], validity_clock) + refusal_section(status, validity_clock) +
+      wait_section(status, clock) + expiry_section(status["expiring"], validity_clock) +
+      refusal_section(status, validity_clock) +
       fqdn_section(status["heads"], content.mesh["fqdns"], validity_clock) +
       payload_section(status["payloads"], validity_clock);
   const std::vector<Trouble> troubles = troubles_of(status, content.mesh);

@@ -140,6 +140,14 @@ Html repository_section(const Json& repositories, const Clock& clock) {
                                    : fmt::format("{} of {} failing", failing, repositories.size()));
 }
 
+Html wait_section(const Json& status, const Clock& clock) {
+  Table table("waiting", "Manifests that are not served yet", {"*Manifest", "*Waits for", "Since"});
+  for (const Json& wait : status["waiting"])
+    table.add(false,
+              {lookup_link(wait["uri"]), html(plain_text(wait["for"])), clock.age(wait["since"])});
+  return table.finish(number(status["counts"]["delayed_withdrawals"]).markup);
+}
+
 Html expiry_section(const Json& expiring, const Clock& clock) {
   Table table("expiring", "Manifests that will soon expire",
               {"*Manifest", ">CAs at stake", "Expires"});

@@ -140,7 +140,7 @@ class PayloadSearch {
   /// Worked out at the first ASPA, since it takes a pass over all of them.
   std::optional<std::set<std::uint32_t>> overlong_;
   /// Those that have a valid payload that is sought.
-  std::set<mesh::WaiterId> cas_;
+  std::set<mesh::CaId> cas_;
   std::size_t results_ = 0;
   Json found_{{"complete", payloads_.is_whole}, {"vrps", Json::array()},
               {"aspas", Json::array()},         {"router_keys", Json::array()},

@@ -71,7 +71,7 @@ Json describe_doubts(const mesh::View& view, std::size_t most) {
   return json;
 }
 
-Json describe_repositories(const mesh::GateReport& report, const mesh::Relay& relay,
+Json describe_repositories(const mesh::Report& report, const mesh::Relay& relay,
                            const std::vector<mesh::SourceStatus>& sources) {
   std::map<std::string, const mesh::SourceStatus*> origins;
   for (const mesh::SourceStatus& source : sources) {
@@ -81,8 +81,7 @@ Json describe_repositories(const mesh::GateReport& report, const mesh::Relay& re
   std::map<std::string, Publisher> publishers;
   std::map<std::string, const mesh::SourceStatus*> unclaimed = origins;
   for (const auto& [repository, cas] : report.cas_by_repository) {
-    Publisher& publisher = publishers[repository.notification.empty() ? repository.module.str()
-                                                                      : repository.notification];
+    Publisher& publisher = publishers[repository.name()];
     publisher.cas += cas;
     if (const auto* freshness = freshness_of(*view, repository);
         freshness != nullptr &&

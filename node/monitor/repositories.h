@@ -9,7 +9,7 @@
 namespace node {
 
 /// Those that fail come first, and then those with the most CAs.
-Json describe_repositories(const mesh::GateReport& report, const mesh::Relay& relay,
+Json describe_repositories(const mesh::Report& report, const mesh::Relay& relay,
                            const std::vector<mesh::SourceStatus>& sources);
 /// `doubts` in the status: the first few directories for which validators are sent to the real
 /// rsync.

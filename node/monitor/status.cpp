@@ -8,7 +8,7 @@
 namespace node {
 namespace {
 
-constexpr std::size_t listed_refusals = 200;
+constexpr std::size_t most_listed = 200;
 
 Json describe_heads(const store::Heads& heads) {
   Json json = Json::object();
@@ -70,18 +70,39 @@ Json describe_sources(const std::vector<mesh::SourceStatus>& sources) {
   return json;
 }
 
-Json describe_refusals(const std::vector<mesh::Refusal>& refusals) {
+Json describe_refusals(std::span<const mesh::Refusal> refusals) {
   Json json = Json::array();
-  for (const mesh::Refusal& refusal : refusals) json.push_back(describe(refusal));
+  for (const mesh::Refusal& refusal : refusals.first(std::min(refusals.size(), most_listed)))
+    json.push_back(describe(refusal));
   return json;
 }
 
-Json describe_expiring(const mesh::ExpiryReport& report) {
+/// It goes by the present time, so the count still rises while the store fails.
+Json describe_expiring(const mesh::Report& report, rpki::Time now) {
+  std::vector<const mesh::Report::Term*> overdue;
+  std::uint64_t cas = 0;
+  for (const mesh::Report::Term& term : report.terms) {
+    if (now > term.overdue) overdue.push_back(&term);
+    if (now > term.chain_overdue) ++cas;
+  }
+  std::ranges::stable_sort(overdue, {}, [](const auto* term) { return term->point->expires; });
   Json soonest = Json::array();
-  for (const mesh::Expiring& manifest : report.soonest)
-    soonest.push_back(
-        {{"uri", manifest.uri}, {"expires", to_json(manifest.expires)}, {"cas", manifest.cas}});
-  return {{"manifests", report.manifests}, {"cas", report.cas}, {"soonest", soonest}};
+  for (const auto* term : std::span(overdue).first(std::min(overdue.size(), most_listed))) {
+    soonest.push_back({{"uri", term->point->uri.str()},
+                       {"expires", to_json(term->point->expires)},
+                       {"cas", term->cas}});
+  }
+  return {{"manifests", overdue.size()}, {"cas", cas}, {"soonest", soonest}};
+}
+
+Json describe_waits(std::span<const mesh::Wait> waits, const mesh::Runtime& runtime) {
+  Json json = Json::array();
+  for (const mesh::Wait& wait : waits.first(std::min(waits.size(), most_listed))) {
+    const auto since = std::chrono::floor<std::chrono::seconds>(runtime.wall_time() -
+                                                                (runtime.now() - wait.since));
+    json.push_back({{"uri", wait.uri}, {"since", rpki::to_rfc3339(since)}, {"for", wait.cause}});
+  }
+  return json;
 }
 
 /// Where a member's news comes from, besides the other members.
@@ -120,11 +141,15 @@ Json describe_members(Node& node, const std::vector<mesh::SourceStatus>& sources
   return json;
 }
 
-using Reports = std::pair<mesh::GateReport, mesh::ExpiryReport>;
+}  // namespace
 
-Json describe_node(Node& node, const Reports& reports) {
-  const auto& [report, expiring] = reports;
+Json describe(const mesh::Refusal& refusal) {
+  return {{"uri", refusal.uri}, {"hash", refusal.hash.base64url()}, {"reason", refusal.reason}};
+}
+
+Json status_of(Node& node) {
   mesh::Relay& relay = node.relay();
+  const mesh::Report& report = relay.report();
   const auto view = relay.view().get();
   const mesh::Policy& policy = relay.context().settings.policy;
   const std::vector<mesh::SourceStatus> sources = relay.sources();
@@ -138,66 +163,50 @@ Json describe_node(Node& node, const Reports& reports) {
   Json alerts_raised;
   for (std::size_t i = 0; i < mesh::alert_names.size(); ++i)
     alerts_raised[std::string(mesh::alert_names.at(i))] = relay.alerts().totals().at(i);
-  return {{"name", node.options().name},
-          {"version", version()},
-          {"ready", view->is_ready()},
-          {"waiting_for", relay.waiting_for()},
-          {"newest_manifest", to_json(mesh::newest_manifest_time(view->heads))},
-          {"time", rpki::to_rfc3339(node.runtime().wall_seconds())},
-          {"started", rpki::to_rfc3339(node.started())},
-          {"last_change", to_json(view->last_change)},
-          {"validates", !policy.trust_sources},
-          {"at", to_json(policy.at)},
-          {"alerts", describe_alerts(relay.alerts())},
-          {"warnings", node.monitor().warnings()},
-          {"tls_certificate_expires", to_json(node.monitor().certificate_expiry())},
-          {"members", describe_members(node, sources)},
-          {"heads", describe_heads(view->heads)},
-          {"anchors", describe_anchors(policy, *view)},
-          {"payloads",
-           relay.payloads() != nullptr ? describe_payloads(*relay.payloads()->latest()) : Json()},
-          {"sources", describe_sources(sources)},
-          {"repositories", describe_repositories(report, relay, sources)},
-          {"doubts", describe_doubts(*view, listed_refusals)},
-          {"expiring", describe_expiring(expiring)},
-          {"lost_regions", describe_refusals(report.lost_regions)},
-          {"counts",
-           {{"valid_cas", report.valid_cas},
-            {"manifests", mesh::count_manifests(view->heads)},
-            {"most_manifests_lately", node.monitor().most_manifests()},
-            {"unserved_cas", report.unserved_cas},
-            {"refused", report.refused},
-            {"delayed_withdrawals", report.delayed_withdrawals},
-            {"wanted", relay.puller().fetcher().wanted()},
-            {"new_objects", view->new_objects},
-            {"store_bytes", relay.store()->size_on_disk()},
-            {"requests", traffic.all_requests()},
-            {"responses", responses},
-            {"bytes_served", traffic.body_bytes},
-            {"connections", sockets.connections},
-            {"bytes_received", sockets.bytes_received},
-            {"bytes_sent", sockets.bytes_sent},
-            {"requests_sent", sockets.requests_sent},
-            {"alerts_raised", alerts_raised}}},
-          {"refusals", describe_refusals(report.refusals)}};
-}
-
-}  // namespace
-
-Json describe(const mesh::Refusal& refusal) {
-  return {{"uri", refusal.uri}, {"hash", refusal.hash.base64url()}, {"reason", refusal.reason}};
-}
-
-void gather_status(Node& node, std::function<void(const Json&)> done) {
-  node.relay().ledger_queue().ask<Reports>(
-      [](mesh::Ledger& ledger) {
-        const mesh::CaTree& cas = ledger.session().gate.cas();
-        return Reports(mesh::report(cas, listed_refusals),
-                       mesh::report_expiring(cas, ledger.steady_period().from, listed_refusals));
-      },
-      [&node, done = std::move(done)](const std::optional<Reports>& reports) {
-        done(describe_node(node, reports.value_or(Reports())));
-      });
+  return {
+      {"name", node.options().name},
+      {"version", version()},
+      {"ready", view->is_ready()},
+      {"waiting_for", relay.waiting_for()},
+      {"newest_manifest", to_json(mesh::newest_manifest_time(view->heads))},
+      {"time", rpki::to_rfc3339(node.runtime().wall_seconds())},
+      {"started", rpki::to_rfc3339(node.started())},
+      {"last_change", to_json(view->last_change)},
+      {"validates", !policy.trust_sources},
+      {"at", to_json(policy.at)},
+      {"alerts", describe_alerts(relay.alerts())},
+      {"warnings", node.monitor().warnings()},
+      {"tls_certificate_expires", to_json(node.monitor().certificate_expiry())},
+      {"members", describe_members(node, sources)},
+      {"heads", describe_heads(view->heads)},
+      {"anchors", describe_anchors(policy, *view)},
+      {"payloads",
+       relay.payloads() != nullptr ? describe_payloads(*relay.payloads()->latest()) : Json()},
+      {"sources", describe_sources(sources)},
+      {"repositories", describe_repositories(report, relay, sources)},
+      {"doubts", describe_doubts(*view, most_listed)},
+      {"expiring", describe_expiring(report, policy.at.value_or(node.runtime().wall_seconds()))},
+      {"waiting", describe_waits(report.waits, node.runtime())},
+      {"lost_regions", describe_refusals(report.lost_regions)},
+      {"counts",
+       {{"valid_cas", report.valid_cas},
+        {"manifests", mesh::count_manifests(view->heads)},
+        {"most_manifests_lately", node.monitor().most_manifests()},
+        {"unserved_cas", report.unserved_cas},
+        {"refused", report.refused},
+        {"delayed_withdrawals", report.waits.size()},
+        {"wanted", relay.puller().fetcher().wanted()},
+        {"new_objects", view->new_objects},
+        {"store_bytes", relay.store()->size_on_disk()},
+        {"requests", traffic.all_requests()},
+        {"responses", responses},
+        {"bytes_served", traffic.body_bytes},
+        {"connections", sockets.connections},
+        {"bytes_received", sockets.bytes_received},
+        {"bytes_sent", sockets.bytes_sent},
+        {"requests_sent", sockets.requests_sent},
+        {"alerts_raised", alerts_raised}}},
+      {"refusals", describe_refusals(report.refusals)}};
 }
 
 }  // namespace node

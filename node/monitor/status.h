@@ -9,7 +9,7 @@ namespace node {
 
 Json describe(const mesh::Refusal& refusal);
 
-/// On the node's loop. `done` is called there once the ledger has added its part.
-void gather_status(Node& node, std::function<void(const Json&)> done);
+/// On the node's loop.
+Json status_of(Node& node);
 
 }  // namespace node

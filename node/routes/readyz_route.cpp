@@ -14,6 +14,8 @@ http::ResponsePtr answer_readyz(const mesh::Relay& relay, const http::Request& r
     return http::plain_response(400, fmt::format("max-age: {}", fault.what()));
   }
   const auto view = relay.view().get();
+  if (view->is_store_failing)
+    return http::plain_response(503, "not ready: the store cannot be written");
   if (!view->is_serving()) return not_ready_response();
   if (!view->is_ready())
     return http::plain_response(503,

@@ -85,10 +85,9 @@ void Recorder::take_round() {
       schedule();  // The store has its own alert.
       return;
     }
-    gather_status(node_, [this, served = std::move(*served)](const Json& status) {
-      append({last_round_, served, std::exchange(unwritten_log_, {}) + node_.round_log().take(),
-              to_metrics(status)});
-    });
+    append({last_round_, std::move(*served),
+            std::exchange(unwritten_log_, {}) + node_.round_log().take(),
+            to_metrics(status_of(node_))});
   });
 }
 
@@ -97,9 +96,7 @@ void Recorder::append(const Round& round) {
       "rounds", [this, round](store::Database& database) { folder_.append(database, round); },
       [this, up_to = round.served.last_unspooled, log = round.log](bool succeeded) {
         if (succeeded) {
-          node_.relay().ledger_queue().post([up_to](mesh::Ledger& ledger) {
-            store::drop_unspooled(ledger.session().database, ledger.session().objects, up_to);
-          });
+          node_.relay().ledger_queue().post(mesh::input::Spooled{up_to});
         } else if (log.size() < (1U << 20U)) {
           unwritten_log_ = log;
         }

@@ -59,6 +59,22 @@ bool Resources::overlaps(const Resources& other) const {
   });
 }
 
+Resources union_of(const std::vector<const Resources*>& parts) {
+  Resources all;
+  for (const Family family : all_families) {
+    std::vector<ResourceRange> ranges;
+    for (const Resources* part : parts)
+      std::ranges::copy((*part)[family].ranges, std::back_inserter(ranges));
+    std::ranges::sort(ranges, {}, &ResourceRange::first);
+    std::vector<ResourceRange>& merged = all[family].ranges;
+    for (const ResourceRange& range : ranges) {
+      if (merged.empty() || merged.back().last < range.first) merged.push_back(range);
+      merged.back().last = std::max(merged.back().last, range.last);
+    }
+  }
+  return all;
+}
+
 Resources Resources::resolved_under(const Resources& issuer) const {
   Resources resolved;
   for (const Family family : all_families) {

@@ -51,6 +51,9 @@ class Resources {
   std::array<ResourceSet, all_families.size()> sets_;
 };
 
+/// All that any of them lists. Ranges that only touch stay apart.
+Resources union_of(const std::vector<const Resources*>& parts);
+
 /// 192.0.2.0/24, 192.0.2.1-192.0.2.9, AS64496 or AS64496-AS64511.
 std::string to_string(Family family, const ResourceRange& range);
 

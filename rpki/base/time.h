@@ -34,6 +34,11 @@ struct Validity {
   Time until;
 
   bool covers(Time time) const { return from <= time && time <= until; }
+  /// When it next begins or ends, or the end of time.
+  Time next_edge(Time now) const {
+    if (now > until) return Time::max();
+    return now < from ? from : until + std::chrono::seconds(1);
+  }
   Validity within(const Validity& other) const {
     return {std::max(from, other.from), std::min(until, other.until)};
   }

@@ -150,29 +150,27 @@ const node::HttpNetwork& VirtualNode::network() const {
 }
 
 void VirtualNode::feed(const std::vector<FileChange>& changes) {
-  relay().ledger_queue().post([changes, source = process_->feed](mesh::Ledger& ledger) {
-    for (const FileChange& change : changes) {
-      if (change.after) ledger.inputs().take(*change.after);
-      if (!change.uri.str().ends_with(".mft")) continue;
-      if (change.before) ledger.inputs().withdraw(source, {change.uri, change.before->hash()});
-      if (change.after) ledger.inputs().offer(source, {change.uri, change.after->hash()});
-    }
-  });
+  mesh::input::Objects objects;
+  mesh::input::Offers offers{process_->feed};
+  for (const FileChange& change : changes) {
+    if (change.after) objects.objects.push_back(*change.after);
+    if (!change.uri.str().ends_with(".mft")) continue;
+    if (change.before) offers.withdrawn.push_back({change.uri, change.before->hash()});
+    if (change.after) offers.offered.push_back({change.uri, change.after->hash()});
+  }
+  relay().ledger_queue().post(std::move(objects));
+  relay().ledger_queue().post(std::move(offers));
 }
 
 void VirtualNode::feed_anchor(const Blob& certificate) {
-  relay().ledger_queue().post([certificate](mesh::Ledger& ledger) {
-    ledger.inputs().offer_anchor(*certificate, "the feed");
-  });
+  relay().ledger_queue().post(mesh::input::AnchorCertificate{*certificate, "the feed"});
 }
 
-void VirtualNode::note_reads(std::set<std::string> names) {
+void VirtualNode::note_reads(const std::set<std::string>& names) {
   const mesh::Instant now = process_->runtime.now();
   const mesh::Read read{now, now + (settings.poll_interval * (mesh::polls_of_grace + 1))};
-  relay().ledger_queue().post(
-      [names = std::move(names), read, source = process_->feed](mesh::Ledger& ledger) {
-        for (const std::string& name : names) ledger.inputs().notes.note_read(source, name, read);
-      });
+  for (const std::string& name : names)
+    relay().ledger_queue().post(mesh::input::OriginRead{process_->feed, name, read});
 }
 
 World::World(std::uint64_t seed, rpki::Time start, unsigned threads)

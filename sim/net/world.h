@@ -71,7 +71,7 @@ class VirtualNode {
   void feed(const std::vector<FileChange>& changes);
   void feed_anchor(const Blob& certificate);
   /// Says that the feed has just read these rsync modules and trust anchors.
-  void note_reads(std::set<std::string> names);
+  void note_reads(const std::set<std::string>& names);
 
  private:
   struct Process;

@@ -71,10 +71,14 @@ TEST_CASE("On a full disk a node serves its last tree with an alert, and catches
   CHECK_THAT(status["alerts"].dump(), mentions("store-failing") && mentions("disk is full"));
   CHECK(node.heads() == before);
   CHECK(curl(node.url() + mesh::paths::object(held->hash())).body == rpki::as_text(held->bytes()));
+  CHECK_THAT(curl(node.url() + "/readyz").body, mentions("not ready") && mentions("store"));
+  CHECK(Json::parse(curl(node.url() + "/api/v1/freshness").body)["ready"] == false);
+  CHECK_THAT(curl(node.url() + "/metrics").body, mentions("erikmesh_valid_cas 4\n"));
 
   std::filesystem::remove(ballast);
   CHECK(eventually(
       [&] { return node.heads() == origin.heads() && node.status()["alerts"].empty(); }));
+  CHECK(curl(node.url() + "/readyz").status == 200);
 }
 
 TEST_CASE("From a read-only folder a node serves what is there, and catches up once it can write",
@@ -90,7 +94,8 @@ TEST_CASE("From a read-only folder a node serves what is there, and catches up o
   repo.change(repo.ca);
 
   node.start();
-  CHECK(node.heads_when_ready() == before);
+  CHECK(Json::parse(curl(node.url() + "/api/v1/heads").body) == before);
+  CHECK(curl(node.url() + "/readyz").status == 503);
   CHECK(curl(node.url() + mesh::paths::object(held->hash())).body == rpki::as_text(held->bytes()));
   CHECK_THAT(node.status()["alerts"].dump(), mentions(node.state()) && mentions("read-only"));
   const sim::Finished fresh = sim::run_to_end(

@@ -186,14 +186,16 @@ TEST_CASE("/readyz with max-age fails when the newest manifest is older than tha
   CHECK(curl(node.url() + "/readyz?max-age=soon").status == 400);
 }
 
-TEST_CASE("A node that cannot write its store still stops serving what expires",
+TEST_CASE("A node that cannot write its store serves nothing once a part of its tree has expired",
           "[slow][programs]") {
   Repository repo;
-  const auto expire_in = [&](TestCa& issuer, std::chrono::seconds time) {
-    issuer.issue([&](sim::Issue& issue) { issue.manifest.validity.until = wall_clock() + time; });
-  };
-  expire_in(repo.ca, 10s);
-  expire_in(repo.rpki.anchor(), 16s);
+  const rpki::Time expiry = wall_clock() + 8s;
+  if (GENERATE(false, true)) {
+    repo.ca.issue([&](sim::Issue& issue) { issue.manifest.validity.until = expiry; });
+  } else {
+    repo.ca.certify([&](sim::CertificateSpec& spec) { spec.validity.until = expiry; });
+    repo.rpki.anchor().issue();
+  }
   repo.publish();
   // Root must give up its right to ignore permissions.
   Daemon node(repo.import(),
@@ -202,19 +204,15 @@ TEST_CASE("A node that cannot write its store still stops serving what expires",
   node.stop(SIGTERM);
   must_run({"chmod", "-R", "a-w", node.state()});
   node.start();
-  const Json before = node.heads_when_ready();
-  const Daemon sound(repo.import());
-
-  REQUIRE(eventually([&] { return node.heads() != before && node.heads() == sound.heads(); }));
-  const sim::TemporaryFolder out;
-  CHECK(erikmesh({"fetch", "--relay", node.url(), "--state", out / "state", "--out", out / "tree"})
-            .status == 0);
-  CHECK(std::filesystem::exists(out / "tree" / repo.sibling.manifest_uri().tree_path()));
-  CHECK_FALSE(std::filesystem::exists(out / "tree" / repo.grandchild.manifest_uri().tree_path()));
-  CHECK(eventually([&] { return curl(node.url() + "/readyz").status == 503; }));
-  CHECK(eventually([&] { return curl(sound.url() + "/readyz").status == 503; }));
-  CHECK(curl(node.url() + "/.well-known/erik/index/rpki.example.net").status == 404);
+  const std::string index = node.url() + "/.well-known/erik/index/rpki.example.net";
+  CHECK(curl(index).status == 200);
+  CHECK(curl(node.url() + "/readyz").status == 503);
+  CHECK(eventually([&] { return curl(index).status == 503; }));
+  CHECK(wall_clock() - expiry <= 3s);
   must_run({"chmod", "-R", "u+w", node.state()});
+  node.heads_when_ready();
+  CHECK(node.tree().contains(std::string(repo.sibling.manifest_uri().tree_path())));
+  CHECK_FALSE(node.tree().contains(std::string(repo.grandchild.manifest_uri().tree_path())));
 }
 
 }  // namespace test

@@ -3,6 +3,7 @@
 #include "mesh/gate/rule.h"
 #include "mesh/tree/documents.h"
 #include "mesh/vouch/statement.h"
+#include "mesh/vouch/survey.h"
 #include "node/commands/describe.h"
 #include "rpki/base/envelope.h"
 #include "rpki/erik/ccr.h"

@@ -33,11 +33,8 @@ TEST_CASE("Each conformance manifest, CRL and CA certificate gets the verdict in
   node.start();
   world.scheduler().run_for(1min);
   std::set<std::string> refused;
-  node.relay().ledger_queue().post([&](mesh::Ledger& ledger) {
-    for (const mesh::Refusal& refusal : mesh::report(ledger.session().gate.cas(), 1000).refusals)
-      refused.insert(Path(refusal.uri).filename());
-  });
-  world.scheduler().run_for(1s);
+  for (const mesh::Refusal& refusal : node.relay().report().refusals)
+    refused.insert(Path(refusal.uri).filename());
   const Tree files = served(node);
 
   std::set<std::string> deviations;

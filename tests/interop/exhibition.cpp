@@ -49,13 +49,9 @@ std::vector<const Specimen*> Exhibition::judge_by_node() {
   sim::World world(1, wall_clock());
   VirtualNode& node = show_all_in(world);
   std::map<std::string, std::string> reasons;
-  node.relay().ledger_queue().post([&](mesh::Ledger& ledger) {
-    mesh::for_each_refusal(ledger.session().gate.cas(), [&](const mesh::Refusal& refusal) {
-      const Path file(refusal.uri);
-      reasons[file.stem().string().substr(0, key_id_size)] = refusal.reason;
-    });
-  });
   world.scheduler().run_for(1s);
+  for (const mesh::Refusal& refusal : node.relay().report().refusals)
+    reasons[Path(refusal.uri).stem().string().substr(0, key_id_size)] = refusal.reason;
   const Tree files = served(node);
   std::vector<const Specimen*> refused;
   for (Specimen& specimen : specimens_) {

@@ -8,25 +8,10 @@
 namespace test {
 namespace {
 
-template <typename Result>
-Result ask_ledger(Lab& lab, const VirtualNode& node,
-                  const std::function<Result(mesh::Session&)>& question) {
-  std::optional<Result> answer;
-  node.relay().ledger_queue().post(
-      [&](mesh::Ledger& ledger) { answer = question(ledger.session()); });
-  lab.wait(1s);
-  return answer.value();
-}
-
 /// Since the node started.
 std::uint64_t checks_of(Lab& lab, const VirtualNode& node) {
-  return ask_ledger<std::uint64_t>(lab, node,
-                                   [](mesh::Session& session) { return session.checks.done(); });
-}
-
-mesh::WaiterId newest_ca_of(Lab& lab, const VirtualNode& node) {
-  return ask_ledger<mesh::WaiterId>(
-      lab, node, [](mesh::Session& session) { return session.gate.cas().all().rbegin()->first; });
+  lab.wait(1s);
+  return node.relay().report().checks;
 }
 
 /// Two RPKIs under churn, a relay that has all that they publish, and a node that keeps its store
@@ -152,7 +137,7 @@ TEST_CASE("A parent's new certificate costs no check below it, and a renewal no 
   Lab lab;
   VirtualNode& node = lab.add_fed_node();
   const std::uint64_t before = checks_of(lab, node);
-  const mesh::WaiterId grandchild = newest_ca_of(lab, node);
+  const std::uint64_t revision = node.relay().report().revision;
   const bool is_renewal = GENERATE(true, false);
   if (GENERATE(true, false)) lab.ca.revoke();
   if (!is_renewal) lab.ca.set_resources(sim::all_resources());
@@ -161,7 +146,7 @@ TEST_CASE("A parent's new certificate costs no check below it, and a renewal no 
   lab.publish();
   CHECK(served(node) == tree_of(lab.rpki.files()));
   CHECK(checks_of(lab, node) == before + 3);
-  CHECK((newest_ca_of(lab, node) == grandchild) == is_renewal);
+  CHECK((node.relay().report().revision == revision) == is_renewal);
 
   // It is the new certificate that counts from now on.
   lab.wait(61min);

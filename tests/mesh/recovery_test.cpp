@@ -21,13 +21,10 @@ bool uses_anchor(const VirtualNode& node, const sim::Blob& certificate) {
 
 /// `URI: reason`, a line for each.
 std::string refusals_of(Lab& lab, const VirtualNode& node) {
-  std::string text;
-  node.relay().ledger_queue().post([&](mesh::Ledger& ledger) {
-    mesh::for_each_refusal(ledger.session().gate.cas(), [&](const mesh::Refusal& refusal) {
-      text += fmt::format("{}: {}\n", refusal.uri, refusal.reason);
-    });
-  });
   lab.wait(1s);
+  std::string text;
+  for (const mesh::Refusal& refusal : node.relay().report().refusals)
+    text += fmt::format("{}: {}\n", refusal.uri, refusal.reason);
   return text;
 }
 

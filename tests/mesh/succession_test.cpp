@@ -111,8 +111,9 @@ TEST_CASE("After forget, the manifest that conflicted is taken", "[medium]") {
   const std::vector<std::string> targets{held.sibling.manifest_uri().str(),
                                          held.sibling.directory().str(), "rpki.example.net"};
   std::size_t forgotten = 0;
-  held.node.relay().forget(targets[GENERATE(0U, 1U, 2U)],
-                           [&](std::size_t count, const auto&) { forgotten = count; });
+  held.node.relay().ledger_queue().ask(
+      mesh::input::Forget{mesh::ForgetTarget(targets[GENERATE(0U, 1U, 2U)])},
+      [&](std::optional<std::size_t> count) { forgotten = count.value_or(0); });
   held.wait(2s);
   CHECK(forgotten > 0);
   CHECK(served(held.node) == tree_of(held.rpki.files()));

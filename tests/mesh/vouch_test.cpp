@@ -1,4 +1,5 @@
 // What a node vouches for and doubts, and how that reaches its followers.
+#include "mesh/vouch/survey.h"
 #include "rig/lab.h"
 #include "sim/ca/faults.h"
 #include "sim/ca/rrdp_publisher.h"

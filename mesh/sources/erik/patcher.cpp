@@ -84,17 +84,17 @@ void Patcher::end_transfer(Line& line, bool is_whole) {
   }
   if (move.is_from_own_head) line.own_head = move.patch.from;
   ledger_queue_.weigh(body.size());
-  ledger_queue_.ask<Inputs::PatchResult>(
-      [body = std::move(body)](Ledger& ledger) { return ledger.inputs().take_patch(body); },
-      [this, &line](const std::optional<Inputs::PatchResult>& result) {
+  ledger_queue_.ask(
+      input::Patch{std::move(body)},
+      [this, &line](const std::optional<input::Patch::Answer>& result) {
         // The wants that it has settled must be struck off before the rest are fetched.
-        context_.runtime.post([this, &line, taken = result.value_or(Inputs::PatchResult())] {
+        context_.runtime.post([this, &line, taken = result.value_or(input::Patch::Answer())] {
           on_taken(line, taken);
         });
       });
 }
 
-void Patcher::on_taken(Line& line, const Inputs::PatchResult& result) {
+void Patcher::on_taken(Line& line, const input::Patch::Answer& result) {
   objects_ += result.objects;
   if (Peer* peer = line.jobs.front().peer; peer != nullptr && !result.fault.empty()) {
     // It may only have a higher limit on objects than this node. The walk finds out a liar.

@@ -53,7 +53,7 @@ class Patcher {
   void advance(Line& line);
   void send(Line& line);
   void end_transfer(Line& line, bool is_whole);
-  void on_taken(Line& line, const Inputs::PatchResult& result);
+  void on_taken(Line& line, const input::Patch::Answer& result);
   void drop_first(Line& line);
 
   const Context& context_;

@@ -14,39 +14,29 @@ Puller::Puller(const Context& context, LedgerQueue& ledger_queue, SourceIds& ids
 
 Peer& Puller::add_peer(const std::string& url, Party party) {
   const SourceId id = ids_.next();
-  Peer::Hooks hooks{
-      .on_state =
-          [this](const Peer& peer) {
-            ledger_queue_.post([source = peer.id(), state = peer.state()](Ledger& ledger) {
-              ledger.inputs().trees.set_state(source, state);
-            });
-          },
-      .on_polled =
-          [this](const Peer& peer) {
-            if (peer.polls().works) fetcher_.on_peer_works(peer.id());
-            hooks_.on_rest();
-          },
-      .needed =
-          [this] {
-            const Policy& policy = context_.settings.policy;
-            return policy.trust_sources ? policy.fqdns : chain_fqdns_;
-          }};
+  Peer::Hooks hooks{.on_state =
+                        [this](const Peer& peer) {
+                          ledger_queue_.post(input::PeerHeads{peer.id(), peer.state()});
+                        },
+                    .on_polled =
+                        [this](const Peer& peer) {
+                          if (peer.polls().works) fetcher_.on_peer_works(peer.id());
+                          hooks_.on_rest();
+                        },
+                    .needed =
+                        [this] {
+                          const Policy& policy = context_.settings.policy;
+                          return policy.trust_sources ? policy.fqdns : chain_fqdns_;
+                        }};
   if (!context_.settings.policy.tals.empty()) {
     hooks.on_statement = [this](const Peer& peer, std::optional<Statement> statement) {
-      ledger_queue_.post([source = peer.id(), statement = std::move(statement)](Ledger& ledger) {
-        Inputs& inputs = ledger.inputs();
-        if (statement) {
-          inputs.notes.note_statement(source, {*statement, inputs.updates.current()});
-        } else {
-          inputs.notes.note_copy(source);
-        }
-      });
+      ledger_queue_.post(input::Freshness{peer.id(), std::move(statement)});
     };
     hooks.on_anchor = [this](const Peer& peer, const store::Object& certificate,
                              const store::Anchor& listed) {
-      ledger_queue_.post([certificate, listed, url = peer.url()](Ledger& ledger) {
-        ledger.inputs().offer_listed_anchor(certificate, listed, url);
-      });
+      const std::string name =
+          fmt::format("{}: its trust anchor {}", peer.url(), certificate.hash().base64url());
+      ledger_queue_.post(input::AnchorCertificate{certificate, name, listed.found_at, true});
     };
   }
   Peer& peer = peers_.try_emplace(id, context_, id, url, party, std::move(hooks)).first->second;
@@ -60,10 +50,7 @@ void Puller::remove_peer(SourceId id) {
   fetcher_.remove_peer(id);
   patcher_.remove_peer(id);
   peers_.erase(id);
-  ledger_queue_.post([id](Ledger& ledger) {
-    ledger.inputs().trees.remove_source(id);
-    ledger.inputs().notes.remove(id);
-  });
+  ledger_queue_.post(input::SourceGone{id});
 }
 
 Peer* Puller::find(SourceId id) {

@@ -69,17 +69,19 @@ ArchiveImport::ArchiveImport(const Context& context, LedgerQueue& ledger_queue, 
 
 void ArchiveImport::scan(Done done) {
   done_ = std::move(done);
-  ledger_queue_.ask<std::string>(
-      [file = file_](const Ledger& ledger) {
+  const auto stamp = std::make_shared<std::string>();
+  context_.runtime.offload(
+      Lane::chores,
+      [file = file_, stamp] {
         std::error_code ignored;
-        return fmt::format(
-            "{} {} {}", std::filesystem::file_size(file, ignored),
-            std::filesystem::last_write_time(file, ignored).time_since_epoch().count(),
-            ledger.epoch());
+        *stamp =
+            fmt::format("{} {}", std::filesystem::file_size(file, ignored),
+                        std::filesystem::last_write_time(file, ignored).time_since_epoch().count());
       },
-      [this, alive = std::weak_ptr(alive_)](const std::optional<std::string>& version) {
+      [this, stamp, alive = std::weak_ptr(alive_)] {
         if (alive.expired()) return;
-        if (std::exchange(version_, version.value_or("")) == version) {
+        const std::string version = fmt::format("{} {}", *stamp, ledger_queue_.epoch());
+        if (std::exchange(version_, version) == version) {
           ledger_queue_.poke();
           std::exchange(done_, {})(error_);
           return;
@@ -101,24 +103,19 @@ void ArchiveImport::read_on(const std::shared_ptr<Reading>& reading) {
 }
 
 void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
-  const auto take = [objects = std::exchange(reading->objects, {}),
-                     anchors = std::exchange(reading->anchors, {}),
-                     name = file_.string()](Ledger& ledger) {
-    for (const store::Object& anchor : anchors) ledger.inputs().offer_saved_anchor(anchor, name);
-    for (const store::Object& object : objects) ledger.inputs().take(object);
-  };
-  if (!reading->ended) {
-    ledger_queue_.post(take, [this, reading, alive = std::weak_ptr(alive_)] {
-      if (!alive.expired()) read_on(reading);
-    });
-    return;
-  }
+  for (store::Object& anchor : std::exchange(reading->anchors, {}))
+    ledger_queue_.post(input::AnchorCertificate{std::move(anchor), file_.string(), rpki::Time()});
+  ledger_queue_.take(std::exchange(reading->objects, {}),
+                     [this, reading, ended = reading->ended, alive = std::weak_ptr(alive_)] {
+                       if (!alive.expired() && !ended) read_on(reading);
+                     });
+  if (!reading->ended) return;
   // Even of a damaged archive: the gate admits only what is whole.
-  ledger_queue_.post(take);
-  ledger_queue_.post([reading, id = id_](Ledger& ledger) {
-    ledger.inputs().remove_source(id);
-    for (const auto& [uri, hash] : reading->offers) ledger.inputs().offer(id, {uri, hash});
-  });
+  input::Offers offers{id_};
+  for (const auto& [uri, hash] : reading->offers) offers.offered.push_back({uri, hash});
+  ledger_queue_.post(input::SourceGone{id_});
+  ledger_queue_.post(input::Freshness{id_});
+  ledger_queue_.post(std::move(offers));
   manifests_ = reading->offers.size();
   error_ = reading->error.empty() && manifests_ == 0
                ? "is not an initstate archive: it has no manifest under NODE/host/module/path"

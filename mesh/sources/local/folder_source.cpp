@@ -104,15 +104,15 @@ void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {
     return has_same_tals && offered.contains(found.second.hash());
   });
 
-  ledger_queue_.post([scan, id = id_](Ledger& ledger) {
-    ledger.inputs().set_folder(id, scan->tree);
-    for (const auto& [path, certificate] : scan->anchors)
-      ledger.inputs().offer_anchor(certificate, path);
-    for (const auto* changes : {&scan->changes, &scan->later_changes}) {
-      for (const auto& [uri, hash] : changes->removed) ledger.inputs().withdraw(id, {uri, hash});
-      for (const auto& [uri, hash] : changes->added) ledger.inputs().offer(id, {uri, hash});
-    }
-  });
+  ledger_queue_.post(input::Folder{id_, scan->tree});
+  for (const auto& [path, certificate] : scan->anchors)
+    ledger_queue_.post(input::AnchorCertificate{certificate, path});
+  for (const auto* changes : {&scan->changes, &scan->later_changes}) {
+    input::Offers offers{id_};
+    for (const auto& [uri, hash] : changes->removed) offers.withdrawn.push_back({uri, hash});
+    for (const auto& [uri, hash] : changes->added) offers.offered.push_back({uri, hash});
+    ledger_queue_.post(std::move(offers));
+  }
 }
 
 }  // namespace mesh

@@ -23,7 +23,7 @@ Import::Import(const Context& context, LedgerQueue& ledger_queue, SourceId id,
       health_(context, path.string()),
       reader_(reader_for(context, ledger_queue, id, path)),
       timer_(context.runtime) {
-  ledger_queue.post([id](Ledger& ledger) { ledger.inputs().notes.note_copy(id); });
+  ledger_queue.post(input::Freshness{id});
   poll();
 }
 

@@ -61,8 +61,7 @@ void AnchorOrigin::on_fetched(std::size_t index, const std::function<rpki::Bytes
         rpki::check_trust_anchor(rpki::parse_certificate(certificate.bytes()), tal_.key);
     const rpki::Time now =
         parts_.context.settings.policy.at.value_or(parts_.context.runtime.wall_seconds());
-    parts_.ledger_queue.post(
-        [certificate](Ledger& ledger) { ledger.inputs().offer_anchor(certificate, ""); });
+    parts_.ledger_queue.post(input::AnchorCertificate{certificate});
     if (const auto fault = rpki::date_fault(anchor.validity, now)) throw rpki::BadInput(*fault);
     last_uri_ = tal_.uris[index];
     result.bytes = certificate.bytes().size();

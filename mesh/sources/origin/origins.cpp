@@ -95,22 +95,13 @@ std::map<Origins::Key, Party> Origins::wanted() const {
 
 void Origins::update() {
   update_timer_.stop();
-  if (const bool follows = context_.settings.origins;
-      std::exchange(follows_certificates_, follows) != follows) {
-    parts_.ledger_queue.post(
-        [follows](Ledger& ledger) { ledger.inputs().rounds.follows_certificates = follows; });
-  }
   // Twice, since an RRDP URL that is refused at once calls for its rsync fallback.
   for (int pass = 0; pass < 2; ++pass) {
     const std::map<Key, Party> keys = wanted();
     std::erase_if(entries_, [&](const auto& entry) {
       const auto kept = keys.find(entry.first);
       if (kept != keys.end() && kept->second == entry.second.party) return false;
-      parts_.ledger_queue.post([id = entry.second.id, name = entry.first.name](Ledger& ledger) {
-        ledger.inputs().rounds.started.erase(id);
-        ledger.inputs().rounds.last_read.erase(name);
-        ledger.inputs().notes.reads.erase(name);
-      });
+      parts_.ledger_queue.post(input::OriginGone{entry.second.id, entry.first.name});
       if (entry.second.started) --running_;
       if (entry.second.origin) dropped_[entry.first] = entry.second.due;
       return true;
@@ -177,8 +168,7 @@ void Origins::dispatch() {
     running_unproven += entry.proven ? 0 : 1;
     ++running_;
     entry.started = now;
-    parts_.ledger_queue.post(
-        [id = entry.id, now](Ledger& ledger) { ledger.inputs().rounds.started[id] = now; });
+    parts_.ledger_queue.post(input::RoundBegun{entry.id, now});
     entry.due = now + context_.settings.poll_interval;
     entry.origin->fetch([this, item](const Origin::Result& result) {
       on_round_end(item->first, item->second, result);
@@ -262,8 +252,7 @@ Instant Origins::next_round(const Key& key, const Entry& entry, Instant started)
 }
 
 void Origins::note_read(const Key& key, Instant since) const {
-  parts_.ledger_queue.post(
-      [name = key.name, since](Ledger& ledger) { ledger.inputs().rounds.last_read[name] = since; });
+  parts_.ledger_queue.post(input::RoundEnded{key.name, since});
 }
 
 void Origins::vouch(const Key& key, const Entry& entry, Instant started) const {
@@ -274,12 +263,10 @@ void Origins::vouch(const Key& key, const Entry& entry, Instant started) const {
   if (const auto tal = std::ranges::find(settings.policy.tals, key.name, name_of_anchor);
       tal != settings.policy.tals.end())
     names = tal->uris;
-  parts_.ledger_queue.post([id = entry.id, names, read](Ledger& ledger) {
-    for (const std::string& name : names) {
-      const auto uri = rpki::RsyncUri::parse(name);
-      ledger.inputs().notes.note_read(id, uri ? uri->str() : name, read);
-    }
-  });
+  for (const std::string& name : names) {
+    const auto uri = rpki::RsyncUri::parse(name);
+    parts_.ledger_queue.post(input::OriginRead{entry.id, uri ? uri->str() : name, read});
+  }
 }
 
 void Origins::visit_polls(const VisitPolls& visit) const {
@@ -319,14 +306,17 @@ void Origins::poll_now() {
   dispatch();
 }
 
-void Origins::hurry_rsync(const std::string& uri) {
-  const auto found = entries_.find({Kind::rsync, uri});
-  if (found == entries_.end() || !found->second.polls.works) return;
-  Entry& entry = found->second;
-  const Instant soonest = entry.last_ended + context_.settings.poll_interval;
-  if (entry.started || entry.due <= soonest) return;
-  entry.due = soonest;
-  dispatch();
+void Origins::hurry(const Repository& repository) {
+  for (const Key& key :
+       {Key{Kind::rrdp, repository.notification}, Key{Kind::rsync, repository.module.str()}}) {
+    const auto found = entries_.find(key);
+    if (found == entries_.end() || !found->second.polls.works) continue;
+    Entry& entry = found->second;
+    const Instant soonest = entry.last_ended - entry.last_took + context_.settings.poll_interval;
+    if (entry.started || entry.due <= soonest) continue;
+    entry.due = soonest;
+    dispatch();
+  }
 }
 
 void Origins::on_missing_file(SourceId source, const Want& file) {
@@ -364,11 +354,7 @@ void Origins::sweep() {
 
   std::set<store::Path> mirrors;
   for (const std::string& name : names) mirrors.insert(parts_.mirror_of(name));
-  parts_.ledger_queue.post([names = std::move(names)](Ledger& ledger) {
-    for (const std::string& url : store::list_repositories(ledger.session().database)) {
-      if (!names.contains(url)) RepositoryCopy::erase(ledger, url);
-    }
-  });
+  parts_.ledger_queue.post(input::RepositoriesInUse{std::move(names)});
   if (!parts_.mirrors.empty()) {
     context_.runtime.offload(
         Lane::chores, [root = parts_.mirrors, mirrors] { remove_other_mirrors(root, mirrors); },

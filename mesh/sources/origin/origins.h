@@ -5,8 +5,6 @@
 // The set follows the settings and the valid CA certificates. A repository is read by RRDP if it
 // has that, and by rsync as well while RRDP fails. One fetch of one origin is a *round*, and rounds
 // are at least a poll interval apart. Members of a mesh take turns (turns.h).
-//
-// All of this runs on the loop, except for RepositoryCopy, which is RRDP's side of the ledger.
 #pragma once
 
 #include "mesh/sources/origin/origin.h"
@@ -25,8 +23,8 @@ class Origins {
   /// It counts from the end of each origin's next round.
   void set_turn(const Turn& turn) { turn_ = turn; }
   void poll_now();
-  /// Its next round comes after the poll interval, and not after rsync's longer one.
-  void hurry_rsync(const std::string& uri);
+  /// Its next round begins one poll interval after the last, with no jitter and also by rsync.
+  void hurry(const Repository& repository);
   void on_missing_file(SourceId source, const Want& file);
 
   void visit_polls(const VisitPolls& visit) const;
@@ -88,8 +86,6 @@ class Origins {
   std::map<Key, Instant> dropped_;
   Turn turn_;
   std::size_t running_ = 0;
-  /// What the ledger has been told of --origins.
-  bool follows_certificates_ = false;
   /// The names that were in use at some time since the last sweep.
   std::set<std::string> recently_used_;
   Timer timer_;

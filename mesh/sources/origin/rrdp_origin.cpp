@@ -19,14 +19,10 @@ RrdpOrigin::RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, P
       ledger_queue_(parts.ledger_queue),
       id_(id),
       url_(std::move(url)),
-      party_(party),
-      copy_(std::make_shared<RepositoryCopy>(id, url_, context_.settings.limits)) {}
+      party_(party) {}
 
 RrdpOrigin::~RrdpOrigin() {
-  ledger_queue_.post([copy = copy_, id = id_](Ledger& ledger) {
-    ledger.inputs().remove_source(id);
-    copy->abandon(ledger);
-  });
+  ledger_queue_.post(input::SourceGone{id_});
 }
 
 void RrdpOrigin::describe(SourceStatus& status) const {
@@ -48,16 +44,15 @@ void RrdpOrigin::fetch(Done done) {
   bytes_ = 0;
   is_repairing_ = false;
   using Held = std::optional<store::RepositoryRecord>;
-  ledger_queue_.ask<Held>([copy = copy_](Ledger& ledger) { return copy->load(ledger); },
-                          while_alive([this](std::optional<Held> held) {
-                            if (!held) {
-                              finish_without_store();
-                              return;
-                            }
-                            if (!held_ && *held) repair_.remember_lacking((*held)->lacking);
-                            held_ = std::move(*held);
-                            ask_notification();
-                          }));
+  ledger_queue_.ask(input::LoadRepository{id_, url_}, while_alive([this](std::optional<Held> held) {
+                      if (!held) {
+                        finish_without_store();
+                        return;
+                      }
+                      if (!held_ && *held) repair_.remember_lacking((*held)->lacking);
+                      held_ = std::move(*held);
+                      ask_notification();
+                    }));
 }
 
 void RrdpOrigin::ask_notification() {
@@ -112,8 +107,7 @@ void RrdpOrigin::on_notification(const Response& response) {
   snapshot_ = notification.snapshot;
 
   if (plan.step == RrdpPlan::Step::nothing) {
-    ledger_queue_.post(
-        [copy = copy_, state = next_](Ledger& ledger) { copy->touch(ledger, state); });
+    ledger_queue_.post(input::RepositoryState{id_, next_});
     repair_or_finish();
   } else {
     start_update(std::move(plan));
@@ -133,7 +127,7 @@ void RrdpOrigin::start_update(RrdpPlan plan) {
   skipped_ = 0;
   allowance_ = context_.settings.limits.bulk_bytes;
   deadline_ = context_.runtime.now() + context_.settings.limits.total_timeout;
-  ledger_queue_.post([copy = copy_, whole](Ledger& ledger) { copy->begin(ledger, whole); });
+  ledger_queue_.post(input::BeginUpdate{id_, whole});
   next_file();
 }
 
@@ -185,17 +179,15 @@ void RrdpOrigin::on_data(rpki::ByteView data) {
 
 void RrdpOrigin::hand_over() {
   if (changes_.empty()) return;
-  for (const RepositoryCopy::Change& change : changes_) {
+  for (const input::UpdateFiles::File& change : changes_) {
     ledger_queue_.weigh(sizeof change + change.uri.str().size() +
                         (change.object ? change.object->bytes().size() : 0));
   }
-  ledger_queue_.ask<bool>(
-      [copy = copy_, changes = std::exchange(changes_, {})](Ledger& ledger) {
-        return copy->stage(ledger, changes);
-      },
-      while_alive([this, reading = std::weak_ptr(reader_)](std::optional<bool> is_staged) {
-        if (!is_staged.value_or(false) && !reading.expired()) finish_without_store();
-      }));
+  ledger_queue_.ask(input::UpdateFiles{id_, std::exchange(changes_, {})},
+                    while_alive([this, reading = std::weak_ptr(reader_)](
+                                    std::optional<input::UpdateFiles::Answer> taken) {
+                      if (!taken && !reading.expired()) finish_without_store();
+                    }));
 }
 
 void RrdpOrigin::on_file_end(const Failure& failure) {
@@ -216,30 +208,26 @@ void RrdpOrigin::on_file_end(const Failure& failure) {
 void RrdpOrigin::commit() {
   reader_.reset();
   next_.lacking = repair_.lacking();
-  using Committed = std::pair<std::optional<std::string>, std::optional<store::RepositoryRecord>>;
-  ledger_queue_.ask<Committed>(
-      [copy = copy_, state = next_](Ledger& ledger) {
-        auto fault = copy->commit(ledger, state);
-        return Committed(std::move(fault), copy->load(ledger));
-      },
-      while_alive([this](std::optional<Committed> result) {
-        if (!result || !result->first) {
-          finish_without_store();
-        } else if (!result->first->empty()) {
-          on_update_failed(*result->first);
-        } else {
-          planner_.on_updated(held_, next_);
-          held_ = std::move(result->second);
-          last_update_ = plan_.step == RrdpPlan::Step::snapshot
-                             ? "snapshot"
-                             : rpki::counted(plan_.files.size(), "delta");
-          plan_.step == RrdpPlan::Step::snapshot ? finish_snapshot() : repair_or_finish();
-        }
-      }));
+  ledger_queue_.ask(input::EndUpdate{id_, next_},
+                    while_alive([this](std::optional<input::EndUpdate::Answer> result) {
+                      if (!result) {
+                        finish_without_store();
+                      } else if (const auto* fault = std::get_if<std::string>(&*result)) {
+                        on_update_failed(*fault);
+                      } else {
+                        planner_.on_updated(held_, next_);
+                        held_ = std::get<store::RepositoryRecord>(std::move(*result));
+                        last_update_ = plan_.step == RrdpPlan::Step::snapshot
+                                           ? "snapshot"
+                                           : rpki::counted(plan_.files.size(), "delta");
+                        plan_.step == RrdpPlan::Step::snapshot ? finish_snapshot()
+                                                               : repair_or_finish();
+                      }
+                    }));
 }
 
 void RrdpOrigin::on_update_failed(const std::string& cause) {
-  ledger_queue_.post([copy = copy_](Ledger& ledger) { copy->abandon(ledger); });
+  ledger_queue_.post(input::AbandonUpdate{id_});
   if (is_repairing_) {
     // The deltas work, so the repository as a whole must not be backed off from.
     repair_.note_failure(context_.runtime.now(), context_.settings.poll_interval);
@@ -264,17 +252,9 @@ void RrdpOrigin::review_missing_files(const std::function<void(bool)>& then) {
     then(false);
     return;
   }
-  using Uris = std::vector<std::string>;
-  ledger_queue_.ask<Uris>(
-      [missing = repair_.missing()](Ledger& ledger) {
-        ledger.session();  // While the store fails, the gate waits for nothing.
-        Uris settled;
-        for (const auto& [uri, hash] : missing) {
-          if (ledger.inputs().wants.waiters(hash).empty()) settled.push_back(uri);
-        }
-        return settled;
-      },
-      while_alive([this, then](const std::optional<Uris>& settled) {
+  ledger_queue_.ask(
+      input::SettledFiles{repair_.missing()},
+      while_alive([this, then](const std::optional<std::vector<std::string>>& settled) {
         if (!settled) {
           finish_without_store();
           return;

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "mesh/sources/origin/origin.h"
-#include "mesh/sources/origin/repository_copy.h"
 #include "mesh/sources/origin/rrdp_plan.h"
 #include "mesh/sources/origin/rrdp_repair.h"
 
@@ -51,7 +50,6 @@ class RrdpOrigin final : public Origin {
   SourceId id_;
   std::string url_;
   Party party_;
-  std::shared_ptr<RepositoryCopy> copy_;
   std::optional<store::RepositoryRecord> held_;
   RrdpPlanner planner_;
   RrdpRepair repair_;
@@ -72,7 +70,7 @@ class RrdpOrigin final : public Origin {
   ResponseHead head_;
   /// Shared, so that a late answer from the ledger can tell whether its file is still being read.
   std::shared_ptr<rpki::RrdpReader> reader_;
-  std::vector<RepositoryCopy::Change> changes_;
+  std::vector<input::UpdateFiles::File> changes_;
   std::uint64_t skipped_ = 0;
   std::unique_ptr<Transfer> transfer_;
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();

@@ -49,7 +49,7 @@ RsyncOrigin::RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::Rsyn
       folder_(parts.context, parts.ledger_queue, id, job_.tree) {}
 
 RsyncOrigin::~RsyncOrigin() {
-  parts_.ledger_queue.post([id = id_](Ledger& ledger) { ledger.inputs().remove_source(id); });
+  parts_.ledger_queue.post(input::SourceGone{id_});
 }
 
 void RsyncOrigin::fetch(Done done) {

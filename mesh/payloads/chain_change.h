@@ -1,15 +1,15 @@
 // How the served CAs have changed in one commit, for the payload stage to follow.
 #pragma once
 
-#include "mesh/gate/ca_tree.h"
+#include "mesh/publish/published_tree.h"
 
 namespace mesh {
 
 /// A valid CA and the point that it serves.
 struct ServedCa {
-  WaiterId id = 0;
-  /// Zero for a trust anchor.
-  WaiterId parent = 0;
+  CaId id = 0;
+  /// No served CA's, for a trust anchor.
+  CaId parent = 0;
   std::size_t tal = 0;
   std::string certificate_uri;
   std::shared_ptr<const rpki::Authority> authority;
@@ -20,9 +20,23 @@ struct ServedCa {
   rpki::Time expires;
 };
 
+inline std::optional<ServedCa> served_ca(const ValidCa& ca, const Point* point) {
+  if (point == nullptr) return std::nullopt;
+  const rpki::Time expires = std::min(point->expires, ca.authority->validity.until);
+  return ServedCa{ca.id,        ca.parent_id, ca.tal,          ca.certificate_uri,
+                  ca.authority, point->uri,   point->ref.hash, point->crl,
+                  expires};
+}
+
 struct ChainChange {
   /// Takes in the change that follows this one.
-  void extend(ChainChange next);
+  void extend(ChainChange next) {
+    if (!next.new_tals) {
+      next.new_tals = std::move(new_tals);
+      next.cas.merge(cas);
+    }
+    *this = std::move(next);
+  }
 
   /// Counts the changes since the start.
   std::uint64_t number = 0;
@@ -31,10 +45,7 @@ struct ChainChange {
   /// Set if all CAs that were served before are gone: the names of the TALs from now on.
   std::optional<std::vector<std::string>> new_tals;
   /// Empty for a CA that is no longer served.
-  std::map<WaiterId, std::optional<ServedCa>> cas;
+  std::map<CaId, std::optional<ServedCa>> cas;
 };
-
-/// What has become of the CAs that have changed since the last call.
-std::map<WaiterId, std::optional<ServedCa>> take_served_changes(CaTree& cas);
 
 }  // namespace mesh

@@ -1,0 +1,117 @@
+#include "mesh/ledger/repository_copy.h"
+
+#include "rpki/base/invariant.h"
+
+namespace mesh {
+
+RepositoryCopy::RepositoryCopy(SourceId id, std::string url, store::Database& database,
+                               store::ObjectWriter& objects, Inputs& inputs, const Limits& limits)
+    : id_(id),
+      url_(std::move(url)),
+      database_(database),
+      objects_(objects),
+      inputs_(inputs),
+      limits_(limits),
+      stored_(store::load_repository(database, url_)) {
+  input::Offers offers{id_};
+  if (inputs.step.sources.contains(id_)) offers.withdrawn = inputs.offers.offers_of(id_);
+  for (const auto& [uri, hash] : manifests_in(stored_ ? stored_->list : 0))
+    offers.offered.push_back({uri, hash});
+  inputs.take(offers);
+}
+
+std::map<rpki::RsyncUri, rpki::Digest> RepositoryCopy::manifests_in(store::ListId list) {
+  std::map<rpki::RsyncUri, rpki::Digest> manifests;
+  listings_.for_each_manifest(list, [&](const rpki::RsyncUri& uri, const store::Listed& entry) {
+    if (entry.hash) manifests.emplace_hint(manifests.end(), uri, *entry.hash);
+  });
+  return manifests;
+}
+
+void RepositoryCopy::begin(bool is_snapshot) {
+  abandon();
+  next_ = listings_.create();
+  whole_ = is_snapshot || !stored_;
+  files_ = is_snapshot || !stored_ ? 0 : stored_->objects;
+  bytes_ = is_snapshot || !stored_ ? 0 : stored_->bytes;
+  fault_.clear();
+}
+
+void RepositoryCopy::add(const input::UpdateFiles::File& file) {
+  if (next_ == 0 || !fault_.empty()) return;
+  store::Listed entry;
+  if (file.object) {
+    entry = {file.object->hash(), file.object->bytes().size()};
+    objects_.put(*file.object);
+    inputs_.on_arrived(file.object->hash());
+  }
+  auto old = listings_.set(next_, file.uri, entry);
+  if (!old && !whole_ && stored_) old = listings_.find(stored_->list, file.uri);
+  const store::Listed before = old.value_or(store::Listed());
+  files_ = files_ + (entry.hash ? 1 : 0) - (before.hash ? 1 : 0);
+  bytes_ = bytes_ + entry.size - before.size;
+  if (!whole_ && file.old_hash != before.hash && (file.old_hash || entry.hash != before.hash)) {
+    fault_ =
+        fmt::format("{} does not have the hash that the delta expects (RFC 8182 section 3.4.2)",
+                    file.uri.str());
+  } else if (files_ > limits_.repository_objects || bytes_ > limits_.bulk_bytes) {
+    fault_ = fmt::format(
+        "the repository exceeds {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
+        limits_.repository_objects, limits_.bulk_bytes);
+  }
+}
+
+input::EndUpdate::Answer RepositoryCopy::end(store::RepositoryRecord state) {
+  rpki::invariant(next_ != 0);
+  if (!fault_.empty()) {
+    abandon();
+    return fault_;
+  }
+  state.url = url_;
+  state.list = whole_ || !stored_ ? next_ : stored_->list;
+  state.patched = !whole_;
+  state.objects = files_;
+  state.bytes = bytes_;
+  inputs_.take(whole_ ? replace_list() : patch_list());
+  next_ = 0;
+  save(state);
+  return state;
+}
+
+input::Offers RepositoryCopy::replace_list() {
+  input::Offers offers{id_};
+  const auto after = manifests_in(next_);
+  if (stored_) {
+    for (const auto& [uri, hash] : manifests_in(stored_->list)) {
+      const auto kept = after.find(uri);
+      if (kept == after.end() || kept->second != hash) offers.withdrawn.push_back({uri, hash});
+    }
+    listings_.destroy(stored_->list);
+  }
+  for (const auto& [uri, hash] : after) offers.offered.push_back({uri, hash});
+  return offers;
+}
+
+input::Offers RepositoryCopy::patch_list() {
+  input::Offers offers{id_};
+  const store::ListId list = stored_ ? stored_->list : 0;
+  listings_.for_each(next_, [&](const rpki::RsyncUri& uri, const store::Listed& entry) {
+    const auto old = entry.hash ? listings_.set(list, uri, entry) : listings_.erase(list, uri);
+    if (!uri.str().ends_with(".mft")) return;
+    if (old && old->hash) offers.withdrawn.push_back({uri, *old->hash});
+    if (entry.hash) offers.offered.push_back({uri, *entry.hash});
+  });
+  listings_.destroy(next_);
+  return offers;
+}
+
+void RepositoryCopy::abandon() {
+  if (next_ != 0) listings_.destroy(std::exchange(next_, 0));
+}
+
+void RepositoryCopy::save(const store::RepositoryRecord& state) {
+  store::save_repository(database_, state);
+  stored_ = state;
+}
+
+}  // namespace mesh
