@@ -60,6 +60,21 @@ const ChangeLog::Change* Follower::oldest_lacking() {
   return nullptr;
 }
 
+const ChangeLog::Change* Follower::find_overdue(
+    mesh::Instant now, mesh::Duration bound,
+    const std::function<bool(const ChangeLog::Change&)>& has_come) {
+  const auto before = std::exchange(come_since_, {});
+  oldest_lacking();
+  for (std::size_t index = cursor_; index < log_.changes_.size(); ++index) {
+    const ChangeLog::Change& change = log_.changes_[index];
+    if (!lacks(change) || !has_come(change)) continue;
+    const mesh::Instant since = come_since_[index] =
+        before.contains(index) ? before.at(index) : now;
+    if (now - since > bound) return &change;
+  }
+  return nullptr;
+}
+
 mesh::Duration Follower::staleness(mesh::Instant now) {
   const ChangeLog::Change* lacking = oldest_lacking();
   return lacking == nullptr ? mesh::Duration(0) : now - lacking->time;

@@ -8,6 +8,14 @@ namespace sim {
 
 class ChangeLog {
  public:
+  struct Change {
+    mesh::Instant time;
+    rpki::KeyId aki;
+    rpki::Time this_update;
+    rpki::Fqdn fqdn;
+    bool moot = false;
+  };
+
   void add(const std::vector<FileChange>& changes, const PublishedObjects& truth,
            mesh::Instant now);
 
@@ -33,14 +41,6 @@ class ChangeLog {
  private:
   friend class Follower;
 
-  struct Change {
-    mesh::Instant time;
-    rpki::KeyId aki;
-    rpki::Time this_update;
-    rpki::Fqdn fqdn;
-    bool moot = false;
-  };
-
   std::vector<Change> changes_;
   std::map<rpki::KeyId, std::vector<std::size_t>> by_key_;
   std::map<rpki::Digest, mesh::Instant> heads_;
@@ -65,11 +65,16 @@ class Follower {
 
   /// The age of the oldest change that it lacks; zero if it lacks none.
   mesh::Duration staleness(mesh::Instant now);
+  bool lacks(const ChangeLog::Change& change) const;
+  /// A change that it still lacks a whole `bound` after `has_come` began to hold for it. Call it
+  /// often, since it notes when that begins.
+  const ChangeLog::Change* find_overdue(
+      mesh::Instant now, mesh::Duration bound,
+      const std::function<bool(const ChangeLog::Change&)>& has_come);
   bool is_current() { return oldest_lacking() == nullptr; }
   const std::vector<double>& delays() const { return delays_; }
 
  private:
-  bool lacks(const ChangeLog::Change& change) const;
   const ChangeLog::Change* oldest_lacking();
 
   const ChangeLog& log_;
@@ -77,6 +82,8 @@ class Follower {
   std::map<rpki::KeyId, rpki::Time> served_;
   std::map<rpki::Fqdn, mesh::Instant> taken_until_;
   std::size_t cursor_ = 0;
+  /// By their place in the log.
+  std::map<std::size_t, mesh::Instant> come_since_;
   /// In seconds.
   std::vector<double> delays_;
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mesh/tree/documents.h"
+#include "sim/experiment/change_log.h"
 #include "sim/experiment/published_objects.h"
 #include "sim/experiment/workload.h"
 #include "sim/net/world.h"
@@ -85,6 +86,9 @@ class Deployment {
   /// Gives changes to the nodes that read the origins.
   virtual void publish(const std::vector<FileChange>& changes) = 0;
 
+  /// Whether a node that reads the origins has read that change, and a chain that leads to its CA.
+  /// False if that is not known.
+  virtual bool has_read(std::size_t /*node*/, const ChangeLog::Change& /*change*/) { return false; }
   /// For faults other than stopping. Returns false if this deployment cannot have that kind.
   virtual bool set_fault(std::size_t id, const Fault& fault, const std::set<std::size_t>& nodes,
                          bool on) = 0;

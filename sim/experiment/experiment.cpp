@@ -175,9 +175,10 @@ class Experiment {
                    [this] { sample(); });
   }
 
-  void watch_membership() {
+  void watch_fleet() {
     fleet_.watch_membership(faults_.is_disturbed());
-    membership_.start(1s, [this] { watch_membership(); });
+    if (deployment_.load()) fleet_.check_delays(faults_.history().empty());
+    watcher_.start(1s, [this] { watch_fleet(); });
   }
 
   void sync_partitions() {
@@ -194,7 +195,7 @@ class Experiment {
     sync_partitions();
     publish_next();
     sample();
-    watch_membership();
+    watch_fleet();
     wait("running", scenario_.duration, [this] {
       done_ = std::min(mesh::to_seconds(elapsed()) / mesh::to_seconds(scenario_.duration), 1.0);
       return false;
@@ -247,7 +248,7 @@ class Experiment {
   mesh::Timer starter_{runtime_};
   mesh::Timer churn_{runtime_};
   mesh::Timer sampler_{runtime_};
-  mesh::Timer membership_{runtime_};
+  mesh::Timer watcher_{runtime_};
   mesh::Timer partition_timer_{runtime_};
 };
 

@@ -212,6 +212,26 @@ void Fleet::watch_membership(bool disturbed) {
   }
 }
 
+void Fleet::check_delays(bool is_calm) {
+  const bool is_pushed = scenario_.topology == Topology::gossip && scenario_.announcements;
+  const std::size_t readers = std::min<std::size_t>(scenario_.origin_readers, size());
+  for (std::size_t index = 0; index < size(); ++index) {
+    Watched& watched = nodes_[index].watched;
+    const bool is_serving = is_running(index) && watched.honest && watched.ready;
+    const auto has_come = [&](const ChangeLog::Change& change) {
+      if (!is_serving || index < readers) return is_serving && deployment_.has_read(index, change);
+      return is_calm && is_pushed && !nodes_.front().watched.follower().lacks(change);
+    };
+    const mesh::Duration transfer = index < readers ? 2s : 2s + (scenario_.link.rtt * 100);
+    if (const auto* late = watched.follower().find_overdue(
+            deployment_.runtime().now(), scenario_.poll_interval + transfer, has_come)) {
+      observations_.on_violation(fmt::format("{}: it is late with the manifest of {} from {}",
+                                             watched.name(), late->aki.hex(),
+                                             rpki::to_rfc3339(late->this_update)));
+    }
+  }
+}
+
 std::vector<double> Fleet::staleness() {
   std::vector<double> seconds;
   for (Node& node : nodes_) {

@@ -87,6 +87,9 @@ class Fleet {
   /// Notes what the nodes think of each other. `disturbed` excuses a live node being taken for
   /// dead.
   void watch_membership(bool disturbed);
+  /// No node may serve a change later than one poll interval after it has read it. A node that only
+  /// follows others can be held to that only while `is_calm`, from when one of those serves it.
+  void check_delays(bool is_calm);
   std::vector<double> staleness();
   void end_measurement();
   void add_results(node::Json& results, mesh::Duration duration);

@@ -97,6 +97,21 @@ mesh::Instant Repositories::whole_until(const std::string& host, const std::stri
   return by_host_.at(host).states.at(fmt::format("{} {}", session, serial)).whole_until;
 }
 
+Repositories::State Repositories::state_read(const Repository& repository,
+                                             const std::vector<mesh::SourceStatus>& sources) {
+  const auto source = std::ranges::find(sources, repository.publisher->notification_url(),
+                                        &mesh::SourceStatus::name);
+  if (source == sources.end() || !source->details.contains("serial")) return {};
+  return repository.states.at(fmt::format("{} {}",
+                                          std::get<std::string>(source->details.at("session")),
+                                          std::get<std::uint64_t>(source->details.at("serial"))));
+}
+
+mesh::Instant Repositories::read_until(const std::string& host,
+                                       const std::vector<mesh::SourceStatus>& sources) const {
+  return state_read(by_host_.at(host), sources).whole_until;
+}
+
 void Repositories::publish(const std::vector<FileChange>& changes) {
   for (const FileChange& gone : changes) {
     const auto is_its_copy = [&](const FileChange& other) {
@@ -138,15 +153,11 @@ bool Repositories::had(const Item& item, const std::vector<mesh::SourceStatus>& 
   for (const auto& [host, repository] : by_host_) {
     const auto source = std::ranges::find(sources, repository.publisher->notification_url(),
                                           &mesh::SourceStatus::name);
-    std::size_t length = counts_unread && (source == sources.end() || source->errors == 0)
-                             ? repository.log.size()
-                             : 0;
-    if (source != sources.end() && source->details.contains("serial")) {
-      length = repository.states
-                   .at(fmt::format("{} {}", std::get<std::string>(source->details.at("session")),
-                                   std::get<std::uint64_t>(source->details.at("serial"))))
-                   .log_length;
-    }
+    const bool is_unread =
+        source == sources.end() || (source->errors == 0 && !source->details.contains("serial"));
+    const std::size_t length = counts_unread && is_unread
+                                   ? repository.log.size()
+                                   : state_read(repository, sources).log_length;
     for (const FileChange& change : std::span(repository.log).first(length)) {
       files.erase(change.uri);
       if (change.after) files.emplace(change.uri, change.after);

@@ -19,6 +19,9 @@ class Repositories {
   /// update.
   mesh::Instant whole_until(const std::string& host, const std::string& session,
                             std::uint64_t serial) const;
+  /// The same for the serial that a node says it has read; long ago if there is none.
+  mesh::Instant read_until(const std::string& host,
+                           const std::vector<mesh::SourceStatus>& sources) const;
   void publish(const std::vector<FileChange>& changes);
 
   /// Whether a validator would find the item in the serials that a node says it has read. With
@@ -42,6 +45,8 @@ class Repositories {
     std::vector<FileChange> unpublished;
   };
 
+  static State state_read(const Repository& repository,
+                          const std::vector<mesh::SourceStatus>& sources);
   void offer_anchor(Repository& repository) const;
   void issue(Repository& repository, const std::vector<FileChange>& changes);
 

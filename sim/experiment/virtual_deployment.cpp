@@ -139,6 +139,19 @@ class VirtualDeployment final : public Deployment {
     if (keeps_tree_) write_changes(changes, folder_ / "tree");
   }
 
+  bool has_read(std::size_t index, const ChangeLog::Change& change) override {
+    const Member& member = nodes_.at(index);
+    const VirtualNode& node = *member.node;
+    if (member.forges || skewed_.contains(node.host()) || !node.relay().view().get()->is_ready())
+      return false;
+    // A node judges everything afresh when it has noticed that its clock has gone back.
+    if (runtime_.now() < member.skewed_at + 11s) return false;
+    if (!node.settings.origins) return member.is_fed;
+    const std::vector<mesh::SourceStatus> sources = node.relay().sources();
+    return repositories_->read_until(change.fqdn.str(), sources) >= change.time &&
+           repositories_->had(change.aki.hex(), sources, false);
+  }
+
   bool set_fault(std::size_t id, const Fault& fault, const std::set<std::size_t>& nodes,
                  bool on) override {
     std::set<HostId> hosts;
@@ -203,6 +216,7 @@ class VirtualDeployment final : public Deployment {
     bool forges = false;
     bool has_forged = false;
     std::shared_ptr<store::Store> backup;
+    mesh::Instant skewed_at = mesh::Instant::min();
   };
 
   static std::string node_name(std::size_t index) { return fmt::format("node{}", index); }
@@ -304,6 +318,7 @@ class VirtualDeployment final : public Deployment {
       case FaultKind::clock_ahead:
       case FaultKind::clock_behind:
         skewed_.erase(node.host());
+        member.skewed_at = runtime_.now();
         if (on && fault.kind == FaultKind::clock_behind) skewed_.insert(node.host());
         node.set_skew(fault.skew * (on ? 1 : 0) * (fault.kind == FaultKind::clock_ahead ? 1 : -1));
         break;

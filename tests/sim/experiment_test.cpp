@@ -85,6 +85,19 @@ TEST_CASE("The checkers notice a node that does not wait for the rest of an upda
              mentions("node1: its tree has a gap") && mentions("node1: it is ready too early"));
 }
 
+TEST_CASE("The checkers notice a node that serves a change late", "[medium]") {
+  sim::Scenario scenario{.duration = 1min, .nodes = 3, .shape = {.cas = 12, .objects = 50}};
+  scenario.poll_interval = 5s;
+  CHECK(sim::run_virtual(scenario)["violations"].empty());
+  // It hears of nothing until it asks.
+  const Json results =
+      sim::run_virtual(scenario, {.tamper = [](std::size_t index, VirtualNode& node) {
+                         node.settings.announces = false;
+                         if (index == 2) node.settings.poll_interval = 40s;
+                       }});
+  CHECK_THAT(results["violations"].dump(), mentions("node2: it is late with the manifest"));
+}
+
 TEST_CASE("The checker notices a missing file, a lost parent, a step back and an expired manifest",
           "[quick]") {
   Lab lab;
