@@ -11,6 +11,7 @@ void bench_clients();
 void bench_payloads();
 void bench_latency();
 void bench_rrdp_memory();
+void bench_reissue();
 void bench_spool();
 void bench_simulator();
 

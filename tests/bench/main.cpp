@@ -8,15 +8,16 @@ int main(int argc, char** argv) {
         {"serving", test::bench_serving},     {"joining", test::bench_joining},
         {"latency", test::bench_latency},     {"rrdp", test::bench_rrdp_memory},
         {"clients", test::bench_clients},     {"spool", test::bench_spool},
-        {"simulator", test::bench_simulator}, {"payloads", test::bench_payloads}};
+        {"simulator", test::bench_simulator}, {"payloads", test::bench_payloads},
+        {"reissue", test::bench_reissue}};
     test::confine_to_loopback();
     std::ignore = std::setvbuf(stdout, nullptr, _IOLBF, 0);
     const std::set<std::string> named(argv + 1, argv + argc);
     for (const std::string& name : named) {
       if (all.contains(name)) continue;
-      throw node::UsageError(
-          "'" + name +
-          "' is not one of serving, joining, clients, payloads, latency, rrdp, spool, simulator");
+      throw node::UsageError("'" + name +
+                             "' is not one of serving, joining, clients, payloads, latency, rrdp, "
+                             "reissue, spool, simulator");
     }
     for (const auto& [name, run] : all) {
       if (!named.empty() && !named.contains(name)) continue;
