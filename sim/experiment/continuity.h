@@ -14,6 +14,7 @@ class Continuity {
   void add(const std::vector<FileChange>& changes, const PublishedObjects& published);
   /// These have been invalid, or missing from some node's sources, so any node may lack them.
   void exempt(const std::vector<Item>& items) { exempt_.insert(items.begin(), items.end()); }
+  bool is_exempt(const Item& item) const { return exempt_.contains(item); }
   /// A node has lost these. A follower that takes its manifests loses them too, and along with them
   /// whatever it had from elsewhere below the same CAs.
   void note_lost(const std::string& node, const std::vector<Item>& items);

@@ -219,7 +219,9 @@ void Fleet::check_delays(bool is_calm) {
     Watched& watched = nodes_[index].watched;
     const bool is_serving = is_running(index) && watched.honest && watched.ready;
     const auto has_come = [&](const ChangeLog::Change& change) {
-      if (!is_serving || index < readers) return is_serving && deployment_.has_read(index, change);
+      // A node that has read only some repositories may rightly find such a CA invalid.
+      if (!is_serving || observations_.continuity.is_exempt(change.aki.hex())) return false;
+      if (index < readers) return deployment_.has_read(index, change);
       return is_calm && is_pushed && !nodes_.front().watched.follower().lacks(change);
     };
     const mesh::Duration transfer = index < readers ? 2s : 2s + (scenario_.link.rtt * 100);
