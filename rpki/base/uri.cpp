@@ -9,7 +9,8 @@ namespace rpki {
 namespace {
 
 constexpr std::string_view rsync_scheme = "rsync://";
-constexpr std::size_t max_uri_size = 2048;
+/// Without the file name, so that each file of a valid directory has a valid URI.
+constexpr std::size_t max_directory_size = 2048;
 constexpr std::size_t max_segment_size = 255;
 
 /// Whether `holds` is true of every part of `text` between separators.
@@ -49,7 +50,7 @@ std::string_view strip_port(std::string_view authority) {
 
 const char* rsync_uri_fault(std::string_view text) {
   if (!is_rsync(text)) return "does not start with rsync://";
-  if (text.size() > max_uri_size) return "is longer than 2048 bytes";
+  if (text.rfind('/') >= max_directory_size) return "has a directory of over 2048 bytes";
   text.remove_prefix(rsync_scheme.size());
   const std::size_t slash = text.find('/');
   if (!is_host_name(strip_port(text.substr(0, slash)))) return "has no valid host name";
