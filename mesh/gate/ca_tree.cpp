@@ -115,6 +115,8 @@ std::optional<std::string> CaTree::obstacle(const Ca& ca) {
     return fmt::format("is more than {} levels below its trust anchor (max-ca-depth)",
                        limits_.ca_depth);
   }
+  if (std::ranges::any_of(ca.authority->locations.manifests, &rpki::RsyncUri::is_too_deep))
+    return fmt::format("publishes more than {} folders deep", rpki::most_folders);
   for (const Ca* above = ca.parent; above != nullptr; above = above->parent) {
     if (above->key_id == ca.authority->key.id())
       return "certifies a key above it, which makes a loop";

@@ -80,7 +80,7 @@ void Sync::read_held() {
 }
 
 void Sync::on_offer(RelayId relay, const rpki::RsyncUri& place, const rpki::ManifestRef& ref) {
-  if (!mirror_.covers_directory_of(place)) return;
+  if (!mirror_.covers_directory_of(place) || place.is_too_deep()) return;
   std::list<Version>& versions = versions_[place];
   if (std::ranges::count_if(versions, [&](const Version& it) { return is_from(it, relay); }) >=
       max_versions_from_one_relay)

@@ -117,6 +117,10 @@ Fqdn RsyncUri::host() const {
   return Fqdn(strip_port(authority()));
 }
 
+bool RsyncUri::is_too_deep() const {
+  return std::ranges::count(tree_path(), '/') > most_folders + 1;
+}
+
 std::string_view RsyncUri::authority() const {
   return tree_path().substr(0, tree_path().find('/'));
 }

@@ -33,6 +33,9 @@ std::string web_origin_of(std::string_view url);
 bool is_rsync(std::string_view uri);
 bool is_https(std::string_view uri);
 
+/// Below the host. The real RPKI has about ten.
+constexpr std::ptrdiff_t most_folders = 100;
+
 /// `rsync://host[:port]/module[/path]`, with scheme and host in lower case. No segment is empty or
 /// starts with a dot. A trailing slash marks a directory.
 class RsyncUri {
@@ -43,6 +46,8 @@ class RsyncUri {
 
   const std::string& str() const { return text_; }
   Fqdn host() const;
+  /// Whether it lies so many folders deep that programs fail to make or to walk them.
+  bool is_too_deep() const;
   /// `host[:port]`
   std::string_view authority() const;
   /// `host[:port]/module/path`: the place in a directory tree.

@@ -41,6 +41,8 @@ std::set<rpki::Fqdn> hosts_in(Database& database) {
 }
 
 TreePlan settle_claims(std::vector<Claim> claims) {
+  // An older release, another recorder or a node that trusts its sources may have let one in.
+  std::erase_if(claims, [](const Claim& claim) { return claim.file.uri.is_too_deep(); });
   std::ranges::sort(claims, {},
                     [](const Claim& claim) { return std::tie(claim.file.uri, claim.owner); });
   TreePlan plan;

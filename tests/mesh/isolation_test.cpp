@@ -12,4 +12,18 @@ TEST_CASE("Each file of the longest directory has a URI that can be read back", 
   CHECK_FALSE(rpki::RsyncUri::parse(directory + "d/a.roa").has_value());
 }
 
+TEST_CASE("A CA that publishes too deep is left out, and no other", "[quick]") {
+  Lab lab;
+  const std::ptrdiff_t folders = GENERATE(100, 101);
+  std::string directory = "rsync://rpki.example.net/repo/";
+  for (std::ptrdiff_t i = 1; i < folders; ++i) directory += "0/";
+  const TestCa& deep = lab.rpki.add_ca(lab.ca, {.directory = rpki::RsyncUri(directory)});
+  lab.rpki.issue_all();
+  lab.publish();
+  const VirtualNode& node = lab.add_fed_node();
+  CHECK(serves(node, deep) == (folders == 100));
+  CHECK(serves(node, lab.grandchild));
+  if (folders > 100) CHECK_THAT(log_of(node), mentions("more than 100 folders deep"));
+}
+
 }  // namespace test
