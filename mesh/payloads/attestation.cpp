@@ -10,6 +10,9 @@ namespace {
 /// A key is listed once for each AS number, so one range must not make billions of them.
 constexpr std::uint64_t most_router_as_numbers = 100;
 
+/// Enough for 100,000 prefixes. The largest real ROAs have a few thousand.
+constexpr std::size_t most_content_bytes = 2U << 20U;
+
 std::uint64_t count_as_numbers(const rpki::Resources& resources) {
   std::uint64_t count = 0;
   for (const rpki::ResourceRange& range : resources[rpki::Family::asn].ranges)
@@ -40,6 +43,10 @@ void examine_signed_object(rpki::ByteView encoded, const rpki::RsyncUri& found_a
                            const rpki::Authority& issuer, Attestation& attestation) {
   // First, so that a look-up can find it by its content whatever else is wrong with it.
   attestation.content = rpki::skim_content(encoded);
+  if (attestation.content.size() > most_content_bytes) {
+    attestation.content = rpki::Bytes();
+    rpki::reject("has a payload of over {} bytes", most_content_bytes);
+  }
   const rpki::SignedObject object = rpki::parse_signed_object(encoded);
   attestation.content = object.content;
   rpki::check_signature(object);
