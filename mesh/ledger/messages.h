@@ -71,7 +71,10 @@ struct Patch {
     std::vector<PatchRequest::Prefix> manifests;
     /// Why the rest of it was not read, if it was not.
     std::string fault;
+    /// The fault is one that no honest peer has.
+    bool is_abuse = false;
   };
+  std::string peer;
   rpki::Bytes bytes;
 };
 

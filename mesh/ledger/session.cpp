@@ -47,6 +47,10 @@ void Session::take(const input::Objects& input) {
 input::Patch::Answer Session::answer(const input::Patch& query) {
   input::Patch::Answer result;
   const auto put = [&](const store::Object& object, const std::optional<rpki::Digest>& base) {
+    result.is_abuse = inputs_.wants.waiters(object.hash()).empty() && !objects.has(object.hash()) &&
+                      !unasked_.add(query.peer, object, inputs_.step.now);
+    if (result.is_abuse)
+      rpki::reject("its patches have brought over {} bytes that nothing needs", UnaskedBytes::most);
     const rpki::ObjectKind kind = rpki::kind_of(object.bytes());
     const bool is_tree_node =
         kind == rpki::ObjectKind::erik_index || kind == rpki::ObjectKind::erik_partition;

@@ -4,6 +4,7 @@
 
 #include "mesh/ledger/absent_files.h"
 #include "mesh/ledger/repository_copy.h"
+#include "mesh/ledger/unasked_bytes.h"
 #include "mesh/tree/publisher.h"
 
 namespace mesh {
@@ -68,6 +69,7 @@ class Session {
 
   Inputs& inputs_;
   const Settings& settings_;
+  UnaskedBytes unasked_{database, settings_.grace};
   /// Taken from folders while the gate was at work, and yet to be shown to others who wait.
   std::vector<rpki::Digest> found_;
   /// The published certificate of each TAL.

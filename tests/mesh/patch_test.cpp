@@ -4,6 +4,7 @@
 #include "mesh/tree/paths.h"
 #include "rig/lab.h"
 #include "rpki/base/object_kind.h"
+#include "store/base/difference.h"
 #include "support/catch.h"
 
 namespace test {
@@ -155,6 +156,34 @@ TEST_CASE("A patch that never ends does not hold up another peer's change", "[qu
   follower.relay().poll_now();
   lab.wait(1s);
   CHECK(serves(follower, lab.ca));
+  spoiler->router.reset();
+}
+
+TEST_CASE("A peer cannot fill the store with patches that nothing needs", "[medium]") {
+  Lab lab;
+  const VirtualNode& origin = lab.add_fed_node();
+  const auto spoiler = std::make_shared<PatchSpoiler>(origin);
+  lab.world.add_server("spoiler", spoiler);
+  std::uint8_t made = 0;
+  spoiler->spoil = [&](const rpki::Bytes&) {
+    rpki::der::Writer patch;
+    for (int i = 0; i < 8; ++i) {
+      patch.nest(rpki::der::tag::sequence, [&] {
+        patch.octets({});
+        patch.octets(store::difference_from({}, rpki::Bytes(19'000'000, ++made)));
+      });
+    }
+    return body_of(patch.take());
+  };
+  const VirtualNode& node = lab.add_follower("node", {"http://spoiler"});
+  for (int change = 0; change < 4; ++change) {
+    lab.ca.issue();
+    lab.publish();
+    CHECK(lab.within(3min, [&] { return heads(node) == heads(origin); }));
+  }
+  CHECK(spoiler->patches == 2);
+  CHECK(node.store->writer().integer("SELECT total(length(bytes)) FROM bodies") < 201'000'000);
+  CHECK_THAT(source_of(node, "http://spoiler").last_error, mentions("nothing needs"));
   spoiler->router.reset();
 }
 

@@ -85,7 +85,7 @@ void Patcher::end_transfer(Line& line, bool is_whole) {
   if (move.is_from_own_head) line.own_head = move.patch.from;
   ledger_queue_.weigh(body.size());
   ledger_queue_.ask(
-      input::Patch{std::move(body)},
+      input::Patch{peer != nullptr ? peer->url() : "", std::move(body)},
       [this, &line](const std::optional<input::Patch::Answer>& result) {
         // The wants that it has settled must be struck off before the rest are fetched.
         context_.runtime.post([this, &line, taken = result.value_or(input::Patch::Answer())] {
@@ -101,6 +101,7 @@ void Patcher::on_taken(Line& line, const input::Patch::Answer& result) {
     context_.log.debug("{}: its patch: {}; fetching the objects one by one instead", peer->url(),
                        result.fault);
     not_before_[peer->id()] = context_.runtime.now() + rest_after_failure;
+    if (result.is_abuse) peer->health().note_fault(Fault::lying, result.fault);
   }
   line.started.reset();
   drop_first(line);
