@@ -1,5 +1,8 @@
 #include "mesh/gate/ca_tree.h"
 
+#include <ranges>
+
+#include "mesh/publish/shares.h"
 #include "rpki/base/invariant.h"
 
 namespace mesh {
@@ -110,6 +113,48 @@ bool CaTree::has_room_below(const Ca& ca) {
   return true;
 }
 
+Ca* CaTree::crowder_of(const Ca& ca) const {
+  const auto largest_child = [](const Ca& of) {
+    const auto children = std::views::values(of.children);
+    return of.children.empty() ? nullptr : std::ranges::max(children, {}, &Ca::descendants);
+  };
+  std::vector<const Ca*> path{&ca};
+  while (path.back()->descendants < allowance_of(*path.back())) path.push_back(path.back()->parent);
+  for (std::size_t i = path.size(); i-- > 0;) {
+    Ca* other = largest_child(*path[i]);
+    // With less of a lead, two branches would go on taking room from each other.
+    const std::uint64_t bar = i > 0 ? (2 * path[i - 1]->descendants) + 1 : 0;
+    if (other == nullptr || other->descendants <= bar) continue;
+    while (largest_child(*other)->descendants > 0) other = largest_child(*other);
+    return other;
+  }
+  return nullptr;
+}
+
+std::vector<CaId> CaTree::share_repositories() {
+  if (!std::exchange(are_shares_stale_, false)) return {};
+  std::vector<const ValidCa*> claimants;
+  for (const auto& [id, ca] : cas_) {
+    if (ca.is_valid || (ca.authority && dormant_.contains(id))) claimants.push_back(&ca);
+  }
+  shares_.clear();
+  std::vector<CaId> outgoing;
+  share_out(claimants, [&](const ValidCa& claimant) -> std::optional<std::uint64_t> {
+    Ca& ca = cas_.at(claimant.id);
+    std::set<Repository>& share = shares_[ca.tal];
+    const auto [entry, is_new] = share.insert(repository_of(*ca.authority));
+    if (share.size() <= limits_.repositories) {
+      if (!ca.is_valid) enqueue(ca);
+      return is_new ? 1 : 0;
+    }
+    share.erase(entry);
+    if (ca.is_valid) outgoing.push_back(ca.id);
+    return std::nullopt;
+  });
+  std::erase_if(shares_, [&](const auto& it) { return it.second.size() < limits_.repositories; });
+  return outgoing;
+}
+
 std::optional<std::string> CaTree::obstacle(const Ca& ca) {
   if (ca.depth > limits_.ca_depth) {
     return fmt::format("is more than {} levels below its trust anchor (max-ca-depth)",
@@ -123,9 +168,11 @@ std::optional<std::string> CaTree::obstacle(const Ca& ca) {
   }
 
   std::optional<std::string> crowding;
-  const auto& repositories = repositories_[ca.tal];
-  if (repositories.size() >= limits_.repositories &&
-      !repositories.contains(repository_of(*ca.authority))) {
+  const Repository repository = repository_of(*ca.authority);
+  const auto& in_use = repositories_[ca.tal];
+  if ((in_use.size() >= limits_.repositories && !in_use.contains(repository)) ||
+      (shares_.contains(ca.tal) && !shares_.at(ca.tal).contains(repository))) {
+    are_shares_stale_ = true;
     crowding = fmt::format(
         "would be one more than {} repositories under its trust anchor "
         "(max-repositories)",

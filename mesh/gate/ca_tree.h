@@ -131,6 +131,11 @@ class CaTree {
   std::optional<std::string> obstacle(const Ca& ca);
   /// Whether it may have another child. If not, it is queued again when it may.
   bool has_room_below(const Ca& ca);
+  /// For a CA without room: one in a much larger branch, whose children are to make way. Or null.
+  Ca* crowder_of(const Ca& ca) const;
+  /// If `obstacle` has kept a CA out for its repository, shares those out again (shares.h). Returns
+  /// the valid CAs that are to make way.
+  std::vector<CaId> share_repositories();
   void set_valid(Ca& ca);
   void add_place(Ca& ca, const rpki::RsyncUri& place);
   /// The valid CAs whose manifest it may be.
@@ -190,6 +195,9 @@ class CaTree {
   std::map<rpki::Fqdn, int> fqdns_;
   /// For each TAL.
   std::map<std::size_t, std::map<Repository, int>> repositories_;
+  /// For each TAL that has too many, the repositories whose turn has come.
+  std::map<std::size_t, std::set<Repository>> shares_;
+  bool are_shares_stale_ = false;
   std::uint64_t revision_ = 0;
   std::uint64_t moves_ = 0;
 };

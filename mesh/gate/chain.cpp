@@ -85,12 +85,7 @@ bool Chain::is_valid(Ca& ca) {
   auto fault = authority ? chain_fault(*authority, revoked, parts_.step.time) : std::nullopt;
   if (ca.is_valid &&
       (!authority || fault || (is_new && !rpki::grant_the_same(*authority, *ca.authority)))) {
-    // A trust anchor's dates have been seen to by `follow_anchors`.
-    rpki::invariant(ca.parent != nullptr);
-    Ca& parent = *ca.parent;
-    const rpki::ManifestFile file{file_name_of(ca), ca.certificate};
-    const Edition listed_by = ca.listed_by;
-    add_child(parent, file, listed_by, remove(ca, listed_by));
+    start_over(ca);
     return false;
   }
   ca.authority = authority;
@@ -110,6 +105,33 @@ bool Chain::is_valid(Ca& ca) {
   ca.held = find_held(ca);
   if (ca.held && std::ranges::count(ca.places, ca.held->uri) == 0) ca.former_place = ca.held->uri;
   parts_.published.add(ca, hash_of(ca.key_id.bytes, rpki::as_bytes(ca.places.front().str())));
+  return true;
+}
+
+void Chain::start_over(Ca& ca) {
+  // `follow_anchors` sees to a trust anchor's dates, and its repository has the first turn.
+  rpki::invariant(ca.parent != nullptr);
+  Ca& parent = *ca.parent;
+  const rpki::ManifestFile file{file_name_of(ca), ca.certificate};
+  const Edition listed_by = ca.listed_by;
+  add_child(parent, file, listed_by, remove(ca, listed_by));
+}
+
+void Chain::share_repositories() {
+  for (const CaId id : cas_.share_repositories()) start_over(*cas_.find(id));
+}
+
+bool Chain::make_room_below(const Ca& ca) {
+  while (!cas_.has_room_below(ca)) {
+    Ca* crowder = cas_.crowder_of(ca);
+    if (crowder == nullptr) return false;
+    // Many at once, since the search costs time for each of them.
+    for (std::size_t count = (crowder->children.size() / 16) + 1; count > 0; --count)
+      remove(*crowder->children.rbegin()->second, Edition());
+    if (!std::exchange(crowder->is_crowded, true))
+      parts_.log.warning("{}: {}", crowder->point->uri.str(), too_many_cas);
+    cas_.enqueue(*crowder);
+  }
   return true;
 }
 
@@ -232,7 +254,7 @@ void Chain::add_children(Ca& ca, const rpki::ManifestContent& manifest, UpdateNu
   const bool was_crowded = std::exchange(ca.is_crowded, false);
   for (const rpki::ManifestFile& file : manifest.files) {
     if (!ca.authority || !file.name.ends_with(".cer") || ca.children.contains(file.name)) continue;
-    ca.is_crowded = !cas_.has_room_below(ca);
+    ca.is_crowded = !make_room_below(ca);
     if (ca.is_crowded) break;
     add_child(ca, file, ca.point->edition(), since);
   }

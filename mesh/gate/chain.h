@@ -19,6 +19,9 @@ class Chain {
   /// ceases to be valid is removed, and a fresh one with its certificate is queued in its place.
   bool is_valid(Ca& ca);
 
+  /// Call it when all is judged.
+  void share_repositories();
+
   void install(Ca& ca, Admitted admitted);
   /// Ends its point if that has expired or been forgotten, and adds the children that a limit has
   /// kept out, as far as there is room now.
@@ -36,6 +39,8 @@ class Chain {
   };
 
   void change_anchor(std::size_t tal, Root& root, const Anchors::Choice& choice);
+  void start_over(Ca& ca);
+  bool make_room_below(const Ca& ca);
   std::shared_ptr<const rpki::Authority> read_certificate(Ca& ca);
   std::optional<store::HeldManifest> find_held(const Ca& ca);
   bool drop_children(Ca& ca, const rpki::ManifestContent& manifest, UpdateNumber& since);

@@ -104,6 +104,7 @@ void Gate::run(std::size_t most) {
   for (; most > 0 && !unassigned_.empty(); --most, unassigned_.pop_front())
     assign(unassigned_.front());
   while (most > 0 && cas_.has_work()) most -= judge_batch(most);
+  if (!has_work()) chain_.share_repositories();
 }
 
 /// Returns how many CAs it has judged.

@@ -26,4 +26,60 @@ TEST_CASE("A CA that publishes too deep is left out, and no other", "[quick]") {
   if (folders > 100) CHECK_THAT(log_of(node), mentions("more than 100 folders deep"));
 }
 
+TEST_CASE("A CA that names very many repositories takes none from others, whoever comes first",
+          "[quick]") {
+  Lab lab;
+  const auto add_children = [&](TestCa& parent, std::string_view stem, int count) {
+    std::vector<const TestCa*> children;
+    children.reserve(static_cast<std::size_t>(count));
+    for (int i = 0; i < count; ++i)
+      children.push_back(
+          &lab.rpki.add_ca(parent, {.host = fmt::format("{}{}.example.org", stem, i)}));
+    lab.rpki.issue_all();
+    lab.publish();
+    return children;
+  };
+  VirtualNode& node = lab.add("node");
+  node.settings.limits.repositories = 20;
+  node.start();
+  lab.feed(node);
+  const auto greedy = add_children(lab.sibling, "greedy", 30);
+  const auto modest = add_children(lab.grandchild, "modest", 5);
+  const store::Heads before = heads(node);
+  const auto is_served = [&](const TestCa* ca) { return serves(node, *ca); };
+  CHECK(std::ranges::count_if(modest, is_served) == 5);
+  CHECK(std::ranges::count_if(greedy, is_served) == 14);
+  CHECK_THAT(log_of(node), mentions("max-repositories"));
+
+  VirtualNode& fresh = lab.world.add_node("fresh", node.settings);
+  fresh.start();
+  lab.feed(fresh);
+  CHECK(heads(fresh) == before);
+}
+
+TEST_CASE("CAs that together fill their parent's share of max-cas make way for its other children",
+          "[quick]") {
+  Lab lab;
+  for (int i = 0; i < 3; ++i) {
+    TestCa& greedy = lab.rpki.add_ca(lab.ca);
+    for (int j = 0; j < 20; ++j) lab.rpki.add_ca(greedy);
+  }
+  lab.rpki.issue_all();
+  lab.publish();
+  VirtualNode& node = lab.add("node");
+  node.settings.limits.cas = 80;
+  node.start();
+  lab.feed(node);
+  REQUIRE(node.relay().report().valid_cas == 3 + 40);
+
+  const TestCa& child = lab.rpki.add_ca(lab.ca);
+  const TestCa& below = lab.rpki.add_ca(lab.grandchild);
+  lab.rpki.issue_all();
+  lab.publish();
+  CHECK(serves(node, child));
+  CHECK(serves(node, below));
+  CHECK(node.relay().report().valid_cas == 3 + 40);
+  CHECK(node.relay().is_at_rest());
+}
+
 }  // namespace test

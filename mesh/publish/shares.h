@@ -1,0 +1,16 @@
+// Who is left out when a limit is reached. Anyone can get a CA, so it must never be the one that
+// comes last. The children of each CA take turns, and the next turn always goes to the branch that
+// has had least. So a CA can use up only what all the smaller branches have left over, and the
+// result does not depend on the order in which the CAs became known.
+#pragma once
+
+#include "mesh/publish/published_tree.h"
+
+namespace mesh {
+
+/// Calls `take` for each CA when its turn has come. That returns what the CA costs, or nothing to
+/// leave it out with all below it.
+void share_out(const std::vector<const ValidCa*>& cas,
+               const std::function<std::optional<std::uint64_t>(const ValidCa&)>& take);
+
+}  // namespace mesh
