@@ -13,7 +13,7 @@
 namespace node {
 namespace {
 
-constexpr std::size_t most_rows_shown = 10;
+constexpr std::size_t most_listed_cases = 10;
 
 void print_status(const Json& status, const Json& mesh, const std::vector<std::string>& troubles) {
   fmt::print(
@@ -49,13 +49,13 @@ void print_status(const Json& status, const Json& mesh, const std::vector<std::s
                        source.at("state") == "ok" ? "" : shown(source, "last_error"));
   });
   Json waiting = status.value("waiting", Json::array());
-  while (waiting.size() > most_rows_shown) waiting.erase(most_shown);
+  while (waiting.size() > most_listed_cases) waiting.erase(most_listed_cases);
   section("Not served yet", waiting, [](const Json& wait) {
     return fmt::format("{} waits for {}, since {}", shown(wait, "uri"), shown(wait, "for"),
                        shown(wait, "since"));
   });
   Json refusals = status.at("refusals");
-  while (refusals.size() > most_rows_shown) refusals.erase(most_shown);
+  while (refusals.size() > most_listed_cases) refusals.erase(most_listed_cases);
   const Json& counts = status.at("counts");
   section(counts.at("refused") > refusals.size() ? "Refusals (the first few; --json has more)"
                                                  : "Refusals",
