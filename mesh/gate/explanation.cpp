@@ -135,7 +135,7 @@ class Explainer {
 
   std::string wait_of(const ValidCa& ca) const {
     const auto wait = parts_.published.wait_of(ca.id);
-    return wait ? fmt::format(" A newer {} waits for {}.", wait->uri, wait->cause) : "";
+    return wait ? fmt::format(" The latest {} waits for {}.", wait->uri, wait->cause) : "";
   }
 
   Explanation served(const Ca& ca, bool is_published, Links chain) const {

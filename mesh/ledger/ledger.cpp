@@ -216,7 +216,8 @@ Duration Ledger::work(const SourceNews& news) {
     // A gate that is being built again after a failure knows less than the last report.
     if (!recovery_.is_failing()) report();
     if (has_news && session_->has_settled && session_->gate.has_work() &&
-        commits_.is_news_due(runtime_.now()) && !clock_.has_gone_back()) {
+        !session_->published.lacks_room() && commits_.is_news_due(runtime_.now()) &&
+        !clock_.has_gone_back()) {
       commit();
     } else {
       save_if_due();

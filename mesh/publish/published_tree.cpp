@@ -3,6 +3,7 @@
 #include <ranges>
 #include <utility>
 
+#include "mesh/publish/shares.h"
 #include "rpki/base/error.h"
 #include "rpki/base/invariant.h"
 
@@ -143,6 +144,7 @@ void PublishedTree::add(const ValidCa& ca, const rpki::Digest& slot) {
   rpki::invariant(is_new && ca.parent_id < ca.id && !leaving_.contains(ca.parent_id));
   Node& node = entry->second;
   node.slot->nodes[ca.id] = &node;
+  has_demand_changed_ = true;
   ++node.slot->valid_nodes;
   if (parent == nullptr) return;
   newcomers_[ca.id] = step_.now;
@@ -226,7 +228,7 @@ void PublishedTree::end(CaId id, bool is_forgotten) {
   ended_[id] = &node;
   Slot& slot = *node.slot;
   if (!is_forgotten && is_current(slot.latest())) return;
-  slot.point.reset();
+  set_point(slot, nullptr);
   slot.changes.clear();
   slot.sources.clear();
   waiting_.erase(slot.key);
@@ -286,6 +288,49 @@ void PublishedTree::settle(const std::function<Backlog()>& backlog) {
     if (is_dropped(*node)) erase(*node);
     entry = leaving_.upper_bound(id);
   }
+  if (std::exchange(has_demand_changed_, false) && (lacks_room() || !left_out_.empty()))
+    share_room();
+}
+
+void PublishedTree::set_point(Slot& slot, std::shared_ptr<const Point> point) {
+  if (slot.point && !slot.point->is_anchor) demand_.remove(slot.point->uri.host(), slot.point->ref);
+  slot.point = std::move(point);
+  if (slot.point && !slot.point->is_anchor) demand_.add(slot.point->uri.host(), slot.point->ref);
+  has_demand_changed_ = true;
+}
+
+void PublishedTree::share_room() {
+  std::vector<const ValidCa*> cas;
+  cas.reserve(nodes_.size());
+  for (const auto& [id, node] : nodes_) cas.push_back(&node.ca);
+  const auto before = std::exchange(left_out_, {});
+  TreeRoom taken(settings_.limits);
+  std::set<const Slot*> placed;
+  share_out(cas, [&](const ValidCa& ca) -> std::optional<std::uint64_t> {
+    const Slot* slot = nodes_.at(ca.id).slot;
+    const Point* point = slot->point.get();
+    if (point == nullptr || point->is_anchor || placed.contains(slot)) return 0;
+    const rpki::Fqdn host = point->uri.host();
+    taken.add(host, point->ref);
+    if (taken.exceeded().empty()) {
+      placed.insert(slot);
+      // Room in one of 256 partitions is so much scarcer.
+      return TreeRoom::size_of(point->ref) * (demand_.is_overfull(host, point->ref) ? 256 : 1);
+    }
+    const Instant since = before.contains(ca.id) ? before.at(ca.id).since : step_.now;
+    left_out_[ca.id] = {point->uri.str(), since,
+                        fmt::format("room in the tree ({})", taken.exceeded())};
+    taken.remove(host, point->ref);
+    return std::nullopt;
+  });
+  if (before.empty() && !left_out_.empty()) {
+    const Wait& first = left_out_.begin()->second;
+    log_.warning("{}: is not served, with {} more, for lack of {}", first.uri, left_out_.size() - 1,
+                 first.cause);
+  }
+  for (const auto* ids : {&before, &std::as_const(left_out_)}) {
+    for (const CaId id : std::views::keys(*ids)) refresh(nodes_.at(id));
+  }
 }
 
 bool PublishedTree::is_current(const Point* point) const {
@@ -300,14 +345,14 @@ bool PublishedTree::is_dropped(const Node& node) const {
 
 bool PublishedTree::is_listed(const Node& node) const {
   const Node* parent = node.parent;
-  return !is_dropped(node) &&
+  return !is_dropped(node) && !left_out_.contains(node.ca.id) &&
          (parent == nullptr ||
           (parent->published && node.ca.listed_by <= parent->published->edition()));
 }
 
 /// Publishes the last of the slot's first `count` changes.
 void PublishedTree::release(Slot& slot, std::size_t count) {
-  slot.point = slot.changes.at(count - 1).point;
+  set_point(slot, slot.changes.at(count - 1).point);
   log_.debug("{}: serving number {}", slot.point->uri.str(), slot.point->ref.number.decimal());
   slot.changes.erase(slot.changes.begin(), slot.changes.begin() + std::ptrdiff_t(count));
   if (slot.changes.empty()) {
@@ -336,9 +381,11 @@ void PublishedTree::erase(Node& node) {
   if (node.parent != nullptr) node.parent->children.erase(id);
   node.slot->nodes.erase(id);
   if (node.slot->nodes.empty()) {
+    set_point(*node.slot, nullptr);
     waiting_.erase(key);
     slots_.erase(key);
   }
+  left_out_.erase(id);
   leaving_.erase(id);
   nodes_.erase(id);
 }
@@ -385,12 +432,14 @@ std::set<rpki::Digest> PublishedTree::waiting_objects() const {
 std::vector<Wait> PublishedTree::waits() const {
   std::vector<Wait> all;
   std::ranges::transform(std::views::values(waiting_), std::back_inserter(all), &Slot::wait);
+  std::ranges::copy(std::views::values(left_out_), std::back_inserter(all));
   std::ranges::stable_sort(all, {}, &Wait::since);
   return all;
 }
 
 std::optional<Wait> PublishedTree::wait_of(CaId id) const {
   for (const Node* node = &nodes_.at(id); node != nullptr; node = node->parent) {
+    if (left_out_.contains(node->ca.id)) return left_out_.at(node->ca.id);
     if (!node->slot->changes.empty()) return node->slot->wait();
     if (!node->has_admitted || (node->published && !leaving_.contains(node->ca.id))) break;
   }

@@ -16,6 +16,7 @@
 #include "mesh/host/log.h"
 #include "mesh/host/settings.h"
 #include "mesh/publish/holdback.h"
+#include "mesh/publish/tree_room.h"
 #include "rpki/erik/erik.h"
 #include "rpki/objects/manifest.h"
 #include "store/db/objects.h"
@@ -118,6 +119,8 @@ class PublishedTree {
 
   /// Publishes what may be. Call it when the gate has judged all that has come.
   void settle(const std::function<Backlog()>& backlog);
+  /// Until the next `settle`, the trees may then be larger than their readers accept.
+  bool lacks_room() const { return !demand_.exceeded().empty(); }
   /// When a wait next reaches a bound.
   Instant next_deadline() const;
   /// When something next expires that the gate no longer has.
@@ -129,7 +132,9 @@ class PublishedTree {
   std::vector<Wait> waits() const;
   /// What keeps the CA's last change, its coming or its going from being published.
   std::optional<Wait> wait_of(CaId id) const;
-  bool is_behind(CaId id) const { return !nodes_.at(id).slot->changes.empty(); }
+  bool is_behind(CaId id) const {
+    return !nodes_.at(id).slot->changes.empty() || left_out_.contains(id);
+  }
   /// Whether its parent is published, with a manifest that lists it.
   bool is_listed(CaId id) const { return is_listed(nodes_.at(id)); }
   /// The published manifest of the CA's slot, or null.
@@ -180,6 +185,8 @@ class PublishedTree {
   bool is_current(const Point* point) const;
   bool is_dropped(const Node& node) const;
   bool is_listed(const Node& node) const;
+  void set_point(Slot& slot, std::shared_ptr<const Point> point);
+  void share_room();
   void release(Slot& slot, std::size_t count);
   void refresh(Node& node);
   void erase(Node& node);
@@ -197,6 +204,10 @@ class PublishedTree {
   std::map<rpki::Digest, Slot*> waiting_;
   Nodes leaving_;
   Nodes ended_;
+  /// What all slots' points would take, and the CAs that have no room, each with what it lacks.
+  TreeRoom demand_{settings_.limits};
+  bool has_demand_changed_ = false;
+  std::map<CaId, Wait> left_out_;
   /// When each CA became valid that has yet to have a point, for one poll interval.
   std::map<CaId, Instant> newcomers_;
 };

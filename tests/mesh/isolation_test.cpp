@@ -82,4 +82,42 @@ TEST_CASE("CAs that together fill their parent's share of max-cas make way for i
   CHECK(node.relay().is_at_rest());
 }
 
+TEST_CASE("CAs whose references overfill a partition or the tree are left out, and no other",
+          "[quick]") {
+  const bool is_partition = GENERATE(true, false);
+  Lab lab;
+  std::string directory = "rsync://rpki.example.net/repo/";
+  for (int i = 0; i < 7; ++i) directory += std::string(200, 'd') + "/";
+  // With one key, they all fall into one partition.
+  const sim::Key key = lab.rpki.add_ca(lab.sibling).key();
+  std::vector<const TestCa*> heavy;
+  heavy.reserve(30);
+  for (int i = 0; i < 30; ++i) {
+    heavy.push_back(&lab.rpki.add_ca(
+        lab.sibling, {.key = is_partition ? std::optional(key) : std::nullopt,
+                      .directory = rpki::RsyncUri(fmt::format("{}{}/", directory, i))}));
+  }
+  lab.rpki.issue_all();
+  lab.publish();
+  VirtualNode& node = lab.add("node");
+  (is_partition ? node.settings.limits.object_bytes : node.settings.limits.tree_bytes) = 30'000;
+  VirtualNode& follower = lab.world.add_node("follower", node.settings);
+  node.start();
+  lab.feed(node);
+  const TestCa& late = lab.rpki.add_ca(lab.ca);
+  lab.rpki.issue_all();
+  lab.publish();
+  CHECK(serves(node, late));
+  CHECK(serves(node, lab.grandchild));
+  const auto served = std::ranges::count_if(heavy, [&](auto* ca) { return serves(node, *ca); });
+  CHECK(served > 5);
+  CHECK(served < 20);
+  CHECK_THAT(log_of(node), mentions(is_partition ? "max-object-size" : "max-tree-size"));
+
+  follower.settings.peers = {node.url()};
+  follower.start();
+  lab.wait(5s);
+  CHECK(heads(follower) == heads(node));
+}
+
 }  // namespace test

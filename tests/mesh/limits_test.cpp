@@ -42,7 +42,8 @@ TEST_CASE("A peer's tree is read up to max-tree-size, and not fetched beyond it"
   node.settings.limits.tree_bytes = size - lacking;
   node.start();
   lab.wait(2s);
-  CHECK((heads(node) == heads(origin)) == (lacking == 0));
+  CHECK((node.relay().report().valid_cas == origin.relay().report().valid_cas) == (lacking == 0));
+  CHECK(source_of(node, origin.url()).last_error.empty() == (lacking == 0));
   if (lacking > 0) CHECK_THAT(source_of(node, origin.url()).last_error, mentions("max-tree-size"));
 }
 
