@@ -8,6 +8,7 @@
 #include "node/json.h"
 #include "node/monitor/monitor.h"
 #include "node/platform/advertised_url.h"
+#include "node/platform/confinement.h"
 #include "node/platform/key_files.h"
 #include "node/platform/service_manager.h"
 #include "node/routes/router.h"
@@ -29,6 +30,21 @@ store::FileLock lock_state(const StateFolder& state) {
                     state.root().string()));
   }
   return std::move(*lock);
+}
+
+std::vector<store::Path> written_paths(const Config& config) {
+  std::vector<store::Path> paths{config.state};
+  // A log is rotated, and a spool's volume comes and goes, so the folders above them are needed.
+  for (const store::Path& path : {config.access_log, config.spool.folder}) {
+    if (path.empty()) continue;
+    std::error_code ignored;
+    const store::Path whole = std::filesystem::absolute(path / "").lexically_normal().parent_path();
+    const store::Path folder = whole.parent_path() == "/" ? whole : whole.parent_path();
+    if (path == config.spool.folder) std::filesystem::create_directories(folder, ignored);
+    if (folder != "/dev") paths.push_back(folder);
+    paths.push_back(whole);
+  }
+  return paths;
 }
 
 NodeOptions node_options(const Config& config) {
@@ -75,6 +91,7 @@ Daemon::Daemon(Arguments arguments)
       log_(config_.log),
       state_(config_.state),
       lock_(lock_state(state_)),
+      confinement_warnings_(confine(written_paths(config_))),
       platform_(config_),
       signals_([this] {
         std::list<SignalWatch> watches;
@@ -107,6 +124,7 @@ Daemon::Ending Daemon::run() {
   }
   if (!damage_.empty())
     node_.relay().alerts().announce(mesh::AlertKind::store_damaged, "", damage_);
+  hide_keys(config_);
   node_.count_sockets_with([this] { return count_sockets(); });
   const http::Url& listening = server_.endpoints().front().url;
   node_.start(listening.str(), gossip_settings(config_, state_, listening));
@@ -162,6 +180,7 @@ void Daemon::on_control(const std::string& request, const ControlSocket::Reply& 
 // `config_` takes each part as it is applied, so whatever still differs at the end was not.
 void Daemon::reload() {
   Config next = load_config(arguments_);
+  hide_keys(next);
   node_.access_log().open(next.access_log);
   config_.access_log = next.access_log;
   log_.configure(config_.log = next.log);
@@ -190,9 +209,16 @@ void Daemon::reload() {
   log_.info("reloaded the configuration");
 }
 
+void Daemon::hide_keys(const Config& config) {
+  for (const store::Path& path : config.mesh_keys) rsync_.hide(path);
+  for (const store::Path& path : {config.state, config.tls_key}) rsync_.hide(path);
+}
+
 void Daemon::tell_monitor(const Config& config) {
-  for (const std::string& warning : config.warnings) log_.warning("{}", warning);
-  node_.monitor().set_warnings(config.warnings);
+  std::vector<std::string> warnings = config.warnings;
+  std::ranges::copy(confinement_warnings_, std::back_inserter(warnings));
+  for (const std::string& warning : warnings) log_.warning("{}", warning);
+  node_.monitor().set_warnings(std::move(warnings));
   if (!config.tls) return;
   const auto [from, until] = config.tls->validity();
   node_.monitor().watch_certificate(config.tls_cert, {from, until});

@@ -26,6 +26,7 @@ class Daemon {
   /// Throws, having changed nothing, if the new configuration is bad.
   void reload();
   void tell_monitor(const Config& config);
+  void hide_keys(const Config& config);
   void on_hangup();
   void await_writable_state();
   void shut_down(Ending ending);
@@ -38,6 +39,8 @@ class Daemon {
   StateFolder state_;
   store::FileLock lock_;
   bool read_only_ = state_.is_read_only();
+  /// Before any thread starts.
+  std::vector<std::string> confinement_warnings_;
   Platform platform_;
   std::list<SignalWatch> signals_;
   RsyncRunner rsync_{platform_.loop, config_.rsync_program, config_.relay.limits};

@@ -4,6 +4,7 @@
 
 #include "node/config/values.h"
 #include "node/platform/child_process.h"
+#include "node/platform/confinement.h"
 #include "rpki/base/text.h"
 
 namespace node {
@@ -97,12 +98,14 @@ class RsyncRunner::Run final : public mesh::Transfer {
     cause_.clear();
     try {
       store::make_folder(destination);
-      child_ = std::make_unique<ChildProcess>(
-          runner_.loop_, arguments(destination),
-          ChildProcess::Events{
-              .on_output_line = [this](std::string_view line) { count_file(line); },
-              .on_error_line = [this](std::string_view line) { note(rpki::printable(line)); },
-              .on_exit = [this](int status) { on_exit(status); }});
+      spawn_confined(job_.tree, runner_.secrets_, [&] {
+        child_ = std::make_unique<ChildProcess>(
+            runner_.loop_, arguments(destination),
+            ChildProcess::Events{
+                .on_output_line = [this](std::string_view line) { count_file(line); },
+                .on_error_line = [this](std::string_view line) { note(rpki::printable(line)); },
+                .on_exit = [this](int status) { on_exit(status); }});
+      });
     } catch (const std::runtime_error& error) {
       finish(error.what());
       return;

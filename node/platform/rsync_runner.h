@@ -1,5 +1,5 @@
 // Runs the system's rsync program: without a shell, in a process group of its own, for regular
-// files only, within sizes and a deadline that we enforce ourselves.
+// files only, within sizes and a deadline that we enforce ourselves. It can write only its mirror.
 #pragma once
 
 #include "http/client/client.h"
@@ -14,6 +14,8 @@ class RsyncRunner final : public mesh::Rsync {
 
   std::unique_ptr<mesh::Transfer> start(const mesh::RsyncJob& job,
                                         std::function<void(const std::string&)> done) override;
+  /// Later runs cannot read this file, or anything in this folder but their own mirror.
+  void hide(const store::Path& secret) { secrets_.insert(secret); }
 
  private:
   class Run;
@@ -21,6 +23,7 @@ class RsyncRunner final : public mesh::Rsync {
   http::Loop& loop_;
   std::string program_;
   mesh::Limits limits_;
+  std::set<store::Path> secrets_;
 };
 
 }  // namespace node

@@ -358,19 +358,21 @@ TEST_CASE("An rsync that hangs is killed at the deadline, with its children",
           "[medium][hostile][programs]") {
   const sim::TemporaryFolder folder;
   // The node soon tries again, so each run appends, and the first is the one to look at.
-  const std::string program = write_text(
-      folder / "rsync", fmt::format("#!/bin/sh\ncd {}\necho \"$*\" >>call\necho $$ >>rsync.id\n"
-                                    "sleep 600 &\necho $! >>child.id\nwait\n",
-                                    folder.path().string()));
+  const std::string program =
+      write_text(folder / "rsync",
+                 "#!/bin/sh\nfor mirror; do :; done\ncd $mirror\necho \"$*\" >>call\n"
+                 "echo $$ >>rsync.id\nsleep 600 &\necho $! >>child.id\nwait\n");
   std::filesystem::permissions(program, std::filesystem::perms::owner_all);
   const std::string uri = fmt::format("rsync://{}/repo/", free_host());
   const Daemon node(
       {"--trust-sources", "--rsync", uri, "--rsync-program", program, "--total-timeout", "2s"});
   REQUIRE(eventually([&] { return source_named(node, uri)["state"] == "failing"; }));
   CHECK_THAT(source_named(node, uri)["last_error"], mentions("total-timeout"));
-  CHECK_THAT(read_text(folder / "call"), mentions(" -- " + uri));
+  const Path mirror = std::filesystem::directory_iterator(Path(node.state()) / "rsync")->path() /
+                      rpki::RsyncUri(uri).tree_path();
+  CHECK_THAT(read_text(mirror / "call"), mentions(" -- " + uri));
   const auto first_process = [&](const char* ids) {
-    return Path("/proc") / std::to_string(std::stoi(read_text(folder / ids)));
+    return Path("/proc") / std::to_string(std::stoi(read_text(mirror / ids)));
   };
   CHECK(eventually([&] { return read_text(first_process("child.id") / "cmdline").empty(); }));
   // One that had not been reaped would still be listed.
