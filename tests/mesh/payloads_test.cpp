@@ -388,7 +388,9 @@ TEST_CASE("A huge ROA is relayed, but is not unpacked for payloads", "[medium]")
   PayloadLab lab;
   const std::size_t prefixes = GENERATE(100'000U, 300'000U);
   const rpki::Vrp vrp = lab.new_vrp(lab.sibling);
-  const rpki::RsyncUri roa = lab.issue(draft_roa(lab.sibling, "huge", std::vector(prefixes, vrp)));
+  Draft draft = draft_roa(lab.sibling, "huge", {vrp});
+  draft.content = draft_roa(lab.sibling, "huge", std::vector(prefixes, vrp)).content;
+  const rpki::RsyncUri roa = lab.issue(draft);
   CHECK(serves(lab.node, lab.sibling));
   CHECK(vrps_of(lab.node).contains(csv_of(vrp)) == (prefixes == 100'000));
   if (prefixes > 100'000) CHECK_THAT(fault_of(lab.node, roa), mentions("over 2097152 bytes"));
