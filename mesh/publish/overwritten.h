@@ -6,7 +6,11 @@
 // has given the same resources, and which name the same repository.
 #pragma once
 
-#include "mesh/publish/published_tree.h"
+#include <map>
+
+#include "mesh/publish/updates.h"
+#include "mesh/publish/valid_ca.h"
+#include "store/db/objects.h"
 
 namespace mesh {
 

@@ -1,5 +1,9 @@
 #include "mesh/publish/shares.h"
 
+#include <map>
+#include <set>
+#include <utility>
+
 namespace mesh {
 namespace {
 

@@ -4,7 +4,9 @@
 // result does not depend on the order in which the CAs became known.
 #pragma once
 
-#include "mesh/publish/published_tree.h"
+#include <functional>
+
+#include "mesh/publish/valid_ca.h"
 
 namespace mesh {
 

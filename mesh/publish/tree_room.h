@@ -23,13 +23,15 @@ class TreeRoom {
 
   void add(const rpki::Fqdn& host, const rpki::ManifestRef& ref) {
     total_ += size_of(ref);
-    if ((partitions_[{host, ref.aki.bytes[0]}] += size_of(ref)) > partition_limit())
-      overfull_.insert({host, ref.aki.bytes[0]});
+    const Partition partition(host, ref.aki.bytes[0]);
+    const std::uint64_t size = partitions_[partition] += size_of(ref);
+    if (size > partition_limit()) overfull_.insert(partition);
   }
   void remove(const rpki::Fqdn& host, const rpki::ManifestRef& ref) {
     const auto partition = partitions_.find({host, ref.aki.bytes[0]});
     total_ -= size_of(ref);
-    if ((partition->second -= size_of(ref)) <= partition_limit()) overfull_.erase(partition->first);
+    partition->second -= size_of(ref);
+    if (partition->second <= partition_limit()) overfull_.erase(partition->first);
     if (partition->second == 0) partitions_.erase(partition);
   }
 
