@@ -50,7 +50,7 @@ class FileRules {
   void allow(const store::Path& path, std::uint64_t rights) const {
     const int handle = open(path.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC);
     struct stat status{};
-    if (fstat(handle, &status) != 0) return;
+    if (handle < 0 || fstat(handle, &status) != 0) return;
     const landlock_path_beneath_attr rule{
         S_ISDIR(status.st_mode) ? rights : rights & rights_of_files, handle};
     syscall(SYS_landlock_add_rule, rules_, LANDLOCK_RULE_PATH_BENEATH, &rule, 0);
