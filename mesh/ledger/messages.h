@@ -4,6 +4,8 @@
 // A *query* is an input with an `Answer`, which is empty if the store fails.
 #pragma once
 
+#include <variant>
+
 #include "mesh/gate/explanation.h"
 #include "mesh/ledger/forget.h"
 #include "mesh/ledger/peer_trees.h"
