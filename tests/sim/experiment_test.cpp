@@ -89,12 +89,11 @@ TEST_CASE("The checkers notice a node that serves a change late", "[medium]") {
   sim::Scenario scenario{.duration = 1min, .nodes = 3, .shape = {.cas = 12, .objects = 50}};
   scenario.poll_interval = 5s;
   CHECK(sim::run_virtual(scenario)["violations"].empty());
-  // It hears of nothing until it asks.
-  const Json results =
-      sim::run_virtual(scenario, {.tamper = [](std::size_t index, VirtualNode& node) {
-                         node.settings.announces = false;
-                         if (index == 2) node.settings.poll_interval = 40s;
-                       }});
+  // Members hear of nothing until they ask, and they ask seldom.
+  const Json results = sim::run_virtual(scenario, {.tamper = [](std::size_t, VirtualNode& node) {
+                                          node.settings.announces = false;
+                                          node.settings.poll_interval = 1min;
+                                        }});
   CHECK_THAT(results["violations"].dump(), mentions("node2: it is late with the manifest"));
 }
 
