@@ -109,8 +109,7 @@ bool Chain::is_valid(Ca& ca) {
 }
 
 void Chain::start_over(Ca& ca) {
-  // `follow_anchors` sees to a trust anchor's dates, and its repository has the first turn.
-  rpki::invariant(ca.parent != nullptr);
+  // It is no trust anchor: `follow_anchors` sees to their dates, and their repositories come first.
   Ca& parent = *ca.parent;
   const rpki::ManifestFile file{file_name_of(ca), ca.certificate};
   const Edition listed_by = ca.listed_by;

@@ -128,10 +128,10 @@ std::size_t Gate::judge_batch(std::size_t most) {
 /// Returns false if the CA has to wait for a check.
 bool Gate::judge(CaId id) {
   Ca* ca = cas_.find(id);
+  if (ca == nullptr) return true;
   const std::uint64_t unanswered = parts_.checks.unanswered();
   Wakes wakes;
-  if (ca != nullptr && (parts_.policy.trust_sources || chain_.is_valid(*ca)))
-    wakes = choose_point(*ca);
+  if (parts_.policy.trust_sources || chain_.is_valid(*ca)) wakes = choose_point(*ca);
   if (parts_.checks.unanswered() != unanswered) return false;
   if (cas_.find(id) == nullptr) return true;
   rpki::invariant((ca->is_valid || (!ca->point && ca->offers.empty())) &&
