@@ -3,7 +3,6 @@
 #include <ranges>
 #include <utility>
 
-#include "mesh/publish/overwritten.h"
 #include "mesh/publish/shares.h"
 #include "rpki/base/error.h"
 #include "rpki/base/invariant.h"
@@ -150,11 +149,6 @@ void PublishedTree::add(const ValidCa& ca, const rpki::Digest& slot) {
   if (parent == nullptr) return;
   newcomers_[ca.id] = step_.now;
   parent->children[ca.id] = &node;
-  const Home home = home_of(ca);
-  if (const auto first = homes_.lower_bound({home, 0});
-      first != homes_.end() && first->first == home)
-    node.shares_home = nodes_.at(first->second).shares_home = true;
-  homes_.emplace(home, ca.id);
   parent->known_delegations.reset();
 }
 
@@ -296,33 +290,6 @@ void PublishedTree::settle(const std::function<Backlog()>& backlog) {
   }
   if (std::exchange(has_demand_changed_, false) && (lacks_room() || !left_out_.empty()))
     share_room();
-  while (!unsettled_homes_.empty())
-    settle_home(unsettled_homes_.extract(unsettled_homes_.begin()).value());
-}
-
-PublishedTree::Home PublishedTree::home_of(const ValidCa& ca) {
-  return {ca.parent_id, std::hash<std::string>()(ca.authority->locations.repository.str())};
-}
-
-void PublishedTree::settle_home(const Home& home) {
-  const std::ranges::subrange residents(
-      homes_.lower_bound({home, 0}), homes_.upper_bound({home, std::numeric_limits<CaId>::max()}));
-  std::vector<Occupant> occupants;
-  for (const CaId id : std::views::values(residents)) {
-    if (const Node& node = nodes_.at(id); is_due(node))
-      occupants.push_back({&node.ca, node.slot->point.get()});
-  }
-  const auto lost = find_overwritten(std::move(occupants), objects_);
-  for (const CaId id : std::views::values(residents)) {
-    if (lost.contains(id) == overwritten_.contains(id)) continue;
-    Node& node = nodes_.at(id);
-    if (overwritten_.erase(id) == 0) {
-      overwritten_[id] = {node.slot->point->uri.str(), step_.now,
-                          fmt::format("a successor, since another key of its CA has overwritten {}",
-                                      lost.at(id).filename())};
-    }
-    refresh(node);
-  }
 }
 
 void PublishedTree::set_point(Slot& slot, std::shared_ptr<const Point> point) {
@@ -383,10 +350,6 @@ bool PublishedTree::is_listed(const Node& node) const {
           (parent->published && node.ca.listed_by <= parent->published->edition()));
 }
 
-bool PublishedTree::is_due(const Node& node) const {
-  return is_listed(node) && node.has_admitted && is_current(node.slot->point.get());
-}
-
 /// Publishes the last of the slot's first `count` changes.
 void PublishedTree::release(Slot& slot, std::size_t count) {
   set_point(slot, slot.changes.at(count - 1).point);
@@ -402,8 +365,8 @@ void PublishedTree::release(Slot& slot, std::size_t count) {
 
 /// Brings the CA, and those below it, into line with their slots.
 void PublishedTree::refresh(Node& node) {
-  if (node.shares_home) unsettled_homes_.insert(home_of(node.ca));
-  const bool is_published = is_due(node) && !overwritten_.contains(node.ca.id);
+  const bool is_published =
+      is_listed(node) && node.has_admitted && is_current(node.slot->point.get());
   const auto before = std::exchange(node.published, is_published ? node.slot->point : nullptr);
   if (before == node.published) return;
   listener_(node.ca, before.get(), node.published);
@@ -415,10 +378,7 @@ void PublishedTree::erase(Node& node) {
   while (!node.children.empty()) erase(*node.children.begin()->second);
   const CaId id = node.ca.id;
   const rpki::Digest key = node.slot->key;
-  if (node.parent != nullptr) {
-    node.parent->children.erase(id);
-    homes_.erase({home_of(node.ca), id});
-  }
+  if (node.parent != nullptr) node.parent->children.erase(id);
   node.slot->nodes.erase(id);
   if (node.slot->nodes.empty()) {
     set_point(*node.slot, nullptr);
@@ -426,7 +386,6 @@ void PublishedTree::erase(Node& node) {
     slots_.erase(key);
   }
   left_out_.erase(id);
-  overwritten_.erase(id);
   leaving_.erase(id);
   nodes_.erase(id);
 }
@@ -474,7 +433,6 @@ std::vector<Wait> PublishedTree::waits() const {
   std::vector<Wait> all;
   std::ranges::transform(std::views::values(waiting_), std::back_inserter(all), &Slot::wait);
   std::ranges::copy(std::views::values(left_out_), std::back_inserter(all));
-  std::ranges::copy(std::views::values(overwritten_), std::back_inserter(all));
   std::ranges::stable_sort(all, {}, &Wait::since);
   return all;
 }
@@ -483,7 +441,6 @@ std::optional<Wait> PublishedTree::wait_of(CaId id) const {
   for (const Node* node = &nodes_.at(id); node != nullptr; node = node->parent) {
     if (left_out_.contains(node->ca.id)) return left_out_.at(node->ca.id);
     if (!node->slot->changes.empty()) return node->slot->wait();
-    if (overwritten_.contains(node->ca.id)) return overwritten_.at(node->ca.id);
     if (!node->has_admitted || (node->published && !leaving_.contains(node->ca.id))) break;
   }
   return std::nullopt;

@@ -92,8 +92,6 @@ class PublishedTree {
  private:
   struct Node;
   using Nodes = std::map<CaId, Node*>;
-  /// A parent, and the hash of a directory that children of it publish in.
-  using Home = std::pair<CaId, std::size_t>;
 
   struct Slot final : Queue {
     Slot(const PublishedTree& its_tree, const rpki::Digest& its_key)
@@ -122,7 +120,6 @@ class PublishedTree {
     Node* parent;
     Nodes children;
     bool has_admitted = false;
-    bool shares_home = false;
     std::optional<Edition> dropped_by;
     std::shared_ptr<const Point> published;
     mutable std::unique_ptr<std::map<Repository, rpki::Resources>> known_delegations;
@@ -132,11 +129,8 @@ class PublishedTree {
   bool is_current(const Point* point) const;
   bool is_dropped(const Node& node) const;
   bool is_listed(const Node& node) const;
-  bool is_due(const Node& node) const;
   void set_point(Slot& slot, std::shared_ptr<const Point> point);
   void share_room();
-  static Home home_of(const ValidCa& ca);
-  void settle_home(const Home& home);
   void release(Slot& slot, std::size_t count);
   void refresh(Node& node);
   void erase(Node& node);
@@ -158,10 +152,6 @@ class PublishedTree {
   TreeRoom demand_{settings_.limits};
   bool has_demand_changed_ = false;
   std::map<CaId, Wait> left_out_;
-  /// See overwritten.h.
-  std::set<std::pair<Home, CaId>> homes_;
-  std::set<Home> unsettled_homes_;
-  std::map<CaId, Wait> overwritten_;
   /// When each CA became valid that has yet to have a point, for one poll interval.
   std::map<CaId, Instant> newcomers_;
 };

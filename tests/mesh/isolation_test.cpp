@@ -120,33 +120,4 @@ TEST_CASE("CAs whose references overfill a partition or the tree are left out, a
   CHECK(heads(follower) == heads(node));
 }
 
-TEST_CASE("A CA's new key owns the file names that it takes over, and a stranger does not",
-          "[quick]") {
-  const bool is_heir = GENERATE(true, false);
-  Lab lab;
-  TestCa& old = lab.grandchild;
-  old.put_file("same.roa", {1});
-  old.issue();
-  lab.publish();
-  VirtualNode& node = lab.add_fed_node();
-  lab.wait(5s);
-  TestCa& later = lab.rpki.add_ca(is_heir ? lab.ca : lab.sibling,
-                                  {.resources = is_heir ? old.resources() : lab.sibling.resources(),
-                                   .directory = old.directory()});
-  later.put_file("same.roa", {2});
-  later.issue({}, -1s);
-  later.parent()->issue();
-  lab.wait(2s);
-  lab.publish();
-  CHECK(serves(node, later));
-  CHECK(serves(node, old) == !is_heir);
-  CHECK(node.relay().report().waits.size() == (is_heir ? 1U : 0U));
-
-  old.drop_file("same.roa");
-  old.issue();
-  lab.publish();
-  CHECK(serves(node, later));
-  CHECK(serves(node, old));
-}
-
 }  // namespace test
