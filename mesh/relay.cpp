@@ -134,6 +134,7 @@ void Relay::on_outcome(Outcome outcome) {
     origins_.set_repositories(std::move(outcome.locations->repositories));
     ledger_queue_.poke();
   }
+  if (outcome.questions) origins_.set_questions(std::move(*outcome.questions));
   for (const Repository& repository : outcome.awaited) origins_.hurry(repository);
   log_progress();
   check_rest();

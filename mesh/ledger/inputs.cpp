@@ -78,6 +78,7 @@ void Inputs::take(const input::OriginGone& input) {
   rounds.started.erase(input.source);
   rounds.last_read.erase(input.name);
   notes.reads.erase(input.name);
+  if (const auto place = rpki::RsyncUri::parse(input.name)) notes.host_keys.erase(*place);
 }
 
 void Inputs::on_arrived(const rpki::Digest& hash) {

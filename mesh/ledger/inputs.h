@@ -24,6 +24,7 @@ class Inputs {
   void take(const input::RoundBegun& input) { rounds.started[input.source] = input.time; }
   void take(const input::RoundEnded& input) { rounds.last_read[input.name] = input.read_since; }
   void take(const input::OriginRead& input);
+  void take(const input::HostManifest& input) { notes.host_keys[input.place] = input.key; }
   void take(const input::OriginGone& input);
 
   /// From now on, news goes to this gate, which is null while the store fails. Whatever the last

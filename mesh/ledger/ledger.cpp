@@ -50,6 +50,7 @@ void Ledger::take_up_stored_tree(store::Database& database) {
   }
   view_.heads = store::load_heads(database);
   view_.anchors = store::load_anchors(database);
+  view_.displaced = store::load_displaced(database);
   view_.wholeness = Wholeness::whole;
   view_.survey = survey;
   update_segments(view_.segments, view_.heads, {}, runtime_.wall_seconds(), settings_.grace);
@@ -149,6 +150,7 @@ void Ledger::take(Asked<input::GetServedState>& asked) {
     return ServedState{std::max(clock_.now(), runtime_.wall_seconds()),
                        view_.heads,
                        view_.anchors,
+                       view_.displaced,
                        subordinates_in(session_->published),
                        last_unspooled_,
                        chain_changes_};
@@ -312,6 +314,19 @@ bool Ledger::survey() {
          before->certificates != view_.survey->certificates;
 }
 
+void Ledger::rule_on_paths() {
+  const auto& [displaced, questions] = session_->owners.rule(inputs_.notes.host_word());
+  if (std::exchange(questions_, questions) != questions) {
+    outcome_.questions = questions;
+    for (const auto& [host, places] : questions)
+      log_.warning("{}: names a path that another CA names too", places.begin()->str());
+  }
+  if (displaced == view_.displaced && !must_publish_) return;
+  view_.displaced = displaced;
+  store::save_displaced(session_->database, displaced);
+  must_publish_ = true;
+}
+
 /// The stored trees stay as they are.
 void Ledger::save_if_due() {
   if (!session_->objects.is_save_due()) return;
@@ -325,6 +340,7 @@ void Ledger::commit() {
   const bool is_complete = !current.gate.has_work();
   const Instant start = runtime_.now();
   const rpki::Time now = clock_.now();
+  rule_on_paths();
   const bool changed = std::exchange(must_publish_, false) || current.publisher.has_changes();
   const bool has_survey_news =
       is_complete && !inputs_.trees.has_work() && until_survey() == 0s && survey();

@@ -61,6 +61,7 @@ class Ledger {
   void report();
   Duration until_survey() const;
   bool survey();
+  void rule_on_paths();
   void save_if_due();
   void commit();
   void count_new_objects(const TreeAdditionsByFqdn& additions);
@@ -101,6 +102,7 @@ class Ledger {
   /// The next commit must be shown to the loop even if no tree has changed.
   bool must_publish_ = false;
   ChainLocations locations_;
+  Questions questions_;
   Instant next_report_{};
   bool is_report_owed_ = false;
 

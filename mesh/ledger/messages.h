@@ -10,6 +10,7 @@
 #include "mesh/ledger/forget.h"
 #include "mesh/ledger/peer_trees.h"
 #include "mesh/payloads/chain_change.h"
+#include "mesh/publish/path_owners.h"
 #include "mesh/tree/served_state.h"
 #include "mesh/tree/view.h"
 #include "mesh/vouch/statement.h"
@@ -98,6 +99,12 @@ struct OriginRead {
   SourceId source;
   std::string name;
   Read read;
+};
+
+/// The host's own rsync server has a manifest of that key there.
+struct HostManifest {
+  rpki::RsyncUri place;
+  rpki::KeyId key;
 };
 
 struct OriginGone {
@@ -216,12 +223,13 @@ struct Asked {
 using Input =
     std::variant<input::Objects, input::Offers, input::Folder, input::AnchorCertificate,
                  input::Freshness, input::SourceGone, input::PeerHeads, Unavailable,
-                 input::RoundBegun, input::RoundEnded, input::OriginRead, input::OriginGone,
-                 input::BeginUpdate, input::AbandonUpdate, input::RepositoryState,
-                 input::RepositoriesInUse, input::NewSettings, input::Note, input::Findings,
-                 input::Spooled, input::Damage, Asked<input::Patch>, Asked<input::LoadRepository>,
-                 Asked<input::UpdateFiles>, Asked<input::EndUpdate>, Asked<input::SettledFiles>,
-                 Asked<input::Explain>, Asked<input::Forget>, Asked<input::GetServedState>>;
+                 input::RoundBegun, input::RoundEnded, input::OriginRead, input::HostManifest,
+                 input::OriginGone, input::BeginUpdate, input::AbandonUpdate,
+                 input::RepositoryState, input::RepositoriesInUse, input::NewSettings, input::Note,
+                 input::Findings, input::Spooled, input::Damage, Asked<input::Patch>,
+                 Asked<input::LoadRepository>, Asked<input::UpdateFiles>, Asked<input::EndUpdate>,
+                 Asked<input::SettledFiles>, Asked<input::Explain>, Asked<input::Forget>,
+                 Asked<input::GetServedState>>;
 
 /// What the loop knows of the sources at the start of a step.
 struct SourceNews {
@@ -248,6 +256,7 @@ struct Outcome {
   std::optional<View> view;
   std::shared_ptr<const Report> report;
   std::optional<ChainLocations> locations;
+  std::optional<Questions> questions;
   std::optional<ChainChange> chain;
   /// Rises each time that uncommitted inputs may have been lost.
   std::uint64_t epoch = 0;

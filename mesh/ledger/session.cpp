@@ -145,7 +145,10 @@ void Session::on_published(const ValidCa& ca, const Point* before,
   }
   if (settings_.payloads) changed_cas[ca.id] = served_ca(ca, after.get());
   if (after.get() == before) return;
+  if (before != nullptr) owners.remove(ca, *before, after != nullptr);
   if (after) {
+    const bool is_founder = after->is_restored || !inputs_.step.is_serving;
+    owners.add(ca, *after, is_founder ? 0 : inputs_.step.number + 1);
     hold(ca, before, *after);
     publisher.serve(after);
     if (settings_.policy.carries(after->uri.host())) absent_files.on_served(*after);

@@ -5,6 +5,7 @@
 #include "mesh/ledger/absent_files.h"
 #include "mesh/ledger/repository_copy.h"
 #include "mesh/ledger/unasked_bytes.h"
+#include "mesh/publish/path_owners.h"
 #include "mesh/tree/publisher.h"
 
 namespace mesh {
@@ -47,6 +48,7 @@ class Session {
   LocalObjects local;
   ObjectChecks checks;
   Publisher publisher;
+  PathOwners owners{objects, store::load_displaced(database)};
   PublishedTree published;
   Gate gate;
   AbsentFiles absent_files;

@@ -10,6 +10,7 @@ struct ServedState {
   rpki::Time time;
   store::Heads heads;
   std::vector<store::Anchor> anchors;
+  store::Displaced displaced;
   /// The keys of the valid child CAs, by manifest.
   std::map<rpki::Digest, std::set<rpki::KeyId>> subordinates;
   /// All that had been served by then is spooled, or has an entry up to this one.

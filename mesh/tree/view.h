@@ -32,6 +32,7 @@ struct Survey;
 struct View {
   store::Heads heads;
   std::vector<store::Anchor> anchors;
+  store::Displaced displaced;
   /// For each head.
   SegmentsByFqdn segments;
   Wholeness wholeness = Wholeness::filling;

@@ -24,6 +24,12 @@ rpki::Time read_time(const nlohmann::json& text) {
   return *time;
 }
 
+rpki::Digest read_hash(const std::string& text) {
+  const auto hash = rpki::Digest::from_base64url(text);
+  if (!hash) rpki::reject("has a hash that is not 43 characters of base64url");
+  return *hash;
+}
+
 nlohmann::json write_repository(const RepositoryFreshness& repository, Instant now) {
   nlohmann::json json{{"notification", repository.notification}, {"cas", repository.cas}};
   // Both are rounded so that a read which goes round the mesh comes back older, never newer.
@@ -68,6 +74,8 @@ std::string write_statement(const Statement& statement, Instant now) {
       {"heads", nlohmann::json::object()},
       {"modules", nlohmann::json::object()}};
   for (const auto& [fqdn, head] : statement.heads) json["heads"][fqdn.str()] = head.base64url();
+  for (const auto& [hash, is_certain] : statement.displaced)
+    json["displaced"][hash.base64url()] = is_certain;
   for (const auto& [uri, module] : statement.modules) {
     nlohmann::json& entry = json["modules"][uri.str()];
     for (const RepositoryFreshness& repository : module.repositories)
@@ -84,10 +92,11 @@ Statement read_statement(rpki::ByteView json, Instant asked) {
     Statement statement{read_time(document.at("time")), document.at("ready"),
                         read_span(document.at("rsync_interval_ms"))};
     for (const auto& head : document.at("heads").items()) {
-      const auto hash = rpki::Digest::from_base64url(head.value().get<std::string>());
-      if (!hash) rpki::reject("has a hash that is not 43 characters of base64url");
-      statement.heads.emplace(rpki::Fqdn(head.key()), *hash);
+      statement.heads.emplace(rpki::Fqdn(head.key()), read_hash(head.value()));
     }
+    for (const auto& [hash, is_certain] :
+         document.value("displaced", std::map<std::string, bool>()))
+      statement.displaced.emplace(read_hash(hash), is_certain);
     for (const auto& module : document.at("modules").items()) {
       const rpki::RsyncUri uri(module.key());
       statement.modules.emplace(uri, read_module(uri, module.value(), asked));

@@ -7,6 +7,7 @@
 
 #include "mesh/vouch/freshness.h"
 #include "rpki/base/digest.h"
+#include "store/db/records.h"
 
 namespace mesh {
 
@@ -21,6 +22,7 @@ struct Statement {
   Duration rsync_interval{};
   std::map<rpki::Fqdn, rpki::Digest> heads;
   Freshness modules;
+  store::Displaced displaced;
 };
 
 std::string write_statement(const Statement& statement, Instant now);

@@ -103,16 +103,10 @@ Choice Chooser::choose(Version& offered, Version& standing, const Layout& layout
     return !standing.is_held || !is_in_force || is_outweighed ? Choice::replace
                                                               : Choice::cannot_tell;
   }
-  // Both are certified. If no relay offers both, they are before and after a change of key.
-  // Otherwise two CAs claim the path, and no signature says which is right.
-  const bool are_offered_together =
-      std::ranges::any_of(offered.suppliers, [&](const mesh::Supplier& supplier) {
-        return std::ranges::count(standing.suppliers, supplier.source, &mesh::Supplier::source) > 0;
-      });
-  const bool are_kin =
-      std::ranges::any_of(issuers_.held_ancestors_of(*standing.ee),
-                          [&](const rpki::KeyId& key) { return of_offered.keys.contains(key); });
-  if (are_offered_together || !are_kin) return Choice::cannot_tell;
+  // Both are certified, and no signature says which of two CAs owns a path.
+  if (offered.is_displaced != standing.is_displaced)
+    return standing.is_displaced ? Choice::replace : Choice::keep;
+  if (!issuers_.have_one_holder(*offered.ee, *standing.ee)) return Choice::cannot_tell;
   return offered.content.validity.from > standing.content.validity.from ? Choice::replace
                                                                         : Choice::keep;
 }

@@ -115,16 +115,19 @@ void Issuers::ask(const rpki::KeyId& key) {
   }
 }
 
-std::set<rpki::KeyId> Issuers::held_ancestors_of(const rpki::Certificate& ee) const {
-  std::set<rpki::KeyId> keys;
-  for (rpki::Certificate below = ee; below.issuer_certificate;) {
-    auto issuer = parse_ca(mirror_.read(*below.issuer_certificate));
-    if (!issuer || issuer->key.id() != below.aki ||
-        !keys.insert(issuer->aki.value_or(issuer->key.id())).second)
-      break;
-    below = std::move(*issuer);
+bool Issuers::have_one_holder(const rpki::Certificate& one, const rpki::Certificate& other) {
+  if (!issuer_key(one) || !issuer_key(other)) return false;
+  for (const Link& first : links_[*one.aki]) {
+    for (const Link& second : links_[*other.aki]) {
+      const rpki::Certificate& its = first.certificate;
+      if (its.aki == second.certificate.aki &&
+          its.resources.overlaps(second.certificate.resources) &&
+          signature_of(its) == Signed::by_its_ca &&
+          signature_of(second.certificate) == Signed::by_its_ca)
+        return true;
+    }
   }
-  return keys;
+  return false;
 }
 
 void Issuers::add_place(const rpki::RsyncUri& uri, rpki::ByteView certificate) {

@@ -36,8 +36,8 @@ class Issuers {
   /// validator's files. Returns whether there was anywhere left to look.
   bool search(bool are_asked);
 
-  /// The keys above its issuer's, by the AIAs and the validator's own files alone.
-  std::set<rpki::KeyId> held_ancestors_of(const rpki::Certificate& ee) const;
+  /// Whether one parent has given the same resources to both their issuers, as in a key rollover.
+  bool have_one_holder(const rpki::Certificate& one, const rpki::Certificate& other);
   /// Makes known a certificate that is among the downloads, or at `uri`.
   void add_place(const rpki::RsyncUri& uri, rpki::ByteView certificate);
   /// Everywhere that the validator has, or is about to get, a certificate for the key.

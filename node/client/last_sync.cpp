@@ -39,6 +39,9 @@ std::string LastSync::describe_offers() const {
   for (const rpki::RsyncUri& directory : plan_.spared) text += directory.str();
   for (const auto& [relay, word] : relays_.words()) {
     text += mesh::write_anchors(word.anchors);
+    for (const auto& [hash, is_certain] :
+         word.statement ? word.statement->displaced : store::Displaced())
+      text += fmt::format("{}{}", hash.hex(), is_certain);
     for (const rpki::Fqdn& host : plan_.hosts)
       text += host.str() + (word.heads.contains(host) ? word.heads.at(host).hex() : "");
   }

@@ -35,6 +35,8 @@ struct Version {
   bool is_forged = false;
   /// None of the TALs leads to it.
   bool is_foreign = false;
+  /// Every relay that offers it, and makes a statement, says that another CA owns one of its paths.
+  bool is_displaced = false;
   /// Parsed only when it is needed.
   std::unique_ptr<rpki::Certificate> ee;
 };

@@ -100,10 +100,22 @@ bool Sync::is_behind_held(const Version& offered, Version& held) {
          chooser_.signature_of(held) == Signed::by_its_ca;
 }
 
+void Sync::heed_rulings(Version& version) {
+  for (const mesh::Supplier& supplier : version.suppliers) {
+    const auto& statement = relays_.words().at(supplier.source).statement;
+    if (!statement) continue;
+    version.is_displaced = statement->displaced.contains(version.ref.hash);
+    if (!version.is_displaced) return;
+    if (!statement->displaced.at(version.ref.hash))
+      disputed_.emplace_back(supplier.source, version.place.directory());
+  }
+}
+
 void Sync::fetch_versions() {
   for (auto& [place, versions] : versions_) {
     if (plan_.leaves_spared_alone && plan_.spared.contains(place.directory())) continue;
     for (Version& version : versions) {
+      heed_rulings(version);
       if (!version.suppliers.empty() && !version.is_written &&
           !is_behind_held(version, versions.front()))
         offered_.push_back(&version);
@@ -201,7 +213,7 @@ void Sync::write_if_harmless(Version& version) {
   const bool is_next = rivals.size() == 1 && rivals[0]->place == version.place &&
                        rivals[0]->ref.aki == version.ref.aki &&
                        !rpki::compare_files(rivals[0]->content, version.content).removes;
-  if (version.is_held ||
+  if (version.is_held || version.is_displaced ||
       !(is_next || (rivals.empty() &&
                     std::ranges::all_of(trees_.readers_of(version.place.host()), offers_it))))
     return;
@@ -230,6 +242,8 @@ void Sync::settle() {
   Layout layout = layout_;
   Changes changes;
   result_.gaps.clear();
+  for (const auto& [relay, directory] : disputed_)
+    result_.gaps[relay].emplace(directory, "two CAs name one path there");
   // A CA's own versions first, so that it is known whom the parents list when two CAs contend.
   for (const bool between_cas : {false, true}) {
     for (Version* version : offered_) {

@@ -31,6 +31,7 @@ class Sync {
 
   void read_held();
   void on_offer(RelayId relay, const rpki::RsyncUri& place, const rpki::ManifestRef& ref);
+  void heed_rulings(Version& version);
   void fetch_versions();
   void prefetch(const rpki::Fqdn& host);
   bool is_behind_held(const Version& offered, Version& held);
@@ -65,6 +66,8 @@ class Sync {
   std::multimap<rpki::Digest, Version*> awaiting_;
   /// Whole, but a key is missing.
   std::vector<Version*> waiting_;
+  /// The directories in which a relay is not certain of a path's owner.
+  std::vector<std::pair<RelayId, rpki::RsyncUri>> disputed_;
   /// No manifest may displace these.
   std::set<rpki::RsyncUri> anchor_files_;
   SyncResult result_;

@@ -16,7 +16,9 @@ std::array<std::string, 2> prefixes_of(const rpki::Fqdn& fqdn) {
 
 /// Names all that the plan of any FQDN depends on, besides its head.
 std::string describe_plans(store::Database& database) {
-  return std::string(version()) + mesh::write_anchors(store::load_anchors(database));
+  std::string text = std::string(version()) + mesh::write_anchors(store::load_anchors(database));
+  for (const auto& [hash, is_certain] : store::load_displaced(database)) text += hash.hex();
+  return text;
 }
 
 }  // namespace
@@ -56,7 +58,7 @@ void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
       continue;
     const store::TreePlan plan = store::plan_tree(database, fqdn);
     for (const std::string& uri : plan.clashes)
-      fmt::print(stderr, "{}: two CAs claim this path; only one of them has it\n", uri);
+      fmt::print(stderr, "{}: is left out, since another CA owns a path that it needs\n", uri);
     for (const store::PlacedObject& file : plan.files) {
       if (writer.would_replace(std::string(file.uri.tree_path()), file.hash)) {
         replacements.push_back(file);

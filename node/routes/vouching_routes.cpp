@@ -13,6 +13,7 @@ http::ResponsePtr answer_freshness(const mesh::View& view, const mesh::Runtime& 
   if (!view.survey || (!rest.empty() && !host)) return http::plain_response(404, "not found");
   mesh::Statement statement{view.survey->at.value_or(runtime.wall_seconds()), view.is_ready(),
                             view.survey->rsync_interval};
+  statement.displaced = view.displaced;
   for (const auto& [fqdn, head] : view.heads) {
     if (!host || fqdn == host) statement.heads.emplace(fqdn, head.current);
   }

@@ -38,9 +38,9 @@ void SpoolFolder::append(store::Database& database, const Round& round) {
     found.emplace(store::static_name(hash), hash);
   }
   const rpki::Bytes ccr = rpki::encode(mesh::make_ccr(database, round.served));
-  const std::string log =
-      fmt::format("{}new-objects {}\n{}", store::anchor_log_lines(round.served.anchors),
-                  found.size(), round.log);
+  const std::string log = fmt::format(
+      "{}new-objects {}\n{}", store::layout_log_lines(round.served.anchors, round.served.displaced),
+      found.size(), round.log);
   store::append_to_tar(hourly, [&](store::TarWriter& tar) {
     for (const auto& [name, hash] : found) {
       keep_going_();

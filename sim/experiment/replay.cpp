@@ -79,7 +79,7 @@ class ReplayedWorkload final : public Workload {
       } else if (member->round->is_ccr() && (node_.empty() || member->round->node == node_)) {
         ccrs_[member->round->node][member->round->time] = content;
       } else if (member->round->extension == "log" && anchor_places_.empty()) {
-        anchor_places_ = store::anchors_in_log(rpki::as_text(content));
+        anchor_places_ = store::layout_in_log(rpki::as_text(content)).anchors;
       }
     }
   }

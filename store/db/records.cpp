@@ -155,4 +155,19 @@ void save_note(Database& database, std::string_view name, std::string_view value
   database.run("REPLACE INTO notes VALUES (?, ?)", name, rpki::as_bytes(value));
 }
 
+Displaced load_displaced(Database& database) {
+  Displaced displaced;
+  const std::string note = load_note(database, "displaced").value_or("");
+  for (const std::string_view word : rpki::split(note, ' ')) {
+    if (const auto hash = rpki::Digest::from_base64url(word)) displaced.emplace(*hash, false);
+  }
+  return displaced;
+}
+
+void save_displaced(Database& database, const Displaced& displaced) {
+  std::string note;
+  for (const auto& [hash, is_certain] : displaced) note += hash.base64url() + " ";
+  save_note(database, "displaced", note);
+}
+
 }  // namespace store

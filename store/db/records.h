@@ -99,6 +99,12 @@ std::vector<Anchor> load_anchors(Database& database);
 void replace_anchors(Database& database, const std::vector<Anchor>& anchors);
 
 /// Small named values.
+/// The served manifests that must give a path up to another when they are laid out as files, each
+/// with whether that is certain.
+using Displaced = std::map<rpki::Digest, bool>;
+Displaced load_displaced(Database& database);
+void save_displaced(Database& database, const Displaced& displaced);
+
 std::optional<std::string> load_note(Database& database, std::string_view name);
 void save_note(Database& database, std::string_view name, std::string_view value);
 

@@ -3,30 +3,31 @@
 #include <limits>
 
 namespace store {
-namespace {
 
-std::vector<Claim> gather_claims(Database& database, const rpki::Fqdn& fqdn) {
+TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn) {
   std::vector<Claim> claims;
   for (const Anchor& anchor : load_anchors(database)) {
     for (const std::string& text : anchor.uris) {
       const auto uri = rpki::RsyncUri::parse(text);
       if (uri && uri->host() == fqdn && !uri->filename().empty())
-        claims.push_back({{*uri, anchor.hash}, anchor.key_id});
+        claims.push_back({{*uri, anchor.hash}});
     }
   }
   const Heads heads = load_heads(database);
-  if (!heads.contains(fqdn)) return claims;
+  if (!heads.contains(fqdn)) return settle_claims(std::move(claims));
+  const Displaced displaced = load_displaced(database);
+  std::vector<std::string> left_out;
   for_each_manifest(database, heads.at(fqdn).current, [&](const rpki::ManifestRef& ref) {
+    if (displaced.contains(ref.hash)) {
+      left_out.push_back(ref.locations.front());
+      return;
+    }
     for (PlacedObject& file : list_served_point(database, ref))
-      claims.push_back({std::move(file), ref.aki});
+      claims.push_back({std::move(file), 1});
   });
-  return claims;
-}
-
-}  // namespace
-
-TreePlan plan_tree(Database& database, const rpki::Fqdn& fqdn) {
-  return settle_claims(gather_claims(database, fqdn));
+  TreePlan plan = settle_claims(std::move(claims));
+  plan.clashes.insert(plan.clashes.end(), left_out.begin(), left_out.end());
+  return plan;
 }
 
 std::set<rpki::Fqdn> hosts_in(Database& database) {
@@ -43,21 +44,28 @@ std::set<rpki::Fqdn> hosts_in(Database& database) {
 TreePlan settle_claims(std::vector<Claim> claims) {
   // An older release, another recorder or a node that trusts its sources may have let one in.
   std::erase_if(claims, [](const Claim& claim) { return claim.file.uri.is_too_deep(); });
-  std::ranges::sort(claims, {},
-                    [](const Claim& claim) { return std::tie(claim.file.uri, claim.owner); });
+  std::ranges::sort(claims, {}, [](const Claim& claim) {
+    return std::tie(claim.file.uri, claim.depth, claim.file.hash);
+  });
   TreePlan plan;
   const auto uri_text = [](const Claim& claim) -> const std::string& {
     return claim.file.uri.str();
   };
+  constexpr std::size_t under_a_file = std::numeric_limits<std::size_t>::max();
   for (const Claim& claim : claims) {
     const std::string& uri = uri_text(claim);
-    const std::string as_folder = uri + "/";
-    const auto below = std::ranges::lower_bound(claims, as_folder, {}, uri_text);
-    const bool is_a_folder_too = below != claims.end() && uri_text(*below).starts_with(as_folder);
+    // '0' follows '/'.
+    const std::ranges::subrange below(std::ranges::lower_bound(claims, uri + "/", {}, uri_text),
+                                      std::ranges::lower_bound(claims, uri + "0", {}, uri_text));
     const bool is_taken = !plan.files.empty() && plan.files.back().uri == claim.file.uri;
-    if (is_a_folder_too || (is_taken && plan.files.back().hash != claim.file.hash))
+    const auto is_nearer = [&](const Claim& other) { return other.depth < claim.depth; };
+    if (is_taken && plan.files.back().hash == claim.file.hash) continue;
+    if (is_taken || claim.depth == under_a_file || std::ranges::any_of(below, is_nearer)) {
       plan.clashes.push_back(uri);
-    if (!is_a_folder_too && !is_taken) plan.files.push_back(claim.file);
+      continue;
+    }
+    plan.files.push_back(claim.file);
+    for (Claim& other : below) other.depth = under_a_file;
   }
   std::ranges::stable_partition(
       plan.files, [](const PlacedObject& file) { return !file.uri.str().ends_with(".mft"); });

@@ -1,7 +1,8 @@
 // Which object goes at which path, when served trees are laid out as `host/module/path`.
 //
-// An Erik tree can hold two CAs that claim one path; a file system cannot. No signature says which
-// is the real one, so the lower key wins.
+// An Erik tree can hold two CAs that claim one path; a file system cannot. The node has ruled which
+// manifests are displaced, and those are left out. In a record that has no such ruling, the CA
+// nearer the trust anchor wins.
 #pragma once
 
 #include <set>
@@ -13,13 +14,14 @@ namespace store {
 struct TreePlan {
   /// Manifests after all other files, so that a reader never meets one whose files are yet to come.
   std::vector<PlacedObject> files;
-  /// Paths that were claimed twice.
+  /// The manifests and files that are left out.
   std::vector<std::string> clashes;
 };
 
 struct Claim {
   PlacedObject file;
-  rpki::KeyId owner;
+  /// Zero for a trust anchor's certificate.
+  std::size_t depth = 0;
 };
 
 TreePlan settle_claims(std::vector<Claim> claims);

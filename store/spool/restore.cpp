@@ -13,6 +13,24 @@ namespace {
 /// Bounds the memory that the manifests in a hostile archive can claim: ten times the real RPKI.
 constexpr std::size_t most_restored_files = 5'000'000;
 
+/// By the shortest chain, since anyone can certify any key. A trust anchor's is 1.
+std::map<rpki::KeyId, std::size_t> depths_in(const rpki::Ccr& ccr) {
+  std::multimap<rpki::KeyId, rpki::KeyId> children;
+  for (const auto& instance : ccr.manifests.value_or(std::vector<rpki::ManifestInstance>())) {
+    for (const rpki::KeyId& child : instance.subordinates)
+      children.emplace(instance.ref.aki, child);
+  }
+  std::map<rpki::KeyId, std::size_t> depths;
+  std::vector<rpki::KeyId> level = ccr.trust_anchors.value_or(std::vector<rpki::KeyId>());
+  for (std::size_t depth = 1; !level.empty(); ++depth) {
+    for (const rpki::KeyId& key : std::exchange(level, {})) {
+      depths.emplace(key, depth);
+      while (const auto child = children.extract(key)) level.push_back(child.mapped());
+    }
+  }
+  return depths;
+}
+
 class Restorer {
  public:
   Restorer(const RestoreRequest& request, const ArchiveLimits& limits,
@@ -126,16 +144,17 @@ class Restorer {
   }
 
   std::vector<Claim> find_claims(const rpki::Ccr& ccr) {
+    const bool has_log = log_.file && ccr_.file && log_.file->time == ccr_.file->time;
+    RoundLayout layout = layout_in_log(has_log ? rpki::as_text(log_.content) : "");
     std::map<rpki::Digest, rpki::ManifestRef> unseen;
     for (const rpki::ManifestInstance& instance :
          ccr.manifests.value_or(std::vector<rpki::ManifestInstance>())) {
-      unseen.emplace(instance.ref.hash, instance.ref);
+      if (!layout.displaced.contains(instance.ref.hash))
+        unseen.emplace(instance.ref.hash, instance.ref);
     }
+    std::map<rpki::KeyId, std::size_t> depths = depths_in(ccr);
     std::vector<Claim> claims;
-    if (log_.file && ccr_.file && log_.file->time == ccr_.file->time) {
-      for (PlacedObject& anchor : anchors_in_log(rpki::as_text(log_.content)))
-        claims.push_back({std::move(anchor), {}});
-    }
+    for (PlacedObject& anchor : layout.anchors) claims.push_back({std::move(anchor)});
     // Another recorder's log does not say where its trust anchors were, but its initstate may.
     const auto sought = claims.empty() ? ccr.trust_anchors.value_or(std::vector<rpki::KeyId>())
                                        : std::vector<rpki::KeyId>();
@@ -145,11 +164,13 @@ class Restorer {
       if (const auto entry = unseen.extract(hash)) {
         for (PlacedObject& file :
              rpki::naming(member.name, [&] { return list_point(entry.mapped(), content); })) {
-          claims.push_back({std::move(file), entry.mapped().aki});
+          claims.push_back(
+              {std::move(file),
+               depths.try_emplace(entry.mapped().aki, depths.size() + 1).first->second});
         }
       } else if (!sought.empty() && member.name.ends_with(".cer") && is_one_of(content, sought)) {
         const NodeFile file = NodeFile::parse(member.name);
-        if (file.node == node_.chosen() && file.uri) claims.push_back({{*file.uri, hash}, {}});
+        if (file.node == node_.chosen() && file.uri) claims.push_back({{*file.uri, hash}});
       }
       if (claims.size() > most_restored_files)
         rpki::reject("the tree has more than {} files", most_restored_files);

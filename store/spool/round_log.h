@@ -1,12 +1,17 @@
-// The one thing that a restore reads in a round's log. A CCR names trust anchors by key alone, so
-// the log says which certificate was in use, and where.
+// What a restore reads at the start of a round's log, since a CCR cannot say it: where each trust
+// anchor's certificate was, and which manifests were displaced.
 #pragma once
 
 #include "store/db/served_tree.h"
 
 namespace store {
 
-std::string anchor_log_lines(const std::vector<Anchor>& anchors);
-std::vector<PlacedObject> anchors_in_log(std::string_view log);
+struct RoundLayout {
+  std::vector<PlacedObject> anchors;
+  Displaced displaced;
+};
+
+std::string layout_log_lines(const std::vector<Anchor>& anchors, const Displaced& displaced);
+RoundLayout layout_in_log(std::string_view log);
 
 }  // namespace store

@@ -119,6 +119,54 @@ TEST_CASE("From a TAL alone, RRDP and rsync give the heads of an import, and rpk
   CHECK(eventually([&] { return node.tree() == world.repo.files(); }));
 }
 
+TEST_CASE("The host's own rsync server decides who owns a path, for followers and all copies",
+          "[medium][hostile][programs]") {
+  Hierarchy world;
+  TestCa& victim = world.repo.grandchild;
+  const Tree sound = world.repo.files();
+  // It is nearer the trust anchor, and is there from the start, but only in another repository.
+  TestCa& thief =
+      world.repo.rpki.add_ca(world.repo.rpki.anchor(), {.directory = victim.directory()});
+  thief.certify([&](sim::CertificateSpec& spec) {
+    spec.sia.back().second = world.web.url() + "/thief/notification.xml";
+  });
+  thief.put_file(std::string(victim.crl_uri().filename()), {1, 2, 3});
+  world.repo.rpki.anchor().issue();
+  world.publish();
+  thief.issue();
+  sim::RrdpPublisher own(world.web.url() + "/thief");
+  own.publish(sim::as_changes(thief.files()));
+  world.web.otherwise([&](const http::Request& request) {
+    for (sim::RrdpPublisher* publisher : {&own, &*world.top, &*world.middle}) {
+      if (auto response = publisher->answer(request)) return response;
+    }
+    return http::ResponsePtr();
+  });
+  const Daemon node(world.origins() + Args{"--allow-private-hosts"});
+  const Daemon follower({"--tal", world.repo.tal, "--peer", node.url(), "--poll-interval", "200ms",
+                         "--spool", world.folder / "spool", "--spool-interval", "1s"});
+  const std::string crl(victim.crl_uri().tree_path());
+  const auto is_right = [&](const Tree& tree) {
+    return tree.contains(crl) && tree.at(crl) == sound.at(crl) &&
+           !tree.contains(std::string(thief.manifest_uri().tree_path()));
+  };
+  follower.heads_when_ready();
+  REQUIRE(eventually([&] { return !is_right(follower.tree()); }));
+
+  RsyncDaemon rsync(world.repo.tree, world.hosts[0]);
+  CHECK(eventually([&] { return is_right(follower.tree()); }));
+  CHECK(is_right(node.tree()));
+  CHECK(std::ranges::count(rsync.take_requests(), "repo/") == 0);
+  erikmesh({"fetch", "--relay", follower.url(), "--out", world.folder / "copy", "--state",
+            world.folder / "state"});
+  CHECK(is_right(tree_at(world.folder / "copy")));
+  CHECK(eventually([&] {
+    const sim::TemporaryFolder out;
+    erikmesh({"spool", "restore", "--out", out.path(), world.folder / "spool"});
+    return is_right(tree_at(out.path()));
+  }));
+}
+
 TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree meanwhile",
           "[medium][hostile][programs]") {
   Hierarchy world;

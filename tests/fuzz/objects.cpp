@@ -8,6 +8,7 @@
 #include "rpki/base/envelope.h"
 #include "rpki/erik/ccr.h"
 #include "rpki/objects/file_time.h"
+#include "store/db/served_tree.h"
 
 namespace test {
 namespace {

@@ -135,7 +135,7 @@ std::vector<Bytes> archive_seeds() {
   const Bytes ccr =
       encode(rpki::Ccr{.produced_at = time, .trust_anchors = std::vector{rpki::KeyId()}});
   const std::string log =
-      store::anchor_log_lines({{{}, rpki::sha256(crl), {"rsync://a.example/m/ta.cer"}}});
+      store::layout_log_lines({{{}, rpki::sha256(crl), {"rsync://a.example/m/ta.cer"}}}, {});
   const std::vector<std::pair<std::string, Bytes>> members{
       {store::static_name(rpki::sha256(crl)), crl},
       {store::RoundFile{time, "node", "ccr"}.name(), ccr},
@@ -182,7 +182,7 @@ bool run_archive(ByteView input) {
       insist(!member->static_hash || member->static_hash == rpki::sha256(reader.content()),
              "it has its hash");
       store::NodeFile::parse(member->name);
-      store::anchors_in_log(rpki::as_text(reader.content()));
+      store::layout_in_log(rpki::as_text(reader.content()));
     }
   });
 }

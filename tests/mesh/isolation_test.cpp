@@ -1,5 +1,6 @@
 // Whatever one CA or one peer does, it costs only itself and the CAs below it.
 #include "rig/lab.h"
+#include "sim/experiment/workload.h"
 #include "support/catch.h"
 
 namespace test {
@@ -118,6 +119,69 @@ TEST_CASE("CAs whose references overfill a partition or the tree are left out, a
   follower.start();
   lab.wait(5s);
   CHECK(heads(follower) == heads(node));
+}
+
+namespace {
+
+/// Has `thief` list a file, or make a folder, at the path of the victim's CRL.
+TestCa& add_thief(Lab& lab, TestCa& parent, const TestCa& victim, bool makes_folder) {
+  TestCa& thief = lab.rpki.add_ca(
+      parent, {.directory = makes_folder ? victim.crl_uri().as_directory() : victim.directory()});
+  if (!makes_folder) thief.put_file(std::string(victim.crl_uri().filename()), {1, 2, 3});
+  thief.issue();
+  parent.issue();
+  return thief;
+}
+
+}  // namespace
+
+TEST_CASE("A path stays with the CA that was served first, or else is nearer the trust anchor",
+          "[quick]") {
+  const bool makes_folder = GENERATE(false, true);
+  const bool is_thief_nearer = GENERATE(false, true);
+  Lab lab;
+  VirtualNode& node = lab.add_fed_node();
+  TestCa& victim = is_thief_nearer ? lab.grandchild : lab.ca;
+  TestCa& thief =
+      add_thief(lab, is_thief_nearer ? lab.rpki.anchor() : lab.sibling, victim, makes_folder);
+  const auto has_its_files = [&](const VirtualNode& holder) {
+    const Tree tree = served(holder);
+    const auto crl = tree.find(std::string(victim.crl_uri().tree_path()));
+    return serves(holder, thief) && !tree.contains(std::string(thief.manifest_uri().tree_path())) &&
+           crl != tree.end() &&
+           crl->second == victim.files().at(victim.crl_uri())->hash().base64url();
+  };
+  node.feed(sim::as_changes(thief.files()));
+  node.feed(sim::as_changes(thief.parent()->files()));
+  lab.wait(2s);
+  CHECK(has_its_files(node));
+  CHECK_THAT(log_of(node), mentions("names a path that another CA names too"));
+
+  victim.issue();
+  node.feed(sim::as_changes(victim.files()));
+  lab.wait(2s);
+  CHECK(has_its_files(node));
+  lab.restart(node);
+  CHECK(has_its_files(node));
+  CHECK(has_its_files(lab.add_follower("late", {node.url()})) == !is_thief_nearer);
+}
+
+TEST_CASE("A CA's new key owns the file names that it takes over, while the old manifest lingers",
+          "[quick]") {
+  Lab lab;
+  lab.sibling.put_file("a.gbr", {1});
+  lab.sibling.issue();
+  lab.publish();
+  const VirtualNode& node = lab.add_fed_node();
+  TestCa& heir = lab.rpki.stage_heir(lab.sibling);
+  heir.put_file("a.gbr", {2});
+  heir.issue();
+  lab.publish();
+  CHECK(serves(node, lab.sibling));
+  CHECK(served(node).at(std::string(heir.directory().sibling("a.gbr").tree_path())) ==
+        rpki::sha256(rpki::Bytes{2}).base64url());
+  CHECK(node.relay().view().get()->displaced ==
+        store::Displaced{{lab.sibling.manifest()->hash(), true}});
 }
 
 }  // namespace test

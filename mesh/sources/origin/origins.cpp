@@ -1,8 +1,10 @@
 #include "mesh/sources/origin/origins.h"
 
+#include <ranges>
 #include <utility>
 
 #include "mesh/sources/origin/anchor_origin.h"
+#include "mesh/sources/origin/host_check.h"
 #include "mesh/sources/origin/rrdp_origin.h"
 #include "mesh/sources/origin/rsync_origin.h"
 #include "rpki/base/text.h"
@@ -65,6 +67,11 @@ void Origins::set_repositories(std::set<Repository> repositories) {
   update();
 }
 
+void Origins::set_questions(Questions questions) {
+  questions_ = std::move(questions);
+  update();
+}
+
 bool Origins::rrdp_has_failed(const std::string& url) const {
   const auto found = entries_.find({Kind::rrdp, url});
   if (found == entries_.end()) return false;
@@ -90,6 +97,8 @@ std::map<Origins::Key, Party> Origins::wanted() const {
       keys.try_emplace({Kind::rsync, repository.module.str()}, party);
     }
   }
+  for (const rpki::RsyncUri& place : std::views::join(std::views::values(questions_)))
+    keys.try_emplace({Kind::check, place.str()}, party);
   return keys;
 }
 
@@ -136,6 +145,8 @@ void Origins::add(const Key& key, Party party) {
     entry.origin = std::make_unique<AnchorOrigin>(parts_, *tal);
   } else if (key.kind == Kind::rrdp) {
     entry.origin = std::make_unique<RrdpOrigin>(parts_, entry.id, key.name, party);
+  } else if (key.kind == Kind::check) {
+    entry.origin = std::make_unique<HostCheck>(parts_, rpki::RsyncUri(key.name), party);
   } else {
     entry.origin = std::make_unique<RsyncOrigin>(parts_, entry.id, rpki::RsyncUri(key.name), party);
   }
@@ -234,7 +245,7 @@ Duration Origins::wait_after_round(const Key& key, const Entry& entry) const {
         key.kind == Kind::rsync ? std::min(rsync_interval, entry.last_took * 10) : 0s;
     return std::max(backoff.after(failures), rest);
   }
-  if (key.kind == Kind::rsync) return rsync_interval;
+  if (key.kind == Kind::rsync || key.kind == Kind::check) return rsync_interval;
   return key.kind == Kind::anchor ? interval * anchor_poll_factor : interval;
 }
 
@@ -285,7 +296,7 @@ void Origins::visit_polls(const VisitPolls& visit) const {
 std::vector<PollRecord> Origins::repository_polls() const {
   std::vector<PollRecord> polls;
   for (const auto& [key, entry] : entries_) {
-    if (key.kind != Kind::anchor) polls.push_back(entry.polls);
+    if (key.kind == Kind::rrdp || key.kind == Kind::rsync) polls.push_back(entry.polls);
   }
   return polls;
 }

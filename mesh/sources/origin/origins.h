@@ -1,6 +1,6 @@
 // Fetching from origins, which are the RPKI's own publication servers. This class decides which
-// ones, when, and how many at once. Each is an Origin of one of three kinds: a trust anchor's
-// certificate, an RRDP repository, or an rsync module.
+// ones, when, and how many at once. Each is an Origin of one of four kinds: a trust anchor's
+// certificate, an RRDP repository, an rsync module, or one disputed manifest.
 //
 // The set follows the settings and the valid CA certificates. A repository is read by RRDP if it
 // has that, and by rsync as well while RRDP fails. One fetch of one origin is a *round*, and rounds
@@ -20,6 +20,7 @@ class Origins {
   /// Brings the set of origins into line with the settings and with what valid CAs name.
   void update();
   void set_repositories(std::set<Repository> repositories);
+  void set_questions(Questions questions);
   /// It counts from the end of each origin's next round.
   void set_turn(const Turn& turn) { turn_ = turn; }
   void poll_now();
@@ -38,7 +39,7 @@ class Origins {
   std::vector<SourceStatus> status() const;
 
  private:
-  enum class Kind : std::uint8_t { anchor, rrdp, rsync };
+  enum class Kind : std::uint8_t { anchor, rrdp, rsync, check };
   struct Key {
     Kind kind;
     std::string name;
@@ -81,6 +82,7 @@ class Origins {
   SourceIds& ids_;
   Task on_rest_;
   std::set<Repository> repositories_;
+  Questions questions_;
   std::map<Key, Entry> entries_;
   /// So that an origin that leaves and returns is not polled sooner for it.
   std::map<Key, Instant> dropped_;
