@@ -74,7 +74,7 @@ void LastSync::remember(const SyncResult& result, const Versions& versions,
   if (mirror_.target().single_file || versions.empty()) return;
   const rpki::Time now = relays_.now();
   rpki::Time until = now + longest_steady;
-  bool is_whole = true;
+  bool is_whole = result.unwritten.empty();
   // Only if the folder is simply what the relays offer.
   bool is_steady = result.gaps.empty() && result.refused == 0;
   for (const Version& version : std::views::join(std::views::values(versions))) {

@@ -33,6 +33,8 @@ struct SyncResult {
   std::map<rpki::Fqdn, Host> hosts;
   /// For each relay, the directories for which what it offers could not be taken.
   std::map<RelayId, mesh::Doubts> gaps;
+  /// The directories with a file that could not be written, and why.
+  mesh::Doubts unwritten;
   /// Offered manifests that are forged, or that none of the TALs leads to.
   std::uint64_t refused = 0;
   std::uint64_t files = 0;

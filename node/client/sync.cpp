@@ -330,6 +330,7 @@ void Sync::finish(const Layout& layout, const Changes& changes) {
   for (Version* version : due) write(*version);
   take_stock(layout);
   std::set<rpki::RsyncUri> spared = plan_.spared;
+  for (const auto& [directory, cause] : result_.unwritten) spared.insert(directory);
   for (const auto& [relay, gaps] : result_.gaps) {
     for (const auto& [directory, reason] : gaps) spared.insert(directory);
   }
@@ -409,13 +410,16 @@ void Sync::write(Version& version) {
                                                                      : std::nullopt;
     if (bytes && !mirror_.has(uri, hash)) mirror_.write(uri, store::Object(std::move(*bytes)));
   };
-  // The manifest last, and its CRL just before, so that the old version is whole for longest.
-  for (const bool crls : {false, true}) {
-    for (const rpki::ManifestFile& file : version.content.files) {
-      if (file.name.ends_with(".crl") == crls) put(version.place.sibling(file.name), file.hash);
+  const auto fault = store::fault_of_writing(mirror_.target().destination, [&] {
+    // The manifest last, and its CRL just before, so that the old version is whole for longest.
+    for (const bool crls : {false, true}) {
+      for (const rpki::ManifestFile& file : version.content.files) {
+        if (file.name.ends_with(".crl") == crls) put(version.place.sibling(file.name), file.hash);
+      }
     }
-  }
-  put(version.place, version.ref.hash);
+    put(version.place, version.ref.hash);
+  });
+  if (fault) result_.unwritten.emplace(version.place.directory(), *fault);
   version.is_written = true;
 }
 

@@ -31,7 +31,9 @@ struct FetchReport {
   bool validated = false;
   double seconds = 0;
 
-  bool succeeded() const { return failed.empty() && !heads.empty() && !too_old; }
+  bool succeeded() const {
+    return failed.empty() && !heads.empty() && !too_old && sync.unwritten.empty();
+  }
 };
 
 /// Those that the relays offer, and those of the trust anchors.
@@ -261,6 +263,8 @@ int fetch(const Arguments& arguments) {
     fmt::print(stderr, "erikmesh: no relay could supply {}; its files are left as they were\n",
                fqdn.str());
   }
+  for (const auto& [directory, cause] : report.sync.unwritten)
+    fmt::print(stderr, "erikmesh: {}; the other publication points are written\n", cause);
   if (report.too_old) fmt::print(stderr, "erikmesh: {}\n", *report.too_old);
   if (report.heads.empty() && report.failed.empty())
     fmt::print(stderr, "erikmesh: no relay could supply any FQDN\n");

@@ -123,6 +123,7 @@ int spool_restore(const Arguments& arguments) {
                rpki::to_rfc3339(*result.outdated_basis));
   }
   print_missing(result.missing, result.missing.size());
+  if (!result.unwritten.empty()) throw store::StoreError(result.unwritten);
   return result.missing.empty() ? 0 : 1;
 }
 

@@ -43,9 +43,13 @@ void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
     return store::read_served(database, file.hash);
   };
   Progress progress;
+  std::string first_fault;
   const auto put = [&](const store::PlacedObject& file) {
     progress.show([&] { return fmt::format("{} files written", writer.counts().written); });
-    writer.put(std::string(file.uri.tree_path()), file.hash, [&] { return read(file); });
+    const auto fault = store::fault_of_writing(writer.root(), [&] {
+      writer.put(std::string(file.uri.tree_path()), file.hash, [&] { return read(file); });
+    });
+    if (fault && first_fault.empty()) first_fault = *fault;
   };
 
   std::vector<store::PlacedObject> replacements;
@@ -74,6 +78,7 @@ void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
   for (const rpki::Fqdn& fqdn : fqdns) {
     for (const std::string& prefix : prefixes_of(fqdn)) writer.prune(prefix);
   }
+  if (!first_fault.empty()) throw store::StoreError(first_fault + "; the other files are written");
 }
 
 }  // namespace node

@@ -85,6 +85,12 @@ bool Call::has_something(const SyncResult::Host& host) const {
 void Call::on_synced(const SyncResult& result) {
   synced_ = result;
   const SyncResult::Host& host = result.hosts.at(source_.uri.host());
+  if (!result.unwritten.empty()) {
+    done_ = [done = done_, cause = result.unwritten.begin()->second](CallOutcome outcome) {
+      outcome.message += (outcome.message.empty() ? "" : "; ") + cause;
+      done(outcome);
+    };
+  }
   std::erase_if(vouching_, [&](RelayId relay) {
     // A relay that knows the module's CAs may rightly have nothing there, if they are all broken.
     const bool is_rightly_empty = relays_.words().at(relay).statement && !source_.is_file &&

@@ -179,6 +179,17 @@ void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& opti
   file.commit();
 }
 
+std::optional<std::string> fault_of_writing(const Path& root, const std::function<void()>& write) {
+  try {
+    write();
+    return std::nullopt;
+  } catch (const StoreError& error) {
+    if (error.cause() != StoreError::Cause::other) throw;
+    File::anonymous(root).write(rpki::as_bytes("?"));
+    return error.what();
+  }
+}
+
 FileLock FileLock::wait_for(const Path& path) {
   return wait(File(path, O_RDONLY | O_CREAT));
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <utility>
 
@@ -86,6 +87,10 @@ bool is_live_draft(const Path& path);
 
 /// Replaces the file atomically, making its folders as needed.
 void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& options = {});
+
+/// Runs `write`, which writes below `root`. Returns the cause if that fails for its own path alone,
+/// and throws if the disk is full or nothing can be written in `root`.
+std::optional<std::string> fault_of_writing(const Path& root, const std::function<void()>& write);
 
 /// A lock on a file, held until this object or the process ends.
 class FileLock {

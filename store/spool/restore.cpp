@@ -197,8 +197,11 @@ class Restorer {
     written_bytes_ += std::max<std::uint64_t>(content.size(), 512);
     if (written_bytes_ > limits_.tree_bytes)
       rpki::reject("the tree is larger than {} bytes (--max-tree-size)", limits_.tree_bytes);
-    write_file(request_.out / path, content, {.modified = rpki::file_time(content)});
-    ++result_.files;
+    const auto fault = fault_of_writing(request_.out, [&] {
+      write_file(request_.out / path, content, {.modified = rpki::file_time(content)});
+      ++result_.files;
+    });
+    if (fault && result_.unwritten.empty()) result_.unwritten = *fault;
   }
 
   const RestoreRequest& request_;

@@ -22,6 +22,8 @@ struct Restoration {
   std::uint64_t files = 0;
   /// Objects that no archive has, each by its URI and hash. The rest of the tree is written.
   std::vector<std::string> missing;
+  /// Why the first file that could not be written could not.
+  std::string unwritten;
 };
 
 struct RestoreRequest {

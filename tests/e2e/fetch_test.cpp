@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "rig/faulty_relay.h"
+#include "rig/stand_in.h"
 #include "sim/ca/faults.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
@@ -147,6 +148,29 @@ TEST_CASE("fetch does not take a node's state folder, running or not", "[medium]
   CHECK(run.status == 2);
   CHECK_THAT(run.errors, mentions("is a node's state folder"));
   CHECK(node.tree() == repo.files());
+}
+
+TEST_CASE("A file that cannot be written costs its own publication point, and no other",
+          "[medium][programs]") {
+  Repository repo;
+  const Daemon node(repo.import());
+  node.heads_when_ready();
+  const std::string command = GENERATE("fetch", "export", "stand-in");
+  const Path out = repo.folder / "out";
+  write_text(out / repo.ca.crl_uri().tree_path() / "theirs", "a folder is in the way");
+  const rpki::RsyncUri module = repo.ca.directory().module();
+  const sim::Finished run =
+      command == "stand-in"
+          ? run_stand_in({node.url()}, {"-rt", module.str(), out / module.tree_path()})
+          : erikmesh(command == "fetch" ? Args{"fetch", "--relay", node.url(), "--out", out,
+                                               "--state", repo.folder / "state"}
+                                        : Args{"export", "--state", node.state(), "--tree", out});
+  CAPTURE(command);
+  // A validator may drop a whole repository if a call fails.
+  CHECK(run.status == (command == "stand-in" ? 0 : 1));
+  CHECK_THAT(run.errors, mentions(std::string(repo.ca.crl_uri().filename())));
+  for (const TestCa* ca : {&repo.rpki.anchor(), &repo.sibling, &repo.grandchild})
+    CHECK(read_bytes(out / ca->manifest_uri().tree_path()) == ca->manifest()->bytes());
 }
 
 }  // namespace test
