@@ -32,6 +32,8 @@ struct Limits {
   /// Under one trust anchor.
   std::uint64_t repositories = 1000;
   std::uint64_t repository_objects = 2'000'000;
+  /// Over all trust anchors. See `CaPayloads::weight`.
+  std::uint64_t payloads = 4'000'000;
   /// RRDP deltas in a row; more, and the snapshot is taken.
   std::uint64_t deltas = 300;
   /// Origins being fetched at once.

@@ -8,6 +8,8 @@ namespace {
 /// About a tenth of a second of work.
 constexpr std::size_t bytes_per_batch = 2U << 20U;
 
+constexpr std::size_t bytes_per_payload = 100;
+
 Issuer issuer_of(const ServedCa& ca) {
   return {ca.authority->key.id(), ca.authority};
 }
@@ -53,6 +55,13 @@ void CaJudge::add(ServedCa ca, const CaPayloads* earlier) {
     } else {
       learn_of(file, *kind, draft);
     }
+    // One manifest can list gigabytes.
+    if (queued_bytes_ < bytes_per_batch * 2) continue;
+    crew_.finish();
+    queued_bytes_ = 0;
+    tools_.keep({});
+    weigh(draft);
+    if (draft.weight > most_for_one_ca(tools_)) break;
   }
   if (batch_bytes_ >= bytes_per_batch) finish_batch();
 }
@@ -70,6 +79,8 @@ void CaJudge::learn_of(File& file, AttestationKind kind, const Draft& draft) {
   rpki::RsyncUri place = draft.ca.manifest_uri.sibling(file.listed.name);
   if (const auto sealed = store::read_findings(tools_.database, hash)) {
     if (auto fields = unseal({tools_.release, hash, record_place(place), draft.issuer}, *sealed)) {
+      queued_bytes_ += fields->size();
+      batch_bytes_ += fields->size();
       file.attestation = std::move(*fields);
       return;
     }
@@ -82,11 +93,17 @@ void CaJudge::learn_of(File& file, AttestationKind kind, const Draft& draft) {
   crew_.add([&file, &draft, kind, encoded = std::move(encoded), place = std::move(place)] {
     file.attestation = examine(kind, encoded, place, *draft.ca.authority).encode();
   });
-  // One manifest can list gigabytes.
-  if (queued_bytes_ < bytes_per_batch * 2) return;
-  crew_.finish();
-  queued_bytes_ = 0;
-  tools_.keep({});
+}
+
+void CaJudge::weigh(Draft& draft) {
+  for (; draft.files_weighed < draft.files.size(); ++draft.files_weighed) {
+    const rpki::Bytes& fields = draft.files[draft.files_weighed].attestation;
+    if (fields.empty()) continue;
+    const Statements said = Attestation::decode(fields).statements();
+    std::size_t count = said.vrps.size() + said.router_keys.size();
+    for (const rpki::Aspa& aspa : said.aspas) count += aspa.providers.size();
+    draft.weight += std::max({count, fields.size() / bytes_per_payload, std::size_t{1}});
+  }
 }
 
 void CaJudge::finish_batch() {
@@ -102,7 +119,11 @@ void CaJudge::finish_batch() {
 }
 
 CaPayloads CaJudge::judge_files(Draft& draft, NewFindings& findings) {
-  CaPayloads result{std::move(draft.ca)};
+  weigh(draft);
+  CaPayloads result{.ca = std::move(draft.ca), .weight = draft.weight};
+  if (draft.weight > std::min(most_for_one_ca(tools_), tools_.max_payloads - weight_kept_))
+    return result.left_out();
+  weight_kept_ += draft.weight;
   const ServedCa& ca = result.ca;
   std::optional<rpki::Crl> crl;
   rpki::der::Writer packed;

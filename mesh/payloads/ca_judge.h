@@ -20,6 +20,7 @@ struct PayloadTools {
   const Policy& policy;
   std::string_view release;
   unsigned threads;
+  std::uint64_t max_payloads;
   Log& log;
   /// Called after each batch of work. It may throw to end the work.
   std::function<void(NewFindings)> keep;
@@ -28,6 +29,12 @@ struct PayloadTools {
 /// Two CAs with the same home can take over each other's findings.
 rpki::Digest home_of(const ServedCa& ca);
 
+/// A CA that weighs more is always left out.
+inline std::uint64_t most_for_one_ca(const PayloadTools& tools) {
+  return tools.max_payloads / 4;
+}
+
+/// It keeps no more than `max-payloads`, and marks the CAs after that as left out.
 class CaJudge {
  public:
   CaJudge(const PayloadTools& tools, rpki::Time now)
@@ -52,10 +59,14 @@ class CaJudge {
     Issuer issuer;
     /// They keep their places while the crew writes to them.
     std::deque<File> files;
+    /// What its first files have come to.
+    std::size_t files_weighed = 0;
+    std::uint64_t weight = 0;
   };
 
   rpki::Bytes read(const rpki::Digest& hash);
   void learn_of(File& file, AttestationKind kind, const Draft& draft);
+  static void weigh(Draft& draft);
   void finish_batch();
   CaPayloads judge_files(Draft& draft, NewFindings& findings);
 
@@ -67,6 +78,7 @@ class CaJudge {
   /// Of the files that the crew has yet to examine.
   std::size_t queued_bytes_ = 0;
   std::uint64_t examined_ = 0;
+  std::uint64_t weight_kept_ = 0;
   std::vector<CaRow> done_;
   /// After what its jobs write to.
   CheckCrew crew_;

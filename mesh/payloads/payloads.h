@@ -31,16 +31,24 @@ struct AttestationCounts {
   std::array<std::int64_t, attestation_names.size()> invalid{};
 };
 
+constexpr std::string_view too_many_payloads =
+    "gives no payload, since its branch of the RPKI has too many (max-payloads)";
+
 /// What one CA has issued.
 struct CaPayloads {
   /// In order of name.
   std::vector<JudgedFile> files() const;
   bool has_invalid() const { return counts.invalid != AttestationCounts().invalid; }
 
+  CaPayloads left_out() const { return {.ca = ca, .weight = weight, .is_left_out = true}; }
+
   ServedCa ca;
   /// There are hundreds of thousands of files, so each CA's are packed into one run of bytes.
   rpki::Bytes packed_files;
   AttestationCounts counts;
+  /// What it counts for against `max-payloads`. One that is left out has no files here.
+  std::uint64_t weight = 0;
+  bool is_left_out = false;
   /// When one of them next becomes valid or expires.
   rpki::Time next_edge = rpki::Time::max();
 };
@@ -96,6 +104,8 @@ struct Payloads {
   /// No CA expires earlier.
   rpki::Time first_expiry = rpki::Time::max();
 
+  /// Of all CAs, left out or not.
+  std::uint64_t weight = 0;
   SharedRows<CaRow> cas;
   std::tuple<PayloadRows<rpki::Vrp>, PayloadRows<rpki::Aspa>, PayloadRows<rpki::RouterKey>> rows;
   std::vector<TalPayloads> tals;

@@ -1,6 +1,7 @@
 #include "mesh/payloads/revision.h"
 
 #include "mesh/payloads/reader.h"
+#include "mesh/publish/shares.h"
 
 namespace mesh {
 namespace {
@@ -76,6 +77,8 @@ Payloads replace_cas(const Payloads& before, const std::vector<CaRow>& outgoing,
                      const std::vector<CaRow>& incoming) {
   Payloads after = before;
   after.cas.edit(outgoing, incoming);
+  for (const CaRow& row : outgoing) after.weight -= row.payloads->weight;
+  for (const CaRow& row : incoming) after.weight += row.payloads->weight;
   count_attestations(outgoing, -1, after);
   count_attestations(incoming, +1, after);
   RowLists removed = rows_of(outgoing);
@@ -110,6 +113,44 @@ rpki::Time add_due(const Payloads& payloads, rpki::Time now, std::map<CaId, cons
     }
   });
   return next_edge;
+}
+
+/// The CAs that are left out and should not be, or the other way round.
+std::vector<CaRow> find_misplaced(const SharedRows<CaRow>& cas, const PayloadTools& tools) {
+  std::deque<ValidCa> chain;
+  std::vector<const ValidCa*> claimants;
+  cas.for_each([&](const CaRow& row) {
+    const ServedCa& ca = row.payloads->ca;
+    claimants.push_back(
+        &chain.emplace_back(ValidCa{.id = ca.id, .parent_id = ca.parent, .lineage = home_of(ca)}));
+  });
+  std::vector<CaRow> misplaced;
+  std::uint64_t room = tools.max_payloads;
+  share_out(claimants, [&](const ValidCa& ca) {
+    const CaRow& row = *cas.lower_bound({ca.id});
+    const bool fits = row.payloads->weight <= std::min(room, most_for_one_ca(tools));
+    if (fits) room -= row.payloads->weight;
+    if (fits == row.payloads->is_left_out) misplaced.push_back(row);
+    return row.payloads->weight;
+  });
+  std::sort(misplaced.begin(), misplaced.end());
+  return misplaced;
+}
+
+Payloads share_room(const Payloads& payloads, rpki::Time now, const PayloadTools& tools) {
+  const std::vector<CaRow> outgoing = find_misplaced(payloads.cas, tools);
+  CaJudge judge(tools, now);
+  std::vector<CaRow> incoming;
+  for (const auto& [id, issued] : outgoing) {
+    if (issued->is_left_out) {
+      judge.add(issued->ca, nullptr);
+    } else {
+      incoming.push_back({id, std::make_shared<CaPayloads>(issued->left_out())});
+    }
+  }
+  std::ranges::copy(judge.finish(), std::back_inserter(incoming));
+  std::sort(incoming.begin(), incoming.end());
+  return replace_cas(payloads, outgoing, incoming);
 }
 
 void warn_of_long_provider_lists(const Payloads& payloads, Log& log) {
@@ -150,6 +191,12 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   const std::vector<CaRow> incoming = judge.finish();
 
   Payloads after = replace_cas(base, outgoing, incoming);
+  if (std::max(base.weight, after.weight) > tools.max_payloads)
+    after = share_room(after, now, tools);
+  for (const CaRow& row : incoming) {
+    if (after.find(row.id)->is_left_out)
+      tools.log.warning("{}: {}", row.payloads->ca.manifest_uri.str(), too_many_payloads);
+  }
   // The CA that set this date has usually been reissued since.
   if (now > after.first_expiry) after.first_expiry = first_expiry_among(after.cas);
   after.chain_change = change.number;

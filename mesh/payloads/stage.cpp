@@ -23,6 +23,7 @@ PayloadStage::PayloadStage(const Context& context, std::shared_ptr<store::Store>
       policy_(context.settings.policy),
       release_(context.settings.release),
       threads_(context.settings.check_threads),
+      max_payloads_(context.settings.limits.payloads),
       store_(std::move(store)),
       hooks_(std::move(hooks)),
       timer_(runtime_) {}
@@ -64,8 +65,8 @@ void PayloadStage::work(Job& job) {
   };
   try {
     const auto database = store_->open_reader();
-    Payloads next =
-        revise(*latest(), job.change, now(), {*database, policy_, release_, threads_, log_, keep});
+    Payloads next = revise(*latest(), job.change, now(),
+                           {*database, policy_, release_, threads_, max_payloads_, log_, keep});
     next.made_at = runtime_.wall_seconds();
     job.result = std::make_shared<const Payloads>(std::move(next));
   } catch (const store::StoreError& error) {

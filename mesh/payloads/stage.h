@@ -49,6 +49,7 @@ class PayloadStage {
   Policy policy_;
   std::string release_;
   unsigned threads_;
+  std::uint64_t max_payloads_;
   std::shared_ptr<store::Store> store_;
   Hooks hooks_;
 

@@ -180,6 +180,8 @@ void add_limit_options(Options& options, mesh::Limits& limits) {
                 limits.repositories);
   options.count("max-repository-objects", "The most objects in one repository",
                 limits.repository_objects);
+  options.count("max-payloads", "The most VRPs and other payloads; one CA may have a quarter",
+                limits.payloads);
   options.count("max-deltas",
                 "The most RRDP deltas to fetch in a row; beyond that, take the snapshot",
                 limits.deltas);

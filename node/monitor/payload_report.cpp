@@ -161,6 +161,12 @@ Json describe_payloads(const mesh::Payloads& payloads) {
   }
   Json invalid = Json::array();
   payloads.cas.for_each([&](const mesh::CaRow& row) {
+    if (const mesh::ServedCa& ca = row.payloads->ca;
+        row.payloads->is_left_out && invalid.size() < most_invalid_listed) {
+      invalid.emplace_back(
+          describe_origin(payloads, ca, {ca.manifest_uri.filename(), ca.manifest}))["reason"] =
+          mesh::too_many_payloads;
+    }
     if (invalid.size() >= most_invalid_listed || !row.payloads->has_invalid()) return;
     for (const mesh::JudgedFile& file : row.payloads->files()) {
       if (file.fault.empty() || invalid.size() >= most_invalid_listed) continue;

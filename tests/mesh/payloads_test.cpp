@@ -348,7 +348,8 @@ TEST_CASE("A spool gives the VRPs of any round, and the changes between two",
   CHECK(Json::parse(print({"--since", early, "--json"}).output)["added"][0]["maxLength"] == 26);
   CHECK_THAT(print({}, "plain").errors, mentions("did not validate payloads"));
   CHECK_THAT(print({spool / "plain"}).errors, mentions("choose one with --node: ams, plain"));
-  CHECK_THAT(print({"--time", "2026-02-01T00:00:00Z"}).errors, mentions("begin on 2026-03-01"));
+  CHECK_THAT(print({"--time", "2026-02-01T00:00:00Z"}).errors,
+             mentions("has days from 2026-03-01"));
 }
 
 TEST_CASE(
@@ -394,6 +395,37 @@ TEST_CASE("A huge ROA is relayed, but is not unpacked for payloads", "[medium]")
   CHECK(serves(lab.node, lab.sibling));
   CHECK(vrps_of(lab.node).contains(csv_of(vrp)) == (prefixes == 100'000));
   if (prefixes > 100'000) CHECK_THAT(fault_of(lab.node, roa), mentions("over 2097152 bytes"));
+}
+
+TEST_CASE("A branch with too many payloads loses only its own, and has them back when they fit",
+          "[quick]") {
+  PayloadLab lab;
+  const std::set<std::string> honest = vrps_of(lab.node);
+  lab.node.settings.limits.payloads = 200;
+  lab.restart(lab.node);
+  lab.feed(lab.node);
+  const int roas_each = GENERATE(40, 60);
+  std::vector<TestCa*> greedy;
+  for (int i = 0; i < 8; ++i) {
+    TestCa& ca =
+        *greedy.emplace_back(&lab.rpki.add_ca(lab.sibling, {.resources = lab.sibling.resources()}));
+    ca.issue({}, 10s);
+    for (int roa = 0; roa < roas_each; ++roa)
+      draft_roa(ca, std::to_string(roa), {lab.new_vrp(ca)}).sign();
+  }
+  lab.rpki.issue_all();
+  lab.publish();
+  const rpki::Vrp late = lab.new_vrp(lab.ca);
+  lab.issue(draft_roa(lab.ca, "late", {late}));
+  const std::set<std::string> vrps = vrps_of(lab.node);
+  CHECK(std::ranges::includes(vrps, honest));
+  CHECK(vrps.contains(csv_of(late)));
+  CHECK(vrps.size() == honest.size() + 1 + (roas_each == 40 ? 160 : 0));
+  CHECK_THAT(log_of(lab.node), mentions("max-payloads"));
+
+  for (TestCa* ca : std::span(greedy).first(4)) lab.rpki.revoke_and_remove(*ca);
+  lab.publish();
+  CHECK(vrps_of(lab.node).size() == vrps.size());
 }
 
 }  // namespace test
