@@ -83,4 +83,23 @@ SourceStatus Health::status(std::string kind) const {
   return status;
 }
 
+double BulkBudget::bytes_per_second() const {
+  return 2 * static_cast<double>(context_.settings.limits.bulk_bytes) /
+         to_seconds(context_.settings.grace);
+}
+
+std::uint64_t BulkBudget::left() const {
+  const Duration owed = std::max(full_at_ - context_.runtime.now(), Duration());
+  const double share =
+      std::clamp(2 - (2 * to_seconds(owed) / to_seconds(context_.settings.grace)), 0.0, 1.0);
+  return static_cast<std::uint64_t>(share *
+                                    static_cast<double>(context_.settings.limits.bulk_bytes));
+}
+
+void BulkBudget::spend(std::uint64_t bytes) {
+  full_at_ = std::max(full_at_, context_.runtime.now()) +
+             std::chrono::duration_cast<Duration>(
+                 std::chrono::duration<double>(static_cast<double>(bytes) / bytes_per_second()));
+}
+
 }  // namespace mesh

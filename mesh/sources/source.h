@@ -52,6 +52,24 @@ struct SourceStatus {
   std::map<std::string, std::variant<std::string, std::uint64_t, double>> details;
 };
 
+/// What a source may still send in bulk. Whatever it sends stays in the store for a grace period,
+/// needed or not, so it gets twice `max-bulk-size` in that time.
+class BulkBudget {
+ public:
+  explicit BulkBudget(const Context& context) : context_(context) {}
+
+  /// For one response.
+  std::uint64_t left() const;
+  void spend(std::uint64_t bytes);
+
+ private:
+  double bytes_per_second() const;
+
+  const Context& context_;
+  /// When all that it has sent is paid for.
+  Instant full_at_ = context_.runtime.now();
+};
+
 class Health {
  public:
   Health(const Context& context, std::string name);
@@ -74,11 +92,13 @@ class Health {
   bool is_passed_over() const { return distrusted_until_ > context_.runtime.now(); }
   Duration latency() const { return status_.latency.value_or(200ms); }
 
+  BulkBudget& bulk_budget() { return bulk_budget_; }
   SourceStatus status(std::string kind) const;
 
  private:
   const Context& context_;
   SourceStatus status_;
+  BulkBudget bulk_budget_{context_};
   unsigned failures_ = 0;
   unsigned faults_in_a_row_ = 0;
   unsigned offences_ = 0;

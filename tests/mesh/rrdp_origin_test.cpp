@@ -491,4 +491,27 @@ TEST_CASE("Unsorted deltas are applied in order, and a gap calls for the snapsho
   CHECK_THAT(plan("ripe-notification-with-gaps.xml").reason, mentions("not listed"));
 }
 
+TEST_CASE("A repository cannot fill the store by replacing its junk at each poll", "[medium]") {
+  Rrdp repo;
+  repo.node.settings.limits.bulk_bytes = 300'000;
+  repo.restart(repo.node);
+  const rpki::RsyncUri junk = repo.ca.directory().sibling("junk.bin");
+  sim::Blob last;
+  std::vector<rpki::Digest> sent;
+  for (std::uint8_t poll = 0; poll < 30; ++poll) {
+    const sim::Blob next = sim::make_blob(rpki::Bytes(150'000, poll));
+    repo.deltas[++repo.serial] = sim::rrdp_element({junk, std::exchange(last, next), next});
+    sent.push_back(next->hash());
+    repo.notify();
+    repo.poll();
+  }
+  const auto stored = std::ranges::count_if(sent, [&](const rpki::Digest& hash) {
+    return store::read_object(*repo.node.store->open_reader(), hash, store::Visibility::any)
+        .has_value();
+  });
+  CHECK(stored > 1);
+  CHECK(stored <= 6);
+  CHECK(repo.is_current());
+}
+
 }  // namespace test

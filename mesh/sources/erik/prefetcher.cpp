@@ -46,8 +46,9 @@ void Prefetcher::consider(const Lag& lag, Peer& peer, std::function<bool()> has_
 
   Job& job = jobs_.try_emplace(lag.fqdn, lag, peer, context_.runtime).first->second;
   job.has_rivals = std::move(has_rivals);
-  job.allowance = job.allowance_at_last_look = std::min(
-      least_allowance + (lag.bytes * allowance_per_partition_byte), settings.limits.bulk_bytes);
+  job.allowance = job.allowance_at_last_look =
+      std::min(least_allowance + (lag.bytes * allowance_per_partition_byte),
+               peer.health().bulk_budget().left());
   fetcher_.hold(lag.fqdn);
   job.watchdog.start(look_interval, [this, &job] { watch(job); });
   if (lag.own) {
@@ -102,7 +103,10 @@ void Prefetcher::next(Job& job) {
 void Prefetcher::on_data(Job& job, rpki::ByteView data) {
   if (job.head.status != 200 || !job.splitter) return;
   job.allowance -= data.size();
+  job.peer.health().bulk_budget().spend(data.size());
   try {
+    rpki::require(job.peer.health().bulk_budget().left() > 0,
+                  "it has sent too much (max-bulk-size)");
     job.splitter->feed(data);
   } catch (const rpki::BadInput& fault) {
     finish(job, fault.what());

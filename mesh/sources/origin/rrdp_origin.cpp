@@ -125,7 +125,7 @@ void RrdpOrigin::start_update(RrdpPlan plan) {
   }
   files_done_ = 0;
   skipped_ = 0;
-  allowance_ = context_.settings.limits.bulk_bytes;
+  allowance_ = budget_.left();
   deadline_ = context_.runtime.now() + context_.settings.limits.total_timeout;
   ledger_queue_.post(input::BeginUpdate{id_, whole});
   next_file();
@@ -163,6 +163,7 @@ void RrdpOrigin::on_data(rpki::ByteView data) {
   if (head_.status != 200) return;
   bytes_ += data.size();
   allowance_ -= data.size();
+  budget_.spend(data.size());
   try {
     reader_->feed(data);
   } catch (const rpki::BadInput& fault) {

@@ -53,6 +53,7 @@ class RrdpOrigin final : public Origin {
   std::optional<store::RepositoryRecord> held_;
   RrdpPlanner planner_;
   RrdpRepair repair_;
+  BulkBudget budget_{context_};
   std::string last_update_;
   std::string last_snapshot_reason_;
 
