@@ -9,8 +9,37 @@ namespace {
 
 /// A CA may be this many poll intervals behind what is offered. Several hops must fit in the grace.
 constexpr int polls_of_patience = 5;
-/// For one module. A CA's own directories lie below it, so those nearest the top are kept.
-constexpr std::size_t most_doubts = 10'000;
+/// Followers refuse a larger statement. Quoting can double a doubt's size.
+constexpr std::size_t most_bytes_of_doubts = max_statement_size / 4;
+
+std::size_t size_of(const Doubts::value_type& doubt) {
+  return doubt.first.str().size() + doubt.second.size() + 8;
+}
+
+/// The modules with most give way. A CA's own directories lie below it, so those nearest the top
+/// are kept.
+void trim(Freshness& modules) {
+  std::vector<std::pair<std::size_t, Doubts*>> by_size;
+  for (auto& [uri, module] : modules) {
+    std::size_t size = 0;
+    for (const auto& doubt : module.doubts) size += size_of(doubt);
+    by_size.emplace_back(size, &module.doubts);
+  }
+  std::ranges::stable_sort(by_size, {}, [](const auto& entry) { return entry.first; });
+  std::size_t room = most_bytes_of_doubts;
+  for (std::size_t left = by_size.size(); auto [size, doubts] : by_size) {
+    std::multimap<std::ptrdiff_t, Doubts::iterator> by_depth;
+    for (auto doubt = doubts->begin(); doubt != doubts->end(); ++doubt)
+      by_depth.emplace(std::ranges::count(doubt->first.str(), '/'), doubt);
+    for (auto deepest = by_depth.rbegin(); deepest != by_depth.rend() && size > room / left;
+         ++deepest) {
+      size -= size_of(*deepest->second);
+      doubts->erase(deepest->second);
+    }
+    room -= size;
+    --left;
+  }
+}
 
 }  // namespace
 
@@ -34,7 +63,7 @@ class DoubtFinder::Search {
     }
     examine_orphans(unserved);
     keep_to_their_own();
-    for (auto& [uri, module] : modules_) trim(module.doubts);
+    trim(modules_);
   }
 
  private:
@@ -188,15 +217,6 @@ class DoubtFinder::Search {
       if (const auto module = modules_.find(directory.module()); module != modules_.end())
         module->second.doubts.emplace(directory, rpki::printable(candidate.reason));
     }
-  }
-
-  static void trim(Doubts& doubts) {
-    if (doubts.size() <= most_doubts) return;
-    std::multimap<std::ptrdiff_t, Doubts::iterator> by_depth;
-    for (auto doubt = doubts.begin(); doubt != doubts.end(); ++doubt)
-      by_depth.emplace(std::ranges::count(doubt->first.str(), '/'), doubt);
-    for (auto deepest = by_depth.rbegin(); doubts.size() > most_doubts; ++deepest)
-      doubts.erase(deepest->second);
   }
 
   DoubtFinder& finder_;

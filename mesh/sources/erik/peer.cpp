@@ -9,8 +9,9 @@ namespace mesh {
 namespace {
 
 constexpr std::uint64_t max_document_size = 1U << 20U;
-/// About as many as fit in a list of heads.
 constexpr std::size_t max_fqdns = 16384;
+/// With the longest names.
+constexpr std::uint64_t max_heads_size = max_fqdns * 320;
 /// A read passes through several members, each of which may hold it for this share of its life.
 constexpr int polls_per_read = 8;
 /// An announcement may come this much later than the answer to a poll that was made after it.
@@ -168,7 +169,7 @@ void Peer::end_poll() {
 }
 
 void Peer::ask_heads() {
-  Request heads = request(paths::heads, max_document_size);
+  Request heads = request(paths::heads, max_heads_size);
   heads.if_none_match = heads_etag_;
   get(std::move(heads), [this](const Response& response) { on_heads(response); });
 }
