@@ -21,10 +21,13 @@ constexpr std::uint64_t truncate_right = 1U << 14U;
 constexpr std::uint64_t rights_of_files =
     LANDLOCK_ACCESS_FS_READ_FILE | LANDLOCK_ACCESS_FS_WRITE_FILE | truncate_right;
 
+long landlock_version() {
+  return syscall(SYS_landlock_create_ruleset, nullptr, 0, LANDLOCK_CREATE_RULESET_VERSION);
+}
+
 /// As many as this kernel's Landlock knows.
 std::uint64_t write_rights() {
-  const long version =
-      syscall(SYS_landlock_create_ruleset, nullptr, 0, LANDLOCK_CREATE_RULESET_VERSION);
+  const long version = landlock_version();
   return LANDLOCK_ACCESS_FS_WRITE_FILE | LANDLOCK_ACCESS_FS_REMOVE_DIR |
          LANDLOCK_ACCESS_FS_REMOVE_FILE | LANDLOCK_ACCESS_FS_MAKE_CHAR |
          LANDLOCK_ACCESS_FS_MAKE_DIR | LANDLOCK_ACCESS_FS_MAKE_REG | LANDLOCK_ACCESS_FS_MAKE_SOCK |
@@ -156,7 +159,8 @@ void spawn_confined(const store::Path& writable, const std::set<store::Path>& se
   // Rules bind one thread, and this one ends with the spawn. `confine` has warned if there are
   // none.
   std::async(std::launch::async, [&] {
-    std::ignore = rules.enforce();
+    if (!rules.enforce() && landlock_version() > 0)
+      store::throw_errno("confine rsync to", writable);
     spawn();
   }).get();
 }
