@@ -30,6 +30,7 @@ void Checker::read_tree(store::Database& database, const std::optional<rpki::Dig
        only_in(partitions, std::exchange(served.partitions, partitions))) {
     Hashes& listed = served.manifests[partition];
     listed = truth_.listed_by(database, partition, false);
+    std::erase_if(listed, std::bind_front(&PublishedObjects::is_hostile, &truth_));
     std::ranges::copy(listed, std::back_inserter(come));
   }
 }
@@ -62,7 +63,7 @@ void Checker::observe(store::Database& database, const store::Heads& heads, rpki
   for (const rpki::Digest& place : std::exchange(places_to_check_, {})) {
     const auto served = places_.find(place);
     if (checks_chain_ && served != places_.end() && !certified_.contains(place) &&
-        !truth_.is_anchor(served->second->uri)) {
+        !truth_.is_anchor(served->second->uri) && !truth_.is_borrowed(served->second->uri)) {
       hooks_.on_violation(
           fmt::format("it serves {}, whose certificate is on no manifest that it serves",
                       served->second->uri.str()));

@@ -86,6 +86,8 @@ class Deployment {
   /// Gives changes to the nodes that read the origins.
   virtual void publish(const std::vector<FileChange>& changes) = 0;
 
+  /// Gives changes to the hostile peer, which offers whatever it has.
+  virtual void publish_hostile(const std::vector<FileChange>& /*changes*/) {}
   /// Whether a node that reads the origins has read that change, and a chain that leads to its CA.
   /// False if that is not known.
   virtual bool has_read(std::size_t /*node*/, const ChangeLog::Change& /*change*/) { return false; }

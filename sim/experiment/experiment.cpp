@@ -46,6 +46,7 @@ class Experiment {
     observations_.truth.add(first);
     if (workload_.is_exact()) observations_.continuity.begin(first, observations_.truth);
     partitions_.apply(first);
+    if (HostileCa* hostile = workload_.hostile_ca()) publish_hostile(hostile->publish());
     node::Json results{{"seed", scenario_.seed}, {"summary", node::Json::object()}};
     results["snapshots"] = scenario_.compares_snapshots
                                ? compare_snapshot_formats(workload_.files())
@@ -159,6 +160,17 @@ class Experiment {
     if (step.wait) churn_.start(*step.wait, [this] { publish_next(); });
   }
 
+  void publish_hostile(const std::vector<FileChange>& changes) {
+    observations_.truth.add_hostile(changes, workload_.hostile_ca()->borrowed());
+    deployment_.publish_hostile(changes);
+  }
+
+  void move_hostile_ca() {
+    publish_hostile(workload_.hostile_ca()->move());
+    hostile_timer_.start(std::chrono::duration_cast<mesh::Duration>(1s / scenario_.hostile_moves),
+                         [this] { move_hostile_ca(); });
+  }
+
   void sample() {
     const Distribution nodes(fleet_.staleness());
     std::vector<double> of_validators = validators_.staleness();
@@ -194,13 +206,15 @@ class Experiment {
     if (deployment_.load()) phases_.begin();
     sync_partitions();
     publish_next();
+    if (workload_.hostile_ca() != nullptr) move_hostile_ca();
     sample();
     watch_fleet();
     wait("running", scenario_.duration, [this] {
       done_ = std::min(mesh::to_seconds(elapsed()) / mesh::to_seconds(scenario_.duration), 1.0);
       return false;
     });
-    for (mesh::Timer* timer : {&churn_, &partition_timer_}) timer->stop();
+    for (mesh::Timer* timer : {&churn_, &hostile_timer_, &partition_timer_}) timer->stop();
+    if (HostileCa* hostile = workload_.hostile_ca()) publish_hostile(hostile->give_keys_back());
     validators_.end();
     // The last changes are still on their way, and their bytes belong to the run.
     wait("settling", 2s, [this] { return fleet_.agrees(); });
@@ -247,6 +261,7 @@ class Experiment {
   std::vector<std::string> violations_;
   mesh::Timer starter_{runtime_};
   mesh::Timer churn_{runtime_};
+  mesh::Timer hostile_timer_{runtime_};
   mesh::Timer sampler_{runtime_};
   mesh::Timer watcher_{runtime_};
   mesh::Timer partition_timer_{runtime_};

@@ -33,6 +33,17 @@ class PublishedObjects {
   };
 
   void add(const std::vector<FileChange>& changes);
+  /// Nodes may serve these or not.
+  void add_hostile(const std::vector<FileChange>& changes,
+                   const std::set<rpki::RsyncUri>& borrowed) {
+    borrowed_ = borrowed;
+    for (const FileChange& change : changes) {
+      if (change.after) hostile_.insert(change.after->hash());
+    }
+  }
+  bool is_hostile(const rpki::Digest& manifest) const { return hostile_.contains(manifest); }
+  /// Whether a hostile CA has certified the key of that manifest too.
+  bool is_borrowed(const rpki::RsyncUri& uri) const { return borrowed_.contains(uri); }
   const Manifest* find(const rpki::Digest& manifest) const;
   /// Whether its CA has published a later one that has expired.
   bool has_expired_successor(const Manifest& manifest, rpki::Time now) const;
@@ -49,6 +60,8 @@ class PublishedObjects {
   std::map<rpki::Digest, Manifest> manifests_;
   std::map<rpki::Digest, rpki::Digest> child_places_;
   std::set<rpki::RsyncUri> anchors_;
+  std::set<rpki::Digest> hostile_;
+  std::set<rpki::RsyncUri> borrowed_;
   mesh::SharedChecks listings_;
 };
 

@@ -118,6 +118,8 @@ void add_churn_options(Options& options, Scenario& scenario) {
         std::pair("lapse", &mix.lapse), std::pair("reissue-anchor", &mix.reissue_anchor)}) {
     options.real(name, "WEIGHT", "Its share of the events; see docs/simulator.md", *weight);
   }
+  options.real("hostile-moves", "PER-SECOND",
+               "How often a hostile CA and its peer do some new harm", scenario.hostile_moves);
   options.count("burst-size", "CAs that reissue in a burst", mix.burst_size);
   options.duration("stage-time", "The longest wait between the stages of a rollover or the like",
                    mix.stage_time);

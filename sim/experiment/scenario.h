@@ -138,6 +138,8 @@ struct Scenario {
   mesh::Duration manifest_lifetime = 48h;
   double churn = 2;
   ChurnMix mix;
+  /// Of a hostile CA, each second.
+  double hostile_moves = 0;
   std::vector<store::Path> replay;
   std::string replay_node;
   std::vector<store::Path> tals;

@@ -109,7 +109,9 @@ class StandInValidator final : public VirtualValidator {
     }
     for (const auto& [uri, blob] : files) {
       const Blob held = is_asked_for(uri) ? read(uri) : blob;
-      if (!held || held->hash() != blob->hash()) store::write_file(path_of(uri), blob->bytes());
+      if (held && held->hash() == blob->hash()) continue;
+      std::filesystem::remove_all(path_of(uri));  // As with --delete, even a folder makes way.
+      store::write_file(path_of(uri), blob->bytes());
     }
     return {};
   }
@@ -135,6 +137,10 @@ class StandInValidator final : public VirtualValidator {
     Validation found = setup_.validator.run(std::bind_front(&StandInValidator::read, this),
                                             runtime_.wall_seconds());
     modules_ = std::move(found.modules);
+    // A hostile CA's own hosts have nothing that the twin gets.
+    std::erase_if(modules_, [hosts = setup_.workload.hosts()](const rpki::RsyncUri& module) {
+      return std::ranges::count(hosts, module.host().str()) == 0;
+    });
     for (const rpki::RsyncUri& module : modules_) ask(module);
     if (!queue_.empty()) return;
     report_.fault = setup_.twin.compare(found.vrps, setup_.validator, runtime_.wall_seconds());

@@ -42,6 +42,11 @@ class VirtualDeployment final : public Deployment {
       for (const HostId host : repositories_.emplace(scenario, workload, world_).hosts())
         places_[host] = outside;
     }
+    if (workload.hostile_ca() != nullptr) {
+      hostile_peer_ = &world_.add_node("hostile", {.policy = {.trust_sources = true}});
+      places_[hostile_peer_->host()] = outside;
+      hostile_peer_->start();
+    }
     note_reads();
     if (!options_.trace) return;
     world_.trace = [this](const VirtualNode& node, const LogLine& line) {
@@ -68,6 +73,12 @@ class VirtualDeployment final : public Deployment {
     for (const std::size_t other : plan.contacts)
       (gossips ? node.membership.join : node.settings.peers)
           .push_back("http://" + node_name(other));
+    if (hostile_peer_ != nullptr) {
+      if (plan.reads_origins) node.settings.peers.push_back(hostile_peer_->url());
+      // Small enough for the hostile CA to reach.
+      node.settings.limits.repositories = scenario_.shape.fqdns + 20;
+      node.settings.limits.object_bytes = 50'000;
+    }
     if (options_.tamper) options_.tamper(index, node);
   }
 
@@ -137,6 +148,10 @@ class VirtualDeployment final : public Deployment {
       for (const FileChange& change : changes) gathered_[change.uri] = change.after;
     }
     if (keeps_tree_) write_changes(changes, folder_ / "tree");
+  }
+
+  void publish_hostile(const std::vector<FileChange>& changes) override {
+    hostile_peer_->feed(changes);
   }
 
   bool has_read(std::size_t index, const ChangeLog::Change& change) override {
@@ -419,6 +434,7 @@ class VirtualDeployment final : public Deployment {
   mesh::MeshKey mesh_key_;
   std::shared_ptr<mesh::SharedChecks> shared_checks_ = std::make_shared<mesh::SharedChecks>();
   std::vector<Member> nodes_;
+  VirtualNode* hostile_peer_ = nullptr;
   /// By the first octets of the identity.
   std::unordered_map<std::uint64_t, std::size_t> numbers_;
   std::optional<Repositories> repositories_;

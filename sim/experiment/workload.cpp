@@ -32,6 +32,7 @@ class GeneratedWorkload final : public Workload {
         hosts_(host_names(rpki_.options(), scenario.shape.fqdns)),
         churn_(rpki_, scenario.mix, random.fork(), hosts_),
         random_(random.fork()) {
+    if (scenario.hostile_moves > 0) hostile_.emplace(rpki_, random.fork());
     populate(rpki_, scenario.shape, random);
     rpki_.publish();
   }
@@ -63,6 +64,8 @@ class GeneratedWorkload final : public Workload {
     return step;
   }
 
+  HostileCa* hostile_ca() override { return hostile_ ? &*hostile_ : nullptr; }
+
   std::vector<FileChange> forgery() override {
     TestCa impostor = *random_.pick(rpki_.cas());
     inject(rpki_, impostor, CaFault::forged_manifest);
@@ -76,6 +79,7 @@ class GeneratedWorkload final : public Workload {
   std::vector<std::string> hosts_;
   Churn churn_;
   Random random_;
+  std::optional<HostileCa> hostile_;
 };
 
 }  // namespace

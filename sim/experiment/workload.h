@@ -2,6 +2,7 @@
 #pragma once
 
 #include "mesh/host/settings.h"
+#include "sim/ca/hostile_ca.h"
 #include "sim/experiment/scenario.h"
 
 namespace sim {
@@ -40,6 +41,8 @@ class Workload {
   virtual Step step(rpki::Time now) = 0;
   /// At the end of a run: the next stage of an event that has begun, while there is one.
   virtual std::optional<std::vector<FileChange>> finish_stage(rpki::Time /*now*/) { return {}; }
+  /// Null unless the scenario has one.
+  virtual HostileCa* hostile_ca() { return nullptr; }
   /// Some CA's files under a forged manifest with the highest number; nothing if it cannot.
   virtual std::vector<FileChange> forgery() { return {}; }
 };

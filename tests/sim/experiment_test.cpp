@@ -19,14 +19,14 @@ int processes_naming(const std::string& text) {
 }
 
 /// Four runs of the simulator, so that a failure names a short range of seeds.
-void check_seeded_scenarios(int first_seed, int count) {
+void check_seeded_scenarios(int first_seed, int count,
+                            const Path& scenario = "random-faults.toml") {
   const int seeds = count / 4;
   const int first = first_seed + (seeds * GENERATE(0, 1, 2, 3));
   const sim::TemporaryFolder out;
   const sim::Finished run = sim::run_to_end(
-      {sim::sibling_program("erikmesh-sim"), "run",
-       source_file("configs/scenarios/random-faults.toml"), "--seed", std::to_string(first),
-       "--seeds", std::to_string(seeds), "--out", out.path()},
+      {sim::sibling_program("erikmesh-sim"), "run", source_file("configs/scenarios" / scenario),
+       "--seed", std::to_string(first), "--seeds", std::to_string(seeds), "--out", out.path()},
       {}, 1h);
   INFO(run.output << run.errors);
   CHECK(run.status == 0);
@@ -41,6 +41,14 @@ TEST_CASE("Every checker holds in a few seeded scenarios", "[medium][programs]")
 
 TEST_CASE("Every checker holds in seeded scenarios with faults of all kinds", "[slow][programs]") {
   check_seeded_scenarios(5, 48);
+}
+
+TEST_CASE("Every checker holds beside a hostile CA and its peer", "[slow][programs]") {
+  check_seeded_scenarios(1, 12, "hostile-ca.toml");
+}
+
+TEST_CASE("Every checker holds in two hundred scenarios with a hostile CA", "[soak][programs]") {
+  check_seeded_scenarios(13, 200, "hostile-ca.toml");
 }
 
 TEST_CASE("Every checker holds in two thousand seeded scenarios", "[soak][programs]") {
