@@ -179,8 +179,9 @@ void Mirror::delete_all_but(const std::function<bool(const rpki::RsyncUri&)>& is
     if (entry.is_directory() && !entry.is_symlink()) {
       if (!last_kept.native().starts_with(path.native() + "/") && target_.writer == nullptr)
         rmdir(path.c_str());
-    } else if ((uri && is_kept(*uri)) || !target_.selects(below) || store::is_live_draft(path) ||
-               is_trust_anchor(path)) {
+    } else if (store::is_draft(path)) {
+      store::remove_if_abandoned(path);
+    } else if ((uri && is_kept(*uri)) || !target_.selects(below) || is_trust_anchor(path)) {
       last_kept = path;
     } else if (target_.writer != nullptr) {
       target_.writer->remove(below);

@@ -150,7 +150,9 @@ bool has_content(const Path& path) {
 }
 
 AtomicFile::AtomicFile(Path path, const WriteOptions& options)
-    : path_(std::move(path)), options_(options), draft_(open_draft(path_, options.mode)) {}
+    : path_(std::move(path)), options_(options), draft_(open_draft(path_, options.mode)) {
+  flock(draft_.descriptor(), LOCK_EX | LOCK_NB);
+}
 
 AtomicFile::~AtomicFile() {
   if (!committed_) unlink(draft_.path().c_str());
@@ -166,11 +168,27 @@ void AtomicFile::commit() {
   committed_ = true;
 }
 
-bool is_live_draft(const Path& path) {
+bool is_draft(const Path& path) {
+  return path.filename().native().starts_with(".erikmesh-");
+}
+
+void remove_if_abandoned(const Path& draft) {
+  const int descriptor = open(draft.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
+  if (descriptor < 0) return;
+  struct stat status{};
+  // A new one is empty for a moment before it is locked.
+  if (fstat(descriptor, &status) == 0 && flock(descriptor, LOCK_SH | LOCK_NB) == 0 &&
+      (status.st_size > 0 || status.st_mtime + 60 < std::time(nullptr)))
+    unlink(draft.c_str());
+  close(descriptor);
+}
+
+void remove_abandoned_drafts(const Path& folder) {
   std::error_code error;
-  return path.filename().native().starts_with(".erikmesh-") &&
-         std::chrono::file_clock::now() - std::filesystem::last_write_time(path, error) <
-             std::chrono::hours(1);
+  for (std::filesystem::directory_iterator entry(folder, error), end; entry != end;
+       entry.increment(error)) {
+    if (is_draft(entry->path())) remove_if_abandoned(entry->path());
+  }
 }
 
 void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& options) {

@@ -82,8 +82,11 @@ class AtomicFile {
   bool committed_ = false;
 };
 
-/// Whether it is the draft of an AtomicFile that some process may still be writing.
-bool is_live_draft(const Path& path);
+/// A *draft* is an AtomicFile before its commit. Its writer locks it, so one that a killed process
+/// has left can be told.
+bool is_draft(const Path& path);
+void remove_if_abandoned(const Path& draft);
+void remove_abandoned_drafts(const Path& folder);
 
 /// Replaces the file atomically, making its folders as needed.
 void write_file(const Path& path, rpki::ByteView bytes, const WriteOptions& options = {});

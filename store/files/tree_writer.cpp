@@ -18,6 +18,7 @@ TreeWriter::TreeWriter(Path root, Path record, Dating dating)
   make_folder(record_.parent_path());
   const rpki::Bytes lines =
       journal_.emplace(record_, O_RDWR | O_CREAT | O_APPEND).read_rest(std::uint64_t{1} << 40U);
+  Path last_begun;
   for (const std::string_view line : rpki::split(rpki::as_text(lines), '\n')) {
     const auto fields = rpki::split(line, ' ');
     const auto hash = fields.empty() ? std::nullopt : rpki::Digest::from_base64url(fields[0]);
@@ -25,6 +26,7 @@ TreeWriter::TreeWriter(Path root, Path record, Dating dating)
     if (!hash || fields.size() != 5) continue;
     // The versions come last, so a file after them is from a run that did not finish.
     versions_.clear();
+    if (*hash == rpki::Digest()) last_begun = fields[4];
     const auto number = [&](std::size_t field) {
       return rpki::parse_number<std::int64_t>(fields[field]).value_or(0);
     };
@@ -32,6 +34,7 @@ TreeWriter::TreeWriter(Path root, Path record, Dating dating)
         files_.end(), std::string(fields[4]),
         Written{*hash, static_cast<std::uint64_t>(number(1)), number(2), number(3)});
   }
+  if (!last_begun.empty()) remove_abandoned_drafts((root_ / last_begun).parent_path());
   if (!lines.empty() && lines.back() != '\n') journal_->write(rpki::as_bytes("\n"));
 }
 

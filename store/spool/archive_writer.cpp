@@ -73,7 +73,9 @@ void TarWriter::finish() {
 CompressedArchive::CompressedArchive(const Path& path)
     : file_(path, {.durable = true}),
       compressor_([this](rpki::ByteView bytes) { file_.write(bytes); }),
-      tar_([this](rpki::ByteView bytes) { compressor_.write(bytes); }) {}
+      tar_([this](rpki::ByteView bytes) { compressor_.write(bytes); }) {
+  remove_abandoned_drafts(std::filesystem::absolute(path).parent_path());
+}
 
 void CompressedArchive::finish() {
   tar_.finish();

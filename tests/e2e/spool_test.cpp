@@ -437,4 +437,20 @@ TEST_CASE("The simulator replays the churn in a spool", "[medium][programs]") {
       mentions("have no rounds, so no changes"));
 }
 
+TEST_CASE("The drafts of killed runs are cleared away, and those of live ones are not",
+          "[medium][programs]") {
+  Recording recording;
+  const Path folder = recording.spool / "a";
+  store::AtomicFile live(recording.spool / "live");
+  live.write(rpki::as_bytes("x"));
+  for (const Path& place : {folder, recording.spool.path()})
+    write_text(place / ".erikmesh-1.tmp", "x");
+  recording.wait(6min);
+  CHECK(
+      erikmesh(Args{"spool", "compact", "--out", recording.spool / "day"} + files_in(folder, "T00"))
+          .status == 0);
+  CHECK(files_in(recording.spool.path(), ".erikmesh-").size() == 1);
+  CHECK_NOTHROW(live.commit());
+}
+
 }  // namespace test
