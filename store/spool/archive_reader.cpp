@@ -131,9 +131,7 @@ void ArchiveReader::describe(archive_entry* entry) {
     rpki::reject("has {} bytes, and the limit is {} ({})", member_.size, most,
                  member_.round ? "--max-round-file-size" : "--max-object-size");
   }
-  if (member_.offset + member_.size > limits_.total_bytes) {
-    rpki::reject("takes the archive beyond {} bytes (--max-unpacked-size)", limits_.total_bytes);
-  }
+  check_total();
   rpki::require(archive_entry_filetype(entry) == AE_IFREG &&
                     archive_entry_hardlink(entry) == nullptr &&
                     archive_entry_sparse_count(entry) == 0 && !member_.name.empty(),
@@ -148,6 +146,20 @@ void ArchiveReader::describe(archive_entry* entry) {
 const rpki::Bytes& ArchiveReader::content() {
   if (!has_content_) step([&] { read_content(); });
   return content_;
+}
+
+void ArchiveReader::check_total() const {
+  if (member_.offset + member_.size + gunzipped_ > limits_.total_bytes)
+    rpki::reject("takes the archive beyond {} bytes (--max-unpacked-size)", limits_.total_bytes);
+}
+
+rpki::Bytes ArchiveReader::gunzipped() {
+  // One that does not unpack may have cost this much.
+  const std::uint64_t before = std::exchange(gunzipped_, gunzipped_ + limits_.round_file_bytes);
+  rpki::Bytes bytes = gunzip(content(), limits_.round_file_bytes);
+  gunzipped_ = before + bytes.size() - std::min(bytes.size(), content_.size());
+  check_total();
+  return bytes;
 }
 
 void ArchiveReader::read_content() {

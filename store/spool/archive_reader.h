@@ -51,6 +51,8 @@ class ArchiveReader {
   /// The content of the present member.
   const rpki::Bytes& content();
 
+  /// The same, unpacked if it is gzipped. That counts towards the archive's size.
+  rpki::Bytes gunzipped();
   bool is_compressed() const { return input_.is_compressed(); }
   /// The end of the last member that has been read and found good.
   std::uint64_t good_size() const { return good_size_; }
@@ -61,6 +63,7 @@ class ArchiveReader {
   void open();
   bool read_header();
   void describe(archive_entry* entry);
+  void check_total() const;
   void read_content();
   [[noreturn]] void fail();
 
@@ -69,6 +72,7 @@ class ArchiveReader {
   OnProgress on_progress_;
   ArchiveInput input_;
   std::uint64_t unpacked_ = 0;
+  std::uint64_t gunzipped_ = 0;
   std::uint64_t good_size_ = 0;
   std::uint64_t members_ = 0;
   bool at_end_of_input_ = false;

@@ -47,13 +47,14 @@ class Auditor {
     std::optional<bool> is_spool;
     while (const ArchiveMember* member = reader.next()) {
       is_spool = is_spool.value_or(false) || is_spool_member(*member);
-      take_stock(path, *member, reader.content());
+      take_stock(path, *member, reader);
     }
     if (!is_spool.value_or(true))
       rpki::reject("{}: holds no RPKI object and no round's file", path.string());
   }
 
-  void take_stock(const Path& path, const ArchiveMember& member, rpki::ByteView content) {
+  void take_stock(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
+    const rpki::Bytes& content = reader.content();
     ++audit_.members;
     if (!member.round) {
       audit_.has_initstate = audit_.has_initstate || !member.static_hash;
@@ -61,7 +62,7 @@ class Auditor {
     } else if (member.round->is_ccr()) {
       ++audit_.ccrs;
       noting_faults(path, member, [&] {
-        auto manifests = rpki::decode_ccr(gunzip(content, limits_.round_file_bytes)).manifests;
+        auto manifests = rpki::decode_ccr(reader.gunzipped()).manifests;
         if (!manifests) return;
         for (rpki::ManifestInstance& instance : *manifests)
           manifests_.try_emplace(instance.ref.hash, std::move(instance.ref));

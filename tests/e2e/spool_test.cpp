@@ -453,4 +453,16 @@ TEST_CASE("The drafts of killed runs are cleared away, and those of live ones ar
   CHECK_NOTHROW(live.commit());
 }
 
+TEST_CASE("What is gzipped inside an archive counts towards its size", "[medium][programs]") {
+  const sim::TemporaryFolder folder;
+  const std::string bomb =
+      must_run({"gzip", "-c", write_text(folder / "zeros", std::string(600'000, 0))});
+  std::map<std::string, std::string> members;
+  for (int i = 0; i < 9; ++i) members[fmt::format("2026/03/01/20260301T00000{}Z-a.ccr", i)] = bomb;
+  const std::string errors =
+      erikmesh({"spool", "verify", "--max-unpacked-size", "1MB", tar_of(folder / "a.tar", members)})
+          .errors;
+  CHECK_THAT(errors, mentions("--max-unpacked-size") && !mentions("T000004Z"));
+}
+
 }  // namespace test
