@@ -98,30 +98,12 @@ int spool_compact(const Arguments& arguments) {
 
 int spool_restore(const Arguments& arguments) {
   SpoolJob job(arguments);
-  const store::RestoreRequest request{
-      arguments.text("--node"), arguments.read("--time", parse_moment).value_or(rpki::Time::max()),
-      arguments.text("--out"), job.archives};
-  const store::Restoration result = store::restore(request, job.limits, job.on_progress);
+  const store::Path out = arguments.text("--out");
+  const store::Restoration result = store::restore(
+      {arguments.text("--node"), arguments.read("--time", parse_moment), job.archives, true}, out,
+      job.limits, job.on_progress);
   job.progress.clear();
-  fmt::print("{}: {} files, as of {}\n", request.out.string(), result.files, result.basis);
-  if (result.first_round) {
-    fmt::print(stderr,
-               "erikmesh: the node's first round of that day in these archives is at {}; if it "
-               "only began to record then, so does this tree date from then\n",
-               rpki::to_rfc3339(*result.first_round));
-  }
-  if (result.lacks_rounds) {
-    fmt::print(stderr,
-               "erikmesh: these archives have the initstate but none of that day's rounds, so this "
-               "is the tree from when the day began; name the rpkispool or the hourly archives "
-               "too, or the spool folder\n");
-  }
-  if (result.outdated_basis) {
-    fmt::print(stderr,
-               "erikmesh: these archives have nothing of the node from that day up to that time; "
-               "this tree dates from {}\n",
-               rpki::to_rfc3339(*result.outdated_basis));
-  }
+  fmt::print("{}: {} files, as of {}\n", out.string(), result.files, result.basis);
   print_missing(result.missing, result.missing.size());
   if (!result.unwritten.empty()) throw store::StoreError(result.unwritten);
   return result.missing.empty() ? 0 : 1;
@@ -129,19 +111,15 @@ int spool_restore(const Arguments& arguments) {
 
 int spool_payloads(const Arguments& arguments) {
   SpoolJob job(arguments);
-  const rpki::Time time = arguments.read("--time", parse_moment).value_or(rpki::Time::max());
+  const auto time = arguments.read("--time", parse_moment);
   const auto since = arguments.read("--since", parse_moment);
-  if (since > time) throw UsageError("--since must not be later than --time");
+  if (time && since > time) throw UsageError("--since must not be later than --time");
   const VrpFormat format = arguments.is_on("--json") ? VrpFormat::json : VrpFormat::csv;
-  const auto vrps_at = [&](const std::string& node, rpki::Time moment) {
-    const auto ccr = store::find_ccr(job.archives, node, moment, job.limits, job.on_progress);
+  const auto vrps_at = [&](const std::string& node, std::optional<rpki::Time> moment) {
+    store::Record record =
+        store::find_record({node, moment, job.archives}, job.limits, job.on_progress);
     job.progress.clear();
-    if (moment != rpki::Time::max() && ccr.file->time + std::chrono::days(1) < moment) {
-      fmt::print(stderr,
-                 "erikmesh: the last round by {} is over a day older; archives may be missing\n",
-                 rpki::to_rfc3339(moment));
-    }
-    return RecordedVrps(ccr, job.limits);
+    return RecordedVrps(std::move(record));
   };
   const RecordedVrps after = vrps_at(arguments.text("--node"), time);
   since ? print_vrp_changes(vrps_at(after.round.node, *since), after, format)

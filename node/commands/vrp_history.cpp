@@ -29,9 +29,9 @@ void print_json(const Json& metadata,
 
 }  // namespace
 
-RecordedVrps::RecordedVrps(const store::LatestRoundFile& ccr, const store::ArchiveLimits& limits)
-    : round(ccr.file.value()) {
-  auto found = ccr.decode(limits).vrps;
+RecordedVrps::RecordedVrps(store::Record record)
+    : round(record.round.value_or(store::RoundFile())) {
+  auto& found = record.ccr.vrps;
   if (!found) rpki::reject("{} has no VRPs: its node did not validate payloads", round.name());
   std::ranges::sort(*found);
   vrps = std::move(*found);

@@ -8,7 +8,7 @@ namespace node {
 /// The VRPs of one recording round.
 struct RecordedVrps {
   /// Throws BadInput if the round has no payloads.
-  RecordedVrps(const store::LatestRoundFile& ccr, const store::ArchiveLimits& limits);
+  explicit RecordedVrps(store::Record record);
 
   store::RoundFile round;
   /// Sorted.

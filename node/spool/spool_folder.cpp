@@ -13,11 +13,6 @@ namespace {
 constexpr std::string_view initstate_suffix = "-initstate.tar.zst";
 constexpr std::string_view rpkispool_suffix = "-rpkispool.tar.zst";
 
-bool is_hourly(const store::Path& file) {
-  const std::string name = file.filename().string();
-  return name.size() > 12 && name[8] == 'T' && name[11] == '-' && name.ends_with(".tar");
-}
-
 }  // namespace
 
 SpoolFolder::SpoolFolder(store::Path root, std::string node, mesh::Log& log, mesh::Task keep_going)
@@ -112,7 +107,7 @@ std::map<rpki::Time, std::set<store::Path>> SpoolFolder::files_by_day() const {
   for (const auto& entry : std::filesystem::directory_iterator(root_)) {
     const std::string name = entry.path().filename().string();
     const auto day = store::day_in_name(name);
-    if (day && (is_hourly(name) || name.substr(8) == initstate_suffix ||
+    if (day && (store::is_hourly(name) || name.substr(8) == initstate_suffix ||
                 name.substr(8) == rpkispool_suffix)) {
       days[*day].insert(entry.path());
     }
@@ -125,7 +120,7 @@ void SpoolFolder::tidy(rpki::Time today, std::optional<mesh::Duration> retention
     const rpki::Time end = day + std::chrono::days(1);
     if (retention && end + *retention <= today) {
       for (const store::Path& file : files) std::filesystem::remove(file);
-    } else if (end <= today && std::ranges::any_of(files, is_hourly)) {
+    } else if (end <= today && std::ranges::any_of(files, store::is_hourly)) {
       compact_day(day, files);
     }
   }
@@ -135,8 +130,9 @@ void SpoolFolder::compact_day(rpki::Time day, const std::set<store::Path>& files
   const store::Path out = root_ / store::day_name(day).append(rpkispool_suffix);
   std::vector<store::Path> inputs;
   // It may exist already, if the last compaction was stopped before it had deleted its inputs.
-  std::ranges::copy_if(files, std::back_inserter(inputs),
-                       [&](const store::Path& file) { return is_hourly(file) || file == out; });
+  std::ranges::copy_if(files, std::back_inserter(inputs), [&](const store::Path& file) {
+    return store::is_hourly(file) || file == out;
+  });
   for (const store::Path& file : inputs) {
     keep_going_();
     if (file != out) mend(file);

@@ -52,4 +52,9 @@ std::optional<rpki::Time> day_in_name(std::string_view file_name) {
   return rpki::parse_generalized_time(std::string(file_name.substr(0, 8)) + "000000Z");
 }
 
+bool is_hourly(const std::filesystem::path& file) {
+  const std::string name = file.filename().string();
+  return name.size() > 12 && name[8] == 'T' && name[11] == '-' && name.ends_with(".tar");
+}
+
 }  // namespace store

@@ -1,6 +1,8 @@
 // The names of archive members (draft-snijders-rpkispool-format-00 section 3).
 #pragma once
 
+#include <filesystem>
+
 #include "rpki/base/digest.h"
 #include "rpki/base/time.h"
 #include "rpki/base/uri.h"
@@ -36,5 +38,7 @@ std::string name_in_message(std::string_view uri, const rpki::Digest& hash);
 /// YYYYMMDD, which archives' own names start with.
 std::string day_name(rpki::Time time);
 std::optional<rpki::Time> day_in_name(std::string_view file_name);
+/// As in 20260301T13-NODE.tar, which a recorder appends to.
+bool is_hourly(const std::filesystem::path& file);
 
 }  // namespace store

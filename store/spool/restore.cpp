@@ -4,8 +4,6 @@
 #include "rpki/objects/file_time.h"
 #include "rpki/objects/manifest.h"
 #include "store/db/tree_plan.h"
-#include "store/spool/round_log.h"
-#include "store/spool/rounds.h"
 
 namespace store {
 namespace {
@@ -33,102 +31,44 @@ std::map<rpki::KeyId, std::size_t> depths_in(const rpki::Ccr& ccr) {
 
 class Restorer {
  public:
-  Restorer(const RestoreRequest& request, const ArchiveLimits& limits,
+  Restorer(Record record, const Path& out, const ArchiveLimits& limits,
            const OnProgress& on_progress)
-      : request_(request),
-        limits_(limits),
-        on_progress_(on_progress),
-        archives_(archives_for(request.archives, request.time)),
-        node_(request.node) {}
+      : record_(std::move(record)), out_(out), limits_(limits), on_progress_(on_progress) {}
 
   Restoration run() {
-    for_each_member([&](auto&... found) { list_member(found...); });
-    const std::string& node = node_.chosen();
-    const bool initstate_is_later =
-        ccr_.file && initstate_ && initstate_->day && *initstate_->day > ccr_.file->time;
-    if (ccr_.file && !initstate_is_later) {
-      restore_round();
-      note_if_outdated(ccr_.file->time);
-    } else if (initstate_) {
-      restore_initstate(initstate_->path);
-      if (initstate_->day) note_if_outdated(*initstate_->day);
-      if (next_round_ && std::chrono::floor<std::chrono::days>(*next_round_) == initstate_->day)
-        result_.first_round = next_round_;
-      result_.lacks_rounds =
-          !result_.first_round && !result_.outdated_basis && request_.time != initstate_->day;
+    if (record_.round) {
+      result_.basis = record_.round->name();
+      restore_round(record_.ccr);
     } else {
-      rpki::reject("the archives have no CCR or initstate of node '{}'{}; their nodes are: {}",
-                   rpki::printable(node),
-                   request_.time == rpki::Time::max()
-                       ? ""
-                       : " at or before " + rpki::to_rfc3339(request_.time),
-                   node_.all());
+      restore_initstate(record_.initstate);
     }
     return result_;
   }
 
  private:
-  struct Initstate {
-    Path path;
-    /// If its name says.
-    std::optional<rpki::Time> day;
-  };
-
-  template <typename Visit>
-  void for_each_member(const Visit& visit) {
-    for (const Path& path : archives_) {
-      ArchiveReader reader(path, limits_, on_progress_);
-      while (const ArchiveMember* member = reader.next()) visit(path, *member, reader);
-    }
-  }
-
   /// Visits every object in the archives, with its hash.
   template <typename Visit>
   void for_each_object(const Visit& visit) {
-    for_each_member([&](const Path&, const ArchiveMember& member, ArchiveReader& reader) {
-      if (!member.round)
-        visit(member.static_hash ? *member.static_hash : rpki::sha256(reader.content()),
-              reader.content(), member);
-    });
-  }
-
-  void list_member(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
-    if (member.static_hash) return;
-    const std::string node = member.round ? member.round->node : NodeFile::parse(member.name).node;
-    if (!node_.takes(node)) return;
-    if (!member.round) {
-      const auto day = day_in_name(path.filename().string());
-      if (day <= request_.time &&
-          (!initstate_ || std::tie(day, path) > std::tie(initstate_->day, initstate_->path))) {
-        initstate_ = {path, day};
-      }
-    } else if (member.round->time <= request_.time) {
-      if (member.round->is_ccr()) ccr_.consider(*member.round, reader);
-      if (member.round->extension == "log") log_.consider(*member.round, reader);
-    } else {
-      next_round_ = std::min(member.round->time, next_round_.value_or(rpki::Time::max()));
-    }
-  }
-
-  void note_if_outdated(rpki::Time basis) {
-    if (request_.time != rpki::Time::max() &&
-        basis < std::chrono::floor<std::chrono::days>(request_.time))
-      result_.outdated_basis = basis;
+    for_each_member(
+        record_.archives, limits_, on_progress_,
+        [&](const Path&, const ArchiveMember& member, ArchiveReader& reader) {
+          if (!member.round)
+            visit(member.static_hash ? *member.static_hash : rpki::sha256(reader.content()),
+                  reader.content(), member);
+        });
   }
 
   void restore_initstate(const Path& path) {
     result_.basis = path.string();
     ArchiveReader reader(path, limits_, on_progress_);
-    const std::string prefix = node_.chosen() + "/";
+    const std::string prefix = record_.node + "/";
     while (const ArchiveMember* member = reader.next()) {
       if (member->name.starts_with(prefix))
         write(member->name.substr(prefix.size()), reader.content());
     }
   }
 
-  void restore_round() {
-    result_.basis = ccr_.file.value_or(RoundFile()).name();
-    const rpki::Ccr ccr = ccr_.decode(limits_);
+  void restore_round(const rpki::Ccr& ccr) {
     std::multimap<rpki::Digest, rpki::RsyncUri> wanted;
     for (const PlacedObject& file : settle_claims(find_claims(ccr)).files)
       wanted.emplace(file.hash, file.uri);
@@ -144,8 +84,7 @@ class Restorer {
   }
 
   std::vector<Claim> find_claims(const rpki::Ccr& ccr) {
-    const bool has_log = log_.file && ccr_.file && log_.file->time == ccr_.file->time;
-    RoundLayout layout = layout_in_log(has_log ? rpki::as_text(log_.content) : "");
+    RoundLayout& layout = record_.layout;
     std::map<rpki::Digest, rpki::ManifestRef> unseen;
     for (const rpki::ManifestInstance& instance :
          ccr.manifests.value_or(std::vector<rpki::ManifestInstance>())) {
@@ -170,7 +109,7 @@ class Restorer {
         }
       } else if (!sought.empty() && member.name.ends_with(".cer") && is_one_of(content, sought)) {
         const NodeFile file = NodeFile::parse(member.name);
-        if (file.node == node_.chosen() && file.uri) claims.push_back({{*file.uri, hash}});
+        if (file.node == record_.node && file.uri) claims.push_back({{*file.uri, hash}});
       }
       if (claims.size() > most_restored_files)
         rpki::reject("the tree has more than {} files", most_restored_files);
@@ -197,36 +136,31 @@ class Restorer {
     written_bytes_ += std::max<std::uint64_t>(content.size(), 512);
     if (written_bytes_ > limits_.tree_bytes)
       rpki::reject("the tree is larger than {} bytes (--max-tree-size)", limits_.tree_bytes);
-    const auto fault = fault_of_writing(request_.out, [&] {
-      write_file(request_.out / path, content, {.modified = rpki::file_time(content)});
+    const auto fault = fault_of_writing(out_, [&] {
+      write_file(out_ / path, content, {.modified = rpki::file_time(content)});
       ++result_.files;
     });
     if (fault && result_.unwritten.empty()) result_.unwritten = *fault;
   }
 
-  const RestoreRequest& request_;
+  Record record_;
+  const Path& out_;
   const ArchiveLimits& limits_;
   const OnProgress& on_progress_;
-  std::vector<Path> archives_;
-  NodeChoice node_;
-  LatestRoundFile ccr_;
-  LatestRoundFile log_;
-  std::optional<Initstate> initstate_;
-  /// The first after the time asked for.
-  std::optional<rpki::Time> next_round_;
   std::uint64_t written_bytes_ = 0;
   Restoration result_;
 };
 
 }  // namespace
 
-Restoration restore(const RestoreRequest& request, const ArchiveLimits& limits,
+Restoration restore(const RecordQuery& query, const Path& out, const ArchiveLimits& limits,
                     const OnProgress& on_progress) {
-  if (has_content(request.out)) {
-    rpki::reject("{} is not empty; restore into a new folder", request.out.string());
+  if (has_content(out)) {
+    rpki::reject("{} is not empty; restore into a new folder", out.string());
   }
-  Restoration result = Restorer(request, limits, on_progress).run();
-  make_folder(request.out);
+  Restoration result =
+      Restorer(find_record(query, limits, on_progress), out, limits, on_progress).run();
+  make_folder(out);
   return result;
 }
 

@@ -1,63 +1,163 @@
 #include "store/spool/rounds.h"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include "rpki/base/text.h"
 
 namespace store {
 namespace {
 
+using namespace std::chrono_literals;
+
 constexpr std::size_t most_nodes_named = 20;
+constexpr std::chrono::seconds least_cover = 2h;
+/// If a day's first round is later, its initstate does not show how the day began.
+constexpr std::chrono::seconds latest_first_round = 15min;
 
 bool is_archive_name(std::string_view name) {
   return name.ends_with(".tar") || name.ends_with(".tar.zst");
 }
 
-bool is_initstate_name(const Path& file) {
-  return file.filename().string().ends_with("-initstate.tar.zst");
+std::string date_of(rpki::Time time) {
+  return rpki::to_rfc3339(time).substr(0, 10);
 }
 
-void add_days(const Path& folder, rpki::Time time, unsigned earlier_days, std::vector<Path>& to) {
-  const SpoolDays days = days_in(folder);
-  auto day = days.lower_bound(time);
-  if (day == days.end()) {
-    rpki::reject("the archives in {} begin on {}, after that time", folder.string(),
-                 rpki::to_rfc3339(days.rbegin()->first).substr(0, 10));
+/// Looks through more and more archives for the last record by one time.
+class RecordSearch {
+ public:
+  RecordSearch(const RecordQuery& query, rpki::Time time, const ArchiveLimits& limits,
+               const OnProgress& on_progress)
+      : query_(query), time_(time), limits_(limits), on_progress_(on_progress) {
+    record_.node = query.node;
   }
-  for (unsigned taken = 0; day != days.end() && taken <= earlier_days; ++day, ++taken)
-    to.insert(to.end(), day->second.begin(), day->second.end());
-}
+
+  /// Reads the named archives, and of each folder the last day by then, or the one before that.
+  void read(std::ptrdiff_t days_back) {
+    std::vector<Path> more;
+    for (const Path& path : query_.archives) {
+      if (std::error_code error; !std::filesystem::is_directory(path, error)) {
+        if (days_back == 0) more.push_back(path);
+        continue;
+      }
+      const SpoolDays days = days_in(path);
+      const auto day = std::ranges::next(days.lower_bound(time_), days_back, days.end());
+      if (day != days.end()) more.insert(more.end(), day->second.begin(), day->second.end());
+      folders_.insert(fmt::format("; {} has days from {} to {}", path.string(),
+                                  date_of(days.rbegin()->first), date_of(days.begin()->first)));
+    }
+    record_.archives.insert(record_.archives.end(), more.begin(), more.end());
+    std::erase_if(more, [&](const Path& path) {
+      return !query_.takes_initstate && path.native().ends_with("-initstate.tar.zst");
+    });
+    for_each_member(more, limits_, on_progress_, std::bind_front(&RecordSearch::take, this));
+    if (query_.node.empty() && nodes_.size() > 1)
+      rpki::reject("the archives are of several nodes; choose one with --node: {}",
+                   fmt::join(nodes_, ", "));
+  }
+
+  std::optional<Record> result() {
+    const auto first = rounds_.lower_bound(initstate_day_.value_or(rpki::Time::max()));
+    const bool has_begun_late = initstate_day_ && first != rounds_.end() &&
+                                *first < *initstate_day_ + 24h &&
+                                *first > *initstate_day_ + latest_first_round;
+    if (record_.round && (initstate_day_ <= record_.round->time || has_begun_late)) {
+      if (!covers(record_.round->time)) return std::nullopt;
+      record_.ccr = rpki::naming(record_.round->name(), [&] {
+        return rpki::decode_ccr(
+            gunzip(ccr_, std::min(limits_.round_file_bytes, limits_.total_bytes)));
+      });
+      record_.layout = std::move(layouts_[record_.round->time]);
+      return std::move(record_);
+    }
+    if (record_.initstate.empty() || has_begun_late || (initstate_day_ && !covers(*initstate_day_)))
+      return std::nullopt;
+    record_.round.reset();
+    return std::move(record_);
+  }
+
+  [[noreturn]] void refuse() const {
+    std::string spans;
+    const std::chrono::seconds longest_pause = cover();
+    for (auto round = rounds_.begin(); round != rounds_.end(); ++round) {
+      spans +=
+          (spans.empty() ? "; its rounds are from " : ", and from ") + rpki::to_rfc3339(*round);
+      while (std::next(round) != rounds_.end() && *std::next(round) - *round <= longest_pause)
+        ++round;
+      spans += " to " + rpki::to_rfc3339(*round);
+    }
+    if (initstate_day_) spans += "; it has an initstate of " + date_of(*initstate_day_);
+    if (spans.empty())
+      spans = fmt::format("; their nodes are: {}",
+                          nodes_.empty() ? "none" : fmt::to_string(fmt::join(nodes_, ", ")));
+    rpki::reject(
+        "the archives have no {}{}{}{}{}", query_.takes_initstate ? "CCR or initstate" : "CCR",
+        record_.node.empty() ? "" : fmt::format(" of node '{}'", rpki::printable(record_.node)),
+        query_.time ? " that covers " + rpki::to_rfc3339(time_) : "", spans,
+        fmt::join(folders_, ""));
+  }
+
+ private:
+  void take(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
+    if (member.static_hash || (!member.round && !query_.takes_initstate)) return;
+    const std::string node = member.round ? member.round->node : NodeFile::parse(member.name).node;
+    if (node.empty()) return;
+    if (nodes_.size() < most_nodes_named) nodes_.insert(rpki::printable(node));
+    if (record_.node.empty()) record_.node = node;
+    if (node != record_.node) return;
+    if (member.round) {
+      take_round_file(*member.round, reader);
+    } else if (const auto day = day_in_name(path.filename().string());
+               day <= time_ && std::tie(day, path) > std::tie(initstate_day_, record_.initstate)) {
+      initstate_day_ = day;
+      record_.initstate = path;
+    }
+  }
+
+  /// After the clock has gone back, two rounds may have one time. The one that was written later
+  /// counts.
+  void take_round_file(const RoundFile& file, ArchiveReader& reader) {
+    if (file.is_ccr()) rounds_.insert(file.time);
+    if (file.time > time_ || (record_.round && file.time < record_.round->time)) return;
+    if (file.is_ccr()) {
+      record_.round = file;
+      ccr_ = reader.content();
+    } else if (file.extension == "log") {
+      layouts_[file.time] = layout_in_log(rpki::as_text(reader.content()));
+      // The last may be of a round that was never finished.
+      if (layouts_.size() > 2) layouts_.erase(layouts_.begin());
+    }
+  }
+
+  std::chrono::seconds cover() const {
+    std::vector<std::chrono::seconds> gaps;
+    for (auto round = rounds_.begin(); round != rounds_.end() && std::next(round) != rounds_.end();
+         ++round)
+      gaps.push_back(*std::next(round) - *round);
+    std::ranges::sort(gaps);
+    return gaps.empty() ? least_cover : std::max(least_cover, 2 * gaps[(gaps.size() - 1) / 2]);
+  }
+
+  /// Whatever the interval, each day begins with a round.
+  bool covers(rpki::Time made) const {
+    const rpki::Time next_day = std::chrono::floor<std::chrono::days>(made) + 24h;
+    return !query_.time || time_ <= std::min(made + cover(), next_day + least_cover);
+  }
+
+  const RecordQuery& query_;
+  rpki::Time time_;
+  const ArchiveLimits& limits_;
+  const OnProgress& on_progress_;
+  Record record_;
+  rpki::Bytes ccr_;
+  std::map<rpki::Time, RoundLayout> layouts_;
+  /// If its name says.
+  std::optional<rpki::Time> initstate_day_;
+  std::set<rpki::Time> rounds_;
+  std::set<std::string> nodes_;
+  std::set<std::string> folders_;
+};
 
 }  // namespace
-
-bool NodeChoice::takes(const std::string& node) {
-  if (node.empty()) return false;
-  if (seen_.size() < most_nodes_named) seen_.insert(rpki::printable(node));
-  if (chosen_.empty()) chosen_ = node;
-  return node == chosen_;
-}
-
-const std::string& NodeChoice::chosen() const {
-  if (!is_named_ && seen_.size() > 1)
-    rpki::reject("the archives are of several nodes; choose one with --node: {}", all());
-  return chosen_;
-}
-
-std::string NodeChoice::all() const {
-  return seen_.empty() ? "none" : fmt::to_string(fmt::join(seen_, ", "));
-}
-
-void LatestRoundFile::consider(const RoundFile& found, ArchiveReader& reader) {
-  if (file && file->time >= found.time) return;
-  file = found;
-  content = reader.content();
-}
-
-rpki::Ccr LatestRoundFile::decode(const ArchiveLimits& limits) const {
-  return rpki::naming(file.value_or(RoundFile()).name(),
-                      [&] { return rpki::decode_ccr(gunzip(content, limits.round_file_bytes)); });
-}
 
 SpoolDays days_in(const Path& folder) {
   SpoolDays days;
@@ -71,40 +171,32 @@ SpoolDays days_in(const Path& folder) {
   return days;
 }
 
-std::vector<Path> archives_for(const std::vector<Path>& paths, rpki::Time time,
-                               unsigned earlier_days) {
-  std::vector<Path> archives;
-  for (const Path& path : paths) {
-    std::error_code error;
-    std::filesystem::is_directory(path, error) ? add_days(path, time, earlier_days, archives)
-                                               : archives.push_back(path);
-  }
-  return archives;
-}
-
-LatestRoundFile find_ccr(const std::vector<Path>& paths, const std::string& node, rpki::Time time,
-                         const ArchiveLimits& limits, const OnProgress& on_progress) {
-  NodeChoice choice(node);
-  LatestRoundFile ccr;
-  std::set<Path> searched;
-  // Before a day's first round, the last one of the day before counts.
-  for (unsigned earlier_days = 0; earlier_days < 2 && !ccr.file; ++earlier_days) {
-    for (const Path& archive : archives_for(paths, time, earlier_days)) {
-      if (is_initstate_name(archive) || !searched.insert(archive).second) continue;
-      ArchiveReader reader(archive, limits, on_progress);
-      while (const ArchiveMember* member = reader.next()) {
-        const std::optional<RoundFile>& round = member->round;
-        if (round && choice.takes(round->node) && round->is_ccr() && round->time <= time)
-          ccr.consider(*round, reader);
-      }
+void for_each_member(
+    const std::vector<Path>& archives, const ArchiveLimits& limits, const OnProgress& on_progress,
+    const std::function<void(const Path&, const ArchiveMember&, ArchiveReader&)>& visit) {
+  for (const Path& path : archives) {
+    try {
+      ArchiveReader reader(path, limits, on_progress);
+      while (const ArchiveMember* member = reader.next()) visit(path, *member, reader);
+    } catch (const Truncated&) {
+      if (!is_hourly(path)) throw;
     }
   }
-  const std::string& chosen = choice.chosen();
-  if (ccr.file) return ccr;
-  rpki::reject("the archives have no CCR{}{}; the nodes of their rounds are: {}",
-               chosen.empty() ? "" : fmt::format(" of node '{}'", rpki::printable(chosen)),
-               time == rpki::Time::max() ? "" : " at or before " + rpki::to_rfc3339(time),
-               choice.all());
+}
+
+Record find_record(const RecordQuery& query, const ArchiveLimits& limits,
+                   const OnProgress& on_progress) {
+  // The recorder's clock may be a little ahead of this one.
+  rpki::Time time = query.time.value_or(rpki::from_unix(std::time(nullptr)) + 1min);
+  for (;;) {
+    RecordSearch search(query, time, limits, on_progress);
+    for (const std::ptrdiff_t days_back : {0, 1}) {
+      search.read(days_back);
+      if (auto record = search.result()) return std::move(*record);
+    }
+    if (query.time || time == rpki::Time::max()) search.refuse();
+    time = rpki::Time::max();
+  }
 }
 
 }  // namespace store

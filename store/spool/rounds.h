@@ -1,4 +1,7 @@
-// Finds the round that tells what a node held at some time.
+// Finds the record that tells what a node held at some time.
+//
+// A round *covers* the time from its own until two hours later, or two of the node's usual
+// intervals if that is longer. After that the node was not recording, or archives are missing.
 #pragma once
 
 #include <map>
@@ -6,37 +9,9 @@
 
 #include "rpki/erik/ccr.h"
 #include "store/spool/archive_reader.h"
+#include "store/spool/round_log.h"
 
 namespace store {
-
-/// Settles whose files to read: the node that is named, or else the only one.
-class NodeChoice {
- public:
-  /// `named` may be empty.
-  explicit NodeChoice(std::string named) : chosen_(std::move(named)), is_named_(!chosen_.empty()) {}
-
-  /// Hears the node of each member, and returns whether it is the one.
-  bool takes(const std::string& node);
-  /// After all members. Throws BadInput if none was named and there are several.
-  const std::string& chosen() const;
-  /// For a message.
-  std::string all() const;
-
- private:
-  std::string chosen_;
-  bool is_named_;
-  std::set<std::string> seen_;
-};
-
-/// The latest of one kind of round file.
-struct LatestRoundFile {
-  void consider(const RoundFile& found, ArchiveReader& reader);
-  /// For a CCR. Throws BadInput.
-  rpki::Ccr decode(const ArchiveLimits& limits) const;
-
-  std::optional<RoundFile> file;
-  rpki::Bytes content;
-};
 
 /// Newest first.
 using SpoolDays = std::map<rpki::Time, std::set<Path>, std::greater<>>;
@@ -44,13 +19,34 @@ using SpoolDays = std::map<rpki::Time, std::set<Path>, std::greater<>>;
 /// The archives in a spool folder. Throws BadInput if it has none.
 SpoolDays days_in(const Path& folder);
 
-/// The paths themselves, but for each spool folder among them, its archives of the last day that
-/// had begun by `time`, and of as many `earlier_days` before that. Throws BadInput if it has none.
-std::vector<Path> archives_for(const std::vector<Path>& paths, rpki::Time time,
-                               unsigned earlier_days = 0);
+/// An hourly archive may end in the middle of a round, which then has no CCR yet.
+void for_each_member(
+    const std::vector<Path>& archives, const ArchiveLimits& limits, const OnProgress& on_progress,
+    const std::function<void(const Path&, const ArchiveMember&, ArchiveReader&)>& visit);
 
-/// The node's last CCR at or before `time`. Throws BadInput if there is none.
-LatestRoundFile find_ccr(const std::vector<Path>& paths, const std::string& node, rpki::Time time,
-                         const ArchiveLimits& limits, const OnProgress& on_progress);
+struct RecordQuery {
+  /// Empty for the only one.
+  std::string node;
+  /// Empty for the latest that is not in the future.
+  std::optional<rpki::Time> time;
+  /// Or spool folders.
+  std::vector<Path> archives;
+  bool takes_initstate = false;
+};
+
+struct Record {
+  std::string node;
+  /// Those that may have its objects.
+  std::vector<Path> archives;
+  /// Without a round, the record is the initstate.
+  std::optional<RoundFile> round;
+  rpki::Ccr ccr;
+  RoundLayout layout;
+  Path initstate;
+};
+
+/// Throws BadInput, saying what the archives cover, if that is not the time asked for.
+Record find_record(const RecordQuery& query, const ArchiveLimits& limits,
+                   const OnProgress& on_progress);
 
 }  // namespace store

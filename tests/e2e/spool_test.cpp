@@ -318,9 +318,8 @@ TEST_CASE("An object that no archive has is named", "[medium][programs]") {
   recording.wait(1h);
   const Args archives =
       files_in(recording.spool.path(), "init") + files_in(recording.spool.path(), "T02");
-  for (const Args& command : {Args{"verify"},
-                              {"restore", "--node", "a", "--time", "2026-03-02T00:00:00Z", "--out",
-                               recording.spool / "out"}}) {
+  for (const Args& command :
+       {Args{"verify"}, {"restore", "--node", "a", "--out", recording.spool / "out"}}) {
     const sim::Finished run = erikmesh(Args{"spool"} + command + archives);
     CHECK(run.status == 1);
     CHECK_THAT(run.output + run.errors, mentions(recording.ca.manifest_uri().str()));
@@ -387,7 +386,7 @@ TEST_CASE("No archive is replaced by one that lacks some of it", "[medium][progr
   CHECK(read_bytes(hours[0]) == hour);
 }
 
-TEST_CASE("A restore warns when the tree may be from another time than was asked",
+TEST_CASE("A restore gives the time that was asked for, or says what the archives cover",
           "[medium][programs]") {
   const sim::TemporaryFolder spool;
   Lab lab;
@@ -397,15 +396,24 @@ TEST_CASE("A restore warns when the tree may be from another time than was asked
   node.start();
   lab.feed(node);
   lab.wait(1min);
-  const auto errors_at = [&](const std::string& time) {
-    return erikmesh(Args{"spool", "restore", "--node", "a", "--time", time, "--out", spool / time} +
-                    files_in(spool / "a", "20260301"))
-        .errors;
+  node.halt(sim::Halt::crash);
+  lab.wait(15h);
+  node.start();
+  lab.wait(3h + 57min);
+  const auto restore_at = [&](const std::string& time) {
+    return erikmesh({"spool", "restore", "--time", time, "--out", spool / time, spool / "a"});
   };
-  CHECK_THAT(errors_at("2026-03-01T02:00:00Z"), mentions("is at 2026-03-01T05:00"));
-  CHECK(errors_at("2026-03-01T06:00:00Z").empty());
-  CHECK(errors_at("2026-03-01T23:59:59Z").empty());
-  CHECK_THAT(errors_at("2026-03-02T00:00:00Z"), mentions("dates from 2026-03-01T05:00"));
+  for (const char* covered :
+       {"2026-03-01T06:00:00Z", "2026-03-01T23:59:59Z", "2026-03-02T00:01:00Z"})
+    CHECK(restore_at(covered).status == 0);
+  for (const char* uncovered :
+       {"2026-03-01T02:00:00Z", "2026-03-01T12:00:00Z", "2026-03-02T12:00:00Z"}) {
+    const sim::Finished run = restore_at(uncovered);
+    CHECK(run.status == 1);
+    CHECK_THAT(run.errors,
+               mentions("are from 2026-03-01T05:00") && mentions("to 2026-03-01T23:55"));
+    CHECK_FALSE(fs::exists(spool / uncovered));
+  }
 }
 
 TEST_CASE("The simulator replays the churn in a spool", "[medium][programs]") {
