@@ -46,7 +46,7 @@ class Compactor {
     try {
       ArchiveReader reader(out_, limits_, on_progress_);
       while (const ArchiveMember* member = reader.next()) {
-        if (!entries_.contains(member->name))
+        if (!entries_.contains({member->name, rpki::sha256(reader.content())}))
           rpki::reject("{}: holds {}, which the inputs lack", out_.string(),
                        rpki::printable(member->name));
       }
@@ -57,23 +57,26 @@ class Compactor {
   }
 
   Compaction write() {
-    using Named = std::pair<const std::string, Entry>;
+    using Named = decltype(entries_)::value_type;
     std::vector<const Named*> order;
     order.reserve(entries_.size());
     for (const Named& named : entries_) order.push_back(&named);
     const RoundKey after_all{rpki::Time::max(), {}};
     std::ranges::stable_sort(order, {}, [&](const Named* named) {
       const RoundKey& round = named->second.round != nullptr ? *named->second.round : after_all;
-      return std::tuple<const RoundKey&, bool>(round, !named->first.starts_with("static/"));
+      const std::string& name = named->first.first;
+      return std::tuple<const RoundKey&, bool, const std::string&, std::uint64_t>(
+          round, !name.starts_with("static/"), name, named->second.found_at);
     });
 
     CompressedArchive archive(out_);
     std::size_t done = 0;
     for (const Named* named : order) {
-      const auto& [name, entry] = *named;
+      const auto& [name, hash] = named->first;
+      const Entry& entry = named->second;
       rpki::Bytes content(entry.size);
       if (entry.file->read_at(entry.offset, content) != content.size() ||
-          rpki::sha256(content) != entry.hash) {
+          rpki::sha256(content) != hash) {
         throw StoreError(
             fmt::format("{} changed while it was being read", entry.file->path().string()));
       }
@@ -90,7 +93,8 @@ class Compactor {
 
  private:
   struct Entry {
-    rpki::Digest hash;
+    /// The least offset that it has in any input.
+    std::uint64_t found_at = 0;
     const File* file = nullptr;
     std::uint64_t offset = 0;
     std::uint64_t size = 0;
@@ -105,12 +109,10 @@ class Compactor {
                    input.string(), rpki::printable(member.name));
     }
     const rpki::Digest hash = member.static_hash ? *member.static_hash : rpki::sha256(content);
-    const auto [place, is_new] =
-        entries_.try_emplace(member.name, Entry{hash, plain, member.offset, member.size});
+    const auto [place, is_new] = entries_.try_emplace(
+        {member.name, hash}, Entry{member.offset, plain, member.offset, member.size});
     Entry& entry = place->second;
-    if (entry.hash != hash)
-      rpki::reject("{}: {}: another input has other content under this name", input.string(),
-                   member.name);
+    entry.found_at = std::min(entry.found_at, member.offset);
     if (entries_.size() > limits_.members)
       rpki::reject("the inputs have more than {} members (--max-members)", limits_.members);
     if (!is_new) ++result_.duplicates;
@@ -131,7 +133,8 @@ class Compactor {
   std::optional<File> copies_;
   std::uint64_t copied_ = 0;
   std::set<RoundKey> rounds_;
-  std::map<std::string, Entry> entries_;
+  /// After the clock has gone back, two rounds may have one name. Both are kept, in their order.
+  std::map<std::pair<std::string, rpki::Digest>, Entry> entries_;
   Compaction result_;
 };
 
