@@ -33,7 +33,7 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
   }
   publisher.doubt_all();
   store::Listings(database, objects).destroy_unfinished();
-  store::set_spooling(database, objects, settings.spools);
+  if (!settings.spools) store::drop_unspooled(database, objects, store::last_unspooled(database));
   inputs.connect(&gate);
 }
 

@@ -10,15 +10,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-using Tree = std::vector<store::PlacedObject>;
-
 }  // namespace
 
 Recorder::Recorder(Node& node, const SpoolOptions& options)
     : node_(node),
       runtime_(node.runtime()),
       options_(options),
-      folder_(options.folder, node.options().name, node.relay().context().log,
+      folder_(options.folder, node.options().name,
+              node.relay().context().settings.limits.object_bytes, node.relay().context().log,
               [&runtime = runtime_] {
                 if (runtime.is_stopping()) throw std::runtime_error("the node is stopping");
               }),
@@ -61,30 +60,13 @@ void Recorder::begin_round() {
   }
   last_round_ = now;
   is_last_round_ = on_closed_ != nullptr;
-  if (daily_work_running_ || is_last_round_) {
-    take_round();
-    return;
-  }
-  // The tree is listed before the round is taken, so whatever the round refers to is in the
-  // initstate or has been found since.
-  auto tree = std::make_shared<Tree>();
-  attempt(
-      "listing",
-      [this, tree, now](store::Database& database) {
-        if (!folder_.has_initstate(now)) *tree = SpoolFolder::list_tree(database);
-      },
-      [this, tree, now](bool) {
-        do_daily_work(now, tree);
-        take_round();
-      });
-}
-
-void Recorder::take_round() {
   node_.relay().get_served_state([this](std::optional<mesh::ServedState> served) {
     if (!served) {
       schedule();  // The store has its own alert.
       return;
     }
+    // So that its name agrees with its CCR, even across midnight.
+    if (!node_.relay().context().settings.policy.at) last_round_ = served->time;
     append({last_round_, std::move(*served),
             std::exchange(unwritten_log_, {}) + node_.round_log().take(),
             to_metrics(status_of(node_))});
@@ -100,30 +82,17 @@ void Recorder::append(const Round& round) {
         } else if (log.size() < (1U << 20U)) {
           unwritten_log_ = log;
         }
+        if (!on_closed_) tidy();
         schedule();
       });
 }
 
-void Recorder::do_daily_work(rpki::Time now, std::shared_ptr<Tree> tree) {
-  daily_work_running_ = true;
-  const auto retention = options_.retention > 0s ? std::optional(options_.retention) : std::nullopt;
-  const auto tidy = [this, now, retention](store::Database&) {
-    store::make_folder(options_.folder);
-    folder_.tidy(now, retention);
-  };
-  const auto then_tidy = [this, tidy](bool) {
-    attempt("compaction", tidy, [this](bool) { daily_work_running_ = false; });
-  };
-  if (tree->empty()) {
-    then_tidy(true);
-    return;
-  }
+void Recorder::tidy() {
+  if (std::exchange(is_tidying_, true)) return;
   attempt(
-      "initstate",
-      [this, now, tree = std::move(tree)](store::Database& database) {
-        folder_.write_initstate(database, now, *tree);
-      },
-      then_tidy);
+      "compaction",
+      [this, now = last_round_](store::Database&) { folder_.tidy(now, options_.retention); },
+      [this](bool) { is_tidying_ = false; });
 }
 
 void Recorder::attempt(std::string task, Work work, std::function<void(bool)> then) {

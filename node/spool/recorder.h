@@ -1,4 +1,4 @@
-// `serve --spool`: runs the recording rounds, and the daily initstate and compaction beside them.
+// `serve --spool`: runs the recording rounds, and compression and compaction beside them.
 // Whatever goes wrong raises an alert and is tried again at the next round; serving goes on.
 #pragma once
 
@@ -28,9 +28,8 @@ class Recorder {
 
   void schedule();
   void begin_round();
-  void take_round();
   void append(const Round& round);
-  void do_daily_work(rpki::Time now, std::shared_ptr<std::vector<store::PlacedObject>> tree);
+  void tidy();
   /// Runs `work` off the loop, keeps the alert for `task` true to how it went, and calls `then`.
   void attempt(std::string task, Work work, std::function<void(bool succeeded)> then);
 
@@ -41,7 +40,7 @@ class Recorder {
   rpki::Time last_round_;
   /// Lines of a round that could not be written.
   std::string unwritten_log_;
-  bool daily_work_running_ = false;
+  bool is_tidying_ = false;
   /// Set by `close`. The last round is the first that begins after that.
   mesh::Task on_closed_;
   bool is_last_round_ = false;

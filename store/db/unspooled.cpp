@@ -4,20 +4,6 @@
 
 namespace store {
 
-void set_spooling(Database& database, ObjectWriter& objects, bool on) {
-  if ((load_note(database, "spooling") == "on") == on) return;
-  save_note(database, "spooling", on ? "on" : "off");
-  drop_unspooled(database, objects, last_unspooled(database));
-  if (!on) return;
-  Query rows = database.query(R"sql(
-    SELECT hash FROM (
-      SELECT hash, served FROM objects WHERE body != 0 UNION ALL SELECT hash, -served FROM releases)
-    GROUP BY hash HAVING sum(served) > 0
-    EXCEPT SELECT hash FROM partitions EXCEPT SELECT early_hash FROM partitions
-    EXCEPT SELECT hash FROM heads EXCEPT SELECT early_hash FROM heads)sql");
-  while (rows.next()) add_unspooled(database, objects, rows.digest(0));
-}
-
 void add_unspooled(Database& database, ObjectWriter& objects, const rpki::Digest& hash) {
   database.run("INSERT INTO unspooled (hash) VALUES (?)", hash);
   objects.retain(hash, Use::kept);

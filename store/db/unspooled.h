@@ -6,9 +6,6 @@
 
 namespace store {
 
-/// Called on each start. Turning recording on enters all that is served; turning it off lets go.
-void set_spooling(Database& database, ObjectWriter& objects, bool on);
-
 void add_unspooled(Database& database, ObjectWriter& objects, const rpki::Digest& hash);
 /// Entries are numbered in order. 0 if there are none.
 std::int64_t last_unspooled(Database& database);

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "rpki/objects/file_time.h"
-#include "store/spool/archive_reader.h"
 
 namespace store {
 namespace {
@@ -99,8 +98,8 @@ void append_to_tar(const Path& path, const std::function<void(TarWriter&)>& fill
   }
 }
 
-bool repair_tar(const Path& path) {
-  ArchiveReader reader(path, {.object_bytes = ArchiveLimits().round_file_bytes});
+bool repair_tar(const Path& path, const ArchiveLimits& limits) {
+  ArchiveReader reader(path, limits);
   bool cut_short = false;
   try {
     while (reader.next() != nullptr) {

@@ -2,6 +2,7 @@
 // with a pax header only for a name that does not fit.
 #pragma once
 
+#include "store/spool/archive_reader.h"
 #include "store/spool/byte_stream.h"
 
 struct archive;
@@ -51,6 +52,6 @@ void append_to_tar(const Path& path, const std::function<void(TarWriter&)>& fill
 
 /// Cuts off a member that a crash left unfinished, and ends the archive. Returns whether it had to.
 /// Throws BadInput if it has some other damage.
-bool repair_tar(const Path& path);
+bool repair_tar(const Path& path, const ArchiveLimits& limits);
 
 }  // namespace store

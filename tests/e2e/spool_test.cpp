@@ -5,8 +5,10 @@
 
 #include "rig/programs.h"
 #include "sim/ca/churn.h"
+#include "sim/experiment/workload.h"
 #include "store/spool/archive_writer.h"
 #include "store/spool/names.h"
+#include "store/spool/restore.h"
 #include "support/catch.h"
 
 namespace test {
@@ -449,16 +451,17 @@ TEST_CASE("The drafts of killed runs are cleared away, and those of live ones ar
           "[medium][programs]") {
   Recording recording;
   const Path folder = recording.spool / "a";
-  store::AtomicFile live(recording.spool / "live");
-  live.write(rpki::as_bytes("x"));
   for (const Path& place : {folder, recording.spool.path()})
     write_text(place / ".erikmesh-1.tmp", "x");
+  // Drafts are named by thread, and this one runs the node too.
+  std::optional<store::AtomicFile> live;
+  std::jthread([&] { live.emplace(recording.spool / "live").write(rpki::as_bytes("x")); }).join();
   recording.wait(6min);
   CHECK(
       erikmesh(Args{"spool", "compact", "--out", recording.spool / "day"} + files_in(folder, "T00"))
           .status == 0);
   CHECK(files_in(recording.spool.path(), ".erikmesh-").size() == 1);
-  CHECK_NOTHROW(live.commit());
+  CHECK_NOTHROW(live->commit());
 }
 
 TEST_CASE("What is gzipped inside an archive counts towards its size", "[medium][programs]") {
@@ -471,6 +474,88 @@ TEST_CASE("What is gzipped inside an archive counts towards its size", "[medium]
       erikmesh({"spool", "verify", "--max-unpacked-size", "1MB", tar_of(folder / "a.tar", members)})
           .errors;
   CHECK_THAT(errors, mentions("--max-unpacked-size") && !mentions("T000004Z"));
+}
+
+TEST_CASE("Every round restores after kills, restored backups, an absent volume and wrong clocks",
+          "[slow][programs]") {
+  const std::uint64_t seed = GENERATE(1U, 2U, 3U, 4U, 5U, 6U);
+  sim::Random random(seed);
+  Recording recording(1h);
+  VirtualNode& node = recording.node;
+  const Path folder = recording.spool / "a";
+  const Path backup = recording.spool / "backup";
+  const Path volume = recording.spool / "volume";
+  const auto replace = [](const Path& from, const Path& to) {
+    fs::remove_all(to);
+    if (fs::exists(from)) fs::copy(from, to);
+  };
+  const std::vector<std::function<void()>> mishaps{
+      [&] {
+        node.halt(sim::Halt::crash);
+        // As if in the middle of the last append.
+        const Args hours = files_in(folder, "-a.tar");
+        const auto last = std::ranges::max_element(
+            hours, {}, [](const Path& hour) { return fs::last_write_time(hour); });
+        if (last != hours.end()) fs::resize_file(*last, fs::file_size(*last) - random.below(2048));
+        node.start();
+        node.feed(sim::as_changes(recording.rpki.files()));
+      },
+      [&] { replace(folder, backup); },
+      [&] { replace(backup, folder); },
+      [&] {
+        fs::rename(folder, volume);
+        recording.change();
+        recording.wait(2h);
+        fs::remove_all(folder);
+        fs::rename(volume, folder);
+      },
+      [&] { node.set_skew(std::chrono::hours(random.below(40))); },
+      [&] { node.set_skew({}); }};
+  for (int step = 0; step < 20; ++step) {
+    recording.change();
+    recording.wait(std::chrono::minutes(61 + random.below(200)));
+    random.pick(mishaps)();
+  }
+  node.set_skew({});
+  recording.wait(2h);
+  CAPTURE(seed);
+  CHECK(std::ranges::count(alerts_of(node), "spool-failing") == 0);
+  CHECK(restored("a", recording.world.now(), {folder}) == served(node));
+  const Args archives = files_in(folder, "2026");
+  const auto names = captures(erikmesh(Args{"spool", "list"} + archives).output, R"((\S+\.ccr))");
+  CHECK(names.size() > 2);
+  for (const std::string& name : names) {
+    const sim::TemporaryFolder out;
+    const store::Restoration tree = store::restore(
+        {"a", store::RoundFile::parse(name)->time, {folder}, true}, out.path(), {}, {});
+    CHECK(tree.basis == name);
+    CHECK(tree.missing.empty());
+  }
+}
+
+TEST_CASE("A day that cannot be compacted stops no other, and large objects stop none",
+          "[medium][programs]") {
+  Recording recording(6h);
+  recording.node.settings.limits.object_bytes = 30'000'000;
+  recording.restart(recording.node);
+  const Path folder = recording.spool / "a";
+  tar_of(folder / "20260227T00-a.tar", {{"a/h.example/m/a.roa", "x"}});
+  const store::Object large(rpki::Bytes(21'000'000));
+  tar_of(folder / "20260228T00-a.tar",
+         {{store::static_name(large.hash()), std::string(rpki::as_text(large.bytes()))}});
+  recording.wait(25h);
+  CHECK(files_in(folder, "rpkispool").size() == 2);
+  CHECK(alerts_of(recording.node) == Args{"spool-failing"});
+}
+
+TEST_CASE("A clock that is days ahead for a while deletes no day too early", "[medium][programs]") {
+  Recording recording(1h);
+  recording.node.spool.retention = 24h;
+  recording.restart(recording.node);
+  recording.node.set_skew(72h);
+  recording.wait(3h);
+  CHECK(files_in(recording.spool.path(), "20260304").size() > 1);
+  CHECK(files_in(recording.spool.path(), "20260301").size() == 2);
 }
 
 }  // namespace test
