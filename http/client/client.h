@@ -57,6 +57,9 @@ using Resolver =
 
 Resolver system_resolver(Loop& loop);
 
+/// Seconds or a date (RFC 9110 section 10.2.3). It is negative for anything else.
+std::chrono::seconds parse_retry_after(std::string_view value, std::chrono::sys_seconds now);
+
 struct ClientOptions {
   std::string user_agent;
   /// Roots to trust beside the system's; may be empty.

@@ -423,6 +423,13 @@ bool CurlCall::may_try_another_address(const std::string& error) {
 
 }  // namespace
 
+std::chrono::seconds parse_retry_after(std::string_view value, std::chrono::sys_seconds now) {
+  const std::string text(value);
+  if (text.find_first_not_of("0123456789") == std::string::npos)
+    return std::chrono::seconds(std::strtoll(text.c_str(), nullptr, 10));
+  return std::chrono::seconds(curl_getdate(text.c_str(), nullptr)) - now.time_since_epoch();
+}
+
 std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options) {
   return std::make_unique<CurlClient>(loop, options);
 }

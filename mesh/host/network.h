@@ -58,10 +58,10 @@ struct ResponseHead {
   bool is_denial() const {
     return (status / 100 == 3 && status != 304) || status == 401 || status == 403 || status == 407;
   }
+  /// Whether it says that the server is in trouble, and so says nothing of what was asked for.
+  bool is_trouble() const { return status / 100 == 5 || status == 408 || status == 429; }
   /// Whether it says that there is no such thing.
-  bool is_absent() const {
-    return status / 100 == 4 && !is_denial() && status != 408 && status != 429;
-  }
+  bool is_absent() const { return status / 100 == 4 && !is_denial() && !is_trouble(); }
 };
 
 struct Failure {
@@ -70,6 +70,8 @@ struct Failure {
   /// The server did answer, but with a body that is too large or does not decode.
   bool bad_body = false;
   bool too_large = false;
+  /// It was not sent, since the server has asked for a pause with Retry-After.
+  bool is_deferred = false;
 
   explicit operator bool() const { return !cause.empty(); }
 };

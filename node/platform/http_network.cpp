@@ -17,6 +17,9 @@ constexpr std::size_t piece_size = 32U << 10U;
 /// A compressed body gives the loop back after this much, however little input it came from.
 constexpr std::size_t pieces_per_turn = 32;
 constexpr std::size_t max_error_body = 4096;
+/// A slip at a server must not let its CAs expire.
+constexpr std::chrono::hours longest_pause{1};
+constexpr std::size_t most_pauses = 1024;
 
 http::Fields headers_for(const mesh::Request& request) {
   http::Fields headers;
@@ -82,18 +85,26 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
         dictionary_(request.dictionary),
         max_size_(request.max_size),
         limit_key_(request.limit_key),
-        is_secure_(rpki::starts_with_any_case(request.url, "https:")),
+        is_member_(request.party == mesh::Party::member),
         deadline_(request.endless ? mesh::Instant::max() : now() + network.limits_.total_timeout),
         idle_deadline_(now() + network.limits_.idle_timeout),
         watchdog_(network.runtime_),
         next_turn_(network.runtime_) {
     try {
-      http::Client& client =
-          request.party == mesh::Party::member ? network.members_ : network.outside_;
+      url_ = http::Url::parse(request.url);
+      if (const mesh::Duration pause = network.pause_left(url_); pause > 0s) {
+        next_turn_.start({}, [this, pause] {
+          finish({.cause =
+                      fmt::format("is not asked for another {}, as it wishes (Retry-After)",
+                                  format_duration(std::chrono::ceil<std::chrono::seconds>(pause))),
+                  .is_deferred = true});
+        });
+        return;
+      }
+      http::Client& client = is_member_ ? network.members_ : network.outside_;
       call_ = client.start(
-          {http::Url::parse(request.url), headers_for(request), std::move(request.body),
-           std::move(request.address), request.party == mesh::Party::stranger,
-           request.needs_new_connection},
+          {url_, headers_for(request), std::move(request.body), std::move(request.address),
+           request.party == mesh::Party::stranger, request.needs_new_connection},
           {.on_head = [this](int status, const http::Fields& headers) { on_head(status, headers); },
            .on_data = [this](http::ByteView data) { on_data(data); },
            .on_end = [this](const std::string& error) { on_end(error); }});
@@ -157,6 +168,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
     idle_deadline_ = now() + network_.limits_.idle_timeout;
     has_head_ = true;
     is_error_ = status >= 300;
+    if (!is_member_) network_.note_pause(url_, status, headers.get("retry-after"));
     if (!tell([&](const mesh::Receiver& to) { to.on_head(head_of(status, headers)); }) || is_error_)
       return;
     try {
@@ -187,7 +199,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   }
 
   void on_end(const std::string& error) {
-    end_ = error + std::string(has_head_ ? "" : scheme_advice(is_secure_, error));
+    end_ = error + std::string(has_head_ ? "" : scheme_advice(url_.secure, error));
     pump();
   }
 
@@ -264,7 +276,9 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   std::shared_ptr<const store::Object> dictionary_;
   std::uint64_t max_size_;
   std::string_view limit_key_;
-  bool is_secure_;
+  http::Url url_;
+  /// A member announces when it is ready, so its Retry-After is not waited out.
+  bool is_member_;
   mesh::Instant deadline_;
   mesh::Instant idle_deadline_;
 
@@ -286,6 +300,23 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   mesh::Timer next_turn_;
   std::unique_ptr<http::Call> call_;
 };
+
+void HttpNetwork::note_pause(const http::Url& url, int status, std::string_view retry_after) {
+  if (retry_after.empty() || (status != 429 && status != 503)) return;
+  const std::chrono::seconds asked = http::parse_retry_after(retry_after, runtime_.wall_seconds());
+  std::erase_if(pauses_, [&](const auto& entry) { return entry.second <= runtime_.now(); });
+  pauses_[status == 429 || pauses_.size() >= most_pauses ? url.origin() : url.str()] =
+      runtime_.now() + std::clamp<std::chrono::seconds>(asked, 0s, longest_pause);
+}
+
+mesh::Duration HttpNetwork::pause_left(const http::Url& url) const {
+  if (pauses_.empty()) return {};
+  mesh::Instant until = runtime_.now();
+  for (const std::string& name : {url.origin(), url.str()}) {
+    if (pauses_.contains(name)) until = std::max(until, pauses_.at(name));
+  }
+  return until - runtime_.now();
+}
 
 std::unique_ptr<mesh::Transfer> HttpNetwork::start(mesh::Request request, mesh::Receiver receiver) {
   ++requests_sent_;

@@ -1,6 +1,8 @@
 // A relay's Network on HTTP clients, real or simulated: adds the headers, undoes content codings,
-// and enforces sizes and deadlines.
+// enforces sizes and deadlines, and heeds Retry-After.
 #pragma once
+
+#include <map>
 
 #include "http/client/client.h"
 #include "mesh/host/network.h"
@@ -31,6 +33,9 @@ class HttpNetwork final : public mesh::Network {
  private:
   class HttpTransfer;
 
+  void note_pause(const http::Url& url, int status, std::string_view retry_after);
+  mesh::Duration pause_left(const http::Url& url) const;
+
   mesh::Runtime& runtime_;
   http::Client& outside_;
   http::Client& members_;
@@ -38,6 +43,8 @@ class HttpNetwork final : public mesh::Network {
   mesh::Limits limits_;
   std::uint64_t requests_sent_ = 0;
   std::uint64_t bytes_received_ = 0;
+  /// Until when not to ask: for one URL after a 503, and for a whole server after a 429.
+  std::map<std::string, mesh::Instant> pauses_;
   /// For decoding into.
   rpki::Bytes scratch_;
 };

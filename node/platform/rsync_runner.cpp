@@ -12,6 +12,7 @@ namespace {
 
 /// Files that vanish in mid-transfer are normal in a live repository.
 constexpr int rsync_files_vanished = 24;
+constexpr int rsync_partial_transfer = 23;
 constexpr std::size_t most_addresses = 16;
 
 bool is_set(const char* variable) {
@@ -27,7 +28,7 @@ std::int64_t whole_seconds(mesh::Duration duration) {
 
 class RsyncRunner::Run final : public mesh::Transfer {
  public:
-  Run(RsyncRunner& runner, mesh::RsyncJob job, std::function<void(const std::string&)> done)
+  Run(RsyncRunner& runner, mesh::RsyncJob job, std::function<void(const mesh::RsyncEnd&)> done)
       : runner_(runner), job_(std::move(job)), done_(std::move(done)), timer_(runner.loop_) {
     // A proxy resolves the name itself, and may be the only one that can.
     const bool has_proxy = is_set("RSYNC_PROXY") || is_set("RSYNC_CONNECT_PROG");
@@ -144,14 +145,19 @@ class RsyncRunner::Run final : public mesh::Transfer {
       return;
     }
     error_ = aborted_ ? cause_ : fmt::format("rsync exited with status {}: {}", status, cause_);
-    aborted_ || files_ > 0 ? finish(error_) : try_next();
+    was_costly_ = aborted_ || files_ > 0 || status == rsync_partial_transfer;
+    if (was_costly_) {
+      finish(error_);
+    } else {
+      try_next();
+    }
   }
 
-  void finish(const std::string& error) { std::exchange(done_, {})(std::string(error)); }
+  void finish(const std::string& error) { std::exchange(done_, {})({error, was_costly_}); }
 
   RsyncRunner& runner_;
   mesh::RsyncJob job_;
-  std::function<void(const std::string&)> done_;
+  std::function<void(const mesh::RsyncEnd&)> done_;
   std::vector<std::string> sources_;
   std::size_t tried_ = 0;
   bool needs_look_up_ = false;
@@ -159,6 +165,7 @@ class RsyncRunner::Run final : public mesh::Transfer {
   std::string cause_;
   std::string error_;
   bool aborted_ = false;
+  bool was_costly_ = false;
   std::uint64_t files_ = 0;
   std::uint64_t bytes_ = 0;
   http::Timer timer_;
@@ -166,8 +173,8 @@ class RsyncRunner::Run final : public mesh::Transfer {
   std::unique_ptr<ChildProcess> child_;
 };
 
-std::unique_ptr<mesh::Transfer> RsyncRunner::start(const mesh::RsyncJob& job,
-                                                   std::function<void(const std::string&)> done) {
+std::unique_ptr<mesh::Transfer> RsyncRunner::start(
+    const mesh::RsyncJob& job, std::function<void(const mesh::RsyncEnd&)> done) {
   return std::make_unique<Run>(*this, job, std::move(done));
 }
 

@@ -153,9 +153,14 @@ void Call::turn_to_real_rsync() {
     done_({});
     return;
   }
-  if (settings_.real_rsync) {
+  if (const auto failed = brought_lately("failed"); failed && is_there && !source_.is_file) {
+    failure_ = {partial_statuses.front(), *failed};
+  } else if (settings_.real_rsync) {
     const rpki::Time started = context_.runtime.wall_seconds();
     failure_ = settings_.real_rsync({});
+    // Such a run has cost the server as much as one that succeeds.
+    if (std::ranges::count(partial_statuses, failure_->status) > 0)
+      notes_.write_dated("failed", started, failure_->error);
     if (failure_->status == 0) {
       notes_.write_dated(note, started, source_.uri.str());
       done_({0, fmt::format("the real rsync has fetched {}, for which no relay vouches{}{}",

@@ -514,4 +514,52 @@ TEST_CASE("A repository cannot fill the store by replacing its junk at each poll
   CHECK(repo.is_current());
 }
 
+TEST_CASE("Retry-After is heeded, in seconds or as a date, for an hour at most", "[quick]") {
+  Rrdp repo;
+  const auto [status, value, pause] = GENERATE(
+      table<int, std::string, mesh::Duration>({{429, "1200", 20min},
+                                               {503, "Sun, 01 Mar 2026 00:31:00 GMT", 30min},
+                                               {503, "99999999999999999999", 1h}}));
+  repo.site.put("/n.xml", std::make_shared<http::Response>(http::Response{
+                              .status = status, .headers = {{"retry-after", value}}}));
+  repo.wait(pause);
+  CHECK(repo.site.take_requests().size() == 1);
+  repo.change();
+  repo.notify();
+  repo.wait(3min);
+  CHECK(repo.is_current());
+}
+
+TEST_CASE("A delta that meets a passing error is asked for again, and a lasting one is got round",
+          "[quick]") {
+  Rrdp repo;
+  repo.change();
+  repo.notify();
+  repo.site.put("/delta-11.xml", http::plain_response(503, "busy"));
+  CHECK_FALSE(repo.poll());
+  const bool passes = GENERATE(true, false);
+  if (passes) repo.notify();
+  const bool has_taken_snapshot = repo.poll() || repo.poll();
+  CHECK(has_taken_snapshot != passes);
+  CHECK(repo.is_current());
+}
+
+TEST_CASE("A snapshot that fails is asked for less and less, and at once after an outage",
+          "[quick]") {
+  Rrdp repo;
+  repo.session[0] = '0';
+  repo.change();
+  repo.notify();
+  repo.site.put("/snapshot-11.xml", http::plain_response(503, "busy"));
+  repo.wait(30min);
+  const auto snapshots = std::ranges::count(repo.site.take_requests(), "/snapshot-11.xml");
+  CHECK(snapshots >= 3);
+  CHECK(snapshots <= 5);
+  repo.site.put("/n.xml", http::plain_response(503, "busy"));
+  repo.wait(5min);
+  repo.notify();
+  repo.wait(9min);
+  CHECK(repo.is_current());
+}
+
 }  // namespace test

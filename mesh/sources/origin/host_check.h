@@ -13,9 +13,9 @@ class HostCheck final : public Origin {
 
   /// It never fails, since the file may rightly be absent.
   void fetch(Done done) override {
-    transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const std::string& error) {
-      answer_ = error;
-      if (error.empty()) read_answer();
+    transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const RsyncEnd& end) {
+      answer_ = end.error;
+      if (end.error.empty()) read_answer();
       done({});
     });
   }

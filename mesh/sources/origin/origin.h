@@ -15,13 +15,20 @@ struct RsyncJob {
   Party party;
 };
 
+struct RsyncEnd {
+  /// Empty if it succeeded.
+  std::string error;
+  /// The server got as far as reading through its files.
+  bool was_costly = false;
+};
+
 class Rsync {
  public:
   virtual ~Rsync() = default;
 
-  /// `done` gets the cause if it failed. It is never called from inside `start`.
+  /// `done` is never called from inside `start`.
   virtual std::unique_ptr<Transfer> start(const RsyncJob& job,
-                                          std::function<void(const std::string&)> done) = 0;
+                                          std::function<void(const RsyncEnd&)> done) = 0;
 };
 
 /// What origins work with.
@@ -46,6 +53,10 @@ class Origin {
     std::uint64_t bytes = 0;
     /// The error is this node's own, and says nothing of the server.
     bool is_local = false;
+    /// The server has asked to be left alone, so this is no reason to turn to its rsync.
+    bool is_deferred = false;
+    /// It failed when the server had already done much of its work.
+    bool was_costly = false;
   };
   using Done = std::function<void(const Result&)>;
 

@@ -211,7 +211,9 @@ void Origins::note_result(const Key& key, Entry& entry, const Origin::Result& re
                           Duration took) {
   const Runtime& runtime = context_.runtime;
   entry.proven = result.error.empty() && took <= good_time;
-  entry.failures = result.error.empty() ? 0 : entry.failures + 1;
+  if (!result.is_deferred) entry.failures = result.error.empty() ? 0 : entry.failures + 1;
+  entry.costly_failures =
+      !result.error.empty() && result.was_costly ? entry.costly_failures + 1 : 0;
   if (result.error.empty()) {
     entry.health.note_success(result.bytes, took);
   } else {
@@ -241,9 +243,9 @@ Duration Origins::wait_after_round(const Key& key, const Entry& entry) const {
   if (const unsigned failures = std::max(steps, entry.local_failures); failures > 0) {
     const Backoff backoff{interval, std::clamp<Duration>(30min, interval, interval * 16)};
     // A run of rsync that fails late has cost the server as much as one that succeeds.
-    const Duration rest =
-        key.kind == Kind::rsync ? std::min(rsync_interval, entry.last_took * 10) : 0s;
-    return std::max(backoff.after(failures), rest);
+    const Backoff rest{rsync_interval, rsync_interval * 4};
+    return std::max(backoff.after(failures),
+                    entry.costly_failures > 0 ? rest.after(entry.costly_failures) : 0s);
   }
   if (key.kind == Kind::rsync || key.kind == Kind::check) return rsync_interval;
   return key.kind == Kind::anchor ? interval * anchor_poll_factor : interval;
@@ -303,7 +305,7 @@ std::vector<PollRecord> Origins::repository_polls() const {
 
 void Origins::retry_failed() {
   for (auto& [key, entry] : entries_) {
-    if (entry.origin && entry.polls.failed_at)
+    if (entry.origin && entry.polls.failed_at && entry.costly_failures == 0)
       entry.due = std::min(entry.due, *entry.polls.failed_at + context_.settings.poll_interval);
   }
   dispatch();

@@ -58,6 +58,7 @@ class Origins {
     /// Rounds in a row that have failed by the server's fault, and by this node's.
     unsigned failures = 0;
     unsigned local_failures = 0;
+    unsigned costly_failures = 0;
     /// Its last round succeeded in good time.
     bool proven = false;
     Instant last_ended{};

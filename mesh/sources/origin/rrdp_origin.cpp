@@ -11,6 +11,8 @@ namespace {
 constexpr std::uint64_t max_notification_size = 16U << 20U;
 constexpr std::size_t most_remembered_deltas = 1000;
 constexpr std::uint64_t most_reported_skips = 10;
+/// A server in trouble is asked for the deltas so often before it is asked for the snapshot.
+constexpr unsigned most_delta_troubles = 3;
 
 }  // namespace
 
@@ -42,7 +44,7 @@ void RrdpOrigin::on_missing_file(const Want& file) {
 void RrdpOrigin::fetch(Done done) {
   done_ = std::move(done);
   bytes_ = 0;
-  is_repairing_ = false;
+  is_repairing_ = is_deferred_ = false;
   using Held = std::optional<store::RepositoryRecord>;
   ledger_queue_.ask(input::LoadRepository{id_, url_}, while_alive([this](std::optional<Held> held) {
                       if (!held) {
@@ -79,7 +81,12 @@ void RrdpOrigin::on_notification(const Response& response) {
     finish({});
     return;
   }
-  if (response.failure || response.status != 200) throw rpki::BadInput(response.trouble());
+  is_deferred_ = response.failure.is_deferred;
+  if (response.failure || response.status != 200) {
+    // When the whole server comes back, its snapshot is worth a try at once.
+    if (!is_deferred_) snapshot_failures_ = 0;
+    throw rpki::BadInput(response.trouble());
+  }
   const rpki::Notification notification = rpki::parse_notification(response.body);
   check_same_origin(notification, url_);
 
@@ -117,6 +124,11 @@ void RrdpOrigin::on_notification(const Response& response) {
 void RrdpOrigin::start_update(RrdpPlan plan) {
   plan_ = std::move(plan);
   const bool whole = plan_.step == RrdpPlan::Step::snapshot;
+  if (whole && !is_repairing_ && snapshot_failures_ > 0 &&
+      context_.runtime.now() < next_snapshot_) {
+    finish(snapshot_fault_);
+    return;
+  }
   if (whole) {
     next_.left_out_above = 0;
     last_snapshot_reason_ = plan_.reason;
@@ -192,6 +204,7 @@ void RrdpOrigin::hand_over() {
 }
 
 void RrdpOrigin::on_file_end(const Failure& failure) {
+  is_deferred_ = failure.is_deferred;
   try {
     if (failure || head_.status != 200)
       throw rpki::BadInput(failure ? failure.cause : describe_status(head_));
@@ -199,7 +212,7 @@ void RrdpOrigin::on_file_end(const Failure& failure) {
     rpki::require(files_done_ + 1 == plan_.files.size() || context_.runtime.now() < deadline_,
                   "the run of deltas takes too long (total-timeout)");
   } catch (const rpki::BadInput& fault) {
-    on_update_failed(fault.what());
+    on_update_failed(fault.what(), head_.is_trouble() || (failure && !failure.bad_body));
     return;
   }
   hand_over();
@@ -217,6 +230,7 @@ void RrdpOrigin::commit() {
                         on_update_failed(*fault);
                       } else {
                         planner_.on_updated(held_, next_);
+                        delta_troubles_ = snapshot_failures_ = 0;
                         held_ = std::get<store::RepositoryRecord>(std::move(*result));
                         last_update_ = plan_.step == RrdpPlan::Step::snapshot
                                            ? "snapshot"
@@ -227,7 +241,7 @@ void RrdpOrigin::commit() {
                     }));
 }
 
-void RrdpOrigin::on_update_failed(const std::string& cause) {
+void RrdpOrigin::on_update_failed(const std::string& cause, bool may_pass) {
   ledger_queue_.post(input::AbandonUpdate{id_});
   if (is_repairing_) {
     // The deltas work, so the repository as a whole must not be backed off from.
@@ -238,12 +252,24 @@ void RrdpOrigin::on_update_failed(const std::string& cause) {
     return;
   }
   if (plan_.step == RrdpPlan::Step::snapshot) {
-    finish(fmt::format("the snapshot {}: {}", snapshot_.url, cause));
+    snapshot_fault_ = fmt::format("the snapshot {}: {}", snapshot_.url, cause);
+    // It costs the server nothing to say that a file is not there yet.
+    if (!is_deferred_ && !head_.is_absent()) {
+      const Duration interval = context_.settings.poll_interval;
+      next_snapshot_ =
+          context_.runtime.now() + Backoff{interval, interval * 16}.after(++snapshot_failures_);
+    }
+    finish(snapshot_fault_);
     return;
   }
   const std::string which = files_done_ < plan_.files.size()
                                 ? fmt::format("delta {}", plan_.files[files_done_].serial)
                                 : "the deltas";
+  if (may_pass && !is_deferred_) ++delta_troubles_;
+  if (is_deferred_ || (may_pass && delta_troubles_ < most_delta_troubles)) {
+    finish(fmt::format("{}: {}", which, cause));
+    return;
+  }
   start_update({RrdpPlan::Step::snapshot, {snapshot_}, fmt::format("{}: {}", which, cause)});
 }
 
@@ -294,7 +320,7 @@ void RrdpOrigin::finish_without_store() {
 void RrdpOrigin::finish(std::string error, bool is_local) {
   transfer_.reset();
   reader_.reset();
-  std::exchange(done_, {})({std::move(error), bytes_, is_local});
+  std::exchange(done_, {})({std::move(error), bytes_, is_local, is_deferred_});
 }
 
 }  // namespace mesh

@@ -30,7 +30,7 @@ class RrdpOrigin final : public Origin {
   void on_file_end(const Failure& failure);
   void hand_over();
   void commit();
-  void on_update_failed(const std::string& cause);
+  void on_update_failed(const std::string& cause, bool may_pass = false);
   void review_missing_files(const std::function<void(bool has_any_come)>& then);
   void repair_or_finish();
   void finish_snapshot();
@@ -54,6 +54,11 @@ class RrdpOrigin final : public Origin {
   RrdpPlanner planner_;
   RrdpRepair repair_;
   BulkBudget budget_{context_};
+  /// Both in a row. The notification costs little, so it is polled while the snapshot must wait.
+  unsigned delta_troubles_ = 0;
+  unsigned snapshot_failures_ = 0;
+  Instant next_snapshot_{};
+  std::string snapshot_fault_;
   std::string last_update_;
   std::string last_snapshot_reason_;
 
@@ -67,6 +72,7 @@ class RrdpOrigin final : public Origin {
   rpki::RrdpFile snapshot_;
   RrdpPlan plan_{};
   bool is_repairing_ = false;
+  bool is_deferred_ = false;
   std::size_t files_done_ = 0;
   ResponseHead head_;
   /// Shared, so that a late answer from the ledger can tell whether its file is still being read.

@@ -5,8 +5,8 @@ namespace {
 
 class NoRsync final : public Transfer {
  public:
-  NoRsync(Runtime& runtime, std::function<void(const std::string&)> done) : timer_(runtime) {
-    timer_.start({}, [done = std::move(done)] { done("this node has no rsync program to run"); });
+  NoRsync(Runtime& runtime, std::function<void(const RsyncEnd&)> done) : timer_(runtime) {
+    timer_.start({}, [done = std::move(done)] { done({"this node has no rsync program to run"}); });
   }
 
  private:
@@ -36,7 +36,7 @@ bool is_full_disk(const std::string& error, const store::Path& folder, const Lim
 }  // namespace
 
 std::unique_ptr<Transfer> start_rsync(const OriginParts& parts, const RsyncJob& job,
-                                      std::function<void(const std::string&)> done) {
+                                      std::function<void(const RsyncEnd&)> done) {
   if (parts.rsync != nullptr) return parts.rsync->start(job, std::move(done));
   return std::make_unique<NoRsync>(parts.context.runtime, std::move(done));
 }
@@ -60,22 +60,25 @@ void RsyncOrigin::fetch(Done done) {
     });
     return;
   }
-  transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const std::string& error) {
-    check_mirror(error, done);
+  transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const RsyncEnd& end) {
+    check_mirror(end, done);
   });
 }
 
 /// The runner limits only what one run brings, and a server could add that much each time.
-void RsyncOrigin::check_mirror(const std::string& error, const Done& done) {
-  const auto result = std::make_shared<Result>(Result{error});
+void RsyncOrigin::check_mirror(const RsyncEnd& end, const Done& done) {
+  const auto result =
+      std::make_shared<Result>(Result{.error = end.error, .was_costly = end.was_costly});
   const auto check = [result, mirror = job_.tree, limits = parts_.context.settings.limits] {
     result->is_local = is_full_disk(result->error, mirror.parent_path(), limits);
     if (!exceeds_limits(mirror, limits)) return;
     std::error_code ignored;
     std::filesystem::remove_all(mirror, ignored);
-    *result = {fmt::format(
-        "the module exceeds {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
-        limits.repository_objects, limits.bulk_bytes)};
+    *result = {
+        .error = fmt::format(
+            "the module exceeds {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
+            limits.repository_objects, limits.bulk_bytes),
+        .was_costly = true};
   };
   parts_.context.runtime.offload(Lane::chores, check, [=, this, alive = std::weak_ptr(alive_)] {
     if (alive.expired()) return;

@@ -18,7 +18,7 @@ class RsyncOrigin final : public Origin {
   bool has_data() const override { return folder_.manifests() > 0; }
 
  private:
-  void check_mirror(const std::string& error, const Done& done);
+  void check_mirror(const RsyncEnd& end, const Done& done);
 
   const OriginParts& parts_;
   SourceId id_;
@@ -30,6 +30,6 @@ class RsyncOrigin final : public Origin {
 
 /// Runs the job, or fails it where there is no rsync.
 std::unique_ptr<Transfer> start_rsync(const OriginParts& parts, const RsyncJob& job,
-                                      std::function<void(const std::string&)> done);
+                                      std::function<void(const RsyncEnd&)> done);
 
 }  // namespace mesh
