@@ -20,7 +20,7 @@ namespace {
 
 constexpr std::size_t connections_per_server = 8;
 constexpr unsigned most_attempts = 16;
-/// libcurl reuses no connection that has been idle for longer.
+/// A pool keeps its connections and its addresses, so only a new one follows a name that has moved.
 constexpr std::chrono::minutes pool_lifetime{2};
 /// Certificates name many servers, whose connections would use up the descriptors.
 constexpr std::chrono::seconds short_pool_lifetime{5};
@@ -40,6 +40,7 @@ struct Remote {
   bool public_only = false;
   /// Null until it is needed.
   std::shared_ptr<CurlPool> pool;
+  std::chrono::milliseconds pool_made{};
   /// Addresses that have failed. They are passed over until all have.
   std::set<std::string> suspects;
   /// Whether it last spoke HTTP/2.
@@ -145,7 +146,8 @@ std::unique_ptr<Call> CurlClient::start(ClientRequest request, ResponseEvents ev
 }
 
 std::shared_ptr<CurlPool> CurlClient::pool_of(Remote& server) {
-  if (server.pool) return server.pool;
+  if (server.pool && loop_.now() - server.pool_made < pool_lifetime) return server.pool;
+  server.pool_made = loop_.now();
   const auto on_done = [](CURL* transfer, CURLcode result) {
     void* call = nullptr;
     curl_easy_getinfo(transfer, CURLINFO_PRIVATE, &call);

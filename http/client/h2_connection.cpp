@@ -13,6 +13,7 @@ constexpr std::int32_t stream_window = 1 << 20;
 constexpr std::int32_t connection_window = 16 << 20;
 /// Shorter than the server's idle timeout, so that we close first and no request races its close.
 constexpr std::chrono::seconds idle_check{45};
+constexpr std::chrono::minutes name_check_interval{1};
 /// A server that ends each connection after a few requests may turn one away several times.
 constexpr unsigned most_refusals = 16;
 
@@ -48,6 +49,7 @@ H2Connection::H2Connection(Loop& loop, const ClientRequest& first, std::size_t f
       user_agent_(options.user_agent),
       connect_timeout_(options.connect_timeout),
       hooks_(std::move(hooks)),
+      host_(first.address.empty() ? first.url.host : first.address),
       has_proxy_(uses_proxy(options, first.url)),
       channel_(loop, *this,
                tls != nullptr ? std::make_unique<TlsSession>(*tls, first.url.host) : nullptr),
@@ -66,7 +68,7 @@ H2Connection::H2Connection(Loop& loop, const ClientRequest& first, std::size_t f
       nghttp2_session_set_local_window_size(session, NGHTTP2_FLAG_NONE, 0, connection_window));
 
   dialer_.emplace(
-      loop, first.address.empty() ? first.url.host : first.address, first.url.port, first_address,
+      loop, host_, first.url.port, first_address,
       [this](int descriptor, const std::string& error) { on_dialed(descriptor, error); });
   pulse_.start(connect_timeout_, [this] { check_pulse(); });
 }
@@ -116,7 +118,8 @@ h2::Callbacks H2Connection::make_callbacks() {
 }
 
 bool H2Connection::takes_requests() const {
-  return !closed_ && !is_distrusted_ && nghttp2_session_check_request_allowed(session_.get()) != 0;
+  return !closed_ && !is_distrusted_ && !has_moved_ &&
+         nghttp2_session_check_request_allowed(session_.get()) != 0;
 }
 
 void H2Connection::distrust() {
@@ -161,6 +164,13 @@ void H2Connection::on_dialed(int descriptor, const std::string& error) {
   try {
     if (descriptor < 0) throw NetworkError(error);
     channel_.adopt(descriptor);
+    sockaddr_storage peer{};
+    socklen_t size = sizeof peer;
+    if (!Address::parse(host_, 0) &&
+        getpeername(descriptor, reinterpret_cast<sockaddr*>(&peer), &size) == 0) {
+      address_ = Address(reinterpret_cast<sockaddr*>(&peer)).host();
+      name_check_.start(name_check_interval, [this] { check_name(); });
+    }
     channel_.tls() != nullptr ? channel_.greet() : on_established();
   } catch (const NetworkError& failure) {
     on_broken(failure.what());
@@ -275,6 +285,15 @@ void H2Connection::flush_soon() {
 
 /// A dead path looks like a slow server, and would swallow every later request. A ping tells them
 /// apart.
+/// A busy connection never closes, so it would stay with the old server for good.
+void H2Connection::check_name() {
+  lookup_.emplace(loop_, host_, 0, [this](const Resolved& now) {
+    has_moved_ =
+        !now.addresses.empty() && std::ranges::count(now.addresses, address_, &Address::host) == 0;
+    if (!has_moved_) name_check_.start(name_check_interval, [this] { check_name(); });
+  });
+}
+
 void H2Connection::check_pulse() {
   const bool heard = std::exchange(heard_, false);
   const bool used = std::exchange(used_, false) || !streams_.empty();

@@ -52,7 +52,7 @@ class H2Connection final : public Channel::Owner {
   H2Connection(Loop& loop, const ClientRequest& first, std::size_t first_address,
                const ClientOptions& options, const TlsContext* tls, Hooks hooks);
 
-  /// False once the server has said goodbye, or a request has timed out.
+  /// False once the server has said goodbye, a request has timed out, or its name has moved.
   bool takes_requests() const;
   void distrust();
   void submit(const std::shared_ptr<H2Stream>& stream);
@@ -78,6 +78,7 @@ class H2Connection final : public Channel::Owner {
   void flush();
   void flush_soon();
   void check_pulse();
+  void check_name();
 
   Loop& loop_;
   std::string user_agent_;
@@ -86,6 +87,11 @@ class H2Connection final : public Channel::Owner {
   std::map<std::int32_t, std::shared_ptr<H2Stream>> streams_;
   InboxList ready_;
   Streams turned_away_;
+  /// What was dialed, and the address that answered.
+  std::string host_;
+  std::string address_;
+  bool has_moved_ = false;
+  std::optional<Lookup> lookup_;
   bool has_proxy_;
   bool writable_ = false;
   bool speaks_h2_ = false;
@@ -101,6 +107,7 @@ class H2Connection final : public Channel::Owner {
   std::optional<Dialer> dialer_;
   Timer flusher_;
   Timer pulse_;
+  Timer name_check_{loop_};
 };
 
 }  // namespace http

@@ -1,4 +1,7 @@
 // Each transport gets through what stands between real hosts, and blames only the guilty.
+#include <fstream>
+#include <ranges>
+
 #include "node/platform/advertised_url.h"
 #include "node/platform/platform.h"
 #include "rig/mock_relay.h"
@@ -274,6 +277,27 @@ TEST_CASE("A node does not advertise the address of another member's proxy", "[m
   mesh::GossipSettings settings;
   node::choose_advertised_url({.host = "0.0.0.0", .port = 8470}, settings);
   CHECK(settings.url_from_address(seen_at, member_at).value_or("unknown") == advertised);
+}
+
+TEST_CASE("A peer's name that moves is followed, though the old address still answers",
+          "[soak][programs][mounts]") {
+  Repository repo;
+  const std::uint16_t port = sim::free_port();
+  const auto at = [&](const char* address) {
+    return Args{"--listen", fmt::format("{}:{}", address, port)};
+  };
+  const Daemon before(at("127.0.0.2") +
+                      Args{"--tal", repo.tal, "--import", repo.tree, "--poll-interval", "1h"});
+  const Daemon follower({"--tal", repo.tal, "--peer", fmt::format("http://moving.test:{}", port),
+                         "--poll-interval", "1s"},
+                        with_hosts(repo.folder.path(), "127.0.0.2 moving.test\n"));
+  REQUIRE(follower.heads_when_ready() == before.heads_when_ready());
+  repo.change(repo.ca);
+  const Daemon after(at("127.0.0.3") + repo.import());
+  std::ofstream(repo.folder / "hosts") << "127.0.0.3 moving.test\n";
+  const auto has_followed = [&] { return follower.heads() == after.heads_when_ready(); };
+  CHECK(std::ranges::any_of(std::views::iota(0, 4),
+                            [&](int /*minute*/) { return eventually(has_followed); }));
 }
 
 }  // namespace test
