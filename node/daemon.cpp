@@ -148,7 +148,8 @@ void Daemon::await_writable_state() {
 
 SocketCounts Daemon::count_sockets() {
   SocketCounts counts{.connections = server_.open_connections(),
-                      .requests_sent = platform_.network.requests_sent()};
+                      .requests_sent = platform_.network.requests_sent(),
+                      .log_lines_dropped = log_.dropped() + node_.access_log().dropped()};
   std::vector<const http::WireCounts*> loops = server_.wire_counts();
   loops.push_back(&platform_.loop.wire());
   for (const http::WireCounts* wire : loops) {

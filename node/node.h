@@ -49,6 +49,7 @@ struct SocketCounts {
   std::uint64_t bytes_received = 0;
   std::uint64_t bytes_sent = 0;
   std::uint64_t requests_sent = 0;
+  std::uint64_t log_lines_dropped = 0;
 };
 
 class Monitor;

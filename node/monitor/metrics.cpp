@@ -178,6 +178,8 @@ std::string to_metrics(const Json& status) {
              status["counts"]["bytes_served"]);
   out.single("http_connections", "Client connections that are open.",
              status["counts"]["connections"]);
+  out.single("log_lines_dropped_total", "Lines for which the log or the access log had no room.",
+             status["counts"]["log_lines_dropped"]);
   out.single("network_received_bytes_total", "Bytes read from HTTP connections, in and out.",
              status["counts"]["bytes_received"]);
   out.single("network_sent_bytes_total", "Bytes written to HTTP connections, in and out.",

@@ -205,6 +205,7 @@ Json status_of(Node& node) {
         {"bytes_received", sockets.bytes_received},
         {"bytes_sent", sockets.bytes_sent},
         {"requests_sent", sockets.requests_sent},
+        {"log_lines_dropped", sockets.log_lines_dropped},
         {"alerts_raised", alerts_raised}}},
       {"refusals", describe_refusals(report.refusals)}};
 }

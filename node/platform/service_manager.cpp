@@ -18,7 +18,7 @@ void notify_service_manager(std::string_view state) {
   if (path.starts_with('@')) address.sun_path[0] = '\0';
   const int descriptor = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
   if (descriptor < 0) return;
-  sendto(descriptor, state.data(), state.size(), MSG_NOSIGNAL,
+  sendto(descriptor, state.data(), state.size(), MSG_NOSIGNAL | MSG_DONTWAIT,
          reinterpret_cast<const sockaddr*>(&address),
          static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size()));
   close(descriptor);

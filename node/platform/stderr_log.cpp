@@ -2,8 +2,10 @@
 
 #include <utility>
 
+#include <poll.h>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
+#include <unistd.h>
 
 #include "node/config/toml_file.h"
 #include "rpki/base/text.h"
@@ -18,7 +20,13 @@ constexpr std::size_t most_remembered = 4096;
 /// Ten lines a second, after a burst of 2,000.
 constexpr mesh::Duration line_cost = 100ms;
 constexpr mesh::Duration line_allowance = line_cost * 2000;
-constexpr std::size_t longest_line = 4096;
+/// Even when it is quoted, a line then fits in the one page that a writable pipe is sure to have.
+constexpr std::size_t longest_line = 1900;
+
+bool has_room(int descriptor) {
+  pollfd wanted{descriptor, POLLOUT};
+  return poll(&wanted, 1, 0) == 1 && wanted.revents == POLLOUT;
+}
 
 spdlog::level::level_enum to_spdlog(mesh::Level level) {
   constexpr std::array levels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
@@ -77,10 +85,19 @@ void StderrLog::write(mesh::Level level, std::string_view message) {
   const auto now = std::chrono::time_point_cast<mesh::Duration>(std::chrono::steady_clock::now());
   // Text from the network ends up in messages, and must not forge lines or steer a terminal.
   std::optional<std::string> line = prefix_ + rpki::printable(message, longest_line);
+  line->resize(std::min(line->size(), longest_line));
   // Whoever asks for debugging wants every line.
   if (level >= mesh::Level::warning && options_.level != mesh::Level::debug)
     line = throttle_.admit(*line, now);
   if (!line) return;
+  if (!has_room(STDERR_FILENO)) {
+    ++dropped_;
+    return;
+  }
+  if (dropped_ > dropped_told_)
+    *line +=
+        fmt::format(" ({} lines before this one found the log full)", dropped_ - dropped_told_);
+  dropped_told_ = dropped_;
   // For printable ASCII, TOML's quoting is JSON's.
   logger_->log(to_spdlog(level),
                std::string_view(options_.format == LogFormat::json ? toml_string(*line) : *line));

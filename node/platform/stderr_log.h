@@ -1,6 +1,8 @@
-// The log on standard error: one line for each message, with repeats and floods held back.
+// The log on standard error: one line for each message, with repeats and floods held back. It never
+// waits for its reader.
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -48,6 +50,8 @@ class StderrLog final : public mesh::Log {
   void configure(const LogOptions& options);
   bool shows(mesh::Level level) const override;
   void write(mesh::Level level, std::string_view message) override;
+  /// Lines for which standard error had no room.
+  std::uint64_t dropped() const { return dropped_; }
 
  private:
   std::shared_ptr<spdlog::logger> logger_;
@@ -55,6 +59,8 @@ class StderrLog final : public mesh::Log {
   std::mutex mutex_;
   LogOptions options_;
   LogThrottle throttle_;
+  std::atomic<std::uint64_t> dropped_ = 0;
+  std::uint64_t dropped_told_ = 0;
 };
 
 }  // namespace node

@@ -11,7 +11,7 @@ namespace node {
 
 void AccessLog::open(const store::Path& path) {
   std::optional<store::File> file;
-  if (!path.empty()) file.emplace(path, O_WRONLY | O_CREAT | O_APPEND, 0640);
+  if (!path.empty()) file.emplace(path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK, 0640);
   const std::scoped_lock lock(mutex_);
   file_ = std::move(file);
   is_on_ = file_.has_value();
@@ -28,7 +28,8 @@ void AccessLog::write(const http::Request& request, const http::Address& client,
       response.status, response.content_length().value_or(0),
       quoted(request.headers.get("referer")), quoted(request.headers.get("user-agent")));
   const std::scoped_lock lock(mutex_);
-  if (file_) std::ignore = ::write(file_->descriptor(), line.data(), line.size());
+  if (file_ && ::write(file_->descriptor(), line.data(), line.size()) != std::ssize(line))
+    ++dropped_;
 }
 
 }  // namespace node

@@ -1,6 +1,10 @@
 // What an operator sees of a node, and how one is reloaded.
 #include <csignal>
 
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
 #include "mesh/tree/paths.h"
 #include "node/commands/commands.h"
 #include "rig/programs.h"
@@ -201,6 +205,24 @@ TEST_CASE("Each command has help with an example, and is in the man page and the
     try() { COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _erikmesh "$1" "${!#}"; echo "${COMPREPLY[*]}"; }
     try erikmesh ke; try erikmesh spool re; try erikmesh serve --origins --mesh)");
   CHECK(must_run({"bash", script}) == "keygen\nrestore\n--mesh-key\n");
+}
+
+TEST_CASE("Logs that nobody reads stop nothing, and their lost lines are counted",
+          "[medium][programs]") {
+  Repository repo;
+  const std::string pipe = repo.folder / "pipe";
+  REQUIRE(mkfifo(pipe.c_str(), 0600) == 0);
+  const store::File unread(pipe, O_RDWR | O_NONBLOCK);
+  const std::string url = fmt::format("127.0.0.1:{}", sim::free_port());
+  while (write(unread.descriptor(), "x", 1) == 1) {
+  }
+  const sim::Process process(sim::Launch{
+      Args{"sh", "-c", R"(exec "$@" 2>"$0")", pipe, sim::sibling_program("erikmesh"), "serve",
+           "--state", repo.folder / "state", "--listen", url, "--access-log", pipe} +
+      repo.import()});
+  REQUIRE(eventually([&] { return curl("http://" + url + "/readyz").status == 200; }));
+  CHECK(Json::parse(curl("http://" + url + "/api/v1/status").body)["counts"]["log_lines_dropped"] >=
+        3);
 }
 
 }  // namespace test
