@@ -72,7 +72,7 @@ void DirectoryTree::walk(std::string_view suffix,
     folders.pop_back();
     std::vector<FolderEntry> entries;
     try {
-      entries = list_folder(root_ / folder, suffix, false);
+      entries = list_folder(root_ / folder, suffix, folder.find('/') == std::string::npos);
     } catch (const StoreError& error) {
       complain(error.what());
     }

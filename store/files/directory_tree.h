@@ -1,5 +1,6 @@
 // Reading a `host/module/path` tree, such as a validator's cache or an rsync mirror.
-// Below the host folders only regular files and real folders count: links are not followed.
+// A host's or a module's folder may be a link. Below those only regular files and real folders
+// count: links are not followed.
 #pragma once
 
 #include <functional>

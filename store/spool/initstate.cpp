@@ -21,7 +21,8 @@ std::uint64_t write_initstate(const Path& out, const std::map<std::string, Path>
     const std::string& path = entry.key();
     for (const Tree* tree : entry.mapped()) {
       if (path.empty() || path.ends_with('/')) {
-        for (const FolderEntry& found : list_folder(tree->second / path, "", path.empty())) {
+        for (const FolderEntry& found :
+             list_folder(tree->second / path, "", std::ranges::count(path, '/') < 2)) {
           pending[path + found.name + (found.is_folder ? "/" : "")].push_back(tree);
         }
       } else {

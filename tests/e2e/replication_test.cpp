@@ -185,4 +185,24 @@ TEST_CASE("A node with the wrong key is refused, is never listed, and its log sa
   CHECK(stranger.status()["members"].size() == 1);
 }
 
+TEST_CASE("An imported module that is a link is followed each time that it is turned",
+          "[medium][programs]") {
+  Repository repo;
+  const Path module = repo.ca.directory().module().tree_path().substr(
+      0, repo.ca.directory().module().tree_path().size() - 1);
+  const Path import = repo.folder / "import";
+  std::filesystem::copy(repo.tree, import, std::filesystem::copy_options::recursive);
+  std::filesystem::remove_all(import / module);
+  const Daemon node({"--tal", repo.tal, "--import", import, "--poll-interval", "200ms"});
+  for (const char* version : {"1", "2"}) {
+    repo.change(repo.ca);
+    std::filesystem::copy(repo.tree / module, repo.folder / version,
+                          std::filesystem::copy_options::recursive);
+    std::filesystem::create_directory_symlink(repo.folder / version, repo.folder / "next");
+    std::filesystem::rename(repo.folder / "next", import / module);
+    node.heads_when_ready();
+    CHECK(eventually([&] { return node.tree() == repo.files(); }));
+  }
+}
+
 }  // namespace test
