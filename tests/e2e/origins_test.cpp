@@ -167,6 +167,26 @@ TEST_CASE("The host's own rsync server decides who owns a path, for followers an
   }));
 }
 
+TEST_CASE("A file that changes under rsync and keeps its size and time is fetched again",
+          "[medium][programs]") {
+  Hierarchy world;
+  const RsyncDaemon rsync(world.repo.tree, world.hosts[2]);
+  const Daemon node(world.origins() + Args{"--allow-private-hosts"});
+  const Path file = Path(world.repo.tree) / world.by_rsync.directory().sibling("a.roa").tree_path();
+  for (const int content : {1, 2}) {
+    world.by_rsync.put_file("a.roa", {static_cast<std::uint8_t>(content)});
+    world.by_rsync.issue();
+    for (const auto& [uri, blob] : world.by_rsync.files()) {
+      const Path path = Path(world.repo.tree) / uri.tree_path();
+      store::write_file(path, blob->bytes(),
+                        {.modified = rpki::from_unix(path == file ? 1000 : content)});
+    }
+    world.repo.rpki.publish();
+    node.heads_when_ready();
+    CHECK(eventually([&] { return node.tree() == world.repo.files(); }));
+  }
+}
+
 TEST_CASE("When RRDP keeps failing rsync takes over, and nothing leaves the tree meanwhile",
           "[medium][hostile][programs]") {
   Hierarchy world;

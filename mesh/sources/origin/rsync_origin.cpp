@@ -1,5 +1,7 @@
 #include "mesh/sources/origin/rsync_origin.h"
 
+#include <utility>
+
 namespace mesh {
 namespace {
 
@@ -60,6 +62,11 @@ void RsyncOrigin::fetch(Done done) {
     });
     return;
   }
+  // rsync passes over a file whose size and time are the same, and many servers refuse --checksum.
+  for (const store::Path& file : std::exchange(suspects_, {})) {
+    std::error_code absent;
+    std::filesystem::last_write_time(file, std::filesystem::file_time_type::clock::now(), absent);
+  }
   transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const RsyncEnd& end) {
     check_mirror(end, done);
   });
@@ -88,6 +95,12 @@ void RsyncOrigin::check_mirror(const RsyncEnd& end, const Done& done) {
       done(*result);
     });
   });
+}
+
+void RsyncOrigin::on_missing_file(const Want& file) {
+  constexpr std::size_t most_suspects = 4096;
+  if (const auto uri = rpki::RsyncUri::parse(file.name); uri && suspects_.size() < most_suspects)
+    suspects_.insert(job_.tree / uri->tree_path());
 }
 
 void RsyncOrigin::describe(SourceStatus& status) const {

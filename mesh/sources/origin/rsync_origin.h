@@ -15,6 +15,7 @@ class RsyncOrigin final : public Origin {
 
   void fetch(Done done) override;
   void describe(SourceStatus& status) const override;
+  void on_missing_file(const Want& file) override;
   bool has_data() const override { return folder_.manifests() > 0; }
 
  private:
@@ -24,6 +25,8 @@ class RsyncOrigin final : public Origin {
   SourceId id_;
   RsyncJob job_;
   FolderSource folder_;
+  /// Files of the mirror that a manifest lists with another hash.
+  std::set<store::Path> suspects_;
   std::unique_ptr<Transfer> transfer_;
   std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
