@@ -136,6 +136,8 @@ struct UpdateFiles {
   };
   SourceId source;
   std::vector<File> files;
+  /// They are the last of their delta.
+  bool ends_delta = false;
 };
 
 /// Answers with the new stored state, or with why the update could not be applied.

@@ -1,6 +1,7 @@
 #include "mesh/ledger/repository_copy.h"
 
 #include "rpki/base/invariant.h"
+#include "rpki/objects/skim.h"
 
 namespace mesh {
 
@@ -35,6 +36,7 @@ void RepositoryCopy::begin(bool is_snapshot) {
   files_ = is_snapshot || !stored_ ? 0 : stored_->objects;
   bytes_ = is_snapshot || !stored_ ? 0 : stored_->bytes;
   fault_.clear();
+  delta_.clear();
 }
 
 void RepositoryCopy::add(const input::UpdateFiles::File& file) {
@@ -45,7 +47,45 @@ void RepositoryCopy::add(const input::UpdateFiles::File& file) {
     objects_.put(*file.object);
     inputs_.on_arrived(file.object->hash());
   }
+  if (whole_) {
+    apply({file.uri, std::nullopt, entry});
+  } else if (delta_.size() < limits_.repository_objects) {
+    delta_.push_back({file.uri, file.old_hash, entry});
+  } else {
+    fault_ = "a delta has too many elements (max-repository-objects)";
+  }
+}
+
+void RepositoryCopy::apply_delta() {
+  // Withdrawals first, so that a file which is also published stays.
+  std::ranges::sort(delta_, {},
+                    [](const Element& it) { return std::tie(it.entry.hash, it.uri, it.old_hash); });
+  for (const Element& element : std::exchange(delta_, {})) {
+    if (fault_.empty()) apply(element);
+  }
+}
+
+/// For a snapshot that has a URI twice. Other files are found by hash, so only manifests matter.
+bool RepositoryCopy::is_better(const rpki::RsyncUri& uri, const rpki::Digest& one,
+                               const rpki::Digest& other) {
+  const auto rank = [&](const rpki::Digest& hash) {
+    try {
+      const rpki::ManifestRef ref = rpki::skim_manifest_ref(objects_.must_get(hash), uri.host());
+      return std::pair(Edition{ref.this_update.value_or(rpki::Time()), ref.number}, hash);
+    } catch (const rpki::BadInput&) {
+      return std::pair(Edition(), hash);
+    }
+  };
+  return rank(one) > rank(other);
+}
+
+void RepositoryCopy::apply(const Element& file) {
+  const store::Listed& entry = file.entry;
   auto old = listings_.set(next_, file.uri, entry);
+  if (whole_ && old && old->hash && entry.hash && is_better(file.uri, *old->hash, *entry.hash)) {
+    listings_.set(next_, file.uri, *old);
+    return;
+  }
   if (!old && !whole_ && stored_) old = listings_.find(stored_->list, file.uri);
   const store::Listed before = old.value_or(store::Listed());
   files_ = files_ + (entry.hash ? 1 : 0) - (before.hash ? 1 : 0);

@@ -17,12 +17,22 @@ class RepositoryCopy {
   /// A snapshot replaces the list.
   void begin(bool is_snapshot);
   void add(const input::UpdateFiles::File& file);
+  /// A delta's elements count only now, and in an order of ours, so that theirs means nothing.
+  void apply_delta();
   /// `state`, with the list and its totals filled in, becomes the stored state.
   input::EndUpdate::Answer end(store::RepositoryRecord state);
   void abandon();
   void save(const store::RepositoryRecord& state);
 
  private:
+  struct Element {
+    rpki::RsyncUri uri;
+    std::optional<rpki::Digest> old_hash;
+    store::Listed entry;
+  };
+
+  void apply(const Element& file);
+  bool is_better(const rpki::RsyncUri& uri, const rpki::Digest& one, const rpki::Digest& other);
   std::map<rpki::RsyncUri, rpki::Digest> manifests_in(store::ListId list);
   input::Offers replace_list();
   input::Offers patch_list();
@@ -42,6 +52,7 @@ class RepositoryCopy {
   /// What the totals will be.
   std::uint64_t files_ = 0;
   std::uint64_t bytes_ = 0;
+  std::vector<Element> delta_;
   std::string fault_;
 };
 

@@ -85,6 +85,7 @@ void Session::take(const input::BeginUpdate& input) {
 std::optional<input::UpdateFiles::Answer> Session::answer(const input::UpdateFiles& query) {
   if (!repositories.contains(query.source)) return std::nullopt;
   for (const input::UpdateFiles::File& file : query.files) repositories.at(query.source).add(file);
+  if (query.ends_delta) repositories.at(query.source).apply_delta();
   return input::UpdateFiles::Answer();
 }
 

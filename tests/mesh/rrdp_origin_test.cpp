@@ -562,4 +562,29 @@ TEST_CASE("A snapshot that fails is asked for less and less, and at once after a
   CHECK(repo.is_current());
 }
 
+TEST_CASE("What a delta or a snapshot means does not depend on the order of its elements",
+          "[quick]") {
+  Rrdp repo;
+  const sim::Blob old_manifest = repo.ca.manifest();
+  repo.ca.issue();
+  std::vector<sim::FileChange> changes;
+  for (const sim::FileChange& change : repo.rpki.publish()) {
+    changes.push_back({change.uri, change.before, nullptr});
+    changes.push_back({change.uri, nullptr, change.after});
+  }
+  const bool is_snapshot = GENERATE(false, true);
+  if (is_snapshot) {
+    changes = sim::as_changes(repo.rpki.files());
+    changes.push_back({repo.ca.manifest_uri(), nullptr, old_manifest});
+  }
+  if (GENERATE(false, true)) std::ranges::reverse(changes);
+  ++repo.serial;
+  std::string entries =
+      repo.entry("snapshot", repo.serial, is_snapshot ? Rrdp::elements(changes) : "");
+  if (!is_snapshot) entries += repo.entry("delta", repo.serial, Rrdp::elements(changes));
+  repo.site.put("/n.xml", sim::rrdp_document("notification", repo.session, repo.serial, entries));
+  CHECK(repo.poll() == is_snapshot);
+  CHECK(repo.is_current());
+}
+
 }  // namespace test

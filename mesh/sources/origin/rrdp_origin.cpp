@@ -182,7 +182,7 @@ void RrdpOrigin::on_data(rpki::ByteView data) {
     on_update_failed(fault.what());
     return;
   }
-  hand_over();
+  hand_over(false);
   if (!ledger_queue_.is_congested()) return;
   transfer_->set_paused(true);
   ledger_queue_.when_relieved(while_alive([this] {
@@ -190,13 +190,13 @@ void RrdpOrigin::on_data(rpki::ByteView data) {
   }));
 }
 
-void RrdpOrigin::hand_over() {
-  if (changes_.empty()) return;
+void RrdpOrigin::hand_over(bool ends_file) {
+  if (changes_.empty() && !ends_file) return;
   for (const input::UpdateFiles::File& change : changes_) {
     ledger_queue_.weigh(sizeof change + change.uri.str().size() +
                         (change.object ? change.object->bytes().size() : 0));
   }
-  ledger_queue_.ask(input::UpdateFiles{id_, std::exchange(changes_, {})},
+  ledger_queue_.ask(input::UpdateFiles{id_, std::exchange(changes_, {}), ends_file},
                     while_alive([this, reading = std::weak_ptr(reader_)](
                                     std::optional<input::UpdateFiles::Answer> taken) {
                       if (!taken && !reading.expired()) finish_without_store();
@@ -215,7 +215,7 @@ void RrdpOrigin::on_file_end(const Failure& failure) {
     on_update_failed(fault.what(), head_.is_trouble() || (failure && !failure.bad_body));
     return;
   }
-  hand_over();
+  hand_over(true);
   ++files_done_ < plan_.files.size() ? next_file() : commit();
 }
 

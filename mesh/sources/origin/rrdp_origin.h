@@ -28,7 +28,7 @@ class RrdpOrigin final : public Origin {
   void next_file();
   void on_data(rpki::ByteView data);
   void on_file_end(const Failure& failure);
-  void hand_over();
+  void hand_over(bool ends_file);
   void commit();
   void on_update_failed(const std::string& cause, bool may_pass = false);
   void review_missing_files(const std::function<void(bool has_any_come)>& then);
