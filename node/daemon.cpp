@@ -220,6 +220,11 @@ void Daemon::tell_monitor(const Config& config) {
   std::ranges::copy(confinement_warnings_, std::back_inserter(warnings));
   for (const std::string& warning : warnings) log_.warning("{}", warning);
   node_.monitor().set_warnings(std::move(warnings));
+  mesh::Alerts& alerts = node_.relay().alerts();
+  alerts.clear_all(mesh::AlertKind::duplicate_tal);
+  if (!config.duplicate_tals.empty())
+    alerts.raise(mesh::AlertKind::duplicate_tal, "",
+                 fmt::to_string(fmt::join(config.duplicate_tals, "; ")));
   if (!config.tls) return;
   const auto [from, until] = config.tls->validity();
   node_.monitor().watch_certificate(config.tls_cert, {from, until});

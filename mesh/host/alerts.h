@@ -27,9 +27,10 @@ enum class AlertKind : std::uint8_t {
   trust_anchors_differ,
   tls_certificate_expiring,
   clocks_differ,
+  duplicate_tal,
 };
 
-constexpr std::array<std::string_view, 15> alert_names{
+constexpr std::array<std::string_view, 16> alert_names{
     "manifest-conflict",    "manifest-filename-changed",
     "trust-anchor-missing", "store-failing",
     "store-damaged",        "join-refused",
@@ -37,7 +38,7 @@ constexpr std::array<std::string_view, 15> alert_names{
     "clock-jumped",         "reload-failed",
     "join-failing",         "payloads-failing",
     "trust-anchors-differ", "tls-certificate-expiring",
-    "clocks-differ"};
+    "clocks-differ",        "duplicate-tal"};
 
 inline std::string_view name_of(AlertKind kind) {
   return alert_names.at(static_cast<std::size_t>(kind));

@@ -188,8 +188,20 @@ void read_options(const Options& options, const Arguments& arguments) {
 void load_trust(PullConfig& config) {
   std::vector<rpki::Tal>& tals = config.relay.policy.tals;
   as_usage(config.where.of("tal"), [&] {
+    std::vector<store::Path> files;
     for (const store::Path& path : config.tals)
-      std::ranges::transform(tal_files(path), std::back_inserter(tals), load_tal);
+      std::ranges::transform(tal_files(path), std::back_inserter(files),
+                             &store::Path::lexically_normal);
+    drop_repeats(files);
+    for (const store::Path& file : files) {
+      rpki::Tal tal = load_tal(file);
+      if (const auto same = std::ranges::find(tals, tal.key, &rpki::Tal::key); same != tals.end()) {
+        config.warnings.push_back(config.duplicate_tals.emplace_back(
+            fmt::format("{} has the same key as {}, so a region is probably missing", file.string(),
+                        files.at(static_cast<std::size_t>(same - tals.begin())).string())));
+      }
+      tals.push_back(std::move(tal));
+    }
     for (const store::Path& path : config.tals) {
       if (std::filesystem::is_directory(path)) warn_of_skipped_tals(path, config);
     }

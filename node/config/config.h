@@ -25,6 +25,8 @@ struct PullConfig {
 
   /// What is probably a mistake, but is no reason to stop.
   std::vector<std::string> warnings;
+  /// A sentence for each TAL file that has the key of another. They are among the warnings too.
+  std::vector<std::string> duplicate_tals;
   Places where;
 
   http::ClientOptions client_options() const;

@@ -268,4 +268,19 @@ TEST_CASE("The wrong scheme for a port is named as the likely cause", "[medium][
   }
 }
 
+TEST_CASE("Two TALs with one key are trouble, and one TAL that is named twice is not",
+          "[medium][programs]") {
+  Repository repo;
+  const std::string north = write_text(repo.folder / "tals/north.tal", read_text(repo.tal));
+  const std::string south = write_text(repo.folder / "tals/south.tal", read_text(repo.tal));
+  const Daemon node({"--tal", repo.folder / "tals", "--tal", north, "--import", repo.tree});
+  node.heads_when_ready();
+  const sim::Finished run = erikmesh({"status", node.url()});
+  CHECK(run.status == 1);
+  CHECK_THAT(run.output, mentions(south + " has the same key as " + north));
+  std::filesystem::remove(south);
+  node.signal(SIGHUP);
+  CHECK(eventually([&] { return erikmesh({"status", node.url()}).status == 0; }));
+}
+
 }  // namespace test
