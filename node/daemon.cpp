@@ -235,7 +235,7 @@ void Daemon::on_hangup() {
   try {
     reload();
     node_.relay().alerts().clear_all(mesh::AlertKind::reload_failed);
-  } catch (const std::runtime_error& fault) {
+  } catch (const std::exception& fault) {
     node_.relay().alerts().raise(
         mesh::AlertKind::reload_failed, "",
         fmt::format("{}; the configuration stays as it was", fault.what()));

@@ -12,12 +12,31 @@ namespace {
 
 constexpr std::uint64_t max_toml_size = 1U << 20U;
 
-// NOLINTBEGIN(misc-no-recursion): toml++ bounds the nesting.
-TomlTable convert_table(const toml::table& table, const std::string& file);
+/// toml++ bounds the nesting of brackets, but not that of a dotted key, and recurses for each dot.
+/// With these two numbers, nothing is more than some 6,000 deep.
+void check_dots(std::string_view text, const std::string& name) {
+  constexpr std::ptrdiff_t free_dots_per_line = 12;
+  constexpr std::ptrdiff_t most_further_dots = 3000;
+  std::ptrdiff_t dots = 0;
+  for (std::size_t number = 1; const std::string_view line : rpki::split(text, '\n')) {
+    if (!rpki::trim(line).starts_with('#'))
+      dots += std::max<std::ptrdiff_t>(std::ranges::count(line, '.') - free_dots_per_line, 0);
+    if (dots > most_further_dots)
+      throw UsageError(fmt::format("{}:{}: has too many dots; give a long list over several lines",
+                                   name, number));
+    ++number;
+  }
+}
 
-void add_value(TomlEntry& entry, const toml::node& value, const std::string& file) {
+constexpr unsigned deepest_table = 8;
+
+// NOLINTBEGIN(misc-no-recursion): the depth is bounded.
+TomlTable convert_table(const toml::table& table, const std::string& file, unsigned depth);
+
+void add_value(TomlEntry& entry, const toml::node& value, const std::string& file, unsigned depth) {
   if (const auto* table = value.as_table()) {
-    entry.tables.push_back(convert_table(*table, file));
+    if (depth == deepest_table) throw UsageError(entry.where + ": is nested too deeply");
+    entry.tables.push_back(convert_table(*table, file, depth + 1));
   } else if (const auto* text = value.as_string()) {
     entry.values.emplace_back(rpki::trim_pasted(text->get()));
   } else if (const auto* integer = value.as_integer()) {
@@ -27,7 +46,7 @@ void add_value(TomlEntry& entry, const toml::node& value, const std::string& fil
   } else if (const auto* array = value.as_array()) {
     if (entry.is_array) throw UsageError(entry.where + ": a list may not hold lists");
     entry.is_array = true;
-    for (const toml::node& item : *array) add_value(entry, item, file);
+    for (const toml::node& item : *array) add_value(entry, item, file, depth);
   } else {
     std::ostringstream written;
     written << toml::node_view(value);
@@ -35,7 +54,7 @@ void add_value(TomlEntry& entry, const toml::node& value, const std::string& fil
   }
 }
 
-TomlTable convert_table(const toml::table& table, const std::string& file) {
+TomlTable convert_table(const toml::table& table, const std::string& file, unsigned depth) {
   std::multimap<std::uint32_t, TomlEntry> by_line;
   for (const auto& [key, value] : table) {
     const std::uint32_t line = key.source().begin.line;
@@ -44,7 +63,7 @@ TomlTable convert_table(const toml::table& table, const std::string& file) {
     std::ranges::replace(entry.key, '_', '-');
     if (entry.key != key.str() && table.contains(entry.key))
       throw UsageError(entry.where + ": is given twice");
-    add_value(entry, value, file);
+    add_value(entry, value, file, depth);
     by_line.emplace(line, std::move(entry));
   }
   TomlTable converted{fmt::format("{}:{}", file, table.source().begin.line)};
@@ -79,8 +98,9 @@ TomlTable read_toml(const store::Path& file) {
 }
 
 TomlTable parse_toml(std::string_view text, const std::string& name) {
+  check_dots(text, name);
   try {
-    return convert_table(toml::parse(text), name);
+    return convert_table(toml::parse(text), name, 0);
   } catch (const toml::parse_error& error) {
     const std::uint32_t line = error.source().begin.line;
     const auto lines = rpki::split(text, '\n');

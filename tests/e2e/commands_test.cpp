@@ -209,4 +209,25 @@ TEST_CASE("A run of the simulator gives the same results on one thread as on sev
   CHECK(results("1") == results("4"));
 }
 
+TEST_CASE("No nesting in a configuration file crashes a program", "[medium][programs]") {
+  const sim::TemporaryFolder folder;
+  const auto times = [](const std::string& text, int count) {
+    std::string all;
+    while (count-- > 0) all += text;
+    return all;
+  };
+  const std::string step = "a" + times(".a", 12) + " = [\n{";
+  for (const std::string& text :
+       {"a" + times(".a", 30'000) + " = 1", "[a" + times(R"(."=,")", 30'000) + "]",
+        "a" + times(".a", 3000) + " = 1", "a = " + times("[", 30'000),
+        times(step, 120) + "a" + times(".a", 2900) + " = 1" + times("}]", 120)}) {
+    const std::string file = write_text(folder / "a.toml", text);
+    for (const sim::Finished& run :
+         {erikmesh({"config", "--config", file}), erikmesh_sim({"run", file})}) {
+      CHECK(run.status == 2);
+      CHECK_THAT(run.errors, mentions("a.toml:"));
+    }
+  }
+}
+
 }  // namespace test
