@@ -57,9 +57,12 @@ void Relay::follow_settings() {
 }
 
 void Relay::reconfigure(const Settings& next) {
-  const bool has_new_tals = !std::ranges::equal(settings_.policy.tals, next.policy.tals, {},
-                                                rpki::format_tal, rpki::format_tal) &&
-                            !settings_.policy.trust_sources && !next.policy.trust_sources;
+  const auto terms = [](const rpki::Tal& tal) {
+    return std::pair(rpki::format_tal(tal), tal.constraints);
+  };
+  const bool has_new_tals =
+      !std::ranges::equal(settings_.policy.tals, next.policy.tals, {}, terms, terms) &&
+      !settings_.policy.trust_sources && !next.policy.trust_sources;
   if (has_new_tals) {
     settings_.policy.tals = next.policy.tals;
     alerts_.clear_all(AlertKind::trust_anchor_missing);

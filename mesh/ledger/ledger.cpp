@@ -405,8 +405,7 @@ std::optional<ChainChange> Ledger::take_chain_change() {
                      .cas = std::exchange(session_->changed_cas, {})};
   const bool was_whole = std::exchange(was_chain_whole_, change.is_whole);
   if (std::exchange(chain_epoch_, epoch_) != epoch_) {
-    std::ranges::transform(inputs_.anchors.tals(), std::back_inserter(change.new_tals.emplace()),
-                           &rpki::Tal::name);
+    change.new_tals = inputs_.anchors.tals();
   } else if (change.cas.empty() && change.is_whole == was_whole) {
     return std::nullopt;
   }

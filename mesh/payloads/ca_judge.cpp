@@ -134,6 +134,10 @@ CaPayloads CaJudge::judge_files(Draft& draft, NewFindings& findings) {
       if (!crl) crl = rpki::parse_crl(read(ca.crl));
       const Attestation attestation = Attestation::decode(file.attestation);
       fault = judge(attestation, *ca.authority, *crl, now_);
+      if (const auto range = tals_[ca.tal].constraints->breach_by(attestation.resources);
+          range && fault.empty())
+        fault = fmt::format("claims {}, which {}.constraints does not allow", *range,
+                            tals_[ca.tal].name);
       auto& counts = fault.empty() ? result.counts.valid : result.counts.invalid;
       ++counts.at(static_cast<std::size_t>(attestation.kind));
       result.next_edge = std::min(result.next_edge, next_edge_of(attestation, now_));

@@ -37,8 +37,8 @@ inline std::uint64_t most_for_one_ca(const PayloadTools& tools) {
 /// It keeps no more than `max-payloads`, and marks the CAs after that as left out.
 class CaJudge {
  public:
-  CaJudge(const PayloadTools& tools, rpki::Time now)
-      : tools_(tools), now_(now), crew_(tools.threads) {}
+  CaJudge(const PayloadTools& tools, std::span<const TalPayloads> tals, rpki::Time now)
+      : tools_(tools), tals_(tals), now_(now), crew_(tools.threads) {}
 
   /// `earlier` is null, or has the same home and outlives the judge. These two throw StoreError.
   void add(ServedCa ca, const CaPayloads* earlier);
@@ -71,6 +71,7 @@ class CaJudge {
   CaPayloads judge_files(Draft& draft, NewFindings& findings);
 
   const PayloadTools& tools_;
+  std::span<const TalPayloads> tals_;
   rpki::Time now_;
   std::optional<store::ReadTransaction> reading_;
   std::deque<Draft> batch_;

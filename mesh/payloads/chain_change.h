@@ -42,8 +42,8 @@ struct ChainChange {
   std::uint64_t number = 0;
   /// Whether the tree is whole after it.
   bool is_whole = false;
-  /// Set if all CAs that were served before are gone: the names of the TALs from now on.
-  std::optional<std::vector<std::string>> new_tals;
+  /// Set if all CAs that were served before are gone: the TALs from now on.
+  std::optional<std::vector<rpki::Tal>> new_tals;
   /// Empty for a CA that is no longer served.
   std::map<CaId, std::optional<ServedCa>> cas;
 };

@@ -78,10 +78,15 @@ template <typename Payload>
 using PayloadRows = SharedRows<PayloadRow<Payload>>;
 
 struct TalPayloads {
+  /// An AS0 TAL makes routes invalid whenever a registry errs, so its VRPs are left out.
+  bool is_as0() const { return vrps > 0 && vrps == as0_vrps; }
+
   std::string name;
+  std::shared_ptr<const rpki::Constraints> constraints;
   AttestationCounts counts;
   /// Each counts once, however many ROAs have it.
   std::int64_t vrps = 0;
+  std::int64_t as0_vrps = 0;
 };
 
 struct Payloads {
@@ -109,7 +114,8 @@ struct Payloads {
   SharedRows<CaRow> cas;
   std::tuple<PayloadRows<rpki::Vrp>, PayloadRows<rpki::Aspa>, PayloadRows<rpki::RouterKey>> rows;
   std::vector<TalPayloads> tals;
-  /// Each counts once, however many trust anchors it is under.
+  /// Each counts once, however many trust anchors it is under. The second is without AS0 TALs'.
+  std::int64_t all_vrps = 0;
   std::int64_t vrps = 0;
 };
 

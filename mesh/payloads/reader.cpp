@@ -36,6 +36,7 @@ bool is_usable(const Payload& payload) {
 template <typename Payload>
 const PayloadRow<Payload>* PayloadReader<Payload>::peek() {
   for (; const auto* row = cursor_.get(); cursor_.advance()) {
+    if (std::is_same_v<Payload, rpki::Vrp> && payloads_.tals[row->tal].is_as0()) continue;
     if (std::exchange(ca_, row->ca) != row->ca) ca_expires_ = payloads_.expiry_of(ca_);
     if (std::min(row->expires, ca_expires_) >= now_) return row;
   }

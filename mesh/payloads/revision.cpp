@@ -56,10 +56,13 @@ void count_vrps(const RowList<rpki::Vrp>& rows, const Payloads& other, int step,
     const bool is_next_tal = is_next_vrp || last->tal != row.tal;
     last = &row;
     const auto* anywhere = others.lower_bound({row.payload});
-    if (is_next_vrp && (anywhere == nullptr || anywhere->payload != row.payload)) into.vrps += step;
+    if (is_next_vrp && (anywhere == nullptr || anywhere->payload != row.payload))
+      into.all_vrps += step;
     const auto* here = others.lower_bound({row.payload, row.tal});
-    if (is_next_tal && (here == nullptr || here->payload != row.payload || here->tal != row.tal))
-      into.tals.at(row.tal).vrps += step;
+    if (!is_next_tal || (here != nullptr && here->payload == row.payload && here->tal == row.tal))
+      continue;
+    into.tals.at(row.tal).vrps += step;
+    if (row.payload.origin == 0) into.tals.at(row.tal).as0_vrps += step;
   }
 }
 
@@ -139,7 +142,7 @@ std::vector<CaRow> find_misplaced(const SharedRows<CaRow>& cas, const PayloadToo
 
 Payloads share_room(const Payloads& payloads, rpki::Time now, const PayloadTools& tools) {
   const std::vector<CaRow> outgoing = find_misplaced(payloads.cas, tools);
-  CaJudge judge(tools, now);
+  CaJudge judge(tools, payloads.tals, now);
   std::vector<CaRow> incoming;
   for (const auto& [id, issued] : outgoing) {
     if (issued->is_left_out) {
@@ -166,8 +169,8 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   std::map<CaId, const ServedCa*> cas;
   for (const auto& [id, ca] : change.cas) cas.emplace(id, ca ? &*ca : nullptr);
   Payloads base = change.new_tals ? Payloads() : before;
-  for (const std::string& name : change.new_tals.value_or(std::vector<std::string>()))
-    base.tals.push_back({name});
+  for (const rpki::Tal& tal : change.new_tals.value_or(std::vector<rpki::Tal>()))
+    base.tals.push_back({tal.name, std::make_shared<rpki::Constraints>(tal.constraints)});
   base.next_edge = add_due(base, now, cas);
 
   std::vector<CaRow> outgoing;
@@ -182,7 +185,7 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   if (change.new_tals) before.cas.for_each(remember);
   std::ranges::for_each(outgoing, remember);
 
-  CaJudge judge(tools, now);
+  CaJudge judge(tools, base.tals, now);
   for (const auto& [id, ca] : cas) {
     if (ca == nullptr) continue;
     const auto earlier = by_home.find(home_of(*ca));
@@ -199,6 +202,9 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   }
   // The CA that set this date has usually been reissued since.
   if (now > after.first_expiry) after.first_expiry = first_expiry_among(after.cas);
+  after.vrps = std::ranges::any_of(after.tals, &TalPayloads::is_as0)
+                   ? std::ssize(list_all<rpki::Vrp>(after))
+                   : after.all_vrps;
   after.chain_change = change.number;
   after.is_whole = change.is_whole;
   after.revision = before.revision + 1;

@@ -36,6 +36,14 @@ rpki::Tal load_tal(const store::Path& file) {
                       [&] { return rpki::parse_tal(file.stem().string(), content); });
 }
 
+rpki::Constraints load_constraints(const store::Path& file) {
+  if (!std::filesystem::exists(file)) return {};
+  const rpki::Bytes content = store::read_file(file, max_trust_file_size);
+  return rpki::naming(file.string(), [&] {
+    return rpki::Constraints(rpki::decode_text_file(rpki::as_text(content)));
+  });
+}
+
 /// A TAL that a browser has saved as arin.tal.txt would otherwise cost a region, in silence.
 void warn_of_skipped_tals(const store::Path& folder, PullConfig& config) {
   std::set<store::Path> files;
@@ -200,6 +208,7 @@ void load_trust(PullConfig& config) {
             fmt::format("{} has the same key as {}, so a region is probably missing", file.string(),
                         files.at(static_cast<std::size_t>(same - tals.begin())).string())));
       }
+      tal.constraints = load_constraints(store::Path(file).replace_extension(".constraints"));
       tals.push_back(std::move(tal));
     }
     for (const store::Path& path : config.tals) {

@@ -103,7 +103,9 @@ class PayloadSearch {
     if (is_for_file() && !is_named(file)) return;
     const auto attestation = mesh::Attestation::decode(file.attestation);
     const mesh::Statements statements = attestation.statements();
-    const std::string fault = fault_of(file, statements);
+    std::string fault = fault_of(file, statements);
+    if (fault.empty() && !statements.vrps.empty() && payloads_.tals.at(ca.tal).is_as0())
+      fault = "is under an AS0 TAL, whose VRPs are left out";
     Json refused = Json::array();
     const auto take = [&](const char* list, const auto& all) {
       for (const auto& payload : all) {

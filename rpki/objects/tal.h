@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "rpki/objects/constraints.h"
 #include "rpki/objects/public_key.h"
 
 namespace rpki {
@@ -13,6 +14,8 @@ struct Tal {
   /// rsync and https URIs of the certificate, in the file's order.
   std::vector<std::string> uris;
   PublicKey key;
+  /// They concern only payloads.
+  Constraints constraints;
 };
 
 /// Takes comments, a byte-order mark, CRLF, and any wrapping of the key. Throws BadInput.

@@ -79,4 +79,39 @@ TEST_CASE("Each kind of faulty ROA gives the VRPs that rpki-client and FORT get 
   CHECK(std::ranges::includes(lax, from_fort));
 }
 
+TEST_CASE("Constraints beside a TAL, and an AS0 TAL, give the VRPs that rpki-client gets",
+          "[medium][programs][rpki-client]") {
+  Repository repo;
+  const auto sibling = [&](unsigned index) { return prefix_of(repo.sibling, index).str(); };
+  rpki::Prefix both = prefix_of(repo.sibling, 2);
+  both.length = 23;
+  draft_roa(repo.sibling, "spans", {{1, both, 23}}).sign();
+  draft_roa(repo.sibling, "denied",
+            {{2, prefix_of(repo.sibling, 0), 24}, {2, prefix_of(repo.sibling, 3), 24}})
+      .sign();
+  repo.change(repo.sibling);
+  const auto [constraints, count] = GENERATE_REF(table<std::string, std::size_t>(
+      {{"# None.\n", 7},
+       {fmt::format("deny {}  # A remark\n\ndeny 1 - 5\n", sibling(3)), 4},
+       {fmt::format("allow {}\n  allow {}\n", sibling(2), sibling(3)), 1},
+       {"allow 0.0.0.0 - 127.255.255.255\n", 6},
+       {"AS0", 0}}));
+  CAPTURE(constraints);
+  if (constraints == "AS0") {
+    for (TestCa* ca : {&repo.ca, &repo.sibling}) repo.rpki.revoke_and_remove(*ca);
+    TestCa& unallocated = repo.rpki.add_ca(repo.rpki.anchor());
+    unallocated.issue({}, 10s);
+    draft_roa(unallocated, "as0", {{0, prefix_of(unallocated), 24}}).sign();
+    repo.rpki.issue_all();
+    repo.publish();
+  } else {
+    write_text(repo.folder / "test.constraints", constraints);
+  }
+  const Daemon relay(repo.import() + Args{"--payloads"});
+  const std::set<std::string> ours = vrps_served_by(relay);
+  CHECK(ours.size() == count);
+  CHECK(relay.status()["payloads"]["vrps"] == count);
+  if (is_rpki_client_current()) CHECK(run_rpki_client({repo.tal, relay.url()}).vrps == ours);
+}
+
 }  // namespace test

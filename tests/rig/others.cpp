@@ -29,6 +29,9 @@ class Workplace {
       cache_ = run.kept_cache;
     }
     write_text(tal(), read_text(run.tal));
+    if (const Path constraints = Path(run.tal).replace_extension(".constraints");
+        fs::exists(constraints))
+      write_text(folder_ / "test.constraints", read_text(constraints));
     // Not faketime. It names a semaphore after each process, and a validator's child fails at
     // random when an earlier process with its id has left one behind.
     if (!run.at.empty()) launcher_ = {"datefudge", run.at};
