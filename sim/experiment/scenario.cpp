@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include <uv.h>
+
 #include "rpki/base/text.h"
 
 namespace sim {
@@ -342,11 +344,38 @@ void read_scenario_entry(Scenario& scenario, const node::TomlEntry& entry, const
   }
 }
 
+/// The amounts are on the low side of what runs have taken.
+void Scenario::check_memory() const {
+  const auto real = [](std::uint64_t count) { return static_cast<double>(count); };
+  const double seconds = mesh::to_seconds(duration);
+  const double hosts = real(nodes) + (member_churn * seconds * join_weight /
+                                      (join_weight + leave_weight + crash_weight + 1e-9));
+  double clients = real(plain_validators.count);
+  for (const ValidatorGroup& group : validators) clients += real(group.count);
+  const std::map<double, std::string> needs{{hosts * (1.5e6 + (real(shape.cas) * 2e3)),
+                                             hosts > real(nodes) * 2 ? "member-churn" : "nodes"},
+                                            {real(shape.objects) * 3e3, "objects"},
+                                            {churn * seconds * 300, "churn"},
+                                            {clients * 2e3, "validators"},
+                                            {real(random_faults) * 1e3, "random-faults"}};
+  double total = 0;
+  for (const auto& [bytes, key] : needs) total += bytes;
+  const std::uint64_t limit = uv_get_constrained_memory();
+  const double memory =
+      real(limit > 0 ? std::min(limit, uv_get_total_memory()) : uv_get_total_memory());
+  if (total > memory) {
+    throw UsageError(fmt::format(
+        "{}: the run would need over {:.0f} GB of memory, and this machine has {:.0f} GB",
+        where.of(needs.rbegin()->second), total / 1e9, memory / 1e9));
+  }
+}
+
 void Scenario::complete() {
   if (shape.objects == 0) shape.objects = shape.cas * 10;
   node::as_usage(where.of(shape.fqdns > shape.cas ? "fqdns" : "objects"), [&] { shape.check(); });
   if (nodes > most_nodes)
     throw UsageError(fmt::format("{}: at most {}", where.of("nodes"), most_nodes));
+  check_memory();
   if (origin_readers > nodes)
     throw UsageError(where.of("origins") + ": is more than there are nodes");
   if (shape.oldest + duration + settle >= manifest_lifetime && churn == 0 && replay.empty()) {

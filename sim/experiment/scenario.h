@@ -163,6 +163,7 @@ struct Scenario {
 
   /// Fills in what follows from the rest. Throws UsageError if the settings contradict each other.
   void complete();
+  void check_memory() const;
   bool runs_to_end_of_replay() const { return !replay.empty() && !has_duration; }
   bool uses_rrdp() const;
   bool has_light_validators() const {

@@ -14,6 +14,8 @@ namespace {
 using node::Options;
 using node::UsageError;
 
+constexpr std::uint64_t most_runs = 100'000;
+
 Options study_options(Study& study) {
   Options options = scenario_options(study.base);
   options.group("Sweeps");
@@ -115,6 +117,10 @@ void refuse_idle_settings(std::vector<Variant> variants, Mode mode) {
 }  // namespace
 
 std::vector<Variant> Study::variants(Mode mode) const {
+  auto runs = static_cast<double>(seeds);
+  for (const Sweep& sweep : grid) runs *= static_cast<double>(sweep.values.size());
+  if (runs > most_runs)
+    throw UsageError(fmt::format("seeds and grid: a study may have at most {} runs", most_runs));
   const std::vector<Variant> alone{{base, {}}};
   std::vector<Variant> all;
   if (sweeps.empty() && grid.empty()) all = alone;

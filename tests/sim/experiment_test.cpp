@@ -326,4 +326,12 @@ TEST_CASE("generate writes an RPKI of the size asked for, in which a chosen faul
   CHECK((node.tree() == tree_at(out / "tree")) == !faulty);
 }
 
+TEST_CASE("A scenario that is too large for the machine is refused at once", "[medium][programs]") {
+  const std::string key =
+      GENERATE("objects", "churn", "validators", "random-faults", "member-churn");
+  const sim::Finished run = erikmesh_sim({"run", "--" + key, "900000000", "--duration", "1h"});
+  CHECK(run.status == 2);
+  CHECK_THAT(run.errors, mentions(key + ": the run would need"));
+}
+
 }  // namespace test
