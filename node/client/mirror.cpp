@@ -110,6 +110,8 @@ void Mirror::for_each(const std::string& start, std::string_view suffix, const V
   std::set<std::string> seen;
   for (const auto& [folder, prefix] : folders_) {
     walk(folder, prefix, start, suffix, [&](const std::string& text, const store::Path& path) {
+      // As in `read`: a copy under another spelling of the host is none of the destination's.
+      if (prefix != target_.prefix && text.starts_with(target_.prefix)) return;
       const auto uri = seen.insert(text).second ? rpki::RsyncUri::parse(text) : std::nullopt;
       if (const auto bytes = uri ? read_held(path) : std::nullopt) visit(*uri, *bytes);
     });

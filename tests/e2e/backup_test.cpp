@@ -78,7 +78,7 @@ TEST_CASE("SIGTERM writes a closing round, and a restore needs only the spool fo
 
   const sim::Finished early =
       erikmesh({"spool", "restore", "--out", repo.folder / "early", initstate});
-  CHECK_THAT(early.errors, mentions("none of that day's rounds"));
+  CHECK_THAT(early.output, mentions("as of") && mentions("initstate"));
   CHECK(tree_at(repo.folder / "early") == morning);
 }
 
