@@ -49,7 +49,7 @@ Sync::Sync(Relays& relays, Mirror& mirror, const Notes& notes, SyncPlan plan,
 
 void Sync::read_held() {
   for (const rpki::Fqdn& host : plan_.hosts) {
-    mirror_.for_each("rsync://" + host.str(), ".mft",
+    mirror_.for_each("rsync://" + (host.is_made_up() ? "" : host.str()), ".mft",
                      [&](const rpki::RsyncUri& place, const rpki::Bytes& bytes) {
                        try {
                          if (place.host() != host) return;

@@ -59,7 +59,7 @@ class RsyncRunner::Run final : public mesh::Transfer {
     }
     error_ = resolved.error;
     const std::string_view port_and_path =
-        job_.uri.tree_path().substr(job_.uri.host().str().size());
+        job_.uri.tree_path().substr(job_.uri.tree_path().find_first_of(":/"));
     for (const http::Address& address : resolved.addresses) {
       if (job_.party == mesh::Party::stranger && !address.is_public()) {
         error_ = fmt::format("{} is at {}, which is not a public address", job_.uri.host().str(),

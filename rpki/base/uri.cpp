@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "rpki/base/digest.h"
 #include "rpki/base/error.h"
 #include "rpki/base/text.h"
 
@@ -12,6 +13,7 @@ constexpr std::string_view rsync_scheme = "rsync://";
 /// Without the file name, so that each file of a valid directory has a valid URI.
 constexpr std::size_t max_directory_size = 2048;
 constexpr std::size_t max_segment_size = 255;
+constexpr std::string_view made_up_domain = ".odd-host.invalid";
 
 /// Whether `holds` is true of every part of `text` between separators.
 template <typename Test>
@@ -33,6 +35,15 @@ bool is_host_name(std::string_view name) {
   return name.size() <= 253 && all_parts(name, '.', is_label);
 }
 
+bool is_rsync_host(std::string_view host) {
+  if (is_host_name(host)) return true;
+  if (host.size() > 2 && host.size() < 50 && host.starts_with('[') && host.ends_with(']'))
+    return host.find_first_not_of("0123456789abcdefABCDEF:.", 1) == host.size() - 1;
+  std::string plain(host.substr(0, host.size() - (host.ends_with('.') ? 1 : 0)));
+  std::ranges::replace(plain, '_', 'a');
+  return is_host_name(plain);
+}
+
 bool is_safe_segment(std::string_view segment) {
   return !segment.empty() && segment.size() <= max_segment_size && segment.front() != '.' &&
          std::ranges::all_of(segment, [](char c) { return is_graphic(c) && c != '\\'; });
@@ -40,7 +51,8 @@ bool is_safe_segment(std::string_view segment) {
 
 /// The host in `host[:port]`, or nothing if the port is malformed.
 std::string_view strip_port(std::string_view authority) {
-  const std::size_t colon = authority.find(':');
+  const std::size_t colon =
+      authority.find(':', authority.starts_with('[') ? authority.find(']') : 0);
   if (colon != std::string_view::npos &&
       !parse_number<std::uint16_t>(authority.substr(colon + 1))) {
     return {};
@@ -53,7 +65,7 @@ const char* rsync_uri_fault(std::string_view text) {
   if (text.rfind('/') >= max_directory_size) return "has a directory of over 2048 bytes";
   text.remove_prefix(rsync_scheme.size());
   const std::size_t slash = text.find('/');
-  if (!is_host_name(strip_port(text.substr(0, slash)))) return "has no valid host name";
+  if (!is_rsync_host(strip_port(text.substr(0, slash)))) return "has no valid host name";
   if (slash == std::string_view::npos || slash + 1 == text.size()) return "names no module";
   std::string_view path = text.substr(slash + 1);
   if (path.ends_with('/')) path.remove_suffix(1);
@@ -77,11 +89,17 @@ std::optional<Fqdn> Fqdn::parse(std::string_view name) {
   return fqdn;
 }
 
+bool Fqdn::is_made_up() const {
+  return name_.ends_with(made_up_domain);
+}
+
 std::optional<Fqdn> host_of(std::string_view uri) {
   const std::size_t mark = uri.find("://");
   if (mark == std::string_view::npos) return std::nullopt;
-  uri.remove_prefix(mark + 3);
-  return Fqdn::parse(strip_port(uri.substr(0, uri.find('/'))));
+  const std::string_view rest = uri.substr(mark + 3);
+  const std::string_view host = strip_port(rest.substr(0, rest.find('/')));
+  if (auto name = Fqdn::parse(host); name || !is_rsync(uri) || !is_rsync_host(host)) return name;
+  return Fqdn(sha256(as_bytes(to_lower(host))).hex().substr(0, 32).append(made_up_domain));
 }
 
 std::string web_origin_of(std::string_view url) {
@@ -114,7 +132,7 @@ std::optional<RsyncUri> RsyncUri::parse(std::string_view text) {
 }
 
 Fqdn RsyncUri::host() const {
-  return Fqdn(strip_port(authority()));
+  return *host_of(text_);
 }
 
 bool RsyncUri::is_too_deep() const {

@@ -17,6 +17,10 @@ class Fqdn {
   static std::optional<Fqdn> parse(std::string_view name);
 
   const std::string& str() const { return name_; }
+  /// Whether it stands for an *odd host*: one that validators take in an rsync URI, and that is no
+  /// host name. It has an underscore or a final dot, or is an IPv6 address. An Erik tree must have
+  /// a host name, so its manifests are served under one that is made up from its hash.
+  bool is_made_up() const;
   auto operator<=>(const Fqdn&) const = default;
 
  private:
@@ -24,7 +28,7 @@ class Fqdn {
   std::string name_;
 };
 
-/// The host of a `scheme://host[:port]/...` URI, if that is a host name.
+/// The host of a `scheme://host[:port]/...` URI, if that is a host name or an odd rsync host.
 std::optional<Fqdn> host_of(std::string_view uri);
 
 /// `scheme://host[:port]` in lower case, without a default port; empty if it is no URL.

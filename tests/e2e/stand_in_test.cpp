@@ -409,4 +409,28 @@ TEST_CASE("erikmesh-rsync --check shows the settings, and how each relay answers
   CHECK_THAT(check({relay.url()}).output, mentions("rsync.toml could not be read whole"));
 }
 
+TEST_CASE("A CA with an odd rsync host reaches a validator, under each spelling of that host",
+          "[medium][programs]") {
+  const auto [host, other_spelling] = GENERATE(table<std::string, std::string>(
+      {{"my_repo.test", "My_Repo.Test"}, {"two.test.", "Two.Test."}, {"[::a]:873", "[::A]:873"}}));
+  Repository repo;
+  TestCa& odd =
+      repo.rpki.add_ca(repo.ca, {.directory = rpki::RsyncUri("rsync://" + host + "/repo/ca/")});
+  odd.add_roa();
+  repo.rpki.issue_all();
+  repo.publish();
+  const Daemon feeder(repo.import());
+  const Daemon follower({"--tal", repo.tal, "--peer", feeder.url()});
+  REQUIRE(follower.heads_when_ready() == feeder.heads_when_ready());
+  const sim::TemporaryFolder out;
+  for (const std::string& spelling : {host, other_spelling}) {
+    const Path module = out / spelling / "repo";
+    store::make_folder(module);
+    CHECK(run_stand_in({follower.url()},
+                       {"-rt", "--delete", "rsync://" + spelling + "/repo/", module})
+              .status == 0);
+    for (const auto& [uri, blob] : odd.files()) CHECK(exists(module / "ca" / uri.filename()));
+  }
+}
+
 }  // namespace test

@@ -31,7 +31,8 @@ TEST_CASE("No rsync URI can lead out of a folder", "[quick]") {
   for (const char* text :
        {"rsync://../m/a.mft", "rsync://a.example/../a.mft", "rsync://a.example/m/../../a.mft",
         "rsync://a.example/m//a.mft", "rsync:///m/a.mft", "rsync://a.example/m/a\n.mft",
-        "rsync://-e.example/m/a.mft", "rsync://user@a.example/m/a.mft", "file:///etc/passwd"}) {
+        "rsync://-e.example/m/a.mft", "rsync://./m/a.mft", "rsync://a../m/a.mft",
+        "rsync://[../m/a.mft", "rsync://user@a.example/m/a.mft", "file:///etc/passwd"}) {
     CAPTURE(text);
     CHECK_FALSE(rpki::RsyncUri::parse(text));
   }

@@ -22,7 +22,7 @@ constexpr Duration good_time = 60s;
 /// resolves to is checked on connecting.
 std::optional<std::string> private_host_fault(std::string_view uri) {
   const auto host = rpki::host_of(uri);
-  if (!host) return "has no valid host name";
+  if (!host || host->is_made_up()) return "has no valid host name";
   const std::string& name = host->str();
   const std::size_t last_dot = name.rfind('.');
   if (last_dot == std::string::npos || name.ends_with(".localhost") ||
