@@ -89,6 +89,8 @@ struct TalPayloads {
   std::int64_t as0_vrps = 0;
 };
 
+struct VrpHistory;
+
 struct Payloads {
   /// Null if it is not served.
   const CaPayloads* find(CaId ca) const;
@@ -117,6 +119,8 @@ struct Payloads {
   /// Each counts once, however many trust anchors it is under. The second is without AS0 TALs'.
   std::int64_t all_vrps = 0;
   std::int64_t vrps = 0;
+  /// Null until there has been a whole set.
+  std::shared_ptr<const VrpHistory> history;
 };
 
 }  // namespace mesh

@@ -15,6 +15,8 @@ struct Validated {
   std::size_t tal = 0;
   /// The last moment at which it and all above it are valid.
   rpki::Time expires;
+  /// One of the CAs that give it.
+  CaId ca = 0;
 };
 
 /// For VRPs, ASPAs or router keys. Of equal payloads, the one that lasts longest stands for all.
@@ -27,6 +29,8 @@ class PayloadReader {
       : payloads_(payloads), cursor_(std::get<PayloadRows<Payload>>(payloads.rows)), now_(now) {}
 
   std::optional<Validated<Payload>> next();
+  /// That payload, or for an ASPA, that of its customer. Nothing comes after it.
+  std::optional<Validated<Payload>> find(const Payload& sought);
 
  private:
   /// Moves on to the first row that has not expired, and returns it. Null at the end.
@@ -35,6 +39,8 @@ class PayloadReader {
   const Payloads& payloads_;
   typename PayloadRows<Payload>::Cursor cursor_;
   rpki::Time now_;
+  /// Set by `find`.
+  std::optional<Payload> only_;
   /// The CA of the last row, and `expiry_of` that.
   CaId ca_ = 0;
   rpki::Time ca_expires_;
@@ -48,6 +54,17 @@ std::vector<Payload> list_all(const Payloads& payloads) {
   while (auto entry = reader.next()) all.push_back(std::move(entry->payload));
   return all;
 }
+
+/// A payload that has come or gone. Only an ASPA can have both sides, with other providers.
+template <typename Payload>
+struct PayloadChange {
+  std::optional<Validated<Payload>> before;
+  std::optional<Validated<Payload>> after;
+};
+
+/// Between what `list_all` gives for each, in order. It costs what has changed.
+template <typename Payload>
+std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, const Payloads& after);
 
 /// Those whose ASPAs are valid, and together name more than `most_providers`.
 std::set<std::uint32_t> customers_with_too_many_providers(const Payloads& payloads);

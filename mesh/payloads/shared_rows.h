@@ -19,13 +19,24 @@ class SharedRows {
   class Cursor {
    public:
     explicit Cursor(const SharedRows& rows) : rows_(&rows) {}
+    /// At the first row that is not less than `row`.
+    Cursor(const SharedRows& rows, const Row& row) : rows_(&rows) {
+      const auto chunk = std::ranges::partition_point(
+          rows.chunks_, [&](const auto& each) { return each->back() < row; });
+      chunk_ = static_cast<std::size_t>(chunk - rows.chunks_.begin());
+      if (chunk == rows.chunks_.end()) return;
+      index_ = static_cast<std::size_t>(std::lower_bound((*chunk)->begin(), (*chunk)->end(), row) -
+                                        (*chunk)->begin());
+    }
 
     /// Null at the end.
     const Row* get() const {
       return chunk_ < rows_->chunks_.size() ? &(*rows_->chunks_[chunk_])[index_] : nullptr;
     }
     void advance() {
-      if (++index_ < rows_->chunks_[chunk_]->size()) return;
+      if (++index_ == rows_->chunks_[chunk_]->size()) skip_chunk();
+    }
+    void skip_chunk() {
       ++chunk_;
       index_ = 0;
     }
@@ -42,11 +53,29 @@ class SharedRows {
   }
 
   /// The first row that is not less than `row`, or null.
-  const Row* lower_bound(const Row& row) const {
-    const auto chunk =
-        std::ranges::partition_point(chunks_, [&](const auto& each) { return each->back() < row; });
-    if (chunk == chunks_.end()) return nullptr;
-    return &*std::lower_bound((*chunk)->begin(), (*chunk)->end(), row);
+  const Row* lower_bound(const Row& row) const { return Cursor(*this, row).get(); }
+
+  /// Visits, in order, each row that only one of the two has. What they share costs next to
+  /// nothing.
+  template <typename Visit>
+  void for_each_difference(const SharedRows& other, const Visit& visit) const {
+    for (Cursor ours(*this), theirs(other); ours.get() != nullptr || theirs.get() != nullptr;) {
+      const Row* our = ours.get();
+      const Row* their = theirs.get();
+      if (our == their) {
+        ours.skip_chunk();
+        theirs.skip_chunk();
+      } else if (their == nullptr || (our != nullptr && *our < *their)) {
+        visit(*our);
+        ours.advance();
+      } else if (our == nullptr || *their < *our) {
+        visit(*their);
+        theirs.advance();
+      } else {
+        ours.advance();
+        theirs.advance();
+      }
+    }
   }
 
   /// Both lists are sorted.

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "mesh/payloads/history.h"
 #include "mesh/payloads/revision.h"
 #include "rpki/base/text.h"
 
@@ -68,6 +69,7 @@ void PayloadStage::work(Job& job) {
     Payloads next = revise(*latest(), job.change, now(),
                            {*database, policy_, release_, threads_, max_payloads_, log_, keep});
     next.made_at = runtime_.wall_seconds();
+    next.history = history_after(*latest(), next);
     job.result = std::make_shared<const Payloads>(std::move(next));
   } catch (const store::StoreError& error) {
     job.failure = error;
