@@ -1,6 +1,7 @@
 // JSON with its keys in the order that they were written.
 #pragma once
 
+#include <functional>
 #include <set>
 
 #include <nlohmann/json.hpp>
@@ -33,6 +34,13 @@ inline Json names_of(const std::set<rpki::Fqdn>& fqdns) {
   Json names = Json::array();
   for (const rpki::Fqdn& fqdn : fqdns) names.push_back(fqdn.str());
   return names;
+}
+
+template <typename Range, typename Describe>
+Json list_of(const Range& items, const Describe& describe) {
+  Json list = Json::array();
+  for (const auto& item : items) list.push_back(std::invoke(describe, item));
+  return list;
 }
 
 inline Json to_json(const std::optional<rpki::Time>& time) {

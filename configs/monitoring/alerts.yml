@@ -99,6 +99,13 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} has a tree, but no payloads to serve"}
 
+      # Whatever makes `erikmesh status` exit 1, in case no rule above covers it.
+      - alert: ErikmeshNeedsAttention
+        expr: erikmesh_troubles > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations: {summary: "The status of {{ $labels.instance }} has named trouble for half an hour"}
+
       # A CA's doing. RFC 9981 wants the operator told of a changed filename.
       - alert: ErikmeshManifestAlert
         expr: erikmesh_alerts{kind=~"manifest-.*"} > 0

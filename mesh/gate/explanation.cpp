@@ -1,6 +1,7 @@
 #include "mesh/gate/explanation.h"
 
 #include "mesh/gate/gate.h"
+#include "rpki/base/payloads.h"
 #include "rpki/base/text.h"
 #include "store/db/lookup.h"
 
@@ -32,13 +33,12 @@ Claim claim_of(const Ca& ca, const GateParts& parts) {
   }
 }
 
-/// None if the manifest is not at hand, or cannot be read.
-std::vector<rpki::ManifestFile> files_on(const GateParts& parts, const rpki::Digest& manifest,
-                                         const rpki::RsyncUri& place) {
+/// Empty if the manifest is not at hand, or cannot be read.
+rpki::ManifestContent content_of(const GateParts& parts, const rpki::Digest& manifest,
+                                 const rpki::RsyncUri& place) {
   try {
-    if (const auto bytes = parts.local.read(manifest, place, {}))
-      return rpki::read_manifest_content(*bytes).files;
-    return {};
+    const auto bytes = parts.local.read(manifest, place, {});
+    return bytes ? rpki::read_manifest_content(*bytes) : rpki::ManifestContent();
   } catch (const rpki::BadInput&) {
     return {};
   }
@@ -156,7 +156,8 @@ class Explainer {
     const auto manifest =
         rpki::read_manifest_content(parts_.local.objects().must_get(ca.held->hash));
     const auto lists = [&](const rpki::Digest& hash, const rpki::RsyncUri& place) {
-      return std::ranges::count(files_on(parts_, hash, place), name, &rpki::ManifestFile::name) > 0;
+      return std::ranges::count(content_of(parts_, hash, place).files, name,
+                                &rpki::ManifestFile::name) > 0;
     };
     const Point* published = parts_.published.point_of(ca.id);
     const bool is_published = published != nullptr && lists(published->ref.hash, published->uri);
@@ -280,20 +281,103 @@ void add_places_on_unserved_manifests(const Gate& gate, Question& question) {
       return point != nullptr && point->ref.hash == entry.hash;
     };
     if (std::ranges::any_of(gate.cas().claimants(Offer{place, entry.hash}), is_served_by)) return;
-    for (const rpki::ManifestFile& file : files_on(gate.parts(), entry.hash, place)) {
+    for (const rpki::ManifestFile& file : content_of(gate.parts(), entry.hash, place).files) {
       if (file.name == question.file_name || file.hash == question.hash)
         question.places.insert(place.sibling(file.name));
     }
   });
 }
 
-Explanation as_lost_holder(const Ca& ca, const GateParts& parts) {
-  Explanation lost = refusal_of(ca.certificate_uri, chain_to(ca, parts));
-  const ChainLink& failed = *std::ranges::find(lost.chain, LinkState::failed, &ChainLink::state);
-  lost.answer = fmt::format(
-      "A CA holds these resources, but none of its payloads count, because its {} is refused: {}.",
-      failed.type, failed.remark);
-  return lost;
+bool holds_all_of_a_family(const rpki::Resources& held, const rpki::Resources& sought) {
+  return std::ranges::any_of(rpki::all_families, [&](rpki::Family family) {
+    rpki::ResourceRange all;
+    std::fill_n(all.last.begin(), rpki::address_bits(family) / 8, 0xff);
+    return !sought[family].ranges.empty() && held.holds(family, all);
+  });
+}
+
+/// The CAs that hold some of the resources, and those above them. Each registry's top CAs hold
+/// everything, so that counts only if no other CA holds them.
+std::map<CaId, const Ca*> holders_of(const rpki::Resources& resources, const Gate& gate) {
+  std::map<CaId, const Ca*> particular;
+  std::map<CaId, const Ca*> all;
+  for (const auto& [id, ca] : gate.cas().all()) {
+    // A parent comes first. What it does not hold, its child can only overclaim.
+    if (ca.parent != nullptr && ca.parent->authority && !all.contains(ca.parent->id)) continue;
+    if (!ca.is_valid && !ca.is_lost()) continue;
+    const rpki::Resources claimed = claim_of(ca, gate.parts()).resources;
+    if (!claimed.overlaps(resources)) continue;
+    all.emplace(id, &ca);
+    if (ca.is_valid && holds_all_of_a_family(claimed, resources)) continue;
+    for (const Ca* above = &ca; above != nullptr; above = above->parent)
+      particular.emplace(above->id, above);
+  }
+  return particular.empty() ? all : particular;
+}
+
+bool may_have_payloads(const Ca& ca, const GateParts& parts) {
+  return !ca.point || std::ranges::any_of(content_of(parts, ca.held->hash, ca.held->uri).files,
+                                          [](const auto& file) {
+                                            return file.name.ends_with(".roa") ||
+                                                   file.name.ends_with(".asa");
+                                          });
+}
+
+/// Why a CA that has a point does not serve its newest manifest. Empty if it does.
+std::string why_stuck(const Ca& ca, const GateParts& parts) {
+  for (const OfferState& offer : ca.offers) {
+    if (offer.hash == ca.held->hash || (offer.fault.empty() && !offer.is_fetching())) continue;
+    const rpki::Time issued = content_of(parts, offer.hash, offer.uri).validity.from;
+    return fmt::format(" since {}: its next manifest {}",
+                       rpki::to_rfc3339(std::max(issued, ca.held->this_update)),
+                       offer.fault.empty() ? "lists files that are still being fetched"
+                                           : "is refused: " + offer.fault);
+  }
+  const auto wait = parts.published.wait_of(ca.id);
+  return wait ? fmt::format(" since {}: {} waits for {}", rpki::to_rfc3339(ca.held->this_update),
+                            wait->uri, wait->cause)
+              : "";
+}
+
+Explanation as_holder(const Ca& ca, const GateParts& parts) {
+  Explanation holder{ca.certificate_uri, Finding::served, "", chain_to(ca, parts)};
+  if (ca.is_valid && !parts.policy.carries(ca.places.front().host()) &&
+      may_have_payloads(ca, parts)) {
+    holder.finding = Finding::not_carried;
+    holder.answer = fmt::format(
+        "The CA {} holds these resources, and publishes on {}, which --fqdn leaves out.",
+        ca.certificate_uri, ca.places.front().host().str());
+  } else if (ca.is_lost()) {
+    const ChainLink& failed =
+        *std::ranges::find(holder.chain, LinkState::failed, &ChainLink::state);
+    holder.finding = Finding::refused;
+    holder.answer = fmt::format(
+        "The CA {} holds these resources, but none of its payloads count, because its {} is "
+        "refused: {}.",
+        ca.certificate_uri, failed.type, failed.remark);
+  } else if (const std::string cause = why_stuck(ca, parts); !cause.empty()) {
+    holder.finding = Finding::stuck;
+    holder.answer = fmt::format("The CA {} holds these resources, and has been stuck{}.",
+                                ca.certificate_uri, cause);
+  }
+  return holder;
+}
+
+void add_holders(const Gate& gate, const Question& question, Explanations& found) {
+  const GateParts& parts = gate.parts();
+  for (const auto& [id, ca] : holders_of(question.resources, gate)) {
+    if (found.chains.size() >= question.most) return;
+    const bool is_plainly_sound =
+        ca->point && why_stuck(*ca, parts).empty() && parts.policy.carries(ca->held->uri.host());
+    if (is_plainly_sound && found.sound_holders.contains(repository_of(*ca->authority).name()))
+      continue;
+    Explanation holder = as_holder(*ca, parts);
+    if (holder.finding != Finding::served) {
+      found.chains.push_back(std::move(holder));
+    } else {
+      found.sound_holders.emplace(repository_of(*ca->authority).name(), std::move(holder));
+    }
+  }
 }
 
 }  // namespace
@@ -302,11 +386,7 @@ Explanations explain(const Gate& gate, Question question) {
   if (!question.file_name.empty() || question.hash)
     add_places_on_unserved_manifests(gate, question);
   Explanations found;
-  for (const auto& [id, ca] : gate.cas().all()) {
-    if (question.resources.lists_any() && found.chains.size() < question.most && ca.is_lost() &&
-        claim_of(ca, gate.parts()).resources.overlaps(question.resources))
-      found.chains.push_back(as_lost_holder(ca, gate.parts()));
-  }
+  if (question.resources.lists_any()) add_holders(gate, question, found);
   for (const rpki::RsyncUri& place : question.places) {
     if (found.chains.size() < question.most) found.chains.push_back(Explainer(gate, place).run());
   }

@@ -26,6 +26,8 @@ enum class Finding : std::uint8_t {
   served,
   not_carried,
   waiting,
+  /// It serves a manifest, but not its newest.
+  stuck,
   refused,
   unlisted,
   no_such_file,
@@ -46,7 +48,7 @@ struct Question {
   /// Also looked for on manifests that are offered and not served.
   std::string file_name;
   std::optional<rpki::Digest> hash;
-  /// Asks which CAs hold some of them and give nothing, being refused or without a manifest.
+  /// Asks which CAs could have payloads for them that this node lacks.
   rpki::Resources resources;
   std::size_t most = 0;
 };
@@ -56,6 +58,9 @@ struct Explanations {
   std::vector<Explanation> chains;
   /// Those of the hash, of the first chain's URI, and of the manifests beside that.
   std::vector<Refusal> refusals;
+  /// By the name of a repository: one of its sound CAs that hold the resources. They are out of
+  /// date if it is not being read, which the gate does not know.
+  std::map<std::string, Explanation> sound_holders;
 };
 
 /// Runs on the ledger's thread, and throws StoreError.

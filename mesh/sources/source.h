@@ -37,6 +37,9 @@ enum class Fault : std::uint8_t {
 std::string_view name_of(Fault fault);
 
 struct SourceStatus {
+  bool is_in_trouble() const { return state != "ok" && state != "starting"; }
+  bool is_repository() const { return kind == "rrdp" || kind == "rsync"; }
+
   std::string name;
   std::string kind;
   /// "starting", "ok", or the name of a fault.

@@ -17,13 +17,6 @@ namespace {
 
 constexpr std::uint64_t max_gunzipped_size = 256U << 20U;
 
-template <typename Items, typename Describe>
-Json list_of(const Items& items, const Describe& describe) {
-  Json list = Json::array();
-  for (const auto& item : items) list.push_back(std::invoke(describe, item));
-  return list;
-}
-
 std::string_view name_of(rpki::Dialect dialect) {
   return dialect == rpki::Dialect::current ? "current" : "early";
 }

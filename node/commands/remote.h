@@ -1,6 +1,7 @@
 // Plain GETs, for commands that ask a relay something and exit.
 #pragma once
 
+#include "node/json.h"
 #include "node/platform/platform.h"
 
 namespace node {
@@ -21,5 +22,8 @@ class Remote {
 
   Platform platform_;
 };
+
+/// Prints a node's answer as JSON, or else its `text`, which the node has laid out for a terminal.
+void print_answer(Json answer, bool as_json);
 
 }  // namespace node

@@ -165,6 +165,14 @@ rpki::Fqdn parse_fqdn(std::string_view text) {
   return rpki::Fqdn(text);
 }
 
+std::string about_duration(std::chrono::seconds duration) {
+  using namespace std::chrono_literals;
+  if (duration < 2min) return fmt::format("{} s", duration.count());
+  if (duration < 2h) return fmt::format("{} min", duration / 1min);
+  return duration < 48h ? fmt::format("{} h", duration / 1h)
+                        : fmt::format("{} days", duration / 24h);
+}
+
 std::string parse_base_url(std::string_view text) {
   http::Url url = http::Url::parse(rpki::trim(text));
   if (url.target.find('?') != std::string::npos)

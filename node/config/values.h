@@ -17,6 +17,8 @@ std::uint64_t parse_size(std::string_view text);
 std::string format_size(std::uint64_t bytes);
 /// Rounded, for people: 1.3 MB.
 std::string about_size(std::uint64_t bytes);
+/// "40 s", "5 min", "3 h", "2 days".
+std::string about_duration(std::chrono::seconds duration);
 
 std::uint64_t parse_count(std::string_view text);
 std::uint64_t parse_positive_count(std::string_view text);

@@ -17,22 +17,6 @@ constexpr mesh::Duration answer_patience = 3s;
 constexpr mesh::Duration comparison_spacing = 1s;
 constexpr std::size_t remembered_heads = 1000;
 
-/// By a member's id: its group, on any FQDN, that has differed from this node for longest.
-std::map<std::string, const Json*> furthest_groups(const Json& fqdns) {
-  std::map<std::string, const Json*> furthest;
-  for (const Json& groups : fqdns) {
-    for (const Json& group : groups) {
-      for (const Json& id : group["ids"]) {
-        const Json*& known = furthest[id.get<std::string>()];
-        if (known == nullptr ||
-            (group["state"] != "same" && group["seconds"] >= (*known)["seconds"]))
-          known = &group;
-      }
-    }
-  }
-  return furthest;
-}
-
 }  // namespace
 
 Agreement::Agreement(mesh::Relay& relay, const mesh::Gossip* gossip, std::string name)
@@ -52,7 +36,7 @@ void Agreement::note(const mesh::View& view) {
   std::erase_if(superseded_, [&](const auto& entry) { return !heads_.contains(entry.first); });
 }
 
-void Agreement::compare(std::function<void(const Json&)> done) {
+void Agreement::compare(std::function<void(const Comparison&)> done) {
   if (relay_.context().runtime.now() < stands_until_) {
     done(last_);
     return;
@@ -97,11 +81,10 @@ void Agreement::finish() {
   for (const Asked& member : asked_) {
     for (const auto& [fqdn, hash] : member.heads.value_or(mesh::HeadList())) names.insert(fqdn);
   }
-  bool agreed = true;
-  Json fqdns = Json::object();
+  last_ = {};
   strange_before_ = std::exchange(strange_, {});
-  for (const rpki::Fqdn& fqdn : names) fqdns[fqdn.str()] = describe_fqdn(fqdn, agreed);
-  last_ = {{"agreed", agreed}, {"members", describe_asked(fqdns)}, {"fqdns", fqdns}};
+  for (const rpki::Fqdn& fqdn : names) last_.fqdns[fqdn] = group_by_head(fqdn);
+  if (gossip_ != nullptr) list_members();
   stands_until_ = relay_.context().runtime.now() + comparison_spacing;
   asked_.clear();
   for (const auto& done : std::exchange(waiting_, {})) done(last_);
@@ -116,7 +99,7 @@ bool Agreement::is_compared(const Asked& member, const rpki::Fqdn& fqdn) const {
          (member.heads->contains(fqdn) && heads_.contains(fqdn));
 }
 
-Json Agreement::describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed) {
+std::vector<Comparison::Group> Agreement::group_by_head(const rpki::Fqdn& fqdn) {
   // All zeros stands for no head.
   const auto head_in = [&](const mesh::HeadList& heads) {
     return heads.contains(fqdn) ? heads.at(fqdn) : rpki::Digest();
@@ -131,64 +114,71 @@ Json Agreement::describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed) {
     }
   }
 
-  const mesh::Instant now = relay_.context().runtime.now();
-  const Superseded& earlier = superseded_[fqdn];
-  Json groups = Json::array();
+  std::vector<Comparison::Group> groups;
   for (const auto& [hash, members] : holders) {
-    const auto known = std::ranges::find(earlier, hash, &Superseded::value_type::first);
-    std::string_view state = "same";
-    mesh::Duration age{};
-    if (hash != own && known != earlier.end()) {
-      state = "behind";
-      age = now - known->second;
-      agreed = agreed && age <= lag_allowed;
-    } else if (hash != own) {
-      state = "different";
-      age = now -
-            (strange_[{fqdn, hash}] = strange_before_.try_emplace({fqdn, hash}, now).first->second);
-      agreed = agreed && age <= lead_allowed;
-    }
-    Json names = Json::array();
-    Json ids = Json::array();
+    Comparison::Group& group = *groups.emplace(hash == own ? groups.begin() : groups.end());
+    if (hash != rpki::Digest()) group.hash = hash;
     for (const auto& [name, id] : members) {
-      names.push_back(name);
-      if (!id.empty()) ids.push_back(id);
+      group.names.push_back(name);
+      if (!id.empty()) group.ids.push_back(id);
     }
-    groups.insert(hash == own ? groups.begin() : groups.end(),
-                  Json{{"hash", hash == rpki::Digest() ? Json() : Json(hash.base64url())},
-                       {"state", state},
-                       {"seconds", std::chrono::floor<std::chrono::seconds>(age).count()},
-                       {"members", names},
-                       {"ids", ids}});
+    if (hash != own) date(group, fqdn, hash);
   }
   return groups;
 }
 
-Json Agreement::describe_asked(const Json& fqdns) const {
-  Json members = Json::array();
-  if (gossip_ == nullptr) return members;
+void Agreement::date(Comparison::Group& group, const rpki::Fqdn& fqdn, const rpki::Digest& hash) {
+  const mesh::Instant now = relay_.context().runtime.now();
+  const Superseded& earlier = superseded_[fqdn];
+  const auto known = std::ranges::find(earlier, hash, &Superseded::value_type::first);
+  const bool is_behind = known != earlier.end();
+  if (!is_behind)
+    strange_[{fqdn, hash}] = strange_before_.try_emplace({fqdn, hash}, now).first->second;
+  const mesh::Duration age = now - (is_behind ? known->second : strange_.at({fqdn, hash}));
+  group.state = is_behind ? HeadState::behind : HeadState::different;
+  group.age = std::chrono::floor<std::chrono::seconds>(age);
+  group.is_overdue = age > (is_behind ? lag_allowed : lead_allowed);
+}
+
+void Agreement::list_members() {
+  std::map<std::string, const Comparison::Group*> furthest;
+  for (const auto& [fqdn, groups] : last_.fqdns) {
+    for (const Comparison::Group& group : groups) {
+      for (const std::string& id : group.ids) {
+        const Comparison::Group*& known = furthest[id];
+        if (known == nullptr || (group.state != HeadState::same && group.age >= known->age))
+          known = &group;
+      }
+    }
+  }
   std::vector<const mesh::Record*> records{&gossip_->members().self()};
   for (const Asked& member : asked_) records.push_back(&member.record);
-  std::map<std::string, const Json*> furthest = furthest_groups(fqdns);
   for (std::size_t i = 0; i < records.size(); ++i) {
-    const Json* group = furthest[records[i]->id.base64url()];
-    Json round_trip;
-    if (i > 0 && asked_[i - 1].round_trip) round_trip = mesh::to_seconds(*asked_[i - 1].round_trip);
-    Json dials = Json::array();
-    for (const mesh::MemberId& id : mesh::ring_successors(*records[i], records)) {
-      dials.push_back(id.base64url());
+    Comparison::Member& member = last_.members.emplace_back(
+        Comparison::Member{records[i]->name, records[i]->id.base64url(),
+                           records[i]->interest == records[0]->interest});
+    if (i > 0) member.round_trip = asked_[i - 1].round_trip;
+    if (i > 0 && !asked_[i - 1].heads) member.error = asked_[i - 1].error;
+    if (const Comparison::Group* group = furthest[member.id]) {
+      member.heads = group->state;
+      member.age = group->age;
     }
-    members.push_back(
-        {{"name", records[i]->name},
-         {"id", records[i]->id.base64url()},
-         {"same_policy", records[i]->interest == records[0]->interest},
-         {"error", i == 0 || asked_[i - 1].heads ? Json() : Json(asked_[i - 1].error)},
-         {"heads", group != nullptr ? (*group)["state"] : Json()},
-         {"seconds", group != nullptr ? (*group)["seconds"] : Json()},
-         {"round_trip_seconds", round_trip},
-         {"dials", dials}});
+    for (const mesh::MemberId& id : mesh::ring_successors(*records[i], records))
+      member.dials.push_back(id.base64url());
   }
-  return members;
+}
+
+std::optional<std::pair<rpki::Fqdn, rpki::Digest>> Agreement::find_head(
+    std::string_view start) const {
+  for (const auto& [fqdn, hash] : heads_) {
+    if (hash.base64url().starts_with(start)) return std::pair(fqdn, hash);
+  }
+  for (const auto& [fqdn, earlier] : superseded_) {
+    for (const auto& [hash, replaced] : earlier) {
+      if (hash.base64url().starts_with(start)) return std::pair(fqdn, hash);
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace node

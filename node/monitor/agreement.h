@@ -8,7 +8,7 @@
 
 #include "mesh/gossip/gossip.h"
 #include "mesh/tree/documents.h"
-#include "node/json.h"
+#include "node/monitor/status.h"
 
 namespace node {
 
@@ -21,7 +21,9 @@ class Agreement {
   Agreement(mesh::Relay& relay, const mesh::Gossip* gossip, std::string name);
 
   /// On the loop. `done` is called there when all have answered, or after a short wait.
-  void compare(std::function<void(const Json&)> done);
+  void compare(std::function<void(const Comparison&)> done);
+  /// The FQDN that has or lately had a head whose base64url starts so.
+  std::optional<std::pair<rpki::Fqdn, rpki::Digest>> find_head(std::string_view start) const;
 
  private:
   struct Asked {
@@ -36,9 +38,11 @@ class Agreement {
   void note(const mesh::View& view);
   void ask(Asked& member);
   void finish();
-  Json describe_fqdn(const rpki::Fqdn& fqdn, bool& agreed);
+  std::vector<Comparison::Group> group_by_head(const rpki::Fqdn& fqdn);
   bool is_compared(const Asked& member, const rpki::Fqdn& fqdn) const;
-  Json describe_asked(const Json& fqdns) const;
+  /// For a head that is not this node's.
+  void date(Comparison::Group& group, const rpki::Fqdn& fqdn, const rpki::Digest& hash);
+  void list_members();
 
   mesh::Relay& relay_;
   const mesh::Gossip* gossip_;
@@ -52,8 +56,8 @@ class Agreement {
 
   std::deque<Asked> asked_;
   std::size_t unanswered_ = 0;
-  std::vector<std::function<void(const Json&)>> waiting_;
-  Json last_;
+  std::vector<std::function<void(const Comparison&)>> waiting_;
+  Comparison last_;
   mesh::Instant stands_until_{};
   mesh::Timer deadline_;
 };

@@ -1,15 +1,13 @@
-// /api/v1/lookup: what a node has for a hash, a URI, a file name, a prefix or an AS number, or why
-// it has nothing. The page and `erikmesh lookup` both show this one answer.
+// /api/v1/lookup: what a node has for a file, a route or anything else that it shows, or why it has
+// nothing. The page and `erikmesh lookup` both show this one answer.
 #pragma once
 
-#include "mesh/relay.h"
-#include "node/json.h"
+#include "node/monitor/subjects.h"
 
 namespace node {
 
-/// On the relay's loop. The answer has `verdict`, `answer`, `chains`, `objects`, `refusals` and
-/// perhaps `payloads`; or else `error`.
-void look_up(mesh::Relay& relay, const std::string& typed,
-             std::function<void(int status, const Json&)> done);
+/// On the relay's loop. `done` gets an HTTP status too.
+void look_up(std::string_view typed, const Status& status, const Agreement& agreement,
+             mesh::Relay& relay, std::function<void(int, const Found&)> done);
 
 }  // namespace node

@@ -5,6 +5,6 @@
 
 namespace node {
 
-std::string to_metrics(const Json& status);
+std::string to_metrics(const Status& status);
 
 }  // namespace node

@@ -1,10 +1,10 @@
 #include "node/monitor/monitor.h"
 
+#include "node/config/values.h"
 #include "node/monitor/lookup.h"
 #include "node/monitor/metrics.h"
-#include "node/monitor/page.h"
-#include "node/monitor/status.h"
-#include "node/node.h"
+#include "node/monitor/status_json.h"
+#include "node/monitor/verdict.h"
 
 namespace node {
 namespace {
@@ -23,6 +23,10 @@ http::ResponsePtr fresh_response(std::string_view media_type, std::string_view b
                      .body = rpki::to_bytes(rpki::as_bytes(body))});
 }
 
+http::ResponsePtr json_response(const Json& json, int status = 200) {
+  return fresh_response("application/json", to_text(json), status);
+}
+
 }  // namespace
 
 Monitor::Monitor(Node& node)
@@ -34,37 +38,68 @@ Monitor::Monitor(Node& node)
 
 bool Monitor::serves(std::string_view path) {
   return path == "/" || path == "/metrics" || path == "/api/v1/status" || path == "/api/v1/mesh" ||
-         path == "/api/v1/lookup";
+         path == "/api/v1/health" || path == "/api/v1/lookup";
 }
 
 void Monitor::answer(const http::Request& request, const http::Exchange::Reply& reply) {
-  const auto reply_with = [reply](int status, const Json& json) {
-    reply(fresh_response("application/json", to_text(json), status));
-  };
-  const auto reply_json = std::bind_front(reply_with, 200);
   const std::string_view path = request.path();
   const std::string query = request.parameter("q").value_or("");
   if (path == "/api/v1/status") {
-    reply_json(status_of(node_));
+    reply(json_response(describe(status_of(node_))));
   } else if (path == "/api/v1/mesh") {
-    agreement_.compare(reply_json);
+    agreement_.compare(
+        [reply](const Comparison& comparison) { reply(json_response(describe(comparison))); });
+  } else if (path == "/api/v1/health") {
+    tell_health(reply);
   } else if (path == "/api/v1/lookup") {
-    look_up(node_.relay(), query, reply_with);
+    look_up(query, status_of(node_), agreement_, node_.relay(),
+            [reply, wants_text = request.parameter("text").has_value()](int status,
+                                                                        const Found& found) {
+              Json json = describe(found);
+              if (wants_text) json["text"] = lookup_sections(found).text;
+              reply(json_response(json, status));
+            });
   } else if (path == "/metrics") {
     reply(fresh_response("text/plain; version=0.0.4; charset=utf-8", to_metrics(status_of(node_))));
   } else if (query.empty()) {
-    show_page(query, nullptr, reply);
+    show_page(query, {}, reply);
   } else {
-    look_up(node_.relay(), query, [this, query, reply](int /*status*/, const Json& found) {
-      show_page(query, found, reply);
-    });
+    look_up(query, status_of(node_), agreement_, node_.relay(),
+            [this, query, reply](int /*status*/, const Found& found) {
+              show_page(query, lookup_sections(found), reply);
+            });
   }
 }
 
-void Monitor::show_page(const std::string& query, const Json& found,
+void Monitor::tell_health(const http::Exchange::Reply& reply) {
+  agreement_.compare([this, reply](const Comparison& comparison) {
+    const Status status = status_of(node_, comparison);
+    const Verdict verdict = judge(status);
+    std::string text = words(status.name + ": " + verdict.summary).text + "\n";
+    for (const Trouble& trouble : verdict.troubles)
+      text += "  " + words(trouble.sentence).text + "\n";
+    text += fmt::format("{}\n{}, {}, {} on disk\n", status_sections(status).text,
+                        rpki::counted(status.report.valid_cas, "valid CA"),
+                        rpki::counted(status.report.refused, "refusal"),
+                        about_size(status.store_bytes));
+    Json json = describe(status);
+    json.update({{"mesh", describe(comparison)},
+                 {"summary", verdict.summary},
+                 {"troubles", list_of(verdict.troubles, &Trouble::sentence)},
+                 {"settled", std::ranges::all_of(comparison.members,
+                                                 [](const Comparison::Member& member) {
+                                                   return member.heads != HeadState::different ||
+                                                          member.age > Agreement::lead_allowed;
+                                                 })},
+                 {"text", text}});
+    reply(json_response(json));
+  });
+}
+
+void Monitor::show_page(const std::string& query, const Shown& found,
                         const http::Exchange::Reply& reply) {
-  agreement_.compare([=, this](const Json& mesh) {
-    reply(status_page({status_of(node_), mesh, rates(), sample_spacing, query, found}));
+  agreement_.compare([=, this](const Comparison& comparison) {
+    reply(status_page(status_of(node_, comparison), rates(), query, found));
   });
 }
 
@@ -108,14 +143,14 @@ std::uint64_t Monitor::most_manifests() const {
   return std::ranges::max(samples_, {}, &Sample::manifests).manifests;
 }
 
-Json Monitor::rates() const {
+Rates Monitor::rates() const {
   const auto rate = [](std::uint64_t count) {
     return static_cast<double>(count) / mesh::to_seconds(sample_spacing);
   };
-  Json rates = Json::array();
+  Rates rates{sample_spacing};
   for (std::size_t i = 1; i < samples_.size(); ++i) {
-    rates.push_back({{"objects", rate(samples_[i].objects - samples_[i - 1].objects)},
-                     {"requests", rate(samples_[i].requests - samples_[i - 1].requests)}});
+    rates.objects.push_back(rate(samples_[i].objects - samples_[i - 1].objects));
+    rates.requests.push_back(rate(samples_[i].requests - samples_[i - 1].requests));
   }
   return rates;
 }

@@ -3,10 +3,9 @@
 
 #include "http/server/handler.h"
 #include "node/monitor/agreement.h"
+#include "node/monitor/page.h"
 
 namespace node {
-
-class Node;
 
 class Monitor {
  public:
@@ -33,8 +32,9 @@ class Monitor {
 
   void sample();
   void check_certificate();
-  Json rates() const;
-  void show_page(const std::string& query, const Json& found, const http::Exchange::Reply& reply);
+  Rates rates() const;
+  void tell_health(const http::Exchange::Reply& reply);
+  void show_page(const std::string& query, const Shown& found, const http::Exchange::Reply& reply);
 
   Node& node_;
   Agreement agreement_;

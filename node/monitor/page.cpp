@@ -3,11 +3,11 @@
 #include <fmt/format.h>
 
 #include "node/config/values.h"
-#include "node/monitor/page_sections.h"
+#include "node/monitor/markup.h"
 #include "node/monitor/page_style.h"
 #include "node/monitor/pictures.h"
 #include "node/monitor/verdict.h"
-#include "rpki/base/digest.h"
+#include "node/version.h"
 
 namespace node {
 namespace {
@@ -22,53 +22,49 @@ std::string capitalised(std::string sentence) {
   return sentence;
 }
 
-Html banner(const std::vector<Trouble>& troubles, const PageContent& content, const Html& sections,
-            const Clock& clock) {
-  const auto link_to = [&](const std::string& section) {
-    if (sections.markup.find(fmt::format(R"(<section id="{}")", section)) == std::string::npos)
+std::string banner(const Verdict& verdict, const std::string& sections, const Clock& clock) {
+  const auto link_to = [&](std::string_view section) {
+    if (sections.find(fmt::format(R"(<section id="{}")", section)) == std::string::npos)
       return std::string();
     return fmt::format(R"( <a href="#{}">Details</a>)", section);
   };
-  if (troubles.empty()) {
-    const std::string health = describe_health(content.status, content.mesh);
-    const bool is_sure = health.find(", but ") == std::string::npos;
-    return {fmt::format(
-        R"(<div id="verdict" class="{}">{}{}</div>)", is_sure ? "well" : "unsure",
-        html(capitalised(health)).markup,
-        is_sure ? "" : link_to(content.status["warnings"].empty() ? "members" : "alerts"))};
-  }
   std::string items;
-  for (const Trouble& trouble :
-       std::span(troubles).first(std::min(troubles.size(), most_troubles_shown)))
-    items += fmt::format("<li>{}.{}</li>", clock.prose(capitalised(trouble.sentence)).markup,
+  for (const Trouble& trouble : verdict.troubles | std::views::take(most_troubles_shown))
+    items += fmt::format("<li>{}.{}</li>", clock.prose(capitalised(trouble.sentence)).html,
                          link_to(trouble.section));
-  if (troubles.size() > most_troubles_shown)
-    items += fmt::format("<li>And {} more.</li>", troubles.size() - most_troubles_shown);
-  return {fmt::format(R"(<div id="verdict">Needs attention<ul>{}</ul></div>)", items)};
+  if (verdict.troubles.size() > most_troubles_shown)
+    items += fmt::format("<li>And {} more.</li>", verdict.troubles.size() - most_troubles_shown);
+  const std::string summary = escape_markup(capitalised(verdict.summary));
+  if (!items.empty())
+    return fmt::format(R"(<div id="verdict">{}<ul>{}</ul></div>)", summary, items);
+  return fmt::format(R"(<div id="verdict" class="{}">{}{}</div>)",
+                     verdict.doubted_section.empty() ? "well" : "unsure", summary,
+                     link_to(verdict.doubted_section));
 }
 
-Html overview(const PageContent& content, const Clock& clock, const Clock& validity_clock) {
-  const Json& status = content.status;
-  const Json& counts = status["counts"];
+std::string overview(const Status& status, const Rates& rates) {
+  const Clock clock(status.time);
   std::string facts;
-  const auto add = [&](std::string_view name, const Html& value) {
-    facts += fmt::format("<div><dt>{}</dt><dd>{}</dd></div>", name, value.markup);
+  const auto add = [&](std::string_view name, const Shown& value) {
+    facts += fmt::format(R"(<div data-key="{0}"><dt>{0}</dt><dd>{1}</dd></div>)", name, value.html);
   };
-  add("Manifests", number(counts["manifests"]));
-  add("CAs with nothing to serve", number(counts["unserved_cas"]));
-  if (!status["payloads"].is_null()) add("VRPs", number(status["payloads"]["vrps"]));
-  add("Newest manifest", validity_clock.age(status["newest_manifest"]));
-  if (!status["last_change"].is_null()) add("Last change", clock.age(status["last_change"]));
-  add("On disk", html(about_size(counts["store_bytes"])));
-  add("Started", clock.age(status["started"]));
-  if (!status["tls_certificate_expires"].is_null())
-    add("TLS certificate expires", clock.age(status["tls_certificate_expires"]));
-  if (status["validates"] != true) add("Chain", coloured("suspect", "not validated"));
-  if (!status["at"].is_null()) add("Clock fixed at", coloured("suspect", status["at"]));
-  return {
-      fmt::format(R"(<dl>{}</dl><div class="pair"><div>{}</div><div>{}</div></div>)", facts,
-                  draw_rate(content.rates, content.rate_spacing, "objects", "New objects a second"),
-                  draw_rate(content.rates, content.rate_spacing, "requests", "Requests a second"))};
+  add("Manifests", number(status.manifests));
+  add("CAs with nothing to serve", number(status.report.unserved_cas));
+  add("Refused certificates and manifests", number(status.report.refused));
+  if (status.payloads) add("VRPs", number(static_cast<std::uint64_t>(status.payloads->vrps)));
+  add("Newest manifest",
+      Clock(status.validity_time()).age(mesh::newest_manifest_time(status.view->heads)));
+  if (status.view->last_change) add("Last change", clock.age(status.view->last_change));
+  add("On disk", words(about_size(status.store_bytes)));
+  add("Started", clock.age(status.started));
+  if (status.tls_certificate_expires)
+    add("TLS certificate expires", clock.age(status.tls_certificate_expires));
+  if (status.policy.trust_sources) add("Chain", coloured("suspect", "not validated"));
+  if (status.policy.at)
+    add("Clock fixed at", coloured("suspect", rpki::to_rfc3339(*status.policy.at)));
+  return fmt::format(R"(<dl>{}</dl><div class="pair"><div>{}</div><div>{}</div></div>)", facts,
+                     draw_rate(rates.objects, rates.spacing, "New objects a second"),
+                     draw_rate(rates.requests, rates.spacing, "Requests a second"));
 }
 
 /// How a Content-Security-Policy names an inline script or style.
@@ -78,29 +74,26 @@ std::string source_hash(std::string_view text) {
 
 }  // namespace
 
-http::ResponsePtr status_page(const PageContent& content) {
-  const Json& status = content.status;
-  const Clock clock(status["time"]);
-  const Clock validity_clock(status["at"].is_null() ? status["time"] : status["at"]);
-  const Html sections =
-      lookup_section(content.found, validity_clock) + overview(content, clock, validity_clock) +
-      alert_section(status, clock) + member_section(status["members"], content.mesh) +
-      source_section(status["sources"], clock) + repository_section(status["repositories"], clock) +
-      wait_section(status, clock) + expiry_section(status["expiring"], validity_clock) +
-      refusal_section(status, validity_clock) +
-      fqdn_section(status["heads"], content.mesh["fqdns"], validity_clock) +
-      payload_section(status["payloads"], validity_clock);
-  const std::vector<Trouble> troubles = troubles_of(status, content.mesh);
+http::ResponsePtr status_page(const Status& status, const Rates& rates, std::string_view query,
+                              const Shown& found) {
+  const Verdict verdict = judge(status);
+  const std::string sections = status_sections(status).html;
+  const std::string lookup =
+      found.html.empty()
+          ? ""
+          : fmt::format(
+                R"(<div id="found"><h2>Look-up <small>as of {} <a href="./">close</a></small></h2>{}</div>)",
+                rpki::to_rfc3339(status.time), found.html);
   const std::string page = fmt::format(
       R"(<!doctype html><html lang="en"><meta charset="utf-8"><title>{5}{0} - erikmesh</title>)"
       R"(<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,"><style>{1}</style>)"
       R"(<header><h1>{0} <small>erikmesh {6}</small></h1><form><input name="q" value="{2}" )"
-      R"(placeholder="URI, file name, hash, prefix or AS" aria-label="What to look up"><button>Look up</button></form></header>)"
+      R"(placeholder="Route, prefix, AS, URI, file name or hash" aria-label="What to look up"><button>Look up</button></form></header>)"
       R"(<p id="offline" hidden>The node does not answer. What follows is out of date.</p>)"
       "<main>{3}</main><script>{4}</script></html>\n",
-      html(status["name"]).markup, page_style, html(content.query).markup,
-      (banner(troubles, content, sections, clock) + sections).markup, page_script,
-      troubles.empty() ? "" : "(!) ", html(status["version"]).markup);
+      escape_markup(status.name), page_style, escape_markup(query),
+      banner(verdict, sections, Clock(status.time)) + lookup + overview(status, rates) + sections,
+      page_script, verdict.troubles.empty() ? "" : "(!) ", version());
   const std::string policy = fmt::format(
       "default-src 'none'; script-src {}; style-src {}; connect-src 'self'; img-src data:; "
       "form-action 'self'",

@@ -1,23 +1,20 @@
-// The status page. It is made here, whole, from the same documents that the API gives, so its one
-// script has nothing to do but fetch it again.
+// The status page. It is made here, whole, so its one script has nothing to do but fetch it again.
 #pragma once
 
 #include "http/message.h"
-#include "node/json.h"
+#include "node/monitor/sections.h"
 
 namespace node {
 
-struct PageContent {
-  Json status;
-  Json mesh;
-  /// Oldest first: `{objects, requests}`, each per second.
-  Json rates;
-  std::chrono::seconds rate_spacing;
-  std::string query;
-  /// Null without a query.
-  Json found;
+/// Each per second, the oldest first.
+struct Rates {
+  std::chrono::seconds spacing;
+  std::vector<double> objects;
+  std::vector<double> requests;
 };
 
-http::ResponsePtr status_page(const PageContent& content);
+/// `found` is the answer to `query`, or empty.
+http::ResponsePtr status_page(const Status& status, const Rates& rates, std::string_view query,
+                              const Shown& found);
 
 }  // namespace node

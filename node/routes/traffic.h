@@ -14,6 +14,10 @@ class alignas(64) Traffic {
   /// The statuses that are told apart; the last entry stands for all others.
   static constexpr std::array<int, 5> statuses{200, 304, 404, 503, 0};
 
+  static std::string name_of_status(std::size_t slot) {
+    return statuses.at(slot) != 0 ? std::to_string(statuses.at(slot)) : "other";
+  }
+
   struct Totals {
     std::array<std::uint64_t, statuses.size()> requests{};
     std::uint64_t body_bytes = 0;

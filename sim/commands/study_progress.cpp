@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "node/monitor/verdict.h"
+#include "node/config/values.h"
 
 namespace sim {
 

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "rpki/base/object_kind.h"
 #include "rpki/objects/manifest.h"
 #include "store/db/objects.h"
 #include "store/db/records.h"
@@ -68,6 +69,36 @@ std::set<rpki::RsyncUri> find_places(Database& database, std::string_view name,
        rows.next();)
     consider(rpki::RsyncUri::parse(rows.text(0)));
   return places;
+}
+
+std::optional<SupersededFile> find_superseded(Database& database, std::string_view name,
+                                              const std::optional<rpki::Digest>& hash,
+                                              const std::optional<rpki::RsyncUri>& uri) {
+  // Only a manifest says where a file was, and it was superseded along with the file. Its bytes
+  // have the name or the hash of each file, and its own URI.
+  const rpki::ByteView trace = hash ? rpki::ByteView(hash->bytes) : rpki::as_bytes(name);
+  for (Query rows = database.query(
+           "SELECT hash, due FROM releases JOIN objects USING (hash) JOIN bodies ON id = body "
+           "WHERE releases.served > 0 AND (hash = ?1 OR instr(bytes, ?1)) "
+           "ORDER BY due DESC",
+           trace);
+       rows.next();) {
+    const auto bytes = read_object(database, rows.digest(0), Visibility::any);
+    if (!bytes || rpki::kind_of(*bytes) != rpki::ObjectKind::manifest) continue;
+    std::optional<rpki::RsyncUri> place;
+    for (const std::string& location : rpki::parse_signed_object(*bytes).ee.signed_objects) {
+      if (!place) place = rpki::RsyncUri::parse(location);
+    }
+    if (!place) continue;
+    auto files = rpki::read_manifest_content(*bytes).files;
+    files.push_back({std::string(place->filename()), rows.digest(0)});
+    for (const rpki::ManifestFile& file : files) {
+      if ((file.hash == hash || file.name == name) && (!uri || place->sibling(file.name) == uri) &&
+          standing_of(database, file.hash) == Standing::superseded)
+        return SupersededFile{place->sibling(file.name), file.hash, rows.time(1)};
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace store

@@ -30,4 +30,17 @@ bool is_published(Database& database, const rpki::RsyncUri& uri);
 std::set<rpki::RsyncUri> find_places(Database& database, std::string_view name,
                                      const std::optional<rpki::Digest>& hash, std::size_t most);
 
+/// A file that was served, and is in its grace period.
+struct SupersededFile {
+  rpki::RsyncUri uri;
+  rpki::Digest hash;
+  /// When that period ends.
+  rpki::Time due;
+};
+
+/// The last to go that had that name or that hash, and was at `uri` if that is given.
+std::optional<SupersededFile> find_superseded(Database& database, std::string_view name,
+                                              const std::optional<rpki::Digest>& hash,
+                                              const std::optional<rpki::RsyncUri>& uri);
+
 }  // namespace store

@@ -60,8 +60,9 @@ std::set<std::string> anchors_of(const Path& page) {
 
 TEST_CASE("The README's example runs as it stands", "[medium][programs]") {
   const sim::TemporaryFolder folder;
-  CHECK_THAT(run_examples_of(source_file("README.md"), folder.path()),
-             mentions("all is well") && mentions("the same as here: ams, nyc, sin"));
+  CHECK_THAT(
+      run_examples_of(source_file("README.md"), folder.path()),
+      mentions("all is well") && mentions("the mesh is in agreement") && mentions("Members (3)"));
   CHECK(tree_at(folder / "rpki/copy").size() == 200);
   CHECK(tree_at(folder / "rpki/copy") == tree_at(folder / "rpki/tree"));
 }

@@ -27,7 +27,7 @@ TEST_CASE("The metrics pass promtool, and the alert rules and the dashboard use 
 TEST_CASE("Each alert rule fires for a node in that trouble, and none for a sound one",
           "[medium][programs][promtool]") {
   CHECK_THAT(must_run({"promtool", "check", "rules", source_file("configs/monitoring/alerts.yml")}),
-             mentions("16 rules found"));
+             mentions("17 rules found"));
   CHECK_THAT(must_run({"promtool", "test", "rules", source_file("tests/fixtures/alert_cases.yml")}),
              mentions("SUCCESS"));
 }

@@ -134,6 +134,8 @@ TEST_CASE("The verdict names the trust anchor, the peer and the repository that 
   CHECK(status_comes_to_say(node, fmt::format("the peer http://{} is failing", nobody)));
   CHECK(status_comes_to_say(node, "this node cannot fetch the objects of 4 CAs from"));
   CHECK(node.status()["repositories"].at(0)["state"] == "failing");
+  CHECK_THAT(curl(node.url() + "/metrics").body,
+             mentions("\nerikmesh_troubles ") && !mentions("\nerikmesh_troubles 0"));
 }
 
 TEST_CASE("A trust anchor that serves nothing is trouble, though another one does",
@@ -188,22 +190,24 @@ TEST_CASE("The verdict names a member that was stopped, and never vouches for a 
   erikmesh({"keygen", key});
   const Daemon ams(repo.import() + Args{"--mesh-key", key, "--name", "ams"});
   Daemon nyc({"--tal", repo.tal, "--mesh-key", key, "--name", "nyc", "--join", ams.url()});
-  Json mesh;
-  REQUIRE(eventually([&] {
-    mesh = Json::parse(curl(ams.url() + "/api/v1/mesh").body);
-    return mesh["members"].size() == 2 && mesh["members"][1]["heads"] == "same";
-  }));
+  REQUIRE(status_comes_to_say(ams, "all is well, and the mesh is in agreement"));
 
   // A comparison stands for a second, so a member can fail after it has answered.
-  Json status = ams.status();
-  CHECK(node::describe_health(status, mesh) == "all is well, and the mesh is in agreement");
-  for (Json& member : status["members"]) {
-    if (member["name"] != "nyc") continue;
-    CHECK(node::describe_heads_of(member, mesh) == "in step");
-    member["state"] = "suspect";
-    CHECK(node::describe_heads_of(member, mesh).empty());
-  }
-  CHECK(node::describe_health(status, mesh) ==
+  const mesh::Policy policy;
+  const mesh::Report report;
+  node::Status status{
+      policy, report,
+      std::make_shared<mesh::View>(mesh::View{.heads = {{rpki::Fqdn("a.example"), {}}},
+                                              .wholeness = mesh::Wholeness::whole})};
+  status.members = {{.name = "ams", .id = "1"}, {.name = "nyc", .is_self = false, .id = "2"}};
+  for (const node::MemberStatus& member : status.members)
+    status.comparison.members.push_back(
+        {.name = member.name, .id = member.id, .heads = node::HeadState::same});
+  CHECK(node::judge(status).summary == "all is well, and the mesh is in agreement");
+  CHECK(node::describe_tree(status.members[1], status.comparison) == "in step");
+  status.members[1].state = mesh::MemberState::suspect;
+  CHECK(node::describe_tree(status.members[1], status.comparison).empty());
+  CHECK(node::judge(status).summary ==
         "the node works, but the member nyc is suspected to be down");
 
   nyc.stop(SIGTERM);
@@ -281,6 +285,43 @@ TEST_CASE("Two TALs with one key are trouble, and one TAL that is named twice is
   std::filesystem::remove(south);
   node.signal(SIGHUP);
   CHECK(eventually([&] { return erikmesh({"status", node.url()}).status == 0; }));
+}
+
+TEST_CASE(
+    "A CA's conflicting manifests are listed, and are no trouble on the members that differ by "
+    "them",
+    "[medium][programs]") {
+  Repository repo;
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  TestCa twin = repo.sibling;
+  twin.issue();
+  repo.change(repo.sibling);
+  const Daemon ams(repo.import() + Args{"--mesh-key", key});
+  ams.heads_when_ready();
+  const Path other = repo.folder / "other";
+  std::filesystem::copy(repo.tree, other, std::filesystem::copy_options::recursive);
+  for (const auto& [uri, blob] : twin.files())
+    store::write_file(other / uri.tree_path(), blob->bytes());
+  Daemon nyc({"--tal", repo.tal, "--import", other});
+  REQUIRE(nyc.heads_when_ready() != ams.heads());
+  nyc.stop(SIGTERM);
+  nyc.start({"--tal", repo.tal, "--import", other, "--mesh-key", key, "--join", ams.url()});
+  REQUIRE(status_comes_to_say(ams, "manifest-conflict"));
+  REQUIRE(status_comes_to_say(nyc, "manifest-conflict"));
+  const sim::Finished status = erikmesh({"status", ams.url()});
+  CHECK(status.status == 0);
+  CHECK_THAT(status.output, mentions("manifests that conflict") && mentions("different for"));
+  CHECK_THAT(curl(ams.url() + "/metrics").body, mentions("\nerikmesh_troubles 0\n"));
+}
+
+TEST_CASE("The banner is amber over a newest manifest that is hours old", "[medium][programs]") {
+  const Repository repo;
+  const Daemon node(repo.import() + Args{"--at", rpki::to_rfc3339(wall_clock() + 7h)});
+  node.heads_when_ready();
+  CHECK_THAT(curl(node.url()).body,
+             mentions(R"(class="unsure">The node works, but its newest manifest is 7 h old)"));
+  CHECK(erikmesh({"status", node.url()}).status == 0);
 }
 
 }  // namespace test

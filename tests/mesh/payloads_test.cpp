@@ -2,7 +2,8 @@
 #include <numeric>
 
 #include "mesh/payloads/reader.h"
-#include "node/monitor/payload_report.h"
+#include "node/monitor/payload_search.h"
+#include "node/monitor/status_json.h"
 #include "node/routes/payloads_route.h"
 #include "rig/attestations.h"
 #include "rig/programs.h"
@@ -125,8 +126,8 @@ TEST_CASE("Under churn and faults, the payloads are those of the served ROAs, an
   const VirtualNode& fresh = lab.add_validating("fresh");
   REQUIRE(heads(fresh) == heads(lab.node));
   CHECK(vrps_with_expiry(fresh) == vrps_with_expiry(lab.node));
-  CHECK(node::describe_payloads(*payloads_of(fresh))["anchors"] ==
-        node::describe_payloads(*payloads_of(lab.node))["anchors"]);
+  CHECK(node::describe(*payloads_of(fresh))["anchors"] ==
+        node::describe(*payloads_of(lab.node))["anchors"]);
 }
 
 TEST_CASE("A payload comes and goes on time, by its own dates and by those of all above it",
@@ -236,9 +237,12 @@ TEST_CASE(
   lab.issue(draft_aspa(lab.ca, "many", many));
   CHECK(providers().empty());
   CHECK_THAT(log_of(lab.node), mentions("so none counts"));
-  const Json found = node::search_payloads(*payloads_of(lab.node), as_number_of(lab.ca));
-  CHECK(found["aspas"].empty());
-  CHECK_THAT(found["invalid"].dump(), mentions("so none counts"));
+  const node::FoundPayloads found = node::search_payloads(
+      *payloads_of(lab.node), node::Query::parse(std::to_string(as_number_of(lab.ca))));
+  CHECK(std::ranges::none_of(found.valid, [](const auto& valid) {
+    return std::holds_alternative<rpki::Aspa>(valid.payload);
+  }));
+  CHECK_THAT(found.invalid.at(0).reason, mentions("so none counts"));
 }
 
 TEST_CASE("No payloads are served while a new TAL's are coming, or once most have expired",
