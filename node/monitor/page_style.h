@@ -39,6 +39,7 @@ th, td { padding: .25rem 1rem .25rem 0; border-bottom: 1px solid var(--line); ve
 .right { text-align: right } .wide { width: 100%; max-width: 0; white-space: normal }
 .url { display: inline-block; max-width: 100%; vertical-align: bottom; white-space: nowrap;
   overflow: hidden; text-overflow: ellipsis }
+.file { direction: rtl } .name { font-weight: 700 }
 summary { cursor: pointer; margin: .4rem 0 } section:not(:has(details[open])) tr.folded { display: none }
 .alive, .ok, .same, .served, .valid { color: var(--ok) }
 .suspect, .behind, .different, .fallback { color: var(--warn) }
@@ -53,16 +54,39 @@ summary { cursor: pointer; margin: .4rem 0 } section:not(:has(details[open])) tr
 )";
 
 constexpr std::string_view page_script = R"(
+// The page is changed in place, so that a selection, the focus and a click under way all survive.
+const keyOf = node => node.nodeName + ' ' + (node.id || node.dataset?.key || '');
+function morph(old, fresh) {
+  if (old.nodeType != Node.ELEMENT_NODE) {
+    if (old.data != fresh.data) old.data = fresh.data;
+    return;
+  }
+  if (old.isEqualNode(fresh) || old.id == 'found') return;
+  for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
+    if (fresh.hasAttribute(name)) old.setAttribute(name, fresh.getAttribute(name));
+    else if (name != 'open') old.removeAttribute(name);
+  }
+  const spare = new Map();
+  for (const node of old.childNodes) spare.set(keyOf(node), [...spare.get(keyOf(node)) ?? [], node]);
+  const wanted = [...fresh.childNodes].map(node => {
+    const match = spare.get(keyOf(node))?.shift();
+    if (match) morph(match, node);
+    return match ?? node;
+  });
+  for (const node of [...spare.values()].flat()) node.remove();
+  wanted.forEach((node, at) => node == old.childNodes[at] || old.insertBefore(node, old.childNodes[at] ?? null));
+}
 async function refresh() {
   const offline = document.getElementById('offline');
   try {
-    const text = await (await fetch(location.href, {signal: AbortSignal.timeout(10000)})).text();
+    // Without the query, since a look-up is costly, and is being read.
+    const text = await (await fetch(location.pathname, {signal: AbortSignal.timeout(10000)})).text();
     const page = new DOMParser().parseFromString(text, 'text/html');
-    const fresh = page.querySelector('main');
-    for (const part of fresh.querySelectorAll('details')) part.open = document.getElementById(part.id)?.open;
-    // Text that is being copied stays, but the verdict never goes stale.
-    const part = getSelection().isCollapsed ? 'main' : '#verdict';
-    document.querySelector(part).replaceWith(page.querySelector(part));
+    if (document.getElementById('found') && !page.getElementById('found'))
+      page.getElementById('verdict').insertAdjacentHTML('afterend', '<div id="found"></div>');
+    const focused = document.activeElement;
+    morph(document.querySelector('main'), page.querySelector('main'));
+    if (focused != document.activeElement) focused.focus({preventScroll: true});
     document.title = page.title;
     offline.hidden = true;
   } catch {

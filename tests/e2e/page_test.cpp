@@ -163,4 +163,41 @@ TEST_CASE("With 300 members, the page fits a phone and names the trouble",
   check_page_of_crowd(300);
 }
 
+TEST_CASE("A refresh of the page keeps a selection, the focus and a look-up, and updates all else",
+          "[slow][programs][chromedriver]") {
+  Repository repo;
+  const std::string key = repo.folder / "mesh.key";
+  erikmesh({"keygen", key});
+  const Daemon ams(repo.import() +
+                   Args{"--payloads", "--mesh-key", key, "--name", "erikmesh-relay-site-ams"});
+  Daemon nyc({"--tal", repo.tal, "--mesh-key", key, "--name", "erikmesh-relay-site-nyc", "--join",
+              ams.url()});
+  nyc.heads_when_ready();
+  const Browser browser(375);
+  browser.open(ams.url() + "/?q=" + prefix_of(repo.ca).str());
+  CHECK_THAT(browser.text_of("dl"), mentions("Refused certificates"));
+  CHECK_THAT(browser.evaluate("document.querySelector('#members svg').textContent").dump(),
+             mentions("ite-nyc"));
+  CHECK(browser.evaluate("new Set([...document.querySelectorAll('#members text')].map(e => "
+                         "e.textContent)).size") == 2);
+  // Each URI is too long for the screen, and its last letter is in sight all the same.
+  CHECK(browser.evaluate(R"([...document.querySelectorAll('#found-payloads .file')].map(link => {
+    const text = link.firstChild.firstChild, end = new Range();
+    end.setStart(text, text.length - 1);
+    end.setEnd(text, text.length);
+    return link.scrollWidth > link.clientWidth && end.getBoundingClientRect().right <= link.getBoundingClientRect().right + 1;
+  }))") == Json{true, true, true, true});
+
+  browser.evaluate(R"((window.link = document.querySelector('#fqdns a'), link.focus(),
+                       getSelection().selectAllChildren(link), true))");
+  const std::string answer = browser.text_of("#found");
+  nyc.stop(SIGTERM);
+  CHECK(comes_to_say(browser, "#members table", "left"));
+  CHECK(browser.evaluate("link.isConnected && document.activeElement == link") == true);
+  CHECK(browser.evaluate("getSelection().toString()") == "rpki.example.net");
+  CHECK(browser.text_of("#found") == answer);
+  CHECK(browser.evaluate(
+            "performance.getEntriesByType('resource').some(e => e.name.includes('?'))") == false);
+}
+
 }  // namespace test
