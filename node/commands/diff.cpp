@@ -1,5 +1,5 @@
 #include "node/commands/commands.h"
-#include "node/commands/diff_side.h"
+#include "node/commands/vrp_reasons.h"
 #include "node/vrp_json.h"
 #include "rpki/base/text.h"
 
@@ -7,6 +7,9 @@ namespace node {
 namespace {
 
 using Sides = std::array<DiffSide, 2>;
+
+/// Each takes one look-up.
+constexpr std::size_t most_reasons = 5000;
 
 std::string_view verdict_on(const rpki::ManifestRef* first, const rpki::ManifestRef* second) {
   if (first == nullptr || second == nullptr)
@@ -61,39 +64,64 @@ bool compare_manifests(Sides& sides, const rpki::Fqdn& fqdn, Json& differences) 
   return shared > 0 || !all.empty();
 }
 
-/// Null unless both sides have payloads.
-Json compare_vrps(Sides& sides) {
-  const auto first = sides[0].vrps();
-  const auto second = first ? sides[1].vrps() : std::nullopt;
-  if (!second) return {};
+/// Null unless both sides have payloads. Between a relay and a record, each difference gets its
+/// reason.
+Json compare_vrps(Remote& remote, Sides& sides) {
+  const std::array lists{sides[0].vrps(), sides[1].vrps()};
+  if (!lists[0] || !lists[1]) return {};
+  const std::size_t relay = sides[0].is_relay() ? 0 : 1;
+  std::size_t reasons_left = sides[0].is_relay() != sides[1].is_relay() ? most_reasons : 0;
   Json differences = Json::array();
-  const auto add = [&](const auto& these, const auto& those, std::string_view verdict) {
-    for (const rpki::Vrp& vrp : rpki::vrps_only_in(these, those))
-      differences.emplace_back(describe_vrp(vrp))["verdict"] = verdict;
-  };
-  add(*first, *second, "only in first");
-  add(*second, *first, "only in second");
+  for (const std::size_t side : {0U, 1U}) {
+    for (const rpki::Vrp& vrp : rpki::vrps_only_in(*lists.at(side), *lists.at(1 - side))) {
+      Json& entry = differences.emplace_back(describe_vrp(vrp));
+      entry["verdict"] = side == 0 ? "only in first" : "only in second";
+      if (reasons_left == 0) continue;
+      try {
+        const VrpReason reason =
+            ask_for_reason(remote, sides.at(relay), sides.at(1 - relay), vrp, side == relay);
+        entry.update({{"newer", reason.is_newer},
+                      {"roa", reason.roa.empty() ? Json() : Json(reason.roa)},
+                      {"reason", reason.sentence}});
+        if (--reasons_left == 0)
+          fmt::print(stderr, "erikmesh: only the first {} VRPs get a reason\n", most_reasons);
+      } catch (const rpki::BadInput& fault) {
+        fmt::print(stderr, "erikmesh: for reasons, name the relay by its operator's address: {}\n",
+                   fault.what());
+        reasons_left = 0;
+      }
+    }
+  }
   return differences;
 }
 
-Json compare_sides(Sides& sides, std::set<rpki::Fqdn> fqdns) {
+std::size_t count_newer(const Json& vrps) {
+  return static_cast<std::size_t>(
+      std::ranges::count_if(vrps, [](const Json& vrp) { return vrp.value("newer", false); }));
+}
+
+Json compare_sides(Remote& remote, Sides& sides, std::set<rpki::Fqdn> fqdns) {
   const bool are_named = !fqdns.empty();
-  if (!are_named) fqdns = listed_fqdns(sides);
+  const bool have_manifests = std::ranges::all_of(sides, &DiffSide::has_manifests);
+  if (are_named && !have_manifests)
+    throw UsageError("--fqdn: a validator's VRPs do not say which host they are from");
+  if (!are_named && have_manifests) fqdns = listed_fqdns(sides);
   Json differences = Json::array();
   for (const rpki::Fqdn& fqdn : fqdns) {
     if (!compare_manifests(sides, fqdn, differences) && are_named)
       rpki::reject("neither relay has an index for {}", fqdn.str());
   }
   for (const DiffSide& side : sides) {
-    if (!side.is_fruitful())
+    if (have_manifests && !side.is_fruitful())
       fmt::print(stderr, "erikmesh: {} has no index for any of the FQDNs\n", side.name());
   }
-  // A VRP does not say which FQDN it comes from.
-  const Json vrps = are_named ? Json() : compare_vrps(sides);
-  return {{"result", differences.empty() && vrps.empty() ? "same" : "different"},
-          {"fqdns", names_of(fqdns)},
-          {"differences", differences},
-          {"vrps", vrps}};
+  const Json vrps = are_named ? Json() : compare_vrps(remote, sides);
+  rpki::require(have_manifests || !vrps.is_null(),
+                "one side has no VRPs; start the relay with --payloads");
+  std::string_view result = vrps.empty() ? "same" : "newer";
+  if (!differences.empty() || count_newer(vrps) < vrps.size()) result = "different";
+  return {
+      {"result", result}, {"fqdns", names_of(fqdns)}, {"differences", differences}, {"vrps", vrps}};
 }
 
 std::string brief_text(const Json& side) {
@@ -110,23 +138,34 @@ void print_comparison(const Json& comparison) {
                brief_text(entry["second"]));
   }
   const Json& vrps = comparison["vrps"];
-  for (const Json& vrp : vrps)
-    fmt::print("{}: {}\n", payload_in_words(vrp), plain_text(vrp["verdict"]));
-  if (!vrps.is_null()) fmt::print("{}\n", rpki::counted(vrps.size(), "differing VRP"));
+  for (const Json& vrp : vrps) {
+    fmt::print("AS{} {}, up to /{}: {}{}\n", shown(vrp, "asn"), shown(vrp, "prefix"),
+               shown(vrp, "maxLength"), shown(vrp, "verdict"),
+               vrp.value("newer", false) ? ", and newer than that output" : "");
+    const std::string roa = shown(vrp, "roa");
+    if (vrp.contains("reason"))
+      fmt::print("  {}{}{}\n", roa, roa.empty() ? "" : ": ", shown(vrp, "reason"));
+  }
+  if (!vrps.is_null()) {
+    const std::size_t newer = count_newer(vrps);
+    fmt::print("{}{}\n", rpki::counted(vrps.size() - newer, "differing VRP"),
+               newer == 0 ? "" : fmt::format(", besides {} newer than that output", newer));
+  }
+  if (comparison["fqdns"].empty() && !vrps.is_null()) return;
   fmt::print("{} in {}\n", rpki::counted(comparison["differences"].size(), "differing manifest"),
              rpki::counted(comparison["fqdns"].size(), "FQDN"));
 }
 
 int diff(const Arguments& arguments) {
   Remote remote(arguments);
-  Sides sides{DiffSide(remote, arguments.text("first")),
-              DiffSide(remote, arguments.text("second"))};
   std::set<rpki::Fqdn> fqdns;
   for (const std::string& name : arguments.all("--fqdn"))
     fqdns.insert(as_usage("--fqdn", [&] { return parse_fqdn(name); }));
   Json comparison;
   try {
-    comparison = compare_sides(sides, std::move(fqdns));
+    Sides sides{DiffSide(remote, arguments.text("first")),
+                DiffSide(remote, arguments.text("second"))};
+    comparison = compare_sides(remote, sides, std::move(fqdns));
   } catch (const UsageError&) {
     throw;
   } catch (const std::runtime_error& error) {
@@ -137,30 +176,33 @@ int diff(const Arguments& arguments) {
     throw;
   }
   arguments.is_on("--json") ? fmt::print("{}", to_text(comparison)) : print_comparison(comparison);
-  return comparison["result"] == "same" ? 0 : 1;
+  return comparison["result"] == "different" ? 1 : 0;
 }
 
 }  // namespace
 
 Command diff_command() {
-  return {
-      .name = "diff",
-      .summary = "Compare the manifests and VRPs of two relays or CCR files; exit 1 if they differ",
-      .flags =
-          {{.name = "first", .value = "URL-OR-FILE", .help = "A relay or a CCR", .required = true},
-           {.name = "second",
-            .value = "URL-OR-FILE",
-            .help = "The relay or CCR to compare it with",
-            .required = true},
-           {.name = "--fqdn",
-            .value = "NAME",
-            .help = "Compare only these hosts' manifests",
-            .repeats = true},
-           json_flag(),
-           ca_file_flag()},
-      .examples = {"erikmesh diff https://a.example.net https://b.example.net",
-                   "erikmesh diff https://a.example.net /var/lib/rpki-client/rpki.ccr"},
-      .run = diff};
+  return {.name = "diff",
+          .summary =
+              "Compare a relay with another, a CCR or a validator's VRPs; exit 1 if they disagree",
+          .flags = {{.name = "first",
+                     .value = "URL-OR-FILE",
+                     .help = "A relay, a CCR, or a validator's JSON or CSV",
+                     .required = true},
+                    {.name = "second",
+                     .value = "URL-OR-FILE",
+                     .help = "What to compare it with",
+                     .required = true},
+                    {.name = "--fqdn",
+                     .value = "NAME",
+                     .help = "Compare only these hosts' manifests",
+                     .repeats = true},
+                    json_flag(),
+                    ca_file_flag()},
+          .examples = {"erikmesh diff https://a.example.net https://b.example.net",
+                       "erikmesh diff https://a.example.net /var/lib/rpki-client/rpki.ccr",
+                       "erikmesh diff http://127.0.0.1:8471 /var/lib/rpki-client/json"},
+          .run = diff};
 }
 
 }  // namespace node

@@ -1,4 +1,5 @@
-// One side of `erikmesh diff`: a relay, or a CCR that says what one held.
+// One side of `erikmesh diff`: a relay, or a *record* of what a relay or a validator once had,
+// which is a CCR or a validator's list of VRPs.
 #pragma once
 
 #include <set>
@@ -11,16 +12,21 @@ namespace node {
 /// By place and key, which together say whose manifest it is.
 using ManifestsByCa = std::map<std::pair<std::string, rpki::KeyId>, rpki::ManifestRef>;
 
+/// Everything here throws if the side cannot be read.
 class DiffSide {
  public:
-  /// `given` is a relay's URL, or a CCR's file name or URL. Throws UsageError.
+  /// `given` is a relay's URL, or a record's file name or URL. Throws UsageError if it is neither.
   DiffSide(Remote& remote, const std::string& given);
 
   const std::string& name() const { return name_; }
+  bool is_relay() const { return !record_; }
+  bool has_manifests() const { return !record_ || record_->manifests; }
   /// Whether it has had an index, or a manifest, for anything asked so far.
   bool is_fruitful() const { return is_fruitful_; }
-
-  // These throw if the side cannot be read.
+  /// Of a record: when it was written, and how long before that its first repository may have been
+  /// read.
+  rpki::Time written() const { return record_->produced_at; }
+  std::chrono::seconds run_time() const { return run_time_; }
 
   /// Nothing if it does not say.
   std::optional<std::set<rpki::Fqdn>> fqdns();
@@ -32,14 +38,13 @@ class DiffSide {
   std::optional<std::vector<rpki::Vrp>> vrps();
 
  private:
-  const rpki::Ccr& ccr();
+  void read_record(rpki::ByteView bytes, rpki::Time modified);
 
   Remote& remote_;
   std::string name_;
-  bool is_url_;
-  bool is_relay_ = false;
   bool is_fruitful_ = false;
-  std::optional<rpki::Ccr> ccr_;
+  std::optional<rpki::Ccr> record_;
+  std::chrono::seconds run_time_ = std::chrono::minutes(10);
 };
 
 }  // namespace node

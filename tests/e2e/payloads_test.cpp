@@ -1,5 +1,6 @@
 // Payloads as users get them: the routes, the look-up, the commands and StayRTR.
 #include "rig/attestations.h"
+#include "rig/others.h"
 #include "rig/programs.h"
 #include "rpki/erik/ccr.h"
 #include "store/spool/archive_writer.h"
@@ -218,6 +219,77 @@ TEST_CASE("An RTR client gets the payloads and their changes through StayRTR",
         Json::parse(curl(url).body)["bgpsec_keys"].at(0)["pubkey"]);
   repo.change(repo.sibling);
   CHECK(eventually([&] { return has_our_vrps() && vrps_in(dump).size() == 5; }));
+}
+
+TEST_CASE(
+    "erikmesh diff reads each validator's output, and tells a newer change from a disagreement",
+    "[medium][programs]") {
+  RichRepository repo;
+  const Daemon node(repo.validate());
+  const Json roas = Json::parse(complete_payloads(node).body)["roas"];
+  const auto [head, row, tail] = GENERATE(table<std::string, std::string, std::string>(
+      {{"ASN,IP Prefix,Max Length,Trust Anchor,Expires\n", "AS{},{},{},test,1\n", ""},
+       {"\xef\xbb\xbf"
+        "ASN,Prefix,Max prefix length\r\n",
+        "AS{},{},{}\r\n", "\r\n"},
+       {"\"ASN\",\"IP Prefix\",\"Max Length\"\n", "\"{}\",\"{}\",\"{}\"\n", ""},
+       {"URI,ASN,IP Prefix,Max Length,Not Before,Not After\n", "rsync://a/b/c,AS{},{},{},x,y\n",
+        ""},
+       {R"({"roas":[)",
+        R"({{"asn":"AS{}","prefix":"{}","maxLength":{},"source":[{{"type":"roa"}}]}},)", "]}"}}));
+  const std::string file = repo.folder / "output";
+  const auto compare = [&, first = head, each = row, last = tail](const Json& vrps) {
+    std::string text = first;
+    for (const Json& vrp : vrps)
+      text += fmt::format(fmt::runtime(each), vrp["asn"].dump(), node::plain_text(vrp["prefix"]),
+                          vrp["maxLength"].dump());
+    write_text(file, replaced(text + last, ",]", "]"));
+    return erikmesh({"diff", node.url(), file});
+  };
+  CHECK(compare(roas).output == "0 differing VRPs\n");
+  CHECK(erikmesh({"diff", node.url() + "/api/v1/payloads", node.url()}).status == 0);
+
+  Json others = roas;
+  others[0]["asn"] = 64497;
+  others[0]["maxLength"] = 24;
+  const sim::Finished differing = compare(others);
+  CHECK(differing.status == 1);
+  CHECK_THAT(differing.output, mentions("wide.roa: the relay finds it valid") &&
+                                   mentions("revoked.roa: the relay refuses it") &&
+                                   mentions("2 differing VRPs"));
+
+  repo.ca.drop_file("wide.roa");
+  draft_roa(repo.ca, "later", {{64498, prefix_of(repo.ca, 4), 24}}).sign();
+  repo.ca.issue();
+  repo.publish();
+  REQUIRE(
+      eventually([&] { return complete_payloads(node).body.find("64498") != std::string::npos; }));
+  const sim::Finished newer = compare(roas);
+  CHECK(newer.status == 0);
+  CHECK_THAT(newer.output, mentions("later.roa: the relay got it at") &&
+                               mentions("wide.roa: it was withdrawn") &&
+                               mentions("0 differing VRPs, besides 2 newer"));
+  std::filesystem::last_write_time(file, std::chrono::file_clock::now() + 1h);
+  CHECK(erikmesh({"diff", file, node.url()}).status == 1);
+  std::filesystem::last_write_time(file, std::chrono::file_clock::now() - 4h);
+  CHECK_THAT(erikmesh({"diff", file, node.url()}).output,
+             mentions("may have stopped") && mentions("2 differing VRPs"));
+  std::filesystem::resize_file(file, head.size() + 9);
+  CHECK_THAT(erikmesh({"diff", file, node.url()}).errors,
+             mentions(file + ": ") && mentions("line"));
+}
+
+TEST_CASE("erikmesh diff finds no difference from what rpki-client and FORT really write",
+          "[medium][programs][rpki-client][fort]") {
+  const Repository repo;
+  const Daemon node(repo.import() + Args{"--payloads"});
+  complete_payloads(node);
+  const sim::TemporaryFolder out;
+  const Validator validate = GENERATE(&run_rpki_client, &run_fort);
+  const Validation validation = validate({repo.tal, node.url()});
+  REQUIRE(validation.vrps.size() == 3);
+  CHECK(erikmesh({"diff", node.url(), write_text(out / "csv", validation.csv)}).output ==
+        "0 differing VRPs\n");
 }
 
 }  // namespace test

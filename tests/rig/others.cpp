@@ -67,8 +67,8 @@ class Workplace {
     Validation validation{.log = finished.output + finished.errors,
                           .seconds = mesh::to_seconds(std::chrono::duration_cast<mesh::Duration>(
                               std::chrono::steady_clock::now() - start))};
-    const std::string csv = read_text(folder_ / "out/csv");
-    for (const std::string_view line : rpki::split(csv, '\n')) {
+    validation.csv = read_text(folder_ / "out/csv");
+    for (const std::string_view line : rpki::split(validation.csv, '\n')) {
       const auto cells = rpki::split(line, ',');
       if (cells.size() < 3 || cells[0] == "ASN") continue;
       validation.vrps.insert(fmt::format("{},{},{}", cells[0], cells[1], cells[2]));

@@ -64,6 +64,8 @@ struct Validation {
   Tree cache;
   std::string log;
   double seconds = 0;
+  /// As it wrote it.
+  std::string csv;
 };
 
 using Validator = Validation (*)(const ValidatorRun&);
