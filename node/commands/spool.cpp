@@ -122,8 +122,33 @@ int spool_payloads(const Arguments& arguments) {
     return RecordedVrps(std::move(record));
   };
   const RecordedVrps after = vrps_at(arguments.text("--node"), time);
-  since ? print_vrp_changes(vrps_at(after.round.node, *since), after, format)
+  since ? print_vrp_changes(vrps_at(after.round.node, since), after, format)
         : print_vrps(after, format);
+  return 0;
+}
+
+int spool_history(const Arguments& arguments) {
+  SpoolJob job(arguments);
+  const std::string subject(rpki::trim_pasted(arguments.text("subject")));
+  const auto prefix = as_usage("", [&] { return rpki::Prefix::parse(subject); });
+  const auto origin = rpki::parse_as_number(subject);
+  if (!prefix && !origin)
+    throw UsageError(fmt::format("a prefix or an AS number comes first, and '{}' is neither",
+                                 rpki::printable(subject)));
+  const store::TimelineQuery query{
+      [&](const rpki::Vrp& vrp) {
+        return prefix ? vrp.prefix.covers(*prefix) || prefix->covers(vrp.prefix)
+                      : vrp.origin == origin;
+      },
+      arguments.read("--since", parse_moment).value_or(rpki::Time::min()),
+      arguments.read("--time", parse_moment).value_or(rpki::Time::max()), job.archives};
+  if (query.since > query.until) throw UsageError("--since must not be later than --time");
+  const store::VrpTimeline timeline = store::read_timeline(query, job.limits, job.on_progress);
+  job.progress.clear();
+  rpki::require(
+      !timeline.spans.empty(),
+      "the archives have no round with VRPs; a node records them only if it validates payloads");
+  print_timeline(timeline, arguments.is_on("--json") ? VrpFormat::json : VrpFormat::csv);
   return 0;
 }
 
@@ -243,6 +268,20 @@ std::vector<Command> spool_commands() {
             "erikmesh spool payloads --node ams --since 2026-03-01T09:00:00Z --json "
             "20260301-rpkispool.tar.zst"},
            spool_payloads}),
+      with_limits(
+          {"spool history",
+           "List each time that a prefix's or an AS's VRPs came or went, as CSV",
+           {{.name = "--since", .value = "TIME", .help = "Leave out earlier changes"},
+            {.name = "--time", .value = "TIME", .help = "Leave out later changes"},
+            json_flag(),
+            {.name = "subject",
+             .value = "PREFIX-OR-AS",
+             .help = "An origin AS, or a prefix with all that cover it or lie within it",
+             .required = true},
+            archives_or_folder},
+           {"erikmesh spool history 192.0.2.0/24 /var/lib/erikmesh/spool",
+            "erikmesh spool history --since 2026-03-01T00:00:00Z AS64496 ams/spool nyc/spool"},
+           spool_history}),
       with_limits({"spool list",
                    "List the files in an archive",
                    {{.name = "--long", .help = "With times and sizes"}, archives},

@@ -1,5 +1,6 @@
 #include "node/commands/vrp_history.h"
 
+#include "node/monitor/markup.h"
 #include "node/vrp_json.h"
 #include "rpki/base/text.h"
 
@@ -65,6 +66,32 @@ void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, Vr
   fmt::print(stderr, "erikmesh: {} removed and {} added between the rounds of {} at {} and {}\n",
              rpki::counted(removed.size(), "VRP"), added.size(), rpki::printable(after.round.node),
              rpki::to_rfc3339(before.round.time), rpki::to_rfc3339(after.round.time));
+}
+
+void print_timeline(const store::VrpTimeline& timeline, VrpFormat format) {
+  if (format == VrpFormat::csv) fmt::print("Time,Change,{},First Seen By,Nodes,ROA\n", vrp_columns);
+  Json changes = Json::array();
+  for (const store::VrpChange& change : timeline.changes) {
+    const char* kind = change.has_come ? "added" : "removed";
+    if (format == VrpFormat::csv) {
+      fmt::print("{},{},AS{},{},{},{},{},{}\n", rpki::to_rfc3339(change.time), kind,
+                 change.vrp.origin, change.vrp.prefix.str(), change.vrp.max_length,
+                 percent_encoded(change.sightings.front().first), change.sightings.size(),
+                 percent_encoded(change.roa));
+      continue;
+    }
+    Json& entry = changes.emplace_back(Json{{"time", to_json(change.time)}, {"change", kind}});
+    entry.update(describe_vrp(change.vrp));
+    entry["roa"] = change.roa.empty() ? Json() : Json(change.roa);
+    entry["seen"] = list_of(change.sightings, [](const auto& seen) {
+      return Json{{"node", seen.first}, {"time", to_json(seen.second)}};
+    });
+  }
+  if (format == VrpFormat::json) fmt::print("{}", to_text({{"changes", changes}}));
+  for (const auto& [node, span] : timeline.spans) {
+    fmt::print(stderr, "erikmesh: read the rounds of {} from {} to {}\n", rpki::printable(node),
+               rpki::to_rfc3339(span.first), rpki::to_rfc3339(span.second));
+  }
 }
 
 }  // namespace node

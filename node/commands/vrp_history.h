@@ -1,7 +1,7 @@
-// What `erikmesh spool payloads` prints.
+// What `erikmesh spool payloads` and `erikmesh spool history` print.
 #pragma once
 
-#include "store/spool/rounds.h"
+#include "store/spool/vrp_timeline.h"
 
 namespace node {
 
@@ -19,5 +19,7 @@ enum class VrpFormat : std::uint8_t { csv, json };
 
 void print_vrps(const RecordedVrps& recorded, VrpFormat format);
 void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, VrpFormat format);
+
+void print_timeline(const store::VrpTimeline& timeline, VrpFormat format);
 
 }  // namespace node

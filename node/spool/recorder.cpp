@@ -2,8 +2,10 @@
 
 #include <utility>
 
+#include "mesh/payloads/history.h"
 #include "node/monitor/metrics.h"
 #include "store/db/unspooled.h"
+#include "store/spool/round_log.h"
 
 namespace node {
 namespace {
@@ -67,10 +69,22 @@ void Recorder::begin_round() {
     }
     // So that its name agrees with its CCR, even across midnight.
     if (!node_.relay().context().settings.policy.at) last_round_ = served->time;
-    append({last_round_, std::move(*served),
-            std::exchange(unwritten_log_, {}) + node_.round_log().take(),
-            to_metrics(status_of(node_))});
+    std::string log = std::exchange(unwritten_log_, {}) + node_.round_log().take();
+    if (served->payloads) log += take_vrp_lines(*served->payloads);
+    append({last_round_, std::move(*served), std::move(log), to_metrics(status_of(node_))});
   });
+}
+
+std::string Recorder::take_vrp_lines(const mesh::Payloads& payloads) {
+  std::string lines;
+  if (!payloads.history) return lines;
+  for (const auto& batch : payloads.history->batches) {
+    if (batch->revision <= logged_revision_) continue;
+    for (const mesh::VrpEvent& event : batch->events)
+      lines += store::vrp_log_line({batch->time, event.has_come, event.vrp, event.roa});
+  }
+  logged_revision_ = payloads.revision;
+  return lines;
 }
 
 void Recorder::append(const Round& round) {

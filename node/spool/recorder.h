@@ -28,6 +28,8 @@ class Recorder {
 
   void schedule();
   void begin_round();
+  /// For the VRPs that have come or gone since the last call.
+  std::string take_vrp_lines(const mesh::Payloads& payloads);
   void append(const Round& round);
   void tidy();
   /// Runs `work` off the loop, keeps the alert for `task` true to how it went, and calls `then`.
@@ -40,6 +42,7 @@ class Recorder {
   rpki::Time last_round_;
   /// Lines of a round that could not be written.
   std::string unwritten_log_;
+  std::uint64_t logged_revision_ = 0;
   bool is_tidying_ = false;
   /// Set by `close`. The last round is the first that begins after that.
   mesh::Task on_closed_;

@@ -9,6 +9,8 @@ namespace {
 
 constexpr std::string_view anchor_word = "trust-anchor";
 constexpr std::string_view displaced_word = "displaced";
+constexpr std::string_view came_word = "vrp-came";
+constexpr std::string_view went_word = "vrp-went";
 
 }  // namespace
 
@@ -37,6 +39,29 @@ RoundLayout layout_in_log(std::string_view log) {
     start = end + 1;
   }
   return layout;
+}
+
+std::string vrp_log_line(const LoggedVrp& change) {
+  return fmt::format("{} {} AS{} {} {} {}\n", change.has_come ? came_word : went_word,
+                     rpki::to_rfc3339(change.time), change.vrp.origin, change.vrp.prefix.str(),
+                     change.vrp.max_length, change.roa);
+}
+
+std::vector<LoggedVrp> vrps_in_log(std::string_view log) {
+  std::vector<LoggedVrp> changes;
+  for (const std::string_view line : rpki::split(log, '\n')) {
+    if (!line.starts_with(came_word) && !line.starts_with(went_word)) continue;
+    const auto words = rpki::split(line.substr(0, 4096), ' ');
+    if (words.size() != 6) continue;
+    const auto time = rpki::parse_time(words[1]);
+    const auto origin = rpki::parse_as_number(words[2]);
+    const auto prefix = rpki::Prefix::parse(words[3]);
+    const auto max_length = rpki::parse_number<std::uint8_t>(words[4]);
+    if (time && origin && prefix && max_length)
+      changes.push_back(
+          {*time, words[0] == came_word, {*origin, *prefix, *max_length}, std::string(words[5])});
+  }
+  return changes;
 }
 
 }  // namespace store

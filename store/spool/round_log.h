@@ -1,7 +1,8 @@
-// What a restore reads at the start of a round's log, since a CCR cannot say it: where each trust
-// anchor's certificate was, and which manifests were displaced.
+// What a round's log says that its CCR cannot: where each trust anchor's certificate was, which
+// manifests were displaced, and when each VRP came or went since the round before.
 #pragma once
 
+#include "rpki/base/payloads.h"
 #include "store/db/served_tree.h"
 
 namespace store {
@@ -13,5 +14,15 @@ struct RoundLayout {
 
 std::string layout_log_lines(const std::vector<Anchor>& anchors, const Displaced& displaced);
 RoundLayout layout_in_log(std::string_view log);
+
+struct LoggedVrp {
+  rpki::Time time;
+  bool has_come = false;
+  rpki::Vrp vrp;
+  std::string roa;
+};
+
+std::string vrp_log_line(const LoggedVrp& change);
+std::vector<LoggedVrp> vrps_in_log(std::string_view log);
 
 }  // namespace store

@@ -432,4 +432,56 @@ TEST_CASE("A branch with too many payloads loses only its own, and has them back
   CHECK(vrps_of(lab.node).size() == vrps.size());
 }
 
+TEST_CASE(
+    "A spool's history has each change once, with the node that saw it first, even between two "
+    "rounds",
+    "[medium][programs]") {
+  const sim::TemporaryFolder spool;
+  Lab lab;
+  for (const std::string name : {"nyc", "ams"}) {
+    VirtualNode& node = lab.add(name);
+    node.spool.folder = spool / name;
+    node.spool.interval = 1h;
+    node.settings.payloads = true;
+    if (name == "ams") node.settings.peers = {"http://nyc"};
+    node.start();
+    if (name == "nyc") lab.feed(node);
+  }
+  const rpki::Prefix prefix = prefix_of(lab.sibling, 1);
+  Args times;
+  const auto change = [&](bool adds) {
+    lab.wait(3min + 7s);
+    lab.sibling.issue();  // A ROA lasts for a day from then.
+    if (adds) draft_roa(lab.sibling, "a", {{64496, prefix, 26}}).sign();
+    if (!adds) lab.sibling.drop_file("a.roa");
+    lab.rpki.issue_all();
+    times.push_back(rpki::to_rfc3339(lab.world.now()));
+    lab.publish();
+  };
+  change(true);
+  change(false);
+  lab.wait(23h);
+  change(true);
+  lab.wait(3h);
+
+  const auto history = [&](const Args& more) {
+    return erikmesh(Args{"spool", "history"} + more + Args{spool / "ams", spool / "nyc"});
+  };
+  const Json changes = Json::parse(history({"--json", prefix.str()}).output)["changes"];
+  REQUIRE(changes.size() == 3);
+  for (std::size_t i = 0; i < 3; ++i) {
+    CHECK(changes[i]["change"] == (i == 1 ? "removed" : "added"));
+    CHECK(*rpki::parse_time(node::plain_text(changes[i]["time"])) - *rpki::parse_time(times[i]) <=
+          2s);
+    CHECK(changes[i]["seen"].size() == 2);
+    CHECK(changes[i]["seen"][0]["node"] == "nyc");
+    CHECK(changes[i]["roa"] == lab.sibling.directory().sibling("a.roa").str());
+  }
+  CHECK(captures(history({"AS64496"}).output, "(,nyc,2,)").size() == 3);
+  CHECK(captures(history({"--since", times[2], "AS64496"}).output, "(added|removed)") ==
+        Args{"added"});
+  CHECK(captures(history({"--time", times[2], "AS64497"}).output, "(added|removed)").empty());
+  CHECK(history({"nonsense"}).status == 2);
+}
+
 }  // namespace test
