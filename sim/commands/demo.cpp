@@ -41,6 +41,7 @@ void print_welcome(const std::vector<std::string>& urls, const LiveRepository& r
       "\nOpen a node's URL for its status page, or try:\n\n"
       "  curl {1}/api/v1/heads\n"
       "  {0} status {1}\n"
+      "  {0} lookup {1} 1.0.16.0/24\n"
       "  {0} inspect {1}/.well-known/erik/index/{3}\n"
       "  {0} diff {2} {1}\n"
       "  {0} fetch --relay {2} --relay {1} --tal {4} --out {5}\n\n"
@@ -79,7 +80,8 @@ int demo(const node::Arguments& arguments) {
                                      "--tal",
                                      repository.tal_file(),
                                      "--mesh-key",
-                                     folder / "mesh.key"};
+                                     folder / "mesh.key",
+                                     "--payloads"};
     if (i == 0) {
       command.insert(command.end(), {"--rrdp", repository.notification_url(), "--ta-cert",
                                      repository.anchor_file(), "--poll-interval", "1s"});
