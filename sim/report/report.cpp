@@ -24,6 +24,12 @@ th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e3e
 th:first-child, td:first-child { text-align: left; }
 .good, .bad { padding: .5rem .8rem; border-radius: 6px; } .good { background: #e4f4ec; } .bad { background: #fbe6e2; }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
+.hint { display: none; color: #666; }
+@media (max-width: 640px) {
+  body { padding: 1rem .7rem; } svg { min-width: 620px; } .hint { display: block; }
+  table, tbody, tr { display: block; } tr:has(th) { display: none; } tr { margin-bottom: 1rem; }
+  td { display: flex; justify-content: space-between; gap: 1rem; } td::before { content: attr(data-label); color: #666; }
+}
 )";
 
 constexpr std::string_view virtual_method =
@@ -180,8 +186,10 @@ std::string to_html_table(const Grid& grid) {
   std::string html = "<div class=scroll><table>\n";
   for (const auto& row : grid) {
     html += "<tr>";
-    for (const std::string& cell : row)
-      html += fmt::format("<{0}>{1}</{0}>", &row == grid.data() ? "th" : "td", escape_markup(cell));
+    for (std::size_t i = 0; i < row.size(); ++i) {
+      html += fmt::format(R"(<{0} data-label="{1}">{2}</{0}>)", &row == grid.data() ? "th" : "td",
+                          escape_markup(grid.front().at(i)), escape_markup(row[i]));
+    }
     html += "</tr>\n";
   }
   return html + "</table></div>\n";
@@ -252,10 +260,10 @@ class Page {
     html_ += fmt::format("<h2>{}</h2>\n", escape_markup(text));
   }
   void add_charts(const std::vector<Chart>& charts) {
-    html_ += "<div class=charts>\n";
+    html_ += "<p class=hint>Swipe a chart sideways to see all of it.</p><div class=charts>\n";
     for (const Chart& chart : charts) {
       const std::string svg = to_svg(chart);
-      html_ += svg;
+      html_ += "<div class=scroll>" + svg + "</div>";
       store::write_file(folder_ / "charts" / (chart.name + ".svg"), rpki::as_bytes(svg));
     }
     html_ += "</div>\n";
@@ -288,7 +296,10 @@ void write_page(const Json& results, const store::Path& folder) {
   page.add_heading("Summary");
   page.add(
       "<p>Delays, bytes and requests are for a node that is not an origin. \"x changed\" is its "
-      "bytes over those of the new objects.</p>\n");
+      "bytes over those of the new objects. \"Dead within\" is the longest that it took all "
+      "members to notice one that had stopped. "
+      "\"Settled\" is how long the nodes took to agree after the last change and the last "
+      "fault.</p>\n");
   page.add(to_html_table(grid_of(shown_rows(results, "summary"), summary_columns)));
 
   for (const Json& sweep : results["sweeps"]) {

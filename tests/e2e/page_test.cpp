@@ -200,4 +200,27 @@ TEST_CASE("A refresh of the page keeps a selection, the focus and a look-up, and
             "performance.getEntriesByType('resource').some(e => e.name.includes('?'))") == false);
 }
 
+TEST_CASE("On a phone, the simulator's report hides no column, and its charts can be read",
+          "[slow][programs][chromedriver]") {
+  const sim::TemporaryFolder out;
+  must_run({sim::sibling_program("erikmesh-sim"), "run", "--nodes", "3", "--cas", "5", "--duration",
+            "5s", "--out", out.path()});
+  WebServer server;
+  server.put("/", std::make_shared<http::Response>(
+                      http::Response{.headers = {{"content-type", "text/html"}},
+                                     .body = store::read_file(out / "report.html", 1U << 24U)}));
+  const Browser browser(375);
+  browser.open(server.url() + "/");
+  browser.save_screenshot("report-375");
+  CHECK(browser.evaluate("document.documentElement.scrollWidth") <= 375);
+  CHECK(browser.evaluate("Math.max(...[...document.querySelectorAll('td')].map(e => "
+                         "e.getBoundingClientRect().right))") <= 375);
+  CHECK(
+      browser.evaluate(
+          "Math.min(...[...document.querySelectorAll('svg')].map(e => 12 * e.getScreenCTM().a))") >=
+      11);
+  CHECK_THAT(browser.text_of("body"),
+             mentions("Swipe") && mentions("\"Dead within\" is") && mentions("\"Settled\" is"));
+}
+
 }  // namespace test
