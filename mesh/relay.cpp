@@ -79,6 +79,8 @@ void Relay::reconfigure(const Settings& next) {
   settings_.poll_interval = next.poll_interval;
   settings_.peer_poll_interval = next.peer_poll_interval;
   settings_.rsync_poll_interval = next.rsync_poll_interval;
+  settings_.exceptions = next.exceptions;
+  if (payloads_) payloads_->set_exceptions(next.exceptions);
   ledger_queue_.post(input::NewSettings{settings_, has_new_tals});
 
   // An import offers each trust anchor once, so under new TALs it starts afresh.

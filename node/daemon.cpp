@@ -194,6 +194,7 @@ void Daemon::reload() {
   node_.relay().reconfigure(next.relay);
   config_.relay = node_.relay().context().settings;
   config_.tals = next.tals;
+  config_.slurm = next.slurm;
   config_.ta_certs = next.ta_certs;
   if (!next.membership.keys.empty() && node_.gossip() != nullptr) {
     node_.gossip()->set_membership(config_.membership = next.membership);

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "mesh/host/runtime.h"
+#include "rpki/base/exceptions.h"
 #include "rpki/base/uri.h"
 #include "rpki/objects/tal.h"
 #include "store/base/file.h"
@@ -99,6 +100,8 @@ struct Settings {
   bool spools = false;
   /// Also validate ROAs, ASPAs and router certificates. It needs TALs.
   bool payloads = false;
+  /// For routers and the JSON, and not for archives. Null for none.
+  std::shared_ptr<const rpki::Exceptions> exceptions;
   /// How long a superseded object stays fetchable.
   Duration grace = 1h;
   /// The program's version. What another version has checked is checked again.

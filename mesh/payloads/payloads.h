@@ -119,6 +119,8 @@ struct Payloads {
   /// Each counts once, however many trust anchors it is under. The second is without AS0 TALs'.
   std::int64_t all_vrps = 0;
   std::int64_t vrps = 0;
+  /// They are applied as the payloads are read. Null for none.
+  std::shared_ptr<const rpki::Exceptions> exceptions;
   /// Null until there has been a whole set.
   std::shared_ptr<const VrpHistory> history;
 };

@@ -31,23 +31,27 @@ bool is_usable(const Payload& payload) {
   }
 }
 
-/// What tells a payload from others. Its first row is not less than this.
-template <typename Payload>
-Payload key_of(const Payload& payload) {
-  if constexpr (std::is_same_v<Payload, rpki::Aspa>) {
-    return {payload.customer};
-  } else {
-    return payload;
-  }
+const rpki::Exceptions& exceptions_of(const Payloads& payloads, Reading reading) {
+  static const rpki::Exceptions none;
+  return reading == Reading::with_exceptions && payloads.exceptions ? *payloads.exceptions : none;
 }
 
 }  // namespace
+
+template <typename Payload>
+PayloadReader<Payload>::PayloadReader(const Payloads& payloads, rpki::Time now, Reading reading)
+    : payloads_(payloads),
+      cursor_(std::get<PayloadRows<Payload>>(payloads.rows)),
+      now_(now),
+      exceptions_(exceptions_of(payloads, reading)),
+      asserted_(exceptions_.assertions<Payload>().begin()) {}
 
 template <typename Payload>
 const PayloadRow<Payload>* PayloadReader<Payload>::peek() {
   for (; const auto* row = cursor_.get(); cursor_.advance()) {
     if (only_ && key_of(row->payload) != *only_) break;
     if (std::is_same_v<Payload, rpki::Vrp> && payloads_.tals[row->tal].is_as0()) continue;
+    if (exceptions_.filters(row->payload)) continue;
     if (std::exchange(ca_, row->ca) != row->ca) ca_expires_ = payloads_.expiry_of(ca_);
     if (std::min(row->expires, ca_expires_) >= now_) return row;
   }
@@ -57,6 +61,9 @@ const PayloadRow<Payload>* PayloadReader<Payload>::peek() {
 template <typename Payload>
 std::optional<Validated<Payload>> PayloadReader<Payload>::next() {
   std::optional<Validated<Payload>> entry;
+  if (asserted_ != exceptions_.assertions<Payload>().end() && (!only_ || *asserted_ == *only_) &&
+      (peek() == nullptr || *asserted_ <= peek()->payload))
+    entry = {*asserted_++, 0, rpki::Time::max()};
   for (; const auto* row = peek(); cursor_.advance()) {
     Validated<Payload> found{row->payload, row->tal, std::min(row->expires, ca_expires_), row->ca};
     if (entry && absorb(*entry, found)) continue;
@@ -70,11 +77,13 @@ template <typename Payload>
 std::optional<Validated<Payload>> PayloadReader<Payload>::find(const Payload& sought) {
   only_ = key_of(sought);
   cursor_ = {std::get<PayloadRows<Payload>>(payloads_.rows), {*only_}};
+  asserted_ = exceptions_.assertions<Payload>().lower_bound(*only_);
   return next();
 }
 
 template <typename Payload>
-std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, const Payloads& after) {
+std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, const Payloads& after,
+                                                    Reading reading) {
   const auto& old_rows = std::get<PayloadRows<Payload>>(before.rows);
   const auto& new_rows = std::get<PayloadRows<Payload>>(after.rows);
   std::vector<Payload> touched;
@@ -83,12 +92,22 @@ std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, cons
   // Rows that have stayed count differently once their TAL is, or is no more, an AS0 TAL.
   if (!std::ranges::equal(before.tals, after.tals, {}, &TalPayloads::is_as0, &TalPayloads::is_as0))
     new_rows.for_each(touch);
+  const rpki::Exceptions& old_exceptions = exceptions_of(before, reading);
+  const rpki::Exceptions& new_exceptions = exceptions_of(after, reading);
+  if (&old_exceptions != &new_exceptions) {
+    new_rows.for_each([&](const auto& row) {
+      if (old_exceptions.filters(row.payload) != new_exceptions.filters(row.payload)) touch(row);
+    });
+    std::ranges::set_symmetric_difference(old_exceptions.assertions<Payload>(),
+                                          new_exceptions.assertions<Payload>(),
+                                          std::back_inserter(touched));
+  }
   std::ranges::sort(touched);
   touched.erase(std::ranges::unique(touched).begin(), touched.end());
 
   std::vector<PayloadChange<Payload>> changes;
-  PayloadReader<Payload> old_reader(before, rpki::Time::min());
-  PayloadReader<Payload> new_reader(after, rpki::Time::min());
+  PayloadReader<Payload> old_reader(before, rpki::Time::min(), reading);
+  PayloadReader<Payload> new_reader(after, rpki::Time::min(), reading);
   for (const Payload& key : touched) {
     PayloadChange<Payload> change{old_reader.find(key), new_reader.find(key)};
     if (change.before && change.after ? change.before->payload != change.after->payload
@@ -98,10 +117,12 @@ std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, cons
   return changes;
 }
 
-template std::vector<PayloadChange<rpki::Vrp>> changes_between(const Payloads&, const Payloads&);
-template std::vector<PayloadChange<rpki::Aspa>> changes_between(const Payloads&, const Payloads&);
+template std::vector<PayloadChange<rpki::Vrp>> changes_between(const Payloads&, const Payloads&,
+                                                               Reading);
+template std::vector<PayloadChange<rpki::Aspa>> changes_between(const Payloads&, const Payloads&,
+                                                                Reading);
 template std::vector<PayloadChange<rpki::RouterKey>> changes_between(const Payloads&,
-                                                                     const Payloads&);
+                                                                     const Payloads&, Reading);
 template class PayloadReader<rpki::Vrp>;
 template class PayloadReader<rpki::Aspa>;
 template class PayloadReader<rpki::RouterKey>;

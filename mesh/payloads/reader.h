@@ -9,15 +9,30 @@ namespace mesh {
 /// (draft-ietf-sidrops-aspa-profile, on an upper bound).
 constexpr std::size_t most_providers = 10'000;
 
+/// Routers and the JSON get the payloads with the local exceptions, and archives without.
+enum class Reading : std::uint8_t { plain, with_exceptions };
+
 template <typename Payload>
 struct Validated {
+  bool is_asserted() const { return ca == 0; }
+
   Payload payload;
   std::size_t tal = 0;
   /// The last moment at which it and all above it are valid.
   rpki::Time expires;
-  /// One of the CAs that give it.
+  /// One of the CAs that give it. Zero for a local exception, which has no TAL and no end.
   CaId ca = 0;
 };
+
+/// What tells a payload from others. Its first row is not less than this.
+template <typename Payload>
+Payload key_of(const Payload& payload) {
+  if constexpr (std::is_same_v<Payload, rpki::Aspa>) {
+    return {payload.customer};
+  } else {
+    return payload;
+  }
+}
 
 /// For VRPs, ASPAs or router keys. Of equal payloads, the one that lasts longest stands for all.
 /// The ASPAs of one customer are merged, and last as long as all of them do.
@@ -25,8 +40,7 @@ template <typename Payload>
 class PayloadReader {
  public:
   /// It leaves out what has expired by `now`, which is nothing unless the ledger is stuck.
-  PayloadReader(const Payloads& payloads, rpki::Time now)
-      : payloads_(payloads), cursor_(std::get<PayloadRows<Payload>>(payloads.rows)), now_(now) {}
+  PayloadReader(const Payloads& payloads, rpki::Time now, Reading reading = Reading::plain);
 
   std::optional<Validated<Payload>> next();
   /// That payload, or for an ASPA, that of its customer. Nothing comes after it.
@@ -39,6 +53,9 @@ class PayloadReader {
   const Payloads& payloads_;
   typename PayloadRows<Payload>::Cursor cursor_;
   rpki::Time now_;
+  const rpki::Exceptions& exceptions_;
+  /// The next of their assertions.
+  typename std::set<Payload>::const_iterator asserted_;
   /// Set by `find`.
   std::optional<Payload> only_;
   /// The CA of the last row, and `expiry_of` that.
@@ -48,9 +65,9 @@ class PayloadReader {
 
 /// Those of every CA in the tree, even if that has expired since the tree was committed.
 template <typename Payload>
-std::vector<Payload> list_all(const Payloads& payloads) {
+std::vector<Payload> list_all(const Payloads& payloads, Reading reading = Reading::plain) {
   std::vector<Payload> all;
-  PayloadReader<Payload> reader(payloads, rpki::Time::min());
+  PayloadReader<Payload> reader(payloads, rpki::Time::min(), reading);
   while (auto entry = reader.next()) all.push_back(std::move(entry->payload));
   return all;
 }
@@ -64,7 +81,8 @@ struct PayloadChange {
 
 /// Between what `list_all` gives for each, in order. It costs what has changed.
 template <typename Payload>
-std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, const Payloads& after);
+std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, const Payloads& after,
+                                                    Reading reading = Reading::plain);
 
 /// Those whose ASPAs are valid, and together name more than `most_providers`.
 std::set<std::uint32_t> customers_with_too_many_providers(const Payloads& payloads);

@@ -27,6 +27,7 @@ PayloadStage::PayloadStage(const Context& context, std::shared_ptr<store::Store>
       max_payloads_(context.settings.limits.payloads),
       store_(std::move(store)),
       hooks_(std::move(hooks)),
+      exceptions_(context.settings.exceptions),
       timer_(runtime_) {}
 
 std::shared_ptr<const Payloads> PayloadStage::latest() const {
@@ -37,6 +38,11 @@ std::shared_ptr<const Payloads> PayloadStage::latest() const {
 void PayloadStage::on_change(ChainChange change) {
   changes_.push_back(std::move(change));
   if (!working_) start();
+}
+
+void PayloadStage::set_exceptions(std::shared_ptr<const rpki::Exceptions> exceptions) {
+  exceptions_ = std::move(exceptions);
+  if (!working_ && exceptions_ != latest()->exceptions) start();
 }
 
 void PayloadStage::when_at(std::uint64_t chain_change, OnPayloads done) {
@@ -51,7 +57,7 @@ void PayloadStage::when_at(std::uint64_t chain_change, OnPayloads done) {
 void PayloadStage::start() {
   timer_.stop();
   working_ = true;
-  auto job = std::make_shared<Job>(Job{{latest()->chain_change, latest()->is_whole}});
+  auto job = std::make_shared<Job>(Job{{latest()->chain_change, latest()->is_whole}, exceptions_});
   for (; !changes_.empty() && !waiting_.contains(job->change.number); changes_.pop_front())
     job->change.extend(std::move(changes_.front()));
   runtime_.offload(Lane::payloads, [this, job] { work(*job); }, [this, job] { finish(*job); });
@@ -69,6 +75,7 @@ void PayloadStage::work(Job& job) {
     Payloads next = revise(*latest(), job.change, now(),
                            {*database, policy_, release_, threads_, max_payloads_, log_, keep});
     next.made_at = runtime_.wall_seconds();
+    next.exceptions = job.exceptions;
     next.history = history_after(*latest(), next);
     job.result = std::make_shared<const Payloads>(std::move(next));
   } catch (const store::StoreError& error) {
@@ -96,7 +103,11 @@ void PayloadStage::finish(Job& job) {
     latest_ = job.result;
   }
   while (auto waiter = waiting_.extract(job.change.number)) waiter.mapped()(job.result);
-  changes_.empty() ? watch_the_clock() : start();
+  if (changes_.empty() && job.exceptions == exceptions_) {
+    watch_the_clock();
+  } else {
+    start();
+  }
 }
 
 void PayloadStage::watch_the_clock() {

@@ -23,6 +23,7 @@ class PayloadStage {
   PayloadStage(const Context& context, std::shared_ptr<store::Store> store, Hooks hooks);
 
   void on_change(ChainChange change);
+  void set_exceptions(std::shared_ptr<const rpki::Exceptions> exceptions);
   /// For any thread. At first there is no CA in it, and it is not whole.
   std::shared_ptr<const Payloads> latest() const;
   /// `done` gets the payloads after exactly that change, or null if the store cannot be read. No
@@ -32,6 +33,7 @@ class PayloadStage {
  private:
   struct Job {
     ChainChange change;
+    std::shared_ptr<const rpki::Exceptions> exceptions;
     std::shared_ptr<const Payloads> result;
     std::optional<store::StoreError> failure;
   };
@@ -55,6 +57,7 @@ class PayloadStage {
 
   mutable std::mutex mutex_;
   std::shared_ptr<const Payloads> latest_ = std::make_shared<Payloads>();
+  std::shared_ptr<const rpki::Exceptions> exceptions_;
   std::deque<ChainChange> changes_;
   std::multimap<std::uint64_t, OnPayloads> waiting_;
   bool working_ = false;

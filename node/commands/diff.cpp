@@ -67,7 +67,8 @@ bool compare_manifests(Sides& sides, const rpki::Fqdn& fqdn, Json& differences) 
 /// Null unless both sides have payloads. Between a relay and a record, each difference gets its
 /// reason.
 Json compare_vrps(Remote& remote, Sides& sides) {
-  const std::array lists{sides[0].vrps(), sides[1].vrps()};
+  const std::array lists{sides[0].vrps(!sides[1].has_manifests()),
+                         sides[1].vrps(!sides[0].has_manifests())};
   if (!lists[0] || !lists[1]) return {};
   const std::size_t relay = sides[0].is_relay() ? 0 : 1;
   std::size_t reasons_left = sides[0].is_relay() != sides[1].is_relay() ? most_reasons : 0;

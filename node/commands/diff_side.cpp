@@ -116,10 +116,13 @@ ManifestsByCa DiffSide::manifests_of(const rpki::Fqdn& fqdn,
   return manifests;
 }
 
-std::optional<std::vector<rpki::Vrp>> DiffSide::vrps() {
+std::optional<std::vector<rpki::Vrp>> DiffSide::vrps(bool with_exceptions) {
   std::optional<std::vector<rpki::Vrp>> vrps;
   if (record_) {
     vrps = record_->vrps;
+  } else if (with_exceptions) {
+    if (const auto body = remote_.find(name_ + "/api/v1/payloads"))
+      vrps = rpki::naming(name_, [&] { return ValidatorOutput::parse(rpki::as_text(*body)).vrps; });
   } else if (const std::string url = name_ + "/api/v1/ccr";
              remote_.find(name_ + std::string(mesh::paths::heads))) {
     if (const auto body = remote_.find(url))

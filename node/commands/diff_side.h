@@ -34,8 +34,9 @@ class DiffSide {
   std::set<rpki::Digest> partitions_of(const rpki::Fqdn& fqdn);
   /// A relay gives only those in `partitions`.
   ManifestsByCa manifests_of(const rpki::Fqdn& fqdn, const std::set<rpki::Digest>& partitions);
-  /// Sorted. Nothing if it has no payloads.
-  std::optional<std::vector<rpki::Vrp>> vrps();
+  /// Sorted. Nothing if it has no payloads. A validator's list has its local exceptions, and a CCR
+  /// has none.
+  std::optional<std::vector<rpki::Vrp>> vrps(bool with_exceptions);
 
  private:
   void read_record(rpki::ByteView bytes, rpki::Time modified);

@@ -9,7 +9,7 @@ namespace {
 /// For which a repository's caches may keep a change from a validator.
 constexpr std::chrono::minutes cache_time{1};
 /// Validators run at least hourly.
-constexpr std::chrono::hours longest_pause{3};
+constexpr std::chrono::hours oldest_output{3};
 
 /// An empty object if there is none.
 Json entry_for(const rpki::Vrp& vrp, const Json& entries) {
@@ -42,6 +42,8 @@ VrpReason reason_in(const Json& found, const DiffSide& record, const rpki::Vrp& 
     if (!is_in_relay && !entry_for(vrp, file.at("payloads")).empty())
       return {false, file.at("uri"), "the relay refuses it: " + plain_text(file.at("reason"))};
   }
+  if (valid.contains("ta") && roa.empty())
+    return {false, "", "a local exception of the relay adds it"};
   if (!found.at("chains").empty()) return {false, roa, found.at("chains").at(0).at("answer")};
   if (!gone.empty()) return {false, roa, "the relay lost it at " + plain_text(gone.at("time"))};
   std::string sentence =
@@ -65,7 +67,7 @@ VrpReason ask_for_reason(Remote& remote, const DiffSide& relay, const DiffSide& 
   try {
     const Json found = Json::parse(body);
     VrpReason reason = reason_in(found, record, vrp, is_in_relay);
-    if (reason.is_newer && record.written() + longest_pause < rpki::from_unix(std::time(nullptr))) {
+    if (reason.is_newer && record.written() + oldest_output < rpki::from_unix(std::time(nullptr))) {
       reason.is_newer = false;
       reason.sentence += fmt::format("; that output is of {}, so its validator may have stopped",
                                      rpki::to_rfc3339(record.written()));

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include "node/config/slurm.h"
 #include "node/platform/key_files.h"
 #include "node/platform/state_folder.h"
 #include "node/version.h"
@@ -153,8 +154,14 @@ void check_sources(Config& config) {
 
 void settle_payloads(Config& config) {
   mesh::Settings& relay = config.relay;
+  const bool are_needed = !config.slurm.empty();
   if (!config.has_payloads_setting)
-    relay.payloads = !config.spool.folder.empty() && !relay.policy.trust_sources;
+    relay.payloads = are_needed || (!config.spool.folder.empty() && !relay.policy.trust_sources);
+  if (are_needed && !relay.payloads)
+    throw UsageError("--slurm needs the payloads, so it cannot go with --payloads=false");
+  if (!config.slurm.empty())
+    relay.exceptions = std::make_shared<rpki::Exceptions>(
+        as_usage(config.where.of("slurm"), [&] { return read_slurm(config.slurm); }));
   if (relay.payloads && relay.policy.trust_sources) {
     throw UsageError(
         "--payloads checks each ROA against the validated chain, so it needs --tal and cannot go "

@@ -49,6 +49,7 @@ struct Config : PullConfig {
   SpoolOptions spool;
   /// Unless `payloads` is given, `spool` decides it.
   bool has_payloads_setting = false;
+  store::Path slurm;
 
   std::vector<store::Path> mesh_keys;
   /// A URL, "none", or empty to work it out.

@@ -214,6 +214,8 @@ Options serve_options(Config& config) {
            "Also validate ROAs, ASPAs and router keys; on by default with --spool and --tal",
            config.relay.payloads, parse_payloads, [](bool on) { return on ? "true" : "false"; })
       .is_bare = true;
+  options.path("slurm", "FILE", "Local exceptions to the payloads (RFC 8416); turns --payloads on",
+               config.slurm);
   add_source_options(options, config);
   add_client_options(options, config);
   add_mesh_options(options, config);

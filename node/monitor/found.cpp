@@ -51,8 +51,9 @@ std::string remarks_on(const FoundPayloads& payloads) {
     remarks += fmt::format(" It has {}.",
                            rpki::counted(payloads.more_specific.size(), "more specific VRP"));
   if (!payloads.invalid.empty())
-    remarks +=
-        fmt::format(" It is named in {}.", rpki::counted(payloads.invalid.size(), "invalid file"));
+    remarks += fmt::format(" It is named in {} that {} not count.",
+                           rpki::counted(payloads.invalid.size(), "file"),
+                           payloads.invalid.size() == 1 ? "does" : "do");
   if (!payloads.withdrawn.empty())
     remarks +=
         fmt::format(" It has lately lost {}.", rpki::counted(payloads.withdrawn.size(), "VRP"));
@@ -125,18 +126,18 @@ Json describe_chain(const mesh::Explanation& explanation) {
           {"links", list_of(explanation.chain, [](const mesh::ChainLink& link) {
              return Json{{"type", link.type},
                          {"uri", link.uri},
-                         {"state", name_of(link.state)},
+                         {"state", name_of_link_state(link.state)},
                          {"remark", link.remark}};
            })}};
 }
 
 }  // namespace
 
-std::string_view name_of(mesh::ChainLink::State state) {
+std::string_view name_of_link_state(mesh::ChainLink::State state) {
   return std::array{"valid", "failed", "unreached"}.at(static_cast<std::size_t>(state));
 }
 
-std::string_view name_of(store::Standing standing) {
+std::string_view name_of_standing(store::Standing standing) {
   return std::array{"absent", "stored, but not served", "superseded", "served"}.at(
       static_cast<std::size_t>(standing));
 }
@@ -160,7 +161,7 @@ Json describe(const Found& found) {
   if (found.verdict.empty()) return {{"error", found.answer}};
   const auto describe_object = [](const HeldObject& object) {
     return Json{{"hash", object.hash.base64url()},
-                {"state", name_of(object.standing)},
+                {"state", name_of_standing(object.standing)},
                 {"type", object.type},
                 {"size", object.size}};
   };

@@ -44,6 +44,10 @@ class PayloadSearch {
       note_cas_with<rpki::RouterKey>();
     }
     payloads_.cas.for_each([&](const mesh::CaRow& row) { search(*row.payloads); });
+    if (has_exceptions()) {
+      add_assertions<rpki::Vrp>();
+      add_assertions<rpki::RouterKey>();
+    }
     std::ranges::stable_sort(found_.valid, is_earlier);
     std::ranges::stable_sort(found_.more_specific, is_earlier);
     if (payloads_.history) add_history(*payloads_.history);
@@ -131,12 +135,34 @@ class PayloadSearch {
     }
     const rpki::Validity validity{attestation.validity.from,
                                   std::min(attestation.validity.until, payloads_.expiry_of(ca.id))};
+    InvalidFile filtered{origin, "is valid, but a local exception filters it out (slurm)"};
     for (const AnyPayload& payload : sought) {
-      const auto* vrp = std::get_if<rpki::Vrp>(&payload);
-      if (query_.prefix && allows(*vrp, *query_.prefix)) found_.valid_origins.insert(vrp->origin);
-      add(vrp != nullptr && is_more_specific(*vrp) ? found_.more_specific : found_.valid,
-          ValidPayload{payload, origin, validity});
+      if (has_exceptions() &&
+          std::visit([&](const auto& it) { return payloads_.exceptions->filters(it); }, payload)) {
+        add(filtered.payloads, payload);
+      } else {
+        add_valid({payload, origin, validity});
+      }
     }
+    if (!filtered.payloads.empty()) add(found_.invalid, std::move(filtered));
+  }
+
+  /// They bear on what routers get, and not on whether a file is valid.
+  bool has_exceptions() const { return payloads_.exceptions && query_.is_for_resources(); }
+
+  template <typename Payload>
+  void add_assertions() {
+    for (const Payload& payload : payloads_.exceptions->assertions<Payload>()) {
+      if (is_sought(payload)) add_valid({.payload = payload, .file = {.ta = "slurm"}});
+    }
+  }
+
+  void add_valid(ValidPayload valid) {
+    const auto* vrp = std::get_if<rpki::Vrp>(&valid.payload);
+    if (query_.prefix && allows(*vrp, *query_.prefix)) found_.valid_origins.insert(vrp->origin);
+    std::vector<ValidPayload>& list =
+        vrp != nullptr && is_more_specific(*vrp) ? found_.more_specific : found_.valid;
+    add(list, std::move(valid));
   }
 
   void add_history(const mesh::VrpHistory& history) {
@@ -218,12 +244,14 @@ Json describe_invalid_file(const InvalidFile& invalid) {
 Json describe_found(const FoundPayloads& found, const Query& query) {
   const auto describe_valid = [&](const ValidPayload& valid) {
     Json entry = describe_payload(valid.payload);
+    if (const auto bearing = bearing_on_route(valid.payload, query); !bearing.empty())
+      entry["matches"] = bearing == "matches";
+    entry["ta"] = valid.file.ta;
+    if (valid.is_asserted()) return entry;
     entry.update(describe_file(valid.file));
     entry.update({{"not_before", to_json(valid.validity.from)},
                   {"expires", to_json(valid.validity.until)},
                   {"since", to_json(valid.since)}});
-    if (const auto bearing = bearing_on_route(valid.payload, query); !bearing.empty())
-      entry["matches"] = bearing == "matches";
     return entry;
   };
   const auto describe_withdrawn = [](const WithdrawnVrp& gone) {

@@ -17,6 +17,9 @@ struct PayloadFile {
 };
 
 struct ValidPayload {
+  /// By a local exception, so that it has no file.
+  bool is_asserted() const { return file.uri.empty(); }
+
   AnyPayload payload;
   PayloadFile file;
   /// It ends when anything above it does.

@@ -172,8 +172,10 @@ Shown valid_table(const char* id, const char* title, const std::vector<ValidPayl
     table.add(
         true, "",
         {words(in_words(valid.payload) + (bearing.empty() ? "" : fmt::format(" ({})", bearing))) +
-             below(lookup_link(valid.file.uri)) + below(lookup_link(valid.file.ca)),
-         words(valid.file.ta), clock.age(valid.validity.until)});
+             below(valid.is_asserted() ? words("a local exception") : lookup_link(valid.file.uri)) +
+             below(lookup_link(valid.file.ca)),
+         words(valid.file.ta),
+         clock.age(valid.is_asserted() ? std::nullopt : std::optional(valid.validity.until))});
   }
   return table.finish();
 }
@@ -186,7 +188,7 @@ Shown found_payload_tables(const FoundPayloads& found, const Query& query, const
                    Clock(found.made_at).age(gone.time)});
   return valid_table("found-payloads", "Payloads", found.valid, query, clock) +
          valid_table("found-specific", "More specific VRPs", found.more_specific, query, clock) +
-         invalid_table("found-invalid", "Not valid", found.invalid, "", clock) +
+         invalid_table("found-invalid", "Files that do not count", found.invalid, "", clock) +
          withdrawn.finish() +
          paragraph(words(found.is_truncated ? "There are more than are shown." : ""));
 }

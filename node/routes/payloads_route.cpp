@@ -17,6 +17,9 @@ Json describe_metadata(const mesh::Payloads& payloads, const mesh::Policy& polic
                 {"buildtime", rpki::to_rfc3339(payloads.made_at)},
                 {"tals", payloads.tals.size()},
                 {"uniquevrps", payloads.vrps}};
+  if (payloads.exceptions)
+    metadata["uniquevrps"] =
+        mesh::list_all<rpki::Vrp>(payloads, mesh::Reading::with_exceptions).size();
   if (policy.at) metadata["at"] = to_json(policy.at);
   if (!policy.fqdns.empty()) metadata["fqdns"] = names_of(policy.fqdns);
   return metadata;
@@ -45,9 +48,9 @@ class PayloadsBody final : public http::BodySource {
  public:
   PayloadsBody(std::shared_ptr<const mesh::Payloads> payloads, const Json& metadata, rpki::Time now)
       : payloads_(std::move(payloads)),
-        vrps_(*payloads_, now),
-        aspas_(*payloads_, now),
-        router_keys_(*payloads_, now),
+        vrps_(*payloads_, now, mesh::Reading::with_exceptions),
+        aspas_(*payloads_, now, mesh::Reading::with_exceptions),
+        router_keys_(*payloads_, now, mesh::Reading::with_exceptions),
         text_(fmt::format("{{\"metadata\":{},\n\"roas\":[", metadata.dump())) {
     for (const mesh::TalPayloads& tal : payloads_->tals)
       quoted_tals_.emplace_back(rpki::trim(to_text(tal.name)));
@@ -85,6 +88,10 @@ class PayloadsBody final : public http::BodySource {
     }
     text_ += std::exchange(is_first_, false) ? "\n{" : ",\n{";
     write_fields(entry->payload);
+    if (entry->is_asserted()) {
+      text_ += R"(,"ta":"slurm"})";
+      return;
+    }
     fmt::format_to(std::back_inserter(text_), R"(,"ta":{},"expires":{}}})",
                    quoted_tals_.at(entry->tal), rpki::to_unix(entry->expires));
   }

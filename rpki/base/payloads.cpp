@@ -81,6 +81,10 @@ ResourceRange Prefix::range() const {
   return range;
 }
 
+Prefix Prefix::cut_to(std::uint8_t shorter) const {
+  return shortened(*this, shorter);
+}
+
 bool Prefix::covers(const Prefix& other) const {
   return family == other.family && length <= other.length && shortened(other, length) == *this;
 }

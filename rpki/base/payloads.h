@@ -12,6 +12,8 @@ struct Prefix {
 
   ResourceRange range() const;
   bool covers(const Prefix& other) const;
+  /// The one of that length which covers it.
+  Prefix cut_to(std::uint8_t shorter) const;
   std::string str() const;
 
   auto operator<=>(const Prefix&) const = default;
