@@ -125,6 +125,9 @@ Daemon::Ending Daemon::run() {
   if (!damage_.empty())
     node_.relay().alerts().announce(mesh::AlertKind::store_damaged, "", damage_);
   hide_keys(config_);
+  if (!config_.rtr_listen.empty())
+    rtr_.emplace(node_.relay(), config_.rtr_listen,
+                 std::chrono::floor<std::chrono::seconds>(config_.rtr_refresh));
   node_.count_sockets_with([this] { return count_sockets(); });
   const http::Url& listening = server_.endpoints().front().url;
   node_.start(listening.str(), gossip_settings(config_, state_, listening));
@@ -150,6 +153,7 @@ SocketCounts Daemon::count_sockets() {
   SocketCounts counts{.connections = server_.open_connections(),
                       .requests_sent = platform_.network.requests_sent(),
                       .log_lines_dropped = log_.dropped() + node_.access_log().dropped()};
+  if (rtr_) counts.rtr = rtr_->report();
   std::vector<const http::WireCounts*> loops = server_.wire_counts();
   loops.push_back(&platform_.loop.wire());
   for (const http::WireCounts* wire : loops) {

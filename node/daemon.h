@@ -8,6 +8,7 @@
 #include "node/platform/platform.h"
 #include "node/platform/rsync_runner.h"
 #include "node/platform/state_folder.h"
+#include "node/rtr/server.h"
 
 namespace node {
 
@@ -48,6 +49,7 @@ class Daemon {
   Node node_;
   RuntimeStopper stopper_;
   http::Server server_;
+  std::optional<rtr::Server> rtr_;
   std::optional<ControlSocket> control_;
   http::Timer state_watch_{platform_.loop};
   http::Timer farewell_{platform_.loop};

@@ -6,6 +6,7 @@
 //   platform/            The real world: libuv, HTTP clients, processes, the state folder
 //   routes/              The public routes. Each serving thread has a Router of its own.
 //   monitor/             The operator's routes: status, metrics, look-up and the page
+//   rtr/                 Serves routers
 //   spool/               Records history
 //   client/, stand_in/   `erikmesh fetch` and `erikmesh-rsync`
 //
@@ -25,6 +26,7 @@
 #include "node/routes/gossip_route.h"
 #include "node/routes/patch_route.h"
 #include "node/routes/traffic.h"
+#include "node/rtr/report.h"
 #include "node/spool/recorder.h"
 #include "node/spool/round_log.h"
 
@@ -50,6 +52,8 @@ struct SocketCounts {
   std::uint64_t bytes_sent = 0;
   std::uint64_t requests_sent = 0;
   std::uint64_t log_lines_dropped = 0;
+  /// Empty unless it serves routers.
+  std::optional<rtr::Report> rtr;
 };
 
 class Monitor;

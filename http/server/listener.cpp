@@ -1,5 +1,7 @@
 #include "http/server/listener.h"
 
+#include <set>
+
 #include <fmt/core.h>
 #include <unistd.h>
 
@@ -69,6 +71,20 @@ void Listener::accept_some() {
       rest(std::chrono::milliseconds(100));
     }
   }
+}
+
+std::uint16_t listen_at(Loop& loop, const Url& url, bool ipv6_only,
+                        const Listener::OnAccept& on_accept, std::list<Listener>& listeners) {
+  const Resolved resolved = resolve_now(url.host, url.port);
+  if (resolved.addresses.empty()) throw NetworkError(resolved.error);
+  std::uint16_t port = url.port;
+  std::set<std::string> bound;
+  for (const Address& found : resolved.addresses) {
+    if (!bound.insert(found.host()).second) continue;
+    const Address address = Address::parse(found.host(), port).value_or(found);
+    port = listeners.emplace_back(loop, address, ipv6_only, on_accept).address().port();
+  }
+  return port;
 }
 
 }  // namespace http

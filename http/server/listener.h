@@ -1,6 +1,8 @@
 // A listening socket that keeps going whatever accept(2) says.
 #pragma once
 
+#include <list>
+
 #include "http/address.h"
 
 namespace http {
@@ -30,5 +32,9 @@ class Listener {
   Timer rest_;
   bool resting_ = false;
 };
+
+/// Adds a listener for each address of the URL's host, and returns their port. Throws NetworkError.
+std::uint16_t listen_at(Loop& loop, const Url& url, bool ipv6_only,
+                        const Listener::OnAccept& on_accept, std::list<Listener>& listeners);
 
 }  // namespace http

@@ -75,19 +75,12 @@ void Server::bind(Loop& loop, Endpoint& endpoint) {
   const bool ipv6_only =
       std::ranges::count(options_.endpoints, endpoint.url.port,
                          [](const Endpoint& other) { return other.url.port; }) > 1;
-  const Resolved resolved = resolve_now(endpoint.url.host, endpoint.url.port);
-  if (resolved.addresses.empty()) throw NetworkError(resolved.error);
-  std::vector<std::string> bound;
-  for (const Address& found : resolved.addresses) {
-    if (std::ranges::count(bound, found.host()) > 0) continue;
-    bound.push_back(found.host());
-    const Address address = Address::parse(found.host(), endpoint.url.port).value_or(found);
-    listeners_.emplace_back(loop, address, ipv6_only,
-                            [this, &endpoint](int descriptor, const Address& client) {
-                              deal_out(descriptor, client, endpoint);
-                            });
-    endpoint.url.port = listeners_.back().address().port();
-  }
+  endpoint.url.port = listen_at(
+      loop, endpoint.url, ipv6_only,
+      [this, &endpoint](int descriptor, const Address& client) {
+        deal_out(descriptor, client, endpoint);
+      },
+      listeners_);
 }
 
 void Server::deal_out(int descriptor, const Address& client, const Endpoint& endpoint) {

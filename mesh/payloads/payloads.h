@@ -83,6 +83,8 @@ struct TalPayloads {
 
   std::string name;
   std::shared_ptr<const rpki::Constraints> constraints;
+  /// Where its trust anchor last published.
+  std::optional<Repository> repository;
   AttestationCounts counts;
   /// Each counts once, however many ROAs have it.
   std::int64_t vrps = 0;

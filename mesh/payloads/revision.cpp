@@ -136,7 +136,7 @@ std::vector<CaRow> find_misplaced(const SharedRows<CaRow>& cas, const PayloadToo
     if (fits == row.payloads->is_left_out) misplaced.push_back(row);
     return row.payloads->weight;
   });
-  std::sort(misplaced.begin(), misplaced.end());
+  std::ranges::sort(misplaced, {}, &CaRow::id);
   return misplaced;
 }
 
@@ -152,7 +152,7 @@ Payloads share_room(const Payloads& payloads, rpki::Time now, const PayloadTools
     }
   }
   std::ranges::copy(judge.finish(), std::back_inserter(incoming));
-  std::sort(incoming.begin(), incoming.end());
+  std::ranges::sort(incoming, {}, &CaRow::id);
   return replace_cas(payloads, outgoing, incoming);
 }
 
@@ -197,6 +197,8 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   if (std::max(base.weight, after.weight) > tools.max_payloads)
     after = share_room(after, now, tools);
   for (const CaRow& row : incoming) {
+    if (const ServedCa& ca = row.payloads->ca; after.find(ca.parent) == nullptr)
+      after.tals.at(ca.tal).repository = repository_of(*ca.authority);
     if (after.find(row.id)->is_left_out)
       tools.log.warning("{}: {}", row.payloads->ca.manifest_uri.str(), too_many_payloads);
   }

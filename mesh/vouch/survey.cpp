@@ -24,6 +24,14 @@ std::vector<std::pair<rpki::KeyId, rpki::Digest>> list_certificates(const Publis
 
 }  // namespace
 
+const RepositoryFreshness* Survey::find(const Repository& repository) const {
+  if (!modules.contains(repository.module)) return nullptr;
+  const auto& all = modules.at(repository.module).repositories;
+  const auto found =
+      std::ranges::find(all, repository.notification, &RepositoryFreshness::notification);
+  return found != all.end() ? &*found : nullptr;
+}
+
 std::vector<rpki::Digest> Survey::certificates_for(const rpki::KeyId& key) const {
   std::vector<rpki::Digest> found;
   for (auto entry =

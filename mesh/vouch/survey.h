@@ -12,6 +12,8 @@ namespace mesh {
 struct Survey {
   /// At most a few, those nearest the trust anchor first.
   std::vector<rpki::Digest> certificates_for(const rpki::KeyId& key) const;
+  /// Null if no CA publishes there.
+  const RepositoryFreshness* find(const Repository& repository) const;
 
   Freshness modules;
   Duration rsync_interval{};

@@ -154,22 +154,35 @@ void check_sources(Config& config) {
 
 void settle_payloads(Config& config) {
   mesh::Settings& relay = config.relay;
-  const bool are_needed = !config.slurm.empty();
+  const bool are_needed = !config.slurm.empty() || !config.rtr_listen.empty();
   if (!config.has_payloads_setting)
     relay.payloads = are_needed || (!config.spool.folder.empty() && !relay.policy.trust_sources);
   if (are_needed && !relay.payloads)
-    throw UsageError("--slurm needs the payloads, so it cannot go with --payloads=false");
+    throw UsageError(
+        "--rtr-listen and --slurm need the payloads, so they cannot go with --payloads=false");
   if (!config.slurm.empty())
     relay.exceptions = std::make_shared<rpki::Exceptions>(
         as_usage(config.where.of("slurm"), [&] { return read_slurm(config.slurm); }));
   if (relay.payloads && relay.policy.trust_sources) {
     throw UsageError(
         "--payloads checks each ROA against the validated chain, so it needs --tal and cannot go "
-        "with --trust-sources");
+        "with --trust-sources; nor can --rtr-listen and --slurm");
   }
   if (relay.payloads && config.has_payloads_setting && !relay.policy.fqdns.empty())
     config.warnings.emplace_back(
         "with fqdn, the payloads are only those of these hosts; give them to no router");
+}
+
+void check_routers(const Config& config) {
+  if (config.rtr_refresh < std::chrono::seconds(1) || config.rtr_refresh > std::chrono::hours(1))
+    throw UsageError(config.where.of("rtr-refresh") + ": must be from 1s to 1h");
+  if (std::ranges::any_of(config.rtr_listen, &http::Url::secure))
+    throw UsageError(config.where.of("rtr-listen") +
+                     ": RTR is served over plain TCP, so give HOST:PORT");
+  if (!config.rtr_listen.empty() && !config.relay.policy.fqdns.empty())
+    throw UsageError(
+        "--rtr-listen cannot go with --fqdn: with only some hosts' ROAs, routers would take valid "
+        "routes for invalid");
 }
 
 void load_mesh(Config& config) {
@@ -241,6 +254,7 @@ Config load_config(const Arguments& arguments) {
   load_trust(config);
   check_serving(config);
   check_sources(config);
+  check_routers(config);
   settle_payloads(config);
   load_mesh(config);
   return config;

@@ -50,6 +50,8 @@ struct Config : PullConfig {
   /// Unless `payloads` is given, `spool` decides it.
   bool has_payloads_setting = false;
   store::Path slurm;
+  std::vector<http::Url> rtr_listen;
+  mesh::Duration rtr_refresh = std::chrono::seconds(5);
 
   std::vector<store::Path> mesh_keys;
   /// A URL, "none", or empty to work it out.

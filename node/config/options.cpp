@@ -214,11 +214,16 @@ Options serve_options(Config& config) {
            "Also validate ROAs, ASPAs and router keys; on by default with --spool and --tal",
            config.relay.payloads, parse_payloads, [](bool on) { return on ? "true" : "false"; })
       .is_bare = true;
-  options.path("slurm", "FILE", "Local exceptions to the payloads (RFC 8416); turns --payloads on",
-               config.slurm);
   add_source_options(options, config);
   add_client_options(options, config);
   add_mesh_options(options, config);
+  options.group("Routers");
+  options.many("rtr-listen", "HOST:PORT",
+               "An address to serve routers on, by RTR; turns --payloads on", config.rtr_listen,
+               parse_listen_address, format_listen_address);
+  options.duration("rtr-refresh", "How often routers are told to ask", config.rtr_refresh);
+  options.path("slurm", "FILE", "Local exceptions to the payloads (RFC 8416); turns --payloads on",
+               config.slurm);
   options.group("History");
   options.path("spool", "DIR",
                "Record the history of what is served in this folder, as RPKISPOOL archives",

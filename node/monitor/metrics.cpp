@@ -136,6 +136,17 @@ void add_source_metrics(Exposition& out, const std::vector<mesh::SourceStatus>& 
   for_each_source("source_bytes_total", "Bytes from the source, decompressed.", &Source::bytes);
 }
 
+void add_router_metrics(Exposition& out, const rtr::Report& report) {
+  out.single("rtr_has_data", "Whether routers get data, and not No Data Available.",
+             report.serial.has_value());
+  out.single("rtr_serial", "The serial number of what routers get.", report.serial);
+  out.single("rtr_routers", "Routers that are connected.", report.routers.size());
+  out.family("rtr_router_serial", "The serial number that a router was last given.");
+  for (const rtr::Report::Router& router : report.routers)
+    out.sample(router.serial, {{"address", router.address},
+                               {"version", std::to_string(router.version.value_or(0))}});
+}
+
 void add_traffic_metrics(Exposition& out, const Status& status) {
   out.family("http_responses_total", "Responses by status.");
   for (std::size_t i = 0; i < Traffic::statuses.size(); ++i)
@@ -186,6 +197,7 @@ std::string to_metrics(const Status& status) {
   out.single("neighbours", "Members that this node has a link to.",
              std::ranges::count_if(status.members, &MemberStatus::is_neighbour));
   add_source_metrics(out, status.sources);
+  if (status.sockets.rtr) add_router_metrics(out, *status.sockets.rtr);
   add_traffic_metrics(out, status);
   return out.take();
 }

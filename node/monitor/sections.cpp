@@ -67,6 +67,21 @@ Shown member_table(const Status& status) {
   return table.finish("", {draw_members(status)});
 }
 
+Shown router_table(const rtr::Report& report, const Clock& clock) {
+  Table table("routers", "Routers", {"*Router", ">Version", ">Serial", "Connected"});
+  const auto or_none = [](const auto& value) {
+    return words(value ? std::to_string(*value) : "none");
+  };
+  for (const rtr::Report::Router& router : report.routers) {
+    const std::string name = fmt::format("{} port {}", router.address, router.port);
+    table.add(!router.serial, name,
+              {words(name), or_none(router.version), or_none(router.serial),
+               clock.age(router.connected)});
+  }
+  return table.finish(fmt::format("{}; the node's serial is {}", report.routers.size(),
+                                  or_none(report.serial).text));
+}
+
 Shown source_table(const Status& status, const Clock& clock) {
   Table table("sources", "Trust anchors, peers and imports",
               {"State", "*Source", "Kind", "Last success"});
@@ -196,7 +211,7 @@ Shown found_payload_tables(const FoundPayloads& found, const Query& query, const
 Shown chain_table(const mesh::Explanation& chain, const std::string& answer, const Clock& clock) {
   Table table("chain", "The chain", {"State", "", "*From the trust anchor down"});
   for (const mesh::ChainLink& link : chain.chain) {
-    const std::string_view state = name_of(link.state);
+    const std::string_view state = name_of_link_state(link.state);
     table.add(true, "",
               {coloured(state, state == "failed" ? "FAILED" : state), words(link.type),
                lookup_link(link.uri) + below(clock.prose(link.remark))});
@@ -218,8 +233,9 @@ bool is_in_a_chain(const mesh::Refusal& refusal, const Found& found) {
 Shown status_sections(const Status& status) {
   const Clock clock(status.time);
   const Clock validity(status.validity_time());
-  return alert_table(status, clock) + member_table(status) + source_table(status, clock) +
-         repository_table(status, clock) + wait_table(status, clock) +
+  return alert_table(status, clock) + member_table(status) +
+         (status.sockets.rtr ? router_table(*status.sockets.rtr, clock) : Shown()) +
+         source_table(status, clock) + repository_table(status, clock) + wait_table(status, clock) +
          expiry_table(status, validity) +
          refusal_table("refused", "Refused certificates and manifests", status.refusals(),
                        number(status.report.refused).text, validity) +
@@ -236,8 +252,8 @@ Shown lookup_sections(const Found& found) {
   Table objects("objects", "In the store", {"State", "*Hash", "Type", ">Bytes"});
   for (const HeldObject& object : found.objects) {
     objects.add(true, "",
-                {in_its_colour(name_of(object.standing)), lookup_link(object.hash.base64url()),
-                 words(object.type), number(object.size)});
+                {in_its_colour(name_of_standing(object.standing)),
+                 lookup_link(object.hash.base64url()), words(object.type), number(object.size)});
   }
   std::vector<mesh::Refusal> refusals = found.refusals;
   std::erase_if(refusals,

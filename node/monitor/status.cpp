@@ -49,15 +49,6 @@ struct RepositoryParts {
   const mesh::RepositoryFreshness* freshness = nullptr;
 };
 
-const mesh::RepositoryFreshness* freshness_of(const mesh::View& view,
-                                              const mesh::Repository& repository) {
-  if (!view.survey || !view.survey->modules.contains(repository.module)) return nullptr;
-  const auto& all = view.survey->modules.at(repository.module).repositories;
-  const auto found =
-      std::ranges::find(all, repository.notification, &mesh::RepositoryFreshness::notification);
-  return found != all.end() ? &*found : nullptr;
-}
-
 RepositoryStatus sum_up(const std::string& name, const RepositoryParts& parts, const Status& status,
                         const mesh::Runtime& runtime) {
   RepositoryStatus repository{name, parts.sources.empty() ? "relayed" : "starting"};
@@ -95,7 +86,8 @@ std::vector<RepositoryStatus> repositories_of(const Status& status, const mesh::
   for (const auto& [repository, cas] : status.report.cas_by_repository) {
     RepositoryParts& parts = by_name[repository.name()];
     parts.cas += cas;
-    if (const auto* freshness = freshness_of(*status.view, repository);
+    if (const auto* freshness =
+            status.view->survey ? status.view->survey->find(repository) : nullptr;
         freshness != nullptr &&
         (parts.freshness == nullptr || freshness->cas > parts.freshness->cas))
       parts.freshness = freshness;

@@ -110,6 +110,19 @@ Json describe_expiring(const Status& status) {
            })}};
 }
 
+Json describe_routers(const rtr::Report& report) {
+  const auto or_null = [](const auto& value) { return value ? Json(*value) : Json(); };
+  return {{"serial", or_null(report.serial)},
+          {"no_data", null_if_empty(report.lack)},
+          {"routers", list_of(report.routers, [&](const rtr::Report::Router& router) {
+             return Json{{"address", router.address},
+                         {"port", router.port},
+                         {"connected", to_json(router.connected)},
+                         {"version", or_null(router.version)},
+                         {"serial", or_null(router.serial)}};
+           })}};
+}
+
 Json describe_counts(const Status& status) {
   Json responses;
   for (std::size_t i = 0; i < Traffic::statuses.size(); ++i)
@@ -211,6 +224,7 @@ Json describe(const Status& status) {
           {"heads", describe_heads(status.view->heads)},
           {"anchors", describe_anchors(status)},
           {"payloads", status.payloads ? describe(*status.payloads) : Json()},
+          {"rtr", status.sockets.rtr ? describe_routers(*status.sockets.rtr) : Json()},
           {"sources", list_of(status.sources, describe_source)},
           {"repositories", list_of(status.repositories, describe_repository)},
           {"doubts", describe_doubts(*status.view)},

@@ -86,6 +86,8 @@ void check_tree(const Status& status, Troubles& troubles) {
   }
   if (status.payloads && !status.payloads->is_whole)
     troubles.push_back({"the payloads are not complete yet", "payloads"});
+  if (const auto& rtr = status.sockets.rtr; rtr && !rtr->serial)
+    troubles.push_back({"routers get no data: " + rtr->lack, "routers"});
 }
 
 void check_alerts(const Status& status, Troubles& troubles) {

@@ -31,19 +31,6 @@ http::ResponsePtr unavailable(std::string_view why) {
   return std::make_shared<http::Response>(std::move(response));
 }
 
-/// After a suspend or a jump of the clock, it takes the ledger seconds to find the tree decayed.
-bool has_decayed(const mesh::Payloads& payloads, rpki::Time now) {
-  // The count below takes tens of milliseconds at the real RPKI's size.
-  if (now <= payloads.first_expiry) return payloads.cas.lower_bound({}) == nullptr;
-  std::uint64_t all = 0;
-  std::uint64_t current = 0;
-  payloads.cas.for_each([&](const mesh::CaRow& row) {
-    ++all;
-    current += payloads.expiry_of(row.id) >= now ? 1U : 0U;
-  });
-  return !mesh::is_most(current, all);
-}
-
 class PayloadsBody final : public http::BodySource {
  public:
   PayloadsBody(std::shared_ptr<const mesh::Payloads> payloads, const Json& metadata, rpki::Time now)
@@ -123,6 +110,18 @@ class PayloadsBody final : public http::BodySource {
 };
 
 }  // namespace
+
+bool has_decayed(const mesh::Payloads& payloads, rpki::Time now) {
+  // The count below takes tens of milliseconds at the real RPKI's size.
+  if (now <= payloads.first_expiry) return payloads.cas.lower_bound({}) == nullptr;
+  std::uint64_t all = 0;
+  std::uint64_t current = 0;
+  payloads.cas.for_each([&](const mesh::CaRow& row) {
+    ++all;
+    current += payloads.expiry_of(row.id) >= now ? 1U : 0U;
+  });
+  return !mesh::is_most(current, all);
+}
 
 http::ResponsePtr answer_payloads(const mesh::Relay& relay, const http::Request& request,
                                   std::string_view process_tag) {
