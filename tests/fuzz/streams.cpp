@@ -6,6 +6,8 @@
 #include "mesh/sources/origin/rrdp_plan.h"
 #include "mesh/tree/patch.h"
 #include "mesh/tree/paths.h"
+#include "node/rtr/session.h"
+#include "rig/rtr_router.h"
 #include "rpki/base/der.h"
 #include "rpki/erik/bulk.h"
 #include "rpki/erik/ccr.h"
@@ -219,12 +221,41 @@ bool run_patch(ByteView input) {
   return accepts([&] { reader.read(input); });
 }
 
+std::vector<Bytes> rtr_seeds() {
+  return {seed_of(rtr_pdu(2, 2) + rtr_pdu(2, 1, 2, {7})),
+          seed_of(rtr_pdu(0, 1, 0, {7}) + rtr_pdu(0, 2)),
+          seed_of(rtr_pdu(3, 2) + rtr_pdu(1, 2) + rtr_pdu(1, 10, 2, {4, 1, 4, 1}))};
+}
+
+bool run_rtr(ByteView input) {
+  auto exceptions = std::make_shared<rpki::Exceptions>();
+  exceptions->add_assertion(rpki::Vrp{1, *rpki::Prefix::parse("192.0.2.0/24"), 24});
+  node::rtr::Cache cache(0, 7);
+  cache.update(std::make_shared<mesh::Payloads>(mesh::Payloads{.exceptions = exceptions}));
+  node::rtr::Session session;
+  RtrRouter router;
+  for (; !input.empty() && session.ending().empty();
+       input = input.subspan(std::min<std::size_t>(input.size(), 5))) {
+    session.receive(input.first(std::min<std::size_t>(input.size(), 5)));
+    while (session.has_work()) {
+      Bytes out;
+      session.work({&cache}, 100, out);
+      router.version = session.version().value_or(0);
+      router.serial.reset();
+      router.take(rpki::as_text(out));
+    }
+  }
+  insist(router.unread.empty(), "it writes whole PDUs");
+  return session.serial().has_value();
+}
+
 }  // namespace
 
 std::vector<FuzzTarget> stream_targets() {
   return {{"rrdp", rrdp_seeds, run_rrdp},
           {"bulk", bulk_seeds, run_bulk},
           {"patch", patch_seeds, run_patch},
+          {"rtr", rtr_seeds, run_rtr},
           {"archive", archive_seeds, run_archive}};
 }
 

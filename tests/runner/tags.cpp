@@ -41,14 +41,15 @@ std::map<std::string, std::function<Lack()>> needs() {
                        "the last release is not built; ./dev soak builds it");
        }},
       {"landlock", [] { return unless(has_landlock(), "this kernel has no Landlock"); }},
+      {"root", [] { return unless(geteuid() == 0, "it runs a daemon that needs root"); }},
       {"mounts", [] {
          return unless(!unless_installed("unshare") &&
                            sim::run_to_end(own_mounts() + Args{"true"}).status == 0,
                        "this user cannot mount anything");
        }}};
-  for (const char* program :
-       {"bsdtar", "chromedriver", "datefudge", "dpkg", "fort", "nginx", "prometheus", "promtool",
-        "rpki-client", "stayrtr", "systemd-analyze"})
+  for (const char* program : {"bgpctl", "bird", "bsdtar", "chromedriver", "datefudge", "dpkg",
+                              "fort", "nginx", "prometheus", "promtool", "rpki-client", "rtrclient",
+                              "stayrtr", "systemd-analyze", "vtysh"})
     all.emplace(program, std::bind_front(unless_installed, program));
   return all;
 }
