@@ -39,6 +39,9 @@ struct SyncReport {
   std::optional<std::string> fault;
   bool agrees_with_twin = true;
 
+  /// Of a router: the manifests whose payloads it has.
+  std::vector<rpki::Digest> manifests;
+
   // A light validator has no tree to look into, so it says what it has taken.
   mesh::HeadList heads;
   /// From repositories: it has all that each published up to that time.

@@ -252,7 +252,8 @@ const std::vector<std::string>& fault_kind_names() {
 }
 
 const std::vector<std::string>& protocol_names() {
-  static const std::vector<std::string> names{"erik", "walk", "segments", "dcz", "rrdp", "rsync"};
+  static const std::vector<std::string> names{"erik", "walk",  "segments", "dcz",
+                                              "rrdp", "rsync", "rtr"};
   return names;
 }
 

@@ -73,7 +73,7 @@ struct SiteLink {
 
 /// How a validator syncs. The first is the shipped client as it is; the next three hold it to one
 /// way.
-enum class SyncProtocol : std::uint8_t { erik, walk, segments, dcz, rrdp, rsync };
+enum class SyncProtocol : std::uint8_t { erik, walk, segments, dcz, rrdp, rsync, rtr };
 
 const std::vector<std::string>& protocol_names();
 

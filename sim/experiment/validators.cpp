@@ -43,7 +43,11 @@ void Validators::begin() {
 }
 
 void Validators::end() {
-  for (Validator& validator : validators_) validator.timer.stop();
+  for (Validator& validator : validators_) {
+    validator.timer.stop();
+    for (const double delay : validator.watched.follower().delays())
+      validator.group.delays.add(delay);
+  }
 }
 
 void Validators::sync_with_twins() {
@@ -75,7 +79,8 @@ void Validators::sync(std::size_t index, Occasion occasion) {
   deployment_.sync(index, [this, &validator, occasion](const SyncReport& report) {
     validator.syncing = false;
     validator.agrees_with_twin = report.agrees_with_twin;
-    if (validator.group.settings.is_light || report.folder) follow(validator, report);
+    if (validator.group.settings.is_light || report.folder || !report.manifests.empty())
+      follow(validator, report);
     const std::string& name = validator.watched.name();
     if (report.fault) observations_.on_violation(name + ": " + *report.fault);
     if (report.whole_modules > 0 && is_mesh_well())
@@ -102,6 +107,10 @@ void Validators::follow(Validator& validator, const SyncReport& report) {
     const store::Path file = *report.folder / uri.str().substr(std::string_view("rsync://").size());
     if (const auto* manifest =
             observations_.truth.find(rpki::sha256(store::read_file(file, 1U << 30U))))
+      follower.on_served(*manifest, deployment_.runtime().now());
+  }
+  for (const rpki::Digest& hash : report.manifests) {
+    if (const auto* manifest = observations_.truth.find(hash))
       follower.on_served(*manifest, deployment_.runtime().now());
   }
   for (const auto& [fqdn, head] : report.heads)
@@ -153,7 +162,9 @@ void Validators::add_results(node::Json& results) const {
          {"bytes_per_hour", std::llround(per_sync(group.bytes) * 3600 / interval)},
          {"requests_per_sync", rounded(per_sync(group.requests))},
          {"staleness_mean", group.staleness.mean()},
-         {"staleness_max", group.staleness.max()}});
+         {"staleness_max", group.staleness.max()},
+         {"delay_mean", group.delays.mean()},
+         {"delay_max", group.delays.max()}});
     if (group.walks_left_out > 0) {
       results["warnings"].push_back(
           fmt::format("Light validators got no patch for {} trees in {} syncs. The real client "

@@ -37,6 +37,8 @@ class Validators {
     std::uint64_t walks_left_out = 0;
     std::uint64_t whole_modules = 0;
     Tally staleness;
+    /// From a change's publication until a validator has it.
+    Tally delays;
     bool supported = true;
   };
   struct Validator {

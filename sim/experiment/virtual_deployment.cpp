@@ -66,6 +66,9 @@ class VirtualDeployment final : public Deployment {
     node.settings.origins = plan.reads_origins && scenario_.rrdp_share > 0 &&
                             world_.random().chance(scenario_.rrdp_share);
     node.settings.allow_private_hosts = true;
+    node.settings.payloads =
+        !node.settings.policy.trust_sources &&
+        std::ranges::count(scenario_.validators, SyncProtocol::rtr, &ValidatorGroup::protocol) > 0;
     nodes_.push_back({&node, plan.reads_origins && !node.settings.origins});
     numbers_[mesh::slice_of(mesh::Identity(node.identity).id())] = index;
     const bool gossips = scenario_.topology == Topology::gossip;
@@ -192,6 +195,11 @@ class VirtualDeployment final : public Deployment {
         write_changes(as_changes(workload_.files()), folder_ / "tree");
       validators_.push_back(make_rsync_validator(folder_ / "tree", folder_ / name));
       return true;
+    }
+    if (plan.group.protocol == SyncProtocol::rtr) {
+      const VirtualNode& cache = *nodes_.at(plan.relays.front()).node;
+      if (cache.settings.payloads) validators_.push_back(make_router(cache));
+      return cache.settings.payloads;
     }
     std::vector<std::string> sources;
     for (const std::size_t relay : plan.relays) sources.push_back(nodes_.at(relay).node->url());

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "node/rtr/session.h"
 #include "rpki/base/text.h"
 #include "sim/process.h"
 
@@ -63,7 +64,46 @@ class RsyncValidator final : public VirtualValidator {
   store::Path copy_;
 };
 
+class VirtualRouter final : public VirtualValidator {
+ public:
+  explicit VirtualRouter(const VirtualNode& node) : node_(node) {}
+
+  void sync(Done done) override {
+    const auto payloads = node_.is_running() && node_.relay().view().get()->is_ready()
+                              ? node_.relay().payloads()->latest()
+                              : nullptr;
+    if (!payloads || !payloads->is_whole) {
+      done({});
+      return;
+    }
+    cache_.update(payloads);
+    rpki::Bytes query;
+    const node::rtr::PduWriter writer{query, node::rtr::highest_version};
+    if (const auto serial = session_.serial(); serial && cache_.changes_since(*serial)) {
+      writer.write(node::rtr::PduType::serial_query, cache_.session(writer.version), {*serial});
+    } else {
+      writer.write(node::rtr::PduType::reset_query, 0);
+    }
+    session_.receive(query);
+    rpki::Bytes answer;
+    session_.work({&cache_}, SIZE_MAX, answer);
+    SyncReport report{session_.serial() == cache_.serial(), query.size() + answer.size(), 1};
+    payloads->cas.for_each(
+        [&](const mesh::CaRow& row) { report.manifests.push_back(row.payloads->ca.manifest); });
+    done(report);
+  }
+
+ private:
+  const VirtualNode& node_;
+  node::rtr::Cache cache_{0, 0};
+  node::rtr::Session session_;
+};
+
 }  // namespace
+
+std::unique_ptr<VirtualValidator> make_router(const VirtualNode& cache) {
+  return std::make_unique<VirtualRouter>(cache);
+}
 
 std::unique_ptr<VirtualValidator> make_rrdp_validator(World& world, VirtualNode& host) {
   return std::make_unique<RrdpValidator>(world, host);

@@ -1,5 +1,6 @@
 // A validator's fetching on the virtual network: by the shipped RRDP client or the real rsync
-// program. stand_in_validator.h and light_validator.h have the other kinds.
+// program. A router counts as one too. stand_in_validator.h and light_validator.h have the other
+// kinds.
 #pragma once
 
 #include "sim/experiment/deployment.h"
@@ -19,5 +20,8 @@ class VirtualValidator {
 std::unique_ptr<VirtualValidator> make_rrdp_validator(World& world, VirtualNode& host);
 /// Copies `tree` to `copy`, taking no virtual time.
 std::unique_ptr<VirtualValidator> make_rsync_validator(store::Path tree, store::Path copy);
+
+/// A router that asks `cache`, which validates payloads, taking no virtual time.
+std::unique_ptr<VirtualValidator> make_router(const VirtualNode& cache);
 
 }  // namespace sim
