@@ -2,6 +2,7 @@
 #include <csignal>
 
 #include "http/server/listener.h"
+#include "node/json.h"
 #include "node/platform/key_files.h"
 #include "sim/commands/commands.h"
 #include "sim/commands/live_repository.h"
@@ -11,6 +12,7 @@ namespace sim {
 namespace {
 
 constexpr std::uint16_t usual_first_port = 8470;
+constexpr std::uint16_t usual_rtr_port = 3323;
 
 /// The usual port if it is free, so that the README's examples work as they stand.
 std::uint16_t demo_port(http::Loop& loop, std::uint64_t wanted) {
@@ -25,7 +27,7 @@ std::uint16_t demo_port(http::Loop& loop, std::uint64_t wanted) {
 }
 
 void print_welcome(const std::vector<std::string>& urls, const LiveRepository& repository,
-                   const store::Path& folder) {
+                   const store::Path& folder, std::uint16_t rtr_port, const std::string& prefix) {
   std::string program = sibling_program("erikmesh");
   if (const std::string near = std::filesystem::proximate(program).string();
       !near.starts_with("..") && near.find('/') != std::string::npos)
@@ -41,13 +43,16 @@ void print_welcome(const std::vector<std::string>& urls, const LiveRepository& r
       "\nOpen a node's URL for its status page, or try:\n\n"
       "  curl {1}/api/v1/heads\n"
       "  {0} status {1}\n"
-      "  {0} lookup {1} 1.0.16.0/24\n"
+      "  {0} lookup {1} {8}\n"
       "  {0} inspect {1}/.well-known/erik/index/{3}\n"
       "  {0} diff {2} {1}\n"
       "  {0} fetch --relay {2} --relay {1} --tal {4} --out {5}\n\n"
+      "The last node serves routers on 127.0.0.1 port {7}. With Debian's rtr-tools, watch them get "
+      "each change:\n\n"
+      "  rtrclient -p tcp 127.0.0.1 {7}\n\n"
       "State and logs are in {6}. Ctrl-C stops it and removes them.\n",
       program, urls.back(), urls.front(), RpkiOptions().host, repository.tal_file().string(),
-      (folder / "fetched").string(), folder.string());
+      (folder / "fetched").string(), folder.string(), rtr_port, prefix);
   std::ignore = std::fflush(stdout);
 }
 
@@ -63,6 +68,7 @@ int demo(const node::Arguments& arguments) {
       platform, {.folder = folder.path(), .shape = {.cas = 30, .objects = 300, .fqdns = 3}});
   node::write_new_mesh_key(folder / "mesh.key");
 
+  const std::uint16_t rtr_port = demo_port(platform.loop, first_port == 0 ? 0 : usual_rtr_port);
   std::vector<std::string> urls;
   std::list<Process> nodes;
   for (std::uint64_t i = 0; i < count; ++i) {
@@ -88,6 +94,8 @@ int demo(const node::Arguments& arguments) {
     } else {
       command.insert(command.end(), {"--join", urls.front()});
     }
+    if (i + 1 == count)
+      command.insert(command.end(), {"--rtr-listen", fmt::format("127.0.0.1:{}", rtr_port)});
     nodes.emplace_back(Launch{command, folder / (name + ".log"), folder / (name + ".log")});
   }
 
@@ -100,11 +108,17 @@ int demo(const node::Arguments& arguments) {
           fmt::format("{} did not start: {}", name,
                       rpki::as_text(store::read_file(folder / (name + ".log"), 1U << 20U))));
     }
+    mesh::Response payloads;
     const bool ready = std::ranges::all_of(urls, [&](const std::string& url) {
-      return asker.get(url + "/readyz", 4096).status == 200;
+      payloads = asker.get(url + "/api/v1/payloads", 1U << 20U);
+      return payloads.status == 200;
     });
-    ready ? print_welcome(urls, repository, folder.path())
-          : timer.start(std::chrono::milliseconds(100), await_readiness);
+    if (ready) {
+      print_welcome(urls, repository, folder.path(), rtr_port,
+                    node::Json::parse(payloads.body).at("roas").back().at("prefix"));
+    } else {
+      timer.start(std::chrono::milliseconds(100), await_readiness);
+    }
   };
   timer.start({}, await_readiness);
   run_until_signalled(platform);
