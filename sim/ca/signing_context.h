@@ -20,6 +20,7 @@ struct RpkiOptions {
   /// EE certificates take their keys in turn from this many. Real ones each have their own, which
   /// matters only when whole repositories are compressed.
   std::size_t ee_keys = 4;
+  std::uint64_t vrps_per_roa = 1;
   std::chrono::seconds manifest_lifetime = std::chrono::days(7);
   /// Objects are dated back by this, as real CAs do for the sake of slow clocks.
   std::chrono::seconds backdating{60};

@@ -116,7 +116,12 @@ std::string TestCa::add_roa() {
   // Real names are hashes or encoded prefixes of about this length.
   const std::string stem =
       rpki::sha256(rpki::as_bytes(fmt::format("{} {}", name_, index))).hex().substr(0, 27);
-  sign_roa({stem + ".roa", as_number(number_), roa_prefix(resources_, number_, index)});
+  rpki::Resources prefixes = roa_prefix(resources_, number_, index);
+  // Far beyond the prefixes of any other ROA.
+  for (std::uint64_t more = 1; more < rpki_.options().vrps_per_roa; ++more)
+    prefixes[Family::ipv6].ranges.push_back(
+        roa_prefix(resources_, number_, index + (more << 20U))[Family::ipv6].ranges.front());
+  sign_roa({stem + ".roa", as_number(number_), prefixes});
   return roas_.back().name;
 }
 

@@ -14,6 +14,7 @@ struct GenerateOptions {
   Shape shape{.is_lopsided = true};
   std::uint64_t seed = 1;
   std::uint64_t ee_keys = RpkiOptions().ee_keys;
+  std::uint64_t vrps_per_roa = RpkiOptions().vrps_per_roa;
   std::optional<rpki::Time> at;
   mesh::Duration valid_for = RpkiOptions().manifest_lifetime;
   std::vector<CaFault> faults;
@@ -40,6 +41,8 @@ node::Options generate_options(GenerateOptions& given) {
                 given.shape.fqdns);
   options.count("seed", "Fixes the keys and the shape", given.seed, node::parse_count);
   options.count("ee-keys", "Keys that EE certificates take in turn", given.ee_keys);
+  options.count("vrps-per-roa", "Prefixes in each ROA, at most 16; the real RPKI has about 2",
+                given.vrps_per_roa);
   options.moment("at", "When the objects are issued; default now", given.at);
   options.duration("valid-for", "How long manifests and CRLs last", given.valid_for);
   options.many("fault", "KIND", fmt::format("Break one CA: {}", fmt::join(fault_names(), ", ")),
@@ -64,6 +67,7 @@ int generate(const node::Arguments& arguments) {
   GenerateOptions given;
   generate_options(given).read(arguments);
   if (given.out.empty()) throw node::UsageError("--out DIR is required");
+  if (given.vrps_per_roa > 16) throw node::UsageError("--vrps-per-roa: at most 16");
   if (!arguments.has("--objects")) given.shape.objects = given.shape.cas * 10;
   if (!arguments.has("--cas"))
     given.shape.cas = std::max<std::uint64_t>(given.shape.objects / 10, 1);
@@ -75,6 +79,7 @@ int generate(const node::Arguments& arguments) {
   TestRpki rpki(given.at.value_or(std::chrono::floor<seconds>(std::chrono::system_clock::now())),
                 {.key_seed = given.seed,
                  .ee_keys = given.ee_keys,
+                 .vrps_per_roa = given.vrps_per_roa,
                  .manifest_lifetime =
                      std::chrono::ceil<seconds>(given.valid_for) + RpkiOptions().backdating});
   Random random(given.seed);

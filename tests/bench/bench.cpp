@@ -9,14 +9,15 @@ namespace test {
 
 Corpus::Corpus(int object_count)
     : objects(object_count),
-      tree(source_file(fmt::format("build/corpus/real-{}/tree", objects))),
+      tree(source_file(fmt::format("build/corpus/{}-objects/tree", objects))),
       tals(tree.parent_path() / "tals") {
   if (std::filesystem::exists(tals)) return;
   std::filesystem::remove_all(tree);
   fmt::print("generating {}\n", tree.parent_path().string());
-  sim::Process generator({{sim::sibling_program("erikmesh-sim"), "generate", "--cas",
-                           std::to_string(objects / 10), "--objects", std::to_string(objects),
-                           "--fqdns", "60", "--valid-for", "300d", "--out", tree.parent_path()}});
+  sim::Process generator(
+      {{sim::sibling_program("erikmesh-sim"), "generate", "--cas", std::to_string(objects / 10),
+        "--objects", std::to_string(objects), "--fqdns", "60", "--vrps-per-roa", "2", "--valid-for",
+        "300d", "--out", tree.parent_path()}});
   if (generator.wait(2h) != 0) throw std::runtime_error("the corpus could not be made");
 }
 

@@ -20,7 +20,7 @@ void bench_simulator();
 struct Corpus {
   static constexpr int small = 50'000;
   /// As many as the real RPKI has.
-  static constexpr int global = 500'000;
+  static constexpr int global = 570'000;
 
   explicit Corpus(int object_count);
 
