@@ -98,6 +98,28 @@ void LiveCorpus::await_change(const Daemon& node, const TestCa& ca) {
   await([&] { return store::is_public(*database, ca.manifest()->hash()); });
 }
 
+void compare_in_turn(std::string_view title, int pairs, const std::function<Cost()>& ours,
+                     const std::function<Cost()>& theirs) {
+  std::array<std::vector<double>, 5> columns;
+  for (int i = 0; i < pairs; ++i) {
+    const Cost our = ours();
+    const Cost their = theirs();
+    const std::array row{our.seconds / their.seconds, our.seconds, our.cpu_seconds, their.seconds,
+                         their.cpu_seconds};
+    for (std::size_t column = 0; column < row.size(); ++column)
+      columns.at(column).push_back(row.at(column));
+  }
+  for (std::vector<double>& column : columns) std::ranges::sort(column);
+  const auto median = [&](std::size_t column) {
+    return columns.at(column).at(static_cast<std::size_t>(pairs / 2));
+  };
+  fmt::print(
+      "  {}: ratio {:.3f} ({:.3f} to {:.3f}, {} pairs); {:.3f} s and {:.2f} s of CPU, against "
+      "{:.3f} s and {:.2f} s\n",
+      title, median(0), columns[0].front(), columns[0].back(), pairs, median(1), median(2),
+      median(3), median(4));
+}
+
 void await(const std::function<bool()>& condition) {
   for (int minute = 0; minute < 20; ++minute) {
     if (eventually(condition)) return;

@@ -9,6 +9,7 @@ void bench_serving();
 void bench_joining();
 void bench_clients();
 void bench_payloads();
+void bench_routers();
 void bench_latency();
 void bench_rrdp_memory();
 void bench_reissue();
@@ -87,6 +88,16 @@ class LiveCorpus {
   TestCa* small_;
   std::optional<Daemon> feeder_;
 };
+
+/// The wall time of some work, and the CPU time of all that took part in it.
+struct Cost {
+  double seconds = 0;
+  double cpu_seconds = 0;
+};
+
+/// Runs the two in turn, and prints the median of their ratios with its range.
+void compare_in_turn(std::string_view title, int pairs, const std::function<Cost()>& ours,
+                     const std::function<Cost()>& theirs);
 
 /// A line of /proc/PID/status, such as VmHWM, in MB.
 double memory_of(int process, const std::string& field);

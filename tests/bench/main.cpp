@@ -9,7 +9,7 @@ int main(int argc, char** argv) {
         {"latency", test::bench_latency},     {"rrdp", test::bench_rrdp_memory},
         {"clients", test::bench_clients},     {"spool", test::bench_spool},
         {"simulator", test::bench_simulator}, {"payloads", test::bench_payloads},
-        {"reissue", test::bench_reissue}};
+        {"reissue", test::bench_reissue},     {"routers", test::bench_routers}};
     test::confine_to_loopback();
     std::ignore = std::setvbuf(stdout, nullptr, _IOLBF, 0);
     const std::set<std::string> named(argv + 1, argv + argc);
@@ -17,7 +17,7 @@ int main(int argc, char** argv) {
       if (all.contains(name)) continue;
       throw node::UsageError("'" + name +
                              "' is not one of serving, joining, clients, payloads, latency, rrdp, "
-                             "reissue, spool, simulator");
+                             "reissue, routers, spool, simulator");
     }
     for (const auto& [name, run] : all) {
       if (!named.empty() && !named.contains(name)) continue;
