@@ -9,7 +9,7 @@
 #include "rpki/objects/certificate.h"
 #include "rpki/objects/file_time.h"
 #include "store/files/directory_tree.h"
-#include "store/files/folder_digest.h"
+#include "store/files/folder_state.h"
 
 namespace node {
 namespace {

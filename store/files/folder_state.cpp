@@ -1,4 +1,4 @@
-#include "store/files/folder_digest.h"
+#include "store/files/folder_state.h"
 
 #include <dirent.h>
 #include <fcntl.h>
