@@ -13,13 +13,13 @@ constexpr std::chrono::hours longest_steady{1};
 
 }  // namespace
 
-LastSync::LastSync(const Relays& relays, const Mirror& mirror, const Notes& notes,
-                   const SyncPlan& plan)
+LastSync::LastSync(const Relays& relays, Mirror& mirror, const Notes& notes, const SyncPlan& plan)
     : relays_(relays),
       mirror_(mirror),
       notes_(notes),
       plan_(plan),
       was_killed_in_snapshot_(!notes.read("snapshot").empty()) {
+  mirror.look();
   const std::string note = notes.read("sync");
   const auto fields = rpki::split(note, ' ');
   if (fields.size() != 6) return;

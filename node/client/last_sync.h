@@ -43,7 +43,7 @@ struct SyncResult {
 
 class LastSync {
  public:
-  LastSync(const Relays& relays, const Mirror& mirror, const Notes& notes, const SyncPlan& plan);
+  LastSync(const Relays& relays, Mirror& mirror, const Notes& notes, const SyncPlan& plan);
 
   bool is_intact() const { return is_intact_; }
   /// That of the first relay at the time, if there is only one host.
@@ -57,7 +57,7 @@ class LastSync {
   std::string describe_offers() const;
 
   const Relays& relays_;
-  const Mirror& mirror_;
+  Mirror& mirror_;
   const Notes& notes_;
   const SyncPlan& plan_;
   bool was_killed_in_snapshot_;

@@ -12,13 +12,15 @@ std::optional<rpki::Digest> claim_of(const Version& version, std::string_view na
 }  // namespace
 
 std::span<Version* const> Layout::beside(const rpki::RsyncUri& uri) const {
-  const auto entry = directories_.find(uri.directory().str());
+  const auto entry =
+      directories_.find(std::string_view(uri.str()).substr(0, uri.str().rfind('/') + 1));
   return entry == directories_.end() ? std::span<Version* const>() : entry->second;
 }
 
-std::optional<rpki::Digest> Layout::file_at(const rpki::RsyncUri& uri) const {
+std::optional<rpki::Digest> Layout::file_at(const rpki::RsyncUri& uri,
+                                            std::string_view name) const {
   for (const Version* version : beside(uri)) {
-    if (const auto hash = claim_of(*version, uri.filename())) return hash;
+    if (const auto hash = claim_of(*version, name)) return hash;
   }
   return std::nullopt;
 }

@@ -60,7 +60,11 @@ class Layout {
   bool knows_directory_of(const rpki::RsyncUri& uri) const {
     return directories_.contains(uri.directory().str());
   }
-  std::optional<rpki::Digest> file_at(const rpki::RsyncUri& uri) const;
+  std::optional<rpki::Digest> file_at(const rpki::RsyncUri& uri) const {
+    return file_at(uri, uri.filename());
+  }
+  /// That of the name, in the URI's directory.
+  std::optional<rpki::Digest> file_at(const rpki::RsyncUri& uri, std::string_view name) const;
 
  private:
   std::map<std::string, std::vector<Version*>, std::less<>> directories_;

@@ -8,8 +8,8 @@
 #include "rpki/base/text.h"
 #include "rpki/objects/certificate.h"
 #include "rpki/objects/file_time.h"
+#include "store/base/parallel.h"
 #include "store/files/directory_tree.h"
-#include "store/files/folder_state.h"
 
 namespace node {
 namespace {
@@ -39,16 +39,20 @@ std::vector<store::FolderEntry> readable_entries(const store::Path& folder,
   }
 }
 
+/// By URI.
+using Paths = std::map<std::string, std::string>;
+
+/// `left_out` is the URI of a directory.
 void walk(const store::Path& folder, const std::string& uri, const std::string& start,
-          std::string_view suffix,
-          const std::function<void(const std::string&, const store::Path&)>& visit) {
-  std::vector<store::FolderEntry> entries = readable_entries(folder, suffix);
-  std::ranges::sort(entries, {}, &store::FolderEntry::name);
-  for (const store::FolderEntry& entry : entries) {
+          std::string_view suffix, std::string_view left_out, Paths& paths) {
+  for (const store::FolderEntry& entry : readable_entries(folder, suffix)) {
     const std::string below = uri + (uri == scheme ? rpki::to_lower(entry.name) : entry.name);
     if (!below.starts_with(start) && !start.starts_with(below + "/")) continue;
-    entry.is_folder ? walk(folder / entry.name, below + "/", start, suffix, visit)
-                    : visit(below, folder / entry.name);
+    if (!entry.is_folder) {
+      paths.emplace(below, folder / entry.name);
+    } else if (below + "/" != left_out) {
+      walk(folder / entry.name, below + "/", start, suffix, left_out, paths);
+    }
   }
 }
 
@@ -106,16 +110,42 @@ bool Mirror::has(const rpki::RsyncUri& uri, const rpki::Digest& hash) const {
   return bytes && rpki::sha256(*bytes) == hash;
 }
 
-void Mirror::for_each(const std::string& start, std::string_view suffix, const Visit& visit) const {
-  std::set<std::string> seen;
+void Mirror::look() {
+  states_.clear();
   for (const auto& [folder, prefix] : folders_) {
-    walk(folder, prefix, start, suffix, [&](const std::string& text, const store::Path& path) {
-      // As in `read`: a copy under another spelling of the host is none of the destination's.
-      if (prefix != target_.prefix && text.starts_with(target_.prefix)) return;
-      const auto uri = seen.insert(text).second ? rpki::RsyncUri::parse(text) : std::nullopt;
-      if (const auto bytes = uri ? read_held(path) : std::nullopt) visit(*uri, *bytes);
-    });
+    if (prefix == target_.prefix) states_.emplace_back(folder);
   }
+}
+
+void Mirror::look_at_changes() {
+  for (const std::string& folder : std::exchange(changed_, {})) states_.front().look_again(folder);
+}
+
+void Mirror::for_each(const std::string& start, std::string_view suffix, const Visit& visit,
+                      unsigned threads) const {
+  Paths paths;
+  for (std::size_t i = 0; i < states_.size(); ++i) {
+    const std::string root = folders_[i].first / "";
+    for (const auto& [below, folder] : states_[i].folders()) {
+      for (const std::string& name : folder.files) {
+        if (name.ends_with(suffix) && (target_.prefix + below).starts_with(start))
+          paths.emplace_hint(paths.end(), fmt::format("{}{}{}", target_.prefix, below, name),
+                             fmt::format("{}{}{}", root, below, name));
+      }
+    }
+  }
+  // As in `read`: a copy under another spelling of the host is none of the destination's.
+  for (const auto& [folder, prefix] : std::span(folders_).subspan(states_.size()))
+    walk(folder, prefix, start, suffix, target_.prefix, paths);
+  const std::vector<std::pair<std::string_view, std::string_view>> files(paths.begin(),
+                                                                         paths.end());
+  store::in_parallel(
+      files.size(),
+      [&](std::size_t i) {
+        const auto uri = rpki::RsyncUri::parse(files[i].first);
+        if (const auto bytes = uri ? read_held(files[i].second) : std::nullopt) visit(*uri, *bytes);
+      },
+      threads);
 }
 
 bool Mirror::has_manifest_beside(const rpki::RsyncUri& uri) const {
@@ -129,12 +159,12 @@ bool Mirror::has_manifest_beside(const rpki::RsyncUri& uri) const {
   });
 }
 
-std::string Mirror::fingerprint() const {
+std::string Mirror::fingerprint() {
   if (target_.single_file) return {};
+  look_at_changes();
   std::string text = target_.prefix + target_.terms;
-  for (const auto& [folder, prefix] : folders_) {
-    if (prefix != target_.prefix) continue;
-    const auto files = store::digest_of_folder(folder);
+  for (const store::FolderState& state : states_) {
+    const auto files = state.digest();
     if (!files) return {};
     text += files->hex();
   }
@@ -146,6 +176,7 @@ void Mirror::write(const rpki::RsyncUri& uri, const store::Object& object) {
   if (bytes.size() < target_.min_size || bytes.size() > target_.max_size) return;
   const store::Path below =
       target_.single_file ? target_.single_file->second : uri.str().substr(target_.prefix.size());
+  changed_.insert(below.parent_path() / "");
   if (target_.writer != nullptr) {
     target_.writer->write(below, object.hash(), bytes);
     return;
@@ -166,30 +197,36 @@ void Mirror::write(const rpki::RsyncUri& uri, const store::Object& object) {
   }
 }
 
-void Mirror::delete_all_but(const std::function<bool(const rpki::RsyncUri&)>& is_kept) {
+bool Mirror::delete_unless_spared(const std::string& below) {
+  const store::Path path = target_.destination / below;
+  if (store::is_draft(path)) {
+    store::remove_if_abandoned(path);
+  } else if (!target_.selects(below) || is_trust_anchor(path)) {
+    return false;
+  } else if (target_.writer != nullptr) {
+    target_.writer->remove(below);
+  } else {
+    unlink(path.c_str());
+  }
+  return true;
+}
+
+void Mirror::delete_all_but(
+    const std::function<bool(const rpki::RsyncUri&, std::string_view)>& is_kept) {
   if (!target_.deletes || target_.single_file) return;
-  std::vector<fs::directory_entry> found;
-  std::ranges::copy(fs::recursive_directory_iterator(target_.destination),
-                    std::back_inserter(found));
-  const std::size_t top = (target_.destination / "").native().size();
-  store::Path last_kept;
+  look_at_changes();
   // Backwards, so that a folder comes after what was in it.
-  for (const fs::directory_entry& entry : std::views::reverse(found)) {
-    const store::Path& path = entry.path();
-    const std::string below = path.native().substr(top);
-    const auto uri = rpki::RsyncUri::parse(target_.prefix + below);
-    if (entry.is_directory() && !entry.is_symlink()) {
-      if (!last_kept.native().starts_with(path.native() + "/") && target_.writer == nullptr)
-        rmdir(path.c_str());
-    } else if (store::is_draft(path)) {
-      store::remove_if_abandoned(path);
-    } else if ((uri && is_kept(*uri)) || !target_.selects(below) || is_trust_anchor(path)) {
-      last_kept = path;
-    } else if (target_.writer != nullptr) {
-      target_.writer->remove(below);
-    } else {
-      unlink(path.c_str());
+  for (const auto& [below, folder] : std::views::reverse(states_.front().folders())) {
+    const auto directory = rpki::RsyncUri::parse(target_.prefix + below);
+    std::size_t gone = 0;
+    for (const std::string& name : folder.files) {
+      if (!directory || name.starts_with('.') || !is_kept(*directory, name))
+        gone += delete_unless_spared(below + name) ? 1U : 0U;
     }
+    const bool is_removed = gone == folder.files.size() && !below.empty() &&
+                            target_.writer == nullptr &&
+                            rmdir((target_.destination / below).c_str()) == 0;
+    if (gone > 0 || is_removed) changed_.insert(below);
   }
 }
 

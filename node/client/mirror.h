@@ -9,6 +9,7 @@
 
 #include "rpki/base/uri.h"
 #include "store/db/objects.h"
+#include "store/files/folder_state.h"
 #include "store/files/tree_writer.h"
 
 namespace node {
@@ -47,20 +48,34 @@ class Mirror {
   /// By content: two objects can have one size and one time, and a forger would see to it.
   bool has(const rpki::RsyncUri& uri, const rpki::Digest& hash) const;
   bool has_manifest_beside(const rpki::RsyncUri& uri) const;
-  /// Visits the owner's files whose URIs start with `start` and whose names end in `suffix`, those
-  /// in the destination first.
-  void for_each(const std::string& start, std::string_view suffix, const Visit& visit) const;
+  /// Takes the one look at each file that a sync needs. From then on it counts only its own
+  /// changes.
+  void look();
+  /// Visits the owner's files whose URIs start with `start` and whose names end in `suffix`, on
+  /// up to that many threads at once. The destination's copy stands for any others.
+  void for_each(const std::string& start, std::string_view suffix, const Visit& visit,
+                unsigned threads = 1) const;
   /// Changes whenever a file does, or what is asked for. Empty if that cannot be told.
-  std::string fingerprint() const;
+  std::string fingerprint();
 
   /// Atomically. Throws StoreError.
   void write(const rpki::RsyncUri& uri, const store::Object& object);
-  void delete_all_but(const std::function<bool(const rpki::RsyncUri&)>& is_kept);
+  void delete_all_but(
+      const std::function<bool(const rpki::RsyncUri& directory, std::string_view name)>& is_kept);
 
  private:
+  void look_at_changes();
+  /// Returns whether it is gone.
+  bool delete_unless_spared(const std::string& below);
+
   Target target_;
   /// Each folder that may hold copies, with the start of their URIs.
   std::vector<std::pair<store::Path, std::string>> folders_;
+  /// Of the first few of those, which stand for the target: the destination, and those to compare
+  /// with.
+  std::vector<store::FolderState> states_;
+  /// The folders below the destination that it has changed since it last looked.
+  std::set<std::string> changed_;
 };
 
 }  // namespace node

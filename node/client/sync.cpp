@@ -1,5 +1,6 @@
 #include "node/client/sync.h"
 
+#include <mutex>
 #include <ranges>
 #include <utility>
 
@@ -48,23 +49,31 @@ Sync::Sync(Relays& relays, Mirror& mirror, const Notes& notes, SyncPlan plan,
 }
 
 void Sync::read_held() {
-  for (const rpki::Fqdn& host : plan_.hosts) {
-    mirror_.for_each("rsync://" + (host.is_made_up() ? "" : host.str()), ".mft",
-                     [&](const rpki::RsyncUri& place, const rpki::Bytes& bytes) {
-                       try {
-                         if (place.host() != host) return;
-                         Version held{.place = place,
-                                      .ref = rpki::skim_manifest_ref(bytes, host),
-                                      .is_held = true,
-                                      .is_read = true};
-                         trees_.hold(place, held.ref);
-                         if (!mirror_.covers_directory_of(place)) return;
-                         held.content = rpki::read_manifest_content(bytes);
-                         layout_.add(versions_[place].emplace_back(std::move(held)));
-                       } catch (const rpki::BadInput&) {
-                         return;  // It is damaged, and so not held.
-                       }
-                     });
+  std::mutex mutex;
+  std::map<rpki::RsyncUri, Version> found;
+  const auto read = [&](const rpki::RsyncUri& place, const rpki::Bytes& bytes) {
+    const rpki::Fqdn host = place.host();
+    if (!plan_.hosts.contains(host)) return;
+    try {
+      Version version{.place = place,
+                      .is_held = true,
+                      .is_read = true,
+                      .content = rpki::read_manifest_content(bytes)};
+      version.ref = rpki::skim_manifest_ref(bytes, version.content, host);
+      const std::scoped_lock lock(mutex);
+      found.emplace_hint(found.end(), place, std::move(version));
+    } catch (const rpki::BadInput&) {
+      return;  // It is damaged, and so not held.
+    }
+  };
+  const bool is_one_name = plan_.hosts.size() == 1 && !plan_.hosts.begin()->is_made_up();
+  mirror_.for_each("rsync://" + (is_one_name ? plan_.hosts.begin()->str() : ""), ".mft", read,
+                   store::core_count());
+  for (auto& [place, version] : found) {
+    trees_.hold(place, version.ref);
+    if (mirror_.covers_directory_of(place))
+      layout_.add(
+          versions_.try_emplace(versions_.end(), place)->second.emplace_back(std::move(version)));
   }
   std::vector<Version*> held;
   for (auto& [place, versions] : versions_) held.push_back(&versions.front());
@@ -337,9 +346,9 @@ void Sync::finish(const Layout& layout, const Changes& changes) {
   const bool has_one_delivered = std::ranges::any_of(
       result_.hosts, [](const auto& entry) { return !entry.second.delivered.empty(); });
   if (has_one_delivered) {
-    mirror_.delete_all_but([&](const rpki::RsyncUri& uri) {
-      return layout.file_at(uri) || spared.contains(uri.directory()) ||
-             !plan_.hosts.contains(uri.host());
+    mirror_.delete_all_but([&](const rpki::RsyncUri& directory, std::string_view name) {
+      return layout.file_at(directory, name) || spared.contains(directory) ||
+             !plan_.hosts.contains(directory.host());
     });
   }
   // Older validators refuse a point that lacks even a file which they have no use for.

@@ -2,6 +2,8 @@
 
 #include <ranges>
 
+#include <fmt/ranges.h>
+
 #include "rpki/base/text.h"
 
 namespace node {

@@ -70,8 +70,8 @@ std::optional<Fqdn> skim_repository_host(ByteView certificate) {
   }
 }
 
-ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope) {
-  const ManifestContent content = read_manifest_content(manifest);
+ManifestRef skim_manifest_ref(ByteView manifest, const ManifestContent& content,
+                              const Fqdn& scope) {
   const der::Reader extensions = ee_extensions(manifest);
   const ByteView aki =
       extension_value(extensions, authority_key_id_type).content(key_identifier_tag, "the AKI");

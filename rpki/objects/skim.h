@@ -3,6 +3,7 @@
 #pragma once
 
 #include "rpki/erik/erik.h"
+#include "rpki/objects/manifest.h"
 #include "rpki/objects/public_key.h"
 
 namespace rpki {
@@ -13,6 +14,9 @@ PublicKey skim_subject_key(ByteView certificate);
 /// The host of a CA certificate's first rsync URI for its repository. Empty for anything else.
 std::optional<Fqdn> skim_repository_host(ByteView certificate);
 /// The reference that a partition of `scope` would have to this manifest.
-ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope);
+ManifestRef skim_manifest_ref(ByteView manifest, const ManifestContent& content, const Fqdn& scope);
+inline ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope) {
+  return skim_manifest_ref(manifest, read_manifest_content(manifest), scope);
+}
 
 }  // namespace rpki
