@@ -1,6 +1,9 @@
 #include "bench/bench.h"
 
+#include <sstream>
 #include <thread>
+
+#include <unistd.h>
 
 #include "store/db/schema.h"
 #include "support/raw_client.h"
@@ -96,6 +99,20 @@ void LiveCorpus::await_change(const Daemon& node, const TestCa& ca) {
   // Not by HTTP, which would count as the node's work.
   const auto database = store::open_for_reading(Path(node.state()) / "store.db");
   await([&] { return store::is_public(*database, ca.manifest()->hash()); });
+}
+
+Cost cost_of(const std::function<void()>& work) {
+  const auto busy_seconds = [] {
+    std::istringstream ticks(read_text("/proc/stat").substr(3));
+    std::array<double, 7> kinds{};
+    for (double& kind : kinds) ticks >> kind;
+    const auto& [user, nice, system, idle, waiting, interrupts, soft_interrupts] = kinds;
+    return (user + nice + system + interrupts + soft_interrupts) /
+           static_cast<double>(sysconf(_SC_CLK_TCK));
+  };
+  const double before = busy_seconds();
+  const double seconds = seconds_for(work);
+  return {seconds, busy_seconds() - before};
 }
 
 void compare_in_turn(std::string_view title, int pairs, const std::function<Cost()>& ours,

@@ -95,6 +95,8 @@ struct Cost {
   double cpu_seconds = 0;
 };
 
+/// The CPU time is the whole machine's, so that a server's share counts.
+Cost cost_of(const std::function<void()>& work);
 /// Runs the two in turn, and prints the median of their ratios with its range.
 void compare_in_turn(std::string_view title, int pairs, const std::function<Cost()>& ours,
                      const std::function<Cost()>& theirs);

@@ -1,73 +1,61 @@
-// What a run of each client costs when little or nothing is new, beside rsync's with nothing new.
+// The call that validators really make, when one CA in a hundred has reissued, beside rsync's.
+#include <csignal>
+
 #include "bench/bench.h"
 #include "rig/stand_in.h"
+#include "sim/experiment/workload.h"
 
 namespace test {
-namespace {
-
-/// The best of three, after one that does not count.
-double best_of(const std::function<double()>& run) {
-  run();
-  return std::min({run(), run(), run()});
-}
-
-void compare(std::string_view title, double rsync, const std::function<void()>& prepare,
-             const std::function<sim::Finished()>& client) {
-  const double seconds = best_of([&] {
-    prepare();
-    return seconds_for([&] {
-      if (const sim::Finished run = client(); run.status != 0) throw std::runtime_error(run.errors);
-    });
-  });
-  fmt::print("  {}: {:.2f} s; rsync {:.2f} s; ratio {:.2f}\n", title, seconds, rsync,
-             seconds / rsync);
-}
-
-double idle_rsync_seconds(const Path& module) {
-  RsyncPeer peer(module);
-  return best_of([&] { return peer.sync(); });
-}
-
-void measure_clients(const Corpus& corpus) {
-  fmt::print("{} objects, {:.0f} MB\n", corpus.objects, corpus.read_all() / 1e6);
-  const sim::TemporaryFolder folder;
-  LiveCorpus live(corpus);
-  const Daemon relay(live.origin());
-  await_ready(relay);
-  const auto nothing = [] {};
-  const auto reissue = [&] { live.reissue(relay); };
-
-  const auto fetch = [&] {
-    return sim::run_to_end(
-        {sim::sibling_program("erikmesh"), "fetch", "--relay", relay.url(), "--tal", corpus.tals,
-         "--out", folder / "out", "--state", folder / "state"},
-        {}, 1h);
-  };
-  const double all = idle_rsync_seconds(corpus.tree);
-  compare("fetch, nothing new", all, nothing, fetch);
-  compare("fetch, one new manifest", all, reissue, fetch);
-
-  const rpki::RsyncUri module = live.small_ca().directory().module();
-  const auto stand_in = [&](const Args& options, const char* destination) {
-    return [&, options, destination] {
-      return run_stand_in({relay.url()}, options + Args{module.str(), folder / destination},
-                          {{"ERIKMESH_TAL", corpus.tals}});
-    };
-  };
-  const double largest = idle_rsync_seconds(corpus.tree / module.tree_path());
-  const Args as_fort{"-rt", "--delete"};
-  compare("the stand-in on the largest FQDN, nothing new", largest, nothing,
-          stand_in(as_fort, "copy"));
-  compare("the same, one new manifest", largest, reissue, stand_in(as_fort, "copy"));
-  compare("the same with --compare-dest, nothing new", largest, nothing,
-          stand_in({"-rt", "--compare-dest", folder / "copy"}, "new"));
-}
-
-}  // namespace
 
 void bench_clients() {
-  measure_clients(Corpus(Corpus::small));
-  measure_clients(Corpus(Corpus::global));
+  sim::Random random(1);
+  sim::TestRpki rpki(wall_clock(), {.vrps_per_roa = 2});
+  sim::populate(rpki, {.cas = Corpus::small / 10, .objects = Corpus::small}, random);
+  const sim::TemporaryFolder folder;
+  const Path tree = folder / "tree";
+  const std::string tal = write_text(folder / "test.tal", rpki.tal_text());
+  sim::write_changes(rpki.publish(), tree);
+  const Daemon relay({"--tal", tal, "--import", tree, "--poll-interval", "1h"});
+  const rpki::RsyncUri module = rpki.anchor().directory().module();
+  RsyncPeer rsync(tree / module.tree_path());
+  const auto reissue = [&] {
+    rpki.set_time(wall_clock());
+    const std::size_t first = random.below(100);
+    for (std::size_t i = first; i < rpki.cas().size(); i += 100) {
+      rpki.cas()[i]->add_roa();
+      rpki.cas()[i]->issue();
+    }
+    sim::write_changes(rpki.publish(), tree);
+    relay.signal(SIGHUP);
+    LiveCorpus::await_change(relay, *rpki.cas().at(first));
+    await_idle(relay);
+  };
+  const auto compare = [&](std::string_view title, const std::function<void()>& prepare,
+                           const std::function<sim::Finished()>& client) {
+    const auto ours = [&] {
+      prepare();
+      return cost_of([&] {
+        if (const sim::Finished run = client(); run.status != 0)
+          throw std::runtime_error(run.errors);
+      });
+    };
+    ours();
+    rsync.sync();
+    compare_in_turn(title, 9, ours, [&] { return cost_of([&] { rsync.sync(); }); });
+  };
+  const auto stand_in = [&] {
+    return run_stand_in({relay.url()},
+                        {"-rt", "--delete", module.str(), folder / "cache" / module.tree_path()},
+                        {{"ERIKMESH_TAL", tal}});
+  };
+  await_ready(relay);
+  store::make_folder(folder / "cache" / module.tree_path());
+  compare("the stand-in, when one CA in a hundred has reissued", reissue, stand_in);
+  compare("the stand-in, with nothing new", [] {}, stand_in);
+  compare("fetch, when one CA in a hundred has reissued", reissue, [&] {
+    return erikmesh({"fetch", "--relay", relay.url(), "--tal", tal, "--out", folder / "out",
+                     "--state", folder / "state"});
+  });
 }
 
 }  // namespace test

@@ -92,24 +92,34 @@ Join measure(const Corpus& corpus) {
              memory_of(origin->id(), "VmHWM"));
   if (corpus.objects == Corpus::small) compare_with_validator(corpus, import);
 
-  sync();
-  const double rsync = RsyncPeer(corpus.tree).sync();
-  sync();
   const Args member = key + Args{"--tal", corpus.tals, "--join", origin->url()};
   std::optional<Daemon> node;
   double log = 0;
-  const double join = seconds_for([&] {
-    const Path log_file = node.emplace(member).state() + "/store.db-wal";
-    const std::jthread watch([&](const std::stop_token& done) {
-      for (; !done.stop_requested(); std::this_thread::sleep_for(10ms))
-        log = std::max(log, size_of(log_file));
+  double join = 0;
+  const auto ours = [&] {
+    node.reset();
+    sync();
+    const Cost cost = cost_of([&] {
+      const Path log_file = node.emplace(member).state() + "/store.db-wal";
+      const std::jthread watch([&](const std::stop_token& done) {
+        for (; !done.stop_requested(); std::this_thread::sleep_for(10ms))
+          log = std::max(log, size_of(log_file));
+      });
+      await_ready(*node);
     });
-    await_ready(*node);
-  });
+    await_idle(*node);
+    join = cost.seconds;
+    return cost;
+  };
+  compare_in_turn("a join, against a copy by rsync", corpus.objects == Corpus::small ? 5 : 3, ours,
+                  [&] {
+                    RsyncPeer peer(corpus.tree);
+                    sync();
+                    return cost_of([&] { peer.sync(); });
+                  });
   if (node->heads() != origin->heads()) throw std::runtime_error("the heads differ");
   const double peak = memory_of(node->id(), "VmHWM");
   const double store = size_of(node->state() + "/store.db");
-  fmt::print("  join {:.2f} s; rsync {:.2f} s; ratio {:.2f}\n", join, rsync, join / rsync);
   fmt::print(
       "  peak memory {:.0f} MB; the store is {:.2f} times the objects' size, and its log was "
       "{:.2f} "

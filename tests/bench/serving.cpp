@@ -43,21 +43,18 @@ Loads loads_for(const Path& site, const sim::TemporaryFolder& folder) {
   return loads;
 }
 
+/// The first server against each other one. The times are for a million requests.
 void compare(std::string_view title, std::span<const Target> servers,
              const std::vector<Loader>& load, const std::string& cores) {
-  std::vector<Rate> best(servers.size());
-  for (int round = 0; round < 2; ++round) {
-    for (std::size_t i = 0; i < servers.size(); ++i)
-      best[i] =
-          std::ranges::max(best[i], apply_load(servers[i], load, cores), {}, &Rate::per_second);
+  const auto cost_for = [&](const Target& server) {
+    const Rate rate = apply_load(server, load, cores);
+    return Cost{1e6 / rate.per_second, rate.cpu_microseconds};
+  };
+  for (const Target& other : servers.subspan(1)) {
+    compare_in_turn(fmt::format("{}, against {}", title, other.name), 3,
+                    std::bind_front(cost_for, servers[0]), std::bind_front(cost_for, other));
   }
-  fmt::print("{}\n", title);
-  for (std::size_t i = 0; i < servers.size(); ++i) {
-    fmt::print(
-        "  {:9} {:7.0f} requests/s, {:5.1f} us of CPU each; the first has {:.2f} times this rate\n",
-        servers[i].name, best[i].per_second, best[i].cpu_microseconds,
-        best[0].per_second / best[i].per_second);
-  }
+  if (servers.size() == 1) fmt::print("  {}: {:.1f} s\n", title, cost_for(servers[0]).seconds);
 }
 
 std::string h2o_config(const Path& site, std::uint16_t port, const TlsFiles& tls) {
