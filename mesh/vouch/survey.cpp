@@ -88,7 +88,8 @@ std::shared_ptr<const Survey> Surveyor::run(const Gate& gate) {
                 .at = settings_.policy.at,
                 .certificates = list_certificates(parts.published)};
   CopyDates dates;
-  const std::vector<UnservedOffer> unserved = read_offers(parts.offers, parts.published, dates);
+  const std::vector<UnservedOffer> unserved =
+      read_offers(parts.offers, parts.published, copy_sources_for(survey.modules), dates);
   auto before = std::exchange(known_, {});
   for (auto& [uri, module] : survey.modules) {
     for (RepositoryFreshness& repository : module.repositories) {
@@ -142,8 +143,24 @@ Freshness Surveyor::list_modules(const PublishedTree& tree) const {
   return modules;
 }
 
+/// An RRDP server that the operator names, and no certificate does, mirrors the repositories as a
+/// folder would.
+std::set<SourceId> Surveyor::copy_sources_for(const Freshness& modules) const {
+  std::set<std::string> mirrors(settings_.rrdp_urls.begin(), settings_.rrdp_urls.end());
+  for (const auto& [uri, module] : modules) {
+    for (const RepositoryFreshness& repository : module.repositories)
+      mirrors.erase(repository.notification);
+  }
+  std::set<SourceId> copies = sources_.copies;
+  for (const auto& [source, name] : sources_.origins) {
+    if (mirrors.contains(name)) copies.insert(source);
+  }
+  return copies;
+}
+
 /// Dates the copies, and returns the offers that are not served.
 std::vector<UnservedOffer> Surveyor::read_offers(const OfferBook& offers, const PublishedTree& tree,
+                                                 const std::set<SourceId>& copy_sources,
                                                  CopyDates& dates) const {
   std::unordered_map<rpki::Digest, std::pair<const ValidCa*, const Point*>, rpki::DigestHash>
       served;
@@ -156,7 +173,7 @@ std::vector<UnservedOffer> Surveyor::read_offers(const OfferBook& offers, const 
     const auto found = served.find(entry.hash);
     if (found == served.end()) unserved.push_back({&place, &entry});
     for (const Update& update : entry.updates) {
-      if (found == served.end() || !sources_.copies.contains(update.source)) continue;
+      if (found == served.end() || !copy_sources.contains(update.source)) continue;
       const auto [ca, point] = found->second;
       auto& [newest, modules] = copies[update.source];
       newest = std::max(newest, point->edition().this_update);

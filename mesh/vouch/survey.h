@@ -65,7 +65,9 @@ class Surveyor {
   /// Where its certificate is published by rsync, if it is a trust anchor.
   std::vector<rpki::RsyncUri> anchor_uris(const ValidCa& ca) const;
   Freshness list_modules(const PublishedTree& tree) const;
+  std::set<SourceId> copy_sources_for(const Freshness& modules) const;
   std::vector<UnservedOffer> read_offers(const OfferBook& offers, const PublishedTree& tree,
+                                         const std::set<SourceId>& copy_sources,
                                          CopyDates& dates) const;
   void update(const rpki::RsyncUri& module, RepositoryFreshness& repository, const CopyDates& dates,
               Knowledge& known) const;

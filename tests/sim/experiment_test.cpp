@@ -306,6 +306,16 @@ TEST_CASE("The demo forms a mesh that follows its repository, and stops cleanly"
     return status["members"].size() == 3 && curl(url + "/api/v1/heads").body != heads;
   }));
   CHECK(processes_naming(folder.path()) == 3);
+  // Its certificates do not name its RRDP server, which therefore counts as a mirror.
+  const auto printed = [&](const char* pattern) {
+    return captures(read_text(folder / "log"), pattern);
+  };
+  REQUIRE(eventually([&] { return !printed("(Ctrl-C)").empty(); }));
+  const std::string last = printed(R"( status (\S+)\n)").at(0);
+  CHECK(eventually([&] { return erikmesh({"status", last}).status == 0; }));
+  CHECK(Json::parse(curl(last + "/api/v1/status").body)["rtr"]["serial"].is_number());
+  CHECK_THAT(erikmesh({"lookup", last, printed(R"( lookup \S+ (\S+))").at(0)}).output,
+             mentions("is valid from") || mentions("lately lost"));
   demo.signal(SIGINT);
   CHECK(demo.wait(60s) == 0);
   CHECK(processes_naming(folder.path()) == 0);
