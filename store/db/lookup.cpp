@@ -8,6 +8,15 @@
 #include "store/db/records.h"
 
 namespace store {
+namespace {
+
+/// A manifest's bytes have the name and the hash of each file, and its own name. Searching for
+/// those is far quicker than parsing it.
+rpki::ByteView trace_of(std::string_view name, const std::optional<rpki::Digest>& hash) {
+  return hash ? rpki::ByteView(hash->bytes) : rpki::as_bytes(name);
+}
+
+}  // namespace
 
 Standing standing_of(Database& database, const rpki::Digest& hash) {
   Query row = database.query(
@@ -49,12 +58,17 @@ std::set<rpki::RsyncUri> find_places(Database& database, std::string_view name,
   const auto consider = [&](const std::optional<rpki::RsyncUri>& uri) {
     if (uri && places.size() < most) places.insert(*uri);
   };
-  for (const HeldManifest& held : load_held_under(database, "")) {
-    if (held.hash == hash || held.uri.filename() == name) consider(held.uri);
-    const auto bytes = read_object(database, held.hash, Visibility::any);
+  for (Query rows = database.query(
+           "SELECT hash, uri FROM held JOIN objects USING (hash) JOIN bodies ON id = body "
+           "WHERE hash = ?1 OR instr(bytes, ?1)",
+           trace_of(name, hash));
+       rows.next();) {
+    const rpki::RsyncUri manifest(rows.text(1));
+    if (rows.digest(0) == hash || manifest.filename() == name) consider(manifest);
+    const auto bytes = read_object(database, rows.digest(0), Visibility::any);
     if (!bytes) continue;
     for (const rpki::ManifestFile& file : rpki::read_manifest_content(*bytes).files) {
-      if (file.hash == hash || file.name == name) consider(held.uri.sibling(file.name));
+      if (file.hash == hash || file.name == name) consider(manifest.sibling(file.name));
     }
   }
   for (const Anchor& anchor : load_anchors(database)) {
@@ -74,14 +88,12 @@ std::set<rpki::RsyncUri> find_places(Database& database, std::string_view name,
 std::optional<SupersededFile> find_superseded(Database& database, std::string_view name,
                                               const std::optional<rpki::Digest>& hash,
                                               const std::optional<rpki::RsyncUri>& uri) {
-  // Only a manifest says where a file was, and it was superseded along with the file. Its bytes
-  // have the name or the hash of each file, and its own URI.
-  const rpki::ByteView trace = hash ? rpki::ByteView(hash->bytes) : rpki::as_bytes(name);
+  // Only a manifest says where a file was, and it was superseded along with the file.
   for (Query rows = database.query(
            "SELECT hash, due FROM releases JOIN objects USING (hash) JOIN bodies ON id = body "
            "WHERE releases.served > 0 AND (hash = ?1 OR instr(bytes, ?1)) "
            "ORDER BY due DESC",
-           trace);
+           trace_of(name, hash));
        rows.next();) {
     const auto bytes = read_object(database, rows.digest(0), Visibility::any);
     if (!bytes || rpki::kind_of(*bytes) != rpki::ObjectKind::manifest) continue;
