@@ -121,6 +121,9 @@ void Options::read(const TomlEntry& entry, const store::Path& folder) const {
   as_usage(entry.where, [&] {
     rpki::require(entry.tables.empty(), "takes a value, not a table");
     rpki::require(option->repeats || !entry.is_array, "takes one value, not a list");
+    rpki::require(!option->is_path || (entry.values != Option::Values{"false"} &&
+                                       entry.values != Option::Values{"true"}),
+                  "takes a path, not true or false; for none, leave the key out");
     Option::Values values = entry.values;
     for (std::string& value : values) {
       if (option->is_path && !value.empty()) value = (folder / expand_home(value)).string();
