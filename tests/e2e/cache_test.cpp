@@ -1,5 +1,6 @@
 // The shipped nginx configuration, in front of a mesh.
 #include <csignal>
+#include <thread>
 
 #include "mesh/tree/paths.h"
 #include "rig/others.h"
@@ -74,6 +75,9 @@ TEST_CASE("Behind the shipped nginx cache, every sync succeeds through churn and
     }
     REQUIRE(eventually(sync));
     victim.start();
+    victim.heads_when_ready();
+    // nginx counts `fail_timeout` in whole seconds, and does not tell when it is over.
+    std::this_thread::sleep_for(2s);
   }
 
   // A 404 is not kept, and what has come once no longer needs a member.
