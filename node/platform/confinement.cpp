@@ -109,28 +109,39 @@ constexpr std::array refused_calls{
     "bpf", "perf_event_open", "userfaultfd", "io_uring_setup", "keyctl", "add_key", "request_key",
     "modify_ldt", "fanotify_init"};
 
-bool filter_calls() {
-  const std::unique_ptr<void, decltype(&seccomp_release)> filter(seccomp_init(SCMP_ACT_ALLOW),
-                                                                 seccomp_release);
-  bool is_whole = filter != nullptr;
-  const auto refuse = [&](const char* call, unsigned error, std::vector<scmp_arg_cmp> when = {}) {
-    is_whole =
-        is_whole && seccomp_rule_add_array(filter.get(), SCMP_ACT_ERRNO(error),
-                                           seccomp_syscall_resolve_name(call),
-                                           static_cast<unsigned>(when.size()), when.data()) == 0;
-  };
-  for (const char* call : refused_calls) refuse(call, EPERM);
-  refuse("clone", EPERM, {{0, SCMP_CMP_MASKED_EQ, CLONE_NEWUSER, CLONE_NEWUSER}});
-  // A filter cannot see its flags. On this answer, the C library uses clone.
-  refuse("clone3", ENOSYS);
-  // Netlink is how the C library learns the machine's addresses.
-  refuse("socket", EAFNOSUPPORT, {{0, SCMP_CMP_GT, AF_NETLINK, 0}});
-  for (scmp_datum_t family = AF_INET + 1; family < AF_NETLINK; ++family) {
-    if (family != AF_INET6) refuse("socket", EAFNOSUPPORT, {{0, SCMP_CMP_EQ, family, 0}});
+class CallFilter {
+ public:
+  void refuse(const char* call, unsigned error, std::vector<scmp_arg_cmp> when = {}) {
+    is_whole_ =
+        is_whole_ && seccomp_rule_add_array(filter_.get(), SCMP_ACT_ERRNO(error),
+                                            seccomp_syscall_resolve_name(call),
+                                            static_cast<unsigned>(when.size()), when.data()) == 0;
   }
-  // Older kernels would otherwise slow the process down, to guard it against its own code.
-  seccomp_attr_set(filter.get(), SCMP_FLTATR_CTL_SSB, 1);
-  return is_whole && seccomp_load(filter.get()) == 0;
+
+  bool enforce() {
+    // Older kernels would otherwise slow the process down, to guard it against its own code.
+    seccomp_attr_set(filter_.get(), SCMP_FLTATR_CTL_SSB, 1);
+    return is_whole_ && seccomp_load(filter_.get()) == 0;
+  }
+
+ private:
+  std::unique_ptr<void, decltype(&seccomp_release)> filter_{seccomp_init(SCMP_ACT_ALLOW),
+                                                            seccomp_release};
+  bool is_whole_ = filter_ != nullptr;
+};
+
+bool filter_calls() {
+  CallFilter filter;
+  for (const char* call : refused_calls) filter.refuse(call, EPERM);
+  filter.refuse("clone", EPERM, {{0, SCMP_CMP_MASKED_EQ, CLONE_NEWUSER, CLONE_NEWUSER}});
+  // A filter cannot see its flags. On this answer, the C library uses clone.
+  filter.refuse("clone3", ENOSYS);
+  // Netlink is how the C library learns the machine's addresses.
+  filter.refuse("socket", EAFNOSUPPORT, {{0, SCMP_CMP_GT, AF_NETLINK, 0}});
+  for (scmp_datum_t family = AF_INET + 1; family < AF_NETLINK; ++family) {
+    if (family != AF_INET6) filter.refuse("socket", EAFNOSUPPORT, {{0, SCMP_CMP_EQ, family, 0}});
+  }
+  return filter.enforce();
 }
 
 }  // namespace
@@ -161,6 +172,11 @@ void spawn_confined(const store::Path& writable, const std::set<store::Path>& se
   std::async(std::launch::async, [&] {
     if (!rules.enforce() && landlock_version() > 0)
       store::throw_errno("confine rsync to", writable);
+    // The control socket is of this type, and Landlock has no say over connecting.
+    constexpr scmp_datum_t type_bits = 0xf;
+    CallFilter filter;
+    filter.refuse("socket", EPERM, {{1, SCMP_CMP_MASKED_EQ, type_bits, SOCK_SEQPACKET}});
+    filter.enforce();
     spawn();
   }).get();
 }

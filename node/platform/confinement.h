@@ -15,8 +15,8 @@ namespace node {
 /// the kernel lacks.
 std::vector<std::string> confine(const std::vector<store::Path>& writable);
 
-/// Calls `spawn` so that the process it starts can write only below `writable`, and can read
-/// nothing else at or below `secrets`.
+/// Calls `spawn` so that the process it starts can write only below `writable`, can read
+/// nothing else at or below `secrets`, and cannot reach the control socket.
 void spawn_confined(const store::Path& writable, const std::set<store::Path>& secrets,
                     const std::function<void()>& spawn);
 

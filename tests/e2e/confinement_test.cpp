@@ -6,6 +6,8 @@
 #include <future>
 
 #include <sched.h>
+#include <seccomp.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 
 #include "rig/others.h"
@@ -78,6 +80,34 @@ TEST_CASE("A node's rsync cannot read its keys, even new ones, or write beside i
   make_key("second.key");
   node.signal(SIGHUP);
   CHECK(has_tried(fmt::format(":  read-public among {}", keys())));
+}
+
+TEST_CASE("What a node spawns cannot open a socket of the control socket's type", "[quick]") {
+  const sim::TemporaryFolder mirror;
+  const auto can_open = [](int type) {
+    return close(socket(AF_UNIX, type | SOCK_CLOEXEC, 0)) == 0;
+  };
+  std::vector<bool> opened;
+  node::spawn_confined(mirror.path(), {},
+                       [&] { opened = {can_open(SOCK_SEQPACKET), can_open(SOCK_STREAM)}; });
+  CHECK(opened == std::vector{false, true});
+  CHECK(can_open(SOCK_SEQPACKET));
+}
+
+TEST_CASE("On a kernel without Landlock or seccomp a node runs, and its status says so",
+          "[medium][programs]") {
+  const auto on_old_kernel = [] {
+    scmp_filter_ctx filter = seccomp_init(SCMP_ACT_ALLOW);
+    for (const char* call : {"landlock_create_ruleset", "seccomp"})
+      seccomp_rule_add(filter, SCMP_ACT_ERRNO(ENOSYS), seccomp_syscall_resolve_name(call), 0);
+    const scmp_arg_cmp option{0, SCMP_CMP_EQ, PR_SET_SECCOMP, 0};
+    seccomp_rule_add_array(filter, SCMP_ACT_ERRNO(EINVAL), SCMP_SYS(prctl), 1, &option);
+    seccomp_load(filter);
+    seccomp_release(filter);
+    return Daemon({"--trust-sources"}).status()["warnings"].dump();
+  };
+  CHECK_THAT(std::async(std::launch::async, on_old_kernel).get(),
+             mentions("Landlock is not available") && mentions("seccomp is not available"));
 }
 
 }  // namespace test
