@@ -177,6 +177,9 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       verdict.kind == Verdict::Kind::too_early || verdict.kind == Verdict::Kind::conflicts;
   switch (verdict.kind) {
     case Verdict::Kind::admitted:
+      parts_.checks.weigh(*offer.manifest, *offer.crl, issuer_);
+      rpki::require(ca_.has_room_for(offer.manifest->stored_bytes, parts_.limits),
+                    "its files take more than is left for its branch (max-stored-size)");
       return Admitted{std::move(offer.manifest), std::move(*std::exchange(offer.crl, nullptr)),
                       verdict.time, offer.updates()};
     case Verdict::Kind::ignored:

@@ -62,6 +62,24 @@ void OfferState::stop_waiting(WaiterId waiter, WantList& wants) {
   failed_sources.clear();
 }
 
+bool Ca::has_room_for(std::uint64_t bytes, const Limits& limits) const {
+  if (bytes <= own_bytes) return true;
+  const std::uint64_t growth = bytes - own_bytes;
+  for (const Ca* branch = this; branch->parent != nullptr; branch = branch->parent) {
+    const std::uint64_t allowance = limits.stored_bytes >> std::min(branch->parent->depth, 10U);
+    if (branch->parent->branch_bytes + growth > allowance &&
+        branch->branch_bytes + growth > allowance / 16)
+      return false;
+  }
+  return true;
+}
+
+void Ca::set_own_bytes(std::uint64_t bytes) {
+  for (Ca* above = this; above != nullptr; above = above->parent)
+    above->branch_bytes = above->branch_bytes - own_bytes + bytes;
+  own_bytes = bytes;
+}
+
 Ca& CaTree::add(Ca* parent) {
   const CaId id = wants_.new_waiter();
   Ca& ca = cas_[id];
@@ -86,6 +104,7 @@ void CaTree::erase(Ca& ca) {
     entry->second.erase({ca.key_id, ca.id});
     if (entry->second.empty()) claimants_.erase(entry);
   }
+  ca.set_own_bytes(0);
   set_wakes(ca, {});
   dormant_.erase(ca.id);
   waiting_.erase(ca.id);
@@ -289,16 +308,13 @@ void CaTree::count_locations(const Ca& ca, int step) {
   for (const rpki::RsyncUri& place : ca.places) {
     if (step_count(fqdns_, place.host(), step)) ++moves_;
   }
-  if (step_count(repositories_[ca.tal], repository_of(*ca.authority), step)) ++moves_;
+  step_count(repositories_[ca.tal], repository_of(*ca.authority), step);
+  if (ca.parent == nullptr || !share_a_repository(*ca.authority, *ca.parent->authority)) ++moves_;
 }
 
-ChainLocations CaTree::locations() const {
-  ChainLocations locations;
-  for (const auto& [fqdn, count] : fqdns_) locations.fqdns.insert(fqdn);
-  for (const auto& [tal, repositories] : repositories_) {
-    for (const auto& [repository, count] : repositories) locations.repositories.insert(repository);
-  }
-  return locations;
+std::set<rpki::Fqdn> CaTree::fqdns() const {
+  const auto names = std::views::keys(fqdns_);
+  return {names.begin(), names.end()};
 }
 
 std::map<Repository, std::uint64_t> CaTree::cas_by_repository() const {

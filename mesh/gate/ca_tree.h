@@ -79,10 +79,18 @@ struct Ca : ValidCa {
     return std::ranges::count(names, last.uri.filename(), &rpki::RsyncUri::filename) == 0;
   }
 
+  /// Whether its point may take `bytes`. Each level may have half as much as the one above. When a
+  /// CA's branch has used that up, only its children with a large part of it must stop growing.
+  bool has_room_for(std::uint64_t bytes, const Limits& limits) const;
+  void set_own_bytes(std::uint64_t bytes);
+
   /// Null for a trust anchor, and with --trust-sources.
   Ca* parent = nullptr;
   /// The certificates below it, at any depth, valid or not.
   std::uint64_t descendants = 0;
+  /// What its point takes in the store; and what that and all the points below it take.
+  std::uint64_t own_bytes = 0;
+  std::uint64_t branch_bytes = 0;
   bool is_valid = false;
   bool is_queued = false;
   /// Its certificate is new, and has yet to be checked.
@@ -164,12 +172,12 @@ class CaTree {
   void set_wakes(Ca& ca, const Wakes& wakes);
   Wakes next_wakes() const;
 
-  ChainLocations locations() const;
+  std::set<rpki::Fqdn> fqdns() const;
   /// How many valid CAs publish in each.
   std::map<Repository, std::uint64_t> cas_by_repository() const;
   /// Rises whenever a CA becomes valid, or ceases to be.
   std::uint64_t revision() const { return revision_; }
-  /// Rises whenever `locations` changes.
+  /// Rises whenever `fqdns` changes, or a CA comes or goes that is not in its parent's repository.
   std::uint64_t moves() const { return moves_; }
 
  private:

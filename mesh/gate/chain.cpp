@@ -195,6 +195,7 @@ void Chain::install(Ca& ca, Admitted admitted) {
                     ca.held->uri.str(), content.number.decimal(), ca.held->number.decimal()));
   }
   ca.held = held_record(ca, point);
+  ca.set_own_bytes(manifest.stored_bytes);
   ca.revoked = std::move(admitted.crl.revoked);
 
   Change change{Effect::unknown, std::move(admitted.updates), ca.awaited_since};
@@ -281,6 +282,7 @@ void Chain::review_point(Ca& ca) {
     }
     while (!ca.children.empty()) remove(*ca.children.begin()->second, {});
     ca.point.reset();
+    ca.set_own_bytes(0);
     ca.is_crowded = false;
     clear_conflicts(ca);
     parts_.published.end(ca.id, ca.held->forgotten);

@@ -147,7 +147,8 @@ std::optional<CheckedManifest> Findings::manifest(const rpki::Digest& hash, rpki
                            read_validity(fields),
                            fields.long_number("a serial number"),
                            crl,
-                           read_validity(fields)};
+                           read_validity(fields),
+                           fields.number("the size", 0, SIZE_MAX)};
   while (!fields.at_end()) manifest.ref.locations.push_back(read_text(fields));
   return manifest;
 }
@@ -159,6 +160,7 @@ void Findings::keep(const CheckedManifest& manifest, const rpki::Crl& crl, const
   write_validity(out, manifest.ee_validity);
   out.number(manifest.ee_serial);
   write_validity(out, crl.validity);
+  out.number(manifest.stored_bytes);
   for (const std::string& location : manifest.ref.locations) write_text(out, location);
   save(manifest.ref.hash, manifest.uri.str(), issuer, out.take());
 }

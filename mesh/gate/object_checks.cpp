@@ -84,16 +84,23 @@ std::optional<rpki::Crl> ObjectChecks::crl(const CheckedManifest& manifest, cons
   if (manifest.crl_validity)
     return has_children ? rpki::parse_crl(read()) : rpki::Crl{.validity = *manifest.crl_validity};
 
-  auto checked =
-      ask<rpki::Crl>(question_about(manifest.crl.hash, issuer, manifest.ref.hash.bytes), read,
-                     [name = manifest.crl.name, serial = manifest.ee_serial, issuer,
-                      has_children](rpki::ByteView encoded) {
-                       rpki::Crl crl = check_crl(encoded, name, serial, issuer);
-                       if (!has_children) crl.revoked = std::vector<rpki::SerialNumber>();
-                       return crl;
-                     });
-  if (checked) findings_.keep(manifest, *checked, issuer);
-  return checked;
+  return ask<rpki::Crl>(question_about(manifest.crl.hash, issuer, manifest.ref.hash.bytes), read,
+                        [name = manifest.crl.name, serial = manifest.ee_serial, issuer,
+                         has_children](rpki::ByteView encoded) {
+                          rpki::Crl crl = check_crl(encoded, name, serial, issuer);
+                          if (!has_children) crl.revoked = std::vector<rpki::SerialNumber>();
+                          return crl;
+                        });
+}
+
+void ObjectChecks::weigh(CheckedManifest& manifest, const rpki::Crl& crl, const Issuer& issuer) {
+  if (manifest.stored_bytes > 0) return;
+  // Its rows take room too, however small an object is.
+  constexpr std::uint64_t least_size = 200;
+  manifest.stored_bytes = manifest.ref.size;
+  for (const rpki::ManifestFile& file : manifest.content.files)
+    manifest.stored_bytes += std::max(objects_.size_of(file.hash), least_size);
+  findings_.keep(manifest, crl, issuer);
 }
 
 void ObjectChecks::run() {

@@ -30,6 +30,8 @@ class ObjectChecks {
   /// The CRL must be in the store. Its serial numbers are left out unless the manifest lists a
   /// certificate.
   std::optional<rpki::Crl> crl(const CheckedManifest& manifest, const Issuer& issuer);
+  /// Sets `stored_bytes`, for a manifest that has passed and whose files have come.
+  void weigh(CheckedManifest& manifest, const rpki::Crl& crl, const Issuer& issuer);
 
   /// Counts the calls that have given nothing.
   std::uint64_t unanswered() const { return unanswered_; }

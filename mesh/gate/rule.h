@@ -57,6 +57,8 @@ struct CheckedManifest {
   rpki::ManifestFile crl;
   /// Set if its CRL is known to pass `check_crl` too.
   std::optional<rpki::Validity> crl_validity;
+  /// What it and its files take in the store, or zero until they are there.
+  std::uint64_t stored_bytes = 0;
 };
 
 /// The CA that a manifest must be from. With --trust-sources it has no authority.

@@ -3,6 +3,8 @@
 
 #include <set>
 
+#include <fmt/core.h>
+
 #include "mesh/host/runtime.h"
 #include "rpki/base/exceptions.h"
 #include "rpki/base/uri.h"
@@ -23,6 +25,10 @@ struct Limits {
   std::uint64_t object_bytes = 20'000'000;
   /// An RRDP file or a bulk response, decompressed.
   std::uint64_t bulk_bytes = 4'000'000'000;
+  /// All objects under one trust anchor. See `Ca::has_room_for` and `share_disk`.
+  std::uint64_t stored_bytes = 16'000'000'000;
+  /// What one peer's patches may bring in vain. It has no key, and is more than any one patch has.
+  std::uint64_t unasked_bytes = 200'000'000;
   /// All the partitions of one peer. The whole RPKI's come to about 11 MB.
   std::uint64_t tree_bytes = 100'000'000;
   std::uint64_t manifest_files = 200'000;
@@ -46,6 +52,15 @@ struct Limits {
   Duration total_timeout = 900s;
   /// How long a manifest that removes something waits for the rest of its update.
   Duration withdrawal_delay = 10min;
+
+  /// The setting that a repository's room comes from.
+  const char* key_of_room(std::uint64_t room) const {
+    return room < bulk_bytes ? "max-stored-size" : "max-bulk-size";
+  }
+  std::string describe_room(std::uint64_t room) const {
+    return fmt::format("{} objects (max-repository-objects) or {} bytes ({})", repository_objects,
+                       room, key_of_room(room));
+  }
 };
 
 /// What decides which objects are served.

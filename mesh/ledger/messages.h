@@ -119,6 +119,7 @@ struct LoadRepository {
   using Answer = std::optional<store::RepositoryRecord>;
   SourceId source;
   std::string url;
+  std::uint64_t room;
 };
 
 struct BeginUpdate {

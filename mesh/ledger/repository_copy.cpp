@@ -29,6 +29,15 @@ std::map<rpki::RsyncUri, rpki::Digest> RepositoryCopy::manifests_in(store::ListI
   return manifests;
 }
 
+void RepositoryCopy::set_room(std::uint64_t bytes) {
+  room_ = bytes;
+  if (!stored_ || stored_->bytes <= room_) return;
+  inputs_.take(input::Offers{.source = id_, .withdrawn = inputs_.offers.offers_of(id_)});
+  listings_.destroy(stored_->list);
+  store::erase_repository(database_, url_);
+  stored_.reset();
+}
+
 void RepositoryCopy::begin(bool is_snapshot) {
   abandon();
   next_ = listings_.create();
@@ -94,10 +103,8 @@ void RepositoryCopy::apply(const Element& file) {
     fault_ =
         fmt::format("{} does not have the hash that the delta expects (RFC 8182 section 3.4.2)",
                     file.uri.str());
-  } else if (files_ > limits_.repository_objects || bytes_ > limits_.bulk_bytes) {
-    fault_ = fmt::format(
-        "the repository exceeds {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
-        limits_.repository_objects, limits_.bulk_bytes);
+  } else if (files_ > limits_.repository_objects || bytes_ > room_) {
+    fault_ = "the repository exceeds " + limits_.describe_room(room_);
   }
 }
 

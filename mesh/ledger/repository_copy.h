@@ -14,6 +14,9 @@ class RepositoryCopy {
 
   const std::optional<store::RepositoryRecord>& stored() const { return stored_; }
 
+  /// The bytes that its files may take. A stored copy that takes more is dropped.
+  void set_room(std::uint64_t bytes);
+
   /// A snapshot replaces the list.
   void begin(bool is_snapshot);
   void add(const input::UpdateFiles::File& file);
@@ -44,6 +47,7 @@ class RepositoryCopy {
   store::Listings listings_{database_, objects_};
   Inputs& inputs_;
   const Limits& limits_;
+  std::uint64_t room_ = 0;
   std::optional<store::RepositoryRecord> stored_;
 
   // The update under way.

@@ -1,5 +1,6 @@
 #include "mesh/ledger/session.h"
 
+#include "mesh/publish/shares.h"
 #include "mesh/tree/patch.h"
 #include "rpki/base/object_kind.h"
 #include "store/db/unspooled.h"
@@ -50,7 +51,8 @@ input::Patch::Answer Session::answer(const input::Patch& query) {
     result.is_abuse = inputs_.wants.waiters(object.hash()).empty() && !objects.has(object.hash()) &&
                       !unasked_.add(query.peer, object, inputs_.step.now);
     if (result.is_abuse)
-      rpki::reject("its patches have brought over {} bytes that nothing needs", UnaskedBytes::most);
+      rpki::reject("its patches have brought over {} bytes that nothing needs",
+                   settings_.limits.unasked_bytes);
     const rpki::ObjectKind kind = rpki::kind_of(object.bytes());
     const bool is_tree_node =
         kind == rpki::ObjectKind::erik_index || kind == rpki::ObjectKind::erik_partition;
@@ -72,10 +74,12 @@ input::Patch::Answer Session::answer(const input::Patch& query) {
 }
 
 input::LoadRepository::Answer Session::answer(const input::LoadRepository& query) {
-  return repositories
-      .try_emplace(query.source, query.source, query.url, database, objects, inputs_,
-                   settings_.limits)
-      .first->second.stored();
+  RepositoryCopy& copy = repositories
+                             .try_emplace(query.source, query.source, query.url, database, objects,
+                                          inputs_, settings_.limits)
+                             .first->second;
+  copy.set_room(query.room);
+  return copy.stored();
 }
 
 void Session::take(const input::BeginUpdate& input) {
@@ -189,14 +193,17 @@ bool Session::judge() {
 
 /// A CA that is on its way out may come back under another parent, so its repository is kept.
 void Session::follow_locations() {
-  if (located_at_ == gate.cas().moves()) return;
-  located_at_ = gate.cas().moves();
-  ChainLocations& locations = new_locations.emplace(gate.cas().locations());
-  published.for_each_leaving([&](const ValidCa& ca, const Point* point) {
-    if (locations.fqdns.insert(point->uri.host()).second) located_at_.reset();
-    if (locations.repositories.insert(repository_of(*ca.authority)).second) located_at_.reset();
-  });
-  if (!settings_.policy.trust_sources) inputs_.trees.set_needed(locations.fqdns);
+  std::vector<CaId> leaving;
+  published.for_each_leaving([&](const ValidCa& ca, const Point*) { leaving.push_back(ca.id); });
+  if (located_at_ == std::pair(gate.cas().moves(), leaving)) return;
+  located_at_.emplace(gate.cas().moves(), std::move(leaving));
+
+  std::vector<const ValidCa*> cas;
+  published.for_each([&](const ValidCa& ca, const Point*) { cas.push_back(&ca); });
+  new_locations = {gate.cas().fqdns(), share_disk(cas, settings_.limits)};
+  published.for_each_leaving(
+      [&](const ValidCa&, const Point* point) { new_locations->fqdns.insert(point->uri.host()); });
+  if (!settings_.policy.trust_sources) inputs_.trees.set_needed(new_locations->fqdns);
 }
 
 Backlog Session::backlog() const {

@@ -71,13 +71,13 @@ class Session {
 
   Inputs& inputs_;
   const Settings& settings_;
-  UnaskedBytes unasked_{database, settings_.grace};
+  UnaskedBytes unasked_{database, settings_};
   /// Taken from folders while the gate was at work, and yet to be shown to others who wait.
   std::vector<rpki::Digest> found_;
   /// The published certificate of each TAL.
   std::map<std::size_t, rpki::Digest> anchors_;
-  /// `CaTree::moves` when the locations were last worked out. Empty if that must be done again.
-  std::optional<std::uint64_t> located_at_;
+  /// `CaTree::moves` and the CAs on their way out, when the locations were last worked out.
+  std::optional<std::pair<std::uint64_t, std::vector<CaId>>> located_at_;
 };
 
 }  // namespace mesh

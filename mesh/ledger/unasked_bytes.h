@@ -4,18 +4,16 @@
 
 #include <map>
 
-#include "mesh/host/runtime.h"
+#include "mesh/host/settings.h"
 #include "store/db/objects.h"
 
 namespace mesh {
 
 class UnaskedBytes {
  public:
-  /// For each peer. It is more than the largest patch has.
-  static constexpr std::uint64_t most = 200'000'000;
-
-  /// An object that nothing refers to stays in the store for `grace`.
-  UnaskedBytes(store::Database& database, Duration grace) : database_(database), grace_(grace) {}
+  /// An object that nothing refers to stays in the store for the grace period.
+  UnaskedBytes(store::Database& database, const Settings& settings)
+      : database_(database), settings_(settings) {}
 
   /// Returns false, and does not count it, if the peer has no room for it.
   bool add(const std::string& peer, const store::Object& object, Instant now);
@@ -34,7 +32,7 @@ class UnaskedBytes {
   void strike_off(Account& account, Instant now);
 
   store::Database& database_;
-  Duration grace_;
+  const Settings& settings_;
   std::map<std::string, Account> accounts_;
   Instant next_sweep_{};
 };

@@ -46,4 +46,49 @@ void share_out(const std::vector<const ValidCa*>& cas,
   while (!top.open.empty()) take_turn(branches, top, take);
 }
 
+std::map<Repository, std::uint64_t> share_disk(const std::vector<const ValidCa*>& cas,
+                                               const Limits& limits) {
+  struct Share {
+    bool has_moved = false;
+    std::set<Repository> brought;
+    /// Children that bring in the same count once, as do the many customers of one host.
+    std::set<std::set<Repository>> parts;
+    std::uint64_t bytes_per_part = 0;
+  };
+  const auto find = [&](CaId id) {
+    const auto found = std::ranges::lower_bound(cas, id, {}, &ValidCa::id);
+    return found != cas.end() && (*found)->id == id ? *found : nullptr;
+  };
+  std::map<CaId, Share> shares;
+  for (const ValidCa* ca : std::views::reverse(cas)) {
+    const ValidCa* parent = find(ca->parent_id);
+    if (parent == nullptr || !share_a_repository(*ca->authority, *parent->authority)) {
+      shares[ca->id].has_moved = true;
+      shares[ca->id].brought.insert(repository_of(*ca->authority));
+    }
+    if (const auto own = shares.find(ca->id); own != shares.end() && parent != nullptr) {
+      Share& above = shares[ca->parent_id];
+      above.parts.insert(own->second.brought);
+      above.brought.insert(own->second.brought.begin(), own->second.brought.end());
+    }
+  }
+  std::map<Repository, std::uint64_t> rooms;
+  // Real repositories differ a thousandfold in size, and most use next to nothing of their share.
+  constexpr std::uint64_t overbooking = 4;
+  const std::uint64_t least = (limits.bulk_bytes / limits.repositories) + 1;
+  for (auto& [id, share] : shares) {
+    const ValidCa& ca = *find(id);
+    const auto above = shares.find(ca.parent_id);
+    std::uint64_t bytes =
+        above != shares.end() ? above->second.bytes_per_part : limits.stored_bytes;
+    if (share.has_moved) {
+      if (!share.parts.empty()) bytes /= 2;
+      std::uint64_t& room = rooms[repository_of(*ca.authority)];
+      room = std::min(std::max({room, bytes * overbooking, least}), limits.bulk_bytes);
+    }
+    share.bytes_per_part = bytes / std::max<std::size_t>(share.parts.size(), 1);
+  }
+  return rooms;
+}
+
 }  // namespace mesh

@@ -6,6 +6,8 @@
 
 #include <functional>
 
+#include "mesh/host/settings.h"
+#include "mesh/publish/updates.h"
 #include "mesh/publish/valid_ca.h"
 
 namespace mesh {
@@ -14,5 +16,12 @@ namespace mesh {
 /// leave it out with all below it.
 void share_out(const std::vector<const ValidCa*>& cas,
                const std::function<std::optional<std::uint64_t>(const ValidCa&)>& take);
+
+/// The bytes that the copy of each repository may take. Its size is not known beforehand, so this
+/// goes by the chain alone. A CA that moves to another repository than its parent's keeps half of
+/// its share for that. The rest goes in equal parts to the children whose branches bring in others.
+/// A parent comes before its children in `cas`.
+std::map<Repository, std::uint64_t> share_disk(const std::vector<const ValidCa*>& cas,
+                                               const Limits& limits);
 
 }  // namespace mesh

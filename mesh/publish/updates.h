@@ -73,6 +73,11 @@ struct Repository {
   auto operator<=>(const Repository&) const = default;
 };
 
+inline bool share_a_repository(const rpki::Authority& one, const rpki::Authority& other) {
+  return one.locations.notification == other.locations.notification &&
+         one.locations.repository.module() == other.locations.repository.module();
+}
+
 inline Repository repository_of(const rpki::Authority& authority) {
   return {authority.locations.notification, authority.locations.repository.module()};
 }
@@ -80,7 +85,8 @@ inline Repository repository_of(const rpki::Authority& authority) {
 /// Where some CAs publish.
 struct ChainLocations {
   std::set<rpki::Fqdn> fqdns;
-  std::set<Repository> repositories;
+  /// Each with the bytes that its copy may take.
+  std::map<Repository, std::uint64_t> repositories;
 
   bool operator==(const ChainLocations&) const = default;
 };

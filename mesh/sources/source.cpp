@@ -29,6 +29,16 @@ void Health::note_success(std::uint64_t bytes, std::optional<Duration> latency) 
   if (distrusted_until_ + distrust_for_lapses.longest < context_.runtime.now()) offences_ = 0;
 }
 
+void Health::note_object(std::uint64_t bytes, Duration latency) {
+  total_budget_.spend(bytes);
+  if (total_budget_.left() > 0) {
+    note_success(bytes, latency);
+    return;
+  }
+  note_fault(Fault::failing, "it has sent too much within the grace period (max-stored-size)");
+  blocked_until_ = context_.runtime.now() + context_.settings.grace / 2;
+}
+
 void Health::note_fault(Fault fault, const std::string& error) {
   Runtime& runtime = context_.runtime;
   const bool is_news =
@@ -83,23 +93,17 @@ SourceStatus Health::status(std::string kind) const {
   return status;
 }
 
-double BulkBudget::bytes_per_second() const {
-  return 2 * static_cast<double>(context_.settings.limits.bulk_bytes) /
-         to_seconds(context_.settings.grace);
-}
-
-std::uint64_t BulkBudget::left() const {
+std::uint64_t Budget::left() const {
   const Duration owed = std::max(full_at_ - context_.runtime.now(), Duration());
   const double share =
       std::clamp(2 - (2 * to_seconds(owed) / to_seconds(context_.settings.grace)), 0.0, 1.0);
-  return static_cast<std::uint64_t>(share *
-                                    static_cast<double>(context_.settings.limits.bulk_bytes));
+  return static_cast<std::uint64_t>(share * static_cast<double>(limit_));
 }
 
-void BulkBudget::spend(std::uint64_t bytes) {
+void Budget::spend(std::uint64_t bytes) {
+  const double share = static_cast<double>(bytes) / 2 / static_cast<double>(limit_);
   full_at_ = std::max(full_at_, context_.runtime.now()) +
-             std::chrono::duration_cast<Duration>(
-                 std::chrono::duration<double>(static_cast<double>(bytes) / bytes_per_second()));
+             std::chrono::duration_cast<Duration>(context_.settings.grace * share);
 }
 
 }  // namespace mesh

@@ -55,20 +55,19 @@ struct SourceStatus {
   std::map<std::string, std::variant<std::string, std::uint64_t, double>> details;
 };
 
-/// What a source may still send in bulk. Whatever it sends stays in the store for a grace period,
-/// needed or not, so it gets twice `max-bulk-size` in that time.
-class BulkBudget {
+/// What a source may still send. Whatever it sends stays in the store for a grace period, needed or
+/// not, so it gets twice `limit` in that time.
+class Budget {
  public:
-  explicit BulkBudget(const Context& context) : context_(context) {}
+  Budget(const Context& context, const std::uint64_t& limit) : context_(context), limit_(limit) {}
 
   /// For one response.
   std::uint64_t left() const;
   void spend(std::uint64_t bytes);
 
  private:
-  double bytes_per_second() const;
-
   const Context& context_;
+  const std::uint64_t& limit_;
   /// When all that it has sent is paid for.
   Instant full_at_ = context_.runtime.now();
 };
@@ -80,6 +79,8 @@ class Health {
   const std::string& name() const { return status_.name; }
 
   void note_success(std::uint64_t bytes, std::optional<Duration> latency = {});
+  /// A peer has sent an object that a manifest lists, which may yet be refused.
+  void note_object(std::uint64_t bytes, Duration latency);
   void note_bytes(std::uint64_t bytes) { status_.bytes += bytes; }
   void note_fault(Fault fault, const std::string& error);
   /// This node could not use the source, by no fault of the source's.
@@ -95,13 +96,14 @@ class Health {
   bool is_passed_over() const { return distrusted_until_ > context_.runtime.now(); }
   Duration latency() const { return status_.latency.value_or(200ms); }
 
-  BulkBudget& bulk_budget() { return bulk_budget_; }
+  Budget& bulk_budget() { return bulk_budget_; }
   SourceStatus status(std::string kind) const;
 
  private:
   const Context& context_;
   SourceStatus status_;
-  BulkBudget bulk_budget_{context_};
+  Budget bulk_budget_{context_, context_.settings.limits.bulk_bytes};
+  Budget total_budget_{context_, context_.settings.limits.stored_bytes};
   unsigned failures_ = 0;
   unsigned faults_in_a_row_ = 0;
   unsigned offences_ = 0;

@@ -19,8 +19,9 @@ std::string fingerprint(const Policy& policy) {
 }
 
 std::string fingerprint(const Limits& limits) {
-  return fmt::format("{} {} {} {} {} {}", limits.tree_bytes, limits.object_bytes,
-                     limits.manifest_files, limits.ca_depth, limits.cas, limits.repositories);
+  return fmt::format("{} {} {} {} {} {} {}", limits.stored_bytes, limits.tree_bytes,
+                     limits.object_bytes, limits.manifest_files, limits.ca_depth, limits.cas,
+                     limits.repositories);
 }
 
 StoredTreeInfo load_tree_info(store::Database& database) {

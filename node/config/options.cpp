@@ -168,6 +168,10 @@ void add_limit_options(Options& options, mesh::Limits& limits) {
   options.size("max-bulk-size",
                "The largest RRDP file, rsync module or Erik snapshot, decompressed",
                limits.bulk_bytes);
+  options.size("max-stored-size",
+               "The most that the objects under one trust anchor may add up to; each CA may have "
+               "half as much below it as its parent may",
+               limits.stored_bytes);
   options.size("max-tree-size", "The most that one peer's lists of manifests may add up to",
                limits.tree_bytes);
   options.count("max-manifest-files", "The most files on one manifest", limits.manifest_files);

@@ -125,11 +125,8 @@ class RsyncRunner::Run final : public mesh::Transfer {
   void count_file(std::string_view line) {
     const mesh::Limits& limits = runner_.limits_;
     bytes_ += std::min(rpki::parse_number<std::uint64_t>(line).value_or(0), limits.object_bytes);
-    if (++files_ > limits.repository_objects || bytes_ > limits.bulk_bytes) {
-      abort(fmt::format(
-          "sends more than {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
-          limits.repository_objects, limits.bulk_bytes));
-    }
+    if (++files_ > limits.repository_objects || bytes_ > std::min(job_.room, limits.bulk_bytes))
+      abort("sends more than " + limits.describe_room(std::min(job_.room, limits.bulk_bytes)));
   }
 
   void abort(std::string cause) {

@@ -79,7 +79,7 @@ ObjectWriter::ObjectWriter(Database& database)
                                    first_unused_);
        rows.next();) {
     if (const rpki::Digest hash = rpki::sha256(rows.blob(1)); !has(hash))
-      unused_[hash].new_body = rows.integer(0);
+      unused_[hash] = {.new_body = rows.integer(0), .size = rows.blob(1).size()};
   }
 }
 
@@ -98,23 +98,31 @@ void ObjectWriter::put(const Object& object, const std::optional<rpki::Digest>& 
   }
   database_.run("INSERT INTO bodies (bytes, base) VALUES (?, ?)", bytes, base);
   const bool is_unused = !base && !pending_.contains(object.hash());
-  (is_unused ? unused_ : pending_)[object.hash()].new_body = database_.last_row_id();
+  Change& change = (is_unused ? unused_ : pending_)[object.hash()];
+  change.new_body = database_.last_row_id();
+  change.size = bytes.size();
   if (is_unused && !first_unused_) first_unused_ = database_.last_row_id();
   unsaved_bytes_ += bytes.size();
   if (bytes.size() > largest())
     save_note(database_, largest_note, std::to_string(largest_.emplace(bytes.size())));
 }
 
-std::optional<std::int64_t> ObjectWriter::new_body_of(const rpki::Digest& hash) const {
+const ObjectWriter::Change* ObjectWriter::find_new(const rpki::Digest& hash) const {
   for (const Changes* changes : {&unused_, &pending_}) {
     if (const auto change = changes->find(hash); change != changes->end())
-      return change->second.new_body;
+      return change->second.new_body ? &change->second : nullptr;
   }
-  return std::nullopt;
+  return nullptr;
+}
+
+std::uint64_t ObjectWriter::size_of(const rpki::Digest& hash) {
+  if (const Change* change = find_new(hash)) return change->size;
+  return static_cast<std::uint64_t>(database_.integer(
+      "SELECT length(bytes) FROM objects JOIN bodies ON id = body WHERE hash = ?", hash));
 }
 
 std::optional<std::int64_t> ObjectWriter::body_of(const rpki::Digest& hash) {
-  if (const auto body = new_body_of(hash)) return body;
+  if (const Change* change = find_new(hash)) return change->new_body;
   const std::int64_t body = database_.integer("SELECT body FROM objects WHERE hash = ?", hash);
   return body != 0 ? std::optional(body) : std::nullopt;
 }
@@ -128,9 +136,9 @@ std::optional<rpki::Digest> ObjectWriter::whole_version_of(const rpki::Digest& h
 }
 
 std::optional<rpki::Bytes> ObjectWriter::get(const rpki::Digest& hash) {
-  const auto body = new_body_of(hash);
-  if (!body) return read_object(database_, hash, Visibility::any);
-  Query row = database_.query("SELECT bytes, base FROM bodies WHERE id = ?", *body);
+  const Change* change = find_new(hash);
+  if (change == nullptr) return read_object(database_, hash, Visibility::any);
+  Query row = database_.query("SELECT bytes, base FROM bodies WHERE id = ?", change->new_body);
   if (!row.next()) throw DamagedObject(database_.path(), hash);
   return read_body(database_, row, 0, hash);
 }

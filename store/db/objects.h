@@ -65,6 +65,8 @@ class ObjectWriter {
   /// the difference is written if that is small. A salvage cannot recover such an object.
   void put(const Object& object, const std::optional<rpki::Digest>& earlier = {});
   bool has(const rpki::Digest& hash) { return body_of(hash).has_value(); }
+  /// What it takes in the store, or zero if it is not there.
+  std::uint64_t size_of(const rpki::Digest& hash);
   std::optional<rpki::Bytes> get(const rpki::Digest& hash);
   /// For an object that something refers to: its absence is damage.
   rpki::Bytes must_get(const rpki::Digest& hash);
@@ -99,11 +101,12 @@ class ObjectWriter {
     std::optional<std::int64_t> new_body;
     int served = 0;
     int kept = 0;
+    std::uint64_t size = 0;
   };
 
   using Changes = std::unordered_map<rpki::Digest, Change, rpki::DigestHash>;
 
-  std::optional<std::int64_t> new_body_of(const rpki::Digest& hash) const;
+  const Change* find_new(const rpki::Digest& hash) const;
   std::optional<std::int64_t> body_of(const rpki::Digest& hash);
   std::optional<rpki::Digest> whole_version_of(const rpki::Digest& hash);
   std::uint64_t largest();

@@ -1,5 +1,7 @@
 // Whatever one CA or one peer does, it costs only itself and the CAs below it.
+#include "mesh/publish/shares.h"
 #include "rig/lab.h"
+#include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"
 #include "support/catch.h"
 
@@ -182,6 +184,109 @@ TEST_CASE("A CA's new key owns the file names that it takes over, while the old 
         rpki::sha256(rpki::Bytes{2}).base64url());
   CHECK(node.relay().view().get()->displaced ==
         store::Displaced{{lab.sibling.manifest()->hash(), true}});
+}
+
+TEST_CASE("A branch that fills its parent's share of the store stops growing, and no other",
+          "[quick]") {
+  Lab lab;
+  VirtualNode& node = lab.add("node");
+  node.settings.limits.stored_bytes = 2'000'000;
+  node.start();
+  lab.feed(node);
+  std::uint8_t made = 0;
+  const auto add_child = [&](TestCa& parent, std::size_t bytes) -> TestCa& {
+    TestCa& child = lab.rpki.add_ca(parent);
+    child.put_file("large.roa", rpki::Bytes(bytes, ++made));
+    lab.rpki.issue_all();
+    lab.publish();
+    return child;
+  };
+  TestCa& greedy = add_child(lab.ca, 100);
+  std::vector<const TestCa*> heavy;
+  heavy.reserve(40);
+  for (int i = 0; i < 40; ++i) heavy.push_back(&add_child(greedy, i < 10 ? 200'000 : 25'000));
+  const auto served = std::ranges::count_if(heavy, [&](auto* ca) { return serves(node, *ca); });
+  CHECK(serves(node, *heavy.front()));
+  CHECK(served < 25);
+  CHECK_THAT(log_of(node), mentions("max-stored-size"));
+  CHECK(serves(node, add_child(lab.ca, 50'000)));
+  CHECK(serves(node, add_child(lab.sibling, 500'000)));
+}
+
+TEST_CASE("A CA's repositories share its room on disk, however many it names", "[quick]") {
+  Lab lab;
+  std::deque<mesh::ValidCa> cas;
+  const auto add = [&](mesh::CaId parent, const std::string& host) {
+    auto authority = std::make_shared<rpki::Authority>(
+        rpki::Authority{.key = lab.rpki.tal().key,
+                        .locations = {.repository = rpki::RsyncUri("rsync://" + host + "/repo/")}});
+    mesh::ValidCa& ca = cas.emplace_back();
+    ca.id = cas.size();
+    ca.parent_id = parent;
+    ca.authority = std::move(authority);
+    return ca.id;
+  };
+  const auto room_of = [&](std::string_view stem) {
+    std::vector<const mesh::ValidCa*> all;
+    all.reserve(cas.size());
+    for (const mesh::ValidCa& ca : cas) all.push_back(&ca);
+    std::uint64_t sum = 0;
+    for (const auto& [repository, room] : mesh::share_disk(all, {}))
+      sum += repository.module.host().str().starts_with(stem) ? room : 0;
+    return sum;
+  };
+  const mesh::CaId registry = add(add(0, "registry.example"), "registry.example");
+  for (int i = 0; i < 1000; ++i) add(registry, "hosting.example");
+  for (int i = 0; i < 98; ++i) add(registry, fmt::format("member{}.example", i));
+  const mesh::CaId greedy = add(registry, "greedy.example");
+  CHECK(room_of("registry") == mesh::Limits().bulk_bytes);
+  CHECK(room_of("hosting") == 320'000'000);
+  CHECK(room_of("greedy") == 320'000'000);
+
+  for (int i = 0; i < 32; ++i) add(greedy, fmt::format("greedy{}.example", i));
+  add(greedy, "member7.example");
+  CHECK(room_of("greedy") <= 320'000'000);
+  CHECK(room_of("member7.") == 320'000'000);
+}
+
+TEST_CASE("A repository's copy is dropped once it is over its room, and other repositories go on",
+          "[quick]") {
+  Lab lab({.notifications = {{"rpki.example.net", "https://good.example.net/notification.xml"},
+                             {"fat.example.net", "https://fat.example.net/notification.xml"}},
+           .https_uri = "https://good.example.net/ta.cer"});
+  TestCa& hosted = lab.rpki.add_ca(lab.ca, {.host = "fat.example.net"});
+  lab.rpki.issue_all();
+  lab.rpki.publish();
+  auto good = std::make_shared<sim::RrdpPublisher>("https://good.example.net", "rpki.example.net");
+  auto fat = std::make_shared<sim::RrdpPublisher>("https://fat.example.net");
+  good->publish(sim::as_changes(lab.rpki.files()));
+  good->add_file("/ta.cer", lab.rpki.files().at(lab.rpki.anchor().certificate_uri()));
+  const sim::Blob junk = sim::make_blob(rpki::Bytes(300'000, 7));
+  fat->publish(sim::as_changes(hosted.files()));
+  fat->publish({{hosted.directory().sibling("junk.bin"), nullptr, junk}});
+  lab.world.add_server("good.example.net", sim::make_rrdp_handler({good}));
+  lab.world.add_server("fat.example.net", sim::make_rrdp_handler({fat}));
+  VirtualNode& node = lab.add("node");
+  node.settings.origins = node.settings.allow_private_hosts = true;
+  node.settings.limits.stored_bytes = 400'000;
+  node.settings.limits.bulk_bytes = 4'000'000;
+  node.start();
+  const auto has_junk = [&] {
+    return store::read_object(*node.store->open_reader(), junk->hash(), store::Visibility::any)
+        .has_value();
+  };
+  lab.wait(2min);
+  REQUIRE(has_junk());
+
+  for (int i = 0; i < 3; ++i) lab.rpki.add_ca(lab.ca, {.host = fmt::format("{}.example.com", i)});
+  lab.ca.issue();
+  good->publish(lab.rpki.publish());
+  lab.wait(3h);
+  CHECK_FALSE(has_junk());
+  CHECK_THAT(source_of(node, "https://fat.example.net/notification.xml").last_error,
+             mentions("max-stored-size"));
+  CHECK(serves(node, lab.ca));
+  CHECK(serves(node, hosted));
 }
 
 }  // namespace test

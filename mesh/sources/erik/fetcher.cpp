@@ -348,8 +348,8 @@ void Fetcher::on_end(Line& line, const rpki::Digest& hash, const Failure& failur
   } else if (store::Object object(std::move(attempt.body)); object.hash() != hash) {
     on_failed(line, job, Fault::lying, "the bytes do not match the hash");
   } else {
-    line.peer->health().note_success(object.bytes().size(),
-                                     context_.runtime.now() - attempt.started);
+    line.peer->health().note_object(object.bytes().size(),
+                                    context_.runtime.now() - attempt.started);
     deliver(job, std::move(object));
   }
   dispatch();

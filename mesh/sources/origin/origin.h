@@ -13,6 +13,8 @@ struct RsyncJob {
   /// The root of a `host/module/path` tree.
   store::Path tree;
   Party party;
+  /// The bytes that one run may bring. A single file has only the limit on objects.
+  std::uint64_t room = UINT64_MAX;
 };
 
 struct RsyncEnd {
@@ -65,6 +67,8 @@ class Origin {
 
   /// One round at a time. `done` must not destroy the origin.
   virtual void fetch(Done done) = 0;
+  /// The bytes that its copy may take, from the next round on.
+  virtual void set_room(std::uint64_t /*bytes*/) {}
   virtual void describe(SourceStatus& status) const = 0;
   /// How far the round under way has got, in words; empty if that is not known.
   virtual std::string progress() const { return {}; }

@@ -62,8 +62,8 @@ Origins::Origins(OriginParts parts, SourceIds& ids, Task on_rest)
   sweep_timer_.start(std::max<Duration>(context_.settings.grace, 10s), [this] { sweep(); });
 }
 
-void Origins::set_repositories(std::set<Repository> repositories) {
-  repositories_ = std::move(repositories);
+void Origins::set_repositories(std::map<Repository, std::uint64_t> rooms) {
+  repositories_ = std::move(rooms);
   update();
 }
 
@@ -90,7 +90,7 @@ std::map<Origins::Key, Party> Origins::wanted() const {
   for (const rpki::Tal& tal : settings.policy.tals)
     keys[{Kind::anchor, name_of_anchor(tal)}] = Party::named;
   const Party party = settings.allow_private_hosts ? Party::named : Party::stranger;
-  for (const Repository& repository : repositories_) {
+  for (const Repository& repository : std::views::keys(repositories_)) {
     if (!repository.notification.empty())
       keys.try_emplace({Kind::rrdp, repository.notification}, party);
     if (repository.notification.empty() || rrdp_has_failed(repository.notification)) {
@@ -100,6 +100,19 @@ std::map<Origins::Key, Party> Origins::wanted() const {
   for (const rpki::RsyncUri& place : std::views::join(std::views::values(questions_)))
     keys.try_emplace({Kind::check, place.str()}, party);
   return keys;
+}
+
+std::uint64_t Origins::room_of(const Key& key) const {
+  const Settings& settings = context_.settings;
+  if (std::ranges::count(settings.rrdp_urls, key.name) > 0 ||
+      std::ranges::count(settings.rsync_uris, key.name, &rpki::RsyncUri::str) > 0)
+    return settings.limits.bulk_bytes;
+  std::uint64_t most = 0;
+  for (const auto& [repository, room] : repositories_) {
+    if (repository.notification == key.name || repository.module.str() == key.name)
+      most = std::max(most, room);
+  }
+  return most;
 }
 
 void Origins::update() {
@@ -181,6 +194,7 @@ void Origins::dispatch() {
     entry.started = now;
     parts_.ledger_queue.post(input::RoundBegun{entry.id, now});
     entry.due = now + context_.settings.poll_interval;
+    entry.origin->set_room(room_of(item->first));
     entry.origin->fetch([this, item](const Origin::Result& result) {
       on_round_end(item->first, item->second, result);
     });

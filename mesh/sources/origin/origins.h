@@ -19,7 +19,7 @@ class Origins {
 
   /// Brings the set of origins into line with the settings and with what valid CAs name.
   void update();
-  void set_repositories(std::set<Repository> repositories);
+  void set_repositories(std::map<Repository, std::uint64_t> rooms);
   void set_questions(Questions questions);
   /// It counts from the end of each origin's next round.
   void set_turn(const Turn& turn) { turn_ = turn; }
@@ -67,6 +67,7 @@ class Origins {
   };
 
   std::map<Key, Party> wanted() const;
+  std::uint64_t room_of(const Key& key) const;
   bool rrdp_has_failed(const std::string& url) const;
   void add(const Key& key, Party party);
   void dispatch();
@@ -82,7 +83,7 @@ class Origins {
   const Context& context_;
   SourceIds& ids_;
   Task on_rest_;
-  std::set<Repository> repositories_;
+  std::map<Repository, std::uint64_t> repositories_;
   Questions questions_;
   std::map<Key, Entry> entries_;
   /// So that an origin that leaves and returns is not polled sooner for it.

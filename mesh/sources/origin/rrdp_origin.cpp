@@ -46,7 +46,8 @@ void RrdpOrigin::fetch(Done done) {
   bytes_ = 0;
   is_repairing_ = is_deferred_ = false;
   using Held = std::optional<store::RepositoryRecord>;
-  ledger_queue_.ask(input::LoadRepository{id_, url_}, while_alive([this](std::optional<Held> held) {
+  ledger_queue_.ask(input::LoadRepository{id_, url_, room_},
+                    while_alive([this](std::optional<Held> held) {
                       if (!held) {
                         finish_without_store();
                         return;
@@ -164,8 +165,10 @@ void RrdpOrigin::next_file() {
       next_.session, file, limits.object_bytes, rpki::RrdpReader::Sink{take, skip});
   transfer_ = std::make_unique<Download>(
       context_.network,
-      Request{
-          .url = file.url, .party = party_, .max_size = allowance_, .limit_key = "max-bulk-size"},
+      Request{.url = file.url,
+              .party = party_,
+              .max_size = allowance_,
+              .limit_key = limits.key_of_room(room_)},
       Receiver{.on_head = [this](const ResponseHead& head) { head_ = head; },
                .on_data = [this](rpki::ByteView data) { on_data(data); },
                .on_end = [this](const Failure& failure) { on_file_end(failure); }});

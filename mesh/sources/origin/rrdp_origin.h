@@ -16,6 +16,7 @@ class RrdpOrigin final : public Origin {
   ~RrdpOrigin() override;
 
   void fetch(Done done) override;
+  void set_room(std::uint64_t bytes) override { room_ = bytes; }
   void describe(SourceStatus& status) const override;
   std::string progress() const override { return fmt::format("{} kB so far", bytes_ / 1000); }
   bool has_data() const override { return held_.has_value(); }
@@ -53,7 +54,8 @@ class RrdpOrigin final : public Origin {
   std::optional<store::RepositoryRecord> held_;
   RrdpPlanner planner_;
   RrdpRepair repair_;
-  BulkBudget budget_{context_};
+  std::uint64_t room_ = 0;
+  Budget budget_{context_, room_};
   /// Both in a row. The notification costs little, so it is polled while the snapshot must wait.
   unsigned delta_troubles_ = 0;
   unsigned snapshot_failures_ = 0;

@@ -15,15 +15,15 @@ class NoRsync final : public Transfer {
   Timer timer_;
 };
 
-bool exceeds_limits(const store::Path& mirror, const Limits& limits) {
+bool exceeds_limits(const RsyncJob& job, const Limits& limits) {
   std::uint64_t entries = 0;
   std::uint64_t bytes = 0;
   std::error_code error;
-  for (std::filesystem::recursive_directory_iterator entry(mirror, error), end;
+  for (std::filesystem::recursive_directory_iterator entry(job.tree, error), end;
        !error && entry != end; entry.increment(error)) {
     std::error_code no_size;
     if (const std::uint64_t size = entry->file_size(no_size); !no_size) bytes += size;
-    if (++entries > limits.repository_objects || bytes > limits.bulk_bytes) return true;
+    if (++entries > limits.repository_objects || bytes > job.room) return true;
   }
   return false;
 }
@@ -76,16 +76,12 @@ void RsyncOrigin::fetch(Done done) {
 void RsyncOrigin::check_mirror(const RsyncEnd& end, const Done& done) {
   const auto result =
       std::make_shared<Result>(Result{.error = end.error, .was_costly = end.was_costly});
-  const auto check = [result, mirror = job_.tree, limits = parts_.context.settings.limits] {
-    result->is_local = is_full_disk(result->error, mirror.parent_path(), limits);
-    if (!exceeds_limits(mirror, limits)) return;
+  const auto check = [result, job = job_, limits = parts_.context.settings.limits] {
+    result->is_local = is_full_disk(result->error, job.tree.parent_path(), limits);
+    if (!exceeds_limits(job, limits)) return;
     std::error_code ignored;
-    std::filesystem::remove_all(mirror, ignored);
-    *result = {
-        .error = fmt::format(
-            "the module exceeds {} objects (max-repository-objects) or {} bytes (max-bulk-size)",
-            limits.repository_objects, limits.bulk_bytes),
-        .was_costly = true};
+    std::filesystem::remove_all(job.tree, ignored);
+    *result = {.error = "the module exceeds " + limits.describe_room(job.room), .was_costly = true};
   };
   parts_.context.runtime.offload(Lane::chores, check, [=, this, alive = std::weak_ptr(alive_)] {
     if (alive.expired()) return;

@@ -14,6 +14,7 @@ class RsyncOrigin final : public Origin {
   ~RsyncOrigin() override;
 
   void fetch(Done done) override;
+  void set_room(std::uint64_t bytes) override { job_.room = bytes; }
   void describe(SourceStatus& status) const override;
   void on_missing_file(const Want& file) override;
   bool has_data() const override { return folder_.manifests() > 0; }
