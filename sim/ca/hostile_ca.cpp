@@ -14,6 +14,7 @@ enum class Harm : std::uint8_t {
   fills_partition,
   many_repositories,
   many_payloads,
+  many_bytes,
   withdraws,
 };
 
@@ -53,12 +54,14 @@ void HostileCa::borrow_key(const TestCa& victim) {
   TestCa twin(rpki_, &top_, ++last_number_, {.key = victim.key(), .directory = victim.directory()});
   twin.certify();
   borrowed_.insert(twin.manifest_uri());
-  certificates_of_borrowed_.emplace_back(twin.certificate_uri().filename());
 }
 
-std::vector<FileChange> HostileCa::give_keys_back() {
-  for (const std::string& name : std::exchange(certificates_of_borrowed_, {})) top_.drop_file(name);
-  return publish();
+void HostileCa::fill(TestCa& child, int files) {
+  for (int i = 0; i < files; ++i) {
+    rpki::Bytes bytes(45'000);
+    random_.fill(std::span(bytes).first(16));
+    child.put_file(fmt::format("{}.roa", i), std::move(bytes));
+  }
 }
 
 std::vector<FileChange> HostileCa::move() {
@@ -93,6 +96,9 @@ std::vector<FileChange> HostileCa::move() {
       break;
     case Harm::many_payloads:
       for (int i = 0; i < crowd; ++i) top_.add_roa();
+      break;
+    case Harm::many_bytes:
+      fill(add_child({}), random_.chance(0.7) ? 140 : 600);
       break;
     case Harm::withdraws:
       for (const TestCa& child : children_)

@@ -20,9 +20,7 @@ class HostileCa {
   std::vector<FileChange> publish();
   /// Does one more harm, or takes all back. Returns what that publishes.
   std::vector<FileChange> move();
-  /// Drops its certificates for others' keys, which keep their last manifests alive.
-  std::vector<FileChange> give_keys_back();
-  /// The manifests of those others.
+  /// The manifests of the CAs whose keys it has certified.
   const std::set<rpki::RsyncUri>& borrowed() const { return borrowed_; }
   const Files& files() const { return files_; }
 
@@ -30,6 +28,7 @@ class HostileCa {
   TestCa& add_child(const ChildOptions& options);
   void claim_path(const TestCa& victim);
   void borrow_key(const TestCa& victim);
+  void fill(TestCa& child, int files);
 
   TestRpki& rpki_;
   Random random_;
@@ -40,7 +39,6 @@ class HostileCa {
   Key shared_key_ = rpki_.new_key();
   std::deque<TestCa> children_;
   std::set<rpki::RsyncUri> borrowed_;
-  std::vector<std::string> certificates_of_borrowed_;
   Files files_;
 };
 

@@ -36,6 +36,9 @@ void Checker::read_tree(store::Database& database, const std::optional<rpki::Dig
 }
 
 void Checker::observe(store::Database& database, const store::Heads& heads, rpki::Time now) {
+  if (truth_.store_bound &&
+      database.integer("SELECT total(length(bytes)) FROM bodies") > *truth_.store_bound)
+    hooks_.on_violation(fmt::format("its store has grown beyond {} bytes", *truth_.store_bound));
   if (heads == heads_) return;
   Hashes come;
   Hashes gone;

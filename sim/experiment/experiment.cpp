@@ -46,7 +46,11 @@ class Experiment {
     observations_.truth.add(first);
     if (workload_.is_exact()) observations_.continuity.begin(first, observations_.truth);
     partitions_.apply(first);
-    if (HostileCa* hostile = workload_.hostile_ca()) publish_hostile(hostile->publish());
+    if (HostileCa* hostile = workload_.hostile_ca()) {
+      // The hostile peer's three budgets come to 3.25 times the room, and the rest is for others.
+      observations_.truth.store_bound = 4 * scenario_.hostile_room();
+      publish_hostile(hostile->publish());
+    }
     node::Json results{{"seed", scenario_.seed}, {"summary", node::Json::object()}};
     results["snapshots"] = scenario_.compares_snapshots
                                ? compare_snapshot_formats(workload_.files())
@@ -109,14 +113,18 @@ class Experiment {
     if (fleet_.size() < scenario_.nodes || !fleet_.agrees()) return false;
     if (workload_.is_exact()) {
       const Checker& first = fleet_.watched(0).checker();
-      std::size_t current = 0;
+      std::ptrdiff_t current = 0;
       for (const auto& [uri, blob] : workload_.files()) {
         const PublishedObjects::Manifest* manifest = observations_.truth.find(blob->hash());
         if (manifest == nullptr || manifest->validity.until < runtime_.wall_seconds()) continue;
         if (!first.serves(blob->hash())) return false;
-        ++current;
+        if (!observations_.truth.is_borrowed(uri)) ++current;
       }
-      if (first.manifests() != current) return false;
+      // Whoever certifies a key keeps its last manifest alive, under their own resources.
+      const auto is_own = [&](const auto& it) {
+        return !observations_.truth.is_borrowed(it.second->uri);
+      };
+      if (std::ranges::count_if(first.served(), is_own) != current) return false;
     }
     return fleet_.is_acquainted();
   }
@@ -214,7 +222,6 @@ class Experiment {
       return false;
     });
     for (mesh::Timer* timer : {&churn_, &hostile_timer_, &partition_timer_}) timer->stop();
-    if (HostileCa* hostile = workload_.hostile_ca()) publish_hostile(hostile->give_keys_back());
     validators_.end();
     // The last changes are still on their way, and their bytes belong to the run.
     wait("settling", 2s, [this] { return fleet_.agrees(); });

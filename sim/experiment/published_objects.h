@@ -41,6 +41,8 @@ class PublishedObjects {
       if (change.after) hostile_.insert(change.after->hash());
     }
   }
+  /// The most that a node's store may grow to.
+  std::optional<std::int64_t> store_bound;
   bool is_hostile(const rpki::Digest& manifest) const { return hostile_.contains(manifest); }
   /// Whether a hostile CA has certified the key of that manifest too.
   bool is_borrowed(const rpki::RsyncUri& uri) const { return borrowed_.contains(uri); }

@@ -170,6 +170,9 @@ struct Scenario {
     return std::ranges::any_of(validators, &ValidatorGroup::is_light);
   }
   std::optional<std::size_t> site_of(std::size_t node) const;
+
+  /// What stands for max-stored-size beside a hostile CA: ample for the honest ones.
+  std::uint64_t hostile_room() const { return 4'000'000 + (20'000 * shape.objects); }
 };
 
 node::Options scenario_options(Scenario& scenario);

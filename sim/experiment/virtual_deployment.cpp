@@ -81,6 +81,9 @@ class VirtualDeployment final : public Deployment {
       // Small enough for the hostile CA to reach.
       node.settings.limits.repositories = scenario_.shape.fqdns + 20;
       node.settings.limits.object_bytes = 50'000;
+      node.settings.limits.stored_bytes = scenario_.hostile_room();
+      node.settings.limits.bulk_bytes = scenario_.hostile_room() / 2;
+      node.settings.limits.unasked_bytes = scenario_.hostile_room() / 4;
     }
     if (options_.tamper) options_.tamper(index, node);
   }
@@ -154,6 +157,8 @@ class VirtualDeployment final : public Deployment {
   }
 
   void publish_hostile(const std::vector<FileChange>& changes) override {
+    hostile_peer_->misbehaviour =
+        world_.random().chance(0.2) ? Misbehaviour::pads_patches : Misbehaviour::none;
     hostile_peer_->feed(changes);
   }
 

@@ -1,7 +1,9 @@
 #include "sim/net/world.h"
 
 #include "mesh/tree/paths.h"
+#include "rpki/base/der.h"
 #include "sim/net/virtual_disk.h"
+#include "store/base/difference.h"
 
 namespace sim {
 namespace {
@@ -9,6 +11,19 @@ namespace {
 constexpr std::size_t kept_log_lines = 500;
 /// Small, since the virtual disk is memory too.
 constexpr std::uint64_t store_cache_bytes = 320U << 10U;
+
+/// A few kilobytes that unpack to 30 MB which nothing needs.
+http::ResponsePtr padded_patch(std::string_view path) {
+  rpki::der::Writer patch;
+  for (int i = 0; i < 650; ++i) {
+    patch.sequence([&] {
+      patch.octets({});
+      patch.octets(
+          store::difference_from({}, rpki::as_bytes(fmt::format("{:45000}{}{}", "", path, i))));
+    });
+  }
+  return std::make_shared<http::Response>(http::Response{.body = patch.take()});
+}
 
 }  // namespace
 
@@ -47,6 +62,9 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
       case Misbehaviour::stalls:
         exchange.defer();
         return nullptr;
+      case Misbehaviour::pads_patches:
+        if (path.starts_with(mesh::paths::patches)) return padded_patch(path);
+        break;
       case Misbehaviour::none:
       case Misbehaviour::keeps_quiet:
         break;

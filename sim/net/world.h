@@ -19,7 +19,14 @@ namespace sim {
 class World;
 
 /// How a node treats requests for objects, or in the last case for its freshness.
-enum class Misbehaviour : std::uint8_t { none, corrupts, withholds, stalls, keeps_quiet };
+enum class Misbehaviour : std::uint8_t {
+  none,
+  corrupts,
+  withholds,
+  stalls,
+  pads_patches,
+  keeps_quiet
+};
 
 enum class Halt : std::uint8_t { leave, crash, power_cut };
 
