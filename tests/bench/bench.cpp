@@ -46,28 +46,32 @@ double RsyncPeer::sync() {
   });
 }
 
-LiveCorpus::LiveCorpus(const Corpus& corpus)
+LiveCorpus::LiveCorpus(const Corpus& corpus, std::size_t small_cas)
     : corpus_(corpus),
       rpki_(wall_clock(), {.backdating = 0s}),
-      largest_(&rpki_.add_ca(rpki_.anchor(), {.resources = sim::all_resources()})),
-      small_(&rpki_.add_ca(
-          rpki_.anchor(),
-          {.key = sim::Key(2, 9),
-           .directory = rpki_.anchor().directory().module().sibling("live").as_directory()})) {
+      largest_(&rpki_.add_ca(rpki_.anchor(), {.resources = sim::all_resources()})) {
   TestCa& anchor = rpki_.anchor();
   for (const auto& entry :
        std::filesystem::directory_iterator(corpus.tree / anchor.directory().tree_path())) {
     if (entry.path().extension() == ".cer")
       anchor.put_file(entry.path().filename(), read_bytes(entry));
   }
-  while (small_->roa_count() < first_roas) small_->add_roa();
-  // Each manifest is dated a second after the last, so a run of them has to start in the past.
-  small_->issue({}, 1h);
+  for (std::size_t i = 0; i < small_cas; ++i) {
+    TestCa& ca = rpki_.add_ca(
+        anchor, {.key = sim::Key(2, 9 + i),
+                 .directory =
+                     anchor.directory().module().sibling(fmt::format("live{}", i)).as_directory()});
+    while (ca.roa_count() < first_roas) ca.add_roa();
+    // Each manifest is dated a second after the last, so a run of them has to start in the past.
+    ca.issue({}, 1h);
+    small_cas_.push_back(&ca);
+  }
   anchor.issue({}, 1s);
   anchor.issue();
   anchor.publish_instead(anchor.certificate_uri(), nullptr);
   sim::write_changes(rpki_.publish(), folder_.path());
-  feeder_.emplace(Args{"--trust-sources", "--import", folder_.path(), "--poll-interval", "20ms"});
+  feeder_.emplace(Args{"--trust-sources", "--import", folder_.path(), "--poll-interval",
+                       small_cas > 1 ? "5s" : "20ms"});
   await_ready(*feeder_);
 }
 
@@ -76,15 +80,23 @@ Args LiveCorpus::origin() const {
 }
 
 void LiveCorpus::publish_roa() {
-  small_->add_roa();
-  small_->issue({}, 1h);
+  for (TestCa* ca : small_cas_) {
+    ca->add_roa();
+    ca->issue({}, 1h);
+  }
   sim::write_changes(rpki_.publish(), folder_.path());
 }
 
+void LiveCorpus::reissue_all(const Daemon& node) {
+  publish_roa();
+  for (const TestCa* ca : small_cas_) await_change(node, *ca);
+  await_idle(node);
+}
+
 void LiveCorpus::reissue(const Daemon& node, const TestCa::EditIssue& edit) {
-  small_->issue(edit, 1h);
+  small_cas_.front()->issue(edit, 1h);
   sim::write_changes(rpki_.publish(), folder_.path());
-  await_change(node, *small_);
+  await_change(node, small_ca());
 }
 
 void LiveCorpus::renew_largest(const Daemon& node) {
@@ -138,7 +150,7 @@ void compare_in_turn(std::string_view title, int pairs, const std::function<Cost
 }
 
 void await(const std::function<bool()>& condition) {
-  for (int minute = 0; minute < 20; ++minute) {
+  for (int minute = 0; minute < 60; ++minute) {
     if (eventually(condition)) return;
   }
   throw std::runtime_error("a node is stuck");
@@ -159,11 +171,6 @@ void await_idle(const Daemon& node) {
     std::this_thread::sleep_for(1s);
     return cpu_seconds_of(node.id()) - before < 0.05;
   });
-}
-
-double memory_of(int process, const std::string& field) {
-  const std::string status = read_text(fmt::format("/proc/{}/status", process));
-  return std::stod(status.substr(status.find(field + ":") + field.size() + 1)) * 1024 / 1e6;
 }
 
 }  // namespace test

@@ -15,6 +15,7 @@ void bench_rrdp_memory();
 void bench_reissue();
 void bench_spool();
 void bench_simulator();
+void bench_tenfold();
 
 /// A generated RPKI of the real one's shape, on 60 FQDNs, with ten objects for each CA. It is kept
 /// between runs.
@@ -62,30 +63,32 @@ class RsyncPeer {
 };
 
 /// Changes to a corpus, whose files stay as they are. The corpus's keys follow from its seed, so
-/// its trust anchor can issue again: it adds one small CA on the largest FQDN.
+/// its trust anchor can issue again: it adds small CAs on the largest FQDN.
 class LiveCorpus {
  public:
   static constexpr std::size_t first_roas = 7;
 
-  explicit LiveCorpus(const Corpus& corpus);
+  explicit LiveCorpus(const Corpus& corpus, std::size_t small_cas = 1);
 
   /// For a node that has the corpus and follows the changes.
   Args origin() const;
   void publish_roa();
   /// These publish, and return when `node` serves the change.
   void reissue(const Daemon& node, const TestCa::EditIssue& edit = {});
+  /// Each small CA adds a ROA.
+  void reissue_all(const Daemon& node);
   /// The largest CA gets a new certificate with the same key and resources.
   void renew_largest(const Daemon& node);
   static void await_change(const Daemon& node, const TestCa& ca);
 
-  const TestCa& small_ca() const { return *small_; }
+  const TestCa& small_ca() const { return *small_cas_.front(); }
 
  private:
   const Corpus& corpus_;
   sim::TemporaryFolder folder_;
   sim::TestRpki rpki_;
   TestCa* largest_;
-  TestCa* small_;
+  std::vector<TestCa*> small_cas_;
   std::optional<Daemon> feeder_;
 };
 
@@ -100,8 +103,5 @@ Cost cost_of(const std::function<void()>& work);
 /// Runs the two in turn, and prints the median of their ratios with its range.
 void compare_in_turn(std::string_view title, int pairs, const std::function<Cost()>& ours,
                      const std::function<Cost()>& theirs);
-
-/// A line of /proc/PID/status, such as VmHWM, in MB.
-double memory_of(int process, const std::string& field);
 
 }  // namespace test

@@ -9,7 +9,8 @@ int main(int argc, char** argv) {
         {"latency", test::bench_latency},     {"rrdp", test::bench_rrdp_memory},
         {"clients", test::bench_clients},     {"spool", test::bench_spool},
         {"simulator", test::bench_simulator}, {"payloads", test::bench_payloads},
-        {"reissue", test::bench_reissue},     {"routers", test::bench_routers}};
+        {"reissue", test::bench_reissue},     {"routers", test::bench_routers},
+        {"tenfold", test::bench_tenfold}};
     test::confine_to_loopback();
     std::ignore = std::setvbuf(stdout, nullptr, _IOLBF, 0);
     const std::set<std::string> named(argv + 1, argv + argc);
@@ -17,10 +18,11 @@ int main(int argc, char** argv) {
       if (all.contains(name)) continue;
       throw node::UsageError("'" + name +
                              "' is not one of serving, joining, clients, payloads, latency, rrdp, "
-                             "reissue, routers, spool, simulator");
+                             "reissue, routers, spool, simulator, tenfold");
     }
     for (const auto& [name, run] : all) {
-      if (!named.empty() && !named.contains(name)) continue;
+      // The tenfold one needs 60 GB of disk, so it runs only when it is named.
+      if (named.empty() ? name == "tenfold" : !named.contains(name)) continue;
       fmt::print("\n== {}\n", name);
       run();
     }

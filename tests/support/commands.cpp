@@ -23,6 +23,11 @@ rpki::Time wall_clock() {
   return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
 }
 
+double memory_of(int process, const std::string& field) {
+  const std::string status = read_text(fmt::format("/proc/{}/status", process));
+  return std::stod(status.substr(status.find(field + ":") + field.size() + 1)) * 1024 / 1e6;
+}
+
 double cpu_seconds_of(int process) {
   clockid_t clock = 0;
   timespec used{};

@@ -22,6 +22,8 @@ bool has_landlock();
 rpki::Time wall_clock();
 /// Of all the threads of a process.
 double cpu_seconds_of(int process);
+/// A line of /proc/PID/status, such as VmHWM, in MB.
+double memory_of(int process, const std::string& field);
 
 struct Reply {
   int status = 0;

@@ -1,0 +1,139 @@
+// Three real members for an hour, at twenty times the real RPKI's churn.
+#include <thread>
+
+#include "rig/attestations.h"
+#include "rig/programs.h"
+#include "rig/routers.h"
+#include "rig/rtr_router.h"
+#include "rig/stand_in.h"
+#include "sim/ca/churn.h"
+#include "sim/ca/populate.h"
+#include "support/catch.h"
+#include "support/raw_client.h"
+
+namespace test {
+namespace {
+
+/// The most that a node has used within some time.
+struct Usage {
+  void look_at(const Daemon& node) {
+    const auto open = std::filesystem::directory_iterator(fmt::format("/proc/{}/fd", node.id()));
+    double bytes = 0;
+    std::error_code gone;
+    for (const auto& entry : std::filesystem::recursive_directory_iterator(node.state())) {
+      if (const std::uintmax_t size = entry.file_size(gone); !gone)
+        bytes += static_cast<double>(size);
+    }
+    memory_mb = std::max(memory_mb, memory_of(node.id(), "VmRSS"));
+    disk_mb = std::max(disk_mb, bytes / 1e6);
+    descriptors = std::max(descriptors, std::distance(begin(open), end(open)));
+  }
+
+  double memory_mb = 0;
+  double disk_mb = 0;
+  std::ptrdiff_t descriptors = 0;
+};
+
+void ask_on_a_new_connection(RtrRouter& router, std::uint16_t port) {
+  RawClient client(fmt::format("http://127.0.0.1:{}", port));
+  std::size_t taken = 0;
+  router.heard.clear();
+  client.send(router.query());
+  REQUIRE(client.read_until([&](const std::string& all) {
+    router.take(std::string_view(all).substr(std::exchange(taken, all.size())));
+    return std::ranges::count(router.heard, "7") + std::ranges::count(router.heard, "8") > 0;
+  }));
+}
+
+struct BusyMesh {
+  BusyMesh() {
+    sim::populate(rpki, {.cas = 2000, .objects = 20'000, .fqdns = 3}, random);
+    sim::write_changes(rpki.publish(), folder / "tree");
+    write_text(tal, rpki.tal_text());
+    erikmesh({"keygen", folder / "mesh.key"});
+    for (const std::uint16_t port : ports) {
+      // The defaults for these two would take longer than the run to fill.
+      const Args small{"--grace", "5m", "--cache-size", "8MiB"};
+      const Args source = nodes.empty() ? Args{"--import", folder / "tree", "--poll-interval", "2s"}
+                                        : Args{"--join", nodes.front().url()};
+      nodes.emplace_back(small + source +
+                         Args{"--tal", tal, "--mesh-key", folder / "mesh.key", "--rtr-listen",
+                              fmt::format("127.0.0.1:{}", port)});
+      nodes.back().heads_when_ready();
+    }
+  }
+
+  /// A validator and a router come to one member.
+  void visit(std::size_t member) {
+    const sim::Finished call = copy.sync({nodes.at(member).url()}, rpki.files());
+    CAPTURE(call.errors);
+    REQUIRE(call.status == 0);
+    ask_on_a_new_connection(routers.at(member), ports.at(member));
+  }
+
+  sim::TemporaryFolder folder;
+  std::string tal = folder / "test.tal";
+  sim::Random random{1};
+  sim::TestRpki rpki{wall_clock(), {.vrps_per_roa = 2}};
+  std::vector<std::uint16_t> ports{sim::free_port(), sim::free_port(), sim::free_port()};
+  std::deque<Daemon> nodes;
+  std::array<RtrRouter, 3> routers;
+  ValidatorCopy copy;
+};
+
+}  // namespace
+
+TEST_CASE("An hour at twenty times the real churn leaves memory, descriptors and disk level",
+          "[soak][programs][bird][unsanitized]") {
+  using Clock = std::chrono::steady_clock;
+  constexpr double objects_per_second = 40;
+  BusyMesh mesh;
+  const Bird bird(mesh.ports);
+  sim::Churn churn(mesh.rpki, {.add_roa = 9, .revoke_roa = 9, .add_ca = 0.5, .remove_ca = 0.5},
+                   mesh.random.fork());
+
+  // For each ten minutes, and each node.
+  std::array<std::array<Usage, 3>, 6> usage;
+  const Clock::time_point start = Clock::now();
+  Clock::time_point next_change = start;
+  for (std::size_t visits = 0; next_change < start + 1h;) {
+    std::this_thread::sleep_until(next_change);
+    if (next_change >= start + visits * 10s) {
+      const std::size_t member = visits++ % 3;
+      mesh.visit(member);
+      usage.at(static_cast<std::size_t>((next_change - start) / 10min))
+          .at(member)
+          .look_at(mesh.nodes.at(member));
+    }
+    const auto changes = churn.step(wall_clock());
+    sim::write_changes(changes, mesh.folder / "tree");
+    next_change += churn.wait_after(changes, objects_per_second);
+  }
+  CHECK(Clock::now() < start + 61min);
+  while (const auto changes = churn.next_stage(wall_clock()))
+    sim::write_changes(*changes, mesh.folder / "tree");
+
+  for (std::size_t member = 0; member < 3; ++member) {
+    for (const auto& period : usage) {
+      const Usage& used = period.at(member);
+      fmt::print("member {}: {:.0f} MB of memory, {} descriptors, {:.0f} MB on disk\n", member,
+                 used.memory_mb, used.descriptors, used.disk_mb);
+    }
+    const Usage& middle = usage[2].at(member);
+    const Usage& last = usage[5].at(member);
+    CHECK(last.memory_mb < middle.memory_mb * 1.1);
+    CHECK(last.disk_mb < middle.disk_mb * 1.1);
+    CHECK(last.descriptors <= middle.descriptors + 4);
+
+    const Daemon& node = mesh.nodes.at(member);
+    CHECK(eventually([&] { return node.tree() == tree_of(mesh.rpki.files()); }));
+    CHECK(eventually([&] {
+      mesh.visit(member);
+      return mesh.routers.at(member).csv() == vrps_in(curl(node.url() + "/api/v1/payloads").body);
+    }));
+  }
+  CHECK(eventually([&] { return bird.vrps() == mesh.routers[0].csv(); }));
+  CHECK(mesh.copy.tree() == tree_of(mesh.rpki.files()));
+}
+
+}  // namespace test
