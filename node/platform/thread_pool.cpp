@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include <malloc.h>
 #include <unistd.h>
 
 namespace node {
@@ -39,7 +40,10 @@ void ThreadPool::work() {
     auto job = std::move(jobs_.front());
     jobs_.pop_front();
     lock.unlock();
+    const auto start = std::chrono::steady_clock::now();
     std::exchange(job, {})();
+    // What a large job has freed is of no use to other threads until the allocator gives it back.
+    if (std::chrono::steady_clock::now() - start > std::chrono::seconds(1)) malloc_trim(0);
     lock.lock();
   }
 }

@@ -107,7 +107,7 @@ std::string web_origin_of(std::string_view url) {
   if (mark == std::string_view::npos) return {};
   std::string origin = to_lower(url.substr(0, url.find_first_of("/?#", mark + 3)));
   const std::string_view default_port = is_https(url) ? ":443" : ":80";
-  if (origin.ends_with(default_port)) origin.resize(origin.size() - default_port.size());
+  if (origin.ends_with(default_port)) origin.erase(origin.rfind(':'));
   return origin;
 }
 
@@ -120,19 +120,19 @@ bool is_https(std::string_view uri) {
 }
 
 RsyncUri::RsyncUri(std::string_view text) {
-  if (const char* fault = rsync_uri_fault(text)) reject("the URI '{}' {}", printable(text), fault);
-  const std::size_t path = text.find('/', rsync_scheme.size());
-  text_.reserve(text.size());
-  text_.append(to_lower(text.substr(0, path))).append(text.substr(path));
+  auto uri = parse(text);
+  if (!uri) reject("the URI '{}' {}", printable(text), rsync_uri_fault(text));
+  *this = std::move(*uri);
 }
 
 std::optional<RsyncUri> RsyncUri::parse(std::string_view text) {
   if (rsync_uri_fault(text) != nullptr) return std::nullopt;
-  return RsyncUri(text);
+  const std::size_t path = text.find('/', rsync_scheme.size());
+  return RsyncUri(Checked{fmt::format("{}{}", to_lower(text.substr(0, path)), text.substr(path))});
 }
 
 Fqdn RsyncUri::host() const {
-  return *host_of(text_);
+  return *host_of(str());
 }
 
 bool RsyncUri::is_too_deep() const {
@@ -144,40 +144,33 @@ std::string_view RsyncUri::authority() const {
 }
 
 std::string_view RsyncUri::tree_path() const {
-  return std::string_view(text_).substr(rsync_scheme.size());
+  return std::string_view(str()).substr(rsync_scheme.size());
 }
 
 std::string_view RsyncUri::filename() const {
-  return std::string_view(text_).substr(text_.rfind('/') + 1);
+  return std::string_view(str()).substr(str().rfind('/') + 1);
 }
 
 RsyncUri RsyncUri::directory() const {
-  const std::size_t last_slash = text_.rfind('/');
+  const std::size_t last_slash = str().rfind('/');
   if (last_slash == rsync_scheme.size() + authority().size()) return as_directory();
-  RsyncUri uri;
-  uri.text_ = text_.substr(0, last_slash + 1);
-  return uri;
+  return RsyncUri(Checked{str().substr(0, last_slash + 1)});
 }
 
 RsyncUri RsyncUri::module() const {
-  RsyncUri uri;
-  uri.text_ = text_.substr(0, text_.find('/', rsync_scheme.size() + authority().size() + 1));
-  return uri.as_directory();
+  const std::size_t end = str().find('/', rsync_scheme.size() + authority().size() + 1);
+  return RsyncUri(Checked{str().substr(0, end) + '/'});
 }
 
 RsyncUri RsyncUri::sibling(std::string_view name) const {
   if (!is_safe_segment(name) || name.find('/') != std::string_view::npos) {
     reject("'{}' is not a file name", printable(name));
   }
-  RsyncUri uri = directory();
-  uri.text_ += name;
-  return uri;
+  return RsyncUri(Checked{fmt::format("{}{}", directory().str(), name)});
 }
 
 RsyncUri RsyncUri::as_directory() const {
-  RsyncUri uri = *this;
-  if (!uri.text_.ends_with('/')) uri.text_ += '/';
-  return uri;
+  return str().ends_with('/') ? *this : RsyncUri(Checked{str() + '/'});
 }
 
 }  // namespace rpki

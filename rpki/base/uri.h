@@ -3,6 +3,7 @@
 #pragma once
 
 #include <compare>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -48,7 +49,7 @@ class RsyncUri {
   explicit RsyncUri(std::string_view text);
   static std::optional<RsyncUri> parse(std::string_view text);
 
-  const std::string& str() const { return text_; }
+  const std::string& str() const { return *text_; }
   Fqdn host() const;
   /// Whether it lies so many folders deep that programs fail to make or to walk them.
   bool is_too_deep() const;
@@ -68,11 +69,17 @@ class RsyncUri {
   /// The same, with a trailing slash.
   RsyncUri as_directory() const;
 
-  auto operator<=>(const RsyncUri&) const = default;
+  bool operator==(const RsyncUri& other) const { return str() == other.str(); }
+  std::strong_ordering operator<=>(const RsyncUri& other) const { return str() <=> other.str(); }
 
  private:
-  RsyncUri() = default;
-  std::string text_;
+  struct Checked {
+    std::string text;
+  };
+  explicit RsyncUri(Checked uri)
+      : text_(std::make_shared<const std::string>(std::move(uri.text))) {}
+  /// Shared, since a node has each manifest's URI in nine places.
+  std::shared_ptr<const std::string> text_;
 };
 
 }  // namespace rpki

@@ -34,11 +34,11 @@ struct Root {
 Root read_root(std::string_view name, const Attributes& attributes, std::string_view expected) {
   if (name != expected) reject("is a '{}', not a {}", printable(name, 40), expected);
   require(attributes.get("version") == "1", "its version is not 1 (RFC 8182 section 3.5)");
-  std::string session = to_lower(attributes.get("session_id"));
-  require(
-      session.size() == 36 && session.find_first_not_of("0123456789abcdef-") == std::string::npos,
-      "its session_id is not a UUID (RFC 8182 section 3.5.1.3)");
-  return {std::move(session), read_serial_attribute(attributes)};
+  const std::string_view session = attributes.get("session_id");
+  require(session.size() == 36 &&
+              session.find_first_not_of("0123456789abcdefABCDEF-") == std::string_view::npos,
+          "its session_id is not a UUID (RFC 8182 section 3.5.1.3)");
+  return {to_lower(session), read_serial_attribute(attributes)};
 }
 
 void require_blank(std::string_view text) {
