@@ -17,9 +17,9 @@ std::span<Version* const> Layout::beside(const rpki::RsyncUri& uri) const {
   return entry == directories_.end() ? std::span<Version* const>() : entry->second;
 }
 
-std::optional<rpki::Digest> Layout::file_at(const rpki::RsyncUri& uri,
-                                            std::string_view name) const {
-  for (const Version* version : beside(uri)) {
+std::optional<rpki::Digest> Layout::file_among(std::span<Version* const> versions,
+                                               std::string_view name) {
+  for (const Version* version : versions) {
     if (const auto hash = claim_of(*version, name)) return hash;
   }
   return std::nullopt;

@@ -61,10 +61,10 @@ class Layout {
     return directories_.contains(uri.directory().str());
   }
   std::optional<rpki::Digest> file_at(const rpki::RsyncUri& uri) const {
-    return file_at(uri, uri.filename());
+    return file_among(beside(uri), uri.filename());
   }
-  /// That of the name, in the URI's directory.
-  std::optional<rpki::Digest> file_at(const rpki::RsyncUri& uri, std::string_view name) const;
+  static std::optional<rpki::Digest> file_among(std::span<Version* const> versions,
+                                                std::string_view name);
 
  private:
   std::map<std::string, std::vector<Version*>, std::less<>> directories_;

@@ -211,16 +211,16 @@ bool Mirror::delete_unless_spared(const std::string& below) {
   return true;
 }
 
-void Mirror::delete_all_but(
-    const std::function<bool(const rpki::RsyncUri&, std::string_view)>& is_kept) {
+void Mirror::delete_all_but(const std::function<IsKept(const rpki::RsyncUri&)>& kept_in) {
   if (!target_.deletes || target_.single_file) return;
   look_at_changes();
   // Backwards, so that a folder comes after what was in it.
   for (const auto& [below, folder] : std::views::reverse(states_.front().folders())) {
     const auto directory = rpki::RsyncUri::parse(target_.prefix + below);
+    const IsKept is_kept = directory ? kept_in(*directory) : IsKept();
     std::size_t gone = 0;
     for (const std::string& name : folder.files) {
-      if (!directory || name.starts_with('.') || !is_kept(*directory, name))
+      if (!is_kept || name.starts_with('.') || !is_kept(name))
         gone += delete_unless_spared(below + name) ? 1U : 0U;
     }
     const bool is_removed = gone == folder.files.size() && !below.empty() &&

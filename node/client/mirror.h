@@ -60,8 +60,9 @@ class Mirror {
 
   /// Atomically. Throws StoreError.
   void write(const rpki::RsyncUri& uri, const store::Object& object);
-  void delete_all_but(
-      const std::function<bool(const rpki::RsyncUri& directory, std::string_view name)>& is_kept);
+  /// `kept_in` is asked once for each directory.
+  using IsKept = std::function<bool(std::string_view name)>;
+  void delete_all_but(const std::function<IsKept(const rpki::RsyncUri& directory)>& kept_in);
 
  private:
   void look_at_changes();

@@ -346,9 +346,11 @@ void Sync::finish(const Layout& layout, const Changes& changes) {
   const bool has_one_delivered = std::ranges::any_of(
       result_.hosts, [](const auto& entry) { return !entry.second.delivered.empty(); });
   if (has_one_delivered) {
-    mirror_.delete_all_but([&](const rpki::RsyncUri& directory, std::string_view name) {
-      return layout.file_at(directory, name) || spared.contains(directory) ||
-             !plan_.hosts.contains(directory.host());
+    mirror_.delete_all_but([&](const rpki::RsyncUri& directory) {
+      return [all = spared.contains(directory) || !plan_.hosts.contains(directory.host()),
+              there = layout.beside(directory)](std::string_view name) {
+        return all || Layout::file_among(there, name).has_value();
+      };
     });
   }
   // Older validators refuse a point that lacks even a file which they have no use for.

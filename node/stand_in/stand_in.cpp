@@ -44,7 +44,7 @@ Example:
 /// If the fallback is this program under rsync's name, it must not go round again.
 constexpr const char* fallback_mark = "ERIKMESH_HANDED_OVER";
 
-CallOutcome serve_call(const StandInSettings& settings, const RsyncCall& call) {
+[[noreturn]] void serve_call(const StandInSettings& settings, const RsyncCall& call) {
   const ClientConfig& config = settings.config;
   const rpki::Fqdn host = RsyncSource(call.source).uri.host();
   if (!config.relay.policy.carries(host))
@@ -52,21 +52,21 @@ CallOutcome serve_call(const StandInSettings& settings, const RsyncCall& call) {
   const store::Path folder = call.target().destination;
   store::make_folder(folder);
   // Two copies with one destination would mix their versions of a publication point.
-  const store::FileLock lock = store::FileLock::wait_for_folder(folder);
+  [[maybe_unused]] const store::FileLock lock = store::FileLock::wait_for_folder(folder);
   ClientProcess process(config, "erikmesh-rsync: ");
   const RealRsync real_rsync = settings.fallback.empty()
                                    ? RealRsync()
                                    : std::bind_front(run_real_rsync, settings.fallback, call);
   CallOutcome outcome;
-  std::optional<Call> running;
-  process.run([&](const mesh::Task& done) {
-    running.emplace(process.context, Call::Settings{config.max_age, config.state, real_rsync}, call,
-                    [&, done](const CallOutcome& result) {
-                      outcome = result;
-                      done();
-                    });
-  });
-  return outcome;
+  const Call running(process.context, {config.max_age, config.state, real_rsync}, call,
+                     [&](const CallOutcome& result) {
+                       outcome = result;
+                       process.platform.loop.stop();
+                     });
+  process.platform.loop.run();
+  if (!outcome.message.empty()) fmt::print(stderr, "erikmesh-rsync: {}\n", outcome.message);
+  // Freeing all that it has read would take a twentieth of the call.
+  std::_Exit(outcome.status);
 }
 
 }  // namespace
@@ -93,9 +93,7 @@ int run_stand_in(std::span<const std::string> arguments) {
     if (!call.unsupported.empty())
       throw UsageError(rpki::printable(call.unsupported) +
                        " is no option that the stand-in follows");
-    const CallOutcome outcome = serve_call(settings, call);
-    if (!outcome.message.empty()) fmt::print(stderr, "erikmesh-rsync: {}\n", outcome.message);
-    return outcome.status;
+    serve_call(settings, call);
   } catch (const std::exception& error) {
     if (settings.fallback.empty()) throw;
     fmt::print(stderr, "erikmesh-rsync: {}; running {} instead\n", error.what(), settings.fallback);
