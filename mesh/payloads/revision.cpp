@@ -12,6 +12,9 @@ using RowLists = std::tuple<RowList<rpki::Vrp>, RowList<rpki::Aspa>, RowList<rpk
 
 RowLists rows_of(const std::vector<CaRow>& cas) {
   RowLists lists;
+  std::size_t most = 0;
+  for (const CaRow& row : cas) most += row.payloads->is_left_out ? 0 : row.payloads->weight;
+  std::get<RowList<rpki::Vrp>>(lists).reserve(most);
   for (const auto& [id, payloads] : cas) {
     const ServedCa& ca = payloads->ca;
     for (const JudgedFile& file : payloads->files()) {

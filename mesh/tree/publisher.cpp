@@ -54,7 +54,8 @@ void Publisher::set_anchors(std::vector<store::Anchor> anchors) {
 
 TreeAdditionsByFqdn Publisher::publish() {
   Edits edits;
-  for (const auto& [manifest, addition] : std::exchange(touched_, {})) {
+  const auto touched = std::exchange(touched_, {});
+  for (const auto& [manifest, addition] : touched) {
     const auto stored = store::load_point(database_, manifest);
     if (stored && addition && stored->carried == policy_.carries(addition->uri.host())) continue;
     if (stored) remove_point(*stored, edits);
@@ -92,7 +93,7 @@ void Publisher::add_point(const Point& point, Edits& edits) {
   if (!record.carried) return;
   std::erase_if(files, [&](const rpki::Digest& file) { return absent.contains(file); });
   TreeEdit& edit = edits[fqdn];
-  edit.partitions[record.octet].added.push_back(point.ref);
+  edit.partitions[record.octet].added.push_back(&point.ref);
   edit.come.insert(edit.come.end(), files.begin(), files.end());
 }
 
@@ -152,7 +153,7 @@ void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, Parti
   std::vector<rpki::ManifestRef>& manifests = partition.manifests;
   std::erase_if(manifests,
                 [&](const rpki::ManifestRef& ref) { return edit.removed.contains(ref.hash); });
-  std::ranges::move(edit.added, std::back_inserter(manifests));
+  for (const rpki::ManifestRef* ref : edit.added) manifests.push_back(*ref);
   if (manifests.empty()) {
     store::erase_partition(database_, fqdn, octet);
     return;

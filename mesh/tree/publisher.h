@@ -33,7 +33,7 @@ class Publisher {
 
  private:
   struct PartitionEdit {
-    std::vector<rpki::ManifestRef> added;
+    std::vector<const rpki::ManifestRef*> added;
     std::set<rpki::Digest> removed;
   };
   struct TreeEdit {

@@ -110,7 +110,7 @@ void ObjectWriter::put(const Object& object, const std::optional<rpki::Digest>& 
 const ObjectWriter::Change* ObjectWriter::find_new(const rpki::Digest& hash) const {
   for (const Changes* changes : {&unused_, &pending_}) {
     if (const auto change = changes->find(hash); change != changes->end())
-      return change->second.new_body ? &change->second : nullptr;
+      return change->second.new_body != 0 ? &change->second : nullptr;
   }
   return nullptr;
 }
@@ -194,11 +194,11 @@ void ObjectWriter::write(const rpki::Digest& hash, const Change& change, rpki::T
   const int served = std::max(change.served, 0);
   const int kept = std::max(change.kept, 0);
   const bool gains = served > 0 || kept > 0;
-  if (change.new_body) {
+  if (change.new_body != 0) {
     database_.run(
         "INSERT INTO objects VALUES (?1, ?2, ?3, ?4) "
         "ON CONFLICT DO UPDATE SET body = ?2, served = served + ?3, kept = kept + ?4",
-        hash, *change.new_body, served, kept);
+        hash, change.new_body, served, kept);
   } else if (gains &&
              database_.run("UPDATE objects SET served = served + ?, kept = kept + ? WHERE hash = ?",
                            served, kept, hash) == 0) {
@@ -206,7 +206,7 @@ void ObjectWriter::write(const rpki::Digest& hash, const Change& change, rpki::T
                                  database_.path().string(), hash.base64url()),
                      StoreError::Cause::damaged);
   }
-  if (change.served < 0 || change.kept < 0 || (change.new_body && !gains))
+  if (change.served < 0 || change.kept < 0 || (change.new_body != 0 && !gains))
     release_at(due, hash, served - change.served, kept - change.kept);
 }
 

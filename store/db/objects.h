@@ -98,7 +98,8 @@ class ObjectWriter {
  private:
   struct Change {
     /// Set for an object that has no row yet.
-    std::optional<std::int64_t> new_body;
+    /// Zero unless it is new. A first fill has one of these for each object.
+    std::int64_t new_body = 0;
     int served = 0;
     int kept = 0;
     std::uint64_t size = 0;
