@@ -34,15 +34,17 @@ struct Usage {
   std::ptrdiff_t descriptors = 0;
 };
 
-void ask_on_a_new_connection(RtrRouter& router, std::uint16_t port) {
+/// Returns whether the node had data.
+bool ask_on_a_new_connection(RtrRouter& router, std::uint16_t port) {
   RawClient client(fmt::format("http://127.0.0.1:{}", port));
   std::size_t taken = 0;
+  const auto has_heard = [&](const char* pdu) { return std::ranges::count(router.heard, pdu) > 0; };
   router.heard.clear();
   client.send(router.query());
-  REQUIRE(client.read_until([&](const std::string& all) {
+  return client.read_until([&](const std::string& all) {
     router.take(std::string_view(all).substr(std::exchange(taken, all.size())));
-    return std::ranges::count(router.heard, "7") + std::ranges::count(router.heard, "8") > 0;
-  }));
+    return has_heard("7") || has_heard("8") || has_heard("10:2");
+  }) && !has_heard("10:2");
 }
 
 struct BusyMesh {
@@ -59,7 +61,8 @@ struct BusyMesh {
       nodes.emplace_back(small + source +
                          Args{"--tal", tal, "--mesh-key", folder / "mesh.key", "--rtr-listen",
                               fmt::format("127.0.0.1:{}", port)});
-      nodes.back().heads_when_ready();
+      REQUIRE(
+          eventually([&] { return curl(nodes.back().url() + "/api/v1/payloads").status == 200; }));
     }
   }
 
@@ -68,7 +71,7 @@ struct BusyMesh {
     const sim::Finished call = copy.sync({nodes.at(member).url()}, rpki.files());
     CAPTURE(call.errors);
     REQUIRE(call.status == 0);
-    ask_on_a_new_connection(routers.at(member), ports.at(member));
+    REQUIRE(ask_on_a_new_connection(routers.at(member), ports.at(member)));
   }
 
   sim::TemporaryFolder folder;
@@ -85,7 +88,7 @@ struct BusyMesh {
 
 TEST_CASE("An hour at twenty times the real churn leaves memory, descriptors and disk level",
           "[soak][programs][bird][unsanitized]") {
-  using Clock = std::chrono::steady_clock;
+  using Steady = std::chrono::steady_clock;
   constexpr double objects_per_second = 40;
   BusyMesh mesh;
   const Bird bird(mesh.ports);
@@ -94,8 +97,8 @@ TEST_CASE("An hour at twenty times the real churn leaves memory, descriptors and
 
   // For each ten minutes, and each node.
   std::array<std::array<Usage, 3>, 6> usage;
-  const Clock::time_point start = Clock::now();
-  Clock::time_point next_change = start;
+  const Steady::time_point start = Steady::now();
+  Steady::time_point next_change = start;
   for (std::size_t visits = 0; next_change < start + 1h;) {
     std::this_thread::sleep_until(next_change);
     if (next_change >= start + visits * 10s) {
@@ -109,7 +112,7 @@ TEST_CASE("An hour at twenty times the real churn leaves memory, descriptors and
     sim::write_changes(changes, mesh.folder / "tree");
     next_change += churn.wait_after(changes, objects_per_second);
   }
-  CHECK(Clock::now() < start + 61min);
+  CHECK(Steady::now() < start + 61min);
   while (const auto changes = churn.next_stage(wall_clock()))
     sim::write_changes(*changes, mesh.folder / "tree");
 
