@@ -96,7 +96,7 @@ class Server::Connection final : http::Channel::Owner {
     out.reserve(session_.is_answering() ? piece_size + 64 : 0);
     session_.work(supply, piece_size, out);
     // So one that asks without end gets a tenth of the thread at most.
-    rests_until_ = now() + least_rest +
+    rests_until_ = std::max(rests_until_, now() + least_rest) +
                    std::chrono::ceil<milliseconds>(10 * (server_.context_.runtime.now() - start));
     last_progress_ = now();
     send(out);
