@@ -61,12 +61,15 @@ std::string read_text(rpki::der::Reader& fields) {
 }
 
 void write_validity(rpki::der::Writer& out, const rpki::Validity& validity) {
-  out.time(validity.from);
-  out.time(validity.until);
+  for (const rpki::Time time : {validity.from, validity.until})
+    out.number(static_cast<std::uint64_t>(rpki::to_unix(time)));
 }
 
 rpki::Validity read_validity(rpki::der::Reader& fields) {
-  return {fields.time("a start"), fields.time("an end")};
+  const auto time = [&] {
+    return rpki::from_unix(static_cast<std::int64_t>(fields.number("a time", 0, UINT64_MAX)));
+  };
+  return {time(), time()};
 }
 
 void write_resources(rpki::der::Writer& out, const rpki::Resources& resources) {

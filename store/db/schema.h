@@ -10,7 +10,7 @@ constexpr int schema_version = 2;
 constexpr std::uint64_t reader_cache_bytes = 4U << 20U;
 
 struct Tuning {
-  std::uint64_t cache_bytes = 24U << 20U;
+  std::uint64_t cache_bytes = 16U << 20U;
   /// For a store in memory only: see Database.
   const char* vfs = nullptr;
 };
