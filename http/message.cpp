@@ -1,7 +1,8 @@
 #include "http/message.h"
 
 #include <algorithm>
-#include <charconv>
+
+#include <curl/curl.h>
 
 namespace http {
 namespace {
@@ -10,21 +11,12 @@ char lower_letter(char c) {
   return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
 }
 
-std::string percent_decoded(std::string_view text) {
-  std::string decoded;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    const std::string_view digits = text.substr(i + 1, 2);
-    const char* const end = digits.data() + digits.size();
-    unsigned char byte = 0;
-    if (text[i] == '%' && digits.size() == 2 &&
-        std::from_chars(digits.data(), end, byte, 16).ptr == end) {
-      decoded += static_cast<char>(byte);
-      i += 2;
-    } else {
-      decoded += text[i] == '+' ? ' ' : text[i];  // As a browser sends a form.
-    }
-  }
-  return decoded;
+std::string percent_decoded(std::string text) {
+  std::ranges::replace(text, '+', ' ');  // As a browser sends a form.
+  int size = 0;
+  const std::unique_ptr<char, void (*)(void*)> decoded(
+      curl_easy_unescape(nullptr, text.c_str(), static_cast<int>(text.size()), &size), curl_free);
+  return decoded ? std::string(decoded.get(), static_cast<std::size_t>(size)) : "";
 }
 
 std::string_view without_weak_mark(std::string_view etag) {
@@ -73,7 +65,7 @@ std::optional<std::string> Request::parameter(std::string_view name) const {
     rest.remove_prefix(1);
     const std::string_view pair = rest.substr(0, rest.find('&'));
     if (pair.starts_with(name) && pair.substr(name.size()).starts_with('=')) {
-      return percent_decoded(pair.substr(name.size() + 1));
+      return percent_decoded(std::string(pair.substr(name.size() + 1)));
     }
     rest.remove_prefix(pair.size());
   }

@@ -3,39 +3,31 @@
 #include <algorithm>
 #include <array>
 
-#include <openssl/crypto.h>
 #include <openssl/evp.h>
+#include <sodium.h>
 
 #include "rpki/base/text.h"
 
 namespace rpki {
 
 std::string to_hex(ByteView bytes) {
-  constexpr std::string_view digits = "0123456789abcdef";
-  std::string text;
-  text.reserve(bytes.size() * 2);
-  for (const std::uint8_t byte : bytes) {
-    text += digits[byte >> 4U];
-    text += digits[byte & 0x0fU];
-  }
+  std::string text(bytes.size() * 2, '\0');
+  // Here and below, the library's terminator lands on the string's own.
+  sodium_bin2hex(text.data(), text.size() + 1, bytes.data(), bytes.size());
   return text;
 }
 
 std::optional<Bytes> from_hex(std::string_view text) {
-  if (text.size() % 2 != 0) return std::nullopt;
-  Bytes bytes;
-  for (std::size_t i = 0; i < text.size(); i += 2) {
-    const int high = OPENSSL_hexchar2int(static_cast<unsigned char>(text[i]));
-    const int low = OPENSSL_hexchar2int(static_cast<unsigned char>(text[i + 1]));
-    if (high < 0 || low < 0) return std::nullopt;
-    bytes.push_back(static_cast<std::uint8_t>((high * 16) + low));
-  }
-  return bytes;
+  Bytes bytes(text.size() / 2);
+  const bool is_hex = text.empty() || (!bytes.empty() &&
+                                       sodium_hex2bin(bytes.data(), bytes.size(), text.data(),
+                                                      text.size(), nullptr, nullptr, nullptr) == 0);
+  return is_hex ? std::optional(bytes) : std::nullopt;
 }
 
+// OpenSSL's is many times faster than libsodium's, and a whole RRDP snapshot passes through it.
 std::string to_base64(ByteView bytes) {
   std::string text((bytes.size() + 2) / 3 * 4, '\0');
-  // The terminator that OpenSSL adds lands on the string's own.
   EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()), bytes.data(),
                   static_cast<int>(bytes.size()));
   return text;

@@ -2,6 +2,10 @@
 
 #include <algorithm>
 
+#include <openssl/bn.h>
+
+#include "rpki/base/openssl.h"
+
 namespace rpki {
 namespace {
 
@@ -45,19 +49,12 @@ ByteView Uint159::magnitude() const {
 }
 
 std::string Uint159::decimal() const {
-  std::string digits;
-  Uint159 rest = *this;
-  while (digits.empty() || rest != Uint159()) {
-    unsigned remainder = 0;
-    for (std::uint8_t& octet : rest.octets_) {
-      const unsigned value = (remainder << 8U) | octet;
-      octet = static_cast<std::uint8_t>(value / 10);
-      remainder = value % 10;
-    }
-    digits += static_cast<char>('0' + remainder);
-  }
-  std::ranges::reverse(digits);
-  return digits;
+  const Owned<BIGNUM, BN_free> number(BN_bin2bn(octets_.data(), sizeof octets_, nullptr));
+  char* const digits = number ? BN_bn2dec(number.get()) : nullptr;
+  if (digits == nullptr) throw std::bad_alloc();
+  std::string text(digits);
+  OPENSSL_free(digits);
+  return text;
 }
 
 }  // namespace rpki
