@@ -6,6 +6,7 @@
 #include <thread>
 
 #include <arpa/inet.h>
+#include <curl/curl.h>
 #include <fmt/core.h>
 #include <netdb.h>
 #include <unistd.h>
@@ -112,6 +113,16 @@ Url Url::parse(std::string_view text) {
     throw NetworkError(fmt::format("'{}' is not a usable URL: {}", text.substr(0, 200), fault));
   }
   return url;
+}
+
+std::string Url::resolve(const std::string& reference) const {
+  const std::unique_ptr<CURLU, void (*)(CURLU*)> url(curl_url(), curl_url_cleanup);
+  char* text = nullptr;
+  if (!reference.empty() && curl_url_set(url.get(), CURLUPART_URL, str().c_str(), 0) == CURLUE_OK &&
+      curl_url_set(url.get(), CURLUPART_URL, reference.c_str(), 0) == CURLUE_OK)
+    curl_url_get(url.get(), CURLUPART_URL, &text, 0);
+  const std::unique_ptr<char, void (*)(void*)> owner(text, curl_free);
+  return text != nullptr ? text : reference;
 }
 
 std::string Url::authority() const {

@@ -25,6 +25,9 @@ struct Url {
   /// Throws NetworkError, naming the fault. Credentials and fragments are refused.
   static Url parse(std::string_view text);
 
+  /// Where a Location header leads from here. One that leads nowhere stays as it is.
+  std::string resolve(const std::string& reference) const;
+
   /// `host[:port]`, without a default port.
   std::string authority() const;
   /// `scheme://authority`

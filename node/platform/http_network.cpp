@@ -38,12 +38,13 @@ http::Fields headers_for(const mesh::Request& request) {
   return headers;
 }
 
-mesh::ResponseHead head_of(int status, const http::Fields& headers) {
-  mesh::ResponseHead head{.status = status,
-                          .location = std::string(headers.get("location")),
-                          .anchors_tag = std::string(headers.get(anchors_header)),
-                          .freshness_tag = std::string(headers.get(freshness_header)),
-                          .has_patches = headers.get(patches_header) == "1"};
+mesh::ResponseHead head_of(const http::Url& url, int status, const http::Fields& headers) {
+  mesh::ResponseHead head{
+      .status = status,
+      .location = status / 100 == 3 ? url.resolve(std::string(headers.get("location"))) : "",
+      .anchors_tag = std::string(headers.get(anchors_header)),
+      .freshness_tag = std::string(headers.get(freshness_header)),
+      .has_patches = headers.get(patches_header) == "1"};
   // A file server's validators count whole seconds. A file changed in the second of this response
   // could change again under the same ones (RFC 9110 section 8.8.2.2).
   const std::string_view modified = headers.get("last-modified");
@@ -169,7 +170,8 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
     has_head_ = true;
     is_error_ = status >= 300;
     if (!is_member_) network_.note_pause(url_, status, headers.get("retry-after"));
-    if (!tell([&](const mesh::Receiver& to) { to.on_head(head_of(status, headers)); }) || is_error_)
+    if (!tell([&](const mesh::Receiver& to) { to.on_head(head_of(url_, status, headers)); }) ||
+        is_error_)
       return;
     try {
       const http::Coding coding = http::coding_named(headers.get("content-encoding"));

@@ -311,6 +311,23 @@ TEST_CASE("RRDP files and redirects stay on the notification's origin", "[quick]
   CHECK_THAT(source_of(repo.node, repo.url).last_error, mentions("RFC 9674"));
 }
 
+TEST_CASE("A relative redirect is followed as a browser would", "[quick]") {
+  Rrdp repo;
+  const auto redirect = [&](const std::string& path, const char* to) {
+    repo.site.put(path, std::make_shared<http::Response>(http::Response{302, {{"location", to}}}));
+  };
+  repo.change();
+  repo.notify();
+  repo.site.put("/a/real.xml",
+                sim::rrdp_document("notification", repo.session, repo.serial,
+                                   repo.entry("snapshot", repo.serial,
+                                              Rrdp::elements(sim::as_changes(repo.rpki.files())))));
+  redirect("/n.xml", "a/b/n.xml");
+  redirect("/a/b/n.xml", "../real.xml");
+  repo.poll();
+  CHECK(repo.is_current());
+}
+
 TEST_CASE("A repository with more objects than the limit keeps its last good state", "[quick]") {
   Rrdp repo;
   const Tree before = served(repo.node);

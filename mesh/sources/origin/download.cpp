@@ -12,13 +12,6 @@ namespace {
 
 constexpr unsigned most_redirects = 5;
 
-std::string resolve_reference(const std::string& base, const std::string& reference) {
-  if (reference.find("://") < reference.find('/') + 1) return reference;
-  if (reference.starts_with("//")) return base.substr(0, base.find("//")) + reference;
-  if (reference.starts_with('/')) return rpki::web_origin_of(base) + reference;
-  return base.substr(0, base.rfind('/', base.find('?')) + 1) + reference;
-}
-
 }  // namespace
 
 Download::Download(Network& network, Request request, Receiver receiver)
@@ -49,7 +42,7 @@ void Download::start() {
 }
 
 void Download::follow_redirect() {
-  const std::string next = resolve_reference(request_.url, std::exchange(redirect_, {}));
+  const std::string next = std::exchange(redirect_, {});
   const auto on_end = receiver_.on_end;
   if (rpki::web_origin_of(next) != rpki::web_origin_of(request_.url)) {
     on_end({fmt::format("redirects to {}, which is on another origin (RFC 9674 section 3.2)",
