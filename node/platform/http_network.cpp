@@ -55,19 +55,6 @@ mesh::ResponseHead head_of(const http::Url& url, int status, const http::Fields&
   return head;
 }
 
-/// What TLS and HTTP libraries say when one side speaks TLS and the other does not.
-std::string_view scheme_advice(bool is_secure, std::string_view error) {
-  const auto says = [&](std::initializer_list<std::string_view> phrases) {
-    return std::ranges::any_of(
-        phrases, [&](auto phrase) { return error.find(phrase) != std::string_view::npos; });
-  };
-  if (is_secure && says({"wrong version number", "packet length too long", "record layer failure"}))
-    return " (that port does not speak TLS; try http://)";
-  if (!is_secure && says({"Empty reply", "HTTP/0.9", "reset by peer", "closed the connection"}))
-    return " (if that port speaks TLS, use https://)";
-  return "";
-}
-
 class Resolution final : public mesh::Transfer {
  public:
   explicit Resolution(std::unique_ptr<http::Call> call) : call_(std::move(call)) {}
@@ -167,7 +154,6 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
 
   void on_head(int status, const http::Fields& headers) {
     idle_deadline_ = now() + network_.limits_.idle_timeout;
-    has_head_ = true;
     is_error_ = status >= 300;
     if (!is_member_) network_.note_pause(url_, status, headers.get("retry-after"));
     if (!tell([&](const mesh::Receiver& to) { to.on_head(head_of(url_, status, headers)); }) ||
@@ -201,7 +187,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   }
 
   void on_end(const std::string& error) {
-    end_ = error + std::string(has_head_ ? "" : scheme_advice(url_.secure, error));
+    end_ = error;
     pump();
   }
 
@@ -284,7 +270,6 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   mesh::Instant deadline_;
   mesh::Instant idle_deadline_;
 
-  bool has_head_ = false;
   bool is_error_ = false;
   std::unique_ptr<http::Decoder> decoder_;
   /// The decoder filled its last piece, so it may have more without more input.

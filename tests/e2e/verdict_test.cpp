@@ -255,7 +255,7 @@ TEST_CASE("erikmesh diff tells a relay that it cannot reach from one that differ
   CHECK_THAT(json["error"].dump(), mentions(nobody));
 }
 
-TEST_CASE("The wrong scheme for a port is named as the likely cause", "[medium][programs]") {
+TEST_CASE("The wrong scheme for a port is an error that names the URL", "[medium][programs]") {
   const sim::TemporaryFolder folder;
   const TlsFiles tls(folder.path());
   const std::uint16_t port = sim::free_port();
@@ -263,12 +263,16 @@ TEST_CASE("The wrong scheme for a port is named as the likely cause", "[medium][
                      "--tls-cert", tls.certificate, "--tls-key", tls.key});
   const std::string key = folder / "mesh.key";
   erikmesh({"keygen", key});
-  for (const auto& [url, advice] :
-       {std::pair(replaced(node.url(), "http:", "https:"), "try http://"),
-        std::pair(fmt::format("http://127.0.0.1:{}", port), "use https://")}) {
-    CHECK_THAT(erikmesh({"status", url}).errors, mentions(advice));
+  for (const std::string& url :
+       {replaced(node.url(), "http:", "https:"), fmt::format("http://127.0.0.1:{}", port)}) {
+    const sim::Finished status = erikmesh({"status", url});
+    CHECK(status.status == 1);
+    CHECK_THAT(status.errors, mentions(url));
     const Daemon joiner({"--trust-sources", "--mesh-key", key, "--join", url});
-    CHECK(eventually([&] { return joiner.log().find(advice) != std::string::npos; }));
+    CHECK(eventually([&] {
+      return joiner.log().find("warning: ") != std::string::npos &&
+             joiner.log().find(url) != std::string::npos;
+    }));
   }
 }
 

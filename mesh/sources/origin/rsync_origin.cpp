@@ -28,11 +28,10 @@ bool exceeds_limits(const RsyncJob& job, const Limits& limits) {
   return false;
 }
 
-/// A server can make rsync say anything, so its word is not enough.
+/// A server can make rsync say anything, so its words do not count.
 bool is_full_disk(const std::string& error, const store::Path& folder, const Limits& limits) {
   std::error_code unknown;
-  return error.find(std::generic_category().message(ENOSPC)) != std::string::npos &&
-         std::filesystem::space(folder, unknown).available < limits.object_bytes;
+  return !error.empty() && std::filesystem::space(folder, unknown).available < limits.object_bytes;
 }
 
 }  // namespace
