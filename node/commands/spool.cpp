@@ -129,7 +129,7 @@ int spool_payloads(const Arguments& arguments) {
 
 int spool_history(const Arguments& arguments) {
   SpoolJob job(arguments);
-  const std::string subject(rpki::trim_pasted(arguments.text("subject")));
+  const std::string subject(rpki::trim(arguments.text("subject")));
   const auto prefix = as_usage("", [&] { return rpki::Prefix::parse(subject); });
   const auto origin = rpki::parse_as_number(subject);
   if (!prefix && !origin)

@@ -38,7 +38,7 @@ void add_value(TomlEntry& entry, const toml::node& value, const std::string& fil
     if (depth == deepest_table) throw UsageError(entry.where + ": is nested too deeply");
     entry.tables.push_back(convert_table(*table, file, depth + 1));
   } else if (const auto* text = value.as_string()) {
-    entry.values.emplace_back(rpki::trim_pasted(text->get()));
+    entry.values.emplace_back(rpki::trim(text->get()));
   } else if (const auto* integer = value.as_integer()) {
     entry.values.push_back(std::to_string(integer->get()));
   } else if (const auto* real = value.as_floating_point()) {
@@ -72,22 +72,6 @@ TomlTable convert_table(const toml::table& table, const std::string& file, unsig
 }
 // NOLINTEND(misc-no-recursion)
 
-std::string_view hint_for(std::string_view line, std::string_view fault) {
-  if (fault.find("utf-8") != std::string_view::npos) return " (save the file as UTF-8)";
-  const auto has_any = [&](std::initializer_list<std::string_view> marks) {
-    return std::ranges::any_of(
-        marks, [&](auto mark) { return line.find(mark) != std::string_view::npos; });
-  };
-  if (has_any({"\u201c", "\u201d", "\u201e", "\u2018", "\u2019", "\u00ab", "\u00bb"}))
-    return " (it has curly quotes; type straight ones)";
-  if (has_any({"\u00a0", "\u202f", "\u200b"}))
-    return " (it has a no-break or zero-width space; type a plain one)";
-  if (has_any({"\u2013", "\u2014", "\u2011"})) return " (it has a typographic dash; type a hyphen)";
-  const bool has_bare_value = line.find('=') != std::string_view::npos &&
-                              line.find_first_of("\"'") == std::string_view::npos;
-  return has_bare_value ? " (text and durations need quotes)" : "";
-}
-
 }  // namespace
 
 TomlTable read_toml(const store::Path& file) {
@@ -106,9 +90,8 @@ TomlTable parse_toml(std::string_view text, const std::string& name) {
     const auto lines = rpki::split(text, '\n');
     const std::string_view shown =
         line >= 1 && line <= lines.size() ? rpki::trim(lines[line - 1]) : "";
-    throw UsageError(fmt::format("{}:{}: `{}` is not TOML{}: {}", name, line,
-                                 rpki::printable(shown, 80), hint_for(shown, error.description()),
-                                 error.description()));
+    throw UsageError(fmt::format("{}:{}: `{}` is not TOML: {}", name, line,
+                                 rpki::printable(shown, 80), error.description()));
   }
 }
 

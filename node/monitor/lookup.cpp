@@ -9,14 +9,6 @@ namespace {
 
 constexpr std::size_t most_chains = 10;
 
-std::string_view unquoted(std::string_view text) {
-  for (const std::string_view quote : {"\"", "'", "\u201c", "\u201d", "\u2018", "\u2019"}) {
-    if (text.starts_with(quote)) text.remove_prefix(quote.size());
-    if (text.ends_with(quote)) text.remove_suffix(quote.size());
-  }
-  return text;
-}
-
 /// One look-up, on its way from a chore to the ledger and to a chore again.
 class Lookup : public std::enable_shared_from_this<Lookup> {
  public:
@@ -152,7 +144,7 @@ class Lookup : public std::enable_shared_from_this<Lookup> {
 
 void look_up(std::string_view typed, const Status& status, const Agreement& agreement,
              mesh::Relay& relay, std::function<void(int, const Found&)> done) {
-  const std::string_view text = unquoted(rpki::trim_pasted(typed));
+  const std::string_view text = rpki::trim(typed);
   Found found{.validity_time = status.validity_time(),
               .subjects = find_subjects(text, status, agreement)};
   try {

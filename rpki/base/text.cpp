@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include <iconv.h>
-
 #include "rpki/base/error.h"
 
 namespace rpki {
@@ -22,21 +20,6 @@ std::size_t edit_distance(std::string_view a, std::string_view b) {
     }
   }
   return row.back();
-}
-
-std::string utf16_to_utf8(std::string input) {
-  std::string output(input.size() * 2, '\0');
-  char* from = input.data();
-  char* to = output.data();
-  std::size_t from_left = input.size();
-  std::size_t to_left = output.size();
-  iconv_t converter = iconv_open("UTF-8", "UTF-16");
-  require(reinterpret_cast<std::intptr_t>(converter) != -1, "is UTF-16; save it as UTF-8");
-  iconv(converter, &from, &from_left, &to, &to_left);
-  iconv_close(converter);
-  require(from_left == 0, "is damaged UTF-16; save it as UTF-8");
-  output.resize(output.size() - to_left);
-  return output;
 }
 
 }  // namespace
@@ -100,31 +83,18 @@ std::optional<std::string> closest_word(std::string_view typed,
   return *best;
 }
 
-std::string_view trim_pasted(std::string_view text) {
-  for (std::size_t size = 0; size != text.size();) {
-    size = text.size();
-    text = trim(text);
-    // No-break, narrow no-break and zero-width spaces.
-    for (const std::string_view space : {"\u00a0", "\u202f", "\u200b"}) {
-      if (text.starts_with(space)) text.remove_prefix(space.size());
-      if (text.ends_with(space)) text.remove_suffix(space.size());
-    }
-  }
-  return text;
-}
-
 std::string counted(std::uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", count, noun, count == 1 ? "" : "s");
 }
 
 std::string decode_text_file(std::string_view content) {
-  const bool is_utf16 = content.starts_with("\xff\xfe") || content.starts_with("\xfe\xff");
   if (content.starts_with("\xef\xbb\xbf")) content.remove_prefix(3);
-  require(is_utf16 || content.find('\0') == std::string_view::npos,
-          "is not UTF-8 text (it holds NUL bytes); save it as UTF-8");
-  std::string text = is_utf16 ? utf16_to_utf8(std::string(content)) : std::string(content);
-  if (text.find('\n') == std::string::npos) std::ranges::replace(text, '\r', '\n');
-  return text;
+  // With CR alone, a comment would swallow the lines after it.
+  require(content.find('\0') == std::string_view::npos &&
+              (content.find('\n') != std::string_view::npos ||
+               content.find('\r') == std::string_view::npos),
+          "is not plain text; save it as UTF-8, with LF or CRLF at the ends of lines");
+  return std::string(content);
 }
 
 }  // namespace rpki

@@ -41,11 +41,7 @@ std::string listed(const std::vector<std::string>& names, std::size_t most);
 /// Of `known`, the word that `typed` is probably a slip for.
 std::optional<std::string> closest_word(std::string_view typed, std::span<const std::string> known);
 
-/// Like `trim`, but also for the spaces that a web page or a word processor leaves in copied text.
-std::string_view trim_pasted(std::string_view text);
-
-/// A text file as editors save it, without its byte-order mark. UTF-16 is converted to UTF-8, and
-/// lines that end in CR alone get LF.
+/// A UTF-8 file without its byte-order mark. Throws BadInput.
 std::string decode_text_file(std::string_view content);
 
 /// The whole of `text` as a decimal number.

@@ -10,7 +10,7 @@ namespace test {
 TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change",
           "[medium][programs]") {
   const Repository repo;
-  const auto file = [&](const char* name, const char* text) {
+  const auto file = [&](const char* name, const std::string& text) {
     return write_text(repo.folder / name, text);
   };
   const Args serve{"serve", "--state", repo.folder / "state"};
@@ -45,10 +45,13 @@ TEST_CASE("A wrong flag, TAL or config file exits 2 and says what to change",
            {sound + Args{"--config", file("b.toml", "threads = 'two'\n")}, "b.toml:1: threads"},
            {sound + Args{"--config", file("c.toml", "name = \n")}, "c.toml:1"},
            {sound + Args{"--config", file("off.toml", "spool = false\n")}, "takes a path"},
-           {sound + Args{"--config", file("d.toml", "grace = 1h\n")}, "need quotes"},
-           {sound + Args{"--config", file("e.toml", "# Z\xfcrich\n")}, "save the file as UTF-8"},
-           {sound + Args{"--config", file("f.toml", "name = \u201cams\u201d\n")}, "curly quotes"},
-           {sound + Args{"--config", file("g.toml", "name\u00a0= 'ams'\n")}, "no-break"},
+           {sound + Args{"--config", file("d.toml", "grace = 1h\n")}, "d.toml:1: `grace = 1h`"},
+           {sound + Args{"--config", file("e.toml", "# Z\xfcrich\n")}, "utf-8"},
+           {sound + Args{"--config", file("f.toml", "name = \u201cams\u201d\n")}, "f.toml:1"},
+           {sound + Args{"--config", file("g.toml", "name\u00a0= 'ams'\n")}, "g.toml:1"},
+           {sound + Args{"--config", file("cr.toml", "# a\rname = 'ams'\r")}, "LF or CRLF"},
+           {sound + Args{"--config", file("16.toml", std::string("\xff\xfe#\0\n\0", 6))},
+            "save it as UTF-8"},
            {sound + Args{"--config", file("h.toml", "state = '~root/a'\n")}, "the full path"},
            {sound + Args{"--at", "20261221"}, "write 2026-12-21T00:00:00Z"},
            {sound + Args{"--at", "202612211530"}, "write 2026-12-21T15:30:00Z"},

@@ -141,9 +141,8 @@ TEST_CASE("A look-up tells a mistyped name, an unlisted file and an unknown CA a
   const Daemon node(repo.import());
   node.heads_when_ready();
 
-  for (const std::string& query :
-       {roa, "  " + roa + " \n", "\u00a0" + roa, "\u201c" + roa + "\u201d", roa.substr(8),
-        repo.ca.files().at(roa_of(repo.ca))->hash().hex()}) {
+  for (const std::string& query : {roa, "  " + roa + " \n", roa.substr(8),
+                                   repo.ca.files().at(roa_of(repo.ca))->hash().hex()}) {
     CAPTURE(query);
     const sim::Finished command = erikmesh({"lookup", node.url(), query});
     CHECK(command.status == 0);

@@ -5,16 +5,11 @@
 namespace test {
 namespace {
 
-/// The same text with a BOM, CRLF, trailing spaces, all three, CR alone, and without its last
-/// newline.
+/// The same text with a BOM, CRLF, trailing spaces, all three, and without its last newline.
 std::vector<std::string> as_saved(const std::string& text) {
   const std::string bom = "\xef\xbb\xbf";
-  return {bom + text,
-          replaced(text, "\n", "\r\n"),
-          replaced(text, "\n", " \t\n"),
-          bom + replaced(text, "\n", "  \r\n"),
-          replaced(text, "\n", "\r"),
-          text.substr(0, text.size() - 1)};
+  return {bom + text, replaced(text, "\n", "\r\n"), replaced(text, "\n", " \t\n"),
+          bom + replaced(text, "\n", "  \r\n"), text.substr(0, text.size() - 1)};
 }
 
 }  // namespace
