@@ -102,13 +102,10 @@ void reject_unknown_key(const TomlEntry& entry, std::span<const std::string> kno
 }
 
 std::string toml_string(std::string_view text) {
-  std::string quoted = "\"";
-  for (const char c : text) {
-    if (c == '"' || c == '\\') quoted += '\\';
-    const auto code = static_cast<unsigned char>(c);
-    quoted += code < ' ' || code == 0x7f ? fmt::format("\\u{:04x}", code) : std::string(1, c);
-  }
-  return quoted + '"';
+  std::ostringstream quoted;
+  quoted << toml::toml_formatter(toml::value(std::string(text)),
+                                 toml::format_flags::allow_unicode_strings);
+  return quoted.str();
 }
 
 }  // namespace node
