@@ -196,8 +196,8 @@ void Gossip::tick() {
 /// Members that only follow could not otherwise tell a quiet RPKI from a mesh that has lost it.
 void Gossip::tell_if_cut_off() {
   const bool is_cut_off = relay_.is_cut_off();
-  if (!leaving_ && is_cut_off != members_.self().traits->is_cut_off)
-    members_.restate([&](RecordFields& self) { self.traits->is_cut_off = is_cut_off; });
+  if (!leaving_ && is_cut_off != members_.self().traits.is_cut_off)
+    members_.restate([&](RecordFields& self) { self.traits.is_cut_off = is_cut_off; });
 }
 
 void Gossip::rewire_soon(Duration delay) {

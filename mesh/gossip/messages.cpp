@@ -113,6 +113,7 @@ Record read_record(Reader& frame) {
   record.name = read_word_text(fields, "a member's name", 63);
   record.url = read_word_text(fields, "a member's URL", longest_member_url);
   if (fields.next_is(tag::integer)) record.origin_interval = read_word(fields, "originInterval");
+  // A store of 0.1.0 remembers members without them.
   if (fields.next_is(tag::context(0)))
     record.traits = read_traits(fields.enter(tag::context(0), "traits"));
   return record;
@@ -214,8 +215,7 @@ Record sign(const RecordFields& fields, const Identity& identity) {
             out.text(tag::ia5_string, fields.name);
             out.text(tag::ia5_string, fields.url);
             if (fields.origin_interval != 0) out.number(fields.origin_interval);
-            if (fields.traits)
-              out.nest(tag::context(0), [&] { write_traits(out, *fields.traits); });
+            out.nest(tag::context(0), [&] { write_traits(out, fields.traits); });
           })};
 }
 

@@ -64,8 +64,7 @@ struct RecordFields {
   std::string url;
   /// Its poll interval in milliseconds if it has --origins, and else zero.
   std::uint32_t origin_interval = 0;
-  /// Release 0.1.0 gives none.
-  std::optional<Traits> traits;
+  Traits traits;
 };
 
 /// A statement that is passed on exactly as its author signed it.

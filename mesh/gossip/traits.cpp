@@ -15,14 +15,14 @@ TalMark mark_of(const rpki::KeyId& key, std::string name) {
 }
 
 bool is_compared(const Record& member) {
-  return member.traits && !member.traits->tals_may_differ && !member.traits->tals.empty();
+  return !member.traits.tals_may_differ && !member.traits.tals.empty();
 }
 
 std::string describe_difference(const TalMark& tal, const std::vector<const Record*>& members) {
   std::vector<std::string> with;
   std::vector<std::string> without;
   for (const Record* member : members) {
-    const bool has_it = std::ranges::count(member->traits->tals, tal.key, &TalMark::key) > 0;
+    const bool has_it = std::ranges::count(member->traits.tals, tal.key, &TalMark::key) > 0;
     (has_it ? with : without).push_back(member->name);
   }
   if (without.empty()) return "";
@@ -41,7 +41,7 @@ std::map<std::string, std::string> differences_among(const std::vector<const Rec
   std::set<std::uint32_t> seen;
   for (const Record* member : compared) {
     if (member != compared.front() && member->interest == compared.front()->interest) continue;
-    for (const TalMark& tal : member->traits->tals) {
+    for (const TalMark& tal : member->traits.tals) {
       if (!seen.insert(tal.key).second) continue;
       std::string text = describe_difference(tal, compared);
       if (text.empty()) continue;
@@ -76,8 +76,8 @@ Traits traits_of(const Settings& settings) {
 
 bool have_same_tals(const RecordFields& a, const RecordFields& b) {
   return a.interest == b.interest ||
-         (a.traits && b.traits && !a.traits->tals.empty() &&
-          std::ranges::equal(a.traits->tals, b.traits->tals, {}, &TalMark::key, &TalMark::key));
+         (!a.traits.tals.empty() &&
+          std::ranges::equal(a.traits.tals, b.traits.tals, {}, &TalMark::key, &TalMark::key));
 }
 
 void compare_tals(const Members& members, Alerts& alerts) {

@@ -13,8 +13,7 @@ rpki::Time wall_time_of(mesh::Instant instant, const mesh::Runtime& runtime) {
 
 std::string_view role_of(const mesh::RecordFields& record) {
   if (record.origin_interval != 0) return "fetcher";
-  if (!record.traits) return {};
-  return record.traits->has_own_sources ? "feeder" : "follower";
+  return record.traits.has_own_sources ? "feeder" : "follower";
 }
 
 std::vector<MemberStatus> members_of(Node& node, const std::vector<mesh::SourceStatus>& sources) {
@@ -29,9 +28,9 @@ std::vector<MemberStatus> members_of(Node& node, const std::vector<mesh::SourceS
                        .state = state,
                        .is_self = record.id == self.id,
                        .id = record.id.base64url(),
-                       .version = record.traits ? record.traits->release : "",
+                       .version = record.traits.release,
                        .role = role_of(record),
-                       .is_cut_off = record.traits && record.traits->is_cut_off,
+                       .is_cut_off = record.traits.is_cut_off,
                        .is_neighbour = gossip->links().find(record) != nullptr,
                        .source_state = source != sources.end() ? source->state : ""});
   };

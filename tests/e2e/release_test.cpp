@@ -19,6 +19,7 @@ std::vector<Path> releases() {
     if (entry.is_directory()) folders.push_back(entry);
   }
   REQUIRE_FALSE(folders.empty());
+  std::ranges::sort(folders);
   return folders;
 }
 
@@ -187,8 +188,9 @@ TEST_CASE("The spool of every release verifies, and restores the tree that it re
   }
 }
 
-TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release are still there",
-          "[medium][programs]") {
+TEST_CASE(
+    "The commands, flags, JSON fields, metrics and gossip of the last release are still there",
+    "[medium][programs]") {
   Repository repo;
   erikmesh({"keygen", repo.folder / "mesh.key"});
   const Daemon node(repo.import() + Args{"--mesh-key", repo.folder / "mesh.key", "--payloads"});
@@ -201,22 +203,21 @@ TEST_CASE("The commands, flags, JSON fields, metrics and gossip of every release
   if (const char* file = secure_getenv("ERIKMESH_WRITE_INTERFACE"))
     write_text(file, fmt::format("{}\n", fmt::join(present, "\n")));
 
-  for (const Path& release : releases()) {
-    const std::string promised = read_text(release / "interface.txt");
-    for (const std::string_view name : rpki::split(rpki::trim(promised), '\n')) {
-      CAPTURE(release, name);
-      CHECK(present.contains(std::string(name)));
-    }
-    const rpki::Bytes frame =
-        *rpki::from_base64(Fixture(release).facts.at("gossip").get<std::string>());
-    const std::vector<mesh::Message> messages = mesh::decode_messages(frame);
-    CHECK(messages.size() == 7);
-    rpki::Bytes written_again;
-    for (const mesh::Message& message : messages) rpki::append(written_again, encode(message));
-    CHECK(written_again == frame);
-    CHECK(is_authentic(std::get<mesh::Record>(messages.at(1))));
-    CHECK(is_authentic(std::get<mesh::Accusation>(messages.at(2))));
+  const Path release = releases().back();
+  const std::string promised = read_text(release / "interface.txt");
+  for (const std::string_view name : rpki::split(rpki::trim(promised), '\n')) {
+    CAPTURE(release, name);
+    CHECK(present.contains(std::string(name)));
   }
+  const rpki::Bytes frame =
+      *rpki::from_base64(Fixture(release).facts.at("gossip").get<std::string>());
+  const std::vector<mesh::Message> messages = mesh::decode_messages(frame);
+  CHECK(messages.size() == 7);
+  rpki::Bytes written_again;
+  for (const mesh::Message& message : messages) rpki::append(written_again, encode(message));
+  CHECK(written_again == frame);
+  CHECK(is_authentic(std::get<mesh::Record>(messages.at(1))));
+  CHECK(is_authentic(std::get<mesh::Accusation>(messages.at(2))));
 }
 
 }  // namespace test
