@@ -351,6 +351,28 @@ TEST_CASE("After a snapshot that is out of date, the tree walk brings the rest",
   CHECK(served(node) == tree_of(lab.ca.files()));
 }
 
+TEST_CASE("A snapshot may come as gzip unasked, and its Erik objects are dropped", "[quick]") {
+  Lab lab;
+  Site& site = lab.add_site("site");
+  const rpki::Fqdn host = lab.ca.directory().host();
+  const store::Object stray(rpki::encode(rpki::ErikIndex{
+      rpki::Dialect::current, host.str(), lab.world.now(), {{rpki::Digest(), 1000}}}));
+  rpki::Bytes snapshot = stray.bytes();
+  for (const auto& [uri, blob] : lab.ca.files()) rpki::append(snapshot, blob->bytes());
+  site.put(mesh::paths::snapshot(host), std::make_shared<http::Response>(http::Response{
+                                            .headers = {{"content-encoding", "gzip"}},
+                                            .body = http::encode(http::Coding::gzip, snapshot)}));
+  put_tree(site, lab.ca);
+  VirtualNode& node = lab.world.add_node(
+      "node", {.policy = {.trust_sources = true, .fqdns = {host}}, .peers = {"http://site"}});
+  node.settings.use_compression = false;
+  node.start();
+  lab.wait(5s);
+  CHECK(node.relay().puller().prefetcher().objects() == lab.ca.files().size());
+  CHECK_FALSE(store::read_object(node.store->writer(), stray.hash(), store::Visibility::any));
+  CHECK(served(node) == tree_of(lab.ca.files()));
+}
+
 TEST_CASE("A snapshot that nobody asks for any more gives its file up", "[quick]") {
   Lab lab;
   const VirtualNode& origin = lab.add_fed_node();

@@ -1,4 +1,4 @@
-// What the Erik draft demands of an index's and a partition's fields.
+// What the Erik draft demands of the fields of an index, a partition and a segment index.
 #include "rpki/base/envelope.h"
 #include "rpki/base/error.h"
 #include "rpki/base/oid.h"
@@ -99,6 +99,33 @@ TEST_CASE("An Erik object with any hash but SHA-256 is refused", "[quick]") {
   Handmade object;
   object.algorithm.back() = 3;  // SHA-512.
   CHECK_THROWS_WITH(object.decode(), mentions("SHA-256"));
+}
+
+TEST_CASE("A segment index is held to the same version, scope, times and hash", "[quick]") {
+  const auto decode = [](std::optional<std::uint64_t> version, const char* scope, const char* time,
+                         rpki::ByteView algorithm) {
+    return rpki::decode_segment_index(
+        rpki::write_envelope(rpki::oid::erik_segment_index, [&](rpki::der::Writer& out) {
+          if (version) out.nest(rpki::der::tag::context(0), [&] { out.number(*version); });
+          out.text(rpki::der::tag::ia5_string, scope);
+          out.text(rpki::der::tag::generalized_time, time);
+          out.sequence([&] { out.oid(algorithm); });
+          out.sequence([&] {
+            out.sequence([&] {
+              out.time(rpki::Time());
+              out.octets(rpki::Digest().bytes);
+            });
+          });
+        }));
+  };
+  const char* const noon = "20260301120000Z";
+  const rpki::ByteView sha256 = rpki::oid::sha256;
+  CHECK(decode({}, "a.example", noon, sha256).segments.size() == 1);
+  CHECK_THROWS_WITH(decode(1, "a.example", noon, sha256), mentions("version"));
+  CHECK_THROWS_AS(decode({}, "a.example.", noon, sha256), rpki::BadInput);
+  for (const char* time : {"20260301120000+0000", "202603011200Z", "20260301120000.5Z"})
+    CHECK_THROWS_AS(decode({}, "a.example", time, sha256), rpki::BadInput);
+  CHECK_THROWS_WITH(decode({}, "a.example", noon, rpki::oid::erik_index), mentions("SHA-256"));
 }
 
 }  // namespace test
