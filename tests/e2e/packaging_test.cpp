@@ -71,4 +71,39 @@ TEST_CASE("The node tells systemd when it is up, and when it is stopping", "[med
   if (manager >= 0) close(manager);
 }
 
+TEST_CASE("The flags of the image and of the Kubernetes example make a mesh that can be scraped",
+          "[medium][programs]") {
+  const Repository repo;
+  erikmesh({"keygen", repo.folder / "mesh.key"});
+  const std::string image = read_text(source_file("configs/packaging/Dockerfile"));
+  const std::string example = read_text(source_file("configs/packaging/kubernetes.yaml"));
+  const Args flags = captures(image.substr(0, image.find("\nCMD")), "\"(--[a-z-]+=[^\"]+)\"") +
+                     captures(example, R"(- (--[a-z-]+=\S+))");
+  const auto free_address = [] { return fmt::format("127.0.0.1:{}", sim::free_port()); };
+  const std::array erik{free_address(), free_address()};
+  const std::array admin{free_address(), free_address()};
+  std::list<sim::Process> pods;
+  for (std::size_t pod = 0; pod < erik.size(); ++pod) {
+    Args command{sim::sibling_program("erikmesh"), "serve", "--name", fmt::format("pod{}", pod)};
+    // In place of --origins, which would leave this machine.
+    if (pod == 0) command = command + Args{"--import", repo.tree};
+    for (std::string flag : flags) {
+      for (const auto& [theirs, ours] : std::vector<std::pair<std::string, std::string>>{
+               {"/var/lib/erikmesh", repo.folder / std::to_string(pod)},
+               {"/run/erikmesh", repo.folder.path()},
+               {"/etc/tals", repo.tal},
+               {"0.0.0.0:8470", erik.at(pod)},
+               {"0.0.0.0:8471", admin.at(pod)},
+               {"$(POD).erikmesh-members:8470", erik.at(pod)},
+               {"erikmesh-members:8470", erik[0]}}) {
+        if (flag.find(theirs) != std::string::npos) flag = replaced(flag, theirs, ours);
+      }
+      command.push_back(flag);
+    }
+    pods.emplace_back(sim::Launch{command, repo.folder / "log", repo.folder / "log"});
+  }
+  CHECK(eventually([&] { return curl("http://" + erik[1] + "/readyz").status == 200; }));
+  CHECK(curl("http://" + admin[1] + "/metrics", {"-H", "Host: 10.1.2.3:8471"}).status == 200);
+}
+
 }  // namespace test
