@@ -1,5 +1,6 @@
 // Reading and writing the part of ASN.1 that the Erik, CCR and manifest payloads use.
-// X.509 and CMS are left to OpenSSL.
+// OpenSSL parses X.509 and CMS. This reads the fields of those that it does not show, and skims
+// objects that have been checked before.
 #pragma once
 
 #include "rpki/base/bytes.h"

@@ -9,7 +9,7 @@
 
 namespace store {
 
-/// The last manifest admitted for a CA: what the next one must be newer than.
+/// The last manifest published for a CA: what the next one must be newer than.
 struct HeldManifest {
   rpki::KeyId aki;
   /// Names the CA by its place in the chain.
