@@ -3,7 +3,7 @@
 #include <ranges>
 
 #include "mesh/publish/shares.h"
-#include "rpki/base/invariant.h"
+#include "rpki/base/error.h"
 
 namespace mesh {
 namespace {

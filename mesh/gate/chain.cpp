@@ -1,6 +1,6 @@
 #include "mesh/gate/chain.h"
 
-#include "rpki/base/invariant.h"
+#include "rpki/base/error.h"
 
 namespace mesh {
 namespace {

@@ -1,6 +1,6 @@
 #include "mesh/gate/gate.h"
 
-#include "rpki/base/invariant.h"
+#include "rpki/base/error.h"
 
 namespace mesh {
 

@@ -3,7 +3,8 @@
 #include <utility>
 
 #include "mesh/tree/stored_tree.h"
-#include "rpki/base/invariant.h"
+#include "rpki/base/error.h"
+#include "store/db/records.h"
 #include "store/db/unspooled.h"
 
 namespace mesh {

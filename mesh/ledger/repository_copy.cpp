@@ -1,6 +1,6 @@
 #include "mesh/ledger/repository_copy.h"
 
-#include "rpki/base/invariant.h"
+#include "rpki/base/error.h"
 #include "rpki/objects/skim.h"
 
 namespace mesh {

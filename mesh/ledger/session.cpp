@@ -3,6 +3,7 @@
 #include "mesh/publish/shares.h"
 #include "mesh/tree/patch.h"
 #include "rpki/base/object_kind.h"
+#include "store/db/records.h"
 #include "store/db/unspooled.h"
 
 namespace mesh {

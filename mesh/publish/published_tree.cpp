@@ -5,7 +5,6 @@
 
 #include "mesh/publish/shares.h"
 #include "rpki/base/error.h"
-#include "rpki/base/invariant.h"
 
 namespace mesh {
 namespace {

@@ -16,7 +16,7 @@
 #include "mesh/host/log.h"
 #include "mesh/host/settings.h"
 #include "mesh/publish/holdback.h"
-#include "mesh/publish/tree_room.h"
+#include "mesh/publish/shares.h"
 #include "mesh/publish/valid_ca.h"
 #include "store/db/objects.h"
 

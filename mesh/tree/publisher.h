@@ -2,13 +2,24 @@
 // costs one partition and one index.
 #pragma once
 
+#include <functional>
+
 #include "mesh/publish/published_tree.h"
-#include "mesh/tree/encoding.h"
 #include "mesh/tree/segments.h"
 #include "store/db/objects.h"
 #include "store/db/records.h"
 
 namespace mesh {
+
+// Makes partitions and indexes, in both dialects.
+
+/// Keeps the bytes somewhere, and returns their hash and size.
+using PutTreeNode = std::function<rpki::PartitionRef(rpki::Bytes, rpki::Dialect)>;
+
+store::PartitionRecord encode_partition(std::vector<rpki::ManifestRef> manifests,
+                                        std::uint8_t octet, const PutTreeNode& put);
+store::Head encode_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions,
+                         const PutTreeNode& put);
 
 class Publisher {
  public:

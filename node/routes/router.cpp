@@ -3,7 +3,6 @@
 #include "mesh/tree/paths.h"
 #include "node/monitor/monitor.h"
 #include "node/routes/payloads_route.h"
-#include "node/routes/readyz_route.h"
 #include "node/routes/vouching_routes.h"
 
 namespace node {

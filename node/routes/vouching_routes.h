@@ -2,7 +2,9 @@
 #pragma once
 
 #include "http/message.h"
+#include "http/server/handler.h"
 #include "mesh/host/context.h"
+#include "mesh/relay.h"
 #include "mesh/tree/view.h"
 
 namespace node {
@@ -17,5 +19,8 @@ bool is_fresh(const mesh::View& view, const mesh::Context& context);
 /// Throws StoreError.
 http::ResponsePtr answer_issuers(const mesh::View& view, store::Database& database,
                                  std::string_view key);
+
+/// /readyz: whether a validator or a load balancer should use this relay.
+http::ResponsePtr answer_readyz(const mesh::Relay& relay, const http::Request& request);
 
 }  // namespace node

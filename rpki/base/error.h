@@ -2,6 +2,7 @@
 // whoever knows the file or URI puts it in front.
 #pragma once
 
+#include <cstdlib>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -41,6 +42,15 @@ auto naming(std::string_view subject, const Read& read) {
   } catch (const BadInput& fault) {
     throw BadInput(fmt::format("{}: {}", subject, fault.what()), fault.is_outright);
   }
+}
+
+/// Bad input is an error. A bug is an assertion, which also holds in a release: a process
+/// that has stopped serves nothing wrong, and its next start judges everything again.
+inline void invariant(bool holds, const char* file = __builtin_FILE(),
+                      int line = __builtin_LINE()) {
+  if (holds) return;
+  fmt::print(stderr, "{}:{}: an invariant does not hold, which is a bug\n", file, line);
+  std::abort();
 }
 
 }  // namespace rpki

@@ -4,9 +4,9 @@
 #include <utility>
 
 #include "mesh/sources/origin/anchor_origin.h"
-#include "mesh/sources/origin/host_check.h"
 #include "mesh/sources/origin/rrdp_origin.h"
 #include "mesh/sources/origin/rsync_origin.h"
+#include "rpki/base/digest.h"
 #include "rpki/base/text.h"
 
 namespace mesh {
@@ -46,6 +46,15 @@ std::string name_of_anchor(const rpki::Tal& tal) {
 }
 
 }  // namespace
+
+Duration Turn::wait_from(WallTime time, std::string_view repository, Duration interval) const {
+  // Each repository has its own phase, so that a node does not poll them all at once.
+  const rpki::Digest hash = rpki::sha256(rpki::as_bytes(repository));
+  const Duration phase(rpki::big_endian(std::span(hash.bytes).first(6)));
+  const Duration ahead =
+      (phase + (interval / fetchers * place) - time.time_since_epoch()) % interval;
+  return ahead < Duration(0) ? ahead + interval : ahead;
+}
 
 Origins::Origins(OriginParts parts, SourceIds& ids, Task on_rest)
     : parts_(std::move(parts)),

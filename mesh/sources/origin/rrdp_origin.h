@@ -4,7 +4,6 @@
 
 #include "mesh/sources/origin/origin.h"
 #include "mesh/sources/origin/rrdp_plan.h"
-#include "mesh/sources/origin/rrdp_repair.h"
 
 namespace mesh {
 
