@@ -1,4 +1,5 @@
-// What a relay tells its clients besides its trees: /api/v1/freshness and /api/v1/issuers/KEY.
+// What a relay tells its clients besides its trees: /api/v1/freshness, /api/v1/issuers/KEY and
+// /readyz.
 #pragma once
 
 #include "http/message.h"

@@ -9,17 +9,26 @@
 namespace test {
 namespace {
 
+/// Ten times the real RPKI is beyond the defaults.
+constexpr std::string_view wide_limits =
+    "max-tree-size = '1GB'\nmax-manifest-files = 2000000\nmax-object-size = '200MB'\n"
+    "max-bulk-size = '40GB'\n";
+
 void report(std::string_view work, const Daemon& node, double seconds) {
   fmt::print("  {}: {:.1f} s, {:.1f} s of CPU, peak memory {:.0f} MB\n", work, seconds,
              cpu_seconds_of(node.id()), memory_of(node.id(), "VmHWM"));
-  for (const std::string& limit : captures(node.log(), R"((.*\(max-[a-z-]+\).*))"))
-    fmt::print("    {}\n", limit);
 }
 
-void measure_member(const Corpus& corpus, const Daemon& origin) {
+void meet_a_default_limit(const Args& member) {
+  const Daemon node(member);
+  const double seconds =
+      seconds_for([&] { await([&] { return node.log().find("(max-") != std::string::npos; }); });
+  fmt::print("  with the default limits, after {:.1f} s:\n{}", seconds, node.log().substr(0, 2000));
+}
+
+void measure_member(const Args& member, const Daemon& origin) {
   std::optional<Daemon> node;
-  const Args arguments{"--tal", corpus.tals, "--peer", origin.url()};
-  const double join = seconds_for([&] { await_ready(node.emplace(arguments)); });
+  const double join = seconds_for([&] { await_ready(node.emplace(member)); });
   report("a join", *node, join);
   if (!eventually([&] { return node->heads() == origin.heads(); }))
     throw std::runtime_error("the heads differ");
@@ -45,7 +54,8 @@ void measure_calls(LiveCorpus& live, const Daemon& origin, const std::string& ta
          {},
          {{"ERIKMESH_RELAYS", origin.url()},
           {"ERIKMESH_TAL", tal},
-          {"ERIKMESH_CONFIG", write_text(cache / "rsync.toml", "fallback = 'none'")}}});
+          {"ERIKMESH_CONFIG",
+           write_text(cache / "rsync.toml", fmt::format("{}fallback = 'none'", wide_limits))}}});
     if (process.wait(1h) != 0) throw std::runtime_error("the call has failed");
   };
   call("the first call");
@@ -63,11 +73,15 @@ void bench_tenfold() {
     // The largest module has about two fifths of the CAs, and one in a hundred of those reissues.
     const auto reissuing = static_cast<std::size_t>(objects / 10 * 2 / 5 / 100);
     LiveCorpus live(corpus, reissuing);
+    const sim::TemporaryFolder folder;
+    const Args wide{"--config", write_text(folder / "wide.toml", std::string(wide_limits))};
     std::optional<Daemon> origin;
     fmt::print("{} objects\n", objects);
-    const double import = seconds_for([&] { await_ready(origin.emplace(live.origin())); });
+    const double import = seconds_for([&] { await_ready(origin.emplace(live.origin() + wide)); });
     report("an import", *origin, import);
-    measure_member(corpus, *origin);
+    const Args member{"--tal", corpus.tals, "--peer", origin->url()};
+    if (objects > Corpus::global) meet_a_default_limit(member);
+    measure_member(member + wide, *origin);
     const auto heads =
         store::load_heads(*store::open_for_reading(Path(origin->state()) / "store.db"));
     fmt::print("  {} of the module's {} CAs reissue\n", reissuing,

@@ -1,5 +1,6 @@
 // What is installed, and how it gets on with systemd.
 #include <csignal>
+#include <list>
 
 #include <sys/socket.h>
 #include <sys/un.h>
