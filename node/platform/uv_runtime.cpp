@@ -32,6 +32,7 @@ void ThreadPool::stop() {
 void ThreadPool::work() {
   pthread_setname_np(pthread_self(), name_);
   std::ignore = nice(niceness_);  // On Linux, of this thread alone.
+  std::chrono::steady_clock::duration worked{};
   std::unique_lock lock(mutex_);
   for (;;) {
     ++idle_;
@@ -43,8 +44,12 @@ void ThreadPool::work() {
     lock.unlock();
     const auto start = std::chrono::steady_clock::now();
     std::exchange(job, {})();
-    // What a large job has freed is of no use to other threads until the allocator gives it back.
-    if (std::chrono::steady_clock::now() - start > std::chrono::seconds(1)) malloc_trim(0);
+    // What one thread has freed is of no use to the others until the allocator gives it back.
+    worked += std::chrono::steady_clock::now() - start;
+    if (worked > std::chrono::seconds(1)) {
+      malloc_trim(0);
+      worked = {};
+    }
     lock.lock();
   }
 }
