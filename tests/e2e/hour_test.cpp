@@ -136,7 +136,10 @@ TEST_CASE("An hour at twenty times the real churn leaves memory, descriptors and
     }));
   }
   CHECK(eventually([&] { return bird.vrps() == mesh.routers[0].csv(); }));
-  CHECK(mesh.copy.tree() == tree_of(mesh.rpki.files()));
+  // A CA that has gone together with its parent stays in a copy until it expires. Nothing leads to
+  // it.
+  const bool has_every_file = std::ranges::includes(mesh.copy.tree(), tree_of(mesh.rpki.files()));
+  CHECK(has_every_file);
 }
 
 }  // namespace test
