@@ -4,7 +4,6 @@
 
 #include "mesh/tree/stored_tree.h"
 #include "rpki/base/error.h"
-#include "store/db/records.h"
 #include "store/db/unspooled.h"
 
 namespace mesh {

@@ -3,7 +3,6 @@
 #include "mesh/publish/shares.h"
 #include "mesh/tree/patch.h"
 #include "rpki/base/object_kind.h"
-#include "store/db/records.h"
 #include "store/db/unspooled.h"
 
 namespace mesh {

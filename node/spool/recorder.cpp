@@ -4,7 +4,6 @@
 
 #include "mesh/payloads/history.h"
 #include "node/monitor/metrics.h"
-#include "store/db/records.h"
 #include "store/db/unspooled.h"
 #include "store/spool/round_log.h"
 

@@ -3,7 +3,6 @@
 #include <ranges>
 #include <utility>
 
-#include "store/db/records.h"
 #include "store/db/tree_plan.h"
 #include "store/db/unspooled.h"
 #include "store/spool/archive_writer.h"

@@ -25,7 +25,7 @@ std::optional<Bytes> from_hex(std::string_view text) {
   return is_hex ? std::optional(bytes) : std::nullopt;
 }
 
-// OpenSSL's is many times faster than libsodium's, and a whole RRDP snapshot passes through it.
+// Not libsodium's, which pays for constant time, since whole RRDP snapshots pass through these two.
 std::string to_base64(ByteView bytes) {
   std::string text((bytes.size() + 2) / 3 * 4, '\0');
   EVP_EncodeBlock(reinterpret_cast<unsigned char*>(text.data()), bytes.data(),

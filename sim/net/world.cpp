@@ -12,7 +12,7 @@ constexpr std::size_t kept_log_lines = 500;
 /// Small, since the virtual disk is memory too.
 constexpr std::uint64_t store_cache_bytes = 320U << 10U;
 
-/// A few kilobytes that unpack to 30 MB which nothing needs.
+/// A small body that unpacks to 30 MB which nothing needs.
 http::ResponsePtr padded_patch(std::string_view path) {
   rpki::der::Writer patch;
   for (int i = 0; i < 650; ++i) {

@@ -97,8 +97,7 @@ class ObjectWriter {
 
  private:
   struct Change {
-    /// Set for an object that has no row yet.
-    /// Zero unless it is new. A first fill has one of these for each object.
+    /// Zero unless the object has no row yet.
     std::int64_t new_body = 0;
     int served = 0;
     int kept = 0;
