@@ -274,18 +274,35 @@ void Chain::add_child(Ca& parent, const rpki::ManifestFile& file, const Edition&
   parent.children[file.name] = &child;
 }
 
+void Chain::end_point(Ca& ca, bool at_once) {
+  while (!ca.children.empty()) remove(*ca.children.begin()->second, {});
+  ca.point.reset();
+  ca.set_own_bytes(0);
+  ca.is_crowded = false;
+  clear_conflicts(ca);
+  parts_.published.end(ca.id, at_once);
+}
+
+void Chain::weigh_again(Ca& ca) {
+  const rpki::Bytes manifest = parts_.local.objects().must_get(ca.held->hash);
+  const std::uint64_t bytes =
+      parts_.checks.stored_bytes(manifest.size(), rpki::read_manifest_content(manifest));
+  if (ca.has_room_for(bytes, parts_.limits)) {
+    ca.set_own_bytes(bytes);
+    return;
+  }
+  // It is then refused, as by a node that got all of its files at once.
+  end_point(ca, true);
+  cas_.enqueue(ca);
+}
+
 void Chain::review_point(Ca& ca) {
   if (ca.point && !is_binding(*ca.held, parts_.step.time)) {
     if (!ca.held->forgotten) {
       parts_.log.warning("{}: expired at {}, and is no longer served", ca.held->uri.str(),
                          rpki::to_rfc3339(ca.held->expires));
     }
-    while (!ca.children.empty()) remove(*ca.children.begin()->second, {});
-    ca.point.reset();
-    ca.set_own_bytes(0);
-    ca.is_crowded = false;
-    clear_conflicts(ca);
-    parts_.published.end(ca.id, ca.held->forgotten);
+    end_point(ca, ca.held->forgotten);
   }
   if (ca.is_crowded && cas_.has_room_below(ca)) {
     add_children(ca, rpki::read_manifest_content(parts_.local.objects().must_get(ca.held->hash)),

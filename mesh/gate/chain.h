@@ -26,6 +26,8 @@ class Chain {
   /// Ends its point if that has expired or been forgotten, and adds the children that a limit has
   /// kept out, as far as there is room now.
   void review_point(Ca& ca);
+  /// Ends its point if files that came late leave its branch no room.
+  void weigh_again(Ca& ca);
   /// With all below it. Returns the oldest update that waited for any of them.
   UpdateNumber remove(Ca& ca, const std::optional<Edition>& dropped_by);
   void clear_conflicts(const Ca& ca);
@@ -40,6 +42,7 @@ class Chain {
 
   void change_anchor(std::size_t tal, Root& root, const Anchors::Choice& choice);
   void start_over(Ca& ca);
+  void end_point(Ca& ca, bool at_once);
   bool make_room_below(const Ca& ca);
   std::shared_ptr<const rpki::Authority> read_certificate(Ca& ca);
   std::optional<store::HeldManifest> find_held(const Ca& ca);

@@ -59,6 +59,12 @@ void Gate::on_rescan() {
   }
 }
 
+void Gate::on_late_file(const rpki::RsyncUri& place, const rpki::KeyId& aki) {
+  for (Ca* ca : cas_.claimants(place, aki)) {
+    if (ca->point) chain_.weigh_again(*ca);
+  }
+}
+
 void Gate::forget(const std::function<bool(const rpki::RsyncUri&)>& is_meant) {
   for (const auto& entry : cas_.all()) {
     Ca& ca = *cas_.find(entry.first);

@@ -34,6 +34,8 @@ class Gate {
   void on_unavailable(WaiterId waiter, const Unavailable& object);
   /// A folder may now have files that were missing.
   void on_rescan();
+  /// An inessential file of the point at that place may have come.
+  void on_late_file(const rpki::RsyncUri& place, const rpki::KeyId& aki);
   void forget(const std::function<bool(const rpki::RsyncUri& manifest)>& is_meant);
 
   /// Judges at most `most` CAs.

@@ -93,13 +93,24 @@ std::optional<rpki::Crl> ObjectChecks::crl(const CheckedManifest& manifest, cons
                         });
 }
 
-void ObjectChecks::weigh(CheckedManifest& manifest, const rpki::Crl& crl, const Issuer& issuer) {
-  if (manifest.stored_bytes > 0) return;
+std::uint64_t ObjectChecks::stored_bytes(std::uint64_t manifest_size,
+                                         const rpki::ManifestContent& manifest) {
   // Its rows take room too, however small an object is.
   constexpr std::uint64_t least_size = 200;
-  manifest.stored_bytes = manifest.ref.size;
-  for (const rpki::ManifestFile& file : manifest.content.files)
-    manifest.stored_bytes += std::max(objects_.size_of(file.hash), least_size);
+  std::uint64_t bytes = manifest_size;
+  for (const rpki::ManifestFile& file : manifest.files)
+    bytes += std::max(objects_.size_of(file.hash), least_size);
+  return bytes;
+}
+
+void ObjectChecks::weigh(CheckedManifest& manifest, const rpki::Crl& crl, const Issuer& issuer) {
+  // An inessential file may have come since the last weighing.
+  if (manifest.stored_bytes > 0 &&
+      std::ranges::all_of(manifest.content.files, rpki::is_essential, &rpki::ManifestFile::name))
+    return;
+  const std::uint64_t bytes = stored_bytes(manifest.ref.size, manifest.content);
+  if (bytes == manifest.stored_bytes) return;
+  manifest.stored_bytes = bytes;
   findings_.keep(manifest, crl, issuer);
 }
 

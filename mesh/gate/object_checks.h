@@ -30,6 +30,8 @@ class ObjectChecks {
   /// The CRL must be in the store. Its serial numbers are left out unless the manifest lists a
   /// certificate.
   std::optional<rpki::Crl> crl(const CheckedManifest& manifest, const Issuer& issuer);
+  /// What a manifest and those of its files that are there take in the store.
+  std::uint64_t stored_bytes(std::uint64_t manifest_size, const rpki::ManifestContent& manifest);
   /// Sets `stored_bytes`, for a manifest that has passed and whose files have come.
   void weigh(CheckedManifest& manifest, const rpki::Crl& crl, const Issuer& issuer);
 

@@ -15,8 +15,8 @@ class AbsentFiles {
   void on_served(const Point& served);
   void on_withdrawn(const rpki::Digest& manifest);
   /// Once in each interval, looks in the folders and tells the fetcher who should have the files.
-  /// Returns those that have come.
-  std::vector<rpki::Digest> seek(Instant now);
+  /// Has the gate weigh those that have come, and returns them.
+  std::vector<rpki::Digest> seek(Instant now, Gate& gate);
 
  private:
   struct Lack {
@@ -25,6 +25,8 @@ class AbsentFiles {
     std::vector<rpki::ManifestFile> files;
     /// The sources that the files are wanted from.
     std::vector<SourceId> asked;
+    /// A file may also come between the point's admission and its publication.
+    bool is_weighed = false;
   };
 
   void ask(Lack& point, std::vector<SourceId> sources);

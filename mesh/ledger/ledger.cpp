@@ -209,7 +209,7 @@ Duration Ledger::work(const SourceNews& news) {
   inputs_.step.now = runtime_.now();
   inputs_.step.time = clock_.now();
   inputs_.step.is_serving = view_.is_serving();
-  for (const rpki::Digest& file : session_->absent_files.seek(runtime_.now())) {
+  for (const rpki::Digest& file : session_->absent_files.seek(runtime_.now(), session_->gate)) {
     if (settings_.spools) store::add_unspooled(session_->database, session_->objects, file);
   }
   const bool is_judged = session_->judge();

@@ -220,13 +220,13 @@ void PublishedTree::admit(CaId id, Change change, std::span<const SourceId> sour
   if (slot.changes.size() == 1 && slot.changes.front().effect == Effect::adds) release(slot, 1);
 }
 
-void PublishedTree::end(CaId id, bool is_forgotten) {
+void PublishedTree::end(CaId id, bool at_once) {
   Node& node = nodes_.at(id);
   node.has_admitted = false;
   for (Node* child : std::views::values(node.children)) child->dropped_by = Edition();
   ended_[id] = &node;
   Slot& slot = *node.slot;
-  if (!is_forgotten && is_current(slot.latest())) return;
+  if (!at_once && is_current(slot.latest())) return;
   set_point(slot, nullptr);
   slot.changes.clear();
   slot.sources.clear();

@@ -55,8 +55,9 @@ class PublishedTree {
   /// the oldest update that needs a change of its own.
   UpdateNumber remove(CaId id, const std::optional<Edition>& dropped_by);
   void admit(CaId id, Change change, std::span<const SourceId> sources);
-  /// Its point has expired or been forgotten, and its children have been removed.
-  void end(CaId id, bool is_forgotten);
+  /// Its point has ended, and its children have been removed. Unless `at_once`, a published point
+  /// that is still current stays.
+  void end(CaId id, bool at_once);
   void on_offer(CaId id, const Update& update, const rpki::Digest& manifest);
 
   // For the ledger.

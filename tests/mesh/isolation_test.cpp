@@ -213,6 +213,42 @@ TEST_CASE("A branch that fills its parent's share of the store stops growing, an
   CHECK(serves(node, add_child(lab.sibling, 500'000)));
 }
 
+TEST_CASE("Files that come after their manifest count towards the CA's share of the store",
+          "[quick]") {
+  Lab lab;
+  const sim::TemporaryFolder tree;
+  TestCa& greedy = lab.rpki.add_ca(lab.ca);
+  const auto name = [](int i) { return fmt::format("late{}.gbr", i); };
+  for (std::uint8_t i = 0; i < 10; ++i) greedy.put_file(name(i), rpki::Bytes(200'000, i));
+  lab.rpki.issue_all();
+  lab.publish();
+  sim::Files files = lab.rpki.files();
+  std::erase_if(files, [](const auto& file) { return file.first.str().ends_with(".gbr"); });
+  sim::write_changes(sim::as_changes(files), tree.path());
+  VirtualNode& node = lab.add("node");
+  node.settings.imports = {tree.path()};
+  node.settings.limits.stored_bytes = 2'000'000;
+  node.settings.grace = 1min;
+  node.start();
+  const auto bring = [&](int i) {
+    const rpki::RsyncUri uri = greedy.directory().sibling(name(i));
+    sim::write_changes({{uri, nullptr, lab.rpki.files().at(uri)}}, tree.path());
+    lab.wait(3min);
+  };
+  const auto has_manifest = [&] {
+    return served(node).contains(std::string(greedy.manifest_uri().tree_path()));
+  };
+  lab.wait(5s);
+  bring(0);
+  CHECK(has_manifest());
+  for (int i = 1; i < 10; ++i) bring(i);
+  CHECK_FALSE(has_manifest());
+  CHECK_THAT(log_of(node), mentions("max-stored-size"));
+  CHECK(node.store->writer().integer("SELECT total(length(bytes)) FROM bodies") < 1'200'000);
+  CHECK(serves(node, lab.ca));
+  CHECK(serves(node, lab.sibling));
+}
+
 TEST_CASE("A CA's repositories share its room on disk, however many it names", "[quick]") {
   Lab lab;
   std::deque<mesh::ValidCa> cas;
