@@ -123,6 +123,16 @@ TEST_CASE("The checker notices a missing file, a lost parent, a step back and an
   REQUIRE(violations.empty());
 
   const std::string manifest = lab.ca.manifest_uri().str();
+  SECTION("a store beyond its bound") {
+    truth.store_bound = database.integer("SELECT total(length(bytes)) FROM bodies");
+    checker.observe(database, heads(node), lab.world.now());
+    REQUIRE(violations.empty());
+    lab.ca.issue();
+    lab.publish();
+    truth.add(sim::as_changes(lab.ca.files()));
+    checker.observe(database, heads(node), lab.world.now());
+    CHECK_THAT(violations.at(0), mentions("its store has grown beyond"));
+  }
   SECTION("a step back") {
     checker.observe(database, before, lab.world.now());
     CHECK(violations == Args{"it has gone back to an older " + manifest});
