@@ -309,7 +309,8 @@ void CaTree::count_locations(const Ca& ca, int step) {
     if (step_count(fqdns_, place.host(), step)) ++moves_;
   }
   step_count(repositories_[ca.tal], repository_of(*ca.authority), step);
-  if (ca.parent == nullptr || !share_a_repository(*ca.authority, *ca.parent->authority)) ++moves_;
+  if (ca.parent == nullptr || repository_of(*ca.authority) != repository_of(*ca.parent->authority))
+    ++moves_;
 }
 
 std::set<rpki::Fqdn> CaTree::fqdns() const {

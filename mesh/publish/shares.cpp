@@ -62,7 +62,7 @@ std::map<Repository, std::uint64_t> share_disk(const std::vector<const ValidCa*>
   std::map<CaId, Share> shares;
   for (const ValidCa* ca : std::views::reverse(cas)) {
     const ValidCa* parent = find(ca->parent_id);
-    if (parent == nullptr || !share_a_repository(*ca->authority, *parent->authority)) {
+    if (parent == nullptr || repository_of(*ca->authority) != repository_of(*parent->authority)) {
       shares[ca->id].has_moved = true;
       shares[ca->id].brought.insert(repository_of(*ca->authority));
     }

@@ -73,11 +73,6 @@ struct Repository {
   auto operator<=>(const Repository&) const = default;
 };
 
-inline bool share_a_repository(const rpki::Authority& one, const rpki::Authority& other) {
-  return one.locations.notification == other.locations.notification &&
-         one.locations.repository.module() == other.locations.repository.module();
-}
-
 inline Repository repository_of(const rpki::Authority& authority) {
   return {authority.locations.notification, authority.locations.repository.module()};
 }
