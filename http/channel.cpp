@@ -61,11 +61,6 @@ void Channel::adopt(int descriptor) {
   set_reading(true);
 }
 
-void Channel::greet() {
-  awaits_handshake_ = true;
-  on_read({});
-}
-
 void Channel::set_reading(bool reading) {
   if (std::exchange(reading_, reading) == reading) return;
   if (!reading) {
@@ -102,10 +97,6 @@ void Channel::on_read(ByteView bytes) {
     throw;
   }
   flush_tls();
-  if (awaits_handshake_ && tls_->established()) {
-    awaits_handshake_ = false;
-    owner_->on_established();
-  }
   if (owner_ != nullptr && !plain.empty()) owner_->on_bytes(plain);
   if (owner_ != nullptr && !open) owner_->on_end_of_input();
 }

@@ -1,4 +1,4 @@
-// A TCP connection, with TLS or without, as a stream of plain bytes.
+// A TCP connection that was accepted, with TLS or without, as a stream of plain bytes.
 #pragma once
 
 #include "http/loop.h"
@@ -13,8 +13,6 @@ class Channel {
   class Owner {
    public:
     virtual ~Owner() = default;
-    /// The handshake that `greet` began is over.
-    virtual void on_established() {}
     virtual void on_bytes(ByteView bytes) = 0;
     /// What had to be queued has been written.
     virtual void on_drained() = 0;
@@ -28,8 +26,6 @@ class Channel {
 
   /// Takes over a connected socket.
   void adopt(int descriptor);
-  /// Begins a client's TLS handshake.
-  void greet();
 
   /// Never refuses, so callers stop producing while `queued` is not zero.
   void write(ByteView plain);
@@ -40,8 +36,6 @@ class Channel {
   void finish();
   /// No more calls to the owner.
   void abandon();
-
-  const TlsSession* tls() const { return tls_.get(); }
 
  private:
   uv_stream_t* stream() const { return reinterpret_cast<uv_stream_t*>(tcp_.get()); }
@@ -57,7 +51,6 @@ class Channel {
   WireCounts& wire_;
   Owner* owner_;
   std::unique_ptr<TlsSession> tls_;
-  bool awaits_handshake_ = false;
   bool reading_ = false;
   bool finished_ = false;
 };

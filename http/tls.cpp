@@ -48,8 +48,6 @@ struct TlsBuffers {
 
 namespace {
 
-/// The client offers both too, or a server without HTTP/2 would end the handshake instead of
-/// saying so.
 constexpr std::string_view protocols = "\x02h2\x08http/1.1";
 
 /// Takes the first cause off this thread's error queue.
@@ -120,7 +118,6 @@ TlsContext TlsContext::for_client(const std::filesystem::path& extra_roots) {
     check_file(SSL_CTX_load_verify_file(context, extra_roots.c_str()), extra_roots,
                "PEM root certificates");
   }
-  SSL_CTX_set_alpn_protos(context, bytes_of(protocols).data(), protocols.size());
   return tls;
 }
 
@@ -154,22 +151,13 @@ std::string TlsContext::fault_under(const TlsContext& client) const {
   return X509_verify_cert_error_string(X509_STORE_CTX_get_error(check.get()));
 }
 
-TlsSession::TlsSession(const TlsContext& context, const std::string& server_name)
-    : ssl_(SSL_new(context.get()), SSL_free) {
+TlsSession::TlsSession(const TlsContext& context) : ssl_(SSL_new(context.get()), SSL_free) {
   BIO* buffers = ssl_ ? BIO_new(TlsBuffers::method()) : nullptr;
   if (buffers == nullptr) throw NetworkError("cannot start a TLS session: " + tls_error());
   BIO_set_data(buffers, this);
   BIO_set_init(buffers, 1);
   SSL_set_bio(ssl_.get(), buffers, buffers);
-  if (server_name.empty()) {
-    SSL_set_accept_state(ssl_.get());
-    return;
-  }
-  SSL_set_connect_state(ssl_.get());
-  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl_.get()), server_name.c_str()) == 1) return;
-  std::string name = server_name;
-  if (SSL_set1_host(ssl_.get(), name.c_str()) != 1) fail();
-  SSL_ctrl(ssl_.get(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, name.data());
+  SSL_set_accept_state(ssl_.get());
 }
 
 bool TlsSession::receive(ByteView cipher, Bytes& plain) {
@@ -181,37 +169,20 @@ bool TlsSession::receive(ByteView cipher, Bytes& plain) {
     if (input_.empty() && SSL_has_pending(ssl_.get()) == 0) return true;
   }
   const int error = SSL_get_error(ssl_.get(), 0);
-  if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_ZERO_RETURN) fail();
+  if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_ZERO_RETURN)
+    throw NetworkError("TLS: " + tls_error());
   return error == SSL_ERROR_WANT_READ;
 }
 
 void TlsSession::send(ByteView plain) {
   std::size_t written = 0;
-  if (SSL_write_ex(ssl_.get(), plain.data(), plain.size(), &written) != 1) fail();
+  if (SSL_write_ex(ssl_.get(), plain.data(), plain.size(), &written) != 1)
+    throw NetworkError("TLS: " + tls_error());
 }
 
 void TlsSession::close() {
-  if (established()) SSL_shutdown(ssl_.get());
+  if (SSL_is_init_finished(ssl_.get()) == 1) SSL_shutdown(ssl_.get());
   ERR_clear_error();
-}
-
-bool TlsSession::established() const {
-  return SSL_is_init_finished(ssl_.get()) == 1;
-}
-
-std::string_view TlsSession::protocol() const {
-  const unsigned char* name = nullptr;
-  unsigned size = 0;
-  SSL_get0_alpn_selected(ssl_.get(), &name, &size);
-  return text_of({name, size});
-}
-
-void TlsSession::fail() const {
-  std::string cause = tls_error();
-  if (const long verdict = SSL_get_verify_result(ssl_.get()); verdict != X509_V_OK) {
-    cause += fmt::format(" ({})", X509_verify_cert_error_string(verdict));
-  }
-  throw NetworkError("TLS: " + cause);
 }
 
 }  // namespace http

@@ -17,7 +17,7 @@ class TlsContext {
   /// Offers h2 and http/1.1.
   static TlsContext for_server(const std::filesystem::path& chain,
                                const std::filesystem::path& key);
-  /// Trusts the system's roots and those in `extra_roots`, if that is not empty. Asks for h2.
+  /// Trusts the system's roots and those in `extra_roots`, if that is not empty.
   static TlsContext for_client(const std::filesystem::path& extra_roots);
 
   /// For a server: the period in which all of its chain is valid.
@@ -36,29 +36,23 @@ class TlsContext {
 
 class TlsSession {
  public:
-  /// With a `server_name`, this is the client's side, and checks that name.
-  explicit TlsSession(const TlsContext& context, const std::string& server_name = {});
+  /// The server's side.
+  explicit TlsSession(const TlsContext& context);
   TlsSession(const TlsSession&) = delete;
   TlsSession& operator=(const TlsSession&) = delete;
   ~TlsSession() = default;
 
-  /// Takes bytes from the peer; none, to start a client's handshake. Appends what they decrypt
-  /// to onto `plain`. Returns false once the peer has closed. Throws NetworkError.
+  /// Appends what the peer's bytes decrypt to onto `plain`. Returns false once the peer has closed.
+  /// Throws NetworkError.
   bool receive(ByteView cipher, Bytes& plain);
   void send(ByteView plain);
   void close();
-
-  bool established() const;
-  /// What ALPN chose, or empty.
-  std::string_view protocol() const;
 
   /// Bytes for the peer. The caller empties it.
   Bytes& output() { return output_; }
 
  private:
   friend struct TlsBuffers;
-
-  [[noreturn]] void fail() const;
 
   ByteView input_;
   Bytes output_;

@@ -192,9 +192,8 @@ void Daemon::reload() {
   if (next.tls) server_.set_tls(*next.tls);
   config_.tls_cert = next.tls_cert;
   config_.tls_key = next.tls_key;
-  const auto roots = http::TlsContext::for_client(config_.ca_file = next.ca_file);
-  platform_.outside->set_roots(roots);
-  platform_.members->set_roots(roots);
+  config_.ca_file = next.ca_file;
+  platform_.network.client().set_roots(http::TlsContext::for_client(config_.ca_file));
   node_.relay().reconfigure(next.relay);
   config_.relay = node_.relay().context().settings;
   config_.tals = next.tals;

@@ -16,8 +16,11 @@ struct ClientRequest {
   std::string address;
   /// Refuse to connect to an address that is not public.
   bool public_only = false;
-  /// A balancer may lead a new connection to another server. Only the curl client heeds this.
+  /// A balancer may lead a new connection to another server.
   bool needs_new_connection = false;
+  /// The server is expected to be ours. It is spoken to in HTTP/2 even without TLS, and through a
+  /// proxy only if its name does not resolve.
+  bool is_ours = false;
 };
 
 /// Never called from inside `start`, nor after the Call is destroyed, which they may do.
@@ -47,15 +50,12 @@ class Client {
  public:
   virtual ~Client() = default;
   virtual std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) = 0;
+  /// Destroying the Call drops the callback.
+  virtual std::unique_ptr<Call> resolve(const std::string& host,
+                                        std::function<void(Resolved)> done) = 0;
   /// New connections trust these roots.
   virtual void set_roots(const TlsContext& /*roots*/) {}
 };
-
-/// Looks a host up. Destroying the Call drops the callback.
-using Resolver =
-    std::function<std::unique_ptr<Call>(const std::string& host, std::function<void(Resolved)>)>;
-
-Resolver system_resolver(Loop& loop);
 
 /// Seconds or a date (RFC 9110 section 10.2.3). It is negative for anything else.
 std::chrono::seconds parse_retry_after(std::string_view value, std::chrono::sys_seconds now);
@@ -64,17 +64,11 @@ struct ClientOptions {
   std::string user_agent;
   /// Roots to trust beside the system's; may be empty.
   std::string ca_file;
-  /// For the curl client. If empty, the environment's proxy settings count.
+  /// If empty, the environment's proxy settings count.
   std::string proxy;
   std::chrono::milliseconds connect_timeout{15'000};
 };
 
-/// For other people's servers: libcurl, with proxies, both address families, and HTTP/2 by ALPN.
 std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options);
-
-/// For servers expected to be ours: one HTTP/2 connection to each, by ALPN or prior knowledge.
-/// One that turns out to speak only HTTP/1.1, such as a proxy in front, is left to `fallback`. So
-/// is one whose name only a proxy can resolve.
-std::unique_ptr<Client> make_h2_client(Loop& loop, const ClientOptions& options, Client& fallback);
 
 }  // namespace http

@@ -1,4 +1,4 @@
-// The client for other people's servers, on libcurl.
+// The client, on libcurl.
 //
 // Each server has a pool of its own. libcurl cannot be told to give up one connection that several
 // requests share, so after a timeout the whole pool is replaced. Requests wait for a free
@@ -26,6 +26,9 @@ constexpr std::chrono::minutes pool_lifetime{2};
 constexpr std::chrono::seconds short_pool_lifetime{5};
 constexpr std::chrono::hours server_memory{1};
 
+/// After so long without an acknowledgement, the kernel ends a connection.
+constexpr int dead_after_ms = 30'000;
+
 using StringList = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
 void add_line(StringList& list, const std::string& line) {
@@ -34,6 +37,9 @@ void add_line(StringList& list, const std::string& line) {
 
 class CurlCall;
 class CurlClient;
+
+/// How a server of ours is reached. Each but the first stands only as long as it works.
+enum class Way : std::uint8_t { http2, http1, proxy };
 
 /// One server.
 struct Remote {
@@ -45,6 +51,8 @@ struct Remote {
   std::set<std::string> suspects;
   /// Whether it last spoke HTTP/2.
   bool multiplexes = false;
+  Way way = Way::http2;
+  bool is_pool_unused = true;
   std::size_t calls = 0;
   std::size_t running = 0;
   std::list<CurlCall*> waiting;
@@ -77,6 +85,8 @@ class CurlCall final : public Call {
   bool take_data(ByteView bytes);
   curl_socket_t open_socket(const curl_sockaddr& address);
   void leave_pool();
+  void choose_way();
+  bool may_try_another_way();
   bool may_try_another_address(const std::string& error);
 
   /// One try to reach the server.
@@ -112,6 +122,13 @@ class CurlClient final : public Client {
       : loop_(loop), options_(std::move(options)), delivery_(loop), sweeper_(loop) {}
 
   std::unique_ptr<Call> start(ClientRequest request, ResponseEvents events) override;
+  std::unique_ptr<Call> resolve(const std::string& host,
+                                std::function<void(Resolved)> done) override {
+    struct LookupCall final : Call, Lookup {
+      using Lookup::Lookup;
+    };
+    return std::make_unique<LookupCall>(loop_, host, 0, std::move(done));
+  }
   void set_roots(const TlsContext& roots) override { tls_ = roots; }
 
  private:
@@ -136,9 +153,11 @@ class CurlClient final : public Client {
 std::unique_ptr<Call> CurlClient::start(ClientRequest request, ResponseEvents events) {
   if (servers_.empty()) sweeper_.start(short_pool_lifetime, [this] { sweep(); });
   // A connection that the operator's settings allowed may lead to a private address.
-  Remote& server =
-      servers_[fmt::format("{} {} {}", request.url.origin(), request.address, request.public_only)];
+  Remote& server = servers_[fmt::format("{} {} {} {}", request.url.origin(), request.address,
+                                        request.public_only, request.is_ours)];
   server.public_only = request.public_only;
+  // An address cannot move, so a member's connection need not be made again.
+  if (server.multiplexes && Address::parse(request.url.host, 0)) server.pool_made = loop_.now();
   pool_of(server);
   auto call = std::make_unique<CurlCall>(*this, server, std::move(request), std::move(events));
   begin_waiting_calls(server);
@@ -148,6 +167,7 @@ std::unique_ptr<Call> CurlClient::start(ClientRequest request, ResponseEvents ev
 std::shared_ptr<CurlPool> CurlClient::pool_of(Remote& server) {
   if (server.pool && loop_.now() - server.pool_made < pool_lifetime) return server.pool;
   server.pool_made = loop_.now();
+  server.is_pool_unused = true;
   const auto on_done = [](CURL* transfer, CURLcode result) {
     void* call = nullptr;
     curl_easy_getinfo(transfer, CURLINFO_PRIVATE, &call);
@@ -216,14 +236,6 @@ CurlCall::CurlCall(CurlClient& client, Remote& server, ClientRequest request, Re
 
 CurlCall::~CurlCall() {
   inbox_->cancelled = true;
-  long request_size = 0;
-  long header_size = 0;
-  curl_off_t body_size = 0;
-  curl_easy_getinfo(easy_.get(), CURLINFO_REQUEST_SIZE, &request_size);
-  curl_easy_getinfo(easy_.get(), CURLINFO_HEADER_SIZE, &header_size);
-  curl_easy_getinfo(easy_.get(), CURLINFO_SIZE_DOWNLOAD_T, &body_size);
-  client_.loop_.wire().sent += static_cast<std::uint64_t>(request_size);
-  client_.loop_.wire().received += static_cast<std::uint64_t>(header_size + body_size);
   --server_.calls;
   server_.last_used = client_.loop_.now();
   if (attempts_ == 0) server_.waiting.remove(this);
@@ -246,7 +258,34 @@ void CurlCall::begin() {
   ++attempts_;
   attempt_ = {client_.loop_.now()};
   refusal_.clear();
+  if (request_.is_ours) choose_way();
   pool_->add(easy_.get());
+}
+
+void CurlCall::choose_way() {
+  // libcurl 7.88 fails a request that claims prior knowledge on a connection which is open already.
+  // So only a pool's first request claims it, and the others wait for that connection.
+  const bool opens = std::exchange(server_.is_pool_unused, false) && server_.way == Way::http2 &&
+                     !request_.url.secure;
+  set(CURLOPT_HTTP_VERSION,
+      long{opens ? CURL_HTTP_VERSION_2_PRIOR_KNOWLEDGE : CURL_HTTP_VERSION_2TLS});
+  set(CURLOPT_PIPEWAIT, 1L);
+  set(CURLOPT_NOPROXY, server_.way == Way::proxy ? "" : "*");
+}
+
+bool CurlCall::may_try_another_way() {
+  if (!request_.is_ours) return false;
+  const bool may_try = attempts_ == 1 && !has_head_;
+  if (may_try && attempt_.is_connected && !request_.url.secure && !server_.multiplexes) {
+    server_.way = Way::http1;
+  } else if (may_try && !attempt_.is_connected && attempt_.addresses.empty() &&
+             attempt_.passed_over.empty() && uses_proxy(client_.options_, request_.url)) {
+    server_.way = Way::proxy;
+  } else {
+    server_.way = Way::http2;
+    server_.pool.reset();
+  }
+  return server_.way != Way::http2;
 }
 
 void CurlCall::leave_pool() {
@@ -283,6 +322,8 @@ void CurlCall::set_transport() {
   const ClientOptions& options = client_.options_;
   set(CURLOPT_NOSIGNAL, 1L);
   set(CURLOPT_TCP_KEEPALIVE, 1L);
+  set(CURLOPT_TCP_KEEPIDLE, 15L);
+  set(CURLOPT_TCP_KEEPINTVL, 15L);
   set(CURLOPT_SUPPRESS_CONNECT_HEADERS, 1L);
   // Else cancelling would wait for a name server that does not answer.
   set(CURLOPT_QUICK_EXIT, 1L);
@@ -347,16 +388,22 @@ curl_socket_t CurlCall::open_socket(const curl_sockaddr& address) {
   }
   attempt_.addresses.insert(to.host());
   dialed_.insert(to.host());
-  return socket(address.family, address.socktype | SOCK_CLOEXEC, address.protocol);
+  const int made = socket(address.family, address.socktype | SOCK_CLOEXEC, address.protocol);
+  setsockopt(made, IPPROTO_TCP, TCP_USER_TIMEOUT, &dead_after_ms, sizeof dead_after_ms);
+  return made;
 }
 
 bool CurlCall::take_header(std::string_view line) {
+  client_.loop_.wire().received += line.size();
   if (has_head_) return true;  // Trailers.
   line = line.substr(0, line.find_last_not_of(" \t\r\n") + 1);
   if (line.empty()) {
     long status = 0;
     curl_easy_getinfo(easy_.get(), CURLINFO_RESPONSE_CODE, &status);
     if (status < 200) return true;
+    long request_size = 0;
+    curl_easy_getinfo(easy_.get(), CURLINFO_REQUEST_SIZE, &request_size);
+    client_.loop_.wire().sent += static_cast<std::uint64_t>(request_size);
     long version = 0;
     curl_easy_getinfo(easy_.get(), CURLINFO_HTTP_VERSION, &version);
     server_.multiplexes = version >= CURL_HTTP_VERSION_2_0;
@@ -380,6 +427,7 @@ bool CurlCall::take_data(ByteView bytes) {
     refusal_ = "the response's headers are malformed";
     return false;
   }
+  client_.loop_.wire().received += bytes.size();
   inbox_->data.insert(inbox_->data.end(), bytes.begin(), bytes.end());
   client_.ready_.add(inbox_);
   return true;
@@ -398,12 +446,12 @@ void CurlCall::on_done(CURLcode result) {
   if (!refusal_.empty()) error = refusal_;
   if (result == CURLE_OK) {
     inbox_->end = has_head_ ? "" : "the server sent no response";
+  } else if (may_try_another_way() || (!attempt_.is_connected && may_try_another_address(error))) {
+    begin();
+    return;
   } else if (attempt_.is_connected) {
     if (!has_head_) server_.suspects.merge(attempt_.addresses);
     inbox_->end = error;
-  } else if (may_try_another_address(error)) {
-    begin();
-    return;
   } else {
     inbox_->end = first_error_.empty() ? error : first_error_;
   }

@@ -89,10 +89,9 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
         });
         return;
       }
-      http::Client& client = is_member_ ? network.members_ : network.outside_;
-      call_ = client.start(
+      call_ = network.client_->start(
           {url_, headers_for(request), std::move(request.body), std::move(request.address),
-           request.party == mesh::Party::stranger, request.needs_new_connection},
+           request.party == mesh::Party::stranger, request.needs_new_connection, is_member_},
           {.on_head = [this](int status, const http::Fields& headers) { on_head(status, headers); },
            .on_data = [this](http::ByteView data) { on_data(data); },
            .on_end = [this](const std::string& error) { on_end(error); }});
@@ -311,7 +310,7 @@ std::unique_ptr<mesh::Transfer> HttpNetwork::start(mesh::Request request, mesh::
 }
 
 std::unique_ptr<mesh::Transfer> HttpNetwork::resolve(const std::string& url, OnResolved done) {
-  return std::make_unique<Resolution>(resolver_(
+  return std::make_unique<Resolution>(client_->resolve(
       http::Url::parse(url).host, [done = std::move(done)](const http::Resolved& resolved) {
         std::set<std::string> addresses;
         for (const http::Address& address : resolved.addresses) addresses.insert(address.host());

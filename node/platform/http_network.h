@@ -1,4 +1,4 @@
-// A relay's Network on HTTP clients, real or simulated: adds the headers, undoes content codings,
+// A relay's Network on an HTTP client, real or simulated: adds the headers, undoes content codings,
 // enforces sizes and deadlines, and heeds Retry-After.
 #pragma once
 
@@ -16,13 +16,11 @@ constexpr std::string_view patches_header = "erikmesh-patches";
 
 class HttpNetwork final : public mesh::Network {
  public:
-  HttpNetwork(mesh::Runtime& runtime, http::Client& outside, http::Client& members,
-              http::Resolver resolver, const mesh::Limits& limits)
-      : runtime_(runtime),
-        outside_(outside),
-        members_(members),
-        resolver_(std::move(resolver)),
-        limits_(limits) {}
+  HttpNetwork(mesh::Runtime& runtime, std::unique_ptr<http::Client> client,
+              const mesh::Limits& limits)
+      : runtime_(runtime), client_(std::move(client)), limits_(limits) {}
+
+  http::Client& client() const { return *client_; }
 
   std::unique_ptr<mesh::Transfer> start(mesh::Request request, mesh::Receiver receiver) override;
   std::unique_ptr<mesh::Transfer> resolve(const std::string& url, OnResolved done) override;
@@ -37,9 +35,7 @@ class HttpNetwork final : public mesh::Network {
   mesh::Duration pause_left(const http::Url& url) const;
 
   mesh::Runtime& runtime_;
-  http::Client& outside_;
-  http::Client& members_;
-  http::Resolver resolver_;
+  std::unique_ptr<http::Client> client_;
   mesh::Limits limits_;
   std::uint64_t requests_sent_ = 0;
   std::uint64_t bytes_received_ = 0;

@@ -3,9 +3,8 @@
 namespace node {
 
 Platform::Platform(const PullConfig& config)
-    : outside(http::make_curl_client(loop, config.client_options())),
-      members(http::make_h2_client(loop, config.client_options(), *outside)),
-      network(runtime, *outside, *members, http::system_resolver(loop), config.relay.limits) {}
+    : network(runtime, http::make_curl_client(loop, config.client_options()), config.relay.limits) {
+}
 
 mesh::Response Platform::get(const std::string& url, std::uint64_t max_size) {
   mesh::Response result;

@@ -15,8 +15,6 @@ struct Platform {
 
   http::Loop loop;
   UvRuntime runtime{loop};
-  std::unique_ptr<http::Client> outside;
-  std::unique_ptr<http::Client> members;
   HttpNetwork network;
 };
 

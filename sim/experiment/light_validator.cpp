@@ -62,7 +62,7 @@ class LightValidator : public VirtualValidator {
   void get(const std::string& url, http::Fields headers, Body body, OnResponse then,
            std::size_t process = 0) {
     std::unique_ptr<http::Client>& client = clients_[process];
-    if (!client) client = world_.network().make_client(host_, false);
+    if (!client) client = world_.network().make_client(host_);
     const std::uint64_t number = ++last_call_;
     const auto response = std::make_shared<LightResponse>();
     const auto on_head = [response](int status, const http::Fields& fields) {

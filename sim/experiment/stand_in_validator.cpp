@@ -46,14 +46,12 @@ class StandInValidator final : public VirtualValidator {
   /// One run of erikmesh-rsync, with connections of its own.
   struct Process {
     explicit Process(StandInValidator& owner)
-        : client(owner.world_.network().make_client(owner.host_, false)),
-          network(owner.runtime_, *client, *client, owner.world_.network().resolver(owner.host_),
+        : network(owner.runtime_, owner.world_.network().make_client(owner.host_),
                   owner.setup_.settings.limits),
           alerts(owner.runtime_, log),
           context{owner.runtime_, network, log, alerts, owner.setup_.settings} {}
 
     NoLog log;
-    std::unique_ptr<http::Client> client;
     node::HttpNetwork network;
     mesh::Alerts alerts;
     mesh::Context context;

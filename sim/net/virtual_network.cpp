@@ -26,22 +26,34 @@ class PendingLookup final : public http::Call {
 
 class VirtualNetwork::VirtualClient final : public http::Client {
  public:
-  VirtualClient(VirtualNetwork& network, HostId host, bool multiplexed)
-      : network_(network), host_(host), multiplexed_(multiplexed) {}
+  VirtualClient(VirtualNetwork& network, HostId host) : network_(network), host_(host) {}
 
   std::unique_ptr<http::Call> start(http::ClientRequest request,
                                     http::ResponseEvents events) override {
     const auto server = network_.find(request.address.empty() ? request.url.host : request.address);
     close_idle();
-    Pooled& pooled = pool_[server];
+    Pooled& pooled = pool_[{server, request.is_ours}];
     pooled.last_used = network_.wires_.scheduler.now();
     if (!pooled.connection || !pooled.connection->is_usable()) {
       pooled.connection =
-          std::make_shared<VirtualConnection>(network_.wires_, host_, server, multiplexed_);
+          std::make_shared<VirtualConnection>(network_.wires_, host_, server, request.is_ours);
       network_.wires_.hosts.at(host_).note(pooled.connection);
       pooled.connection->connect();
     }
     return pooled.connection->start(request, std::move(events));
+  }
+
+  std::unique_ptr<http::Call> resolve(const std::string& name,
+                                      std::function<void(http::Resolved)> done) override {
+    http::Resolved resolved{.error = "cannot resolve " + name};
+    if (const auto entry = network_.names_.find(name); entry != network_.names_.end()) {
+      resolved.error.clear();
+      for (const HostId named : entry->second)
+        resolved.addresses.push_back(
+            http::Address::parse(address_of(named), 0).value_or(http::Address()));
+    }
+    return std::make_unique<PendingLookup>(network_.wires_.scheduler, network_.timeline_of(host_),
+                                           std::bind_front(std::move(done), resolved));
   }
 
  private:
@@ -60,8 +72,7 @@ class VirtualNetwork::VirtualClient final : public http::Client {
 
   VirtualNetwork& network_;
   HostId host_;
-  bool multiplexed_;
-  std::map<std::optional<HostId>, Pooled> pool_;
+  std::map<std::pair<std::optional<HostId>, bool>, Pooled> pool_;
   mesh::Instant next_sweep_;
 };
 
@@ -112,23 +123,8 @@ void VirtualNetwork::shut_down() {
   }
 }
 
-std::unique_ptr<http::Client> VirtualNetwork::make_client(HostId host, bool multiplexed) {
-  return std::make_unique<VirtualClient>(*this, host, multiplexed);
-}
-
-http::Resolver VirtualNetwork::resolver(HostId host) {
-  return [this, host](const std::string& name, const std::function<void(http::Resolved)>& done) {
-    return std::make_unique<PendingLookup>(wires_.scheduler, timeline_of(host), [this, name, done] {
-      http::Resolved resolved;
-      const auto entry = names_.find(name);
-      if (entry == names_.end()) resolved.error = "cannot resolve " + name;
-      for (const HostId named : entry == names_.end() ? std::vector<HostId>() : entry->second) {
-        resolved.addresses.push_back(
-            http::Address::parse(address_of(named), 0).value_or(http::Address()));
-      }
-      done(resolved);
-    });
-  };
+std::unique_ptr<http::Client> VirtualNetwork::make_client(HostId host) {
+  return std::make_unique<VirtualClient>(*this, host);
 }
 
 }  // namespace sim

@@ -40,9 +40,8 @@ class VirtualNetwork {
   /// Lets go of all that connections hold, since they hold each other.
   void shut_down();
 
-  /// `multiplexed` is HTTP/2; the other counts the headers of HTTP/1.1.
-  std::unique_ptr<http::Client> make_client(HostId host, bool multiplexed);
-  http::Resolver resolver(HostId host);
+  /// It counts the headers of HTTP/2 between members, and otherwise those of HTTP/1.1.
+  std::unique_ptr<http::Client> make_client(HostId host);
 
   Timeline& timeline_of(HostId host) const { return wires_.hosts.at(host).timeline; }
   const HostTraffic& traffic(HostId host) const { return wires_.hosts.at(host).traffic; }

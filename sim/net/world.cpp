@@ -31,10 +31,7 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
   explicit Process(VirtualNode& on)
       : owner(on),
         runtime(on.world_.new_runtime(on.host_)),
-        outside(on.world_.network().make_client(on.host_, false)),
-        members(on.world_.network().make_client(on.host_, true)),
-        network(runtime, *outside, *members, on.world_.network().resolver(on.host_),
-                on.settings.limits) {
+        network(runtime, on.world_.network().make_client(on.host_), on.settings.limits) {
     runtime.set_skew(on.skew_);
   }
 
@@ -81,8 +78,6 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
 
   VirtualNode& owner;
   VirtualRuntime& runtime;
-  std::unique_ptr<http::Client> outside;
-  std::unique_ptr<http::Client> members;
   node::HttpNetwork network;
   std::unique_ptr<node::Node> node;
   std::unique_ptr<http::Handler> router;

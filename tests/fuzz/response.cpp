@@ -1,4 +1,4 @@
-// The target for what a server sends: HTTP/2 to our own client, and HTTP/1.1 to libcurl, which that
+// The target for what a server sends: HTTP/2, and the HTTP/1.1 that the client
 // falls back on. The input is also read as each kind of address that a server can name.
 #include <sys/socket.h>
 #include <unistd.h>
@@ -78,11 +78,10 @@ bool is_address(std::string_view text) {
 bool run_response(rpki::ByteView input) {
   static Parrot server;
   http::Loop loop;
-  const auto curl = http::make_curl_client(loop, {});
-  const auto client = http::make_h2_client(loop, {}, *curl);
+  const auto client = http::make_curl_client(loop, {});
   std::string events;
   const auto call = client->start(
-      {.url = server.url()},
+      {.url = server.url(), .is_ours = true},
       {.on_head = [&](int /*status*/, const http::Fields& /*headers*/) { events += 'h'; },
        .on_data = [&](http::ByteView) { events += events.ends_with('d') ? "" : "d"; },
        .on_end =
