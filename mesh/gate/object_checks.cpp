@@ -34,7 +34,7 @@ std::optional<Value> ObjectChecks::ask(const rpki::Digest& question,
     rpki::Bytes encoded = read();
     queued_bytes_ += encoded.size();
     ++done_;
-    crew_.add([this, &answer, question, encoded = std::move(encoded), check = std::move(check)] {
+    pool_.add([this, &answer, question, encoded = std::move(encoded), check = std::move(check)] {
       try {
         answer =
             shared_ ? *shared_->answer(question, [&] { return check(encoded); }) : check(encoded);
@@ -115,7 +115,7 @@ void ObjectChecks::weigh(CheckedManifest& manifest, const rpki::Crl& crl, const 
 }
 
 void ObjectChecks::run() {
-  crew_.finish();
+  pool_.finish();
   queued_bytes_ = 0;
   ++runs_;
 }

@@ -8,8 +8,8 @@
 
 #include <variant>
 
-#include "mesh/gate/check_crew.h"
 #include "mesh/gate/findings.h"
+#include "store/base/parallel.h"
 
 namespace mesh {
 
@@ -19,7 +19,7 @@ class ObjectChecks {
       : objects_(objects),
         findings_(objects, settings.release),
         shared_(settings.shared_checks),
-        crew_(settings.check_threads) {}
+        pool_(settings.check_threads) {}
 
   // These three throw the BadInput of the check that they are named for.
 
@@ -59,7 +59,7 @@ class ObjectChecks {
   std::shared_ptr<SharedChecks> shared_;
   std::map<rpki::Digest, Question> answers_;
   /// After what its jobs write to.
-  CheckCrew crew_;
+  store::ThreadPool pool_;
   std::uint64_t runs_ = 0;
   std::size_t queued_bytes_ = 0;
   std::uint64_t unanswered_ = 0;

@@ -57,7 +57,7 @@ void CaJudge::add(ServedCa ca, const CaPayloads* earlier) {
     }
     // One manifest can list gigabytes.
     if (queued_bytes_ < bytes_per_batch * 2) continue;
-    crew_.finish();
+    pool_.finish();
     queued_bytes_ = 0;
     tools_.keep({});
     weigh(draft);
@@ -90,7 +90,7 @@ void CaJudge::learn_of(File& file, AttestationKind kind, const Draft& draft) {
   file.is_newly_examined = true;
   ++examined_;
   queued_bytes_ += encoded.size();
-  crew_.add([&file, &draft, kind, encoded = std::move(encoded), place = std::move(place)] {
+  pool_.add([&file, &draft, kind, encoded = std::move(encoded), place = std::move(place)] {
     file.attestation = examine(kind, encoded, place, *draft.ca.authority).encode();
   });
 }
@@ -107,7 +107,7 @@ void CaJudge::weigh(Draft& draft) {
 }
 
 void CaJudge::finish_batch() {
-  crew_.finish();
+  pool_.finish();
   NewFindings findings;
   for (Draft& draft : std::exchange(batch_, {})) {
     const CaId id = draft.ca.id;

@@ -4,9 +4,9 @@
 
 #include <deque>
 
-#include "mesh/gate/check_crew.h"
 #include "mesh/host/log.h"
 #include "mesh/payloads/payloads.h"
+#include "store/base/parallel.h"
 #include "store/db/objects.h"
 
 namespace mesh {
@@ -38,7 +38,7 @@ inline std::uint64_t most_for_one_ca(const PayloadTools& tools) {
 class CaJudge {
  public:
   CaJudge(const PayloadTools& tools, std::span<const TalPayloads> tals, rpki::Time now)
-      : tools_(tools), tals_(tals), now_(now), crew_(tools.threads) {}
+      : tools_(tools), tals_(tals), now_(now), pool_(tools.threads) {}
 
   /// `earlier` is null, or has the same home and outlives the judge. These two throw StoreError.
   void add(ServedCa ca, const CaPayloads* earlier);
@@ -82,7 +82,7 @@ class CaJudge {
   std::uint64_t weight_kept_ = 0;
   std::vector<CaRow> done_;
   /// After what its jobs write to.
-  CheckCrew crew_;
+  store::ThreadPool pool_;
 };
 
 }  // namespace mesh

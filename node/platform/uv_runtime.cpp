@@ -4,55 +4,8 @@
 
 #include <malloc.h>
 #include <sodium.h>
-#include <unistd.h>
 
 namespace node {
-
-ThreadPool::ThreadPool(const char* name, std::size_t most_threads, int niceness)
-    : name_(name), most_threads_(most_threads), niceness_(niceness) {}
-
-void ThreadPool::submit(std::function<void()> job) {
-  const std::scoped_lock lock(mutex_);
-  if (stopped_) return;
-  jobs_.push_back(std::move(job));
-  if (jobs_.size() > idle_ && threads_.size() < most_threads_)
-    threads_.emplace_back([this] { work(); });
-  wake_.notify_one();
-}
-
-void ThreadPool::stop() {
-  std::unique_lock lock(mutex_);
-  stopped_ = true;
-  const auto dropped = std::exchange(jobs_, {});
-  lock.unlock();
-  wake_.notify_all();
-  for (std::thread& thread : std::exchange(threads_, {})) thread.join();
-}
-
-void ThreadPool::work() {
-  pthread_setname_np(pthread_self(), name_);
-  std::ignore = nice(niceness_);  // On Linux, of this thread alone.
-  std::chrono::steady_clock::duration worked{};
-  std::unique_lock lock(mutex_);
-  for (;;) {
-    ++idle_;
-    wake_.wait(lock, [this] { return stopped_ || !jobs_.empty(); });
-    --idle_;
-    if (stopped_) return;
-    auto job = std::move(jobs_.front());
-    jobs_.pop_front();
-    lock.unlock();
-    const auto start = std::chrono::steady_clock::now();
-    std::exchange(job, {})();
-    // What one thread has freed is of no use to the others until the allocator gives it back.
-    worked += std::chrono::steady_clock::now() - start;
-    if (worked > std::chrono::seconds(1)) {
-      malloc_trim(0);
-      worked = {};
-    }
-    lock.lock();
-  }
-}
 
 UvRuntime::UvRuntime(http::Loop& loop) : mailbox_(loop.mailbox()), alarm_(loop) {
   if (sodium_init() < 0) throw std::runtime_error("cannot start libsodium");
@@ -97,15 +50,22 @@ void UvRuntime::run_due() {
 }
 
 void UvRuntime::offload(mesh::Lane lane, mesh::Task work, mesh::Task done) {
-  ThreadPool& pool = pools_.at(static_cast<std::size_t>(lane));
-  pool.submit([this, work = std::move(work), done = std::move(done)]() mutable {
-    try {
-      std::exchange(work, {})();
-      if (done) post(std::move(done));
-    } catch (const std::exception&) {
-      post([failure = std::current_exception()] { std::rethrow_exception(failure); });
-    }
-  });
+  pools_.at(static_cast<std::size_t>(lane))
+      .add([this, work = std::move(work), done = std::move(done)]() mutable {
+        try {
+          const mesh::Instant start = now();
+          std::exchange(work, {})();
+          if (done) post(std::move(done));
+          // What one thread has freed is of no use to the others until the allocator gives it back.
+          thread_local mesh::Duration worked{};
+          worked += now() - start;
+          if (worked < std::chrono::seconds(1)) return;
+          malloc_trim(0);
+          worked = {};
+        } catch (const std::exception&) {
+          post([failure = std::current_exception()] { std::rethrow_exception(failure); });
+        }
+      });
 }
 
 void UvRuntime::post(mesh::Task task) {
@@ -121,7 +81,7 @@ void UvRuntime::fill_random(std::span<std::uint8_t> bytes) {
 void UvRuntime::stop() {
   *stopping_ = true;
   alarm_.stop();
-  for (ThreadPool& pool : pools_) pool.stop();
+  for (store::ThreadPool& pool : pools_) pool.stop();
 }
 
 }  // namespace node

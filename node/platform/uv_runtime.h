@@ -3,46 +3,13 @@
 
 #include <array>
 #include <atomic>
-#include <condition_variable>
-#include <deque>
-#include <functional>
 #include <map>
-#include <thread>
-#include <vector>
 
 #include "http/loop.h"
 #include "mesh/host/runtime.h"
+#include "store/base/parallel.h"
 
 namespace node {
-
-/// Threads for work that must stay off the loops. They run at a lower priority, so that serving
-/// keeps its latency while they are busy.
-class ThreadPool {
- public:
-  /// Threads are started as they are needed.
-  ThreadPool(const char* name, std::size_t most_threads, int niceness);
-  ThreadPool(const ThreadPool&) = delete;
-  ThreadPool& operator=(const ThreadPool&) = delete;
-  ~ThreadPool() { stop(); }
-
-  /// `job` must not throw.
-  void submit(std::function<void()> job);
-  /// Waits for the jobs that are running, and drops the rest.
-  void stop();
-
- private:
-  void work();
-
-  const char* name_;
-  std::size_t most_threads_;
-  int niceness_;
-  std::mutex mutex_;
-  std::condition_variable wake_;
-  std::deque<std::function<void()>> jobs_;
-  std::size_t idle_ = 0;
-  bool stopped_ = false;
-  std::vector<std::thread> threads_;
-};
 
 class UvRuntime final : public mesh::Runtime {
  public:
@@ -71,8 +38,10 @@ class UvRuntime final : public mesh::Runtime {
   /// The time for which the loop has been asked to wake us.
   std::optional<mesh::Instant> armed_for_;
   http::Timer alarm_;
-  /// For each lane.
-  std::array<ThreadPool, 3> pools_{{{"ledger", 1, 5}, {"chores", 64, 5}, {"payloads", 1, 15}}};
+  /// For each lane. They run at a lower priority, so that serving keeps its latency while they are
+  /// busy.
+  std::array<store::ThreadPool, 3> pools_{
+      {{"ledger", 1, 5}, {"chores", 64, 5}, {"payloads", 1, 15}}};
 };
 
 }  // namespace node

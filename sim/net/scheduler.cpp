@@ -60,18 +60,17 @@ void Scheduler::put_on_agenda(Timeline& timeline) {
 
 void Scheduler::run_window(mesh::Instant last) {
   std::vector<Timeline*> due;
-  std::vector<mesh::Task> jobs;
   while (!agenda_.empty() && agenda_.begin()->first <= last) {
     Timeline* timeline = &timelines_[agenda_.extract(agenda_.begin()).value().second];
     timeline->due_ = mesh::Instant::max();
     due.push_back(timeline);
-    jobs.emplace_back([timeline, last] {
+    workers_.add([timeline, last] {
       const std::unique_ptr<Timeline, void (*)(Timeline*)> scope(
           running() = timeline, [](Timeline*) { running() = nullptr; });
       while (first_time(*timeline) <= last) run_first(*timeline, timeline->now_);
     });
   }
-  workers_.run(jobs);
+  workers_.finish();
   now_ = last;
   for (Timeline* timeline : due) {
     put_on_agenda(*timeline);

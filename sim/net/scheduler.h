@@ -14,8 +14,8 @@
 #include <set>
 
 #include "mesh/host/runtime.h"
-#include "sim/net/worker_pool.h"
 #include "sim/random.h"
+#include "store/base/parallel.h"
 
 namespace sim {
 
@@ -47,7 +47,8 @@ class Scheduler {
  public:
   using EventId = mesh::Runtime::TimerId;
 
-  explicit Scheduler(rpki::Time start, unsigned threads = 1) : start_(start), workers_(threads) {}
+  explicit Scheduler(rpki::Time start, unsigned threads = 1)
+      : start_(start), workers_(threads, 2) {}
 
   /// Before any timeline is made.
   void set_lookahead(mesh::Duration lookahead) { lookahead_ = lookahead; }
@@ -97,7 +98,7 @@ class Scheduler {
   std::deque<Timeline> timelines_;
   /// When each of those is next due, with its number.
   std::set<std::pair<mesh::Instant, std::size_t>> agenda_;
-  WorkerPool workers_;
+  store::ThreadPool workers_;
 };
 
 /// One process's share of virtual time. It must outlive the scheduler's events.
