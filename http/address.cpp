@@ -6,7 +6,6 @@
 #include <thread>
 
 #include <arpa/inet.h>
-#include <curl/curl.h>
 #include <fmt/core.h>
 #include <netdb.h>
 #include <unistd.h>
@@ -58,81 +57,7 @@ constexpr std::array reserved_blocks{ipv4_block(0, 0, 0, 8),
                                      Block{{0x20, 0x01, 0x0d, 0xb8}, 32},
                                      Block{{0x20, 0x02}, 16}};
 
-bool is_host_letter(char c) {
-  return (c >= 'a' && c <= 'z') || (c >= '0' && c <= '9') || c == '-' || c == '.' || c == '_';
-}
-
-const char* read_authority(std::string_view authority, Url& url) {
-  if (authority.find('@') != std::string_view::npos) return "credentials are not supported";
-  const bool bracketed = authority.starts_with('[');
-  const std::size_t host_end = authority.find(bracketed ? ']' : ':');
-  if (bracketed) {
-    if (host_end == std::string_view::npos) return "its IPv6 address lacks a closing bracket";
-    url.host = authority.substr(1, host_end - 1);
-    if (!Address::parse(url.host, 0)) return "its IPv6 address is malformed";
-    authority.remove_prefix(host_end + 1);
-  } else {
-    url.host = authority.substr(0, host_end);
-    if (url.host.empty() || !std::ranges::all_of(url.host, is_host_letter)) {
-      return "its host is missing or malformed (an IPv6 address needs brackets)";
-    }
-    authority.remove_prefix(url.host.size());
-  }
-  url.port = url.secure ? 443 : 80;
-  if (authority.empty()) return nullptr;
-  const char* const end = authority.data() + authority.size();
-  const auto [stop, error] = std::from_chars(authority.data() + 1, end, url.port);
-  const bool is_port = authority.starts_with(':') && error == std::errc{} && stop == end;
-  return is_port ? nullptr : "its port is not a number from 0 to 65535";
-}
-
-const char* read_url(std::string_view text, Url& url) {
-  if (std::ranges::any_of(text,
-                          [](char c) { return c <= ' ' || c > '~' || c == '#' || c == '\\'; })) {
-    return "it holds a space or another character that must be escaped";
-  }
-  const std::size_t mark = text.find("://");
-  const std::string scheme = lower_case(text.substr(0, mark));
-  if (scheme == "rsync") return "it is an rsync URI, and must start with http:// or https://";
-  if (mark == std::string_view::npos || (scheme != "http" && scheme != "https")) {
-    return "it must start with http:// or https://";
-  }
-  url.secure = scheme == "https";
-  text.remove_prefix(mark + 3);
-  const std::size_t path = std::min(text.find_first_of("/?"), text.size());
-  if (text.substr(path).starts_with('?')) url.target = '/';
-  url.target += text.substr(path);
-  return read_authority(lower_case(text.substr(0, path)), url);
-}
-
 }  // namespace
-
-Url Url::parse(std::string_view text) {
-  Url url;
-  if (const char* fault = read_url(text, url)) {
-    throw NetworkError(fmt::format("'{}' is not a usable URL: {}", text.substr(0, 200), fault));
-  }
-  return url;
-}
-
-std::string Url::resolve(const std::string& reference) const {
-  const std::unique_ptr<CURLU, void (*)(CURLU*)> url(curl_url(), curl_url_cleanup);
-  char* text = nullptr;
-  if (!reference.empty() && curl_url_set(url.get(), CURLUPART_URL, str().c_str(), 0) == CURLUE_OK &&
-      curl_url_set(url.get(), CURLUPART_URL, reference.c_str(), 0) == CURLUE_OK)
-    curl_url_get(url.get(), CURLUPART_URL, &text, 0);
-  const std::unique_ptr<char, void (*)(void*)> owner(text, curl_free);
-  return text != nullptr ? text : reference;
-}
-
-std::string Url::authority() const {
-  std::string name = host.find(':') == std::string::npos ? host : fmt::format("[{}]", host);
-  return port == (secure ? 443 : 80) ? name : fmt::format("{}:{}", name, port);
-}
-
-std::string Url::origin() const {
-  return (secure ? "https://" : "http://") + authority();
-}
 
 Address::Address(const sockaddr* address) {
   storage_.ss_family = address->sa_family;

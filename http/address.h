@@ -1,4 +1,4 @@
-// URLs and socket addresses.
+// Socket addresses, and looking them up.
 #pragma once
 
 #include <functional>
@@ -10,30 +10,9 @@
 #include <sys/socket.h>
 
 #include "http/loop.h"
+#include "http/url.h"
 
 namespace http {
-
-/// An http or https URL, with scheme and host in lower case.
-struct Url {
-  bool secure = false;
-  /// An IPv6 address has no brackets here.
-  std::string host;
-  std::uint16_t port = 0;
-  /// Path and query; empty or starting with a slash.
-  std::string target;
-
-  /// Throws NetworkError, naming the fault. Credentials and fragments are refused.
-  static Url parse(std::string_view text);
-
-  /// Where a Location header leads from here. One that leads nowhere stays as it is.
-  std::string resolve(const std::string& reference) const;
-
-  /// `host[:port]`, without a default port.
-  std::string authority() const;
-  /// `scheme://authority`
-  std::string origin() const;
-  std::string str() const { return origin() + target; }
-};
 
 class Address {
  public:

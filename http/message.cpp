@@ -2,21 +2,13 @@
 
 #include <algorithm>
 
-#include <curl/curl.h>
+#include "http/url.h"
 
 namespace http {
 namespace {
 
 char lower_letter(char c) {
   return c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
-}
-
-std::string percent_decoded(std::string text) {
-  std::ranges::replace(text, '+', ' ');  // As a browser sends a form.
-  int size = 0;
-  const std::unique_ptr<char, void (*)(void*)> decoded(
-      curl_easy_unescape(nullptr, text.c_str(), static_cast<int>(text.size()), &size), curl_free);
-  return decoded ? std::string(decoded.get(), static_cast<std::size_t>(size)) : "";
 }
 
 std::string_view without_weak_mark(std::string_view etag) {

@@ -12,7 +12,6 @@
 
 #include "http/client/curl_pool.h"
 #include "http/client/inbox.h"
-#include "http/client/proxy.h"
 #include "http/tls.h"
 
 namespace http {
@@ -279,7 +278,7 @@ bool CurlCall::may_try_another_way() {
   if (may_try && attempt_.is_connected && !request_.url.secure && !server_.multiplexes) {
     server_.way = Way::http1;
   } else if (may_try && !attempt_.is_connected && attempt_.addresses.empty() &&
-             attempt_.passed_over.empty() && uses_proxy(client_.options_, request_.url)) {
+             attempt_.passed_over.empty() && uses_proxy(client_.options_.proxy, request_.url)) {
     server_.way = Way::proxy;
   } else {
     server_.way = Way::http2;
@@ -352,7 +351,7 @@ void CurlCall::set_transport() {
   if (request_.public_only) {
     // A proxy resolves the name itself, and its own address may well be private. Either way libcurl
     // is held to our reading of the environment, so that it makes no direct connection unchecked.
-    request_.public_only = !uses_proxy(options, request_.url);
+    request_.public_only = !uses_proxy(options.proxy, request_.url);
     set(CURLOPT_NOPROXY, request_.public_only ? "*" : "");
   }
   const curl_opensocket_callback open = [](void* self, curlsocktype, curl_sockaddr* to) noexcept {

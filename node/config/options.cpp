@@ -1,5 +1,4 @@
 // The table of settings.
-#include "http/client/proxy.h"
 #include "node/config/config.h"
 #include "rpki/base/text.h"
 
