@@ -20,6 +20,27 @@ constexpr std::uint64_t reset_burst = 1000;
 constexpr std::uint64_t resets_per_second = 33;
 constexpr std::size_t max_continuations = 8;
 
+using Callbacks = std::unique_ptr<nghttp2_session_callbacks, void (*)(nghttp2_session_callbacks*)>;
+
+template <auto Method>
+struct Guarded;
+
+/// A method as a callback of nghttp2. An exception ends the session.
+template <typename Owner, typename Result, typename... Arguments,
+          Result (Owner::*Method)(Arguments...)>
+struct Guarded<Method> {
+  static Result call(nghttp2_session* /*session*/, Arguments... arguments, void* owner) noexcept {
+    try {
+      return (static_cast<Owner*>(owner)->*Method)(arguments...);
+    } catch (const std::exception&) {
+      return NGHTTP2_ERR_CALLBACK_FAILURE;
+    }
+  }
+};
+
+template <auto Method>
+constexpr auto callback = &Guarded<Method>::call;
+
 class Http2 final : public Protocol {
  public:
   explicit Http2(Connection& connection);
@@ -74,7 +95,7 @@ class Http2 final : public Protocol {
     thread_local std::list<Stream> streams;
     return streams;
   }
-  static h2::Callbacks make_callbacks();
+  static Callbacks make_callbacks();
 
   const ServerLimits& limits() const { return connection_.worker().limits(); }
   Stream* find(std::int32_t id) const {
@@ -85,14 +106,21 @@ class Http2 final : public Protocol {
     held_bytes_ += bytes;
   }
 
-  void open_stream(std::int32_t id);
-  void take_field(std::string_view name, std::string_view value);
-  void take_data(std::int32_t id, ByteView data);
   void answer(std::int32_t id);
   void submit(std::int32_t id, Stream& stream, ResponsePtr response);
-  void close_stream(std::int32_t id);
-  ssize_t plan_frame(Stream& stream, std::size_t most, std::uint32_t& flags) const;
-  bool emit(ByteView first, ByteView second);
+
+  // The callbacks.
+  int open_stream(const nghttp2_frame* frame);
+  int take_field(const nghttp2_frame* frame, const std::uint8_t* name_bytes, std::size_t name_size,
+                 const std::uint8_t* value_bytes, std::size_t value_size, std::uint8_t flags);
+  int take_data(std::uint8_t flags, std::int32_t id, const std::uint8_t* data, std::size_t size);
+  int end_frame(const nghttp2_frame* frame);
+  int close_stream(std::int32_t id, std::uint32_t error);
+  ssize_t plan_frame(std::int32_t id, std::uint8_t* into, std::size_t most, std::uint32_t* flags,
+                     nghttp2_data_source* source);
+  ssize_t emit(const std::uint8_t* data, std::size_t size, int flags);
+  int emit_data(nghttp2_frame* frame, const std::uint8_t* header, std::size_t size,
+                nghttp2_data_source* source);
 
   Connection& connection_;
   std::list<Stream> open_;
@@ -102,11 +130,16 @@ class Http2 final : public Protocol {
   std::vector<nghttp2_nv> fields_;
   Bytes* out_ = nullptr;
   std::size_t room_ = 0;
-  h2::Session session_{nullptr, nghttp2_session_del};
+  std::unique_ptr<nghttp2_session, void (*)(nghttp2_session*)> session_{nullptr,
+                                                                        nghttp2_session_del};
 };
 
 Http2::Http2(Connection& connection) : connection_(connection) {
-  const h2::Options options = h2::make_options();
+  nghttp2_option* made = nullptr;
+  h2::check(nghttp2_option_new(&made));
+  const std::unique_ptr<nghttp2_option, void (*)(nghttp2_option*)> options(made,
+                                                                           nghttp2_option_del);
+  nghttp2_option_set_no_closed_streams(options.get(), 1);
   nghttp2_option_set_stream_reset_rate_limit(options.get(), reset_burst, resets_per_second);
   nghttp2_option_set_max_continuations(options.get(), max_continuations);
   nghttp2_session* session = nullptr;
@@ -121,82 +154,41 @@ Http2::Http2(Connection& connection) : connection_(connection) {
   h2::check(nghttp2_submit_settings(session, NGHTTP2_FLAG_NONE, settings.data(), settings.size()));
 }
 
-h2::Callbacks Http2::make_callbacks() {
-  h2::Callbacks owned = h2::make_callbacks();
-  nghttp2_session_callbacks* callbacks = owned.get();
-  nghttp2_session_callbacks_set_on_begin_headers_callback(
-      callbacks, [](nghttp2_session*, const nghttp2_frame* frame, void* owner) {
-        return h2::guarded<Http2>(owner, [&](Http2& self) {
-          self.heading_ = nullptr;
-          if (frame->headers.cat == NGHTTP2_HCAT_REQUEST) self.open_stream(frame->hd.stream_id);
-          return 0;
-        });
-      });
-  nghttp2_session_callbacks_set_on_header_callback(
-      callbacks,
-      [](nghttp2_session*, const nghttp2_frame*, const std::uint8_t* name, std::size_t name_size,
-         const std::uint8_t* value, std::size_t value_size, std::uint8_t, void* owner) {
-        return h2::guarded<Http2>(owner, [&](Http2& self) {
-          self.take_field(text_of({name, name_size}), text_of({value, value_size}));
-          return 0;
-        });
-      });
-  nghttp2_session_callbacks_set_on_data_chunk_recv_callback(
-      callbacks, [](nghttp2_session*, std::uint8_t, std::int32_t id, const std::uint8_t* data,
-                    std::size_t size, void* owner) {
-        return h2::guarded<Http2>(owner, [&](Http2& self) {
-          self.take_data(id, {data, size});
-          return 0;
-        });
-      });
-  nghttp2_session_callbacks_set_on_frame_recv_callback(
-      callbacks, [](nghttp2_session*, const nghttp2_frame* frame, void* owner) {
-        return h2::guarded<Http2>(owner, [&](Http2& self) {
-          if (h2::ends_stream(frame)) self.answer(frame->hd.stream_id);
-          return 0;
-        });
-      });
-  nghttp2_session_callbacks_set_on_stream_close_callback(
-      callbacks, [](nghttp2_session*, std::int32_t id, std::uint32_t, void* owner) {
-        static_cast<Http2*>(owner)->close_stream(id);
-        return 0;
-      });
-  nghttp2_session_callbacks_set_send_callback(
-      callbacks,
-      [](nghttp2_session*, const std::uint8_t* data, std::size_t size, int, void* owner) {
-        return h2::guarded<Http2>(owner, [&](Http2& self) -> ssize_t {
-          if (!self.emit({data, size}, {})) return NGHTTP2_ERR_WOULDBLOCK;
-          return static_cast<ssize_t>(size);
-        });
-      });
-  nghttp2_session_callbacks_set_send_data_callback(
-      callbacks, [](nghttp2_session*, nghttp2_frame*, const std::uint8_t* header, std::size_t,
-                    nghttp2_data_source* source, void* owner) {
-        return h2::guarded<Http2>(owner, [&](Http2& self) -> int {
-          const ByteView payload = static_cast<Stream*>(source->ptr)->next_frame;
-          if (!self.emit({header, frame_header_size}, payload)) return NGHTTP2_ERR_WOULDBLOCK;
-          self.connection_.note_progress();
-          return 0;
-        });
-      });
-  return owned;
+Callbacks Http2::make_callbacks() {
+  nghttp2_session_callbacks* all = nullptr;
+  h2::check(nghttp2_session_callbacks_new(&all));
+  nghttp2_session_callbacks_set_on_begin_headers_callback(all, callback<&Http2::open_stream>);
+  nghttp2_session_callbacks_set_on_header_callback(all, callback<&Http2::take_field>);
+  nghttp2_session_callbacks_set_on_data_chunk_recv_callback(all, callback<&Http2::take_data>);
+  nghttp2_session_callbacks_set_on_frame_recv_callback(all, callback<&Http2::end_frame>);
+  nghttp2_session_callbacks_set_on_stream_close_callback(all, callback<&Http2::close_stream>);
+  nghttp2_session_callbacks_set_send_callback(all, callback<&Http2::emit>);
+  nghttp2_session_callbacks_set_send_data_callback(all, callback<&Http2::emit_data>);
+  return {all, nghttp2_session_callbacks_del};
 }
 
-void Http2::open_stream(std::int32_t id) {
+int Http2::open_stream(const nghttp2_frame* frame) {
+  heading_ = nullptr;
+  if (frame->headers.cat != NGHTTP2_HCAT_REQUEST) return 0;
   if (spares().empty()) spares().emplace_back();
   open_.splice(open_.begin(), spares(), spares().begin());
   heading_ = &open_.front();
   heading_->place = open_.begin();
   hold(*heading_, stream_overhead);
-  nghttp2_session_set_stream_user_data(session_.get(), id, heading_);
+  nghttp2_session_set_stream_user_data(session_.get(), frame->hd.stream_id, heading_);
+  return 0;
 }
 
-void Http2::take_field(std::string_view name, std::string_view value) {
-  if (heading_ == nullptr) return;  // Trailers.
+int Http2::take_field(const nghttp2_frame* /*frame*/, const std::uint8_t* name_bytes,
+                      std::size_t name_size, const std::uint8_t* value_bytes,
+                      std::size_t value_size, std::uint8_t /*flags*/) {
+  const std::string_view name = text_of({name_bytes, name_size});
+  const std::string_view value = text_of({value_bytes, value_size});
+  if (heading_ == nullptr) return 0;  // Trailers.
   heading_->header_bytes += name.size() + value.size() + field_overhead;
   if (heading_->header_bytes > limits().header_bytes) {
     heading_->refusal = 431;
-    return;
+    return 0;
   }
   hold(*heading_, name.size() + value.size());
   Request& request = heading_->request;
@@ -209,19 +201,22 @@ void Http2::take_field(std::string_view name, std::string_view value) {
   } else if (name == ":authority") {
     request.headers.add("host", value);
   }
+  return 0;
 }
 
-void Http2::take_data(std::int32_t id, ByteView data) {
+int Http2::take_data(std::uint8_t /*flags*/, std::int32_t id, const std::uint8_t* data,
+                     std::size_t size) {
   Stream* stream = find(id);
-  if (stream == nullptr || stream->refusal != 0) return;
+  if (stream == nullptr || stream->refusal != 0) return 0;
   Bytes& body = stream->request.body;
-  if (body.size() + data.size() > limits().body_bytes) {
+  if (body.size() + size > limits().body_bytes) {
     stream->refusal = 413;
     answer(id);
-    return;
+    return 0;
   }
-  hold(*stream, data.size());
-  body.insert(body.end(), data.begin(), data.end());
+  hold(*stream, size);
+  body.insert(body.end(), data, data + size);
+  return 0;
 }
 
 void Http2::answer(std::int32_t id) {
@@ -261,46 +256,55 @@ void Http2::submit(std::int32_t id, Stream& stream, ResponsePtr response) {
   hold(stream, connection_.worker().charge_for(response->body.size()));
   stream.response = std::move(response);
 
-  nghttp2_data_provider provider{};
-  provider.source.ptr = &stream;
-  provider.read_callback = [](nghttp2_session*, std::int32_t, std::uint8_t*, std::size_t most,
-                              std::uint32_t* flags, nghttp2_data_source* source, void* owner) {
-    return h2::guarded<Http2>(owner, [&](const Http2& self) {
-      return self.plan_frame(*static_cast<Stream*>(source->ptr), most, *flags);
-    });
-  };
+  const nghttp2_data_provider provider{{.ptr = &stream}, callback<&Http2::plan_frame>};
   h2::check(nghttp2_submit_response(session_.get(), id, fields_.data(), fields_.size(),
                                     has_body ? &provider : nullptr));
 }
 
 /// Says how large the next DATA frame is. Its bytes go straight from the body to the output.
-ssize_t Http2::plan_frame(Stream& stream, std::size_t most, std::uint32_t& flags) const {
+ssize_t Http2::plan_frame(std::int32_t /*id*/, std::uint8_t* /*into*/, std::size_t most,
+                          std::uint32_t* flags, nghttp2_data_source* source) {
+  Stream& stream = *static_cast<Stream*>(source->ptr);
   if (out_->size() >= room_) return NGHTTP2_ERR_PAUSE;
   const OutgoingBody::Piece piece = stream.body.next(most);
   if (piece.state == BodySource::State::failed) return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
   if (piece.state == BodySource::State::more && piece.bytes.empty()) return NGHTTP2_ERR_DEFERRED;
   stream.next_frame = piece.bytes;
-  flags |= NGHTTP2_DATA_FLAG_NO_COPY;
-  if (piece.state == BodySource::State::ended) flags |= NGHTTP2_DATA_FLAG_EOF;
+  *flags |= NGHTTP2_DATA_FLAG_NO_COPY;
+  if (piece.state == BodySource::State::ended) *flags |= NGHTTP2_DATA_FLAG_EOF;
   return static_cast<ssize_t>(piece.bytes.size());
 }
 
-bool Http2::emit(ByteView first, ByteView second) {
-  if (out_->size() >= room_) return false;
-  out_->insert(out_->end(), first.begin(), first.end());
-  out_->insert(out_->end(), second.begin(), second.end());
-  return true;
+ssize_t Http2::emit(const std::uint8_t* data, std::size_t size, int /*flags*/) {
+  if (out_->size() >= room_) return NGHTTP2_ERR_WOULDBLOCK;
+  out_->insert(out_->end(), data, data + size);
+  return static_cast<ssize_t>(size);
 }
 
-void Http2::close_stream(std::int32_t id) {
+int Http2::emit_data(nghttp2_frame* /*frame*/, const std::uint8_t* header, std::size_t /*size*/,
+                     nghttp2_data_source* source) {
+  if (emit(header, frame_header_size, 0) < 0) return NGHTTP2_ERR_WOULDBLOCK;
+  const ByteView payload = static_cast<Stream*>(source->ptr)->next_frame;
+  out_->insert(out_->end(), payload.begin(), payload.end());
+  connection_.note_progress();
+  return 0;
+}
+
+int Http2::end_frame(const nghttp2_frame* frame) {
+  const bool may_end = frame->hd.type == NGHTTP2_HEADERS || frame->hd.type == NGHTTP2_DATA;
+  if (may_end && (frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0) answer(frame->hd.stream_id);
+  return 0;
+}
+
+int Http2::close_stream(std::int32_t id, std::uint32_t /*error*/) {
   Stream* stream = find(id);
-  if (stream == nullptr) return;
+  if (stream == nullptr) return 0;
   if (heading_ == stream) heading_ = nullptr;
   held_bytes_ -= stream->held_bytes;
   if (stream->header_bytes > stream_overhead || !stream->request.body.empty() ||
       spares().size() >= most_spare_streams) {
     open_.erase(stream->place);
-    return;
+    return 0;
   }
   stream->request.target.clear();
   stream->request.headers.clear();
@@ -310,6 +314,7 @@ void Http2::close_stream(std::int32_t id) {
   stream->response.reset();
   stream->body = {};
   spares().splice(spares().begin(), open_, stream->place);
+  return 0;
 }
 
 }  // namespace
