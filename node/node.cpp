@@ -22,11 +22,12 @@ Node::Node(const mesh::Environment& environment, mesh::Settings settings, NodeOp
       relay_({environment.runtime, environment.network, round_log_, environment.store,
               environment.rsync, environment.mirrors},
              with_spooling(std::move(settings), options_.spool)),
-      compressor_(environment.runtime, options_.cache_bytes / 8),
-      bulk_routes_(environment.runtime, environment.store, options_.scratch,
-                   [this](const store::StoreError& error) { report_read_failure(error); }),
-      patch_route_(environment.runtime, relay_.view(), environment.store, options_.cache_bytes / 8,
-                   [this](const store::StoreError& error) { report_read_failure(error); }),
+      shared_work_{{environment.runtime, options_.cache_bytes / 8},
+                   {environment.runtime, options_.cache_bytes / 8},
+                   {relay_.view(), environment.store},
+                   {environment.runtime, environment.store, options_.scratch,
+                    std::bind_front(&Node::report_read_failure, this)},
+                   std::bind_front(&Node::report_read_failure, this)},
       report_pause_(environment.runtime) {}
 
 Node::~Node() = default;

@@ -20,11 +20,9 @@
 #include "http/server/handler.h"
 #include "mesh/gossip/gossip.h"
 #include "node/routes/access_log.h"
-#include "node/routes/bulk_routes.h"
 #include "node/routes/ccr_route.h"
-#include "node/routes/compressor.h"
+#include "node/routes/erik_routes.h"
 #include "node/routes/gossip_route.h"
-#include "node/routes/patch_route.h"
 #include "node/routes/traffic.h"
 #include "node/rtr/report.h"
 #include "node/spool/recorder.h"
@@ -85,11 +83,9 @@ class Node {
   Monitor& monitor() { return *monitor_; }
   AccessLog& access_log() { return access_log_; }
   GossipRoute& gossip_route() { return gossip_route_; }
-  BulkRoutes& bulk_routes() { return bulk_routes_; }
-  PatchRoute& patch_route() { return patch_route_; }
+  SharedWork& shared_work() { return shared_work_; }
   CcrRoute& ccr_route() { return ccr_route_; }
   RoundLog& round_log() { return round_log_; }
-  Compressor& compressor() { return compressor_; }
 
   void count_sockets_with(std::function<SocketCounts()> count) {
     count_sockets_ = std::move(count);
@@ -110,9 +106,7 @@ class Node {
   mesh::Relay relay_;
   std::unique_ptr<mesh::Gossip> gossip_;
   GossipRoute gossip_route_{*this};
-  Compressor compressor_;
-  BulkRoutes bulk_routes_;
-  PatchRoute patch_route_;
+  SharedWork shared_work_;
   CcrRoute ccr_route_{relay_};
   std::unique_ptr<Recorder> recorder_;
   std::unique_ptr<Monitor> monitor_;

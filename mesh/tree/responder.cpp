@@ -81,6 +81,7 @@ Answer Responder::answer(std::string_view path) {
   }
   if (path == paths::anchors) return json_answer(write_anchors(view_->anchors));
   if (path.starts_with(paths::erik)) return index(path.substr(paths::erik.size()));
+  if (!path.starts_with(paths::objects)) return {};
   const auto hash = rpki::Digest::from_base64url(path.substr(paths::objects.size()));
   return hash ? object(*hash, Answer::Kind::immutable) : Answer();
 }

@@ -4,6 +4,7 @@
 
 #include <fmt/core.h>
 
+#include "mesh/tree/patch.h"
 #include "mesh/tree/paths.h"
 #include "node/platform/http_network.h"
 #include "node/routes/vouching_routes.h"
@@ -45,6 +46,49 @@ bool has_versions(std::string_view media_type) {
          media_type == "application/rpki-manifest" || media_type == "application/pkix-crl";
 }
 
+std::string key_of(const Variant& variant) {
+  // The same bytes are served under two cache policies: an index by name and by hash.
+  const http::Fields& headers = variant.plain->headers;
+  return fmt::format("{}{}{}{}", headers.get("etag"), headers.get("cache-control"),
+                     http::name_of(variant.coding), rpki::as_text(variant.dictionary_hash.bytes));
+}
+
+http::ResponsePtr compress(const Variant& variant) {
+  const http::Response& plain = *variant.plain;
+  const http::Dictionary dictionary{
+      variant.dictionary ? variant.dictionary->body : http::ByteView(),
+      variant.dictionary_hash.bytes};
+  http::Response coded{.body = http::encode(variant.coding, plain.body, dictionary)};
+  if (coded.body.size() >= plain.body.size()) return variant.plain;
+  for (std::size_t i = 0; i < plain.headers.size(); ++i) {
+    const auto [name, value] = plain.headers[i];
+    // Weak, since the bytes differ while the content is the same.
+    coded.headers.add(name, name == "etag" ? fmt::format("W/{}", value) : std::string(value));
+  }
+  coded.headers.add("content-encoding", http::name_of(variant.coding));
+  return std::make_shared<http::Response>(std::move(coded));
+}
+
+http::ResponsePtr too_busy() {
+  return http::plain_response(429,
+                              "this relay is too busy to make that; fetch the objects one by one");
+}
+
+http::ResponsePtr patch_response(SharedWork& shared, const mesh::PatchRequest& request) {
+  try {
+    shared.patch_source.refresh();
+    auto patch = mesh::make_patch(shared.patch_source.reader(), request);
+    if (!patch) return http::plain_response(410, "this relay lacks one of those indexes");
+    return std::make_shared<http::Response>(
+        http::Response{.headers = {{"content-type", "application/octet-stream"},
+                                   {"cache-control", "public, max-age=3600"}},
+                       .body = std::move(*patch)});
+  } catch (const store::StoreError& error) {
+    shared.on_failure(error);
+    return too_busy();
+  }
+}
+
 }  // namespace
 
 http::ResponsePtr not_ready_response() {
@@ -55,12 +99,11 @@ http::ResponsePtr not_ready_response() {
 }
 
 ErikRoutes::ErikRoutes(const mesh::Runtime& runtime, const mesh::ViewCell& view,
-                       std::shared_ptr<store::Store> store, Compressor& compressor,
-                       BulkRoutes& bulk, std::size_t cache_bytes)
+                       std::shared_ptr<store::Store> store, SharedWork& shared,
+                       std::size_t cache_bytes)
     : runtime_(runtime),
       responder_(view, std::move(store)),
-      compressor_(compressor),
-      bulk_(bulk),
+      shared_(shared),
       objects_(cache_bytes),
       heads_(heads_cache_bytes),
       not_found_(http::plain_response(404, "not found")) {}
@@ -69,11 +112,15 @@ http::ResponsePtr ErikRoutes::handle(http::Exchange& exchange) {
   const http::Request& request = exchange.request();
   if (responder_.refresh()) heads_.clear();
   if (const auto bulk = mesh::find_bulk(responder_.view(), request.path()))
-    return bulk_.respond(*bulk, exchange);
+    return shared_.bulk.respond(*bulk, exchange);
   if (responder_.view().is_serving()) {
     const std::string_view path = request.path();
     if (path.starts_with(mesh::paths::freshness))
       return answer_freshness(responder_.view(), runtime_, request);
+    if (const auto patch = mesh::PatchRequest::from_path(path))
+      return shared_.patches.respond(patch->path(),
+                                     std::bind_front(patch_response, std::ref(shared_), *patch),
+                                     too_busy(), exchange);
     if (path.starts_with(mesh::paths::issuers))
       return answer_issuers(responder_.view(), responder_.reader(),
                             path.substr(mesh::paths::issuers.size()));
@@ -82,7 +129,9 @@ http::ResponsePtr ErikRoutes::handle(http::Exchange& exchange) {
   if (response->status != 200) return response;
   if (auto unchanged = http::unless_modified(request, response->headers)) return unchanged;
   const auto variant = choose_variant(request, response);
-  return variant ? compressor_.respond(*variant, exchange) : response;
+  if (!variant) return response;
+  return shared_.compressions.respond(key_of(*variant), std::bind_front(compress, *variant),
+                                      response, exchange);
 }
 
 http::ResponsePtr ErikRoutes::plain(std::string_view path) {

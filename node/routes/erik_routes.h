@@ -4,15 +4,36 @@
 
 #include "mesh/tree/responder.h"
 #include "node/routes/bulk_routes.h"
-#include "node/routes/compressor.h"
+#include "node/routes/rationed_work.h"
 
 namespace node {
+
+/// A compressed form of a response.
+struct Variant {
+  http::ResponsePtr plain;
+  http::Coding coding;
+  /// For dcz: the response whose body is the dictionary, and that body's hash.
+  http::ResponsePtr dictionary;
+  rpki::Digest dictionary_hash;
+};
+
+/// What the serving threads share. Each kind of work has its own ration, so that a flood of one
+/// does not stop the other.
+struct SharedWork {
+  /// Beyond the ration, a response goes out as it is.
+  RationedWork compressions;
+  /// Beyond the ration, the client walks the tree.
+  RationedWork patches;
+  /// For its connection to the store. Only the making of patches uses it.
+  mesh::Responder patch_source;
+  BulkRoutes bulk;
+  std::function<void(const store::StoreError&)> on_failure;
+};
 
 class ErikRoutes {
  public:
   ErikRoutes(const mesh::Runtime& runtime, const mesh::ViewCell& view,
-             std::shared_ptr<store::Store> store, Compressor& compressor, BulkRoutes& bulk,
-             std::size_t cache_bytes);
+             std::shared_ptr<store::Store> store, SharedWork& shared, std::size_t cache_bytes);
 
   /// Null if the answer has been deferred. Throws StoreError.
   http::ResponsePtr handle(http::Exchange& exchange);
@@ -33,8 +54,7 @@ class ErikRoutes {
 
   const mesh::Runtime& runtime_;
   mesh::Responder responder_;
-  Compressor& compressor_;
-  BulkRoutes& bulk_;
+  SharedWork& shared_;
   TwoLevelCache<Cached> objects_;
   /// Bits of the hashes of objects that have been read lately, each in a slot that other bits name.
   std::vector<std::uint16_t> lately_read_ = std::vector<std::uint16_t>(1U << 16U);

@@ -33,8 +33,8 @@ bool is_own_host(std::string_view authority, const NodeOptions& options) {
 Router::Router(Node& node)
     : node_(node),
       traffic_(node.new_traffic_counter()),
-      erik_(node.runtime(), node.relay().view(), node.relay().store(), node.compressor(),
-            node.bulk_routes(), node.options().cache_bytes / 4 * 3 / node.options().threads) {}
+      erik_(node.runtime(), node.relay().view(), node.relay().store(), node.shared_work(),
+            node.options().cache_bytes / 4 * 3 / node.options().threads) {}
 
 http::ResponsePtr Router::handle(http::Exchange& exchange) {
   try {
@@ -64,9 +64,8 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
       !is_fresh(*node_.relay().view().get(), node_.relay().context()))
     return http::plain_response(503, "not fresh: this relay is not ready, or is cut off");
   if (mesh::Responder::serves(path) || path.starts_with(mesh::paths::freshness) ||
-      path.starts_with(mesh::paths::issuers))
+      path.starts_with(mesh::paths::issuers) || path.starts_with(mesh::paths::patches))
     return erik_.handle(exchange);
-  if (path.starts_with(mesh::paths::patches)) return node_.patch_route().handle(exchange);
   if (path == "/api/v1/ccr") return node_.ccr_route().handle(exchange);
   if (path == "/api/v1/payloads")
     return answer_payloads(node_.relay(), request, node_.process_tag());
