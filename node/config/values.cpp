@@ -133,19 +133,14 @@ bool parse_switch(std::string_view text) {
 
 rpki::Time parse_moment(std::string_view text) {
   text = rpki::trim(text);
-  // As Unix seconds, so many digits are a time in the 1970s or in thousands of years.
-  const bool may_be_a_date = text.size() == 8 || text.size() == 12 || text.size() == 14;
-  const auto date =
-      may_be_a_date ? rpki::parse_generalized_time(fmt::format("{:0<14}Z", text)) : std::nullopt;
-  if (date) {
-    rpki::reject("'{}' would be read as seconds since 1970; for that date, write {}", text,
-                 rpki::to_rfc3339(*date));
-  }
   const auto time = rpki::parse_time(text);
   if (!time) {
     rpki::reject("'{}' is not a time, such as 2023-08-04T12:00:00Z or 1691150400",
                  rpki::printable(text));
   }
+  // Most other numbers are dates without their dashes.
+  if (text.size() != 10 && text != "0" && std::ranges::all_of(text, rpki::is_digit))
+    rpki::reject("seconds since 1970 have ten digits; write a date as 2023-08-04T12:00:00Z");
   return *time;
 }
 
