@@ -72,4 +72,8 @@ std::vector<store::Anchor> read_anchors(rpki::ByteView json) {
   return anchors;
 }
 
+bool is_json(rpki::ByteView text) {
+  return nlohmann::json::accept(text);
+}
+
 }  // namespace mesh

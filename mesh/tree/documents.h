@@ -15,4 +15,6 @@ HeadList read_heads(rpki::ByteView json);
 /// Without key identifiers, which the document does not have.
 std::vector<store::Anchor> read_anchors(rpki::ByteView json);
 
+bool is_json(rpki::ByteView text);
+
 }  // namespace mesh

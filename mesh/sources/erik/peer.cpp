@@ -175,13 +175,13 @@ void Peer::ask_heads() {
 }
 
 void Peer::on_heads(const Response& response) {
-  // Some static sites answer every unknown path with their front page.
-  const bool is_page = response.status == 200 && rpki::as_text(response.body).find('<') < 8;
+  // The path is not Erik's, so other relays may have anything there.
+  const bool is_other = response.status == 200 && !has_listed_heads_ && !is_json(response.body);
   if (response.is_denial()) {
     note_denial(paths::heads, response);
     if (has_listed_heads_) return;
   }
-  if (response.is_absent() || response.is_denial() || is_page) {
+  if (response.is_absent() || response.is_denial() || is_other) {
     unlisted_until_ = context_.runtime.now() + long_memory;
     heads_etag_.clear();
     if (hooks_.needed().empty() && !response.is_denial()) {
