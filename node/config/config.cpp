@@ -245,7 +245,10 @@ void load_trust(PullConfig& config) {
 
 Config load_config(const Arguments& arguments) {
   Config config;
+  config.relay.rsync_poll_interval = {};
   read_options(serve_options(config), arguments);
+  if (config.relay.rsync_poll_interval == mesh::Duration())
+    config.relay.rsync_poll_interval = config.relay.poll_interval * 10;
   if (config.state.empty()) config.state = StateFolder::default_path();
   if (config.name.empty()) config.name = host_name();
   if (config.tals.empty() && !config.relay.policy.trust_sources && !arguments.empty()) {

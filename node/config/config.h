@@ -44,8 +44,6 @@ struct Config : PullConfig {
 
   store::Path access_log;
   std::string rsync_program = "rsync";
-  /// Unless `rsync-poll-interval` is given, `poll-interval` sets that too.
-  bool has_rsync_interval = false;
   SpoolOptions spool;
   /// Unless `payloads` is given, `spool` decides it.
   bool has_payloads_setting = false;

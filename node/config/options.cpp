@@ -69,24 +69,10 @@ void add_source_options(Options& options, Config& config) {
                  relay.allow_private_hosts);
   options.text("rsync-program", "PROGRAM", "The rsync program to run", config.rsync_program,
                [](std::string_view text) { return std::string(text); });
-  options.one(
-      "poll-interval", "DURATION", "How often to ask each source for changes; SIGHUP asks at once",
-      relay.poll_interval,
-      [&config](std::string_view text) {
-        const mesh::Duration interval = parse_positive_duration(text);
-        if (!config.has_rsync_interval) config.relay.rsync_poll_interval = interval;
-        return interval;
-      },
-      format_duration);
-  options.one(
-      "rsync-poll-interval", "DURATION",
-      "How often to run rsync; if only --poll-interval is given, that counts",
-      relay.rsync_poll_interval,
-      [&config](std::string_view text) {
-        config.has_rsync_interval = true;
-        return parse_positive_duration(text);
-      },
-      format_duration);
+  options.duration("poll-interval", "How often to ask each source for changes; SIGHUP asks at once",
+                   relay.poll_interval);
+  options.duration("rsync-poll-interval", "How often to run rsync; default ten poll intervals",
+                   relay.rsync_poll_interval);
   options.duration("peer-poll-interval",
                    "How often to ask peers and members; 0s means as --poll-interval",
                    relay.peer_poll_interval, parse_duration);

@@ -357,15 +357,16 @@ TEST_CASE("An rsync mirror does not grow beyond max-bulk-size, however it is fil
   CHECK(node.heads() == heads);
 }
 
-TEST_CASE("rsync is polled every ten minutes, unless the operator has set an interval",
+TEST_CASE("rsync is polled every ten poll intervals, unless the operator has set its own",
           "[medium][hostile][programs]") {
   const auto interval_with = [](const Args& flags) {
     const std::string config = erikmesh(Args{"config", "--trust-sources"} + flags).output;
     return captures(config, R"re(rsync-poll-interval = "(\w+)")re").at(0);
   };
   CHECK(interval_with({}) == "10m");
-  CHECK(interval_with({"--poll-interval", "30s"}) == "30s");
-  CHECK(interval_with({"--rsync-poll-interval", "5m", "--poll-interval", "30s"}) == "5m");
+  CHECK(interval_with({"--poll-interval", "30s"}) == "5m");
+  CHECK(interval_with({"--poll-interval", "60s"}) == "10m");
+  CHECK(interval_with({"--rsync-poll-interval", "2m", "--poll-interval", "30s"}) == "2m");
 
   const std::string host = free_host();
   const Repository repo({.host = host});
