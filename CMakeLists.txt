@@ -93,6 +93,19 @@ function(erikmesh_library name)
   target_include_directories(${name} PUBLIC ${CMAKE_CURRENT_BINARY_DIR}/include)
 endfunction()
 
+# Gives the current folder's library <embedded/NAME.h>, in which the text of `stem`.css is NAME_css,
+# and so on for each of the extensions that follow.
+function(erikmesh_embed stem)
+  cmake_path(GET stem FILENAME name)
+  set(header "#pragma once\n#include <string_view>\n")
+  foreach(extension IN LISTS ARGN)
+    file(READ ${stem}.${extension} text)
+    string(APPEND header "constexpr std::string_view ${name}_${extension} = R\"file(${text})file\";\n")
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${stem}.${extension})
+  endforeach()
+  file(CONFIGURE OUTPUT include/embedded/${name}.h CONTENT "@header@" @ONLY)
+endfunction()
+
 add_subdirectory(rpki)
 add_subdirectory(store)
 add_subdirectory(http)

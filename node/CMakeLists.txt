@@ -4,6 +4,7 @@ find_package(tomlplusplus 3.3 REQUIRED GLOBAL)
 pkg_check_modules(seccomp REQUIRED IMPORTED_TARGET GLOBAL libseccomp)
 
 erikmesh_library(node . cli client commands config monitor platform routes rtr spool stand_in)
+erikmesh_embed(monitor/page html css js)
 target_compile_definitions(node PRIVATE ERIKMESH_VERSION="${PROJECT_VERSION}")
 target_link_libraries(node
   PUBLIC http mesh nlohmann_json::nlohmann_json

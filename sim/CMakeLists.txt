@@ -5,6 +5,7 @@ erikmesh_library(test_ca . ca)
 target_link_libraries(test_ca PUBLIC http store)
 
 erikmesh_library(sim commands experiment net report)
+erikmesh_embed(report/report css)
 target_link_libraries(sim PUBLIC node test_ca PRIVATE Boost::headers SQLite3::SQLite3)
 
 add_executable(erikmesh-sim main.cpp)

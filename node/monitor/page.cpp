@@ -1,10 +1,10 @@
 #include "node/monitor/page.h"
 
+#include <embedded/page.h>
 #include <fmt/format.h>
 
 #include "node/config/values.h"
 #include "node/monitor/markup.h"
-#include "node/monitor/page_style.h"
 #include "node/monitor/pictures.h"
 #include "node/monitor/verdict.h"
 #include "node/version.h"
@@ -84,20 +84,17 @@ http::ResponsePtr status_page(const Status& status, const Rates& rates, std::str
           : fmt::format(
                 R"(<div id="found"><h2>Look-up <small>as of {} <a href="./">close</a></small></h2>{}</div>)",
                 rpki::to_rfc3339(status.time), found.html);
-  const std::string page = fmt::format(
-      R"(<!doctype html><html lang="en"><meta charset="utf-8"><title>{5}{0} - erikmesh</title>)"
-      R"(<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,"><style>{1}</style>)"
-      R"(<header><h1>{0} <small>erikmesh {6}</small></h1><form><input name="q" value="{2}" )"
-      R"(placeholder="Route, prefix, AS, URI, file name or hash" aria-label="What to look up"><button>Look up</button></form></header>)"
-      R"(<p id="offline" hidden>The node does not answer. What follows is out of date.</p>)"
-      "<main>{3}</main><script>{4}</script></html>\n",
-      escape_markup(status.name), page_style, escape_markup(query),
-      banner(verdict, sections, Clock(status.time)) + lookup + overview(status, rates) + sections,
-      page_script, verdict.troubles.empty() ? "" : "(!) ", version());
+  const std::string page =
+      fmt::format(fmt::runtime(page_html), fmt::arg("mark", verdict.troubles.empty() ? "" : "(!) "),
+                  fmt::arg("name", escape_markup(status.name)), fmt::arg("version", version()),
+                  fmt::arg("style", page_css), fmt::arg("script", page_js),
+                  fmt::arg("query", escape_markup(query)),
+                  fmt::arg("main", banner(verdict, sections, Clock(status.time)) + lookup +
+                                       overview(status, rates) + sections));
   const std::string policy = fmt::format(
       "default-src 'none'; script-src {}; style-src {}; connect-src 'self'; img-src data:; "
       "form-action 'self'",
-      source_hash(page_script), source_hash(page_style));
+      source_hash(page_js), source_hash(page_css));
   return std::make_shared<http::Response>(
       http::Response{.headers = {{"content-type", "text/html; charset=utf-8"},
                                  {"cache-control", "no-store"},

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include <embedded/report.h>
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
@@ -13,24 +14,6 @@ namespace sim {
 namespace {
 
 using node::Json;
-
-constexpr std::string_view page_style = R"(
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1340px; margin: 0 auto; padding: 1rem 1.5rem 3rem; }
-h1 { margin-bottom: .3rem; } h2 { margin-top: 2.2rem; } p { max-width: 62rem; }
-.charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 520px), 1fr)); gap: 1rem; }
-svg { width: 100%; height: auto; border: 1px solid #ddd; border-radius: 6px; }
-.scroll { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e3e3e3; } th { vertical-align: bottom; }
-th:first-child, td:first-child { text-align: left; }
-.good, .bad { padding: .5rem .8rem; border-radius: 6px; } .good { background: #e4f4ec; } .bad { background: #fbe6e2; }
-pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
-.hint { display: none; color: #666; }
-@media (max-width: 640px) {
-  body { padding: 1rem .7rem; } svg { min-width: 620px; } .hint { display: block; }
-  table, tbody, tr { display: block; } tr:has(th) { display: none; } tr { margin-bottom: 1rem; }
-  td { display: flex; justify-content: space-between; gap: 1rem; } td::before { content: attr(data-label); color: #666; }
-}
-)";
 
 constexpr std::string_view virtual_method =
     "Every figure comes from the shipped erikmesh code moving real signed objects between real "
@@ -281,7 +264,7 @@ void write_page(const Json& results, const store::Path& folder) {
       "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport "
       "content=\"width=device-width\">\n"
       "<title>{0}</title>\n<style>{1}</style>\n<h1>{0}</h1>\n<p>{2}</p>\n<p><b>{3}</b></p>\n",
-      escape_markup(plain_text(results["title"])), page_style,
+      escape_markup(plain_text(results["title"])), report_css,
       results["mode"] == "virtual" ? virtual_method : cluster_method,
       escape_markup(notes_on(results))));
   const std::vector<std::string> violations = violations_in(results);
