@@ -60,17 +60,10 @@ Traits traits_of(const Settings& settings) {
                 .has_own_sources = !settings.peers.empty() || !settings.imports.empty() ||
                                    !settings.rrdp_urls.empty() || !settings.rsync_uris.empty(),
                 .tals_may_differ = settings.tals_may_differ};
-  if (settings.policy.trust_sources) return traits;
+  if (settings.policy.trust_sources || settings.policy.tals.size() > most_tal_marks) return traits;
   std::map<rpki::KeyId, std::string> names;
   for (const rpki::Tal& tal : settings.policy.tals) names.emplace(tal.key.id(), tal.name);
-  for (const auto& [key, name] : names) {
-    const TalMark mark = mark_of(key, name);
-    if (traits.tals.size() < most_tal_marks) {
-      traits.tals.push_back(mark);
-    } else {
-      traits.tals.back() = {traits.tals.back().key ^ mark.key, "(several)"};
-    }
-  }
+  for (const auto& [key, name] : names) traits.tals.push_back(mark_of(key, name));
   return traits;
 }
 
