@@ -8,10 +8,11 @@
 namespace store {
 
 void back_up(const Path& from, const Path& to) {
-  open_for_reading(from);  // It refuses what is no store, or is a newer one.
+  Database source(from, Database::Access::read);
+  if (checked_version(source) == 0) throw StoreError(from.string() + ": is an empty database");
   const Path partial = Path(to).concat(".partial");
   try {
-    Database(from, Database::Access::read).run("VACUUM INTO ?", std::string_view(partial.native()));
+    source.run("VACUUM INTO ?", std::string_view(partial.native()));
     // VACUUM INTO does not wait for the disk.
     const auto written = File::open_if_present(partial, O_RDONLY);
     if (!written || fsync(written->descriptor()) != 0) throw_errno("write", partial);

@@ -28,7 +28,7 @@ struct RepositoryRecord {
   std::uint64_t objects = 0;
   std::uint64_t bytes = 0;
 
-  /// What the last notification said of its snapshot. Release 0.1.0 did not keep it.
+  /// What the last notification said of its snapshot.
   std::optional<rpki::Digest> snapshot;
   /// If something has been left out since the last snapshot: the size limit of the time.
   std::uint64_t left_out_above = 0;

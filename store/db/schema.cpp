@@ -89,23 +89,24 @@ constexpr std::array<const char*, schema_version> migrations{R"sql(
   UPDATE points SET expires = held.expires FROM held WHERE held.hash = manifest;
 )sql"};
 
-/// These hide the tables of version 1 for the length of a connection.
-constexpr const char* views_on_version_1 = R"sql(
-  PRAGMA temp_store = MEMORY;
-  CREATE TEMP VIEW releases AS SELECT due, hash, public AND served = 0 AS served, 0 AS kept
-    FROM main.objects WHERE due IS NOT NULL;
-  CREATE TEMP VIEW objects AS SELECT hash, body, max(served, public) AS served, kept
-    FROM main.objects;
-  CREATE TEMP VIEW bodies AS SELECT *, NULL AS base FROM main.bodies;
-  CREATE TEMP VIEW findings AS SELECT 0 AS body, NULL AS bytes WHERE 0;
-  CREATE TEMP VIEW points AS SELECT *, 253402300799 AS expires FROM main.points;
-)sql";
-
 /// A commit writes a whole page for each row that it touches, and a request reads two. Larger pages
 /// would waste less room around objects of 2 KB. It counts only when the file is made.
 constexpr unsigned page_bytes = 4096;
 
-/// 0 for a database without tables.
+void migrate(Database& database, int found) {
+  for (int version = found; version < schema_version; ++version) {
+    database.execute(
+        fmt::format("BEGIN; {}; PRAGMA application_id = {}; PRAGMA user_version = {}; COMMIT",
+                    migrations.at(static_cast<std::size_t>(version)), application_id, version + 1));
+  }
+}
+
+void set_cache(Database& database, std::uint64_t bytes) {
+  database.execute(fmt::format("PRAGMA cache_size = -{}", bytes / 1024));
+}
+
+}  // namespace
+
 int checked_version(Database& database) {
   const std::string path = database.path().string();
   const std::int64_t version = database.integer("PRAGMA user_version");
@@ -121,12 +122,6 @@ int checked_version(Database& database) {
   return static_cast<int>(version);
 }
 
-void set_cache(Database& database, std::uint64_t bytes) {
-  database.execute(fmt::format("PRAGMA cache_size = -{}", bytes / 1024));
-}
-
-}  // namespace
-
 std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tuning) {
   auto database = std::make_shared<Database>(path, Database::Access::write, tuning.vfs);
   const int found = checked_version(*database);
@@ -141,15 +136,7 @@ std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tunin
   database->execute(fmt::format("PRAGMA journal_size_limit = {}; PRAGMA wal_autocheckpoint = {}",
                                 2 * log_bytes, log_bytes / database->integer("PRAGMA page_size")));
   set_cache(*database, tuning.cache_bytes);
-  if (found == 1 && database->is_read_only()) {
-    database->execute(views_on_version_1);
-    return database;
-  }
-  for (int version = found; version < schema_version; ++version) {
-    database->execute(
-        fmt::format("BEGIN; {}; PRAGMA application_id = {}; PRAGMA user_version = {}; COMMIT",
-                    migrations.at(static_cast<std::size_t>(version)), application_id, version + 1));
-  }
+  migrate(*database, found);
   return database;
 }
 
@@ -157,7 +144,11 @@ std::shared_ptr<Database> open_for_reading(const Path& path, std::uint64_t cache
   auto database = std::make_shared<Database>(path, Database::Access::read);
   const int version = checked_version(*database);
   if (version == 0) throw StoreError(fmt::format("{}: is an empty database", path.string()));
-  if (version == 1) database->execute(views_on_version_1);
+  if (version < schema_version) {
+    // Its own release may still be running on it.
+    database = database->temporary_copy();
+    migrate(*database, version);
+  }
   set_cache(*database, cache_bytes);
   return database;
 }

@@ -15,9 +15,11 @@ struct Tuning {
   const char* vfs = nullptr;
 };
 
+/// 0 for a database without tables. Refuses what is no store, or is a newer one.
+int checked_version(Database& database);
 /// Creates the store or migrates an older one. Refuses a newer one, naming both versions.
 std::shared_ptr<Database> open_for_writing(const Path& path, const Tuning& tuning = {});
-/// An older store stays as it is, and reads as if it had been migrated.
+/// An older store stays as it is: what is read is a migrated copy.
 std::shared_ptr<Database> open_for_reading(const Path& path,
                                            std::uint64_t cache_bytes = reader_cache_bytes);
 

@@ -93,6 +93,15 @@ Database::Database(Path path, Access access, const char* vfs)
   sqlite3_file_control(opened, "main", SQLITE_FCNTL_PERSIST_WAL, &persist);
 }
 
+std::shared_ptr<Database> Database::temporary_copy() const {
+  auto copy = std::make_shared<Database>(path_, Access::write, "unix");
+  sqlite3_backup* backup =
+      sqlite3_backup_init(copy->connection_.get(), "main", connection_.get(), "main");
+  sqlite3_backup_step(backup, -1);
+  copy->check(sqlite3_backup_finish(backup));
+  return copy;
+}
+
 void Database::execute(const std::string& script) {
   check(sqlite3_exec(connection_.get(), script.c_str(), nullptr, nullptr, nullptr));
 }

@@ -80,11 +80,14 @@ class Database {
  public:
   enum class Access : std::uint8_t { read, write };
 
-  /// Opening to write creates the file. The path ":memory:" is a database without one; it can
-  /// keep its pages with an SQLite `vfs`, instead of in its cache.
+  /// Opening to write creates the file. The path ":memory:" is a database without one. With an
+  /// SQLite `vfs`, it is a temporary one there, and the path only names it.
   Database(Path path, Access access, const char* vfs = nullptr);
 
   const Path& path() const { return path_; }
+
+  /// It goes when it is closed.
+  std::shared_ptr<Database> temporary_copy() const;
 
   /// Any number of statements, without parameters or results.
   void execute(const std::string& script);
