@@ -57,35 +57,11 @@ std::string to_base64url(ByteView bytes) {
   return text;
 }
 
-// Runs once for every request by hash, so it works in place from a table.
 bool from_base64url(std::string_view text, std::span<std::uint8_t> out) {
-  static constexpr std::uint8_t invalid = 0xff;
-  static constexpr auto values = [] {
-    constexpr std::string_view alphabet =
-        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-    std::array<std::uint8_t, 256> table{};
-    table.fill(invalid);
-    for (std::size_t i = 0; i < alphabet.size(); ++i) {
-      table[static_cast<unsigned char>(alphabet[i])] = static_cast<std::uint8_t>(i);
-    }
-    return table;
-  }();
-
-  if (text.size() != ((out.size() * 8) + 5) / 6) return false;
-  unsigned pending = 0;
-  unsigned pending_bits = 0;
-  std::size_t filled = 0;
-  for (const char letter : text) {
-    const std::uint8_t value = values[static_cast<unsigned char>(letter)];
-    if (value == invalid) return false;
-    pending = (pending << 6U) | value;
-    pending_bits += 6;
-    if (pending_bits >= 8) {
-      pending_bits -= 8;
-      out[filled++] = static_cast<std::uint8_t>(pending >> pending_bits);
-    }
-  }
-  return (pending & ((1U << pending_bits) - 1)) == 0;
+  return text.size() == ((out.size() * 8) + 5) / 6 &&
+         (out.empty() ||
+          sodium_base642bin(out.data(), out.size(), text.data(), text.size(), nullptr, nullptr,
+                            nullptr, sodium_base64_VARIANT_URLSAFE_NO_PADDING) == 0);
 }
 
 }  // namespace rpki
