@@ -21,13 +21,6 @@ std::uint8_t host_bits(unsigned octet, unsigned length) {
   return static_cast<std::uint8_t>(0xffU >> std::min(length - std::min(length, octet * 8), 8U));
 }
 
-Prefix shortened(Prefix prefix, std::uint8_t length) {
-  prefix.length = length;
-  for (unsigned octet = 0; octet < prefix.address.size(); ++octet)
-    prefix.address.at(octet) &= static_cast<std::uint8_t>(~host_bits(octet, length));
-  return prefix;
-}
-
 Prefix read_prefix(der::Reader& fields, Family family) {
   const ByteView bits = fields.content(der::tag::bit_string, "a prefix");
   require(!bits.empty() && bits[0] < 8 && (bits.size() > 1 || bits[0] == 0),
@@ -36,7 +29,7 @@ Prefix read_prefix(der::Reader& fields, Family family) {
           "a prefix is longer than an address (RFC 9582 section 4.3.2.1)");
   Prefix prefix{family};
   std::ranges::copy(bits.subspan(1), prefix.address.begin());
-  return shortened(prefix, static_cast<std::uint8_t>(((bits.size() - 1) * 8) - bits[0]));
+  return prefix.cut_to(static_cast<std::uint8_t>(((bits.size() - 1) * 8) - bits[0]));
 }
 
 Family read_family(der::Reader& block) {
@@ -69,7 +62,7 @@ std::optional<Prefix> Prefix::parse(std::string_view text) {
   if (!length || *length > most)
     reject("the length of '{}' must be from 0 to {}", printable(text), most);
   prefix.length = static_cast<std::uint8_t>(*length);
-  if (const Prefix meant = shortened(prefix, prefix.length); meant != prefix)
+  if (const Prefix meant = prefix.cut_to(prefix.length); meant != prefix)
     reject("'{}' has bits set beyond its length; did you mean {}?", printable(text), meant.str());
   return prefix;
 }
@@ -82,11 +75,14 @@ ResourceRange Prefix::range() const {
 }
 
 Prefix Prefix::cut_to(std::uint8_t shorter) const {
-  return shortened(*this, shorter);
+  Prefix prefix{family, address, shorter};
+  for (unsigned octet = 0; octet < address.size(); ++octet)
+    prefix.address.at(octet) &= static_cast<std::uint8_t>(~host_bits(octet, shorter));
+  return prefix;
 }
 
 bool Prefix::covers(const Prefix& other) const {
-  return family == other.family && length <= other.length && shortened(other, length) == *this;
+  return family == other.family && length <= other.length && other.cut_to(length) == *this;
 }
 
 std::string Prefix::str() const {

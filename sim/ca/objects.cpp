@@ -1,5 +1,6 @@
 #include "sim/ca/objects.h"
 
+#include "rpki/base/payloads.h"
 #include "sim/ca/oids.h"
 
 namespace sim {
@@ -290,14 +291,11 @@ Bytes make_roa_content(std::uint32_t origin, const rpki::Resources& resources) {
 }
 
 rpki::ResourceRange prefix_range(Family family, std::uint64_t high, unsigned length) {
-  rpki::ResourceRange range;
-  for (unsigned bit = 0; bit < (family == Family::ipv6 ? 128U : 32U); ++bit) {
-    const auto mask = static_cast<std::uint8_t>(0x80U >> (bit % 8));
-    const bool is_set = bit < length && ((high >> (63 - bit)) & 1U) != 0;
-    if (is_set) range.first.at(bit / 8) |= mask;
-    if (is_set || bit >= length) range.last.at(bit / 8) |= mask;
-  }
-  return range;
+  Bytes leading;
+  rpki::append_big_endian(leading, high, sizeof high);
+  rpki::Prefix prefix{family};
+  std::ranges::copy(leading, prefix.address.begin());
+  return prefix.cut_to(static_cast<std::uint8_t>(length)).range();
 }
 
 rpki::Resources all_resources() {
