@@ -59,9 +59,6 @@ std::optional<File> File::open_if_present(Path path, int flags) {
 File File::anonymous(const Path& folder) {
   File file;
   file.path_ = folder;
-  file.descriptor_ = open(folder.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-  if (file.descriptor_ >= 0) return file;
-  // Not every file system can do that.
   std::string name = (folder / ".erikmesh-XXXXXX").string();
   file.descriptor_ = mkostemp(name.data(), O_CLOEXEC);
   if (file.descriptor_ < 0) throw_errno("make a temporary file in", folder);
