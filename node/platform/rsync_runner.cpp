@@ -125,8 +125,9 @@ class RsyncRunner::Run final : public mesh::Transfer {
   void count_file(std::string_view line) {
     const mesh::Limits& limits = runner_.limits_;
     bytes_ += std::min(rpki::parse_number<std::uint64_t>(line).value_or(0), limits.object_bytes);
-    if (++files_ > limits.repository_objects || bytes_ > std::min(job_.room, limits.bulk_bytes))
-      abort("sends more than " + limits.describe_room(std::min(job_.room, limits.bulk_bytes)));
+    const std::uint64_t room = std::min(job_.room, limits.bulk_bytes);
+    if (++files_ > limits.repository_objects || bytes_ > room)
+      abort("sends more than " + limits.describe_room(room));
   }
 
   void abort(std::string cause) {
