@@ -5,7 +5,7 @@
 #include "mesh/tree/paths.h"
 #include "rpki/base/object_kind.h"
 #include "rpki/base/text.h"
-#include "rpki/erik/bulk.h"
+#include "rpki/erik/erik.h"
 #include "store/db/served_tree.h"
 
 namespace mesh {

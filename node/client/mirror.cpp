@@ -7,7 +7,7 @@
 
 #include "rpki/base/text.h"
 #include "rpki/objects/certificate.h"
-#include "rpki/objects/file_time.h"
+#include "rpki/objects/skim.h"
 #include "store/base/parallel.h"
 #include "store/files/directory_tree.h"
 

@@ -3,9 +3,9 @@
 #include "node/commands/vrp_history.h"
 #include "node/config/option.h"
 #include "rpki/base/text.h"
+#include "store/spool/archive_writer.h"
 #include "store/spool/audit.h"
 #include "store/spool/compact.h"
-#include "store/spool/initstate.h"
 #include "store/spool/restore.h"
 
 namespace node {

@@ -5,7 +5,7 @@
 #include "mesh/tree/documents.h"
 #include "node/cli/progress.h"
 #include "node/version.h"
-#include "store/files/write_order.h"
+#include "store/files/tree_writer.h"
 
 namespace node {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <set>
 
-#include "store/db/tree_plan.h"
+#include "store/db/served_tree.h"
 #include "store/files/tree_writer.h"
 
 namespace node {

@@ -7,7 +7,7 @@
 #include "node/config/values.h"
 #include "node/platform/state_folder.h"
 #include "rpki/base/text.h"
-#include "store/db/backup.h"
+#include "store/db/store.h"
 
 namespace node {
 namespace {

@@ -3,7 +3,7 @@
 #include <ranges>
 #include <utility>
 
-#include "store/db/tree_plan.h"
+#include "store/db/served_tree.h"
 #include "store/db/unspooled.h"
 #include "store/spool/archive_writer.h"
 #include "store/spool/compact.h"

@@ -1,7 +1,6 @@
 #include "rpki/base/envelope.h"
 
 #include "rpki/base/error.h"
-#include "rpki/base/oid.h"
 
 namespace rpki {
 

@@ -1,8 +1,8 @@
 #include "rpki/base/object_kind.h"
 
 #include "rpki/base/der.h"
+#include "rpki/base/envelope.h"
 #include "rpki/base/error.h"
-#include "rpki/base/oid.h"
 
 namespace rpki {
 namespace {

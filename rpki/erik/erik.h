@@ -3,8 +3,10 @@
 // decodes also encodes back to the same bytes.
 #pragma once
 
+#include <functional>
 #include <vector>
 
+#include "rpki/base/bytes.h"
 #include "rpki/base/der.h"
 #include "rpki/base/uri.h"
 
@@ -84,5 +86,31 @@ void check_scope(const ErikPartition& partition, const Fqdn& fqdn);
 /// The fields of a ManifestRef without their SEQUENCE, since a CCR adds one more.
 ManifestRef read_manifest_ref(der::Reader& fields, Dialect dialect);
 void write_manifest_ref(der::Writer& out, const ManifestRef& ref, Dialect dialect);
+
+// Splits a snapshot or a segment, which is objects laid end to end, as it arrives.
+
+class BulkSplitter {
+ public:
+  BulkSplitter(std::uint64_t max_object_size, std::function<void(ByteView)> take)
+      : max_size_(max_object_size), take_(std::move(take)) {}
+
+  /// These throw BadInput. The objects before the fault have been delivered.
+  void feed(ByteView bytes);
+  void finish();
+
+ private:
+  /// Delivers the whole objects at the front of `bytes`, and returns the rest.
+  ByteView split(ByteView bytes);
+
+  std::uint64_t max_size_;
+  std::function<void(ByteView)> take_;
+  Bytes pending_;
+  /// How much must be pending before it is worth looking again.
+  std::size_t look_again_at_ = 0;
+};
+
+/// Whether a splitter would find exactly this object in a bulk response. A listed file may be
+/// anything, and one that is not would derail all that follows it.
+bool fits_in_bulk(ByteView object);
 
 }  // namespace rpki

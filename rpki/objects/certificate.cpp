@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "rpki/base/oid.h"
+#include "rpki/base/envelope.h"
 #include "rpki/base/text.h"
 #include "rpki/objects/x509_fields.h"
 

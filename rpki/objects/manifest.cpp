@@ -4,7 +4,6 @@
 
 #include "rpki/base/envelope.h"
 #include "rpki/base/error.h"
-#include "rpki/base/oid.h"
 #include "rpki/base/text.h"
 
 namespace rpki {

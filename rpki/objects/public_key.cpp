@@ -7,8 +7,8 @@
 #include <openssl/rsa.h>
 
 #include "rpki/base/der.h"
+#include "rpki/base/envelope.h"
 #include "rpki/base/error.h"
-#include "rpki/base/oid.h"
 #include "rpki/base/openssl.h"
 
 namespace rpki {

@@ -5,8 +5,8 @@
 #include <openssl/cms.h>
 
 #include "rpki/base/der.h"
+#include "rpki/base/envelope.h"
 #include "rpki/base/object_kind.h"
-#include "rpki/base/oid.h"
 #include "rpki/objects/x509_fields.h"
 
 namespace rpki {

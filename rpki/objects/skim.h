@@ -2,6 +2,8 @@
 // For sorting through many files; whatever is then relied on must be parsed properly.
 #pragma once
 
+#include "rpki/base/bytes.h"
+#include "rpki/base/time.h"
 #include "rpki/erik/erik.h"
 #include "rpki/objects/manifest.h"
 #include "rpki/objects/public_key.h"
@@ -18,5 +20,12 @@ ManifestRef skim_manifest_ref(ByteView manifest, const ManifestContent& content,
 inline ManifestRef skim_manifest_ref(ByteView manifest, const Fqdn& scope) {
   return skim_manifest_ref(manifest, read_manifest_content(manifest), scope);
 }
+
+// The modification time that an object's file should have (RFC 9589), so that equal objects have
+// equal times wherever they were fetched.
+
+/// A signed object's signing-time, or without one its EE certificate's notBefore; a certificate's
+/// notBefore; a CRL's thisUpdate; a CCR's producedAt. The object need not be valid.
+std::optional<Time> file_time(ByteView object);
 
 }  // namespace rpki

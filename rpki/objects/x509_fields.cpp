@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "rpki/base/der.h"
-#include "rpki/base/oid.h"
+#include "rpki/base/envelope.h"
 
 namespace rpki {
 namespace {

@@ -5,7 +5,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "rpki/objects/file_time.h"
+#include "rpki/objects/skim.h"
 #include "store/base/parallel.h"
 
 namespace sim {

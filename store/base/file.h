@@ -2,16 +2,32 @@
 // name the path.
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <optional>
+#include <stdexcept>
+#include <string>
 #include <utility>
 
 #include "rpki/base/bytes.h"
 #include "rpki/base/time.h"
-#include "store/base/error.h"
 
 namespace store {
+
+/// A failure of the disk or of what is on it, as opposed to bad input from a source.
+class StoreError : public std::runtime_error {
+ public:
+  enum class Cause : std::uint8_t { other, disk_full, damaged, in_use };
+
+  explicit StoreError(const std::string& message, Cause cause = Cause::other)
+      : std::runtime_error(message), cause_(cause) {}
+
+  Cause cause() const { return cause_; }
+
+ private:
+  Cause cause_;
+};
 
 using Path = std::filesystem::path;
 

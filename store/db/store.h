@@ -15,6 +15,7 @@
 
 #include <mutex>
 
+#include "store/base/file.h"
 #include "store/db/schema.h"
 
 namespace store {
@@ -47,5 +48,11 @@ class Store {
 /// Store::salvage for a file that nobody has open, and that may not open at all. The objects come
 /// out private, and the trees are left to be built again from the held manifests.
 std::uint64_t salvage_file(const Path& file, const Tuning& tuning);
+
+// A copy of a store as of one commit, safe beside a running node.
+
+/// The copy has the same schema version, and gets its name only when it is whole. Throws
+/// StoreError.
+void back_up(const Path& from, const Path& to);
 
 }  // namespace store

@@ -2,6 +2,8 @@
 // with a pax header only for a name that does not fit.
 #pragma once
 
+#include <map>
+
 #include "store/spool/archive_reader.h"
 #include "store/spool/byte_stream.h"
 
@@ -53,5 +55,14 @@ void append_to_tar(const Path& path, const std::function<void(TarWriter&)>& fill
 /// Cuts off a member that a crash left unfinished, and ends the archive. Returns whether it had to.
 /// Throws BadInput if it has some other damage.
 bool repair_tar(const Path& path, const ArchiveLimits& limits);
+
+// An initstate: every node's tree at the start of a day, with all copies of a file side by side so
+// that they compress to one.
+
+/// From `host/module/path` trees, by node. Regular files only, and none whose name starts with a
+/// dot. Returns the number of members. Throws BadInput if `out` exists.
+std::uint64_t write_initstate(const Path& out, const std::map<std::string, Path>& trees,
+                              const ArchiveLimits& limits,
+                              const std::function<void(std::uint64_t members)>& on_progress);
 
 }  // namespace store

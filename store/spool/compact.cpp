@@ -7,7 +7,7 @@
 #include <fcntl.h>
 
 #include "rpki/base/text.h"
-#include "rpki/objects/file_time.h"
+#include "rpki/objects/skim.h"
 #include "store/spool/archive_writer.h"
 
 namespace store {

@@ -1,9 +1,9 @@
 #include "store/spool/restore.h"
 
 #include "rpki/base/text.h"
-#include "rpki/objects/file_time.h"
 #include "rpki/objects/manifest.h"
-#include "store/db/tree_plan.h"
+#include "rpki/objects/skim.h"
+#include "store/db/served_tree.h"
 
 namespace store {
 namespace {

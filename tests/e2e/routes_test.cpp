@@ -2,8 +2,8 @@
 #include "http/coding.h"
 #include "mesh/tree/paths.h"
 #include "rig/programs.h"
-#include "rpki/erik/bulk.h"
 #include "rpki/erik/ccr.h"
+#include "rpki/erik/erik.h"
 #include "support/catch.h"
 
 namespace test {

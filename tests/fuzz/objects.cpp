@@ -7,7 +7,7 @@
 #include "node/commands/describe.h"
 #include "rpki/base/envelope.h"
 #include "rpki/erik/ccr.h"
-#include "rpki/objects/file_time.h"
+#include "rpki/objects/skim.h"
 #include "store/db/served_tree.h"
 
 namespace test {

@@ -1,7 +1,7 @@
 #include "rig/lab.h"
 
 #include "sim/experiment/workload.h"
-#include "store/db/tree_plan.h"
+#include "store/db/served_tree.h"
 
 namespace test {
 

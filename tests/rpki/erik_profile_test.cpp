@@ -1,7 +1,6 @@
 // What the Erik draft demands of the fields of an index, a partition and a segment index.
 #include "rpki/base/envelope.h"
 #include "rpki/base/error.h"
-#include "rpki/base/oid.h"
 #include "rpki/erik/erik.h"
 #include "sim/ca/oids.h"
 #include "support/catch.h"

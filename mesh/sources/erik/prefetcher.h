@@ -7,7 +7,7 @@
 
 #include "mesh/ledger/peer_trees.h"
 #include "mesh/sources/erik/fetcher.h"
-#include "rpki/erik/bulk.h"
+#include "rpki/erik/erik.h"
 
 namespace mesh {
 
