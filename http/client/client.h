@@ -1,7 +1,10 @@
 // Outgoing requests. Bodies arrive as they were sent: decoding and deadlines are the caller's.
 #pragma once
 
+#include <utility>
+
 #include "http/address.h"
+#include "http/client/client.h"
 #include "http/message.h"
 #include "http/tls.h"
 
@@ -70,5 +73,49 @@ struct ClientOptions {
 };
 
 std::unique_ptr<Client> make_curl_client(Loop& loop, const ClientOptions& options);
+
+// Holds what a library's callbacks learn about a response until the library has returned. The
+// caller's code may then do anything, even cancel the request, without re-entering the library.
+
+struct Inbox {
+  explicit Inbox(ResponseEvents receiver) : events(std::move(receiver)) {}
+
+  /// The caller must hold a reference to this inbox throughout.
+  void deliver() {
+    listed = false;
+    if (!cancelled && std::exchange(head_complete, false)) events.on_head(status, headers);
+    if (!cancelled && !data.empty()) events.on_data(std::exchange(data, {}));
+    if (!cancelled && end) {
+      cancelled = true;
+      events.on_end(*end);
+    }
+  }
+
+  ResponseEvents events;
+  int status = 0;
+  Fields headers;
+  bool head_complete = false;
+  Bytes data;
+  /// Empty text for success.
+  std::optional<std::string> end;
+  bool cancelled = false;
+  bool listed = false;
+};
+
+class InboxList {
+ public:
+  void add(const std::shared_ptr<Inbox>& inbox) {
+    if (!std::exchange(inbox->listed, true)) inboxes_.push_back(inbox);
+  }
+  void deliver() {
+    for (const auto& inbox : std::exchange(inboxes_, {})) inbox->deliver();
+  }
+
+ private:
+  std::vector<std::shared_ptr<Inbox>> inboxes_;
+};
+
+/// The most that a server may send in header fields.
+constexpr std::size_t max_response_header_bytes = 64U << 10U;
 
 }  // namespace http

@@ -10,8 +10,8 @@
 #include <fmt/format.h>
 #include <openssl/ssl.h>
 
+#include "http/client/client.h"
 #include "http/client/curl_pool.h"
-#include "http/client/inbox.h"
 #include "http/tls.h"
 
 namespace http {

@@ -1,5 +1,6 @@
 #include "http/server/connection.h"
 
+#include <algorithm>
 #include <utility>
 
 #include <nghttp2/nghttp2.h>
@@ -15,6 +16,32 @@ constexpr std::size_t write_size = 64U << 10U;
 constexpr int writes_per_turn = 8;
 
 }  // namespace
+
+Connection& ConnectionQueue::most_expendable() const {
+  const auto& [most, holder] = *ranking_.rbegin();
+  if (counts_.at(entries_.front().holder) == most) return front();
+  return *std::ranges::find(entries_, holder, &Entry::holder)->connection;
+}
+
+ConnectionQueue::Place ConnectionQueue::push_back(std::shared_ptr<Connection> connection,
+                                                  const Address& client) {
+  count(client.holder(), +1);
+  return entries_.insert(entries_.end(), {std::move(connection), client.holder()});
+}
+
+void ConnectionQueue::move_back(ConnectionQueue& from, Place place) {
+  entries_.splice(entries_.end(), from.entries_, place);
+  if (&from == this) return;
+  from.count(place->holder, -1);
+  count(place->holder, +1);
+}
+
+void ConnectionQueue::count(const Address::Holder& holder, int step) {
+  int& held = counts_[holder];
+  ranking_.erase({held, holder});
+  held += step;
+  held > 0 ? void(ranking_.emplace(held, holder)) : void(counts_.erase(holder));
+}
 
 class Connection::Call final : public Exchange {
  public:

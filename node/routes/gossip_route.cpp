@@ -1,6 +1,6 @@
 #include "node/routes/gossip_route.h"
 
-#include "http/server/pipe.h"
+#include "http/server/outgoing_body.h"
 #include "node/node.h"
 
 namespace node {

@@ -2,7 +2,7 @@
 // threads, so each has its own fields, and they tell each other things only through `send`.
 #pragma once
 
-#include "http/client/inbox.h"
+#include "http/client/client.h"
 #include "http/server/outgoing_body.h"
 #include "sim/net/header_meter.h"
 #include "sim/net/wires.h"

@@ -1,4 +1,4 @@
-#include "http/server/pipe.h"
+#include "http/server/outgoing_body.h"
 
 #include <utility>
 
