@@ -10,8 +10,8 @@
 
 #include <deque>
 
+#include "mesh/gate/offers.h"
 #include "mesh/gate/rule.h"
-#include "mesh/gate/want_list.h"
 #include "mesh/publish/published_tree.h"
 
 namespace mesh {

@@ -2,7 +2,7 @@
 // are published is not its concern (publish/holdback.h).
 //
 // Words. A source *offers* a manifest by naming its place and its hash (offers.h), and supplies
-// bytes by hash when the gate *wants* them (want_list.h). A *point* is a manifest with the files
+// bytes by hash when the gate *wants* them. A *point* is a manifest with the files
 // that it lists. The gate *admits* a point that passes the five checks (rule.h). The last manifest
 // admitted for a CA is its *held* manifest, which the next one must be newer than.
 //

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "mesh/gossip/rings.h"
+#include "mesh/gossip/members.h"
 #include "mesh/gossip/timing.h"
 #include "mesh/gossip/traits.h"
 #include "mesh/tree/stored_tree.h"

@@ -1,7 +1,7 @@
 // Makes a relay a member of a mesh. docs/gossip.md describes the protocol.
 //
 // A *member* is a node that holds the mesh key. Each member knows of all the others (members.h),
-// but has a *link* to only a few, its *neighbours* (rings.h). A link is a sealed channel over the
+// but has a *link* to only a few, its *neighbours* (members.h). A link is a sealed channel over the
 // HTTP port (link.h, link_manager.h). Two kinds of news travel over links: who is in the mesh,
 // which spreads from neighbour to neighbour, and "my head has moved", which goes one hop
 // (head_exchange.h).

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "mesh/gossip/timing.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rpki/base/der.h"
 #include "rpki/base/error.h"
 #include "rpki/base/text.h"

@@ -5,8 +5,8 @@
 
 #include <deque>
 
+#include "mesh/gossip/keys.h"
 #include "mesh/gossip/messages.h"
-#include "mesh/gossip/seal.h"
 #include "mesh/host/context.h"
 
 namespace mesh {

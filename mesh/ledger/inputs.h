@@ -5,7 +5,7 @@
 
 #include "mesh/gate/gate.h"
 #include "mesh/ledger/messages.h"
-#include "mesh/vouch/source_notes.h"
+#include "mesh/vouch/doubts.h"
 
 namespace mesh {
 

@@ -1,7 +1,7 @@
 // Where the objects go that are fetched from Erik relays: to a node's ledger, or to a client.
 #pragma once
 
-#include "mesh/gate/want_list.h"
+#include "mesh/gate/offers.h"
 
 namespace mesh {
 

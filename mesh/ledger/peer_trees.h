@@ -9,7 +9,7 @@
 
 #include <utility>
 
-#include "mesh/gate/want_list.h"
+#include "mesh/gate/offers.h"
 #include "mesh/host/settings.h"
 #include "mesh/tree/patch.h"
 #include "store/db/records.h"

@@ -10,7 +10,7 @@
 // that is known, it is the one that was served first, and then the one nearer the trust anchor.
 #pragma once
 
-#include "mesh/publish/valid_ca.h"
+#include "mesh/publish/updates.h"
 #include "store/db/objects.h"
 
 namespace mesh {

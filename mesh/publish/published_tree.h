@@ -17,7 +17,7 @@
 #include "mesh/host/settings.h"
 #include "mesh/publish/holdback.h"
 #include "mesh/publish/shares.h"
-#include "mesh/publish/valid_ca.h"
+#include "mesh/publish/updates.h"
 #include "store/db/objects.h"
 
 namespace mesh {

@@ -9,7 +9,6 @@
 
 #include "mesh/host/settings.h"
 #include "mesh/publish/updates.h"
-#include "mesh/publish/valid_ca.h"
 #include "rpki/erik/erik.h"
 
 namespace mesh {

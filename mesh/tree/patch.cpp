@@ -1,6 +1,6 @@
 #include "mesh/tree/patch.h"
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rpki/base/error.h"
 #include "rpki/base/object_kind.h"
 #include "rpki/base/text.h"

@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "mesh/publish/published_tree.h"
-#include "mesh/tree/segments.h"
+#include "mesh/tree/view.h"
 #include "store/db/objects.h"
 #include "store/db/records.h"
 

@@ -5,19 +5,69 @@
 //
 // On the ledger's thread, the Publisher turns what is published into partitions and indexes.
 // After the commit, the new heads become a View. On the serving threads, the Responder answers
-// requests from the latest View and the store. segments.h and bulk.h give the same objects in bulk.
+// requests from the latest View and the store. Segments and snapshots give the same objects in
+// bulk.
 //
 // A View is immutable, and is swapped in only after the commit that it describes, so whatever a
 // served head refers to is there.
 #pragma once
 
 #include <atomic>
+#include <map>
 #include <mutex>
 
-#include "mesh/tree/segments.h"
+#include "mesh/host/runtime.h"
 #include "store/db/records.h"
 
 namespace mesh {
+
+// The log behind an FQDN's segments: the hashes of what this node has found, in spans of five
+// minutes.
+//
+// It holds no bytes. A segment is listed only while all that it names is still within its grace
+// period, so it costs no disk; a restart begins a new log.
+
+/// Grows on the loop while other threads read a prefix of it.
+class HashLog {
+ public:
+  std::size_t append(std::span<const rpki::Digest> hashes);
+  std::vector<rpki::Digest> first(std::size_t count) const;
+
+ private:
+  mutable std::mutex mutex_;
+  std::vector<rpki::Digest> hashes_;
+};
+
+struct Segment {
+  rpki::SegmentRef ref;
+  /// Of the latest partition in it.
+  rpki::Time time;
+  std::shared_ptr<HashLog> log;
+  /// How much of the log this view of the segment has.
+  std::size_t count = 0;
+};
+
+/// Oldest first, and never empty.
+using Segments = std::vector<Segment>;
+using SegmentsByFqdn = std::map<rpki::Fqdn, std::shared_ptr<const Segments>>;
+
+/// What one commit added to an FQDN: objects, then partitions, then the index.
+struct TreeAdditions {
+  std::vector<rpki::Digest> hashes;
+  rpki::Digest index;
+  rpki::Time time;
+  /// How many of the hashes are of RPKI objects.
+  std::size_t objects = 0;
+};
+
+using TreeAdditionsByFqdn = std::map<rpki::Fqdn, TreeAdditions>;
+
+/// Logs one commit's additions, and drops the segments whose objects may have been collected. An
+/// FQDN that has no segments yet starts with its index alone.
+void update_segments(SegmentsByFqdn& all, const store::Heads& heads,
+                     const TreeAdditionsByFqdn& additions, rpki::Time now, Duration grace);
+
+rpki::ErikSegmentIndex index_of(const rpki::Fqdn& fqdn, const Segments& segments);
 
 enum class Wholeness : std::uint8_t {
   /// Sources are still being read. Erik requests get 503.

@@ -3,7 +3,7 @@
 #include <ranges>
 #include <utility>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rpki/objects/skim.h"
 
 namespace node {

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "node/config/values.h"
 
 namespace node {

@@ -3,7 +3,6 @@
 #include <sys/stat.h>
 
 #include "mesh/tree/documents.h"
-#include "mesh/tree/paths.h"
 #include "node/commands/validator_output.h"
 #include "rpki/base/object_kind.h"
 #include "rpki/base/text.h"

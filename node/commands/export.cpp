@@ -2,7 +2,6 @@
 
 #include "mesh/host/settings.h"
 #include "mesh/tree/documents.h"
-#include "mesh/tree/paths.h"
 #include "mesh/tree/stored_tree.h"
 #include "node/cli/progress.h"
 #include "node/commands/commands.h"

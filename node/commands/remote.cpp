@@ -1,6 +1,6 @@
 #include "node/commands/remote.h"
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 
 namespace node {
 namespace {

@@ -1,8 +1,8 @@
 #include "node/monitor/agreement.h"
 
-#include "mesh/gossip/rings.h"
+#include "mesh/gossip/members.h"
 #include "mesh/gossip/traits.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rpki/base/error.h"
 
 namespace node {

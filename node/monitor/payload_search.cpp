@@ -1,7 +1,7 @@
 #include "node/monitor/payload_search.h"
 
-#include "mesh/payloads/history.h"
 #include "mesh/payloads/reader.h"
+#include "mesh/payloads/stage.h"
 
 namespace node {
 namespace {

@@ -1,6 +1,6 @@
 #include "node/monitor/query.h"
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rpki/base/error.h"
 #include "rpki/base/text.h"
 

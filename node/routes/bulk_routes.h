@@ -9,7 +9,7 @@
 
 #include "http/coding.h"
 #include "http/server/handler.h"
-#include "mesh/tree/bulk.h"
+#include "mesh/tree/responder.h"
 #include "node/routes/bulk_file.h"
 #include "store/db/store.h"
 

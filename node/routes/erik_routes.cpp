@@ -4,8 +4,8 @@
 
 #include <fmt/core.h>
 
+#include "mesh/tree/documents.h"
 #include "mesh/tree/patch.h"
-#include "mesh/tree/paths.h"
 #include "node/platform/http_network.h"
 #include "node/routes/vouching_routes.h"
 #include "store/db/objects.h"

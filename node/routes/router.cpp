@@ -1,6 +1,6 @@
 #include "node/routes/router.h"
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "node/monitor/monitor.h"
 #include "node/routes/payloads_route.h"
 #include "node/routes/vouching_routes.h"

@@ -1,7 +1,7 @@
 #include "node/routes/vouching_routes.h"
 
 #include "http/coding.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "mesh/vouch/survey.h"
 #include "node/config/values.h"
 #include "node/routes/erik_routes.h"

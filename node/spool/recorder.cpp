@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "mesh/payloads/history.h"
+#include "mesh/payloads/stage.h"
 #include "node/monitor/metrics.h"
 #include "store/db/unspooled.h"
 #include "store/spool/round_log.h"

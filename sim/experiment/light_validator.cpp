@@ -4,8 +4,8 @@
 
 #include "http/coding.h"
 #include "mesh/sources/origin/rrdp_plan.h"
+#include "mesh/tree/documents.h"
 #include "mesh/tree/patch.h"
-#include "mesh/tree/paths.h"
 #include "node/client/relays.h"
 #include "sim/experiment/tree_validator.h"
 

@@ -1,6 +1,6 @@
 #include "sim/net/world.h"
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rpki/base/der.h"
 #include "sim/net/virtual_disk.h"
 #include "store/base/difference.h"

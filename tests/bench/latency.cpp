@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "bench/load.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "sim/ca/populate.h"
 #include "sim/experiment/statistics.h"
 #include "store/db/schema.h"

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "bench/load.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/others.h"
 
 namespace test {

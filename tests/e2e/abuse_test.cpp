@@ -5,7 +5,7 @@
 
 #include <sys/resource.h>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/programs.h"
 #include "store/db/sqlite.h"
 #include "support/catch.h"

@@ -2,7 +2,7 @@
 #include <csignal>
 #include <thread>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/others.h"
 #include "sim/ca/churn.h"
 #include "support/catch.h"

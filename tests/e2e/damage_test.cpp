@@ -4,7 +4,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/programs.h"
 #include "support/catch.h"
 

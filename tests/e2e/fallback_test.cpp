@@ -1,7 +1,7 @@
 // When `erikmesh-rsync` turns to the real rsync, and what it keeps when it is cut short.
 #include <csignal>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/faulty_relay.h"
 #include "rig/mock_relay.h"
 #include "rig/others.h"

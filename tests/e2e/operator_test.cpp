@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "node/commands/commands.h"
 #include "rig/programs.h"
 #include "rpki/base/text.h"

@@ -1,6 +1,6 @@
 // What a node answers, as stock clients see it.
 #include "http/coding.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/programs.h"
 #include "rpki/erik/ccr.h"
 #include "rpki/erik/erik.h"

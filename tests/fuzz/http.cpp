@@ -3,7 +3,7 @@
 
 #include "fuzz/targets.h"
 #include "http/server/worker.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "support/frames.h"
 
 namespace test {

@@ -1,5 +1,5 @@
 // What the gate serves: the chain, the place, wholeness and time.
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "mesh/tree/responder.h"
 #include "rig/lab.h"
 #include "sim/ca/faults.h"

@@ -1,4 +1,4 @@
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/lab.h"
 #include "support/catch.h"
 

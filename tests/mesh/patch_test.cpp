@@ -1,7 +1,7 @@
 // Patches: all that follows a known head, in one request.
 #include "mesh/tree/patch.h"
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/lab.h"
 #include "rpki/base/object_kind.h"
 #include "store/base/difference.h"

@@ -1,6 +1,6 @@
 // Pulling from Erik relays, honest and not.
 #include "http/coding.h"
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rig/lab.h"
 #include "sim/ca/faults.h"
 #include "support/catch.h"

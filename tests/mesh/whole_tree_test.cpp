@@ -1,6 +1,6 @@
 // Make before break, and readiness, on the virtual network.
+#include "mesh/tree/documents.h"
 #include "mesh/tree/patch.h"
-#include "mesh/tree/paths.h"
 #include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"

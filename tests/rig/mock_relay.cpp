@@ -1,7 +1,6 @@
 #include "rig/mock_relay.h"
 
 #include "mesh/tree/documents.h"
-#include "mesh/tree/paths.h"
 #include "rpki/objects/skim.h"
 
 namespace test {

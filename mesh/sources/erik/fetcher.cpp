@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 
 namespace mesh {
 namespace {

@@ -7,7 +7,7 @@
 
 #include <deque>
 
-#include "mesh/gate/want_list.h"
+#include "mesh/gate/offers.h"
 #include "mesh/ledger/object_sink.h"
 #include "mesh/sources/erik/peer.h"
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "mesh/tree/paths.h"
+#include "mesh/tree/documents.h"
 #include "rpki/base/object_kind.h"
 
 namespace mesh {

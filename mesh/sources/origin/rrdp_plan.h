@@ -8,7 +8,7 @@
 
 #include <set>
 
-#include "mesh/gate/want_list.h"
+#include "mesh/gate/offers.h"
 #include "mesh/host/settings.h"
 #include "rpki/rrdp/rrdp.h"
 #include "store/db/listing.h"

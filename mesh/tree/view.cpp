@@ -1,4 +1,4 @@
-#include "mesh/tree/segments.h"
+#include "mesh/tree/view.h"
 
 namespace mesh {
 namespace {
