@@ -26,7 +26,6 @@
 #include "node/routes/traffic.h"
 #include "node/rtr/report.h"
 #include "node/spool/recorder.h"
-#include "node/spool/round_log.h"
 
 namespace node {
 

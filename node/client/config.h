@@ -1,7 +1,10 @@
 // The settings of both clients.
 #pragma once
 
+#include "node/client/config.h"
 #include "node/config/config.h"
+#include "node/platform/platform.h"
+#include "node/platform/stderr_log.h"
 
 namespace node {
 
@@ -13,5 +16,24 @@ struct ClientConfig : PullConfig {
 Options client_options(ClientConfig& config);
 /// Loads the TALs. Throws UsageError.
 void prepare_client(PullConfig& config);
+
+/// The real clock, network and log that a client is handed.
+struct ClientProcess {
+  ClientProcess(const ClientConfig& config, const std::string& log_prefix)
+      : platform(config),
+        log(config.log, log_prefix),
+        context{platform.runtime, platform.network, log, alerts, config.relay} {}
+
+  /// Runs the loop until `start`'s work calls what it is given.
+  void run(const std::function<void(const mesh::Task& done)>& start) {
+    start([this] { platform.loop.stop(); });
+    platform.loop.run();
+  }
+
+  Platform platform;
+  StderrLog log;
+  mesh::Alerts alerts{platform.runtime, log};
+  mesh::Context context;
+};
 
 }  // namespace node

@@ -1,5 +1,5 @@
 #include "node/cli/progress.h"
-#include "node/client/process.h"
+#include "node/client/config.h"
 #include "node/client/sync.h"
 #include "node/commands/commands.h"
 #include "node/commands/tree_output.h"

@@ -1,7 +1,7 @@
 #include "node/commands/vrp_history.h"
 
+#include "node/json.h"
 #include "node/monitor/markup.h"
-#include "node/vrp_json.h"
 #include "rpki/base/text.h"
 
 namespace node {

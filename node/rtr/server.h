@@ -1,8 +1,7 @@
 // `serve --rtr-listen`: gives the payloads to routers by the RPKI-to-Router protocol.
 //
-//   feed.h     Whether there is data to give
-//   cache.h    That data, and its changes from serial to serial
-//   session.h  The conversation with one router
+//   cache.h    The data, and its changes from serial to serial
+//   session.h  Whether there is data to give, and the conversation with one router
 //   pdu.h      The bytes
 //
 // This file has the sockets. They live on a thread of their own, which only reads what the relay
@@ -14,8 +13,8 @@
 #include <thread>
 
 #include "http/server/listener.h"
-#include "node/rtr/feed.h"
 #include "node/rtr/report.h"
+#include "node/rtr/session.h"
 
 namespace node::rtr {
 

@@ -1,6 +1,6 @@
 // The limits on peers and origins, each at its value and just beyond. Those of the gate and of
 // RRDP's files stand with their own tests.
-#include "node/routes/two_level_cache.h"
+#include "node/routes/rationed_work.h"
 #include "rig/lab.h"
 #include "sim/ca/rrdp_publisher.h"
 #include "sim/experiment/workload.h"

@@ -1,5 +1,5 @@
 // The RTR cache and its sessions, in virtual time.
-#include "node/rtr/feed.h"
+#include "node/rtr/session.h"
 #include "rig/attestations.h"
 #include "rig/rtr_router.h"
 #include "sim/random.h"
