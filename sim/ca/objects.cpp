@@ -1,7 +1,7 @@
 #include "sim/ca/objects.h"
 
+#include "rpki/base/openssl.h"
 #include "rpki/base/payloads.h"
-#include "sim/ca/oids.h"
 
 namespace sim {
 namespace {
@@ -195,6 +195,19 @@ Bytes signer_info(const SignedObjectSpec& spec, rpki::ByteView content) {
 }
 
 }  // namespace
+
+void write_oid(rpki::der::Writer& out, std::string_view dotted) {
+  const rpki::Owned<ASN1_OBJECT, ASN1_OBJECT_free> oid(OBJ_txt2obj(std::string(dotted).c_str(), 1));
+  rpki::check_openssl(oid != nullptr, "OBJ_txt2obj");
+  out.oid({OBJ_get0_data(oid.get()), OBJ_length(oid.get())});
+}
+
+void write_algorithm(rpki::der::Writer& out, std::string_view dotted, bool null_parameters) {
+  out.sequence([&] {
+    write_oid(out, dotted);
+    if (null_parameters) out.element(rpki::der::tag::null, {});
+  });
+}
 
 Bytes make_certificate(const CertificateSpec& spec) {
   return signed_with(spec.signer, sequence_of([&](Writer& out) {

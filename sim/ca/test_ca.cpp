@@ -4,7 +4,7 @@
 
 #include <fmt/core.h>
 
-#include "sim/ca/oids.h"
+#include "sim/ca/objects.h"
 
 namespace sim {
 namespace {

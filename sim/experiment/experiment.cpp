@@ -1,9 +1,8 @@
 #include "sim/experiment/experiment.h"
 
+#include "sim/experiment/draft_studies.h"
 #include "sim/experiment/fault_schedule.h"
-#include "sim/experiment/partition_study.h"
 #include "sim/experiment/phases.h"
-#include "sim/experiment/snapshot_study.h"
 #include "sim/experiment/validators.h"
 #include "sim/process.h"
 

@@ -8,7 +8,7 @@
 #include <unordered_map>
 
 #include "http/client/client.h"
-#include "sim/net/wires.h"
+#include "sim/net/virtual_connection.h"
 
 namespace sim {
 

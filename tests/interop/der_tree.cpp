@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "rpki/base/text.h"
-#include "sim/ca/oids.h"
+#include "sim/ca/objects.h"
 
 namespace test {
 namespace {

@@ -3,7 +3,7 @@
 #include "mesh/tree/responder.h"
 #include "rig/lab.h"
 #include "sim/ca/faults.h"
-#include "sim/ca/oids.h"
+#include "sim/ca/objects.h"
 #include "sim/experiment/workload.h"
 #include "store/db/verify.h"
 #include "support/catch.h"

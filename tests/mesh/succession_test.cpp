@@ -2,7 +2,7 @@
 // has just admitted the held manifest, and on one that has restarted since.
 #include "rig/lab.h"
 #include "sim/ca/faults.h"
-#include "sim/ca/oids.h"
+#include "sim/ca/objects.h"
 #include "support/catch.h"
 
 namespace test {

@@ -4,7 +4,7 @@
 #include "node/json.h"
 #include "rpki/objects/aspa.h"
 #include "rpki/objects/roa.h"
-#include "sim/ca/oids.h"
+#include "sim/ca/objects.h"
 
 namespace test {
 namespace {

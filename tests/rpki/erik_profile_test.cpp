@@ -2,7 +2,7 @@
 #include "rpki/base/envelope.h"
 #include "rpki/base/error.h"
 #include "rpki/erik/erik.h"
-#include "sim/ca/oids.h"
+#include "sim/ca/objects.h"
 #include "support/catch.h"
 
 namespace test {

@@ -1,6 +1,8 @@
-// The early draft's open question: how should manifests be assigned to partitions, and to how many?
-// For each way, this encodes the real partitions that a relay would have, and adds up what a client
-// that syncs at an interval would fetch of them.
+// The early draft's open questions.
+//
+// How should manifests be assigned to partitions, and to how many? For each way, PartitionStudy
+// encodes the real partitions that a relay would have, and adds up what a client that syncs at an
+// interval would fetch of them.
 #pragma once
 
 #include "node/json.h"
@@ -44,5 +46,11 @@ class PartitionStudy {
   std::map<rpki::Fqdn, std::map<rpki::Digest, rpki::ManifestRef>> manifests_;
   std::uint64_t syncs_ = 0;
 };
+
+// The early draft's open question: which format should a snapshot have? This packs each FQDN's
+// files in each way, and adds up what a new client would fetch.
+
+/// A row for each format.
+node::Json compare_snapshot_formats(const Files& files);
 
 }  // namespace sim
