@@ -171,35 +171,35 @@ std::optional<Admitted> Admission::pursue(OfferState& offer) {
       .move = move_to(offer.uri),
       .is_truly_described = !offer.entries.empty(),
       .obtain_files = [&](bool only_crl) { return obtain_files(offer, only_crl); }};
-  Verdict verdict = judge_offer(*offer.manifest, evidence, parts_.step.time);
+  Judgement judgement = judge_offer(*offer.manifest, evidence, parts_.step.time);
   // A validator may have another clock, or hold no earlier manifest.
   offer.is_fault_disputed =
-      verdict.kind == Verdict::Kind::too_early || verdict.kind == Verdict::Kind::conflicts;
-  switch (verdict.kind) {
-    case Verdict::Kind::admitted:
+      judgement.kind == Judgement::Kind::too_early || judgement.kind == Judgement::Kind::conflicts;
+  switch (judgement.kind) {
+    case Judgement::Kind::admitted:
       parts_.checks.weigh(*offer.manifest, *offer.crl, issuer_);
       rpki::require(ca_.has_room_for(offer.manifest->stored_bytes, parts_.limits),
                     "its files take more than is left for its branch (max-stored-size)");
       return Admitted{std::move(offer.manifest), std::move(*std::exchange(offer.crl, nullptr)),
-                      verdict.time, offer.updates()};
-    case Verdict::Kind::ignored:
+                      judgement.time, offer.updates()};
+    case Judgement::Kind::ignored:
       offer.stop_waiting(ca_.id, parts_.wants);
-      offer.fault = std::move(verdict.reason);
+      offer.fault = std::move(judgement.reason);
       break;
-    case Verdict::Kind::too_early:
-      retry_at_ = std::min(retry_at_, verdict.time);
-      offer.is_pending = verdict.time - parts_.step.time <= clock_difference;
-      report(offer, verdict.reason, offer.is_pending ? Level::debug : Level::warning);
+    case Judgement::Kind::too_early:
+      retry_at_ = std::min(retry_at_, judgement.time);
+      offer.is_pending = judgement.time - parts_.step.time <= clock_difference;
+      report(offer, judgement.reason, offer.is_pending ? Level::debug : Level::warning);
       break;
-    case Verdict::Kind::incomplete:
+    case Judgement::Kind::incomplete:
       break;
-    case Verdict::Kind::conflicts:
-      if (verdict.reason != offer.fault)
-        parts_.alerts.raise(AlertKind::manifest_conflict, offer.uri.str(), verdict.reason);
-      offer.fault = std::move(verdict.reason);
+    case Judgement::Kind::conflicts:
+      if (judgement.reason != offer.fault)
+        parts_.alerts.raise(AlertKind::manifest_conflict, offer.uri.str(), judgement.reason);
+      offer.fault = std::move(judgement.reason);
       break;
-    case Verdict::Kind::expired:
-      refuse(offer, rpki::BadInput(verdict.reason, true));
+    case Judgement::Kind::expired:
+      refuse(offer, rpki::BadInput(judgement.reason, true));
       offer.has_expired = true;
       break;
   }

@@ -118,14 +118,14 @@ bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest) {
 
 namespace {
 
-using Kind = Verdict::Kind;
+using Kind = Judgement::Kind;
 
-std::optional<Verdict> unless_current(std::string_view part, const rpki::Validity& validity,
-                                      rpki::Time now) {
+std::optional<Judgement> unless_current(std::string_view part, const rpki::Validity& validity,
+                                        rpki::Time now) {
   const auto fault = rpki::date_fault(validity, now);
   if (!fault) return std::nullopt;
-  return Verdict{now > validity.until ? Kind::expired : Kind::too_early,
-                 fmt::format("{}{} (RFC 9286 section 6.3)", part, *fault), validity.from};
+  return Judgement{now > validity.until ? Kind::expired : Kind::too_early,
+                   fmt::format("{}{} (RFC 9286 section 6.3)", part, *fault), validity.from};
 }
 
 }  // namespace
@@ -156,7 +156,7 @@ CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& fou
   return keep_checked(std::move(manifest), found_at);
 }
 
-Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now) {
+Judgement judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now) {
   // A source that is behind is normal, so this part of check 5 comes before anything is fetched.
   const Succession order = compare(manifest.ref, evidence.held, evidence.move);
   if (order == Succession::lags) return {Kind::ignored};

@@ -99,7 +99,7 @@ struct Evidence {
   std::function<const rpki::Crl*(bool only_crl)> obtain_files;
 };
 
-struct Verdict {
+struct Judgement {
   enum class Kind : std::uint8_t { admitted, ignored, too_early, incomplete, conflicts, expired };
 
   Kind kind;
@@ -120,6 +120,6 @@ std::optional<std::string> chain_fault(const rpki::Authority& certificate,
 CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& found_at,
                                const Issuer& issuer);
 /// The rest of checks 2 and 3, and checks 4 and 5. Throws BadInput for a bad CRL.
-Verdict judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now);
+Judgement judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now);
 
 }  // namespace mesh

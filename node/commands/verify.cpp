@@ -22,20 +22,20 @@ int check_store(const StateFolder& state) {
   std::error_code error;
   const bool has_log = std::filesystem::exists(state.store_file().concat("-wal"), error);
   const auto database = store::open_for_reading(state.store_file());
-  const store::Verdict verdict = store::verify(*database);
+  const store::Checkup checkup = store::verify(*database);
   for (const std::string& fault :
-       std::span(verdict.faults).first(std::min(verdict.faults.size(), most_shown))) {
+       std::span(checkup.faults).first(std::min(checkup.faults.size(), most_shown))) {
     fmt::print(stderr, "{}\n", fault);
   }
   const std::string counts =
-      fmt::format("{}, {}, {}, {}", rpki::counted(verdict.fqdns, "FQDN"),
-                  rpki::counted(verdict.manifests, "manifest"),
-                  rpki::counted(verdict.objects, "object"), about_size(verdict.bytes));
-  if (!verdict.faults.empty()) {
-    fmt::print("{}: {}\n", rpki::counted(verdict.faults.size(), "fault"), counts);
+      fmt::format("{}, {}, {}, {}", rpki::counted(checkup.fqdns, "FQDN"),
+                  rpki::counted(checkup.manifests, "manifest"),
+                  rpki::counted(checkup.objects, "object"), about_size(checkup.bytes));
+  if (!checkup.faults.empty()) {
+    fmt::print("{}: {}\n", rpki::counted(checkup.faults.size(), "fault"), counts);
     return 1;
   }
-  if (verdict.fqdns == 0) {
+  if (checkup.fqdns == 0) {
     fmt::print("empty: {}\n", counts);
     fmt::print(
         stderr,

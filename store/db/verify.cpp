@@ -10,20 +10,20 @@ class StoreCheck {
  public:
   explicit StoreCheck(Database& database) : database_(database) {}
 
-  Verdict run() {
+  Checkup run() {
     const ReadTransaction snapshot(database_);
     attempt("SQLite", [&] { check_structure(); });
     attempt("the heads", [&] {
       for (const auto& entry : load_heads(database_)) {
-        ++verdict_.fqdns;
+        ++checkup_.fqdns;
         attempt(entry.first.str(), [&] { check_tree(entry.first, entry.second); });
       }
       for (const Anchor& anchor : load_anchors(database_)) ++references_[anchor.hash];
     });
     // With a tree unread, the counts would differ for everything below it.
-    const bool counts_known = verdict_.faults.empty();
+    const bool counts_known = checkup_.faults.empty();
     attempt("the objects", [&] { check_objects(counts_known); });
-    return verdict_;
+    return checkup_;
   }
 
  private:
@@ -32,13 +32,13 @@ class StoreCheck {
     try {
       check();
     } catch (const std::runtime_error& error) {
-      verdict_.faults.push_back(fmt::format("{}: {}", subject, error.what()));
+      checkup_.faults.push_back(fmt::format("{}: {}", subject, error.what()));
     }
   }
 
   void check_structure() {
     for (Query rows = database_.query("PRAGMA integrity_check(20)"); rows.next();) {
-      if (rows.text(0) != "ok") verdict_.faults.push_back(fmt::format("SQLite: {}", rows.text(0)));
+      if (rows.text(0) != "ok") checkup_.faults.push_back(fmt::format("SQLite: {}", rows.text(0)));
     }
   }
 
@@ -64,7 +64,7 @@ class StoreCheck {
 
   void check_tree(const rpki::Fqdn& fqdn, const Head& head) {
     std::vector<rpki::ManifestRef> manifests = read_tree(fqdn, head.current);
-    verdict_.manifests += manifests.size();
+    checkup_.manifests += manifests.size();
     for (rpki::ManifestRef& ref : manifests) {
       attempt(ref.locations.front(), [&] { check_point(ref); });
       ref.this_update.reset();
@@ -94,8 +94,8 @@ class StoreCheck {
       const auto entry = references_.extract(hash);
       try {
         if (rows.integer(4) != 0 || essential_.contains(hash)) {
-          ++verdict_.objects;
-          verdict_.bytes += read_body(database_, rows, 2, hash).size();
+          ++checkup_.objects;
+          checkup_.bytes += read_body(database_, rows, 2, hash).size();
         }
       } catch (const DamagedObject&) {
         fault(hash, "its bytes do not match its hash");
@@ -107,18 +107,18 @@ class StoreCheck {
   }
 
   void fault(const rpki::Digest& hash, std::string_view text) {
-    verdict_.faults.push_back(fmt::format("object {}: {}", hash.base64url(), text));
+    checkup_.faults.push_back(fmt::format("object {}: {}", hash.base64url(), text));
   }
 
   Database& database_;
-  Verdict verdict_;
+  Checkup checkup_;
   std::map<rpki::Digest, std::int64_t> references_;
   std::set<rpki::Digest> essential_;
 };
 
 }  // namespace
 
-Verdict verify(Database& database) {
+Checkup verify(Database& database) {
   return StoreCheck(database).run();
 }
 

@@ -7,7 +7,7 @@
 
 namespace store {
 
-struct Verdict {
+struct Checkup {
   std::uint64_t objects = 0;
   std::uint64_t bytes = 0;
   std::uint64_t fqdns = 0;
@@ -17,6 +17,6 @@ struct Verdict {
 
 /// Checks SQLite's own structure, every object against its hash, that every tree is whole and the
 /// same in both dialects, and that the reference counts are those of the trees.
-Verdict verify(Database& database);
+Checkup verify(Database& database);
 
 }  // namespace store

@@ -60,14 +60,14 @@ TEST_CASE("A manifest follows the held one as RFC 9286 and RFC 9981 say", "[quic
 
 TEST_CASE("An offer's checks come in order, and files are fetched only for one that may pass",
           "[quick]") {
-  using enum mesh::Verdict::Kind;
+  using enum mesh::Judgement::Kind;
   const rpki::Time now = held_time + 1h;
   const rpki::Validity current{held_time + 1s, now + 2h};
   const rpki::Validity past{held_time + 1s, now - 1s};
   const rpki::Validity future{now + 1s, now + 2h};
   struct Row {
     std::string_view name;
-    mesh::Verdict::Kind expected;
+    mesh::Judgement::Kind expected;
     std::string_view fetches;
     rpki::Validity manifest;
     rpki::Validity ee;
@@ -99,7 +99,7 @@ TEST_CASE("An offer's checks come in order, and files are fetched only for one t
       fetched = only_crl ? "CRL" : "all";
       return row.crl ? &crl : nullptr;
     };
-    const mesh::Verdict verdict =
+    const mesh::Judgement verdict =
         mesh::judge_offer(manifest, {&held, mesh::Move::none, row.is_truly_described, obtain}, now);
     CHECK(verdict.kind == row.expected);
     CHECK(fetched == row.fetches);
