@@ -10,16 +10,8 @@ namespace {
 constexpr std::size_t read_size = 64U << 10U;
 
 /// Buffers that live for one callback, so all connections of a thread share them.
-struct Scratch {
-  Bytes received = Bytes(read_size);
-  Bytes decrypted;
-  Bytes encrypted;
-};
-
-Scratch& scratch() {
-  thread_local Scratch buffers;
-  return buffers;
-}
+thread_local Bytes received_bytes;
+thread_local Bytes decrypted_bytes;
 
 uv_buf_t to_uv_buffer(ByteView bytes) {
   return uv_buf_init(const_cast<char*>(text_of(bytes).data()), static_cast<unsigned>(bytes.size()));
@@ -68,14 +60,14 @@ void Channel::set_reading(bool reading) {
     return;
   }
   const auto lend = [](uv_handle_t*, std::size_t, uv_buf_t* buffer) {
-    *buffer = to_uv_buffer(scratch().received);
+    received_bytes.resize(read_size);
+    *buffer = to_uv_buffer(received_bytes);
   };
   uv_read_start(stream(), lend, [](uv_stream_t* from, ssize_t size, const uv_buf_t*) {
     const int status = size < 0 && size != UV_EOF ? static_cast<int>(size) : 0;
     with_channel(from->data, status, [size](Channel& channel) {
       if (size == UV_EOF) channel.owner_->on_end_of_input();
-      if (size > 0)
-        channel.on_read(ByteView(scratch().received).first(static_cast<std::size_t>(size)));
+      if (size > 0) channel.on_read(ByteView(received_bytes).first(static_cast<std::size_t>(size)));
     });
   });
 }
@@ -87,45 +79,28 @@ void Channel::on_read(ByteView bytes) {
     owner_->on_bytes(bytes);
     return;
   }
-  Bytes& plain = scratch().decrypted;
+  Bytes& plain = decrypted_bytes;
   plain.clear();
   bool open = true;
   try {
     open = tls_->receive(bytes, plain);
   } catch (const NetworkError&) {
-    flush_tls();  // The alert tells the peer why.
+    write_raw(TlsSession::output());  // The alert tells the peer why.
     throw;
   }
-  flush_tls();
+  write_raw(TlsSession::output());
   if (owner_ != nullptr && !plain.empty()) owner_->on_bytes(plain);
   if (owner_ != nullptr && !open) owner_->on_end_of_input();
 }
 
 void Channel::write(ByteView plain) {
   if (plain.empty() || finished_ || owner_ == nullptr) return;
-  if (!tls_) {
-    write_raw(plain);
-    return;
-  }
-  // The session borrows the thread's buffer, so that an idle connection holds none.
-  Bytes& cipher = scratch().encrypted;
-  tls_->output().swap(cipher);
-  tls_->send(plain);
-  tls_->output().swap(cipher);
-  try {
-    write_raw(cipher);
-  } catch (const NetworkError&) {
-    cipher.clear();
-    throw;
-  }
-  cipher.clear();
-}
-
-void Channel::flush_tls() {
-  if (!tls_->output().empty()) write_raw(std::exchange(tls_->output(), {}));
+  if (tls_) tls_->send(plain);
+  write_raw(tls_ ? TlsSession::output() : plain);
 }
 
 void Channel::write_raw(ByteView bytes) {
+  if (bytes.empty()) return;
   wire_.sent += bytes.size();
   uv_buf_t buffer = to_uv_buffer(bytes);
   const int written = uv_try_write(stream(), &buffer, 1);
@@ -151,7 +126,7 @@ void Channel::finish() {
   if (std::exchange(finished_, true) || owner_ == nullptr) return;
   if (tls_) {
     tls_->close();
-    flush_tls();
+    write_raw(TlsSession::output());
   }
   auto request = std::make_unique<uv_shutdown_t>();
   if (uv_shutdown(request.get(), stream(), [](uv_shutdown_t* done, int) { delete done; }) == 0) {

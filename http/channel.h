@@ -45,7 +45,6 @@ class Channel {
 
   void on_read(ByteView bytes);
   void write_raw(ByteView bytes);
-  void flush_tls();
 
   Handle<uv_tcp_t> tcp_;
   WireCounts& wire_;

@@ -10,43 +10,43 @@
 
 namespace http {
 
-/// The BIO through which OpenSSL reaches a session's buffers.
-struct TlsBuffers {
-  static TlsSession& session(BIO* bio) { return *static_cast<TlsSession*>(BIO_get_data(bio)); }
-
-  static int read(BIO* bio, char* into, std::size_t room, std::size_t* count) {
-    ByteView& input = session(bio).input_;
-    BIO_clear_retry_flags(bio);
-    *count = std::min(room, input.size());
-    std::copy_n(input.begin(), *count, reinterpret_cast<std::uint8_t*>(into));
-    input = input.subspan(*count);
-    if (*count == 0) BIO_set_retry_read(bio);
-    return *count > 0 ? 1 : 0;
-  }
-
-  static int write(BIO* bio, const char* data, std::size_t size, std::size_t* count) noexcept {
-    const ByteView bytes = bytes_of({data, size});
-    Bytes& output = session(bio).output_;
-    output.insert(output.end(), bytes.begin(), bytes.end());
-    *count = size;
-    return 1;
-  }
-
-  static const BIO_METHOD* method() {
-    static const BIO_METHOD* const made = [] {
-      BIO_METHOD* method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "buffers");
-      BIO_meth_set_read_ex(method, read);
-      BIO_meth_set_write_ex(method, write);
-      BIO_meth_set_ctrl(method, [](BIO*, int command, long, void*) {
-        return command == BIO_CTRL_FLUSH ? 1L : 0L;
-      });
-      return method;
-    }();
-    return made;
-  }
-};
-
 namespace {
+
+/// For the time of one call to a session.
+thread_local ByteView tls_input;
+thread_local Bytes tls_output;
+
+void begin_call(ByteView input = {}) {
+  tls_input = input;
+  tls_output.clear();
+}
+
+int read_tls_input(BIO* bio, char* into, std::size_t room, std::size_t* count) {
+  BIO_clear_retry_flags(bio);
+  *count = std::min(room, tls_input.size());
+  std::copy_n(tls_input.begin(), *count, reinterpret_cast<std::uint8_t*>(into));
+  tls_input = tls_input.subspan(*count);
+  if (*count == 0) BIO_set_retry_read(bio);
+  return *count > 0 ? 1 : 0;
+}
+
+int write_tls_output(BIO* /*bio*/, const char* data, std::size_t size,
+                     std::size_t* count) noexcept {
+  const ByteView bytes = bytes_of({data, size});
+  tls_output.insert(tls_output.end(), bytes.begin(), bytes.end());
+  *count = size;
+  return 1;
+}
+
+/// The kind of BIO through which OpenSSL reaches those two.
+const BIO_METHOD* make_bio_method() {
+  BIO_METHOD* method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "buffers");
+  BIO_meth_set_read_ex(method, read_tls_input);
+  BIO_meth_set_write_ex(method, write_tls_output);
+  BIO_meth_set_ctrl(
+      method, [](BIO*, int command, long, void*) { return command == BIO_CTRL_FLUSH ? 1L : 0L; });
+  return method;
+}
 
 constexpr std::string_view protocols = "\x02h2\x08http/1.1";
 
@@ -152,21 +152,21 @@ std::string TlsContext::fault_under(const TlsContext& client) const {
 }
 
 TlsSession::TlsSession(const TlsContext& context) : ssl_(SSL_new(context.get()), SSL_free) {
-  BIO* buffers = ssl_ ? BIO_new(TlsBuffers::method()) : nullptr;
+  static const BIO_METHOD* const method = make_bio_method();
+  BIO* buffers = ssl_ ? BIO_new(method) : nullptr;
   if (buffers == nullptr) throw NetworkError("cannot start a TLS session: " + tls_error());
-  BIO_set_data(buffers, this);
   BIO_set_init(buffers, 1);
   SSL_set_bio(ssl_.get(), buffers, buffers);
   SSL_set_accept_state(ssl_.get());
 }
 
 bool TlsSession::receive(ByteView cipher, Bytes& plain) {
-  input_ = cipher;
+  begin_call(cipher);
   std::array<std::uint8_t, SSL3_RT_MAX_PLAIN_LENGTH> record;  // Filled before it is read.
   std::size_t size = 0;
   while (SSL_read_ex(ssl_.get(), record.data(), record.size(), &size) == 1) {
     plain.insert(plain.end(), record.data(), record.data() + size);
-    if (input_.empty() && SSL_has_pending(ssl_.get()) == 0) return true;
+    if (tls_input.empty() && SSL_has_pending(ssl_.get()) == 0) return true;
   }
   const int error = SSL_get_error(ssl_.get(), 0);
   if (error != SSL_ERROR_WANT_READ && error != SSL_ERROR_ZERO_RETURN)
@@ -175,12 +175,18 @@ bool TlsSession::receive(ByteView cipher, Bytes& plain) {
 }
 
 void TlsSession::send(ByteView plain) {
+  begin_call();
   std::size_t written = 0;
   if (SSL_write_ex(ssl_.get(), plain.data(), plain.size(), &written) != 1)
     throw NetworkError("TLS: " + tls_error());
 }
 
+ByteView TlsSession::output() {
+  return tls_output;
+}
+
 void TlsSession::close() {
+  begin_call();
   if (SSL_is_init_finished(ssl_.get()) == 1) SSL_shutdown(ssl_.get());
   ERR_clear_error();
 }

@@ -38,9 +38,6 @@ class TlsSession {
  public:
   /// The server's side.
   explicit TlsSession(const TlsContext& context);
-  TlsSession(const TlsSession&) = delete;
-  TlsSession& operator=(const TlsSession&) = delete;
-  ~TlsSession() = default;
 
   /// Appends what the peer's bytes decrypt to onto `plain`. Returns false once the peer has closed.
   /// Throws NetworkError.
@@ -48,14 +45,11 @@ class TlsSession {
   void send(ByteView plain);
   void close();
 
-  /// Bytes for the peer. The caller empties it.
-  Bytes& output() { return output_; }
+  /// What the last of those calls has for the peer. A thread's sessions share one buffer, so that
+  /// an idle one holds none.
+  static ByteView output();
 
  private:
-  friend struct TlsBuffers;
-
-  ByteView input_;
-  Bytes output_;
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> ssl_;
 };
 
