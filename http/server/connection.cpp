@@ -43,27 +43,6 @@ void ConnectionQueue::count(const Address::Holder& holder, int step) {
   held > 0 ? void(ranking_.emplace(held, holder)) : void(counts_.erase(holder));
 }
 
-class Connection::Call final : public Exchange {
- public:
-  Call(Connection& connection, const Request& request, std::int32_t stream)
-      : connection_(connection), request_(request), stream_(stream) {}
-
-  const Request& request() const override { return request_; }
-  const Address& client() const override { return connection_.client_; }
-  int endpoint_tag() const override { return connection_.endpoint_tag_; }
-
-  Reply defer() override {
-    return [remote = connection_.remote(), stream = stream_](const ResponsePtr& response) {
-      remote([stream, response](Protocol& protocol) { protocol.respond(stream, response); });
-    };
-  }
-
- private:
-  Connection& connection_;
-  const Request& request_;
-  std::int32_t stream_;
-};
-
 Connection::Connection(Worker& worker, const Accepted& accepted)
     : worker_(worker),
       client_(accepted.client),
@@ -75,8 +54,13 @@ Connection::Connection(Worker& worker, const Accepted& accepted)
 
 ResponsePtr Connection::dispatch(const Request& request, std::int32_t stream) {
   note_progress();
-  Call call(*this, request, stream);
-  return worker_.handler().handle(call);
+  Exchange exchange(request, client_, endpoint_tag_, [this, stream] {
+    const auto run_step = remote();
+    return [run_step, stream](const ResponsePtr& response) {
+      run_step([stream, response](Protocol& protocol) { protocol.respond(stream, response); });
+    };
+  });
+  return worker_.handler().handle(exchange);
 }
 
 void Connection::note_response(const Request& request, const Response& response) const {

@@ -95,7 +95,6 @@ class Connection final : public Channel::Owner, public std::enable_shared_from_t
 
  private:
   friend class Worker;
-  class Call;
 
   void on_bytes(ByteView bytes) override;
   void on_drained() override { pump(); }

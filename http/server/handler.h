@@ -12,13 +12,21 @@ class Exchange {
   /// May be called later, once, from any thread. It does nothing if the client has gone.
   using Reply = std::function<void(ResponsePtr)>;
 
-  virtual ~Exchange() = default;
+  Exchange(const Request& request, const Address& client, int endpoint_tag,
+           std::function<Reply()> defer)
+      : request_(request), client_(client), endpoint_tag_(endpoint_tag), defer_(std::move(defer)) {}
 
-  virtual const Request& request() const = 0;
-  virtual const Address& client() const = 0;
+  const Request& request() const { return request_; }
+  const Address& client() const { return client_; }
   /// The `tag` of the endpoint that took the connection.
-  virtual int endpoint_tag() const = 0;
-  virtual Reply defer() = 0;
+  int endpoint_tag() const { return endpoint_tag_; }
+  Reply defer() { return defer_(); }
+
+ private:
+  const Request& request_;
+  const Address& client_;
+  int endpoint_tag_;
+  std::function<Reply()> defer_;
 };
 
 /// Each serving thread has its own, so a handler needs no locks for its own state.

@@ -39,30 +39,6 @@ class VirtualConnection::VirtualCall final : public http::Call {
   StreamPtr stream_;
 };
 
-class VirtualConnection::VirtualExchange final : public http::Exchange {
- public:
-  VirtualExchange(VirtualConnection& connection, const StreamPtr& stream)
-      : connection_(connection),
-        stream_(stream),
-        client_(
-            http::Address::parse(address_of(connection.up_.from), 0).value_or(http::Address())) {}
-
-  const http::Request& request() const override { return stream_->request; }
-  const http::Address& client() const override { return client_; }
-  int endpoint_tag() const override { return 0; }
-  Reply defer() override {
-    return [self = connection_.shared_from_this(),
-            stream = stream_](const http::ResponsePtr& response) {
-      self->after(self->up_.to, {}, [self, stream, response] { self->respond(stream, response); });
-    };
-  }
-
- private:
-  VirtualConnection& connection_;
-  const StreamPtr& stream_;
-  http::Address client_;
-};
-
 VirtualConnection::VirtualConnection(Wires& wires, HostId client, std::optional<HostId> server,
                                      bool multiplexed)
     : wires_(wires),
@@ -189,7 +165,12 @@ void VirtualConnection::serve(const StreamPtr& stream) {
     return;
   }
   ++wires_.hosts.at(up_.to).traffic.requests_received;
-  VirtualExchange exchange(*this, stream);
+  const auto client = http::Address::parse(address_of(up_.from), 0).value_or(http::Address());
+  http::Exchange exchange(stream->request, client, 0, [&] {
+    return [self = shared_from_this(), stream](const http::ResponsePtr& response) {
+      self->after(self->up_.to, {}, [self, stream, response] { self->respond(stream, response); });
+    };
+  });
   if (const http::ResponsePtr response = handler_->handle(exchange)) respond(stream, response);
 }
 

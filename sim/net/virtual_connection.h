@@ -92,7 +92,6 @@ class VirtualConnection : public std::enable_shared_from_this<VirtualConnection>
 
  private:
   class VirtualCall;
-  class VirtualExchange;
 
   struct Stream {
     std::uint64_t id = 0;
