@@ -36,61 +36,44 @@ Bytes dcz_header(const Dictionary& dictionary) {
   return header;
 }
 
-class IdentityEncoder final : public Encoder {
- public:
-  void encode(ByteView plain, bool /*last*/, Bytes& out) override {
-    out.insert(out.end(), plain.begin(), plain.end());
+Encoder gzip_encoder(int level) {
+  const std::shared_ptr<z_stream> stream(new z_stream{}, [](z_stream* ended) {
+    deflateEnd(ended);
+    delete ended;
+  });
+  if (deflateInit2_(stream.get(), level, Z_DEFLATED, gzip_window, zlib_memory_level,
+                    Z_DEFAULT_STRATEGY, ZLIB_VERSION, sizeof(z_stream)) != Z_OK) {
+    throw std::bad_alloc();
   }
-};
-
-class GzipEncoder final : public Encoder {
- public:
-  explicit GzipEncoder(int level) {
-    if (deflateInit2_(&stream_, level, Z_DEFLATED, gzip_window, zlib_memory_level,
-                      Z_DEFAULT_STRATEGY, ZLIB_VERSION, sizeof stream_) != Z_OK) {
-      throw std::bad_alloc();
-    }
-  }
-  GzipEncoder(const GzipEncoder&) = delete;
-  GzipEncoder& operator=(const GzipEncoder&) = delete;
-  ~GzipEncoder() override { deflateEnd(&stream_); }
-
-  void encode(ByteView plain, bool last, Bytes& out) override {
-    stream_.next_in = plain.data();
-    stream_.avail_in = static_cast<uInt>(plain.size());
-    for (bool full = true; full; full = stream_.avail_out == 0) {
+  return [stream](ByteView plain, bool last, Bytes& out) {
+    stream->next_in = plain.data();
+    stream->avail_in = static_cast<uInt>(plain.size());
+    for (bool full = true; full; full = stream->avail_out == 0) {
       out.resize(out.size() + encoder_step);
-      stream_.next_out = &out[out.size() - encoder_step];
-      stream_.avail_out = encoder_step;
-      deflate(&stream_, last ? Z_FINISH : Z_NO_FLUSH);
-      out.resize(out.size() - stream_.avail_out);
+      stream->next_out = &out[out.size() - encoder_step];
+      stream->avail_out = encoder_step;
+      deflate(stream.get(), last ? Z_FINISH : Z_NO_FLUSH);
+      out.resize(out.size() - stream->avail_out);
     }
-  }
+  };
+}
 
- private:
-  z_stream stream_{};
-};
-
-class ZstdEncoder final : public Encoder {
- public:
-  ZstdEncoder() { check_zstd(ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel, 1)); }
-
-  void encode(ByteView plain, bool last, Bytes& out) override {
+Encoder zstd_encoder() {
+  const std::shared_ptr<ZSTD_CCtx> context(ZSTD_createCCtx(), ZSTD_freeCCtx);
+  check_zstd(ZSTD_CCtx_setParameter(context.get(), ZSTD_c_compressionLevel, 1));
+  return [context](ByteView plain, bool last, Bytes& out) {
     ZSTD_inBuffer input{plain.data(), plain.size(), 0};
     for (bool more = true; more;) {
       const std::size_t start = out.size();
       out.resize(start + encoder_step);
       ZSTD_outBuffer output{out.data(), out.size(), start};
       const std::size_t unflushed = check_zstd(ZSTD_compressStream2(
-          context_.get(), &output, &input, last ? ZSTD_e_end : ZSTD_e_continue));
+          context.get(), &output, &input, last ? ZSTD_e_end : ZSTD_e_continue));
       out.resize(output.pos);
       more = last ? unflushed > 0 : input.pos < input.size;
     }
-  }
-
- private:
-  Compressor context_{ZSTD_createCCtx(), ZSTD_freeCCtx};
-};
+  };
+}
 
 class IdentityDecoder final : public Decoder {
  public:
@@ -243,17 +226,19 @@ bool accepts(std::string_view accept_encoding, Coding coding) {
 Bytes encode(Coding coding, ByteView plain, const Dictionary& dictionary) {
   Bytes out;
   if (coding == Coding::identity) out.assign(plain.begin(), plain.end());
-  if (coding == Coding::gzip) GzipEncoder(Z_DEFAULT_COMPRESSION).encode(plain, true, out);
+  if (coding == Coding::gzip) gzip_encoder(Z_DEFAULT_COMPRESSION)(plain, true, out);
   if (coding == Coding::zstd) out = encode_zstd(plain, {}, {});
   if (coding == Coding::dcz) out = encode_zstd(plain, dictionary.bytes, dcz_header(dictionary));
   out.shrink_to_fit();
   return out;
 }
 
-std::unique_ptr<Encoder> Encoder::make(Coding coding) {
-  if (coding == Coding::gzip) return std::make_unique<GzipEncoder>(Z_BEST_SPEED);
-  if (coding == Coding::zstd) return std::make_unique<ZstdEncoder>();
-  return std::make_unique<IdentityEncoder>();
+Encoder make_encoder(Coding coding) {
+  if (coding == Coding::gzip) return gzip_encoder(Z_BEST_SPEED);
+  if (coding == Coding::zstd) return zstd_encoder();
+  return [](ByteView plain, bool /*last*/, Bytes& out) {
+    out.insert(out.end(), plain.begin(), plain.end());
+  };
 }
 
 std::unique_ptr<Decoder> Decoder::make(Coding coding, const Dictionary& dictionary) {

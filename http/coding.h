@@ -30,15 +30,10 @@ struct Dictionary {
 /// A whole body at once. Only dcz takes a dictionary.
 Bytes encode(Coding coding, ByteView plain, const Dictionary& dictionary = {});
 
-/// A long body piece by piece, tuned for speed: one gzip member or one zstd frame.
-class Encoder {
- public:
-  static std::unique_ptr<Encoder> make(Coding coding);
-  virtual ~Encoder() = default;
-
-  /// Appends to `out` what is ready; with `last`, all the rest.
-  virtual void encode(ByteView plain, bool last, Bytes& out) = 0;
-};
+/// A long body piece by piece, tuned for speed: one gzip member or one zstd frame. Each call
+/// appends to `out` what is ready; with `last`, all the rest.
+using Encoder = std::function<void(ByteView plain, bool last, Bytes& out)>;
+Encoder make_encoder(Coding coding);
 
 /// Decodes no more than it is asked for, so the caller bounds what a bomb can cost.
 class Decoder {

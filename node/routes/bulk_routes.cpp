@@ -223,12 +223,12 @@ void BulkRoutes::work() {
 /// Returns false if the process is stopping.
 bool BulkRoutes::build(const Edition& edition) {
   const auto reader = store_->open_reader();
-  const auto encoder = http::Encoder::make(edition.coding);
+  const http::Encoder encode = http::make_encoder(edition.coding);
   edition.file->open(scratch_);
   rpki::Bytes plain;
   rpki::Bytes coded;
   const auto flush = [&](bool last) {
-    encoder->encode(plain, last, coded);
+    encode(plain, last, coded);
     edition.file->append(coded);
     plain.clear();
     coded.clear();
