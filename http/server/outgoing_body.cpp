@@ -4,7 +4,16 @@
 
 namespace http {
 
-struct Pipe::Shared {
+struct Pipe::Shared final : BodySource {
+  Chunk read(std::span<std::uint8_t> into, const std::function<void()>& on_more) override {
+    const std::scoped_lock lock(mutex);
+    const std::size_t size = std::min(into.size(), unsent.size());
+    std::copy_n(unsent.begin(), size, into.begin());
+    unsent.erase(unsent.begin(), unsent.begin() + static_cast<std::ptrdiff_t>(size));
+    if (size == 0) wake = on_more;
+    return {size, unsent.empty() ? state : State::more};
+  }
+
   template <typename Change>
   void change(const Change& apply) {
     std::unique_lock lock(mutex);
@@ -20,31 +29,6 @@ struct Pipe::Shared {
   std::function<void()> wake;
 };
 
-class Pipe::Source final : public BodySource {
- public:
-  Source(std::shared_ptr<Shared> shared, std::function<void()> on_gone)
-      : shared_(std::move(shared)), on_gone_(std::move(on_gone)) {}
-  Source(const Source&) = delete;
-  Source& operator=(const Source&) = delete;
-  ~Source() override {
-    if (on_gone_) on_gone_();
-  }
-
-  Chunk read(std::span<std::uint8_t> into, const std::function<void()>& wake) override {
-    const std::scoped_lock lock(shared_->mutex);
-    Bytes& unsent = shared_->unsent;
-    const std::size_t size = std::min(into.size(), unsent.size());
-    std::copy_n(unsent.begin(), size, into.begin());
-    unsent.erase(unsent.begin(), unsent.begin() + static_cast<std::ptrdiff_t>(size));
-    if (size == 0) shared_->wake = wake;
-    return {size, unsent.empty() ? shared_->state : State::more};
-  }
-
- private:
-  std::shared_ptr<Shared> shared_;
-  std::function<void()> on_gone_;
-};
-
 Pipe::Pipe(std::size_t max_unsent, std::function<void()> on_gone)
     : shared_(std::make_shared<Shared>()), max_unsent_(max_unsent), on_gone_(std::move(on_gone)) {}
 
@@ -53,7 +37,9 @@ Pipe::~Pipe() {
 }
 
 std::shared_ptr<BodySource> Pipe::source() {
-  return std::make_shared<Source>(shared_, std::move(on_gone_));
+  // It has a count of its own, which ends when the server lets go.
+  return {shared_.get(),
+          [shared = shared_, on_gone = std::move(on_gone_)](BodySource*) { on_gone(); }};
 }
 
 void Pipe::write(ByteView bytes) {

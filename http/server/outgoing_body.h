@@ -62,7 +62,6 @@ class Pipe {
 
  private:
   struct Shared;
-  class Source;
 
   std::shared_ptr<Shared> shared_;
   std::size_t max_unsent_;
