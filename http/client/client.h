@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "http/address.h"
-#include "http/client/client.h"
 #include "http/message.h"
 #include "http/tls.h"
 
@@ -82,7 +81,6 @@ struct Inbox {
 
   /// The caller must hold a reference to this inbox throughout.
   void deliver() {
-    listed = false;
     if (!cancelled && std::exchange(head_complete, false)) events.on_head(status, headers);
     if (!cancelled && !data.empty()) events.on_data(std::exchange(data, {}));
     if (!cancelled && end) {
@@ -99,23 +97,6 @@ struct Inbox {
   /// Empty text for success.
   std::optional<std::string> end;
   bool cancelled = false;
-  bool listed = false;
 };
-
-class InboxList {
- public:
-  void add(const std::shared_ptr<Inbox>& inbox) {
-    if (!std::exchange(inbox->listed, true)) inboxes_.push_back(inbox);
-  }
-  void deliver() {
-    for (const auto& inbox : std::exchange(inboxes_, {})) inbox->deliver();
-  }
-
- private:
-  std::vector<std::shared_ptr<Inbox>> inboxes_;
-};
-
-/// The most that a server may send in header fields.
-constexpr std::size_t max_response_header_bytes = 64U << 10U;
 
 }  // namespace http

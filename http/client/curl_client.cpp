@@ -27,6 +27,8 @@ constexpr std::chrono::hours server_memory{1};
 
 /// After so long without an acknowledgement, the kernel ends a connection.
 constexpr int dead_after_ms = 30'000;
+/// The most that a server may send in header fields.
+constexpr std::size_t max_response_header_bytes = 64U << 10U;
 
 using StringList = std::unique_ptr<curl_slist, void (*)(curl_slist*)>;
 
@@ -137,11 +139,15 @@ class CurlClient final : public Client {
   static void begin_waiting_calls(Remote& server);
   void sweep();
   TlsContext& roots();
+  void deliver() {
+    for (const auto& inbox : std::exchange(ready_, {})) inbox->deliver();
+  }
 
   Loop& loop_;
   ClientOptions options_;
   std::optional<TlsContext> tls_;
-  InboxList ready_;
+  /// One may stand twice, and then has nothing the second time.
+  std::vector<std::shared_ptr<Inbox>> ready_;
   /// Only `sweep` destroys a pool, so that none ends inside its own callback.
   std::vector<std::shared_ptr<CurlPool>> pools_;
   std::map<std::string, Remote> servers_;
@@ -174,7 +180,7 @@ std::shared_ptr<CurlPool> CurlClient::pool_of(Remote& server) {
   };
   const auto on_worked = [this, &server] {
     begin_waiting_calls(server);
-    ready_.deliver();
+    deliver();
   };
   return server.pool = pools_.emplace_back(std::make_shared<CurlPool>(
              loop_, connections_per_server, CurlPool::Hooks{on_done, on_worked}));
@@ -409,7 +415,7 @@ bool CurlCall::take_header(std::string_view line) {
     for (const std::string& address : attempt_.addresses) server_.suspects.erase(address);
     has_head_ = inbox_->head_complete = true;
     inbox_->status = static_cast<int>(status);
-    client_.ready_.add(inbox_);
+    client_.ready_.push_back(inbox_);
   } else if (const std::size_t colon = line.find(':'); colon != std::string_view::npos) {
     const std::size_t value = std::min(line.find_first_not_of(" \t", colon + 1), line.size());
     inbox_->headers.add(line.substr(0, colon), line.substr(value));
@@ -428,7 +434,7 @@ bool CurlCall::take_data(ByteView bytes) {
   }
   client_.loop_.wire().received += bytes.size();
   inbox_->data.insert(inbox_->data.end(), bytes.begin(), bytes.end());
-  client_.ready_.add(inbox_);
+  client_.ready_.push_back(inbox_);
   return true;
 }
 
@@ -436,7 +442,7 @@ void CurlCall::set_paused(bool paused) {
   if (!pool_) return;
   curl_easy_pause(easy_.get(), paused ? CURLPAUSE_RECV : CURLPAUSE_CONT);
   // Resuming may have called back with data at once.
-  if (!paused) client_.delivery_.start({}, [&client = client_] { client.ready_.deliver(); });
+  if (!paused) client_.delivery_.start({}, [&client = client_] { client.deliver(); });
 }
 
 void CurlCall::on_done(CURLcode result) {
@@ -454,7 +460,7 @@ void CurlCall::on_done(CURLcode result) {
   } else {
     inbox_->end = first_error_.empty() ? error : first_error_;
   }
-  client_.ready_.add(inbox_);
+  client_.ready_.push_back(inbox_);
 }
 
 /// libcurl moves on from an address that does not answer, but not from one that fails in TLS.
