@@ -43,7 +43,26 @@ constexpr auto callback = &Guarded<Method>::call;
 
 class Http2 final : public Protocol {
  public:
-  explicit Http2(Connection& connection);
+  explicit Http2(Connection& connection) : connection_(connection) {
+    nghttp2_option* made = nullptr;
+    h2::check(nghttp2_option_new(&made));
+    const std::unique_ptr<nghttp2_option, void (*)(nghttp2_option*)> options(made,
+                                                                             nghttp2_option_del);
+    nghttp2_option_set_no_closed_streams(options.get(), 1);
+    nghttp2_option_set_stream_reset_rate_limit(options.get(), reset_burst, resets_per_second);
+    nghttp2_option_set_max_continuations(options.get(), max_continuations);
+    nghttp2_session* session = nullptr;
+    h2::check(nghttp2_session_server_new2(&session, make_callbacks().get(), this, options.get()));
+    session_.reset(session);
+
+    const std::array<nghttp2_settings_entry, 3> settings{{
+        {NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, limits().streams},
+        {NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, static_cast<std::uint32_t>(limits().header_bytes)},
+        {NGHTTP2_SETTINGS_NO_RFC7540_PRIORITIES, 1},
+    }};
+    h2::check(
+        nghttp2_submit_settings(session, NGHTTP2_FLAG_NONE, settings.data(), settings.size()));
+  }
 
   void receive(ByteView bytes) override {
     if (finished()) return;
@@ -95,7 +114,19 @@ class Http2 final : public Protocol {
     thread_local std::list<Stream> streams;
     return streams;
   }
-  static Callbacks make_callbacks();
+
+  static Callbacks make_callbacks() {
+    nghttp2_session_callbacks* all = nullptr;
+    h2::check(nghttp2_session_callbacks_new(&all));
+    nghttp2_session_callbacks_set_on_begin_headers_callback(all, callback<&Http2::open_stream>);
+    nghttp2_session_callbacks_set_on_header_callback(all, callback<&Http2::take_field>);
+    nghttp2_session_callbacks_set_on_data_chunk_recv_callback(all, callback<&Http2::take_data>);
+    nghttp2_session_callbacks_set_on_frame_recv_callback(all, callback<&Http2::end_frame>);
+    nghttp2_session_callbacks_set_on_stream_close_callback(all, callback<&Http2::close_stream>);
+    nghttp2_session_callbacks_set_send_callback(all, callback<&Http2::emit>);
+    nghttp2_session_callbacks_set_send_data_callback(all, callback<&Http2::emit_data>);
+    return {all, nghttp2_session_callbacks_del};
+  }
 
   const ServerLimits& limits() const { return connection_.worker().limits(); }
   Stream* find(std::int32_t id) const {
@@ -106,21 +137,157 @@ class Http2 final : public Protocol {
     held_bytes_ += bytes;
   }
 
-  void answer(std::int32_t id);
-  void submit(std::int32_t id, Stream& stream, ResponsePtr response);
+  void answer(std::int32_t id) {
+    Stream* stream = find(id);
+    if (stream == nullptr || stream->response) return;
+    if (stream->refusal != 0) {
+      submit(id, *stream, plain_response(stream->refusal, "the request is too large"));
+    } else if (held_bytes_ > limits().buffer_bytes / 2) {
+      // One read can bring many requests, all before the worker next looks at its memory.
+      nghttp2_submit_rst_stream(session_.get(), NGHTTP2_FLAG_NONE, id, NGHTTP2_REFUSED_STREAM);
+    } else if (ResponsePtr response = connection_.dispatch(stream->request, id)) {
+      submit(id, *stream, std::move(response));
+    }
+  }
+
+  void submit(std::int32_t id, Stream& stream, ResponsePtr response) {
+    constexpr unsigned fixed_name = NGHTTP2_NV_FLAG_NO_COPY_NAME;
+    connection_.note_response(stream.request, *response);
+    const auto length = response->content_length();
+    const fmt::format_int status_text(response->status);
+    const fmt::format_int length_text(length.value_or(0));
+    fields_.clear();
+    fields_.push_back(h2::field(":status", {status_text.data(), status_text.size()}, fixed_name));
+    fields_.push_back(h2::field("date", connection_.worker().date(), fixed_name));
+    if (length) {
+      fields_.push_back(
+          h2::field("content-length", {length_text.data(), length_text.size()}, fixed_name));
+    }
+    for (std::size_t i = 0; i < response->headers.size(); ++i) {
+      const auto [name, value] = response->headers[i];
+      fields_.push_back(h2::field(name, value, fixed_name | NGHTTP2_NV_FLAG_NO_COPY_VALUE));
+    }
+
+    const bool has_body = stream.request.method != std::string_view("HEAD") &&
+                          (response->source || !response->body.empty());
+    if (has_body) stream.body = {response, response->source ? connection_.waker(id) : nullptr};
+    hold(stream, connection_.worker().charge_for(response->body.size()));
+    stream.response = std::move(response);
+
+    const nghttp2_data_provider provider{{.ptr = &stream}, callback<&Http2::plan_frame>};
+    h2::check(nghttp2_submit_response(session_.get(), id, fields_.data(), fields_.size(),
+                                      has_body ? &provider : nullptr));
+  }
 
   // The callbacks.
-  int open_stream(const nghttp2_frame* frame);
-  int take_field(const nghttp2_frame* frame, const std::uint8_t* name_bytes, std::size_t name_size,
-                 const std::uint8_t* value_bytes, std::size_t value_size, std::uint8_t flags);
-  int take_data(std::uint8_t flags, std::int32_t id, const std::uint8_t* data, std::size_t size);
-  int end_frame(const nghttp2_frame* frame);
-  int close_stream(std::int32_t id, std::uint32_t error);
-  ssize_t plan_frame(std::int32_t id, std::uint8_t* into, std::size_t most, std::uint32_t* flags,
-                     nghttp2_data_source* source);
-  ssize_t emit(const std::uint8_t* data, std::size_t size, int flags);
-  int emit_data(nghttp2_frame* frame, const std::uint8_t* header, std::size_t size,
-                nghttp2_data_source* source);
+
+  int open_stream(const nghttp2_frame* frame) {
+    heading_ = nullptr;
+    if (frame->headers.cat != NGHTTP2_HCAT_REQUEST) return 0;
+    if (spares().empty()) spares().emplace_back();
+    open_.splice(open_.begin(), spares(), spares().begin());
+    heading_ = &open_.front();
+    heading_->place = open_.begin();
+    hold(*heading_, stream_overhead);
+    nghttp2_session_set_stream_user_data(session_.get(), frame->hd.stream_id, heading_);
+    return 0;
+  }
+
+  int take_field(const nghttp2_frame* /*frame*/, const std::uint8_t* name_bytes,
+                 std::size_t name_size, const std::uint8_t* value_bytes, std::size_t value_size,
+                 std::uint8_t /*flags*/) {
+    const std::string_view name = text_of({name_bytes, name_size});
+    const std::string_view value = text_of({value_bytes, value_size});
+    if (heading_ == nullptr) return 0;  // Trailers.
+    heading_->header_bytes += name.size() + value.size() + field_overhead;
+    if (heading_->header_bytes > limits().header_bytes) {
+      heading_->refusal = 431;
+      return 0;
+    }
+    hold(*heading_, name.size() + value.size());
+    Request& request = heading_->request;
+    if (!name.starts_with(':')) {
+      request.headers.add(name, value);
+    } else if (name == ":path") {
+      request.target = value;
+    } else if (name == ":method") {
+      request.method = value;
+    } else if (name == ":authority") {
+      request.headers.add("host", value);
+    }
+    return 0;
+  }
+
+  int take_data(std::uint8_t /*flags*/, std::int32_t id, const std::uint8_t* data,
+                std::size_t size) {
+    Stream* stream = find(id);
+    if (stream == nullptr || stream->refusal != 0) return 0;
+    Bytes& body = stream->request.body;
+    if (body.size() + size > limits().body_bytes) {
+      stream->refusal = 413;
+      answer(id);
+      return 0;
+    }
+    hold(*stream, size);
+    body.insert(body.end(), data, data + size);
+    return 0;
+  }
+
+  int end_frame(const nghttp2_frame* frame) {
+    const bool may_end = frame->hd.type == NGHTTP2_HEADERS || frame->hd.type == NGHTTP2_DATA;
+    if (may_end && (frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0) answer(frame->hd.stream_id);
+    return 0;
+  }
+
+  int close_stream(std::int32_t id, std::uint32_t /*error*/) {
+    Stream* stream = find(id);
+    if (stream == nullptr) return 0;
+    if (heading_ == stream) heading_ = nullptr;
+    held_bytes_ -= stream->held_bytes;
+    if (stream->header_bytes > stream_overhead || !stream->request.body.empty() ||
+        spares().size() >= most_spare_streams) {
+      open_.erase(stream->place);
+      return 0;
+    }
+    stream->request.target.clear();
+    stream->request.headers.clear();
+    stream->header_bytes = 0;
+    stream->held_bytes = 0;
+    stream->refusal = 0;
+    stream->response.reset();
+    stream->body = {};
+    spares().splice(spares().begin(), open_, stream->place);
+    return 0;
+  }
+
+  /// Says how large the next DATA frame is. Its bytes go straight from the body to the output.
+  ssize_t plan_frame(std::int32_t /*id*/, std::uint8_t* /*into*/, std::size_t most,
+                     std::uint32_t* flags, nghttp2_data_source* source) {
+    Stream& stream = *static_cast<Stream*>(source->ptr);
+    if (out_->size() >= room_) return NGHTTP2_ERR_PAUSE;
+    const OutgoingBody::Piece piece = stream.body.next(most);
+    if (piece.state == BodySource::State::failed) return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
+    if (piece.state == BodySource::State::more && piece.bytes.empty()) return NGHTTP2_ERR_DEFERRED;
+    stream.next_frame = piece.bytes;
+    *flags |= NGHTTP2_DATA_FLAG_NO_COPY;
+    if (piece.state == BodySource::State::ended) *flags |= NGHTTP2_DATA_FLAG_EOF;
+    return static_cast<ssize_t>(piece.bytes.size());
+  }
+
+  ssize_t emit(const std::uint8_t* data, std::size_t size, int /*flags*/) {
+    if (out_->size() >= room_) return NGHTTP2_ERR_WOULDBLOCK;
+    out_->insert(out_->end(), data, data + size);
+    return static_cast<ssize_t>(size);
+  }
+
+  int emit_data(nghttp2_frame* /*frame*/, const std::uint8_t* header, std::size_t /*size*/,
+                nghttp2_data_source* source) {
+    if (emit(header, frame_header_size, 0) < 0) return NGHTTP2_ERR_WOULDBLOCK;
+    const ByteView payload = static_cast<Stream*>(source->ptr)->next_frame;
+    out_->insert(out_->end(), payload.begin(), payload.end());
+    connection_.note_progress();
+    return 0;
+  }
 
   Connection& connection_;
   std::list<Stream> open_;
@@ -133,189 +300,6 @@ class Http2 final : public Protocol {
   std::unique_ptr<nghttp2_session, void (*)(nghttp2_session*)> session_{nullptr,
                                                                         nghttp2_session_del};
 };
-
-Http2::Http2(Connection& connection) : connection_(connection) {
-  nghttp2_option* made = nullptr;
-  h2::check(nghttp2_option_new(&made));
-  const std::unique_ptr<nghttp2_option, void (*)(nghttp2_option*)> options(made,
-                                                                           nghttp2_option_del);
-  nghttp2_option_set_no_closed_streams(options.get(), 1);
-  nghttp2_option_set_stream_reset_rate_limit(options.get(), reset_burst, resets_per_second);
-  nghttp2_option_set_max_continuations(options.get(), max_continuations);
-  nghttp2_session* session = nullptr;
-  h2::check(nghttp2_session_server_new2(&session, make_callbacks().get(), this, options.get()));
-  session_.reset(session);
-
-  const std::array<nghttp2_settings_entry, 3> settings{{
-      {NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS, limits().streams},
-      {NGHTTP2_SETTINGS_MAX_HEADER_LIST_SIZE, static_cast<std::uint32_t>(limits().header_bytes)},
-      {NGHTTP2_SETTINGS_NO_RFC7540_PRIORITIES, 1},
-  }};
-  h2::check(nghttp2_submit_settings(session, NGHTTP2_FLAG_NONE, settings.data(), settings.size()));
-}
-
-Callbacks Http2::make_callbacks() {
-  nghttp2_session_callbacks* all = nullptr;
-  h2::check(nghttp2_session_callbacks_new(&all));
-  nghttp2_session_callbacks_set_on_begin_headers_callback(all, callback<&Http2::open_stream>);
-  nghttp2_session_callbacks_set_on_header_callback(all, callback<&Http2::take_field>);
-  nghttp2_session_callbacks_set_on_data_chunk_recv_callback(all, callback<&Http2::take_data>);
-  nghttp2_session_callbacks_set_on_frame_recv_callback(all, callback<&Http2::end_frame>);
-  nghttp2_session_callbacks_set_on_stream_close_callback(all, callback<&Http2::close_stream>);
-  nghttp2_session_callbacks_set_send_callback(all, callback<&Http2::emit>);
-  nghttp2_session_callbacks_set_send_data_callback(all, callback<&Http2::emit_data>);
-  return {all, nghttp2_session_callbacks_del};
-}
-
-int Http2::open_stream(const nghttp2_frame* frame) {
-  heading_ = nullptr;
-  if (frame->headers.cat != NGHTTP2_HCAT_REQUEST) return 0;
-  if (spares().empty()) spares().emplace_back();
-  open_.splice(open_.begin(), spares(), spares().begin());
-  heading_ = &open_.front();
-  heading_->place = open_.begin();
-  hold(*heading_, stream_overhead);
-  nghttp2_session_set_stream_user_data(session_.get(), frame->hd.stream_id, heading_);
-  return 0;
-}
-
-int Http2::take_field(const nghttp2_frame* /*frame*/, const std::uint8_t* name_bytes,
-                      std::size_t name_size, const std::uint8_t* value_bytes,
-                      std::size_t value_size, std::uint8_t /*flags*/) {
-  const std::string_view name = text_of({name_bytes, name_size});
-  const std::string_view value = text_of({value_bytes, value_size});
-  if (heading_ == nullptr) return 0;  // Trailers.
-  heading_->header_bytes += name.size() + value.size() + field_overhead;
-  if (heading_->header_bytes > limits().header_bytes) {
-    heading_->refusal = 431;
-    return 0;
-  }
-  hold(*heading_, name.size() + value.size());
-  Request& request = heading_->request;
-  if (!name.starts_with(':')) {
-    request.headers.add(name, value);
-  } else if (name == ":path") {
-    request.target = value;
-  } else if (name == ":method") {
-    request.method = value;
-  } else if (name == ":authority") {
-    request.headers.add("host", value);
-  }
-  return 0;
-}
-
-int Http2::take_data(std::uint8_t /*flags*/, std::int32_t id, const std::uint8_t* data,
-                     std::size_t size) {
-  Stream* stream = find(id);
-  if (stream == nullptr || stream->refusal != 0) return 0;
-  Bytes& body = stream->request.body;
-  if (body.size() + size > limits().body_bytes) {
-    stream->refusal = 413;
-    answer(id);
-    return 0;
-  }
-  hold(*stream, size);
-  body.insert(body.end(), data, data + size);
-  return 0;
-}
-
-void Http2::answer(std::int32_t id) {
-  Stream* stream = find(id);
-  if (stream == nullptr || stream->response) return;
-  if (stream->refusal != 0) {
-    submit(id, *stream, plain_response(stream->refusal, "the request is too large"));
-  } else if (held_bytes_ > limits().buffer_bytes / 2) {
-    // One read can bring many requests, all before the worker next looks at its memory.
-    nghttp2_submit_rst_stream(session_.get(), NGHTTP2_FLAG_NONE, id, NGHTTP2_REFUSED_STREAM);
-  } else if (ResponsePtr response = connection_.dispatch(stream->request, id)) {
-    submit(id, *stream, std::move(response));
-  }
-}
-
-void Http2::submit(std::int32_t id, Stream& stream, ResponsePtr response) {
-  constexpr unsigned fixed_name = NGHTTP2_NV_FLAG_NO_COPY_NAME;
-  connection_.note_response(stream.request, *response);
-  const auto length = response->content_length();
-  const fmt::format_int status_text(response->status);
-  const fmt::format_int length_text(length.value_or(0));
-  fields_.clear();
-  fields_.push_back(h2::field(":status", {status_text.data(), status_text.size()}, fixed_name));
-  fields_.push_back(h2::field("date", connection_.worker().date(), fixed_name));
-  if (length) {
-    fields_.push_back(
-        h2::field("content-length", {length_text.data(), length_text.size()}, fixed_name));
-  }
-  for (std::size_t i = 0; i < response->headers.size(); ++i) {
-    const auto [name, value] = response->headers[i];
-    fields_.push_back(h2::field(name, value, fixed_name | NGHTTP2_NV_FLAG_NO_COPY_VALUE));
-  }
-
-  const bool has_body = stream.request.method != std::string_view("HEAD") &&
-                        (response->source || !response->body.empty());
-  if (has_body) stream.body = {response, response->source ? connection_.waker(id) : nullptr};
-  hold(stream, connection_.worker().charge_for(response->body.size()));
-  stream.response = std::move(response);
-
-  const nghttp2_data_provider provider{{.ptr = &stream}, callback<&Http2::plan_frame>};
-  h2::check(nghttp2_submit_response(session_.get(), id, fields_.data(), fields_.size(),
-                                    has_body ? &provider : nullptr));
-}
-
-/// Says how large the next DATA frame is. Its bytes go straight from the body to the output.
-ssize_t Http2::plan_frame(std::int32_t /*id*/, std::uint8_t* /*into*/, std::size_t most,
-                          std::uint32_t* flags, nghttp2_data_source* source) {
-  Stream& stream = *static_cast<Stream*>(source->ptr);
-  if (out_->size() >= room_) return NGHTTP2_ERR_PAUSE;
-  const OutgoingBody::Piece piece = stream.body.next(most);
-  if (piece.state == BodySource::State::failed) return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
-  if (piece.state == BodySource::State::more && piece.bytes.empty()) return NGHTTP2_ERR_DEFERRED;
-  stream.next_frame = piece.bytes;
-  *flags |= NGHTTP2_DATA_FLAG_NO_COPY;
-  if (piece.state == BodySource::State::ended) *flags |= NGHTTP2_DATA_FLAG_EOF;
-  return static_cast<ssize_t>(piece.bytes.size());
-}
-
-ssize_t Http2::emit(const std::uint8_t* data, std::size_t size, int /*flags*/) {
-  if (out_->size() >= room_) return NGHTTP2_ERR_WOULDBLOCK;
-  out_->insert(out_->end(), data, data + size);
-  return static_cast<ssize_t>(size);
-}
-
-int Http2::emit_data(nghttp2_frame* /*frame*/, const std::uint8_t* header, std::size_t /*size*/,
-                     nghttp2_data_source* source) {
-  if (emit(header, frame_header_size, 0) < 0) return NGHTTP2_ERR_WOULDBLOCK;
-  const ByteView payload = static_cast<Stream*>(source->ptr)->next_frame;
-  out_->insert(out_->end(), payload.begin(), payload.end());
-  connection_.note_progress();
-  return 0;
-}
-
-int Http2::end_frame(const nghttp2_frame* frame) {
-  const bool may_end = frame->hd.type == NGHTTP2_HEADERS || frame->hd.type == NGHTTP2_DATA;
-  if (may_end && (frame->hd.flags & NGHTTP2_FLAG_END_STREAM) != 0) answer(frame->hd.stream_id);
-  return 0;
-}
-
-int Http2::close_stream(std::int32_t id, std::uint32_t /*error*/) {
-  Stream* stream = find(id);
-  if (stream == nullptr) return 0;
-  if (heading_ == stream) heading_ = nullptr;
-  held_bytes_ -= stream->held_bytes;
-  if (stream->header_bytes > stream_overhead || !stream->request.body.empty() ||
-      spares().size() >= most_spare_streams) {
-    open_.erase(stream->place);
-    return 0;
-  }
-  stream->request.target.clear();
-  stream->request.headers.clear();
-  stream->header_bytes = 0;
-  stream->held_bytes = 0;
-  stream->refusal = 0;
-  stream->response.reset();
-  stream->body = {};
-  spares().splice(spares().begin(), open_, stream->place);
-  return 0;
-}
 
 }  // namespace
 
