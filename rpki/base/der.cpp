@@ -36,9 +36,7 @@ std::optional<Header> read_header(ByteView bytes) {
   require(length_octets <= 4, "has an ASN.1 length of more than four octets");
   header.size += length_octets;
   if (bytes.size() < header.size) return std::nullopt;
-  for (const std::uint8_t octet : bytes.subspan(2, length_octets)) {
-    header.content_size = (header.content_size << 8U) | octet;
-  }
+  header.content_size = big_endian(bytes.subspan(2, length_octets));
   header.minimal = bytes[2] != 0 && header.content_size >= long_form_bit;
   return header;
 }
@@ -94,6 +92,12 @@ ByteView Reader::whole(Tag tag, const char* field) {
   const ByteView before = rest_;
   content(tag, field);
   return before.first(before.size() - rest_.size());
+}
+
+Reader Reader::last(const char* field, Tag tag) {
+  const Reader inside = enter(tag, field);
+  finish(field);
+  return inside;
 }
 
 Uint159 Reader::long_number(const char* field) {

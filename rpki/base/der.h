@@ -56,6 +56,8 @@ class Reader {
   void skip() { content(at_end() ? tag::sequence : rest_.front(), "a field"); }
   Reader enter(Tag tag, const char* field) { return Reader(content(tag, field), rules_); }
   Reader sequence(const char* field) { return enter(tag::sequence, field); }
+  /// Enters an element that nothing may follow.
+  Reader last(const char* field, Tag tag = tag::sequence);
 
   Uint159 long_number(const char* field);
   std::uint64_t number(const char* field, std::uint64_t min, std::uint64_t max);

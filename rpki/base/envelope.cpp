@@ -5,14 +5,9 @@
 namespace rpki {
 
 Envelope open_envelope(ByteView encoded) {
-  der::Reader file(encoded);
-  der::Reader outer = file.sequence("the object");
-  file.finish("the object");
+  der::Reader outer = der::Reader(encoded).last("the object");
   const ByteView content_type = outer.content(der::tag::oid, "contentType");
-  der::Reader wrapper = outer.enter(der::tag::context(0), "content");
-  outer.finish("content");
-  der::Reader fields = wrapper.sequence("content");
-  wrapper.finish("content");
+  der::Reader fields = outer.last("content", der::tag::context(0)).last("content");
   read_default_version(fields);
   return {content_type, fields};
 }

@@ -134,8 +134,7 @@ std::vector<Vrp> read_vrps(der::Reader& fields) {
     const Family family = read_family(block);
     require(std::ranges::none_of(vrps, [&](const Vrp& vrp) { return vrp.prefix.family == family; }),
             "an address family stands twice (RFC 9582 section 4.3.1)");
-    der::Reader addresses = block.sequence("addresses");
-    block.finish("addresses");
+    der::Reader addresses = block.last("addresses");
     require(!addresses.at_end(), "an address family has no prefix (RFC 9582 section 4.3.1)");
     while (!addresses.at_end()) {
       der::Reader address = addresses.sequence("an address");

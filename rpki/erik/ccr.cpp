@@ -111,9 +111,7 @@ std::optional<std::vector<Entry>> read_state(Reader& fields, StateTag tag, const
                                              Entry (*read)(Reader&)) {
   if (!fields.next_is(der::tag::context(tag))) return std::nullopt;
   return naming(name, [&] {
-    Reader wrapper = fields.enter(der::tag::context(tag), "the state");
-    Reader state = wrapper.sequence("the state");
-    wrapper.finish("the state");
+    Reader state = fields.enter(der::tag::context(tag), "the state").last("the state");
     const ByteView list = state.whole(der::tag::sequence, "its list");
     const std::optional<Time> latest =
         tag == manifests_tag ? std::optional(state.time("mostRecentUpdate")) : std::nullopt;

@@ -46,8 +46,7 @@ template <typename ReadEntry>
 auto read_list(der::Reader& fields, const char* name, std::size_t max_entries,
                const ReadEntry& read_entry) {
   read_hash_algorithm(fields);
-  der::Reader list = fields.sequence(name);
-  fields.finish(name);
+  der::Reader list = fields.last(name);
   std::vector<decltype(read_entry(list))> entries;
   while (!list.at_end()) {
     if (entries.size() == max_entries) reject("{} has more than {} entries", name, max_entries);

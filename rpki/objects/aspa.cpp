@@ -12,9 +12,7 @@ void require_of_aspa(bool holds, std::string_view fault) {
 }  // namespace
 
 Aspa read_aspa_content(ByteView content) {
-  der::Reader outer(content, der::Rules::ber);
-  der::Reader fields = outer.sequence("the ASPA");
-  outer.finish("the ASPA");
+  der::Reader fields = der::Reader(content, der::Rules::ber).last("the ASPA");
   require_of_aspa(fields.next_is(der::tag::context(0)),
                   "is of version 0, an early form that is no longer valid");
   der::Reader version = fields.enter(der::tag::context(0), "version");

@@ -24,8 +24,7 @@ ManifestFile read_file_entry(der::Reader entry) {
   if (!is_file_name(name)) {
     reject("lists '{}', which is not a valid file name (RFC 9286 section 4.2.2)", printable(name));
   }
-  const ByteView bits = entry.content(der::tag::bit_string, "a file's hash");
-  entry.finish("a file's hash");
+  const ByteView bits = entry.last("a file's hash", der::tag::bit_string).rest();
   const auto hash = bits.empty() || bits[0] != 0 ? std::nullopt : Digest::from(bits.subspan(1));
   if (!hash) reject("the hash of {} is not 256 bits long (RFC 9286 section 4.2.1)", name);
   return {std::string(name), *hash};
@@ -42,8 +41,7 @@ ManifestContent read_payload(ByteView payload) {
           "its nextUpdate is not after its thisUpdate (RFC 9286 section 4.4)");
   require(same_bytes(fields.content(der::tag::oid, "fileHashAlg"), oid::sha256),
           "its fileHashAlg is not SHA-256 (RFC 9286 section 4.2.1)");
-  der::Reader list = fields.sequence("fileList");
-  fields.finish("fileList");
+  der::Reader list = fields.last("fileList");
   while (!list.at_end())
     content.files.push_back(read_file_entry(list.sequence("a fileList entry")));
 

@@ -39,19 +39,14 @@ Owned<EVP_PKEY, EVP_PKEY_free> to_openssl_key(const PublicKey& key) {
 }  // namespace
 
 PublicKey::PublicKey(ByteView subject_public_key_info) {
-  der::Reader outer(subject_public_key_info);
-  der::Reader info = outer.sequence("the public key");
-  outer.finish("the public key");
+  der::Reader info = der::Reader(subject_public_key_info).last("the public key");
   require(same_bytes(info.sequence("the key's algorithm").content(der::tag::oid, "its OID"),
                      rsa_encryption),
           "the public key is not RSA (RFC 7935 section 3)");
-  const ByteView bits = info.content(der::tag::bit_string, "the public key");
-  info.finish("the public key");
+  const ByteView bits = info.last("the public key", der::tag::bit_string).rest();
   require(!bits.empty() && bits[0] == 0, "the public key is not a whole number of octets");
 
-  der::Reader wrapper(bits.subspan(1));
-  der::Reader numbers = wrapper.sequence("the RSA key");
-  wrapper.finish("the RSA key");
+  der::Reader numbers = der::Reader(bits.subspan(1)).last("the RSA key");
   const ByteView modulus = numbers.content(der::tag::integer, "the RSA modulus");
   require(modulus.size() == modulus_.size() + 1 && modulus[0] == 0 && modulus[1] >= 0x80,
           "the RSA modulus is not 2048 bits long (RFC 7935 section 3)");

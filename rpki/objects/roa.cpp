@@ -12,9 +12,7 @@ constexpr Prefix ipv4_mapped{Family::ipv6, {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 
 }  // namespace
 
 std::vector<Vrp> read_roa_content(ByteView content) {
-  der::Reader outer(content, der::Rules::ber);
-  der::Reader fields = outer.sequence("the ROA");
-  outer.finish("the ROA");
+  der::Reader fields = der::Reader(content, der::Rules::ber).last("the ROA");
   read_default_version(fields);
   return read_vrps(fields);
 }
