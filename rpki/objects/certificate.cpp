@@ -44,8 +44,7 @@ RsyncUri without_empty_segments(std::string_view uri) {
 class AccessList {
  public:
   AccessList(Extensions& extensions, int nid)
-      : list_(
-            extensions.take<AUTHORITY_INFO_ACCESS, AUTHORITY_INFO_ACCESS_free>(nid, Critical::no)) {
+      : list_(extensions.take(nid, AUTHORITY_INFO_ACCESS_free)) {
     require(size() <= max_access_descriptions, "has more than 16 URIs in its AIA or SIA");
   }
 
@@ -74,7 +73,7 @@ class AccessList {
  private:
   int size() const { return sk_ACCESS_DESCRIPTION_num(list_.get()); }
 
-  Owned<AUTHORITY_INFO_ACCESS, AUTHORITY_INFO_ACCESS_free> list_;
+  std::unique_ptr<AUTHORITY_INFO_ACCESS, void (*)(AUTHORITY_INFO_ACCESS*)> list_;
 };
 
 CaLocations read_ca_locations(const AccessList& sia) {
@@ -105,16 +104,14 @@ bool take_is_ca(Extensions& extensions, const X509* x509) {
   const Owned<BASIC_CONSTRAINTS, BASIC_CONSTRAINTS_free> said(static_cast<BASIC_CONSTRAINTS*>(
       X509_get_ext_d2i(x509, NID_basic_constraints, nullptr, nullptr)));
   if (said && said->ca == 0) return false;
-  const auto constraints = extensions.take<BASIC_CONSTRAINTS, BASIC_CONSTRAINTS_free>(
-      NID_basic_constraints, Critical::yes);
+  const auto constraints = extensions.take(NID_basic_constraints, BASIC_CONSTRAINTS_free);
   require(!constraints || constraints->pathlen == nullptr,
           "its basicConstraints has a path length (RFC 6487 section 4.8.1)");
   return constraints != nullptr;
 }
 
 void take_key_usage(Extensions& extensions, bool is_ca) {
-  const auto usage =
-      extensions.take<ASN1_BIT_STRING, ASN1_BIT_STRING_free>(NID_key_usage, Critical::yes);
+  const auto usage = extensions.take(NID_key_usage, ASN1_BIT_STRING_free);
   require(usage != nullptr, "has no keyUsage (RFC 6487 section 4.8.4)");
   const ByteView bits = view_of(usage.get());
   const unsigned expected = is_ca ? KU_KEY_CERT_SIGN | KU_CRL_SIGN : KU_DIGITAL_SIGNATURE;
@@ -128,15 +125,13 @@ void take_key_usage(Extensions& extensions, bool is_ca) {
 }
 
 void take_subject_key_id(Extensions& extensions, const KeyId& key_id) {
-  const auto id = extensions.take<ASN1_OCTET_STRING, ASN1_OCTET_STRING_free>(
-      NID_subject_key_identifier, Critical::no);
+  const auto id = extensions.take(NID_subject_key_identifier, ASN1_OCTET_STRING_free);
   require(id && same_bytes(view_of(id.get()), key_id.bytes),
           "its SKI is missing or is not the SHA-1 of its key (RFC 6487 section 4.8.2)");
 }
 
 void take_policy(Extensions& extensions) {
-  const auto policies = extensions.take<CERTIFICATEPOLICIES, CERTIFICATEPOLICIES_free>(
-      NID_certificate_policies, Critical::yes);
+  const auto policies = extensions.take(NID_certificate_policies, CERTIFICATEPOLICIES_free);
   require(policies && sk_POLICYINFO_num(policies.get()) == 1,
           "must have exactly one certificate policy (RFC 6487 section 4.8.9)");
   const POLICYINFO* policy = sk_POLICYINFO_value(policies.get(), 0);
@@ -151,8 +146,7 @@ void take_policy(Extensions& extensions) {
 }
 
 std::optional<RsyncUri> take_crl_uri(Extensions& extensions) {
-  const auto points = extensions.take<CRL_DIST_POINTS, CRL_DIST_POINTS_free>(
-      NID_crl_distribution_points, Critical::no);
+  const auto points = extensions.take(NID_crl_distribution_points, CRL_DIST_POINTS_free);
   if (!points) return std::nullopt;
   std::optional<RsyncUri> first;
   for (int i = 0; i < sk_DIST_POINT_num(points.get()); ++i) {
@@ -306,8 +300,7 @@ RouterCertificate parse_router_certificate(ByteView encoded) {
   Extensions extensions(X509_get0_extensions(x509.get()));
   require(!extensions.has(NID_basic_constraints),
           "has basicConstraints (RFC 8209 section 3.1.3.1)");
-  const auto usages =
-      extensions.take<EXTENDED_KEY_USAGE, EXTENDED_KEY_USAGE_free>(NID_ext_key_usage, Critical::no);
+  const auto usages = extensions.take(NID_ext_key_usage, EXTENDED_KEY_USAGE_free);
   require(has_router_purpose(usages.get()),
           "its extendedKeyUsage is not a router's (RFC 8209 section 3.1.3.2)");
   require(!extensions.has(NID_sinfo_access), "has an SIA (RFC 8209 section 3.1.3.3)");

@@ -21,8 +21,7 @@ std::vector<SerialNumber> read_revoked(const STACK_OF(X509_REVOKED) * entries) {
 Uint159 take_number(Extensions& extensions) {
   require(extensions.has(NID_crl_number), "has no CRL number (RFC 6487 section 5)");
   try {
-    return read_serial(
-        extensions.take<ASN1_INTEGER, ASN1_INTEGER_free>(NID_crl_number, Critical::no).get());
+    return read_serial(extensions.take(NID_crl_number, ASN1_INTEGER_free).get());
   } catch (const BadInput&) {
     return {};
   }

@@ -10,6 +10,11 @@ namespace {
 
 constexpr auto sha256_with_rsa = oid::of<0x2a, 0x86, 0x48, 0x86, 0xf7, 0x0d, 0x01, 0x01, 0x0b>;
 
+/// These must be critical, and no other that the profile knows may be (RFC 6487 section 4.8).
+constexpr std::array critical_extensions{NID_basic_constraints, NID_key_usage,
+                                         NID_certificate_policies, NID_sbgp_ipAddrBlock,
+                                         NID_sbgp_autonomousSysNum};
+
 int extension_nid(X509_EXTENSION* extension) {
   return OBJ_obj2nid(X509_EXTENSION_get_object(extension));
 }
@@ -146,19 +151,18 @@ void Extensions::refuse_unknown_critical() const {
   }
 }
 
-void* Extensions::decode(int nid, Critical critical) {
+void* Extensions::decode(int nid) {
   const auto found = std::ranges::find(untaken_, nid, extension_nid);
   if (found == untaken_.end()) return nullptr;
   X509_EXTENSION* extension = *found;
   untaken_.erase(found);
 
   const char* name = OBJ_nid2sn(nid);
-  if (std::ranges::find(untaken_, nid, extension_nid) != untaken_.end()) {
-    reject("has the {} extension twice (RFC 5280 section 4.2)", name);
-  }
-  if ((X509_EXTENSION_get_critical(extension) != 0) != (critical == Critical::yes)) {
+  if (has(nid)) reject("has the {} extension twice (RFC 5280 section 4.2)", name);
+  const bool critical = std::ranges::count(critical_extensions, nid) > 0;
+  if ((X509_EXTENSION_get_critical(extension) != 0) != critical) {
     reject("its {} extension must {}be critical (RFC 6487 section 4.8)", name,
-           critical == Critical::yes ? "" : "not ");
+           critical ? "" : "not ");
   }
   void* value = X509V3_EXT_d2i(extension);
   if (value == nullptr) reject("its {} extension is malformed", name);
@@ -166,8 +170,7 @@ void* Extensions::decode(int nid, Critical critical) {
 }
 
 std::optional<KeyId> Extensions::take_authority_key_id() {
-  const auto authority =
-      take<AUTHORITY_KEYID, AUTHORITY_KEYID_free>(NID_authority_key_identifier, Critical::no);
+  const auto authority = take(NID_authority_key_identifier, AUTHORITY_KEYID_free);
   if (!authority) return std::nullopt;
   require(
       authority->keyid != nullptr && authority->issuer == nullptr && authority->serial == nullptr,
@@ -178,9 +181,8 @@ std::optional<KeyId> Extensions::take_authority_key_id() {
 }
 
 Resources Extensions::take_resources() {
-  const auto blocks = take<IPAddrBlocks, free_address_blocks>(NID_sbgp_ipAddrBlock, Critical::yes);
-  const auto numbers =
-      take<ASIdentifiers, ASIdentifiers_free>(NID_sbgp_autonomousSysNum, Critical::yes);
+  const auto blocks = take(NID_sbgp_ipAddrBlock, free_address_blocks);
+  const auto numbers = take(NID_sbgp_autonomousSysNum, ASIdentifiers_free);
   require(blocks || numbers, "has neither IP nor AS resources (RFC 6487 section 4.8.10)");
   Resources resources;
   if (blocks) read_addresses(blocks.get(), resources);

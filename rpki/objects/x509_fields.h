@@ -24,17 +24,15 @@ SerialNumber read_serial(const ASN1_INTEGER* number);
 /// The signature of a certificate or CRL, over its original bytes.
 Signature read_signature(ByteView encoded);
 
-enum class Critical : std::uint8_t { no, yes };
-
 /// A list of extensions, each of which is to be taken at most once.
 class Extensions {
  public:
   explicit Extensions(const STACK_OF(X509_EXTENSION) * list);
 
   /// Null if absent.
-  template <typename Value, auto Free>
-  Owned<Value, Free> take(int nid, Critical critical) {
-    return Owned<Value, Free>(static_cast<Value*>(decode(nid, critical)));
+  template <typename Value>
+  std::unique_ptr<Value, void (*)(Value*)> take(int nid, void (*destroy)(Value*)) {
+    return {static_cast<Value*>(decode(nid)), destroy};
   }
 
   std::optional<KeyId> take_authority_key_id();
@@ -45,7 +43,7 @@ class Extensions {
   void refuse_unknown_critical() const;
 
  private:
-  void* decode(int nid, Critical critical);
+  void* decode(int nid);
 
   std::vector<X509_EXTENSION*> untaken_;
 };
