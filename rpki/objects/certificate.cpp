@@ -87,7 +87,6 @@ CaLocations read_ca_locations(const AccessList& sia) {
   const std::vector<std::string> notifications = sia.uris(NID_rpkiNotify);
   const auto secure = std::ranges::find_if(notifications, is_https);
   if (secure != notifications.end()) locations.notification = *secure;
-  require(locations.notification.size() <= 2048, "its rpkiNotify URI has over 2048 bytes");
   return locations;
 }
 
