@@ -4,7 +4,6 @@
 
 #include "rpki/base/error.h"
 #include "rpki/base/text.h"
-#include "rpki/rrdp/xml_reader.h"
 
 namespace rpki {
 namespace {
@@ -45,150 +44,106 @@ void require_blank(std::string_view text) {
   require(trim(text).empty(), "has text outside a publish element");
 }
 
-class NotificationHandler final : public XmlReader::Handler {
- public:
-  void on_start(unsigned depth, std::string_view name, const Attributes& attributes) override {
+}  // namespace
+
+Notification parse_notification(ByteView xml) {
+  Notification notification;
+  unsigned snapshots = 0;
+  const auto on_start = [&](unsigned depth, std::string_view name, const Attributes& attributes) {
     if (depth == 0) {
       const Root root = read_root(name, attributes, "notification");
-      notification_.session = root.session;
-      notification_.snapshot.serial = root.serial;
+      notification.session = root.session;
+      notification.snapshot.serial = root.serial;
       return;
     }
     if (depth > 1 || (name != "snapshot" && name != "delta"))
       reject("has an unexpected '{}'", printable(name, 40));
-    RrdpFile file{notification_.snapshot.serial, std::string(attributes.get("uri")),
+    RrdpFile file{notification.snapshot.serial, std::string(attributes.get("uri")),
                   read_hex_hash(attributes.get("hash"))};
     if (name == "delta") {
       file.serial = read_serial_attribute(attributes);
-      notification_.deltas.push_back(std::move(file));
+      notification.deltas.push_back(std::move(file));
     } else {
-      ++snapshots_;
-      notification_.snapshot = std::move(file);
+      ++snapshots;
+      notification.snapshot = std::move(file);
     }
-  }
-  void on_text(std::string_view text) override { require_blank(text); }
-  void on_end(unsigned /*depth*/) override {}
-
-  Notification take() {
-    require(snapshots_ == 1, "must name exactly one snapshot (RFC 8182 section 3.5.1.3)");
-    std::ranges::stable_sort(notification_.deltas, {}, &RrdpFile::serial);
-    return std::move(notification_);
-  }
-
- private:
-  Notification notification_;
-  unsigned snapshots_ = 0;
-};
-
-}  // namespace
-
-Notification parse_notification(ByteView xml) {
-  NotificationHandler handler;
-  XmlReader(rrdp_name_space, handler).feed(xml, true);
-  return handler.take();
+  };
+  XmlReader(rrdp_name_space, {on_start, require_blank}).feed(xml, true);
+  require(snapshots == 1, "must name exactly one snapshot (RFC 8182 section 3.5.1.3)");
+  std::ranges::stable_sort(notification.deltas, {}, &RrdpFile::serial);
+  return notification;
 }
 
-class RrdpReader::State final : public XmlReader::Handler {
- public:
-  State(Kind kind, std::string session, const RrdpFile& file, std::uint64_t max_object_size,
-        Sink sink)
-      : kind_(kind),
-        session_(std::move(session)),
-        serial_(file.serial),
-        hash_(file.hash),
-        max_size_(max_object_size),
-        sink_(std::move(sink)) {}
-
-  void feed(ByteView xml) {
-    hasher_.add(xml);
-    reader_.feed(xml, false);
-  }
-
-  void finish() {
-    reader_.feed({}, true);
-    require(hasher_.finish() == hash_,
-            "its hash is not the one in the notification (RFC 8182 section 3.4)");
-  }
-
-  void on_start(unsigned depth, std::string_view name, const Attributes& attributes) override {
-    if (depth == 0) {
-      const Root root = read_root(name, attributes, kind_ == Kind::snapshot ? "snapshot" : "delta");
-      require(root.session == session_ && root.serial == serial_,
-              "its session_id or serial is not the one in the notification (RFC 8182 section 3.4)");
-      return;
-    }
-    publishing_ = name == "publish";
-    if (depth > 1 || (!publishing_ && (name != "withdraw" || kind_ == Kind::snapshot))) {
-      reject("has an unexpected '{}'", printable(name, 40));
-    }
-    uri_ = attributes.get("uri");
-    const auto hash = publishing_ ? attributes.find("hash") : attributes.get("hash");
-    old_hash_ = hash && kind_ == Kind::delta ? std::optional(read_hex_hash(*hash)) : std::nullopt;
-    base64_.clear();
-  }
-
-  void on_text(std::string_view text) override {
-    if (!publishing_) {
-      require_blank(text);
-      return;
-    }
-    text = trim(text);
-    if (base64_.size() / 4 * 3 > max_size_ + 3) return;
-    const std::size_t start = base64_.size();
-    base64_ += text;
-    if (text.find(' ') == std::string_view::npos && text.find('\t') == std::string_view::npos)
-      return;
-    const auto spaces = std::ranges::remove_if(std::span(base64_).subspan(start), is_space);
-    base64_.resize(base64_.size() - spaces.size());
-  }
-
-  void on_end(unsigned depth) override {
-    if (depth == 0) return;
-    const bool publishes = std::exchange(publishing_, false);
-    auto uri = RsyncUri::parse(uri_);
-    std::optional<Bytes> content;
-    const bool may_fit = base64_.size() / 4 * 3 <= max_size_ + 3;
-    if (publishes && may_fit) {
-      content = from_base64(base64_);
-      if (!content) reject("the content of {} is not base64", printable(uri_));
-    }
-    if (!uri || uri->filename().empty()) {
-      sink_.skip(fmt::format("'{}' is not a usable rsync URI", printable(uri_)));
-    } else if (!may_fit || (content && content->size() > max_size_)) {
-      sink_.skip(
-          fmt::format("{} is larger than {} bytes (max-object-size)", uri->str(), max_size_));
-    } else {
-      sink_.take({std::move(*uri), old_hash_, std::move(content)});
-    }
-  }
-
- private:
-  Kind kind_;
-  std::string session_;
-  std::uint64_t serial_;
-  Digest hash_;
-  std::uint64_t max_size_;
-  Sink sink_;
-  Hasher hasher_;
-  bool publishing_ = false;
-  std::string uri_;
-  std::optional<Digest> old_hash_;
-  std::string base64_;
-  XmlReader reader_{rrdp_name_space, *this};
-};
-
-RrdpReader::RrdpReader(Kind kind, const std::string& session, const RrdpFile& file,
-                       std::uint64_t max_object_size, Sink sink)
-    : state_(std::make_unique<State>(kind, session, file, max_object_size, std::move(sink))) {}
-
-RrdpReader::~RrdpReader() = default;
+RrdpReader::RrdpReader(Kind kind, std::string session, RrdpFile file, std::uint64_t max_object_size,
+                       Sink sink)
+    : kind_(kind),
+      session_(std::move(session)),
+      file_(std::move(file)),
+      max_size_(max_object_size),
+      sink_(std::move(sink)),
+      reader_(rrdp_name_space, {std::bind_front(&RrdpReader::on_start, this),
+                                std::bind_front(&RrdpReader::on_text, this),
+                                std::bind_front(&RrdpReader::on_end, this)}) {}
 
 void RrdpReader::feed(ByteView xml) {
-  state_->feed(xml);
+  hasher_.add(xml);
+  reader_.feed(xml, false);
 }
 
 void RrdpReader::finish() {
-  state_->finish();
+  reader_.feed({}, true);
+  require(hasher_.finish() == file_.hash,
+          "its hash is not the one in the notification (RFC 8182 section 3.4)");
+}
+
+void RrdpReader::on_start(unsigned depth, std::string_view name, const Attributes& attributes) {
+  if (depth == 0) {
+    const Root root = read_root(name, attributes, kind_ == Kind::snapshot ? "snapshot" : "delta");
+    require(root.session == session_ && root.serial == file_.serial,
+            "its session_id or serial is not the one in the notification (RFC 8182 section 3.4)");
+    return;
+  }
+  publishing_ = name == "publish";
+  if (depth > 1 || (!publishing_ && (name != "withdraw" || kind_ == Kind::snapshot))) {
+    reject("has an unexpected '{}'", printable(name, 40));
+  }
+  uri_ = attributes.get("uri");
+  const auto hash = publishing_ ? attributes.find("hash") : attributes.get("hash");
+  old_hash_ = hash && kind_ == Kind::delta ? std::optional(read_hex_hash(*hash)) : std::nullopt;
+  base64_.clear();
+}
+
+void RrdpReader::on_text(std::string_view text) {
+  if (!publishing_) {
+    require_blank(text);
+    return;
+  }
+  text = trim(text);
+  if (base64_.size() / 4 * 3 > max_size_ + 3) return;
+  const std::size_t start = base64_.size();
+  base64_ += text;
+  if (text.find(' ') == std::string_view::npos && text.find('\t') == std::string_view::npos) return;
+  const auto spaces = std::ranges::remove_if(std::span(base64_).subspan(start), is_space);
+  base64_.resize(base64_.size() - spaces.size());
+}
+
+void RrdpReader::on_end(unsigned depth) {
+  if (depth == 0) return;
+  const bool publishes = std::exchange(publishing_, false);
+  auto uri = RsyncUri::parse(uri_);
+  std::optional<Bytes> content;
+  const bool may_fit = base64_.size() / 4 * 3 <= max_size_ + 3;
+  if (publishes && may_fit) {
+    content = from_base64(base64_);
+    if (!content) reject("the content of {} is not base64", printable(uri_));
+  }
+  if (!uri || uri->filename().empty()) {
+    sink_.skip(fmt::format("'{}' is not a usable rsync URI", printable(uri_)));
+  } else if (!may_fit || (content && content->size() > max_size_)) {
+    sink_.skip(fmt::format("{} is larger than {} bytes (max-object-size)", uri->str(), max_size_));
+  } else {
+    sink_.take({std::move(*uri), old_hash_, std::move(content)});
+  }
 }
 
 }  // namespace rpki

@@ -2,10 +2,10 @@
 #pragma once
 
 #include <functional>
-#include <memory>
 
 #include "rpki/base/digest.h"
 #include "rpki/base/uri.h"
+#include "rpki/rrdp/xml_reader.h"
 
 namespace rpki {
 
@@ -47,17 +47,29 @@ class RrdpReader {
   };
 
   /// The file must be the one that `file` describes, in that session.
-  RrdpReader(Kind kind, const std::string& session, const RrdpFile& file,
-             std::uint64_t max_object_size, Sink sink);
-  ~RrdpReader();
+  RrdpReader(Kind kind, std::string session, RrdpFile file, std::uint64_t max_object_size,
+             Sink sink);
 
   /// These throw BadInput. Nothing that was delivered can be trusted until `finish` has returned.
   void feed(ByteView xml);
   void finish();
 
  private:
-  class State;
-  std::unique_ptr<State> state_;
+  void on_start(unsigned depth, std::string_view name, const XmlReader::Attributes& attributes);
+  void on_text(std::string_view text);
+  void on_end(unsigned depth);
+
+  Kind kind_;
+  std::string session_;
+  RrdpFile file_;
+  std::uint64_t max_size_;
+  Sink sink_;
+  Hasher hasher_;
+  bool publishing_ = false;
+  std::string uri_;
+  std::optional<Digest> old_hash_;
+  std::string base64_;
+  XmlReader reader_;
 };
 
 }  // namespace rpki

@@ -49,9 +49,9 @@ void XmlReader::on_event(void* reader, const Step& step) noexcept {
   }
 }
 
-XmlReader::XmlReader(std::string_view name_space, Handler& handler)
+XmlReader::XmlReader(std::string_view name_space, Handler handler)
     : prefix_(std::string(name_space) + name_space_separator),
-      handler_(handler),
+      handler_(std::move(handler)),
       parser_(XML_ParserCreateNS(nullptr, name_space_separator), XML_ParserFree) {
   XML_Parser parser = parser_.get();
   if (parser == nullptr) throw std::bad_alloc();

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <exception>
+#include <functional>
 #include <memory>
 #include <set>
 
@@ -25,18 +26,16 @@ class XmlReader {
     const char** pairs_;
   };
 
-  /// May throw BadInput.
-  class Handler {
-   public:
-    virtual ~Handler() = default;
+  /// These may throw BadInput.
+  struct Handler {
     /// The root has depth 0.
-    virtual void on_start(unsigned depth, std::string_view name, const Attributes& attributes) = 0;
-    virtual void on_text(std::string_view text) = 0;
-    virtual void on_end(unsigned depth) = 0;
+    std::function<void(unsigned depth, std::string_view name, const Attributes&)> on_start;
+    std::function<void(std::string_view)> on_text;
+    std::function<void(unsigned depth)> on_end = [](unsigned /*depth*/) {};
   };
 
   /// Every element must be in `name_space`.
-  XmlReader(std::string_view name_space, Handler& handler);
+  XmlReader(std::string_view name_space, Handler handler);
   XmlReader(const XmlReader&) = delete;
   XmlReader& operator=(const XmlReader&) = delete;
   ~XmlReader() = default;
@@ -52,7 +51,7 @@ class XmlReader {
 
   std::string prefix_;
   std::set<std::string, std::less<>> names_;
-  Handler& handler_;
+  Handler handler_;
   unsigned depth_ = 0;
   /// Fed since Expat last reported anything: what it may be holding.
   std::size_t undigested_ = 0;
