@@ -83,10 +83,7 @@ Fqdn::Fqdn(std::string_view name) : name_(to_lower(name)) {
 }
 
 std::optional<Fqdn> Fqdn::parse(std::string_view name) {
-  if (!is_host_name(name)) return std::nullopt;
-  Fqdn fqdn;
-  fqdn.name_ = to_lower(name);
-  return fqdn;
+  return is_host_name(name) ? std::optional(Fqdn(name)) : std::nullopt;
 }
 
 bool Fqdn::is_made_up() const {

@@ -25,7 +25,6 @@ class Fqdn {
   auto operator<=>(const Fqdn&) const = default;
 
  private:
-  Fqdn() = default;
   std::string name_;
 };
 
