@@ -4,6 +4,7 @@
 #include <archive_entry.h>
 #include <fcntl.h>
 #include <unistd.h>
+#include <zstd.h>
 
 #include "rpki/objects/skim.h"
 #include "store/files/directory_tree.h"
@@ -11,6 +12,9 @@
 namespace store {
 namespace {
 
+constexpr int archive_level = 19;
+/// Searching beyond level 19's own 256 bytes wins back what the draft's order of members costs.
+constexpr int archive_target_length = 999;
 constexpr std::size_t tar_write_step = 256U << 10U;
 /// The latest time that a ustar header holds.
 constexpr std::int64_t latest_ustar_time = 077777777777;
@@ -72,14 +76,34 @@ void TarWriter::finish() {
 
 CompressedArchive::CompressedArchive(const Path& path)
     : file_(path, {.durable = true}),
-      compressor_([this](rpki::ByteView bytes) { file_.write(bytes); }),
-      tar_([this](rpki::ByteView bytes) { compressor_.write(bytes); }) {
+      buffer_(ZSTD_CStreamOutSize()),
+      context_(ZSTD_createCCtx(), ZSTD_freeCCtx),
+      tar_([this](rpki::ByteView bytes) { compress(bytes, false); }) {
+  for (const auto& [parameter, value] :
+       {std::pair(ZSTD_c_compressionLevel, archive_level),
+        std::pair(ZSTD_c_windowLog, archive_window_log),
+        std::pair(ZSTD_c_targetLength, archive_target_length),
+        std::pair(ZSTD_c_enableLongDistanceMatching, 1), std::pair(ZSTD_c_checksumFlag, 1)}) {
+    ZSTD_CCtx_setParameter(context_.get(), parameter, value);
+  }
   remove_abandoned_drafts(std::filesystem::absolute(path).parent_path());
+}
+
+void CompressedArchive::compress(rpki::ByteView bytes, bool last) {
+  ZSTD_inBuffer from{bytes.data(), bytes.size(), 0};
+  for (bool more = true; more;) {
+    ZSTD_outBuffer to{buffer_.data(), buffer_.size(), 0};
+    const std::size_t left =
+        ZSTD_compressStream2(context_.get(), &to, &from, last ? ZSTD_e_end : ZSTD_e_continue);
+    if (ZSTD_isError(left) != 0) throw StoreError(fmt::format("zstd: {}", ZSTD_getErrorName(left)));
+    file_.write(rpki::ByteView(buffer_).first(to.pos));
+    more = last ? left > 0 : from.pos < from.size;
+  }
 }
 
 void CompressedArchive::finish() {
   tar_.finish();
-  compressor_.finish();
+  compress({}, true);
   file_.commit();
 }
 

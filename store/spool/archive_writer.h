@@ -8,11 +8,14 @@
 #include "store/spool/byte_stream.h"
 
 struct archive;
+struct ZSTD_CCtx_s;
 
 namespace store {
 
 /// What ends a tar archive.
 constexpr std::uint64_t tar_trailer_size = 1024;
+
+using ByteSink = std::function<void(rpki::ByteView)>;
 
 class TarWriter {
  public:
@@ -34,7 +37,8 @@ class TarWriter {
   std::unique_ptr<archive, int (*)(archive*)> archive_;
 };
 
-/// A .tar.zst that appears at its path only when it is finished.
+/// A .tar.zst that appears at its path only when it is finished. It is one zstd frame as the draft
+/// has it: level 19, window log 27.
 class CompressedArchive {
  public:
   explicit CompressedArchive(const Path& path);
@@ -43,8 +47,11 @@ class CompressedArchive {
   void finish();
 
  private:
+  void compress(rpki::ByteView bytes, bool last);
+
   AtomicFile file_;
-  ArchiveCompressor compressor_;
+  rpki::Bytes buffer_;
+  std::unique_ptr<ZSTD_CCtx_s, std::size_t (*)(ZSTD_CCtx_s*)> context_;
   TarWriter tar_;
 };
 

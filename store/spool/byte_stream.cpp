@@ -10,10 +10,6 @@
 namespace store {
 namespace {
 
-constexpr int archive_level = 19;
-/// Searching beyond level 19's own 256 bytes wins back what the draft's order of members costs.
-constexpr int archive_target_length = 999;
-constexpr int archive_window_log = 27;
 constexpr std::size_t stream_step = 128U << 10U;
 
 bool is_zstd(rpki::ByteView start) {
@@ -64,29 +60,6 @@ rpki::ByteView ArchiveInput::next() {
 
 double ArchiveInput::fraction_read() const {
   return size_ == 0 ? 0 : static_cast<double>(offset_) / static_cast<double>(size_);
-}
-
-ArchiveCompressor::ArchiveCompressor(ByteSink sink)
-    : sink_(std::move(sink)), buffer_(stream_step), context_(ZSTD_createCCtx(), ZSTD_freeCCtx) {
-  for (const auto& [parameter, value] :
-       {std::pair(ZSTD_c_compressionLevel, archive_level),
-        std::pair(ZSTD_c_windowLog, archive_window_log),
-        std::pair(ZSTD_c_targetLength, archive_target_length),
-        std::pair(ZSTD_c_enableLongDistanceMatching, 1), std::pair(ZSTD_c_checksumFlag, 1)}) {
-    ZSTD_CCtx_setParameter(context_.get(), parameter, value);
-  }
-}
-
-void ArchiveCompressor::compress(rpki::ByteView bytes, bool last) {
-  ZSTD_inBuffer from{bytes.data(), bytes.size(), 0};
-  for (bool more = true; more;) {
-    ZSTD_outBuffer to{buffer_.data(), buffer_.size(), 0};
-    const std::size_t left =
-        ZSTD_compressStream2(context_.get(), &to, &from, last ? ZSTD_e_end : ZSTD_e_continue);
-    if (ZSTD_isError(left) != 0) throw StoreError(fmt::format("zstd: {}", ZSTD_getErrorName(left)));
-    sink_(rpki::ByteView(buffer_).first(to.pos));
-    more = last ? left > 0 : from.pos < from.size;
-  }
 }
 
 rpki::Bytes gunzip(rpki::ByteView bytes, std::uint64_t max_size) {

@@ -1,16 +1,17 @@
 // The bytes of an archive, through zstd if it is compressed; and gzip, for CCRs.
 #pragma once
 
-#include <functional>
 #include <memory>
 
 #include "rpki/base/error.h"
 #include "store/base/file.h"
 
-struct ZSTD_CCtx_s;
 struct ZSTD_DCtx_s;
 
 namespace store {
+
+/// 128 MiB, as the draft has it.
+constexpr int archive_window_log = 27;
 
 /// The input ends before it should.
 class Truncated : public rpki::BadInput {
@@ -40,24 +41,6 @@ class ArchiveInput {
   rpki::Bytes plain_;
   std::unique_ptr<ZSTD_DCtx_s, std::size_t (*)(ZSTD_DCtx_s*)> context_;
   bool in_frame_ = false;
-};
-
-using ByteSink = std::function<void(rpki::ByteView)>;
-
-/// One zstd frame as the draft has it: level 19, window log 27.
-class ArchiveCompressor {
- public:
-  explicit ArchiveCompressor(ByteSink sink);
-
-  void write(rpki::ByteView bytes) { compress(bytes, false); }
-  void finish() { compress({}, true); }
-
- private:
-  void compress(rpki::ByteView bytes, bool last);
-
-  ByteSink sink_;
-  rpki::Bytes buffer_;
-  std::unique_ptr<ZSTD_CCtx_s, std::size_t (*)(ZSTD_CCtx_s*)> context_;
 };
 
 /// What is not gzip comes back as it is. Throws BadInput.
