@@ -63,10 +63,8 @@ std::optional<RepositoryRecord> load_repository(Database& database, std::string_
 }
 
 std::vector<std::string> list_repositories(Database& database) {
-  std::vector<std::string> urls;
-  for (Query rows = database.query("SELECT url FROM repositories"); rows.next();)
-    urls.emplace_back(rows.text(0));
-  return urls;
+  Query rows = database.query("SELECT url FROM repositories");
+  return rows.all([](const Query& row) { return std::string(row.text(0)); });
 }
 
 void save_repository(Database& database, const RepositoryRecord& repository) {

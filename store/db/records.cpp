@@ -11,15 +11,15 @@ Value must(const Query& row, std::optional<Value> value) {
   return std::move(*value);
 }
 
-std::vector<HeldManifest> read_held(Query& rows) {
-  std::vector<HeldManifest> all;
-  while (rows.next()) {
-    all.push_back({rows.fixed<rpki::KeyId>(0), rows.digest(1),
-                   must(rows, rpki::RsyncUri::parse(rows.text(2))), rows.digest(3),
-                   must(rows, rpki::ManifestNumber::from_magnitude(rows.blob(4))), rows.time(5),
-                   rows.time(6), rows.integer(7) != 0});
-  }
-  return all;
+HeldManifest read_held(const Query& row) {
+  return {row.fixed<rpki::KeyId>(0),
+          row.digest(1),
+          must(row, rpki::RsyncUri::parse(row.text(2))),
+          row.digest(3),
+          must(row, rpki::ManifestNumber::from_magnitude(row.blob(4))),
+          row.time(5),
+          row.time(6),
+          row.integer(7) != 0};
 }
 
 }  // namespace
@@ -30,12 +30,12 @@ std::vector<HeldManifest> load_held(Database& database, const rpki::KeyId& aki,
       "SELECT * FROM (SELECT * FROM held WHERE aki = ?1 AND lineage = ?2 LIMIT ?3) UNION ALL "
       "SELECT * FROM (SELECT * FROM held WHERE aki = ?1 AND lineage != ?2 LIMIT ?3)",
       aki, lineage, most);
-  return read_held(rows);
+  return rows.all(read_held);
 }
 
 std::vector<HeldManifest> load_held_under(Database& database, std::string_view prefix) {
   Query rows = database.query("SELECT * FROM held WHERE substr(uri, 1, length(?1)) = ?1", prefix);
-  return read_held(rows);
+  return rows.all(read_held);
 }
 
 void save_held(Database& database, const HeldManifest& held) {
@@ -62,13 +62,7 @@ std::optional<PointRecord> load_point(Database& database, const rpki::Digest& ma
 }
 
 std::vector<rpki::Digest> list_points(Database& database, rpki::Time expiring_before) {
-  std::vector<rpki::Digest> manifests;
-  for (Query rows =
-           database.query("SELECT manifest FROM points WHERE expires < ?", expiring_before);
-       rows.next();) {
-    manifests.push_back(rows.digest(0));
-  }
-  return manifests;
+  return database.query("SELECT manifest FROM points WHERE expires < ?", expiring_before).digests();
 }
 
 rpki::Time first_expiry(Database& database) {
@@ -128,12 +122,10 @@ void erase_head(Database& database, const rpki::Fqdn& fqdn) {
 }
 
 std::vector<Anchor> load_anchors(Database& database) {
-  std::vector<Anchor> anchors;
-  for (Query rows = database.query("SELECT * FROM anchors"); rows.next();) {
-    const auto uris = rpki::split(rpki::trim(rows.text(2)), '\n');
-    anchors.push_back({rows.fixed<rpki::KeyId>(0), rows.digest(1), {uris.begin(), uris.end()}});
-  }
-  return anchors;
+  return database.query("SELECT * FROM anchors").all([](const Query& row) {
+    const auto uris = rpki::split(rpki::trim(row.text(2)), '\n');
+    return Anchor{row.fixed<rpki::KeyId>(0), row.digest(1), {uris.begin(), uris.end()}};
+  });
 }
 
 void replace_anchors(Database& database, const std::vector<Anchor>& anchors) {

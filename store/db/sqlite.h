@@ -25,6 +25,16 @@ class Query {
 
   /// Moves to the next row, if there is one.
   bool next();
+  /// What `read` makes of each row.
+  template <typename Read>
+  auto all(const Read& read) {
+    std::vector<decltype(read(*this))> values;
+    while (next()) values.push_back(read(*this));
+    return values;
+  }
+  std::vector<rpki::Digest> digests() {
+    return all([](const Query& row) { return row.digest(0); });
+  }
 
   bool is_null(int column) const;
   std::int64_t integer(int column) const;

@@ -14,12 +14,7 @@ std::int64_t last_unspooled(Database& database) {
 }
 
 std::vector<rpki::Digest> list_unspooled(Database& database, std::int64_t up_to) {
-  std::vector<rpki::Digest> hashes;
-  for (Query rows = database.query("SELECT hash FROM unspooled WHERE id <= ?", up_to);
-       rows.next();) {
-    hashes.push_back(rows.digest(0));
-  }
-  return hashes;
+  return database.query("SELECT hash FROM unspooled WHERE id <= ?", up_to).digests();
 }
 
 void drop_unspooled(Database& database, ObjectWriter& objects, std::int64_t up_to) {
