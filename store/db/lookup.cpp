@@ -97,10 +97,7 @@ std::optional<SupersededFile> find_superseded(Database& database, std::string_vi
        rows.next();) {
     const auto bytes = read_object(database, rows.digest(0), Visibility::any);
     if (!bytes || rpki::kind_of(*bytes) != rpki::ObjectKind::manifest) continue;
-    std::optional<rpki::RsyncUri> place;
-    for (const std::string& location : rpki::parse_signed_object(*bytes).ee.signed_objects) {
-      if (!place) place = rpki::RsyncUri::parse(location);
-    }
+    const auto place = place_of(rpki::parse_signed_object(*bytes).ee.signed_objects);
     if (!place) continue;
     auto files = rpki::read_manifest_content(*bytes).files;
     files.push_back({std::string(place->filename()), rows.digest(0)});

@@ -19,8 +19,8 @@ void for_each_manifest(Database& database, const rpki::Digest& index,
   }
 }
 
-std::optional<rpki::RsyncUri> place_of(const rpki::ManifestRef& ref) {
-  for (const std::string& location : ref.locations) {
+std::optional<rpki::RsyncUri> place_of(const std::vector<std::string>& locations) {
+  for (const std::string& location : locations) {
     if (auto uri = rpki::RsyncUri::parse(location)) return uri;
   }
   return std::nullopt;
@@ -28,7 +28,7 @@ std::optional<rpki::RsyncUri> place_of(const rpki::ManifestRef& ref) {
 
 std::vector<PlacedObject> list_point(const rpki::ManifestRef& ref, rpki::ByteView manifest) {
   std::vector<PlacedObject> objects;
-  const auto place = place_of(ref);
+  const auto place = place_of(ref.locations);
   if (!place) return objects;
   for (const rpki::ManifestFile& file : rpki::read_manifest_content(manifest).files) {
     objects.push_back({place->sibling(file.name), file.hash});

@@ -23,8 +23,8 @@ struct PlacedObject {
   rpki::Digest hash;
 };
 
-/// The first rsync URI among a reference's locations.
-std::optional<rpki::RsyncUri> place_of(const rpki::ManifestRef& ref);
+/// The first rsync URI among a manifest's locations.
+std::optional<rpki::RsyncUri> place_of(const std::vector<std::string>& locations);
 
 /// A publication point: the listed files, and the manifest last.
 std::vector<PlacedObject> list_point(const rpki::ManifestRef& ref, rpki::ByteView manifest);
