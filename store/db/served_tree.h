@@ -7,7 +7,6 @@
 #include "rpki/objects/manifest.h"
 #include "store/db/objects.h"
 #include "store/db/records.h"
-#include "store/db/served_tree.h"
 
 namespace store {
 
