@@ -87,7 +87,7 @@ int spool_initstate(const Arguments& arguments) {
 int spool_compact(const Arguments& arguments) {
   SpoolJob job(arguments);
   const store::Path out = arguments.text("--out");
-  const store::Compaction result = store::compact(out, job.archives, job.limits, job.on_progress);
+  const store::Compaction result = store::compact(out, job.archives, {job.limits, job.on_progress});
   job.progress.clear();
   fmt::print("{}: {} objects and {} files of rounds in {}; {} duplicates left out\n", out.string(),
              result.objects, result.round_files, written_size(out), result.duplicates);
@@ -101,7 +101,7 @@ int spool_restore(const Arguments& arguments) {
   const store::Path out = arguments.text("--out");
   const store::Restoration result = store::restore(
       {arguments.text("--node"), arguments.read("--time", parse_moment), job.archives, true}, out,
-      job.limits, job.on_progress);
+      {job.limits, job.on_progress});
   job.progress.clear();
   fmt::print("{}: {} files, as of {}\n", out.string(), result.files, result.basis);
   print_missing(result.missing, result.missing.size());
@@ -117,7 +117,7 @@ int spool_payloads(const Arguments& arguments) {
   const VrpFormat format = arguments.is_on("--json") ? VrpFormat::json : VrpFormat::csv;
   const auto vrps_at = [&](const std::string& node, std::optional<rpki::Time> moment) {
     store::Record record =
-        store::find_record({node, moment, job.archives}, job.limits, job.on_progress);
+        store::find_record({node, moment, job.archives}, {job.limits, job.on_progress});
     job.progress.clear();
     return RecordedVrps(std::move(record));
   };
@@ -143,7 +143,7 @@ int spool_history(const Arguments& arguments) {
       arguments.read("--since", parse_moment).value_or(rpki::Time::min()),
       arguments.read("--time", parse_moment).value_or(rpki::Time::max()), job.archives};
   if (query.since > query.until) throw UsageError("--since must not be later than --time");
-  const store::VrpTimeline timeline = store::read_timeline(query, job.limits, job.on_progress);
+  const store::VrpTimeline timeline = store::read_timeline(query, {job.limits, job.on_progress});
   job.progress.clear();
   rpki::require(
       !timeline.spans.empty(),
@@ -156,7 +156,7 @@ int spool_list(const Arguments& arguments) {
   const SpoolJob job(arguments);
   const bool is_long = arguments.is_on("--long");
   for (const store::Path& archive : job.archives) {
-    store::ArchiveReader reader(archive, job.limits);
+    store::ArchiveReader reader(archive, {job.limits});
     while (const store::ArchiveMember* member = reader.next()) {
       if (is_long) fmt::print("{} {:>9} ", rpki::to_rfc3339(member->modified), member->size);
       fmt::print("{}\n", rpki::printable(member->name, member->name.size()));
@@ -168,7 +168,7 @@ int spool_list(const Arguments& arguments) {
 
 bool verify_together(const std::vector<store::Path>& archives, const std::string& heading,
                      bool wants_complete, SpoolJob& job) {
-  const store::Audit audit = store::audit(archives, job.limits, job.on_progress);
+  const store::Audit audit = store::audit(archives, {job.limits, job.on_progress});
   job.progress.clear();
   for (const std::string& fault : audit.faults) fmt::print(stderr, "erikmesh: {}\n", fault);
   // Without the day's initstate, most of what a CCR refers to is rightly elsewhere.

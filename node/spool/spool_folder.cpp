@@ -112,8 +112,8 @@ SpoolFolder::Stock SpoolFolder::take_stock(store::Database& database, rpki::Time
   for (const store::Path& path : std::views::keys(files)) {
     if (store::is_hourly(path)) mend(path);
     try {
-      store::ArchiveReader reader(path, limits_,
-                                  [this](const store::Path&, double) { keep_going_(); });
+      store::ArchiveReader reader(path,
+                                  {limits_, [this](const store::Path&, double) { keep_going_(); }});
       while (const store::ArchiveMember* member = reader.next()) {
         if (!member->round) stock.objects.push_back(rpki::sha256(reader.content()));
       }
@@ -158,7 +158,7 @@ void SpoolFolder::mend(const store::Path& hourly) const {
     if (store::repair_tar(hourly, limits_))
       log_.warning("{}: removed a file that a crash left half written", hourly.string());
   } catch (const rpki::BadInput& fault) {
-    store::ArchiveReader reader(set_aside(hourly, fault), limits_);
+    store::ArchiveReader reader(set_aside(hourly, fault), {limits_});
     store::append_to_tar(hourly, [&](store::TarWriter& tar) {
       try {
         copy_members(reader, tar);
@@ -198,8 +198,8 @@ void SpoolFolder::tidy(rpki::Time today, mesh::Duration retention) {
 
 void SpoolFolder::compress_start(rpki::Time day) {
   const store::Path start = path_of(day, start_suffix);
-  store::ArchiveReader reader(start, limits_,
-                              [this](const store::Path&, double) { keep_going_(); });
+  store::ArchiveReader reader(start,
+                              {limits_, [this](const store::Path&, double) { keep_going_(); }});
   store::CompressedArchive archive(path_of(day, initstate_suffix));
   copy_members(reader, archive.tar());
   const std::scoped_lock lock(mutex_);
@@ -221,7 +221,7 @@ void SpoolFolder::compact_day(rpki::Time day) {
   // The last compaction may have been stopped before it had deleted its inputs.
   if (std::filesystem::exists(out)) inputs.push_back(out);
   const store::Compaction result =
-      store::compact(out, inputs, limits_, [this](const store::Path&, double) { keep_going_(); });
+      store::compact(out, inputs, {limits_, [this](const store::Path&, double) { keep_going_(); }});
   lock.lock();
   // If the clock has gone back to that day, a round may have been added meanwhile.
   for (const auto& [file, stamp] : files_of(day)) {

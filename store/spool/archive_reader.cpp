@@ -29,10 +29,9 @@ std::string safe_name(std::string_view name) {
 
 }  // namespace
 
-ArchiveReader::ArchiveReader(Path path, const ArchiveLimits& limits, OnProgress on_progress)
+ArchiveReader::ArchiveReader(Path path, ArchiveOptions options)
     : path_(std::move(path)),
-      limits_(limits),
-      on_progress_(std::move(on_progress)),
+      options_(std::move(options)),
       input_(path_),
       archive_(nullptr, archive_read_free) {}
 
@@ -86,7 +85,7 @@ void ArchiveReader::fail() {
 
 const ArchiveMember* ArchiveReader::next() {
   content();
-  if (on_progress_) on_progress_(path_, input_.fraction_read());
+  options_.on_progress(path_, input_.fraction_read());
   const bool found = step([&] {
     if (!archive_) open();
     return read_header();
@@ -105,11 +104,11 @@ bool ArchiveReader::read_header() {
       return false;
     }
     if (result != ARCHIVE_OK && result != ARCHIVE_WARN) fail();
-    if (++members_ > limits_.members)
-      rpki::reject("has more than {} members (--max-members)", limits_.members);
+    if (++members_ > options_.members)
+      rpki::reject("has more than {} members (--max-members)", options_.members);
     if (archive_entry_filetype(entry) != AE_IFDIR) break;
     good_size_ = static_cast<std::uint64_t>(archive_filter_bytes(archive_.get(), 0));
-    if (good_size_ > limits_.total_bytes) break;
+    if (good_size_ > options_.total_bytes) break;
   }
   describe(entry);
   return true;
@@ -126,7 +125,7 @@ void ArchiveReader::describe(archive_entry* entry) {
   member_.name = safe_name(member_.name);
   member_.round = RoundFile::parse(member_.name);
 
-  const std::uint64_t most = member_.round ? limits_.round_file_bytes : limits_.object_bytes;
+  const std::uint64_t most = member_.round ? options_.round_file_bytes : options_.object_bytes;
   if (member_.size > most) {
     rpki::reject("has {} bytes, and the limit is {} ({})", member_.size, most,
                  member_.round ? "--max-round-file-size" : "--max-object-size");
@@ -149,14 +148,14 @@ const rpki::Bytes& ArchiveReader::content() {
 }
 
 void ArchiveReader::check_total() const {
-  if (member_.offset + member_.size + gunzipped_ > limits_.total_bytes)
-    rpki::reject("takes the archive beyond {} bytes (--max-unpacked-size)", limits_.total_bytes);
+  if (member_.offset + member_.size + gunzipped_ > options_.total_bytes)
+    rpki::reject("takes the archive beyond {} bytes (--max-unpacked-size)", options_.total_bytes);
 }
 
 rpki::Bytes ArchiveReader::gunzipped() {
   // One that does not unpack may have cost this much.
-  const std::uint64_t before = std::exchange(gunzipped_, gunzipped_ + limits_.round_file_bytes);
-  rpki::Bytes bytes = gunzip(content(), limits_.round_file_bytes);
+  const std::uint64_t before = std::exchange(gunzipped_, gunzipped_ + options_.round_file_bytes);
+  rpki::Bytes bytes = gunzip(content(), options_.round_file_bytes);
   gunzipped_ = before + bytes.size() - std::min(bytes.size(), content_.size());
   check_total();
   return bytes;

@@ -38,10 +38,14 @@ struct ArchiveMember {
 /// Hears how much of an archive has been read, from 0 to 1. It may throw to stop the work.
 using OnProgress = std::function<void(const Path&, double)>;
 
+struct ArchiveOptions : ArchiveLimits {
+  OnProgress on_progress = [](const Path&, double) {};
+};
+
 class ArchiveReader {
  public:
   /// Faults of the content are BadInput, or Truncated, and name the archive and the member.
-  ArchiveReader(Path path, const ArchiveLimits& limits, OnProgress on_progress = {});
+  ArchiveReader(Path path, ArchiveOptions options);
   ArchiveReader(const ArchiveReader&) = delete;
   ArchiveReader& operator=(const ArchiveReader&) = delete;
   ~ArchiveReader() = default;
@@ -53,6 +57,7 @@ class ArchiveReader {
 
   /// The same, unpacked if it is gzipped. That counts towards the archive's size.
   rpki::Bytes gunzipped();
+  const Path& path() const { return path_; }
   bool is_compressed() const { return input_.is_compressed(); }
   /// The end of the last member that has been read and found good.
   std::uint64_t good_size() const { return good_size_; }
@@ -68,8 +73,7 @@ class ArchiveReader {
   [[noreturn]] void fail();
 
   Path path_;
-  ArchiveLimits limits_;
-  OnProgress on_progress_;
+  ArchiveOptions options_;
   ArchiveInput input_;
   std::uint64_t unpacked_ = 0;
   std::uint64_t gunzipped_ = 0;

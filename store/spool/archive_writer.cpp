@@ -124,7 +124,7 @@ void append_to_tar(const Path& path, const std::function<void(TarWriter&)>& fill
 }
 
 bool repair_tar(const Path& path, const ArchiveLimits& limits) {
-  ArchiveReader reader(path, limits);
+  ArchiveReader reader(path, {limits});
   bool cut_short = false;
   try {
     while (reader.next() != nullptr) {

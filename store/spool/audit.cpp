@@ -21,8 +21,7 @@ bool is_spool_member(const ArchiveMember& member) {
 
 class Auditor {
  public:
-  Auditor(const ArchiveLimits& limits, const OnProgress& on_progress)
-      : limits_(limits), on_progress_(on_progress) {}
+  explicit Auditor(const ArchiveOptions& options) : options_(options) {}
 
   Audit run(const std::vector<Path>& archives) {
     std::vector<Path> readable;
@@ -43,7 +42,7 @@ class Auditor {
 
  private:
   void take_stock(const Path& path) {
-    ArchiveReader reader(path, limits_, on_progress_);
+    ArchiveReader reader(path, options_);
     std::optional<bool> is_spool;
     while (const ArchiveMember* member = reader.next()) {
       is_spool = is_spool.value_or(false) || is_spool_member(*member);
@@ -67,14 +66,14 @@ class Auditor {
         for (rpki::ManifestInstance& instance : *manifests)
           manifests_.try_emplace(instance.ref.hash, std::move(instance.ref));
       });
-      if (manifests_.size() > limits_.members)
+      if (manifests_.size() > options_.members)
         rpki::reject("{}: its CCRs name more than {} manifests (--max-members)", path.string(),
-                     limits_.members);
+                     options_.members);
     }
   }
 
   void check_manifests(const Path& path) {
-    ArchiveReader reader(path, limits_, on_progress_);
+    ArchiveReader reader(path, options_);
     while (const ArchiveMember* member = reader.next()) {
       const auto entry = manifests_.extract(rpki::sha256(reader.content()));
       if (!entry) continue;
@@ -99,14 +98,13 @@ class Auditor {
 
   void expect(const rpki::Digest& hash, std::string_view uri) {
     // Beyond the bound on memory, an object counts each time that it is referred to.
-    const bool is_lacking = audit_.missing_count < limits_.members ? present_.insert(hash).second
-                                                                   : !present_.contains(hash);
+    const bool is_lacking = audit_.missing_count < options_.members ? present_.insert(hash).second
+                                                                    : !present_.contains(hash);
     if (is_lacking && ++audit_.missing_count <= most_findings)
       audit_.missing.push_back(name_in_message(uri, hash));
   }
 
-  const ArchiveLimits& limits_;
-  const OnProgress& on_progress_;
+  const ArchiveOptions& options_;
   /// With what has been reported missing, so that it is reported once.
   std::set<rpki::Digest> present_;
   std::map<rpki::Digest, rpki::ManifestRef> manifests_;
@@ -115,9 +113,8 @@ class Auditor {
 
 }  // namespace
 
-Audit audit(const std::vector<Path>& archives, const ArchiveLimits& limits,
-            const OnProgress& on_progress) {
-  return Auditor(limits, on_progress).run(archives);
+Audit audit(const std::vector<Path>& archives, const ArchiveOptions& options) {
+  return Auditor(options).run(archives);
 }
 
 }  // namespace store

@@ -17,7 +17,6 @@ struct Audit {
   std::uint64_t missing_count = 0;
 };
 
-Audit audit(const std::vector<Path>& archives, const ArchiveLimits& limits,
-            const OnProgress& on_progress);
+Audit audit(const std::vector<Path>& archives, const ArchiveOptions& options);
 
 }  // namespace store

@@ -19,11 +19,10 @@ using RoundKey = std::pair<rpki::Time, std::string>;
 /// temporary file, since they are written in another order than they are read.
 class Compactor {
  public:
-  Compactor(const Path& out, const ArchiveLimits& limits, const OnProgress& on_progress)
-      : out_(out), limits_(limits), on_progress_(on_progress) {}
+  Compactor(const Path& out, const ArchiveOptions& options) : out_(out), options_(options) {}
 
   void read(const Path& input) {
-    ArchiveReader reader(input, limits_, on_progress_);
+    ArchiveReader reader(input, options_);
     const File* plain = reader.is_compressed() ? nullptr : &files_.emplace_back(input, O_RDONLY);
     std::vector<Entry*> awaiting_round;
     try {
@@ -44,7 +43,7 @@ class Compactor {
   /// The file that is about to be replaced may be the only copy of what it holds.
   void check_nothing_is_lost() const {
     try {
-      ArchiveReader reader(out_, limits_, on_progress_);
+      ArchiveReader reader(out_, options_);
       while (const ArchiveMember* member = reader.next()) {
         if (!entries_.contains({member->name, rpki::sha256(reader.content())}))
           rpki::reject("{}: holds {}, which the inputs lack", out_.string(),
@@ -84,8 +83,7 @@ class Compactor {
       archive.tar().add(name, content,
                         rpki::file_time(content).value_or(round ? round->time : rpki::Time()));
       ++(round ? result_.round_files : result_.objects);
-      if (on_progress_)
-        on_progress_(out_, static_cast<double>(++done) / static_cast<double>(order.size()));
+      options_.on_progress(out_, static_cast<double>(++done) / static_cast<double>(order.size()));
     }
     archive.finish();
     return result_;
@@ -113,8 +111,8 @@ class Compactor {
         {member.name, hash}, Entry{member.offset, plain, member.offset, member.size});
     Entry& entry = place->second;
     entry.found_at = std::min(entry.found_at, member.offset);
-    if (entries_.size() > limits_.members)
-      rpki::reject("the inputs have more than {} members (--max-members)", limits_.members);
+    if (entries_.size() > options_.members)
+      rpki::reject("the inputs have more than {} members (--max-members)", options_.members);
     if (!is_new) ++result_.duplicates;
     if (is_new && plain == nullptr) {
       if (!copies_) copies_ = File::anonymous(std::filesystem::absolute(out_).parent_path());
@@ -127,8 +125,7 @@ class Compactor {
   }
 
   const Path& out_;
-  const ArchiveLimits& limits_;
-  const OnProgress& on_progress_;
+  const ArchiveOptions& options_;
   std::deque<File> files_;
   std::optional<File> copies_;
   std::uint64_t copied_ = 0;
@@ -140,10 +137,10 @@ class Compactor {
 
 }  // namespace
 
-Compaction compact(const Path& out, const std::vector<Path>& inputs, const ArchiveLimits& limits,
-                   const OnProgress& on_progress) {
+Compaction compact(const Path& out, const std::vector<Path>& inputs,
+                   const ArchiveOptions& options) {
   make_folder(std::filesystem::absolute(out).parent_path());
-  Compactor compactor(out, limits, on_progress);
+  Compactor compactor(out, options);
   for (const Path& input : inputs) compactor.read(input);
   const auto is_out = [&](const Path& input) { return std::filesystem::equivalent(input, out); };
   if (has_content(out) && std::ranges::none_of(inputs, is_out)) compactor.check_nothing_is_lost();

@@ -18,7 +18,6 @@ struct Compaction {
 
 /// Throws BadInput, and writes nothing, for any other fault in an input, or if `out` has a member
 /// that the inputs lack.
-Compaction compact(const Path& out, const std::vector<Path>& inputs, const ArchiveLimits& limits,
-                   const OnProgress& on_progress);
+Compaction compact(const Path& out, const std::vector<Path>& inputs, const ArchiveOptions& options);
 
 }  // namespace store

@@ -31,9 +31,8 @@ std::map<rpki::KeyId, std::size_t> depths_in(const rpki::Ccr& ccr) {
 
 class Restorer {
  public:
-  Restorer(Record record, const Path& out, const ArchiveLimits& limits,
-           const OnProgress& on_progress)
-      : record_(std::move(record)), out_(out), limits_(limits), on_progress_(on_progress) {}
+  Restorer(Record record, const Path& out, const ArchiveOptions& options)
+      : record_(std::move(record)), out_(out), options_(options) {}
 
   Restoration run() {
     if (record_.round) {
@@ -50,8 +49,7 @@ class Restorer {
   template <typename Visit>
   void for_each_object(const Visit& visit) {
     for_each_member(
-        record_.archives, limits_, on_progress_,
-        [&](const Path&, const ArchiveMember& member, ArchiveReader& reader) {
+        record_.archives, options_, [&](const ArchiveMember& member, ArchiveReader& reader) {
           if (!member.round)
             visit(member.static_hash ? *member.static_hash : rpki::sha256(reader.content()),
                   reader.content(), member);
@@ -60,7 +58,7 @@ class Restorer {
 
   void restore_initstate(const Path& path) {
     result_.basis = path.string();
-    ArchiveReader reader(path, limits_, on_progress_);
+    ArchiveReader reader(path, options_);
     const std::string prefix = record_.node + "/";
     while (const ArchiveMember* member = reader.next()) {
       if (member->name.starts_with(prefix))
@@ -134,8 +132,8 @@ class Restorer {
 
   void write(const std::string& path, rpki::ByteView content) {
     written_bytes_ += std::max<std::uint64_t>(content.size(), 512);
-    if (written_bytes_ > limits_.tree_bytes)
-      rpki::reject("the tree is larger than {} bytes (--max-tree-size)", limits_.tree_bytes);
+    if (written_bytes_ > options_.tree_bytes)
+      rpki::reject("the tree is larger than {} bytes (--max-tree-size)", options_.tree_bytes);
     const auto fault = fault_of_writing(out_, [&] {
       write_file(out_ / path, content, {.modified = rpki::file_time(content)});
       ++result_.files;
@@ -145,21 +143,18 @@ class Restorer {
 
   Record record_;
   const Path& out_;
-  const ArchiveLimits& limits_;
-  const OnProgress& on_progress_;
+  const ArchiveOptions& options_;
   std::uint64_t written_bytes_ = 0;
   Restoration result_;
 };
 
 }  // namespace
 
-Restoration restore(const RecordQuery& query, const Path& out, const ArchiveLimits& limits,
-                    const OnProgress& on_progress) {
+Restoration restore(const RecordQuery& query, const Path& out, const ArchiveOptions& options) {
   if (has_content(out)) {
     rpki::reject("{} is not empty; restore into a new folder", out.string());
   }
-  Restoration result =
-      Restorer(find_record(query, limits, on_progress), out, limits, on_progress).run();
+  Restoration result = Restorer(find_record(query, options), out, options).run();
   make_folder(out);
   return result;
 }

@@ -20,7 +20,6 @@ struct Restoration {
 };
 
 /// `out` must be empty or absent, so that no link in it can lead elsewhere. Throws BadInput.
-Restoration restore(const RecordQuery& query, const Path& out, const ArchiveLimits& limits,
-                    const OnProgress& on_progress);
+Restoration restore(const RecordQuery& query, const Path& out, const ArchiveOptions& options);
 
 }  // namespace store

@@ -25,9 +25,8 @@ std::string date_of(rpki::Time time) {
 /// Looks through more and more archives for the last record by one time.
 class RecordSearch {
  public:
-  RecordSearch(const RecordQuery& query, rpki::Time time, const ArchiveLimits& limits,
-               const OnProgress& on_progress)
-      : query_(query), time_(time), limits_(limits), on_progress_(on_progress) {
+  RecordSearch(const RecordQuery& query, rpki::Time time, const ArchiveOptions& options)
+      : query_(query), time_(time), options_(options) {
     record_.node = query.node;
   }
 
@@ -49,7 +48,7 @@ class RecordSearch {
     std::erase_if(more, [&](const Path& path) {
       return !query_.takes_initstate && path.native().ends_with("-initstate.tar.zst");
     });
-    for_each_member(more, limits_, on_progress_, std::bind_front(&RecordSearch::take, this));
+    for_each_member(more, options_, std::bind_front(&RecordSearch::take, this));
     if (query_.node.empty() && nodes_.size() > 1)
       rpki::reject("the archives are of several nodes; choose one with --node: {}",
                    fmt::join(nodes_, ", "));
@@ -64,7 +63,7 @@ class RecordSearch {
       if (!covers(record_.round->time)) return std::nullopt;
       record_.ccr = rpki::naming(record_.round->name(), [&] {
         return rpki::decode_ccr(
-            gunzip(ccr_, std::min(limits_.round_file_bytes, limits_.total_bytes)));
+            gunzip(ccr_, std::min(options_.round_file_bytes, options_.total_bytes)));
       });
       record_.layout = std::move(layouts_[record_.round->time]);
       return std::move(record_);
@@ -97,7 +96,7 @@ class RecordSearch {
   }
 
  private:
-  void take(const Path& path, const ArchiveMember& member, ArchiveReader& reader) {
+  void take(const ArchiveMember& member, ArchiveReader& reader) {
     if (member.static_hash || (!member.round && !query_.takes_initstate)) return;
     const std::string node = member.round ? member.round->node : NodeFile::parse(member.name).node;
     if (node.empty()) return;
@@ -106,10 +105,11 @@ class RecordSearch {
     if (node != record_.node) return;
     if (member.round) {
       take_round_file(*member.round, reader);
-    } else if (const auto day = day_in_name(path.filename().string());
-               day <= time_ && std::tie(day, path) > std::tie(initstate_day_, record_.initstate)) {
+    } else if (const auto day = day_in_name(reader.path().filename().string());
+               day <= time_ &&
+               std::tie(day, reader.path()) > std::tie(initstate_day_, record_.initstate)) {
       initstate_day_ = day;
-      record_.initstate = path;
+      record_.initstate = reader.path();
     }
   }
 
@@ -145,8 +145,7 @@ class RecordSearch {
 
   const RecordQuery& query_;
   rpki::Time time_;
-  const ArchiveLimits& limits_;
-  const OnProgress& on_progress_;
+  const ArchiveOptions& options_;
   Record record_;
   rpki::Bytes ccr_;
   std::map<rpki::Time, RoundLayout> layouts_;
@@ -171,25 +170,23 @@ SpoolDays days_in(const Path& folder) {
   return days;
 }
 
-void for_each_member(
-    const std::vector<Path>& archives, const ArchiveLimits& limits, const OnProgress& on_progress,
-    const std::function<void(const Path&, const ArchiveMember&, ArchiveReader&)>& visit) {
+void for_each_member(const std::vector<Path>& archives, const ArchiveOptions& options,
+                     const std::function<void(const ArchiveMember&, ArchiveReader&)>& visit) {
   for (const Path& path : archives) {
     try {
-      ArchiveReader reader(path, limits, on_progress);
-      while (const ArchiveMember* member = reader.next()) visit(path, *member, reader);
+      ArchiveReader reader(path, options);
+      while (const ArchiveMember* member = reader.next()) visit(*member, reader);
     } catch (const Truncated&) {
       if (!is_hourly(path)) throw;
     }
   }
 }
 
-Record find_record(const RecordQuery& query, const ArchiveLimits& limits,
-                   const OnProgress& on_progress) {
+Record find_record(const RecordQuery& query, const ArchiveOptions& options) {
   // The recorder's clock may be a little ahead of this one.
   rpki::Time time = query.time.value_or(rpki::from_unix(std::time(nullptr)) + 1min);
   for (;;) {
-    RecordSearch search(query, time, limits, on_progress);
+    RecordSearch search(query, time, options);
     for (const std::ptrdiff_t days_back : {0, 1}) {
       search.read(days_back);
       if (auto record = search.result()) return std::move(*record);

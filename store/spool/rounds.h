@@ -20,9 +20,8 @@ using SpoolDays = std::map<rpki::Time, std::set<Path>, std::greater<>>;
 SpoolDays days_in(const Path& folder);
 
 /// An hourly archive may end in the middle of a round, which then has no CCR yet.
-void for_each_member(
-    const std::vector<Path>& archives, const ArchiveLimits& limits, const OnProgress& on_progress,
-    const std::function<void(const Path&, const ArchiveMember&, ArchiveReader&)>& visit);
+void for_each_member(const std::vector<Path>& archives, const ArchiveOptions& options,
+                     const std::function<void(const ArchiveMember&, ArchiveReader&)>& visit);
 
 struct RecordQuery {
   /// Empty for the only one.
@@ -46,7 +45,6 @@ struct Record {
 };
 
 /// Throws BadInput, saying what the archives cover, if that is not the time asked for.
-Record find_record(const RecordQuery& query, const ArchiveLimits& limits,
-                   const OnProgress& on_progress);
+Record find_record(const RecordQuery& query, const ArchiveOptions& options);
 
 }  // namespace store

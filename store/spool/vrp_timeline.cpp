@@ -97,12 +97,11 @@ std::vector<VrpChange> merge_sightings(std::vector<Sighting> sightings) {
 
 }  // namespace
 
-VrpTimeline read_timeline(const TimelineQuery& query, const ArchiveLimits& limits,
-                          const OnProgress& on_progress) {
+VrpTimeline read_timeline(const TimelineQuery& query, const ArchiveOptions& options) {
   std::map<std::string, RoundsOfNode> nodes;
   std::set<std::string> names_read;
-  for_each_member(archives_for(query), limits, on_progress,
-                  [&](const Path& /*archive*/, const ArchiveMember& member, ArchiveReader& reader) {
+  for_each_member(archives_for(query), options,
+                  [&](const ArchiveMember& member, ArchiveReader& reader) {
                     if (!member.round || !names_read.insert(member.name).second) return;
                     rpki::naming(member.name, [&] {
                       read_round_file(*member.round, reader, query,

@@ -29,7 +29,6 @@ struct VrpTimeline {
 };
 
 /// Throws BadInput.
-VrpTimeline read_timeline(const TimelineQuery& query, const ArchiveLimits& limits,
-                          const OnProgress& on_progress);
+VrpTimeline read_timeline(const TimelineQuery& query, const ArchiveOptions& options);
 
 }  // namespace store

@@ -526,8 +526,8 @@ TEST_CASE("Every round restores after kills, restored backups, an absent volume 
   CHECK(names.size() > 2);
   for (const std::string& name : names) {
     const sim::TemporaryFolder out;
-    const store::Restoration tree = store::restore(
-        {"a", store::RoundFile::parse(name)->time, {folder}, true}, out.path(), {}, {});
+    const store::Restoration tree =
+        store::restore({"a", store::RoundFile::parse(name)->time, {folder}, true}, out.path(), {});
     CHECK(tree.basis == name);
     CHECK(tree.missing.empty());
   }

@@ -175,9 +175,9 @@ bool run_archive(ByteView input) {
   const Path path = fmt::format("/proc/self/fd/{}", file.descriptor());
   store::File(path, O_WRONLY | O_TRUNC).write(with_checksums(input));
   const store::ArchiveLimits limits{fuzz_object_size, most_decoded, 100, most_decoded};
-  accepts([&] { store::audit({path}, limits, {}); });
+  accepts([&] { store::audit({path}, {limits}); });
   return accepts([&] {
-    store::ArchiveReader reader(path, limits);
+    store::ArchiveReader reader(path, {limits});
     while (const store::ArchiveMember* member = reader.next()) {
       const Path name = member->name;
       insist(name.is_relative() && std::ranges::count(name, "..") == 0, "it stays in its folder");

@@ -14,7 +14,8 @@ constexpr std::size_t archive_step_bytes = 4U << 20U;
 struct ArchiveImport::Reading {
   void step() {
     try {
-      if (!reader) reader.emplace(file, store::ArchiveLimits{.object_bytes = limits.object_bytes});
+      if (!reader)
+        reader.emplace(file, store::ArchiveOptions{{.object_bytes = limits.object_bytes}});
       for (std::size_t bytes = 0; bytes < archive_step_bytes;) {
         const store::ArchiveMember* member = reader->next();
         ended = member == nullptr;
