@@ -13,14 +13,6 @@
 namespace store {
 namespace {
 
-template <typename Call>
-auto retry_if_interrupted(const Call& call) {
-  for (;;) {
-    const auto result = call();
-    if (result >= 0 || errno != EINTR) return result;
-  }
-}
-
 /// The leading dot keeps the draft out of the way of validators and of our own scans.
 File open_draft(const Path& path, unsigned mode) {
   const Path draft = path.parent_path() / fmt::format(".erikmesh-{}.tmp", gettid());
@@ -83,15 +75,14 @@ std::uint64_t File::size() const {
 }
 
 std::size_t File::read(std::span<std::uint8_t> into) const {
-  const ssize_t count =
-      retry_if_interrupted([&] { return ::read(descriptor_, into.data(), into.size()); });
+  const ssize_t count = TEMP_FAILURE_RETRY(::read(descriptor_, into.data(), into.size()));
   if (count < 0) throw_errno("read", path_);
   return static_cast<std::size_t>(count);
 }
 
 std::size_t File::read_at(std::uint64_t offset, std::span<std::uint8_t> into) const {
-  const ssize_t count = retry_if_interrupted(
-      [&] { return pread(descriptor_, into.data(), into.size(), static_cast<off_t>(offset)); });
+  const ssize_t count =
+      TEMP_FAILURE_RETRY(pread(descriptor_, into.data(), into.size(), static_cast<off_t>(offset)));
   if (count < 0) throw_errno("read", path_);
   return static_cast<std::size_t>(count);
 }
@@ -115,8 +106,7 @@ rpki::Bytes File::read_rest(std::uint64_t max_size) const {
 
 void File::write(rpki::ByteView bytes) const {
   while (!bytes.empty()) {
-    const ssize_t count =
-        retry_if_interrupted([&] { return ::write(descriptor_, bytes.data(), bytes.size()); });
+    const ssize_t count = TEMP_FAILURE_RETRY(::write(descriptor_, bytes.data(), bytes.size()));
     if (count < 0) throw_errno("write", path_);
     bytes = bytes.subspan(static_cast<std::size_t>(count));
   }
@@ -214,9 +204,8 @@ FileLock FileLock::wait_for_folder(const Path& path) {
 }
 
 FileLock FileLock::wait(File file) {
-  if (retry_if_interrupted([&] { return flock(file.descriptor(), LOCK_EX); }) != 0) {
-    throw_errno("lock", file.path());
-  }
+  const auto result = TEMP_FAILURE_RETRY(flock(file.descriptor(), LOCK_EX));
+  if (result != 0) throw_errno("lock", file.path());
   return FileLock(std::move(file));
 }
 
