@@ -40,31 +40,25 @@ int status_for(const boost::beast::error_code& error) {
 
 }  // namespace
 
-struct RequestParser::State {
-  ServerLimits limits;
-  std::optional<beast::request_parser<beast::vector_body<std::uint8_t>>> parser;
+struct RequestParser::Parser : beast::request_parser<beast::vector_body<std::uint8_t>> {
   std::size_t consumed = 0;
 };
 
-RequestParser::RequestParser(const ServerLimits& limits) : state_(std::make_unique<State>()) {
-  state_->limits = limits;
-}
+RequestParser::RequestParser(const ServerLimits& limits) : limits_(limits) {}
 
 RequestParser::~RequestParser() = default;
 
 std::size_t RequestParser::held_bytes() const {
-  return state_->parser ? state_->consumed + state_->parser->get().body().capacity() : 0;
+  return parser_ ? parser_->consumed + parser_->get().body().capacity() : 0;
 }
 
 RequestParser::Result RequestParser::parse(ByteView bytes, Request& request) {
-  const ServerLimits& limits = state_->limits;
-  if (!state_->parser) {
-    state_->parser.emplace();
-    state_->parser->header_limit(static_cast<std::uint32_t>(limits.header_bytes));
-    state_->parser->body_limit(limits.body_bytes);
-    state_->consumed = 0;
+  if (!parser_) {
+    parser_ = std::make_unique<Parser>();
+    parser_->header_limit(static_cast<std::uint32_t>(limits_.header_bytes));
+    parser_->body_limit(limits_.body_bytes);
   }
-  auto& parser = *state_->parser;
+  auto& parser = *parser_;
 
   Result result;
   boost::beast::error_code error;
@@ -76,11 +70,11 @@ RequestParser::Result RequestParser::parse(ByteView bytes, Request& request) {
     if (!in_header && parser.chunked() && rest.size() < std::string_view("0\r\n\r\n").size()) break;
     const std::size_t taken = parser.put(boost::asio::buffer(rest.data(), rest.size()), error);
     result.consumed += taken;
-    state_->consumed += taken;
+    parser.consumed += taken;
     // Beast bounds each call alone, and neither chunk extensions nor trailers.
-    const std::size_t seen = state_->consumed + (error ? rest.size() - taken : 0);
-    if (in_header && seen > limits.header_bytes) error = beast::error::header_limit;
-    if (seen > limits.header_bytes + (2 * limits.body_bytes)) error = beast::error::body_limit;
+    const std::size_t seen = parser.consumed + (error ? rest.size() - taken : 0);
+    if (in_header && seen > limits_.header_bytes) error = beast::error::header_limit;
+    if (seen > limits_.header_bytes + (2 * limits_.body_bytes)) error = beast::error::body_limit;
   }
   if (error && error != beast::error::need_more) {
     result.refusal = status_for(error);
@@ -99,7 +93,7 @@ RequestParser::Result RequestParser::parse(ByteView bytes, Request& request) {
   result.complete = true;
   result.keep_alive = parser.keep_alive();
   result.is_http10 = message.version() == 10;
-  state_->parser.reset();
+  parser_.reset();
   return result;
 }
 

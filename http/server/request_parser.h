@@ -25,8 +25,11 @@ class RequestParser {
   std::size_t held_bytes() const;
 
  private:
-  struct State;
-  std::unique_ptr<State> state_;
+  struct Parser;
+
+  ServerLimits limits_;
+  /// Null between requests.
+  std::unique_ptr<Parser> parser_;
 };
 
 std::string_view reason_phrase(int status);
