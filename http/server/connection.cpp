@@ -40,7 +40,11 @@ void ConnectionQueue::count(const Address::Holder& holder, int step) {
   int& held = counts_[holder];
   ranking_.erase({held, holder});
   held += step;
-  held > 0 ? void(ranking_.emplace(held, holder)) : void(counts_.erase(holder));
+  if (held > 0) {
+    ranking_.emplace(held, holder);
+  } else {
+    counts_.erase(holder);
+  }
 }
 
 Connection::Connection(Worker& worker, const Accepted& accepted)
@@ -98,14 +102,23 @@ void Connection::choose_protocol(ByteView bytes) {
 }
 
 void Connection::on_bytes(ByteView bytes) {
-  worker_.handler().handle_together(
-      [this, &bytes] { protocol_ ? protocol_->receive(bytes) : choose_protocol(bytes); });
+  worker_.handler().handle_together([this, &bytes] {
+    if (protocol_) {
+      protocol_->receive(bytes);
+    } else {
+      choose_protocol(bytes);
+    }
+  });
   pump();
 }
 
 void Connection::on_end_of_input() {
   input_ended_ = true;
-  protocol_ ? pump() : close();
+  if (protocol_) {
+    pump();
+  } else {
+    close();
+  }
 }
 
 /// Returns whether there may be more to write at once.

@@ -270,8 +270,11 @@ std::size_t ObjectWriter::collect(rpki::Time now, std::size_t most,
                           hash) -
         1;
     if (body < 0) continue;
-    is_spared(hash) ? release_at(now + std::chrono::minutes(1), hash, 0, 0)
-                    : erase(hash, body, now);
+    if (is_spared(hash)) {
+      release_at(now + std::chrono::minutes(1), hash, 0, 0);
+    } else {
+      erase(hash, body, now);
+    }
   }
   return releases.size();
 }

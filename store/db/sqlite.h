@@ -74,7 +74,11 @@ class Query {
   }
   template <typename Value>
   void bind(const std::optional<Value>& value) {
-    value ? bind(*value) : bind(std::nullopt);
+    if (value) {
+      bind(*value);
+    } else {
+      bind(std::nullopt);
+    }
   }
 
   Database& database_;
