@@ -24,7 +24,7 @@ Relay::Relay(const Environment& environment, Settings settings)
                     {.source_news = [this] { return source_news(); },
                      .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
       puller_(context_, ledger_queue_, ids_,
-              {.on_rest = [this] { view_.get()->is_ready() ? check_rest() : ledger_queue_.poke(); },
+              {.on_rest = [this] { on_peers_at_rest(); },
                .on_missing = [this](SourceId source,
                                     const Want& file) { origins_.on_missing_file(source, file); }}),
       origins_({context_, ledger_queue_, environment.rsync, environment.mirrors}, ids_,
@@ -263,6 +263,14 @@ void Relay::log_progress() {
 bool Relay::is_at_rest() const {
   return ledger_queue_.is_settled() && !puller_.is_busy() && !origins_.is_busy() &&
          std::ranges::none_of(imports_, [](const auto& entry) { return entry.second.is_busy(); });
+}
+
+void Relay::on_peers_at_rest() {
+  if (view_.get()->is_ready()) {
+    check_rest();
+  } else {
+    ledger_queue_.poke();
+  }
 }
 
 void Relay::check_rest() {

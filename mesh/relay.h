@@ -97,6 +97,7 @@ class Relay {
   bool has_answered(const PollRecord& polls) const;
   SourceNews source_news();
   void log_progress();
+  void on_peers_at_rest();
   void check_rest();
   void check_anchors();
   void check_fqdns();

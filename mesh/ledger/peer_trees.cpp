@@ -72,8 +72,10 @@ void PeerTrees::follow(SourceId source, const States& states, UpdateNumber await
   const auto is_followed = [&](const rpki::Fqdn& fqdn) {
     return state.heads.contains(fqdn) && (!needed_ || needed_->contains(fqdn));
   };
-  for (auto entry = walks_.lower_bound(source); entry != walks_.upper_bound(source);)
-    is_followed(entry->first.second) ? void(++entry) : erase(entry++);
+  for (auto entry = walks_.lower_bound(source); entry != walks_.upper_bound(source);) {
+    const auto walk = entry++;
+    if (!is_followed(walk->second.fqdn)) erase(walk);
+  }
 
   for (const auto& [fqdn, head] : state.heads) {
     if (!is_followed(fqdn)) continue;
