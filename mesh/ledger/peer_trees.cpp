@@ -45,83 +45,72 @@ PeerTrees::PeerTrees(const Limits& limits, WantList& wants, Step& step, std::vec
 
 void PeerTrees::set_state(SourceId source, PeerState state) {
   step_.sources.insert(source);
-  States& states = states_[source];
-  states.next = std::move(state);
-  states.next_update = std::min(states.next_update, step_.number);
+  PeerWalks& peer = peers_[source];
+  peer.next = std::move(state);
+  peer.next_update = std::min(peer.next_update, step_.number);
 }
 
 void PeerTrees::set_needed(std::set<rpki::Fqdn> fqdns) {
   if (needed_ == fqdns) return;
   needed_ = std::move(fqdns);
   // Any update may have brought the certificate that leads to a new FQDN, so all wait for its tree.
-  for (const auto& [source, states] : states_) follow(source, states, 0);
-}
-
-/// A first walk, which may take a whole snapshot, and a walk that is stuck do not hold up the rest.
-bool PeerTrees::is_between_states(SourceId source) const {
-  return std::ranges::none_of(walks_.lower_bound(source), walks_.upper_bound(source),
-                              [](const auto& entry) {
-                                const Walk& walk = entry.second;
-                                return walk.index && walk.awaited.size() > walk.unavailable.size();
-                              });
+  for (auto& [source, peer] : peers_) follow(source, peer, 0);
 }
 
 /// Brings the source's walks into line with its current state and with what is needed.
-void PeerTrees::follow(SourceId source, const States& states, UpdateNumber awaited_since) {
-  const PeerState& state = states.current;
+void PeerTrees::follow(SourceId source, PeerWalks& peer, UpdateNumber awaited_since) {
+  const PeerState& state = peer.current;
   const auto is_followed = [&](const rpki::Fqdn& fqdn) {
     return state.heads.contains(fqdn) && (!needed_ || needed_->contains(fqdn));
   };
-  for (auto entry = walks_.lower_bound(source); entry != walks_.upper_bound(source);) {
-    const auto walk = entry++;
-    if (!is_followed(walk->second.fqdn)) erase(walk);
+  for (auto entry = peer.walks.begin(); entry != peer.walks.end();) {
+    Walk& walk = (entry++)->second;
+    if (!is_followed(walk.fqdn)) erase(walk);
   }
 
   for (const auto& [fqdn, head] : state.heads) {
     if (!is_followed(fqdn)) continue;
-    auto entry = walks_.find(Key(source, fqdn));
-    if (entry == walks_.end()) {
-      entry = walks_.emplace(Key(source, fqdn), Walk{source, fqdn, wants_.new_waiter()}).first;
-      by_waiter_[entry->second.id] = &entry->second;
-      // A peer that is asked FQDN by FQDN brings a new one only with its next state.
-      if (state.asked) entry->second.awaited_since = 0;
-    } else if (entry->second.latest == head) {
-      continue;
-    }
-    Walk& walk = entry->second;
+    const bool is_new = !peer.walks.contains(fqdn);
+    if (is_new) peer.walks.emplace(fqdn, Walk{source, fqdn, wants_.new_waiter()});
+    Walk& walk = peer.walks.at(fqdn);
+    if (!is_new && walk.latest == head) continue;
+    by_waiter_[walk.id] = &walk;
     walk.latest = head;
     walk.latest_index = state.indexes.contains(fqdn) ? state.indexes.at(fqdn) : nullptr;
-    walk.latest_update = states.current_update;
-    walk.awaited_since = std::min(walk.awaited_since, awaited_since);
-    if (walk.awaited.size() == walk.unavailable.size()) due_.insert(walk.id);
+    walk.latest_update = peer.current_update;
+    // A peer that is asked FQDN by FQDN brings a new one only with its next state.
+    walk.awaited_since = is_new && state.asked ? 0 : std::min(walk.awaited_since, awaited_since);
+    if (!walk.is_fetching()) due_.insert(walk.id);
   }
 }
 
 void PeerTrees::add_unfinished_walks(Backlog& backlog) const {
-  for (const auto& [source, states] : states_) {
-    if (states.next) backlog.add({source, states.next_update});
-    const auto& asked = states.current.asked;
+  for (const auto& [source, peer] : peers_) {
+    if (peer.next) backlog.add({source, peer.next_update});
+    const auto& asked = peer.current.asked;
     if (asked && needed_ && !std::ranges::includes(*asked, *needed_)) backlog.add({source, 0});
-  }
-  for (const auto& [key, walk] : walks_) {
-    const auto for_good = std::ranges::count(std::views::values(walk.unavailable), true);
-    if (std::ssize(walk.awaited) > for_good) backlog.add({walk.source, walk.awaited_since});
+    for (const auto& [fqdn, walk] : peer.walks) {
+      const auto for_good = std::ranges::count(std::views::values(walk.unavailable), true);
+      if (std::ssize(walk.awaited) > for_good) backlog.add({source, walk.awaited_since});
+    }
   }
 }
 
 bool PeerTrees::remove_source(SourceId source) {
-  while (walks_.contains(source)) erase(walks_.lower_bound(source));
-  return states_.erase(source) > 0;
+  if (!peers_.contains(source)) return false;
+  while (!peers_.at(source).walks.empty()) erase(peers_.at(source).walks.begin()->second);
+  peers_.erase(source);
+  return true;
 }
 
-void PeerTrees::erase(Walks::iterator walk) {
-  stop_waiting(walk->second);
-  replace_offers(walk->second, {});
+void PeerTrees::erase(Walk& walk) {
+  stop_waiting(walk);
+  replace_offers(walk, {});
   for (auto entry = ahead_.begin(); entry != ahead_.end();)
-    note_caught_up(walk->second, rpki::Digest((entry++)->first));
-  by_waiter_.erase(walk->second.id);
-  due_.erase(walk->second.id);
-  walks_.erase(walk);
+    note_caught_up(walk, rpki::Digest((entry++)->first));
+  by_waiter_.erase(walk.id);
+  due_.erase(walk.id);
+  peers_.at(walk.source).walks.erase(rpki::Fqdn(walk.fqdn));
 }
 
 void PeerTrees::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
@@ -130,7 +119,7 @@ void PeerTrees::on_arrived(WaiterId waiter, const rpki::Digest& hash) {
   Walk& walk = *entry->second;
   walk.awaited.erase(hash);
   walk.unavailable.erase(hash);
-  if (walk.awaited.size() == walk.unavailable.size()) due_.insert(waiter);
+  if (!walk.is_fetching()) due_.insert(waiter);
 }
 
 void PeerTrees::on_unavailable(WaiterId waiter, const Unavailable& object) {
@@ -140,32 +129,36 @@ void PeerTrees::on_unavailable(WaiterId waiter, const Unavailable& object) {
   // The word may have crossed with this walk's own request.
   if (std::ranges::count(object.asked, walk.source) == 0) return;
   const bool is_news = walk.unavailable.insert_or_assign(object.hash, object.is_for_good).second;
-  if (is_news && walk.awaited.size() == walk.unavailable.size()) due_.insert(waiter);
+  if (is_news && !walk.is_fetching()) due_.insert(waiter);
 }
 
 void PeerTrees::restart() {
   ahead_.clear();
-  for (auto& [key, walk] : walks_) {
-    walk.awaited.clear();
-    walk.unavailable.clear();
-    due_.insert(walk.id);
+  for (const auto& [id, walk] : by_waiter_) {
+    walk->awaited.clear();
+    walk->unavailable.clear();
+    due_.insert(id);
   }
 }
 
 bool PeerTrees::has_read(SourceId source, const rpki::Fqdn& fqdn, const rpki::Digest& head,
                          UpdateNumber update) const {
-  const auto entry = walks_.find(Key(source, fqdn));
-  if (entry == walks_.end() || !entry->second.whole) return false;
-  return entry->second.walked == head || entry->second.walked_update > update;
+  if (!peers_.contains(source) || !peers_.at(source).walks.contains(fqdn)) return false;
+  const Walk& walk = peers_.at(source).walks.at(fqdn);
+  return walk.whole && (walk.walked == head || walk.walked_update > update);
 }
 
 void PeerTrees::run(store::ObjectWriter& objects) {
+  // A first walk, which may take a whole snapshot, and a walk that is stuck do not hold up the
+  // rest.
+  const auto holds_up = [](const Walk& walk) { return walk.index && walk.is_fetching(); };
   do {
     while (!due_.empty()) advance(*by_waiter_.at(due_.extract(due_.begin()).value()), objects);
-    for (auto& [source, states] : states_) {
-      if (!states.next || !is_between_states(source)) continue;
-      states = {std::move(*states.next), states.next_update};
-      follow(source, states, states.current_update);
+    for (auto& [source, peer] : peers_) {
+      if (!peer.next || std::ranges::any_of(std::views::values(peer.walks), holds_up)) continue;
+      peer.current = *std::exchange(peer.next, std::nullopt);
+      peer.current_update = std::exchange(peer.next_update, no_update);
+      follow(source, peer, peer.current_update);
     }
   } while (!due_.empty());
 
@@ -192,7 +185,7 @@ void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
     walk.target = head;
     try {
       const bool done = read_tree(walk, head, objects);
-      const bool stuck = !done && walk.awaited.size() == walk.unavailable.size();
+      const bool stuck = !done && !walk.is_fetching();
       if (!done && (!stuck || head == walk.latest)) return;
     } catch (const rpki::BadInput& fault) {
       blames_.push_back(
@@ -236,7 +229,7 @@ bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWri
     }
   }
   if (lag.partitions > 0) lags_.push_back(std::move(lag));
-  if (walk.awaited.size() > walk.unavailable.size()) return false;
+  if (walk.is_fetching()) return false;
   walk.whole = offered.size() == index->sorted.size();
   walk.walked = head;
   walk.walked_update = walk.target_update;
@@ -262,10 +255,9 @@ void PeerTrees::want_index(Walk& walk, const rpki::Digest& head, store::ObjectWr
 
 void PeerTrees::on_served(const rpki::Fqdn& fqdn, const rpki::Digest& manifest,
                           std::span<const Update> offers) {
-  for (const auto& [source, states] : states_) {
+  for (const auto& [source, peer] : peers_) {
     if (std::ranges::count(offers, source, &Update::source) > 0) continue;
-    if (const auto walk = walks_.find(Key(source, fqdn));
-        walk != walks_.end() && walk->second.index)
+    if (const auto walk = peer.walks.find(fqdn); walk != peer.walks.end() && walk->second.index)
       ahead_[manifest].insert(walk->second.id);
   }
 }
@@ -293,8 +285,8 @@ std::shared_ptr<const PeerTrees::Index> PeerTrees::load_index(const Walk& walk,
   rpki::check_scope(index->scope, walk.fqdn);
 
   std::uint64_t total = index->bytes;
-  for (const auto& [key, other] : walks_) {
-    if (key.first == walk.source && &other != &walk && other.index) total += other.index->bytes;
+  for (const auto& [fqdn, other] : peers_.at(walk.source).walks) {
+    if (&other != &walk && other.index) total += other.index->bytes;
   }
   if (total > limits_.tree_bytes) {
     rpki::reject("takes the peer's partitions beyond {} bytes (max-tree-size)", limits_.tree_bytes);

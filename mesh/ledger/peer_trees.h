@@ -103,6 +103,8 @@ class PeerTrees {
   using Offered = std::vector<std::pair<rpki::Digest, std::shared_ptr<Partition>>>;
 
   struct Walk {
+    bool is_fetching() const { return awaited.size() > unavailable.size(); }
+
     SourceId source;
     rpki::Fqdn fqdn;
     WaiterId id;
@@ -125,25 +127,16 @@ class PeerTrees {
     Offered offered;
     bool whole = false;
   };
-  struct States {
+  struct PeerWalks {
     PeerState current;
     UpdateNumber current_update = 0;
     std::optional<PeerState> next;
     UpdateNumber next_update = no_update;
+    std::map<rpki::Fqdn, Walk> walks;
   };
-  using Key = std::pair<SourceId, rpki::Fqdn>;
-  /// Lets a source alone stand for all of its keys.
-  struct BySource {
-    using is_transparent = void;
-    bool operator()(const Key& a, const Key& b) const { return a < b; }
-    bool operator()(const Key& a, SourceId b) const { return a.first < b; }
-    bool operator()(SourceId a, const Key& b) const { return a < b.first; }
-  };
-  using Walks = std::map<Key, Walk, BySource>;
 
   std::optional<store::Head> own_head(const rpki::Fqdn& fqdn) const;
-  bool is_between_states(SourceId source) const;
-  void follow(SourceId source, const States& states, UpdateNumber awaited_since);
+  void follow(SourceId source, PeerWalks& peer, UpdateNumber awaited_since);
   void advance(Walk& walk, store::ObjectWriter& objects);
   bool read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
   void want_index(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
@@ -158,7 +151,7 @@ class PeerTrees {
             std::optional<rpki::Digest> base, store::ObjectWriter& objects);
   void replace_offers(Walk& walk, Offered offered);
   void stop_waiting(Walk& walk);
-  void erase(Walks::iterator walk);
+  void erase(Walk& walk);
 
   const Limits& limits_;
   WantList& wants_;
@@ -168,8 +161,7 @@ class PeerTrees {
   Hooks hooks_;
   /// Empty for all.
   std::optional<std::set<rpki::Fqdn>> needed_;
-  std::map<SourceId, States> states_;
-  Walks walks_;
+  std::map<SourceId, PeerWalks> peers_;
   std::map<WaiterId, Walk*> by_waiter_;
   std::set<WaiterId> due_;
   std::vector<Lag> lags_;
