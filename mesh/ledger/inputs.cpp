@@ -91,7 +91,7 @@ void Inputs::on_arrived(const rpki::Digest& hash) {
 void Inputs::connect(Gate* gate) {
   gate_ = gate;
   wants.clear();
-  trees.restart();
+  trees.restart(gate != nullptr ? &gate->parts().local.objects() : nullptr);
 }
 
 void Inputs::report_unclaimed() {

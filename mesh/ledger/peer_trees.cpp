@@ -132,7 +132,8 @@ void PeerTrees::on_unavailable(WaiterId waiter, const Unavailable& object) {
   if (is_news && !walk.is_fetching()) due_.insert(waiter);
 }
 
-void PeerTrees::restart() {
+void PeerTrees::restart(store::ObjectWriter* objects) {
+  objects_ = objects;
   ahead_.clear();
   for (const auto& [id, walk] : by_waiter_) {
     walk->awaited.clear();
@@ -148,12 +149,12 @@ bool PeerTrees::has_read(SourceId source, const rpki::Fqdn& fqdn, const rpki::Di
   return walk.whole && (walk.walked == head || walk.walked_update > update);
 }
 
-void PeerTrees::run(store::ObjectWriter& objects) {
+void PeerTrees::run() {
   // A first walk, which may take a whole snapshot, and a walk that is stuck do not hold up the
   // rest.
   const auto holds_up = [](const Walk& walk) { return walk.index && walk.is_fetching(); };
   do {
-    while (!due_.empty()) advance(*by_waiter_.at(due_.extract(due_.begin()).value()), objects);
+    while (!due_.empty()) advance(*by_waiter_.at(due_.extract(due_.begin()).value()));
     for (auto& [source, peer] : peers_) {
       if (!peer.next || std::ranges::any_of(std::views::values(peer.walks), holds_up)) continue;
       peer.current = *std::exchange(peer.next, std::nullopt);
@@ -174,7 +175,7 @@ std::optional<store::Head> PeerTrees::own_head(const rpki::Fqdn& fqdn) const {
   return head == own_heads_.end() ? std::nullopt : std::optional(head->second);
 }
 
-void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
+void PeerTrees::advance(Walk& walk) {
   for (;;) {
     if (!walk.target && walk.walked == walk.latest) {
       walk.awaited_since = no_update;
@@ -184,7 +185,7 @@ void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
     const rpki::Digest head = walk.target.value_or(walk.latest);
     walk.target = head;
     try {
-      const bool done = read_tree(walk, head, objects);
+      const bool done = read_tree(walk, head);
       const bool stuck = !done && !walk.is_fetching();
       if (!done && (!stuck || head == walk.latest)) return;
     } catch (const rpki::BadInput& fault) {
@@ -201,11 +202,11 @@ void PeerTrees::advance(Walk& walk, store::ObjectWriter& objects) {
 
 /// Returns whether the whole tree is read. What could be read goes on offer once nothing more is
 /// on its way: a parent's and a child's changes then reach the gate together.
-bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects) {
-  if (walk.latest_index && walk.latest_index->hash() == head) objects.put(*walk.latest_index);
-  const auto index = rpki::naming("the index", [&] { return load_index(walk, head, objects); });
+bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head) {
+  if (walk.latest_index && walk.latest_index->hash() == head) objects_->put(*walk.latest_index);
+  const auto index = rpki::naming("the index", [&] { return load_index(walk, head); });
   if (!index) {
-    want_index(walk, head, objects);
+    want_index(walk, head);
     return false;
   }
 
@@ -218,14 +219,13 @@ bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWri
     if (old != walk.offered.end() && old->first == ref.hash && old->second->size == ref.size) {
       offered.push_back(*old);
     } else if (auto partition = rpki::naming("partition " + ref.hash.base64url(),
-                                             [&] { return load_partition(walk, ref, objects); })) {
+                                             [&] { return load_partition(walk, ref); })) {
       offered.emplace_back(ref.hash, std::move(partition));
     } else if (!walk.awaited.contains(ref.hash)) {
       ++lag.partitions;
       lag.bytes += ref.size;
       const auto position = std::ranges::find(index->partitions, ref) - index->partitions.begin();
-      want(walk, ref, "a partition",
-           base_for(walk, *index, static_cast<std::size_t>(position), objects), objects);
+      want(walk, ref, "a partition", base_for(walk, *index, static_cast<std::size_t>(position)));
     }
   }
   if (lag.partitions > 0) lags_.push_back(std::move(lag));
@@ -238,12 +238,12 @@ bool PeerTrees::read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWri
   return walk.whole;
 }
 
-void PeerTrees::want_index(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects) {
+void PeerTrees::want_index(Walk& walk, const rpki::Digest& head) {
   if (walk.awaited.contains(head)) return;
-  const bool holds_last = walk.walked && objects.has(*walk.walked);
+  const bool holds_last = walk.walked && objects_->has(*walk.walked);
   const std::optional<store::Head> own = own_head(walk.fqdn);
   const std::optional<rpki::Digest> base = holds_last || !own ? walk.walked : own->current;
-  want(walk, {head}, "the index", base, objects);
+  want(walk, {head}, "the index", base);
   if (!holds_last && !own) return;
   HeadMove& move =
       moves_.emplace_back(HeadMove{walk.source, walk.fqdn, {*base, head}, !holds_last});
@@ -269,11 +269,10 @@ void PeerTrees::note_caught_up(const Walk& walk, const rpki::Digest& manifest) {
 }
 
 std::shared_ptr<const PeerTrees::Index> PeerTrees::load_index(const Walk& walk,
-                                                              const rpki::Digest& hash,
-                                                              store::ObjectWriter& objects) {
+                                                              const rpki::Digest& hash) {
   std::shared_ptr<const Index> index = find_shared(indexes_, hash);
   if (!index) {
-    const auto bytes = objects.get(hash);
+    const auto bytes = objects_->get(hash);
     if (!bytes) return nullptr;
     rpki::ErikIndex decoded = rpki::decode_index(*bytes);
     Index made{std::move(decoded.scope), decoded.time, decoded.partitions, decoded.partitions};
@@ -295,11 +294,10 @@ std::shared_ptr<const PeerTrees::Index> PeerTrees::load_index(const Walk& walk,
 }
 
 std::shared_ptr<PeerTrees::Partition> PeerTrees::load_partition(const Walk& walk,
-                                                                const rpki::PartitionRef& ref,
-                                                                store::ObjectWriter& objects) {
+                                                                const rpki::PartitionRef& ref) {
   std::shared_ptr<Partition> partition = find_shared(partitions_, ref.hash);
   if (!partition) {
-    const auto bytes = objects.get(ref.hash);
+    const auto bytes = objects_->get(ref.hash);
     if (!bytes) return nullptr;
     partition =
         std::make_shared<Partition>(Partition{rpki::decode_partition(*bytes), bytes->size()});
@@ -314,24 +312,22 @@ std::shared_ptr<PeerTrees::Partition> PeerTrees::load_partition(const Walk& walk
 
 /// The partition that stood at the same position in the peer's last index, or in ours.
 std::optional<rpki::Digest> PeerTrees::base_for(const Walk& walk, const Index& index,
-                                                std::size_t position,
-                                                store::ObjectWriter& objects) {
+                                                std::size_t position) {
   std::shared_ptr<const Index> before = walk.index;
-  if (const auto own = own_head(walk.fqdn); !before && own)
-    before = load_index(walk, own->current, objects);
+  if (const auto own = own_head(walk.fqdn); !before && own) before = load_index(walk, own->current);
   if (!before || before->partitions.size() != index.partitions.size()) return std::nullopt;
   return before->partitions[position].hash;
 }
 
 void PeerTrees::want(Walk& walk, const rpki::PartitionRef& ref, std::string_view what,
-                     std::optional<rpki::Digest> base, store::ObjectWriter& objects) {
+                     std::optional<rpki::Digest> base) {
   if (!walk.awaited.insert(ref.hash).second) return;
   Want want{ref.hash,
             Want::Kind::tree_node,
             walk.fqdn,
             fmt::format("{} of {}", what, walk.fqdn.str()),
             {{walk.source, ref.size}}};
-  if (auto bytes = base ? objects.get(*base) : std::nullopt) {
+  if (auto bytes = base ? objects_->get(*base) : std::nullopt) {
     want.base = std::make_shared<store::Object>(std::move(*bytes));
   }
   wants_.add(walk.id, std::move(want));

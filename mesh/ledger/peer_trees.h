@@ -66,10 +66,11 @@ class PeerTrees {
   bool remove_source(SourceId source);
   void on_arrived(WaiterId waiter, const rpki::Digest& hash);
   void on_unavailable(WaiterId waiter, const Unavailable& object);
-  /// The want list was cleared: begin unfinished walks again.
-  void restart();
+  /// The want list was cleared: begin unfinished walks again. `objects` is null while the
+  /// store fails, and nothing is `run` then.
+  void restart(store::ObjectWriter* objects);
 
-  void run(store::ObjectWriter& objects);
+  void run();
   std::vector<Lag> take_lags() { return std::exchange(lags_, {}); }
   std::vector<HeadMove> take_moves() { return std::exchange(moves_, {}); }
   /// The node serves a manifest that these updates offer, or has ceased to.
@@ -137,18 +138,15 @@ class PeerTrees {
 
   std::optional<store::Head> own_head(const rpki::Fqdn& fqdn) const;
   void follow(SourceId source, PeerWalks& peer, UpdateNumber awaited_since);
-  void advance(Walk& walk, store::ObjectWriter& objects);
-  bool read_tree(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
-  void want_index(Walk& walk, const rpki::Digest& head, store::ObjectWriter& objects);
+  void advance(Walk& walk);
+  bool read_tree(Walk& walk, const rpki::Digest& head);
+  void want_index(Walk& walk, const rpki::Digest& head);
   void note_caught_up(const Walk& walk, const rpki::Digest& manifest);
-  std::shared_ptr<const Index> load_index(const Walk& walk, const rpki::Digest& hash,
-                                          store::ObjectWriter& objects);
-  std::shared_ptr<Partition> load_partition(const Walk& walk, const rpki::PartitionRef& ref,
-                                            store::ObjectWriter& objects);
-  std::optional<rpki::Digest> base_for(const Walk& walk, const Index& index, std::size_t position,
-                                       store::ObjectWriter& objects);
+  std::shared_ptr<const Index> load_index(const Walk& walk, const rpki::Digest& hash);
+  std::shared_ptr<Partition> load_partition(const Walk& walk, const rpki::PartitionRef& ref);
+  std::optional<rpki::Digest> base_for(const Walk& walk, const Index& index, std::size_t position);
   void want(Walk& walk, const rpki::PartitionRef& ref, std::string_view what,
-            std::optional<rpki::Digest> base, store::ObjectWriter& objects);
+            std::optional<rpki::Digest> base);
   void replace_offers(Walk& walk, Offered offered);
   void stop_waiting(Walk& walk);
   void erase(Walk& walk);
@@ -159,6 +157,7 @@ class PeerTrees {
   std::vector<Blame>& blames_;
   const store::Heads& own_heads_;
   Hooks hooks_;
+  store::ObjectWriter* objects_ = nullptr;
   /// Empty for all.
   std::optional<std::set<rpki::Fqdn>> needed_;
   std::map<SourceId, PeerWalks> peers_;

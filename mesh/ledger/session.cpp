@@ -178,7 +178,7 @@ void Session::hold(const ValidCa& ca, const Point* before, const Point& after) {
 }
 
 bool Session::judge() {
-  inputs_.trees.run(objects);
+  inputs_.trees.run();
   gate.run(cas_per_step);
   for (const rpki::Digest& hash : std::exchange(found_, {})) inputs_.on_arrived(hash);
   if (gate.has_work()) return false;
