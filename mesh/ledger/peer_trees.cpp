@@ -274,8 +274,8 @@ std::shared_ptr<const PeerTrees::Index> PeerTrees::load_index(const Walk& walk,
   if (!index) {
     const auto bytes = objects_->get(hash);
     if (!bytes) return nullptr;
-    rpki::ErikIndex decoded = rpki::decode_index(*bytes);
-    Index made{std::move(decoded.scope), decoded.time, decoded.partitions, decoded.partitions};
+    Index made{rpki::decode_index(*bytes)};
+    made.sorted = made.partitions;
     std::ranges::sort(made.sorted, {}, &rpki::PartitionRef::hash);
     for (const rpki::PartitionRef& ref : made.sorted)
       made.bytes += std::min(ref.size, limits_.tree_bytes + 1);

@@ -86,11 +86,8 @@ class PeerTrees {
                 UpdateNumber update) const;
 
  private:
-  struct Index {
-    std::string scope;
-    rpki::Time time;
-    /// In the index's order, and by hash.
-    std::vector<rpki::PartitionRef> partitions;
+  struct Index : rpki::ErikIndex {
+    /// The partitions, by hash.
     std::vector<rpki::PartitionRef> sorted;
     std::uint64_t bytes = 0;
   };
