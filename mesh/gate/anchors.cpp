@@ -33,27 +33,8 @@ void Anchors::set_tals(const std::vector<rpki::Tal>& tals) {
   }
 }
 
-bool Anchors::offer_published(const store::Object& certificate, rpki::Time now) {
-  return offer(certificate, now, [&](Choice& choice, Choices& all) {
-    if (choice.is_published) return;
-    rpki::Time found_at = now;
-    for (Choice& other : all) {
-      other.is_published = false;
-      found_at = std::max(found_at, other.found_at + std::chrono::seconds(1));
-    }
-    choice.is_published = true;
-    choice.found_at = found_at;
-  });
-}
-
-bool Anchors::offer_relayed(const store::Object& certificate, rpki::Time found_at, rpki::Time now) {
-  return offer(certificate, now, [&](Choice& choice, const Choices&) {
-    if (found_at <= now + furthest_ahead) choice.found_at = std::max(choice.found_at, found_at);
-  });
-}
-
-bool Anchors::offer(const store::Object& certificate, rpki::Time now,
-                    const std::function<void(Choice&, Choices&)>& note_origin) {
+bool Anchors::offer(const store::Object& certificate, std::optional<rpki::Time> found_at,
+                    rpki::Time now) {
   const auto is_it = [&](const Choice& known) {
     return known.certificate.hash() == certificate.hash();
   };
@@ -75,7 +56,14 @@ bool Anchors::offer(const store::Object& certificate, rpki::Time now,
   Choices& choices = *own;
   Choice& choice = *std::ranges::find_if(choices, is_it);
   const rpki::Time until = choice.authority.validity.until;
-  note_origin(choice, choices);
+  if (found_at && *found_at <= now + furthest_ahead)
+    choice.found_at = std::max(choice.found_at, *found_at);
+  if (!found_at && !choice.is_published) {
+    for (Choice& other : choices) other.is_published = false;
+    choice.is_published = true;
+    const auto latest = std::ranges::max_element(choices, {}, &Choice::found_at);
+    choice.found_at = std::max(now, latest->found_at + std::chrono::seconds(1));
+  }
   std::ranges::sort(choices, {}, preference);
   if (choices.size() > max_choices) {
     choices.erase(std::ranges::min_element(choices, {}, [](const Choice& each) {

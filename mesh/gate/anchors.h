@@ -6,7 +6,7 @@
 // each node passes that time on, and the latest wins.
 #pragma once
 
-#include <functional>
+#include <optional>
 
 #include "rpki/objects/authority.h"
 #include "store/db/objects.h"
@@ -32,10 +32,10 @@ class Anchors {
   /// The certificates for keys that stay are kept.
   void set_tals(const std::vector<rpki::Tal>& tals);
 
-  /// These return false if its key is in no TAL. They throw BadInput if it is not a trust anchor's
-  /// certificate. They also throw if it has expired, but keep it, since the clock may be wrong.
-  bool offer_published(const store::Object& certificate, rpki::Time now);
-  bool offer_relayed(const store::Object& certificate, rpki::Time found_at, rpki::Time now);
+  /// `found_at` is what a relay says, and is empty for a certificate from the TAL's URI itself.
+  /// Returns false if its key is in no TAL. Throws BadInput if it is not a trust anchor's
+  /// certificate. Also throws if it has expired, but keeps it, since the clock may be wrong.
+  bool offer(const store::Object& certificate, std::optional<rpki::Time> found_at, rpki::Time now);
 
   const Choice* choose(std::size_t tal, rpki::Time now) const;
   /// When a certificate next becomes valid or expires.
@@ -43,9 +43,6 @@ class Anchors {
 
  private:
   using Choices = std::vector<Choice>;
-
-  bool offer(const store::Object& certificate, rpki::Time now,
-             const std::function<void(Choice&, Choices&)>& note_origin);
 
   std::vector<rpki::Tal> tals_;
   /// For each TAL, best first.

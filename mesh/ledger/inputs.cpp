@@ -37,9 +37,7 @@ void Inputs::take(const input::Folder& input) {
 
 void Inputs::take(const input::AnchorCertificate& input) {
   try {
-    const bool is_ours = input.found_at
-                             ? anchors.offer_relayed(input.certificate, *input.found_at, step.time)
-                             : anchors.offer_published(input.certificate, step.time);
+    const bool is_ours = anchors.offer(input.certificate, input.found_at, step.time);
     rpki::require(is_ours || input.may_be_foreign, "its key is in no TAL (RFC 8630 section 3)");
   } catch (const rpki::BadInput& fault) {
     if (!input.name.empty()) log_.warning("{}: {}", input.name, fault.what());

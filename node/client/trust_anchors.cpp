@@ -98,7 +98,7 @@ std::optional<TrustAnchors::File> TrustAnchors::best_file(const rpki::RsyncUri& 
   mesh::Anchors certificates(std::vector<rpki::Tal>{{.key = key}});
   const auto offer = [&](const store::Object& certificate, rpki::Time found_at) {
     try {
-      return certificates.offer_relayed(certificate, found_at, relays_.now());
+      return certificates.offer(certificate, found_at, relays_.now());
     } catch (const rpki::BadInput&) {
       return false;
     }
