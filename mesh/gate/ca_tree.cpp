@@ -218,22 +218,14 @@ void CaTree::add_place(Ca& ca, const rpki::RsyncUri& place) {
   claimants_[place].emplace(std::pair(ca.key_id, ca.id), &ca);
 }
 
-std::vector<Ca*> CaTree::claimants(const Offer& offer) const {
-  if (offer.claim) return claimants(offer.uri, offer.claim->aki);
-  std::vector<Ca*> found;
-  if (const auto all = claimants_.find(offer.uri); all != claimants_.end()) {
-    for (const auto& [key, ca] : all->second) found.push_back(ca);
-  }
-  return found;
-}
-
-std::vector<Ca*> CaTree::claimants(const rpki::RsyncUri& place, const rpki::KeyId& key,
+std::vector<Ca*> CaTree::claimants(const rpki::RsyncUri& place, std::optional<rpki::KeyId> key,
                                    std::size_t most) const {
   std::vector<Ca*> found;
   const auto all = claimants_.find(place);
   if (all == claimants_.end()) return found;
-  for (auto entry = all->second.lower_bound({key, 0});
-       entry != all->second.end() && entry->first.first == key && found.size() < most; ++entry)
+  for (auto entry = all->second.lower_bound({key.value_or(rpki::KeyId()), 0});
+       entry != all->second.end() && (!key || entry->first.first == key) && found.size() < most;
+       ++entry)
     found.push_back(entry->second);
   return found;
 }

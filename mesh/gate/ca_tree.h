@@ -146,11 +146,9 @@ class CaTree {
   std::vector<CaId> share_repositories();
   void set_valid(Ca& ca);
   void add_place(Ca& ca, const rpki::RsyncUri& place);
-  /// The valid CAs whose manifest it may be.
-  std::vector<Ca*> claimants(const Offer& offer) const;
-  /// The valid CAs with this place and key. Anyone can certify a key any number of times, so
-  /// callers that run for each CA look only at the oldest few.
-  std::vector<Ca*> claimants(const rpki::RsyncUri& place, const rpki::KeyId& key,
+  /// The valid CAs with this place, and with the key if one is given. Anyone can certify a key any
+  /// number of times, so callers that run for each CA look only at the oldest few.
+  std::vector<Ca*> claimants(const rpki::RsyncUri& place, std::optional<rpki::KeyId> key,
                              std::size_t most = SIZE_MAX) const;
   bool is_claimed(const rpki::RsyncUri& place) const { return claimants_.contains(place); }
 

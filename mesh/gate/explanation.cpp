@@ -280,7 +280,7 @@ void add_places_on_unserved_manifests(const Gate& gate, Question& question) {
       const Point* point = gate.parts().published.point_of(ca->id);
       return point != nullptr && point->ref.hash == entry.hash;
     };
-    if (std::ranges::any_of(gate.cas().claimants(Offer{place, entry.hash}), is_served_by)) return;
+    if (std::ranges::any_of(gate.cas().claimants(place, std::nullopt), is_served_by)) return;
     for (const rpki::ManifestFile& file : content_of(gate.parts(), entry.hash, place).files) {
       if (file.name == question.file_name || file.hash == question.hash)
         question.places.insert(place.sibling(file.name));

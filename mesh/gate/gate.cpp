@@ -22,7 +22,7 @@ void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News ne
   if (news == OfferBook::News::none) return;
   const bool is_new = news == OfferBook::News::new_offer;
   if (is_new && parts_.policy.trust_sources) unassigned_.push_back(offer);
-  for (Ca* ca : cas_.claimants(offer)) {
+  for (Ca* ca : cas_.claimants(offer.uri, offer.aki())) {
     parts_.published.on_offer(ca->id, update, offer.hash);
     if (!is_new && ca->offers.empty()) continue;
     ca->awaited_since = std::min(ca->awaited_since, since);
@@ -31,7 +31,7 @@ void Gate::on_offer(const Update& update, const Offer& offer, OfferBook::News ne
 }
 
 void Gate::on_withdrawn(const Offer& offer) {
-  for (Ca* ca : cas_.claimants(offer)) {
+  for (Ca* ca : cas_.claimants(offer.uri, offer.aki())) {
     if (!ca->offers.empty()) cas_.enqueue(*ca);
   }
 }

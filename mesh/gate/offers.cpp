@@ -20,13 +20,9 @@ bool is_from(const OfferBook::Entry& entry, SourceId source) {
 
 }  // namespace
 
-OfferBook::Key OfferBook::key_of(const Offer& offer) {
-  return {offer.uri, offer.claim ? std::optional(offer.claim->aki) : std::nullopt};
-}
-
 OfferBook::News OfferBook::add(const Update& update, const Offer& offer) {
   const SourceId source = update.source;
-  std::vector<Entry>& entries = entries_[key_of(offer)];
+  std::vector<Entry>& entries = entries_[{offer.uri, offer.aki()}];
   if (std::ranges::count_if(entries, [&](const Entry& entry) { return is_from(entry, source); }) >=
       max_rivals_from_one_source) {
     return News::none;
@@ -42,7 +38,7 @@ OfferBook::News OfferBook::add(const Update& update, const Offer& offer) {
 }
 
 bool OfferBook::remove(SourceId source, const Offer& offer) {
-  const auto place = entries_.find(key_of(offer));
+  const auto place = entries_.find({offer.uri, offer.aki()});
   if (place == entries_.end()) return false;
   const auto entry = find_entry(place->second, offer);
   if (entry == place->second.end()) return false;

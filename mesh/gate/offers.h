@@ -20,6 +20,11 @@ struct Blame {
 };
 
 struct Offer {
+  /// The key that it is claimed to be of.
+  std::optional<rpki::KeyId> aki() const {
+    return claim ? std::optional(claim->aki) : std::nullopt;
+  }
+
   /// Where it was found.
   rpki::RsyncUri uri;
   rpki::Digest hash;
@@ -60,8 +65,6 @@ class OfferBook {
 
  private:
   using Key = std::pair<rpki::RsyncUri, std::optional<rpki::KeyId>>;
-
-  static Key key_of(const Offer& offer);
 
   std::map<Key, std::vector<Entry>> entries_;
 };
