@@ -100,18 +100,9 @@ rpki::Resources read_resources(rpki::der::Reader& fields) {
   return resources;
 }
 
-namespace {
-
-namespace der = rpki::der;
-
-}  // namespace
-
-std::optional<rpki::Authority> Findings::certificate(const rpki::Digest& hash,
-                                                     const Issuer& issuer) {
-  const auto record = load(hash, "", issuer);
-  if (!record) return std::nullopt;
-  der::Reader fields(*record);
-  rpki::Authority certificate{rpki::PublicKey(fields.whole(der::tag::sequence, "a key")),
+rpki::Authority read_certificate_findings(rpki::ByteView record) {
+  rpki::der::Reader fields(record);
+  rpki::Authority certificate{rpki::PublicKey(fields.whole(rpki::der::tag::sequence, "a key")),
                               read_text(fields),
                               fields.long_number("a serial number"),
                               read_validity(fields),
@@ -121,9 +112,8 @@ std::optional<rpki::Authority> Findings::certificate(const rpki::Digest& hash,
   return certificate;
 }
 
-void Findings::keep(const rpki::Digest& hash, const rpki::Authority& certificate,
-                    const Issuer& issuer) {
-  der::Writer out;
+rpki::Bytes write_findings(const rpki::Authority& certificate) {
+  rpki::der::Writer out;
   out.raw(rpki::PublicKey::info_for(certificate.key.modulus()));
   write_text(out, certificate.subject);
   out.number(certificate.serial);
@@ -132,17 +122,15 @@ void Findings::keep(const rpki::Digest& hash, const rpki::Authority& certificate
   write_text(out, certificate.locations.repository.str());
   write_text(out, certificate.locations.notification);
   for (const rpki::RsyncUri& place : certificate.locations.manifests) write_text(out, place.str());
-  save(hash, "", issuer, out.take());
+  return out.take();
 }
 
-std::optional<CheckedManifest> Findings::manifest(const rpki::Digest& hash, rpki::ByteView encoded,
-                                                  const rpki::RsyncUri& found_at,
-                                                  const Issuer& issuer) {
-  const auto record = load(hash, found_at.str(), issuer);
-  if (!record) return std::nullopt;
-  der::Reader fields(*record);
+CheckedManifest read_manifest_findings(rpki::ByteView record, const RecordSubject& subject,
+                                       rpki::ByteView encoded, const rpki::RsyncUri& found_at) {
+  rpki::der::Reader fields(record);
   rpki::ManifestContent content = rpki::read_manifest_content(encoded);
-  rpki::ManifestRef ref{hash, encoded.size(), issuer.key_id, content.number, content.validity.from};
+  rpki::ManifestRef ref{subject.object, encoded.size(), subject.issuer.key_id, content.number,
+                        content.validity.from};
   const rpki::ManifestFile crl = content.files.at(fields.number("the CRL", 0, SIZE_MAX));
   CheckedManifest manifest{found_at,
                            std::move(ref),
@@ -156,8 +144,8 @@ std::optional<CheckedManifest> Findings::manifest(const rpki::Digest& hash, rpki
   return manifest;
 }
 
-void Findings::keep(const CheckedManifest& manifest, const rpki::Crl& crl, const Issuer& issuer) {
-  der::Writer out;
+rpki::Bytes write_findings(const CheckedManifest& manifest, const rpki::Crl& crl) {
+  rpki::der::Writer out;
   out.number(static_cast<std::uint64_t>(manifest.content.find(manifest.crl.name) -
                                         manifest.content.files.data()));
   write_validity(out, manifest.ee_validity);
@@ -165,18 +153,7 @@ void Findings::keep(const CheckedManifest& manifest, const rpki::Crl& crl, const
   write_validity(out, crl.validity);
   out.number(manifest.stored_bytes);
   for (const std::string& location : manifest.ref.locations) write_text(out, location);
-  save(manifest.ref.hash, manifest.uri.str(), issuer, out.take());
-}
-
-std::optional<rpki::Bytes> Findings::load(const rpki::Digest& hash, std::string_view place,
-                                          const Issuer& issuer) {
-  const auto record = objects_.findings_on(hash);
-  return record ? unseal({release_, hash, place, issuer}, *record) : std::nullopt;
-}
-
-void Findings::save(const rpki::Digest& hash, std::string_view place, const Issuer& issuer,
-                    rpki::ByteView fields) {
-  objects_.save_findings(hash, seal({release_, hash, place, issuer}, fields));
+  return out.take();
 }
 
 }  // namespace mesh

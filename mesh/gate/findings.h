@@ -40,29 +40,13 @@ rpki::Validity read_validity(rpki::der::Reader& fields);
 void write_resources(rpki::der::Writer& out, const rpki::Resources& resources);
 rpki::Resources read_resources(rpki::der::Reader& fields);
 
-class Findings {
- public:
-  Findings(store::ObjectWriter& objects, std::string release)
-      : objects_(objects), release_(std::move(release)) {}
+// The fields for a certificate that has passed `check_certificate`, and for a manifest that has
+// passed `check_manifest` and `check_crl`. Reading them gives what those checks gave.
 
-  /// What `check_certificate` would give, if it is known to pass.
-  std::optional<rpki::Authority> certificate(const rpki::Digest& hash, const Issuer& issuer);
-  void keep(const rpki::Digest& hash, const rpki::Authority& certificate, const Issuer& issuer);
-
-  /// What `check_manifest` would give, if that and `check_crl` are known to pass.
-  std::optional<CheckedManifest> manifest(const rpki::Digest& hash, rpki::ByteView encoded,
-                                          const rpki::RsyncUri& found_at, const Issuer& issuer);
-  void keep(const CheckedManifest& manifest, const rpki::Crl& crl, const Issuer& issuer);
-
- private:
-  /// `place` is empty for a certificate.
-  std::optional<rpki::Bytes> load(const rpki::Digest& hash, std::string_view place,
-                                  const Issuer& issuer);
-  void save(const rpki::Digest& hash, std::string_view place, const Issuer& issuer,
-            rpki::ByteView fields);
-
-  store::ObjectWriter& objects_;
-  std::string release_;
-};
+rpki::Bytes write_findings(const rpki::Authority& certificate);
+rpki::Authority read_certificate_findings(rpki::ByteView record);
+rpki::Bytes write_findings(const CheckedManifest& manifest, const rpki::Crl& crl);
+CheckedManifest read_manifest_findings(rpki::ByteView record, const RecordSubject& subject,
+                                       rpki::ByteView encoded, const rpki::RsyncUri& found_at);
 
 }  // namespace mesh

@@ -24,6 +24,13 @@ bool lists_a_certificate(const CheckedManifest& manifest) {
 
 }  // namespace
 
+std::optional<rpki::Bytes> ObjectChecks::recall(const rpki::Digest& question,
+                                                const RecordSubject& subject) {
+  const auto record =
+      answers_.contains(question) ? std::nullopt : objects_.findings_on(subject.object);
+  return record ? unseal(subject, *record) : std::nullopt;
+}
+
 template <typename Value>
 std::optional<Value> ObjectChecks::ask(const rpki::Digest& question,
                                        const std::function<rpki::Bytes()>& read,
@@ -56,13 +63,12 @@ std::optional<rpki::Authority> ObjectChecks::certificate(
     const rpki::Digest& hash, const std::shared_ptr<const rpki::Authority>& issuer) {
   const Issuer signer{issuer->key.id(), issuer};
   const rpki::Digest question = question_about(hash, signer);
-  if (!answers_.contains(question)) {
-    if (auto found = findings_.certificate(hash, signer)) return found;
-  }
+  const RecordSubject subject{release_, hash, "", signer};
+  if (const auto record = recall(question, subject)) return read_certificate_findings(*record);
   auto checked = ask<rpki::Authority>(
       question, [&] { return objects_.must_get(hash); },
       [issuer](rpki::ByteView encoded) { return check_certificate(encoded, *issuer); });
-  if (checked) findings_.keep(hash, *checked, signer);
+  if (checked) objects_.save_findings(hash, seal(subject, write_findings(*checked)));
   return checked;
 }
 
@@ -70,9 +76,9 @@ std::optional<CheckedManifest> ObjectChecks::manifest(const rpki::Digest& hash, 
                                                       const rpki::RsyncUri& found_at,
                                                       const Issuer& issuer) {
   const rpki::Digest question = question_about(hash, issuer, rpki::as_bytes(found_at.str()));
-  if (!answers_.contains(question)) {
-    if (auto found = findings_.manifest(hash, encoded, found_at, issuer)) return found;
-  }
+  const RecordSubject subject{release_, hash, found_at.str(), issuer};
+  if (const auto record = recall(question, subject))
+    return read_manifest_findings(*record, subject, encoded, found_at);
   return ask<CheckedManifest>(
       question, [&] { return std::move(encoded); },
       [found_at, issuer](rpki::ByteView bytes) { return check_manifest(bytes, found_at, issuer); });
@@ -111,7 +117,8 @@ void ObjectChecks::weigh(CheckedManifest& manifest, const rpki::Crl& crl, const 
   const std::uint64_t bytes = stored_bytes(manifest.ref.size, manifest.content);
   if (bytes == manifest.stored_bytes) return;
   manifest.stored_bytes = bytes;
-  findings_.keep(manifest, crl, issuer);
+  const RecordSubject subject{release_, manifest.ref.hash, manifest.uri.str(), issuer};
+  objects_.save_findings(subject.object, seal(subject, write_findings(manifest, crl)));
 }
 
 void ObjectChecks::run() {

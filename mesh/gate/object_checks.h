@@ -17,7 +17,7 @@ class ObjectChecks {
  public:
   ObjectChecks(store::ObjectWriter& objects, const Settings& settings)
       : objects_(objects),
-        findings_(objects, settings.release),
+        release_(settings.release),
         shared_(settings.shared_checks),
         pool_(settings.check_threads) {}
 
@@ -50,12 +50,14 @@ class ObjectChecks {
     Answer answer;
   };
 
+  /// The fields of the stored record, unless the question is being answered afresh.
+  std::optional<rpki::Bytes> recall(const rpki::Digest& question, const RecordSubject& subject);
   template <typename Value>
   std::optional<Value> ask(const rpki::Digest& question, const std::function<rpki::Bytes()>& read,
                            std::function<Answer(rpki::ByteView)> check);
 
   store::ObjectWriter& objects_;
-  Findings findings_;
+  std::string release_;
   std::shared_ptr<SharedChecks> shared_;
   std::map<rpki::Digest, Question> answers_;
   /// After what its jobs write to.
