@@ -22,6 +22,42 @@ Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* 
   return Succession::conflicts;
 }
 
+void check_length(const rpki::ManifestContent& manifest, const Limits& limits) {
+  if (manifest.files.size() > limits.manifest_files) {
+    rpki::reject("lists {} files, and the limit is {} (max-manifest-files)", manifest.files.size(),
+                 limits.manifest_files);
+  }
+}
+
+rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
+                    const rpki::SerialNumber& ee_serial, const Issuer& issuer) {
+  rpki::Crl crl = rpki::naming("its CRL " + name, [&] {
+    rpki::Crl parsed = rpki::parse_crl(encoded);
+    rpki::require_outright(parsed.aki == issuer.key_id, "is another key's (RFC 6487 section 5)");
+    if (issuer.authority != nullptr) rpki::check_issued_by(parsed, *issuer.authority);
+    return parsed;
+  });
+  rpki::require_outright(!crl.revokes(ee_serial),
+                         "its EE certificate is revoked (RFC 9286 section 6)");
+  return crl;
+}
+
+bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest) {
+  const rpki::ManifestRef& truth = manifest.ref;
+  const auto is_true_location = [&](const std::string& claimed) {
+    return std::ranges::any_of(truth.locations, [&](const std::string& location) {
+      return location == claimed ||
+             (rpki::RsyncUri::parse(location).has_value() &&
+              rpki::RsyncUri::parse(location) == rpki::RsyncUri::parse(claimed));
+    });
+  };
+  return claim.size == truth.size && claim.aki == truth.aki && claim.number == truth.number &&
+         (!claim.this_update || claim.this_update == truth.this_update) &&
+         std::ranges::all_of(claim.locations, is_true_location);
+}
+
+namespace {
+
 std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
                               Move move) {
   constexpr std::array<std::string_view, 3> rules{
@@ -70,54 +106,6 @@ void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer) {
   }
 }
 
-void check_length(const rpki::ManifestContent& manifest, const Limits& limits) {
-  if (manifest.files.size() > limits.manifest_files) {
-    rpki::reject("lists {} files, and the limit is {} (max-manifest-files)", manifest.files.size(),
-                 limits.manifest_files);
-  }
-}
-
-CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at) {
-  const std::string_view crl_name = manifest.ee.crl ? manifest.ee.crl->filename() : "";
-  const rpki::ManifestFile* crl = manifest.find(crl_name);
-  if (crl == nullptr) rpki::reject("does not list its CRL {} (RFC 9286 section 6)", crl_name);
-
-  CheckedManifest checked{
-      found_at, manifest.reference(found_at.host()), {}, manifest.ee.validity, manifest.ee.serial,
-      *crl};
-  checked.content = std::move(static_cast<rpki::ManifestContent&>(manifest));
-  return checked;
-}
-
-rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
-                    const rpki::SerialNumber& ee_serial, const Issuer& issuer) {
-  rpki::Crl crl = rpki::naming("its CRL " + name, [&] {
-    rpki::Crl parsed = rpki::parse_crl(encoded);
-    rpki::require_outright(parsed.aki == issuer.key_id, "is another key's (RFC 6487 section 5)");
-    if (issuer.authority != nullptr) rpki::check_issued_by(parsed, *issuer.authority);
-    return parsed;
-  });
-  rpki::require_outright(!crl.revokes(ee_serial),
-                         "its EE certificate is revoked (RFC 9286 section 6)");
-  return crl;
-}
-
-bool agrees(const rpki::ManifestRef& claim, const CheckedManifest& manifest) {
-  const rpki::ManifestRef& truth = manifest.ref;
-  const auto is_true_location = [&](const std::string& claimed) {
-    return std::ranges::any_of(truth.locations, [&](const std::string& location) {
-      return location == claimed ||
-             (rpki::RsyncUri::parse(location).has_value() &&
-              rpki::RsyncUri::parse(location) == rpki::RsyncUri::parse(claimed));
-    });
-  };
-  return claim.size == truth.size && claim.aki == truth.aki && claim.number == truth.number &&
-         (!claim.this_update || claim.this_update == truth.this_update) &&
-         std::ranges::all_of(claim.locations, is_true_location);
-}
-
-namespace {
-
 using Kind = Judgement::Kind;
 
 std::optional<Judgement> unless_current(std::string_view part, const rpki::Validity& validity,
@@ -153,7 +141,15 @@ CheckedManifest check_manifest(rpki::ByteView encoded, const rpki::RsyncUri& fou
   // 2. Manifest: it is well formed and signed. 3. Place: it is where it says that it is.
   rpki::Manifest manifest = parse_in_its_place(encoded, found_at);
   check_issued_by(manifest, issuer);
-  return keep_checked(std::move(manifest), found_at);
+  const std::string_view crl_name = manifest.ee.crl ? manifest.ee.crl->filename() : "";
+  const rpki::ManifestFile* crl = manifest.find(crl_name);
+  if (crl == nullptr) rpki::reject("does not list its CRL {} (RFC 9286 section 6)", crl_name);
+
+  CheckedManifest checked{
+      found_at, manifest.reference(found_at.host()), {}, manifest.ee.validity, manifest.ee.serial,
+      *crl};
+  checked.content = std::move(static_cast<rpki::ManifestContent&>(manifest));
+  return checked;
 }
 
 Judgement judge_offer(const CheckedManifest& manifest, const Evidence& evidence, rpki::Time now) {

@@ -36,9 +36,6 @@ inline bool is_binding(const store::HeldManifest& held, rpki::Time now) {
 Succession compare(const rpki::ManifestRef& offered, const store::HeldManifest* held,
                    Move move = Move::none);
 
-std::string describe_conflict(const rpki::ManifestRef& offered, const store::HeldManifest& held,
-                              Move move);
-
 // The single checks on an offered manifest and its CRL, which rule.h puts in order.
 
 /// A fault that no CA's certificate could excuse, so that no honest relay would have offered it.
@@ -67,11 +64,7 @@ struct Issuer {
   std::shared_ptr<const rpki::Authority> authority;
 };
 
-/// These five throw BadInput.
-rpki::Manifest parse_in_its_place(rpki::ByteView encoded, const rpki::RsyncUri& found_at);
-void check_issued_by(const rpki::Manifest& manifest, const Issuer& issuer);
-/// Keeps what the later checks and the tree need.
-CheckedManifest keep_checked(rpki::Manifest manifest, const rpki::RsyncUri& found_at);
+/// These two throw BadInput.
 void check_length(const rpki::ManifestContent& manifest, const Limits& limits);
 /// `ee_serial` is that of the manifest that lists it.
 rpki::Crl check_crl(rpki::ByteView encoded, const std::string& name,
