@@ -173,12 +173,6 @@ Wakes Gate::choose_point(Ca& ca) {
   }
 }
 
-Wakes Gate::next_wakes() const {
-  Wakes wakes = cas_.next_wakes();
-  wakes.other = std::min(wakes.other, parts_.anchors.next_change(parts_.step.time));
-  return wakes;
-}
-
 void Gate::add_pending_offers(Backlog& backlog) const {
   for (const auto& [id, ca] : cas_.waiting()) {
     for (const OfferState& offer : ca->offers) {

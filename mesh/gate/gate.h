@@ -41,8 +41,6 @@ class Gate {
   /// Judges at most `most` CAs.
   void run(std::size_t most);
   bool has_work() const { return cas_.has_work() || !unassigned_.empty(); }
-  /// When time alone could next change a verdict.
-  Wakes next_wakes() const;
   /// For when there is no work left.
   void add_pending_offers(Backlog& backlog) const;
 

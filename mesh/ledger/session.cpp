@@ -214,8 +214,9 @@ Backlog Session::backlog() const {
 }
 
 Wakes Session::next_wakes() const {
-  Wakes wakes = gate.next_wakes();
-  wakes.other = std::min(wakes.other, published.next_expiry());
+  Wakes wakes = gate.cas().next_wakes();
+  wakes.other = std::min(
+      {wakes.other, inputs_.anchors.next_change(inputs_.step.time), published.next_expiry()});
   return wakes;
 }
 
