@@ -6,13 +6,8 @@
 
 namespace mesh {
 LocalObjects::LocalObjects(store::Database& database, store::ObjectWriter& objects,
-                           const Folders& folders, std::uint64_t max_size,
-                           std::function<void(const rpki::Digest&)> on_found)
-    : database_(database),
-      objects_(objects),
-      folders_(folders),
-      max_size_(max_size),
-      on_found_(std::move(on_found)) {
+                           const Folders& folders, std::uint64_t max_size)
+    : database_(database), objects_(objects), folders_(folders), max_size_(max_size) {
   for (const rpki::Digest& hash : objects.larger_than(max_size)) too_large_.insert(hash);
 }
 
@@ -67,7 +62,7 @@ std::optional<rpki::Bytes> LocalObjects::from_folders(const rpki::Digest& hash,
       if ((std::ranges::find(sources, source) != sources.end()) != offering) continue;
       if (auto object = from_folder(*folder, hash, uri)) {
         objects_.put(*object);
-        on_found_(hash);
+        found_.push_back(hash);
         return std::move(*object).bytes();
       }
     }

@@ -2,6 +2,8 @@
 // A file is read from a folder only when a manifest lists it, so unlisted files never get in.
 #pragma once
 
+#include <utility>
+
 #include "mesh/gate/offers.h"
 #include "store/db/objects.h"
 #include "store/files/directory_tree.h"
@@ -12,9 +14,8 @@ using Folders = std::map<SourceId, std::shared_ptr<const store::DirectoryTree>>;
 
 class LocalObjects {
  public:
-  /// `on_found` hears of each object that is taken from a folder into the store.
   LocalObjects(store::Database& database, store::ObjectWriter& objects, const Folders& folders,
-               std::uint64_t max_size, std::function<void(const rpki::Digest&)> on_found);
+               std::uint64_t max_size);
 
   bool has(const rpki::Digest& hash) { return !too_large_.contains(hash) && objects_.has(hash); }
   /// Whether the manifest is in the stored tree, and so all that it needs is in the store.
@@ -32,6 +33,8 @@ class LocalObjects {
   /// What was wrong with the file that the last miss found in a folder; empty if it found none.
   const std::string& last_miss() const { return last_miss_; }
 
+  /// What has come from folders into the store since the last call. Others may wait for it too.
+  std::vector<rpki::Digest> take_found() { return std::exchange(found_, {}); }
   store::ObjectWriter& objects() const { return objects_; }
 
  private:
@@ -42,7 +45,7 @@ class LocalObjects {
   store::ObjectWriter& objects_;
   const Folders& folders_;
   std::uint64_t max_size_;
-  std::function<void(const rpki::Digest&)> on_found_;
+  std::vector<rpki::Digest> found_;
   /// In the store from before the limit was lowered. They count as absent.
   std::set<rpki::Digest> too_large_;
   std::string last_miss_;

@@ -17,8 +17,7 @@ Session::Session(store::Database& writer, Inputs& inputs, const Settings& settin
                  Log& log)
     : database(writer),
       objects(database),
-      local(database, objects, inputs.folders, settings.limits.object_bytes,
-            [this](const rpki::Digest& hash) { found_.push_back(hash); }),
+      local(database, objects, inputs.folders, settings.limits.object_bytes),
       checks(objects, settings),
       publisher(database, objects, settings.policy),
       published(settings, inputs.step, inputs.rounds, objects, log,
@@ -180,7 +179,7 @@ void Session::hold(const ValidCa& ca, const Point* before, const Point& after) {
 bool Session::judge() {
   inputs_.trees.run();
   gate.run(cas_per_step);
-  for (const rpki::Digest& hash : std::exchange(found_, {})) inputs_.on_arrived(hash);
+  for (const rpki::Digest& hash : local.take_found()) inputs_.on_arrived(hash);
   if (gate.has_work()) return false;
   follow_locations();
   if (inputs_.trees.has_work() || gate.has_work()) return false;

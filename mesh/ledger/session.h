@@ -72,8 +72,6 @@ class Session {
   Inputs& inputs_;
   const Settings& settings_;
   UnaskedBytes unasked_{database, settings_};
-  /// Taken from folders while the gate was at work, and yet to be shown to others who wait.
-  std::vector<rpki::Digest> found_;
   /// The published certificate of each TAL.
   std::map<std::size_t, rpki::Digest> anchors_;
   /// `CaTree::moves` and the CAs on their way out, when the locations were last worked out.
