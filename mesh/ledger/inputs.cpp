@@ -46,17 +46,20 @@ void Inputs::take(const input::AnchorCertificate& input) {
 
 void Inputs::take(const input::Freshness& input) {
   if (input.statement) {
-    notes.note_statement(input.source, {*input.statement, step.number});
-  } else {
-    notes.note_copy(input.source);
+    notes.copies.erase(input.source);
+    notes.statements.insert_or_assign(input.source,
+                                      SourceNotes::Heard{*input.statement, step.number});
   }
+  if (input.statement || notes.copies.insert(input.source).second) notes.has_news = true;
 }
 
 void Inputs::take(const input::SourceGone& input) {
   const bool is_peer = trees.remove_source(input.source);
   step.sources.erase(input.source);
   folders.erase(input.source);
-  notes.remove(input.source);
+  notes.origins.erase(input.source);
+  notes.copies.erase(input.source);
+  notes.statements.erase(input.source);
   // A peer's offers have gone with its trees, which spares a search of all.
   if (!is_peer) take(input::Offers{input.source, offers.offers_of(input.source)});
 }
@@ -69,7 +72,9 @@ void Inputs::take(const Unavailable& object) {
 }
 
 void Inputs::take(const input::OriginRead& input) {
-  notes.note_read(input.source, input.name, input.read);
+  notes.origins[input.source] = input.name;
+  notes.reads[input.name] = input.read;
+  notes.has_news = true;
 }
 
 void Inputs::take(const input::OriginGone& input) {

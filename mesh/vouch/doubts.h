@@ -17,25 +17,6 @@ struct SourceNotes {
     UpdateNumber update;
   };
 
-  void note_read(SourceId source, const std::string& name, const Read& read) {
-    origins[source] = name;
-    reads.insert_or_assign(name, read);
-    has_news = true;
-  }
-  void note_copy(SourceId source) {
-    if (copies.insert(source).second) has_news = true;
-  }
-  void note_statement(SourceId source, Heard heard) {
-    copies.erase(source);
-    statements.insert_or_assign(source, std::move(heard));
-    has_news = true;
-  }
-  void remove(SourceId source) {
-    origins.erase(source);
-    copies.erase(source);
-    statements.erase(source);
-  }
-
   HostWord host_word() const {
     HostWord word{host_keys};
     for (const auto& [source, heard] : statements) {
