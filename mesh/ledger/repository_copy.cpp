@@ -38,12 +38,12 @@ void RepositoryCopy::set_room(std::uint64_t bytes) {
   stored_.reset();
 }
 
-void RepositoryCopy::begin(bool is_snapshot) {
+void RepositoryCopy::take(const input::BeginUpdate& input) {
   abandon();
   next_ = listings_.create();
-  whole_ = is_snapshot || !stored_;
-  files_ = is_snapshot || !stored_ ? 0 : stored_->objects;
-  bytes_ = is_snapshot || !stored_ ? 0 : stored_->bytes;
+  whole_ = input.is_snapshot || !stored_;
+  files_ = whole_ ? 0 : stored_->objects;
+  bytes_ = whole_ ? 0 : stored_->bytes;
   fault_.clear();
   delta_.clear();
 }
@@ -65,13 +65,17 @@ void RepositoryCopy::add(const input::UpdateFiles::File& file) {
   }
 }
 
-void RepositoryCopy::apply_delta() {
+input::UpdateFiles::Answer RepositoryCopy::answer(const input::UpdateFiles& query) {
+  for (const input::UpdateFiles::File& file : query.files) add(file);
+  if (!query.ends_delta) return {};
+  // A delta's elements count only now, and in an order of ours, so that theirs means nothing.
   // Withdrawals first, so that a file which is also published stays.
   std::ranges::sort(delta_, {},
                     [](const Element& it) { return std::tie(it.entry.hash, it.uri, it.old_hash); });
   for (const Element& element : std::exchange(delta_, {})) {
     if (fault_.empty()) apply(element);
   }
+  return {};
 }
 
 /// For a snapshot that has a URI twice. Other files are found by hash, so only manifests matter.
@@ -108,12 +112,13 @@ void RepositoryCopy::apply(const Element& file) {
   }
 }
 
-input::EndUpdate::Answer RepositoryCopy::end(store::RepositoryRecord state) {
+input::EndUpdate::Answer RepositoryCopy::answer(const input::EndUpdate& query) {
   rpki::invariant(next_ != 0);
   if (!fault_.empty()) {
     abandon();
     return fault_;
   }
+  store::RepositoryRecord state = query.state;
   state.url = url_;
   state.list = whole_ || !stored_ ? next_ : stored_->list;
   state.patched = !whole_;
@@ -121,7 +126,7 @@ input::EndUpdate::Answer RepositoryCopy::end(store::RepositoryRecord state) {
   state.bytes = bytes_;
   inputs_.take(whole_ ? replace_list() : patch_list());
   next_ = 0;
-  save(state);
+  take(input::RepositoryState{id_, state});
   return state;
 }
 
@@ -156,9 +161,9 @@ void RepositoryCopy::abandon() {
   if (next_ != 0) listings_.destroy(std::exchange(next_, 0));
 }
 
-void RepositoryCopy::save(const store::RepositoryRecord& state) {
-  store::save_repository(database_, state);
-  stored_ = state;
+void RepositoryCopy::take(const input::RepositoryState& input) {
+  store::save_repository(database_, input.state);
+  stored_ = input.state;
 }
 
 }  // namespace mesh

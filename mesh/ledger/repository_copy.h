@@ -18,14 +18,12 @@ class RepositoryCopy {
   void set_room(std::uint64_t bytes);
 
   /// A snapshot replaces the list.
-  void begin(bool is_snapshot);
-  void add(const input::UpdateFiles::File& file);
-  /// A delta's elements count only now, and in an order of ours, so that theirs means nothing.
-  void apply_delta();
-  /// `state`, with the list and its totals filled in, becomes the stored state.
-  input::EndUpdate::Answer end(store::RepositoryRecord state);
-  void abandon();
-  void save(const store::RepositoryRecord& state);
+  void take(const input::BeginUpdate& input);
+  input::UpdateFiles::Answer answer(const input::UpdateFiles& query);
+  /// The query's state, with the list and its totals filled in, becomes the stored state.
+  input::EndUpdate::Answer answer(const input::EndUpdate& query);
+  void take(const input::AbandonUpdate& /*input*/) { abandon(); }
+  void take(const input::RepositoryState& input);
 
  private:
   struct Element {
@@ -34,6 +32,8 @@ class RepositoryCopy {
     store::Listed entry;
   };
 
+  void abandon();
+  void add(const input::UpdateFiles::File& file);
   void apply(const Element& file);
   bool is_better(const rpki::RsyncUri& uri, const rpki::Digest& one, const rpki::Digest& other);
   std::map<rpki::RsyncUri, rpki::Digest> manifests_in(store::ListId list);

@@ -81,30 +81,6 @@ input::LoadRepository::Answer Session::answer(const input::LoadRepository& query
   return copy.stored();
 }
 
-void Session::take(const input::BeginUpdate& input) {
-  if (repositories.contains(input.source)) repositories.at(input.source).begin(input.is_snapshot);
-}
-
-std::optional<input::UpdateFiles::Answer> Session::answer(const input::UpdateFiles& query) {
-  if (!repositories.contains(query.source)) return std::nullopt;
-  for (const input::UpdateFiles::File& file : query.files) repositories.at(query.source).add(file);
-  if (query.ends_delta) repositories.at(query.source).apply_delta();
-  return input::UpdateFiles::Answer();
-}
-
-std::optional<input::EndUpdate::Answer> Session::answer(const input::EndUpdate& query) {
-  if (!repositories.contains(query.source)) return std::nullopt;
-  return repositories.at(query.source).end(query.state);
-}
-
-void Session::take(const input::AbandonUpdate& input) {
-  if (repositories.contains(input.source)) repositories.at(input.source).abandon();
-}
-
-void Session::take(const input::RepositoryState& input) {
-  if (repositories.contains(input.source)) repositories.at(input.source).save(input.state);
-}
-
 void Session::take(const input::RepositoriesInUse& input) {
   for (const std::string& url : store::list_repositories(database)) {
     const auto unused =

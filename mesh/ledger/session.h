@@ -10,6 +10,9 @@
 
 namespace mesh {
 
+template <typename Message>
+concept AboutOneSource = requires(const Message& message) { message.source; };
+
 class Session {
  public:
   /// `writer` is in a transaction.
@@ -19,22 +22,29 @@ class Session {
   Session& operator=(const Session&) = delete;
   ~Session() { inputs_.connect(nullptr); }
 
-  // The inputs that need the store. An RRDP update is lost with the session that it began in.
+  // The inputs that need the store.
   void take(const input::Objects& input);
-  void take(const input::BeginUpdate& input);
-  void take(const input::AbandonUpdate& input);
-  void take(const input::RepositoryState& input);
   void take(const input::RepositoriesInUse& input);
   void take(const input::Note& input);
   void take(const input::Findings& input);
   void take(const input::Spooled& input);
   input::Patch::Answer answer(const input::Patch& query);
   input::LoadRepository::Answer answer(const input::LoadRepository& query);
-  std::optional<input::UpdateFiles::Answer> answer(const input::UpdateFiles& query);
-  std::optional<input::EndUpdate::Answer> answer(const input::EndUpdate& query);
   input::SettledFiles::Answer answer(const input::SettledFiles& query) const;
   Explanations answer(const input::Explain& query) const { return explain(gate, query.question); }
   std::size_t answer(const input::Forget& query);
+
+  // The rest are for a repository's copy. An RRDP update is lost with the session that it began in.
+
+  template <AboutOneSource Message>
+  void take(const Message& input) {
+    if (repositories.contains(input.source)) repositories.at(input.source).take(input);
+  }
+  template <AboutOneSource Query>
+  std::optional<typename Query::Answer> answer(const Query& query) {
+    if (!repositories.contains(query.source)) return std::nullopt;
+    return repositories.at(query.source).answer(query);
+  }
 
   /// Does a bounded amount of work. Returns whether all that has come in is judged.
   bool judge();
