@@ -13,34 +13,6 @@ store::Use use_of(const store::PointRecord& point) {
 
 }  // namespace
 
-store::PartitionRecord encode_partition(std::vector<rpki::ManifestRef> manifests,
-                                        std::uint8_t octet, const PutTreeNode& put) {
-  rpki::ErikPartition partition = rpki::partition_of(std::move(manifests));
-  store::PartitionRecord record{partition.time, partition.manifests.size(),
-                                put(rpki::encode(partition), partition.dialect)};
-  partition.dialect = rpki::Dialect::early;
-  record.early = put(rpki::encode(partition), partition.dialect);
-  record.early.identifier = static_cast<std::uint16_t>(octet + 1);
-  return record;
-}
-
-store::Head encode_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions,
-                         const PutTreeNode& put) {
-  store::Head head;
-  rpki::ErikIndex current{rpki::Dialect::current, fqdn.str()};
-  rpki::ErikIndex early{rpki::Dialect::early, fqdn.str()};
-  for (const auto& [octet, partition] : partitions) {
-    head.time = std::max(head.time, partition.time);
-    head.manifests += partition.manifests;
-    current.partitions.push_back(partition.current);
-    early.partitions.push_back(partition.early);
-  }
-  current.time = early.time = head.time;
-  head.current = put(rpki::encode(current), current.dialect).hash;
-  head.early = put(rpki::encode(early), early.dialect).hash;
-  return head;
-}
-
 Publisher::Publisher(store::Database& database, store::ObjectWriter& objects, const Policy& policy)
     : database_(database),
       objects_(objects),
@@ -52,8 +24,6 @@ Publisher::Publisher(store::Database& database, store::ObjectWriter& objects, co
 }
 
 void Publisher::doubt_all() {
-  servers_.clear();
-  carried_ = 0;
   for (const rpki::Digest& manifest : store::list_points(database_)) touched_[manifest];
 }
 
@@ -151,18 +121,31 @@ std::optional<TreeAdditions> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEd
     }
   }
 
-  PutTreeNode put = put_after({}, {});
+  std::optional<rpki::Digest> old_current;
+  std::optional<rpki::Digest> old_early;
   if (const auto old = heads_.extract(fqdn)) {
-    put = put_after(old.mapped().current, old.mapped().early);
-    objects_.release(old.mapped().current, store::Use::served);
-    objects_.release(old.mapped().early, store::Use::served);
+    old_current = old.mapped().current;
+    old_early = old.mapped().early;
+    objects_.release(*old_current, store::Use::served);
+    objects_.release(*old_early, store::Use::served);
   }
   if (partitions.empty()) {
     partitions_.erase(fqdn);
     store::erase_head(database_, fqdn);
     return std::nullopt;
   }
-  const store::Head& head = heads_[fqdn] = encode_index(fqdn, partitions, put);
+  store::Head& head = heads_[fqdn];
+  rpki::ErikIndex current{rpki::Dialect::current, fqdn.str()};
+  rpki::ErikIndex early{rpki::Dialect::early, fqdn.str()};
+  for (const auto& [octet, partition] : partitions) {
+    head.time = std::max(head.time, partition.time);
+    head.manifests += partition.manifests;
+    current.partitions.push_back(partition.current);
+    early.partitions.push_back(partition.early);
+  }
+  current.time = early.time = head.time;
+  head.current = put(rpki::encode(current), old_current).hash;
+  head.early = put(rpki::encode(early), old_early).hash;
   store::save_head(database_, fqdn, head);
   additions.hashes.push_back(additions.index = head.current);
   return additions;
@@ -170,15 +153,16 @@ std::optional<TreeAdditions> Publisher::edit_tree(const rpki::Fqdn& fqdn, TreeEd
 
 void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
                                store::Partitions& partitions) {
-  rpki::ErikPartition partition;
-  PutTreeNode put = put_after({}, {});
+  std::vector<rpki::ManifestRef> manifests;
+  std::optional<rpki::Digest> old_current;
+  std::optional<rpki::Digest> old_early;
   if (const auto old = partitions.extract(octet)) {
-    put = put_after(old.mapped().current.hash, old.mapped().early.hash);
-    partition = rpki::decode_partition(objects_.must_get(old.mapped().current.hash));
-    objects_.release(old.mapped().current.hash, store::Use::served);
-    objects_.release(old.mapped().early.hash, store::Use::served);
+    old_current = old.mapped().current.hash;
+    old_early = old.mapped().early.hash;
+    manifests = rpki::decode_partition(objects_.must_get(*old_current)).manifests;
+    objects_.release(*old_current, store::Use::served);
+    objects_.release(*old_early, store::Use::served);
   }
-  std::vector<rpki::ManifestRef>& manifests = partition.manifests;
   std::erase_if(manifests,
                 [&](const rpki::ManifestRef& ref) { return edit.removed.contains(ref.hash); });
   for (const rpki::ManifestRef* ref : edit.added) manifests.push_back(*ref);
@@ -186,18 +170,21 @@ void Publisher::edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, Parti
     store::erase_partition(database_, fqdn, octet);
     return;
   }
-  partitions[octet] = encode_partition(std::move(manifests), octet, put);
-  store::save_partition(database_, fqdn, octet, partitions[octet]);
+  rpki::ErikPartition partition = rpki::partition_of(std::move(manifests));
+  store::PartitionRecord& record = partitions[octet];
+  record = {partition.time, partition.manifests.size(), put(rpki::encode(partition), old_current)};
+  partition.dialect = rpki::Dialect::early;
+  record.early = put(rpki::encode(partition), old_early);
+  record.early.identifier = static_cast<std::uint16_t>(octet + 1);
+  store::save_partition(database_, fqdn, octet, record);
 }
 
-PutTreeNode Publisher::put_after(const std::optional<rpki::Digest>& current,
-                                 const std::optional<rpki::Digest>& early) {
-  return [=, this](rpki::Bytes bytes, rpki::Dialect dialect) {
-    const store::Object object(std::move(bytes));
-    objects_.put(object, dialect == rpki::Dialect::current ? current : early);
-    objects_.retain(object.hash(), store::Use::served);
-    return rpki::PartitionRef{object.hash(), object.bytes().size()};
-  };
+rpki::PartitionRef Publisher::put(rpki::Bytes bytes,
+                                  const std::optional<rpki::Digest>& forerunner) {
+  const store::Object object(std::move(bytes));
+  objects_.put(object, forerunner);
+  objects_.retain(object.hash(), store::Use::served);
+  return {object.hash(), object.bytes().size()};
 }
 
 void Publisher::publish_anchors() {

@@ -2,8 +2,6 @@
 // costs one partition and one index.
 #pragma once
 
-#include <functional>
-
 #include "mesh/publish/published_tree.h"
 #include "mesh/tree/view.h"
 #include "store/db/objects.h"
@@ -11,21 +9,11 @@
 
 namespace mesh {
 
-// Makes partitions and indexes, in both dialects.
-
-/// Keeps the bytes somewhere, and returns their hash and size.
-using PutTreeNode = std::function<rpki::PartitionRef(rpki::Bytes, rpki::Dialect)>;
-
-store::PartitionRecord encode_partition(std::vector<rpki::ManifestRef> manifests,
-                                        std::uint8_t octet, const PutTreeNode& put);
-store::Head encode_index(const rpki::Fqdn& fqdn, const store::Partitions& partitions,
-                         const PutTreeNode& put);
-
 class Publisher {
  public:
   Publisher(store::Database& database, store::ObjectWriter& objects, const Policy& policy);
 
-  /// From here on, a stored point stays only if it is served again before the next `publish`.
+  /// Call it first. A stored point then stays only if it is served again before the next `publish`.
   void doubt_all();
   /// Several CAs may serve one manifest, so each call counts.
   void serve(std::shared_ptr<const Point> point);
@@ -61,9 +49,8 @@ class Publisher {
   std::optional<TreeAdditions> edit_tree(const rpki::Fqdn& fqdn, TreeEdit& edit);
   void edit_partition(const rpki::Fqdn& fqdn, std::uint8_t octet, PartitionEdit& edit,
                       store::Partitions& partitions);
-  /// For an index or a partition that takes the place of these two, if it had a forerunner.
-  PutTreeNode put_after(const std::optional<rpki::Digest>& current,
-                        const std::optional<rpki::Digest>& early);
+  /// An index or a partition, which takes the place of `forerunner` if there is one.
+  rpki::PartitionRef put(rpki::Bytes bytes, const std::optional<rpki::Digest>& forerunner);
   void publish_anchors();
 
   store::Database& database_;
