@@ -121,7 +121,7 @@ Answer Responder::segment_index(std::string_view name) const {
   const auto fqdn = rpki::Fqdn::parse(name);
   const auto segments = fqdn ? view_->segments.find(*fqdn) : view_->segments.end();
   if (segments == view_->segments.end()) return {};
-  rpki::Bytes body = rpki::encode(index_of(segments->first, *segments->second));
+  rpki::Bytes body = rpki::encode(index_of(segments->first, segments->second));
   const rpki::Digest version = rpki::sha256(body);
   return {Answer::Kind::mutable_content, std::move(body), version,
           rpki::media_type(rpki::ObjectKind::erik_segment_index)};
@@ -164,7 +164,7 @@ std::optional<Bulk> find_bulk(const View& view, std::string_view path) {
   if (parts.size() == 2 && parts[0] == "snapshot") return Bulk{paths::snapshot(*fqdn), *head, head};
   if (parts.size() != 3 || parts[0] != "segment") return std::nullopt;
 
-  for (const Segment& segment : *view.segments.at(*fqdn)) {
+  for (const Segment& segment : view.segments.at(*fqdn)) {
     if (rpki::parse_number<std::int64_t>(parts[2]) != rpki::to_unix(segment.ref.start)) continue;
     const std::string state = fmt::format("{} {}", segment.count, segment.ref.index.base64url());
     return Bulk{paths::segment(*fqdn, segment.ref.start), rpki::sha256(rpki::as_bytes(state)),

@@ -5,9 +5,7 @@ namespace {
 
 using SegmentSpan = std::chrono::duration<std::int64_t, std::ratio<300>>;
 
-std::shared_ptr<const Segments> with_additions(const std::shared_ptr<const Segments>& before,
-                                               const TreeAdditions& additions, rpki::Time now) {
-  Segments segments = before ? *before : Segments();
+void log_additions(Segments& segments, const TreeAdditions& additions, rpki::Time now) {
   const rpki::Time start = std::chrono::floor<SegmentSpan>(now);
   if (segments.empty() || segments.back().ref.start < start) {
     segments.push_back({.ref = {start, {}}, .log = std::make_shared<HashLog>()});
@@ -17,14 +15,6 @@ std::shared_ptr<const Segments> with_additions(const std::shared_ptr<const Segme
   last.ref.index = additions.index;
   last.time = std::max(last.time, additions.time);
   last.count = last.log->append(additions.hashes);
-  return std::make_shared<const Segments>(std::move(segments));
-}
-
-std::shared_ptr<const Segments> without_expired(const std::shared_ptr<const Segments>& before,
-                                                rpki::Time now, Duration grace) {
-  const auto is_fresh = [&](const Segment& segment) { return segment.ref.start + grace >= now; };
-  const auto first = std::find_if(before->begin(), before->end() - 1, is_fresh);
-  return first == before->begin() ? before : std::make_shared<const Segments>(first, before->end());
 }
 
 }  // namespace
@@ -44,13 +34,14 @@ void update_segments(SegmentsByFqdn& all, const store::Heads& heads,
                      const TreeAdditionsByFqdn& additions, rpki::Time now, Duration grace) {
   std::erase_if(all, [&](const auto& entry) { return !heads.contains(entry.first); });
   for (const auto& [fqdn, head] : heads) {
-    auto& segments = all[fqdn];
-    if (!segments) {
-      segments = with_additions(segments, {{head.current}, head.current, head.time}, now);
+    Segments& segments = all[fqdn];
+    if (segments.empty()) {
+      log_additions(segments, {{head.current}, head.current, head.time}, now);
     } else if (const auto added = additions.find(fqdn); added != additions.end()) {
-      segments = with_additions(segments, added->second, now);
+      log_additions(segments, added->second, now);
     }
-    segments = without_expired(segments, now, grace);
+    while (segments.size() > 1 && segments.front().ref.start + grace < now)
+      segments.erase(segments.begin());
   }
 }
 

@@ -49,7 +49,7 @@ struct Segment {
 
 /// Oldest first, and never empty.
 using Segments = std::vector<Segment>;
-using SegmentsByFqdn = std::map<rpki::Fqdn, std::shared_ptr<const Segments>>;
+using SegmentsByFqdn = std::map<rpki::Fqdn, Segments>;
 
 /// What one commit added to an FQDN: objects, then partitions, then the index.
 struct TreeAdditions {

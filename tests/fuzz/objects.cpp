@@ -22,7 +22,7 @@ std::vector<Bytes> erik_seeds() {
   const auto view = node.relay().view().get();
   const auto& [fqdn, head] = *view->heads.begin();
   std::vector<Bytes> seeds{
-      encode(mesh::index_of(fqdn, *view->segments.at(fqdn))),
+      encode(mesh::index_of(fqdn, view->segments.at(fqdn))),
       seed_of(mesh::write_heads(view->heads)), seed_of(mesh::write_anchors(view->anchors)),
       seed_of(mesh::write_statement(
           {.heads = {{fqdn, head.current}}, .modules = view->survey->modules}, {}))};

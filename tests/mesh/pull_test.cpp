@@ -421,7 +421,7 @@ TEST_CASE("Segments hold what has changed, and not a new node's whole tree", "[q
   const VirtualNode& origin = lab.add_fed_node();
   lab.ca.issue();
   lab.publish();
-  const mesh::Segment first = origin.relay().view().get()->segments.begin()->second->front();
+  const mesh::Segment first = origin.relay().view().get()->segments.begin()->second.front();
   const auto hashes = first.log->first(first.count);
   CHECK(std::ranges::count(hashes, lab.ca.manifest()->hash()) == 1);
   CHECK(std::ranges::count(hashes, lab.sibling.manifest()->hash()) == 0);
