@@ -1,6 +1,8 @@
 // The JSON of /api/v1/heads and /api/v1/anchors, written and read.
 #pragma once
 
+#include <fmt/core.h>
+
 #include "rpki/erik/erik.h"
 #include "store/db/records.h"
 
@@ -24,25 +26,19 @@ inline std::string object(const rpki::Digest& hash) {
 }
 
 inline std::string index(const rpki::Fqdn& fqdn, rpki::Dialect dialect) {
-  return std::string(erik)
-      .append(dialect == rpki::Dialect::current ? "index/" : "")
-      .append(fqdn.str());
+  return fmt::format("{}{}{}", erik, dialect == rpki::Dialect::current ? "index/" : "", fqdn.str());
 }
 
 inline std::string snapshot(const rpki::Fqdn& fqdn) {
-  return std::string(erik).append("snapshot/").append(fqdn.str());
+  return fmt::format("{}snapshot/{}", erik, fqdn.str());
 }
 
 inline std::string segment_index(const rpki::Fqdn& fqdn) {
-  return std::string(erik).append("segmentindex/").append(fqdn.str());
+  return fmt::format("{}segmentindex/{}", erik, fqdn.str());
 }
 
 inline std::string segment(const rpki::Fqdn& fqdn, rpki::Time start) {
-  return std::string(erik)
-      .append("segment/")
-      .append(fqdn.str())
-      .append("/")
-      .append(std::to_string(rpki::to_unix(start)));
+  return fmt::format("{}segment/{}/{}", erik, fqdn.str(), rpki::to_unix(start));
 }
 
 }  // namespace paths

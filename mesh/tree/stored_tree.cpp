@@ -1,6 +1,6 @@
 #include "mesh/tree/stored_tree.h"
 
-#include <fmt/core.h>
+#include <fmt/ranges.h>
 
 #include "mesh/tree/publisher.h"
 #include "mesh/tree/view.h"
@@ -13,8 +13,7 @@ std::string fingerprint(const Policy& policy) {
   std::set<std::string> terms{policy.trust_sources ? "trust" : "validate"};
   for (const rpki::Tal& tal : policy.tals) terms.insert("tal " + tal.key.id().hex());
   for (const rpki::Fqdn& fqdn : policy.fqdns) terms.insert("fqdn " + fqdn.str());
-  std::string text;
-  for (const std::string& term : terms) text.append(term).append("\n");
+  const std::string text = fmt::format("{}\n", fmt::join(terms, "\n"));
   return rpki::sha256(rpki::as_bytes(text)).base64url();
 }
 
