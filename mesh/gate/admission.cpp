@@ -127,7 +127,7 @@ void Admission::verify(OfferState& offer) {
   // One that has waited longer than the grace period has been collected, and must come again.
   if (offer.manifest && !parts_.local.objects().has(offer.hash)) offer.manifest.reset();
   if (offer.manifest || offer.is_refused) return;
-  auto bytes = parts_.local.read(offer.hash, offer.uri, offer.sources());
+  auto bytes = parts_.local.read(offer.hash, offer.uri, offer.updates());
   if (!bytes) {
     await(offer, {{want_for(offer, offer.hash, Want::Kind::manifest, offer.uri),
                    parts_.local.last_miss()}});
@@ -212,7 +212,7 @@ const rpki::Crl* Admission::obtain_files(OfferState& offer, bool only_crl) {
       parts_.local.has_point(offer.hash, parts_.policy.carries(offer.uri.host()));
   if (!offer.crl &&
       (is_stored || parts_.local.obtain(manifest.crl.hash, offer.uri.sibling(manifest.crl.name),
-                                        offer.sources()))) {
+                                        offer.updates()))) {
     auto checked = parts_.checks.crl(manifest, issuer_);
     if (!checked) return nullptr;
     offer.crl = std::make_unique<rpki::Crl>(std::move(*checked));
@@ -228,14 +228,14 @@ const rpki::Crl* Admission::obtain_files(OfferState& offer, bool only_crl) {
 Admission::Missing Admission::missing_files(const OfferState& offer, bool only_crl) {
   const CheckedManifest& manifest = *offer.manifest;
   const bool carried = parts_.policy.carries(offer.uri.host());
-  const std::vector<SourceId> sources = offer.sources();
+  const std::vector<Update> updates = offer.updates();
   Missing missing;
   for (const rpki::ManifestFile& file : manifest.content.files) {
     const bool is_crl = file.name == manifest.crl.name;
     if (!is_crl && (only_crl || !is_needed(file.name, carried))) continue;
     if (parts_.local.has(file.hash) || offer.excused.contains(file.hash)) continue;
     const rpki::RsyncUri uri = offer.uri.sibling(file.name);
-    if (parts_.local.from_folders(file.hash, uri, sources)) continue;
+    if (parts_.local.from_folders(file.hash, uri, updates)) continue;
     const Want::Kind kind =
         rpki::is_essential(file.name) ? Want::Kind::file : Want::Kind::inessential;
     missing.emplace_back(want_for(offer, file.hash, is_crl ? Want::Kind::crl : kind, uri),

@@ -45,15 +45,9 @@ std::vector<Update> OfferState::updates() const {
   return all;
 }
 
-std::vector<SourceId> OfferState::sources() const {
-  std::vector<SourceId> all;
-  std::ranges::transform(updates(), std::back_inserter(all), &Update::source);
-  return all;
-}
-
 bool OfferState::has_untried_source() const {
-  return std::ranges::any_of(sources(),
-                             [&](SourceId source) { return !failed_sources.contains(source); });
+  return std::ranges::any_of(updates(),
+                             [&](const Update& it) { return !failed_sources.contains(it.source); });
 }
 
 void OfferState::stop_waiting(WaiterId waiter, WantList& wants) {

@@ -20,7 +20,6 @@ namespace mesh {
 struct OfferState {
   bool is_fetching() const { return !awaited.empty() && !is_stuck; }
   std::vector<Update> updates() const;
-  std::vector<SourceId> sources() const;
   /// Whether a source offers it that has not yet failed to supply it.
   bool has_untried_source() const;
   void stop_waiting(WaiterId waiter, WantList& wants);

@@ -17,14 +17,14 @@ bool LocalObjects::has_point(const rpki::Digest& manifest, bool carried) {
 }
 
 bool LocalObjects::obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                          std::span<const SourceId> sources) {
-  return has(hash) || from_folders(hash, uri, sources);
+                          std::span<const Update> offers) {
+  return has(hash) || from_folders(hash, uri, offers);
 }
 
 std::optional<rpki::Bytes> LocalObjects::read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                                              std::span<const SourceId> sources) {
+                                              std::span<const Update> offers) {
   auto stored = too_large_.contains(hash) ? std::nullopt : objects_.get(hash);
-  return stored ? std::move(stored) : from_folders(hash, uri, sources);
+  return stored ? std::move(stored) : from_folders(hash, uri, offers);
 }
 
 bool LocalObjects::is_in_a_folder(const rpki::RsyncUri& uri) const {
@@ -54,12 +54,12 @@ std::optional<store::Object> LocalObjects::from_folder(const store::DirectoryTre
 
 std::optional<rpki::Bytes> LocalObjects::from_folders(const rpki::Digest& hash,
                                                       const rpki::RsyncUri& uri,
-                                                      std::span<const SourceId> sources) {
+                                                      std::span<const Update> offers) {
   last_miss_.clear();
   // The manifest's own folders first: there the file is nearly always found.
   for (const bool offering : {true, false}) {
     for (const auto& [source, folder] : folders_) {
-      if ((std::ranges::find(sources, source) != sources.end()) != offering) continue;
+      if ((std::ranges::count(offers, source, &Update::source) > 0) != offering) continue;
       if (auto object = from_folder(*folder, hash, uri)) {
         objects_.put(*object);
         found_.push_back(hash);

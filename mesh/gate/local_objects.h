@@ -20,14 +20,13 @@ class LocalObjects {
   bool has(const rpki::Digest& hash) { return !too_large_.contains(hash) && objects_.has(hash); }
   /// Whether the manifest is in the stored tree, and so all that it needs is in the store.
   bool has_point(const rpki::Digest& manifest, bool carried);
-  /// Whether the store has it now. `sources` are those that offer its manifest.
-  bool obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-              std::span<const SourceId> sources);
+  /// Whether the store has it now. `offers` are those of its manifest.
+  bool obtain(const rpki::Digest& hash, const rpki::RsyncUri& uri, std::span<const Update> offers);
   std::optional<rpki::Bytes> read(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                                  std::span<const SourceId> sources);
+                                  std::span<const Update> offers);
   /// Also puts it in the store.
   std::optional<rpki::Bytes> from_folders(const rpki::Digest& hash, const rpki::RsyncUri& uri,
-                                          std::span<const SourceId> sources);
+                                          std::span<const Update> offers);
   /// Whether a folder has any file there, listed or not.
   bool is_in_a_folder(const rpki::RsyncUri& uri) const;
   /// What was wrong with the file that the last miss found in a folder; empty if it found none.

@@ -19,17 +19,16 @@ std::vector<rpki::Digest> AbsentFiles::seek(Instant now, Gate& gate) {
   std::vector<std::pair<rpki::RsyncUri, rpki::KeyId>> grown;
   for (auto& entry : points_) {
     Lack& point = entry.second;
-    std::vector<SourceId> sources;
-    for (const Update& update : inputs_.offers.updates_of(point.place, point.aki, entry.first))
-      sources.push_back(update.source);
+    std::vector<Update> offers = inputs_.offers.updates_of(point.place, point.aki, entry.first);
     const auto found = std::erase_if(point.files, [&](const rpki::ManifestFile& file) {
-      if (!local_.obtain(file.hash, point.place.sibling(file.name), sources)) return false;
+      if (!local_.obtain(file.hash, point.place.sibling(file.name), offers)) return false;
       come.push_back(file.hash);
       return true;
     });
     if (found > 0 || !point.is_weighed) grown.emplace_back(point.place, point.aki);
     point.is_weighed = true;
-    if (sources != point.asked) ask(point, std::move(sources));
+    if (!std::ranges::equal(offers, point.asked, {}, &Update::source, &Update::source))
+      ask(point, std::move(offers));
   }
   std::erase_if(points_, [](const auto& entry) { return entry.second.files.empty(); });
   // Last, since a point that has outgrown its room is withdrawn.
@@ -37,15 +36,15 @@ std::vector<rpki::Digest> AbsentFiles::seek(Instant now, Gate& gate) {
   return come;
 }
 
-void AbsentFiles::ask(Lack& point, std::vector<SourceId> sources) {
+void AbsentFiles::ask(Lack& point, std::vector<Update> offers) {
   for (const rpki::ManifestFile& file : point.files) {
     if (!point.asked.empty()) inputs_.wants.drop(waiter_, file.hash);
     Want want{file.hash, Want::Kind::inessential, point.place.host(),
               point.place.sibling(file.name).str()};
-    for (const SourceId source : sources) want.suppliers.push_back({source});
-    if (!sources.empty()) inputs_.wants.add(waiter_, std::move(want));
+    for (const Update& offer : offers) want.suppliers.push_back({offer.source});
+    if (!offers.empty()) inputs_.wants.add(waiter_, std::move(want));
   }
-  point.asked = std::move(sources);
+  point.asked = std::move(offers);
 }
 
 }  // namespace mesh

@@ -23,13 +23,13 @@ class AbsentFiles {
     rpki::RsyncUri place;
     rpki::KeyId aki;
     std::vector<rpki::ManifestFile> files;
-    /// The sources that the files are wanted from.
-    std::vector<SourceId> asked;
+    /// The offers whose sources the files are wanted from.
+    std::vector<Update> asked;
     /// A file may also come between the point's admission and its publication.
     bool is_weighed = false;
   };
 
-  void ask(Lack& point, std::vector<SourceId> sources);
+  void ask(Lack& point, std::vector<Update> offers);
 
   LocalObjects& local_;
   Inputs& inputs_;
