@@ -88,7 +88,7 @@ class Ledger {
   rpki::Time stored_until_;
 
   Inputs inputs_{settings_, log_, view_.heads};
-  Surveyor surveyor_{settings_, runtime_, inputs_.anchors, inputs_.notes,
+  Surveyor surveyor_{settings_, runtime_, inputs_.notes,
                      std::bind_front(&PeerTrees::has_read, &inputs_.trees)};
   /// Null while the store fails.
   std::unique_ptr<Session> session_;

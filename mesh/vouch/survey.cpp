@@ -22,6 +22,71 @@ std::vector<std::pair<rpki::KeyId, rpki::Digest>> list_certificates(const Publis
   return certificates;
 }
 
+/// Where its certificate is published by rsync, if it is a trust anchor.
+std::vector<rpki::RsyncUri> anchor_uris(const ValidCa& ca, const Anchors& anchors) {
+  std::vector<rpki::RsyncUri> uris;
+  if (ca.depth > 0) return uris;
+  for (const std::string& text : anchors.tals().at(ca.tal).uris) {
+    if (auto uri = rpki::RsyncUri::parse(text)) uris.push_back(std::move(*uri));
+  }
+  return uris;
+}
+
+/// Each with its repositories, in order, but nothing of their reads.
+Freshness list_modules(const GateParts& parts) {
+  struct Standing {
+    unsigned depth = std::numeric_limits<unsigned>::max();
+    std::int64_t cas = 0;
+  };
+  std::map<Repository, Standing> standings;
+  parts.published.for_each([&](const ValidCa& ca, const Point* /*point*/) {
+    Standing& standing = standings[repository_of(*ca.authority)];
+    standing = {std::min(standing.depth, ca.depth), standing.cas + 1};
+    for (const rpki::RsyncUri& uri : anchor_uris(ca, parts.anchors))
+      standings[{uri.str(), uri.module()}];
+  });
+  std::vector<std::pair<Repository, Standing>> in_order(standings.begin(), standings.end());
+  std::ranges::stable_sort(
+      in_order, {}, [](const auto& it) { return std::pair(it.second.depth, -it.second.cas); });
+  Freshness modules;
+  for (const auto& [repository, standing] : in_order) {
+    modules[repository.module].repositories.push_back(
+        {repository.notification, static_cast<std::uint64_t>(standing.cas)});
+  }
+  return modules;
+}
+
+/// Dates the copies, and returns the offers that are not served.
+std::vector<UnservedOffer> read_offers(const GateParts& parts,
+                                       const std::set<SourceId>& copy_sources, CopyDates& dates) {
+  std::unordered_map<rpki::Digest, std::pair<const ValidCa*, const Point*>, rpki::DigestHash>
+      served;
+  parts.published.for_each([&](const ValidCa& ca, const Point* point) {
+    if (point != nullptr) served.try_emplace(point->ref.hash, &ca, point);
+  });
+  std::vector<UnservedOffer> unserved;
+  std::map<SourceId, std::pair<rpki::Time, std::set<rpki::RsyncUri>>> copies;
+  parts.offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
+    const auto found = served.find(entry.hash);
+    if (found == served.end()) unserved.push_back({&place, &entry});
+    for (const Update& update : entry.updates) {
+      if (found == served.end() || !copy_sources.contains(update.source)) continue;
+      const auto [ca, point] = found->second;
+      auto& [newest, modules] = copies[update.source];
+      newest = std::max(newest, point->edition().this_update);
+      modules.insert(point->uri.module());
+      // A copy that has a trust anchor's manifest counts for its certificate too.
+      for (const rpki::RsyncUri& uri : anchor_uris(*ca, parts.anchors))
+        modules.insert(uri.module());
+    }
+  });
+  for (const auto& [source, copy] : copies) {
+    for (const rpki::RsyncUri& module : copy.second)
+      dates[module] = std::max(dates[module], copy.first);
+  }
+  return unserved;
+}
+
 }  // namespace
 
 const RepositoryFreshness* Survey::find(const Repository& repository) const {
@@ -83,13 +148,13 @@ std::shared_ptr<const Survey> Surveyor::run(const Gate& gate) {
   last_run_ = runtime_.now();
   last_revision_ = cas.revision();
   sources_.has_news = false;
-  Survey survey{.modules = list_modules(parts.published),
+  Survey survey{.modules = list_modules(parts),
                 .rsync_interval = settings_.rsync_poll_interval,
                 .at = settings_.policy.at,
                 .certificates = list_certificates(parts.published)};
   CopyDates dates;
   const std::vector<UnservedOffer> unserved =
-      read_offers(parts.offers, parts.published, copy_sources_for(survey.modules), dates);
+      read_offers(parts, copy_sources_for(survey.modules), dates);
   auto before = std::exchange(known_, {});
   for (auto& [uri, module] : survey.modules) {
     for (RepositoryFreshness& repository : module.repositories) {
@@ -111,38 +176,6 @@ std::shared_ptr<const Survey> Surveyor::run(const Gate& gate) {
   return last_;
 }
 
-std::vector<rpki::RsyncUri> Surveyor::anchor_uris(const ValidCa& ca) const {
-  std::vector<rpki::RsyncUri> uris;
-  if (ca.depth > 0) return uris;
-  for (const std::string& text : anchors_.tals().at(ca.tal).uris) {
-    if (auto uri = rpki::RsyncUri::parse(text)) uris.push_back(std::move(*uri));
-  }
-  return uris;
-}
-
-/// Each with its repositories, in order, but nothing of their reads.
-Freshness Surveyor::list_modules(const PublishedTree& tree) const {
-  struct Standing {
-    unsigned depth = std::numeric_limits<unsigned>::max();
-    std::int64_t cas = 0;
-  };
-  std::map<Repository, Standing> standings;
-  tree.for_each([&](const ValidCa& ca, const Point* /*point*/) {
-    Standing& standing = standings[repository_of(*ca.authority)];
-    standing = {std::min(standing.depth, ca.depth), standing.cas + 1};
-    for (const rpki::RsyncUri& uri : anchor_uris(ca)) standings[{uri.str(), uri.module()}];
-  });
-  std::vector<std::pair<Repository, Standing>> in_order(standings.begin(), standings.end());
-  std::ranges::stable_sort(
-      in_order, {}, [](const auto& it) { return std::pair(it.second.depth, -it.second.cas); });
-  Freshness modules;
-  for (const auto& [repository, standing] : in_order) {
-    modules[repository.module].repositories.push_back(
-        {repository.notification, static_cast<std::uint64_t>(standing.cas)});
-  }
-  return modules;
-}
-
 /// An RRDP server that the operator names, and no certificate does, mirrors the repositories as a
 /// folder would.
 std::set<SourceId> Surveyor::copy_sources_for(const Freshness& modules) const {
@@ -156,37 +189,6 @@ std::set<SourceId> Surveyor::copy_sources_for(const Freshness& modules) const {
     if (mirrors.contains(name)) copies.insert(source);
   }
   return copies;
-}
-
-/// Dates the copies, and returns the offers that are not served.
-std::vector<UnservedOffer> Surveyor::read_offers(const OfferBook& offers, const PublishedTree& tree,
-                                                 const std::set<SourceId>& copy_sources,
-                                                 CopyDates& dates) const {
-  std::unordered_map<rpki::Digest, std::pair<const ValidCa*, const Point*>, rpki::DigestHash>
-      served;
-  tree.for_each([&](const ValidCa& ca, const Point* point) {
-    if (point != nullptr) served.try_emplace(point->ref.hash, &ca, point);
-  });
-  std::vector<UnservedOffer> unserved;
-  std::map<SourceId, std::pair<rpki::Time, std::set<rpki::RsyncUri>>> copies;
-  offers.for_each([&](const rpki::RsyncUri& place, const OfferBook::Entry& entry) {
-    const auto found = served.find(entry.hash);
-    if (found == served.end()) unserved.push_back({&place, &entry});
-    for (const Update& update : entry.updates) {
-      if (found == served.end() || !copy_sources.contains(update.source)) continue;
-      const auto [ca, point] = found->second;
-      auto& [newest, modules] = copies[update.source];
-      newest = std::max(newest, point->edition().this_update);
-      modules.insert(point->uri.module());
-      // A copy that has a trust anchor's manifest counts for its certificate too.
-      for (const rpki::RsyncUri& uri : anchor_uris(*ca)) modules.insert(uri.module());
-    }
-  });
-  for (const auto& [source, copy] : copies) {
-    for (const rpki::RsyncUri& module : copy.second)
-      dates[module] = std::max(dates[module], copy.first);
-  }
-  return unserved;
 }
 
 void Surveyor::update(const rpki::RsyncUri& module, RepositoryFreshness& repository,

@@ -25,6 +25,9 @@ struct Survey {
   std::vector<std::pair<rpki::KeyId, rpki::Digest>> certificates;
 };
 
+/// For each module that a copy has.
+using CopyDates = std::map<rpki::RsyncUri, rpki::Time>;
+
 class Surveyor {
  public:
   /// Whether the offers of a peer's tree with that head, or of one that came after that update, are
@@ -32,11 +35,10 @@ class Surveyor {
   using HasTree =
       std::function<bool(SourceId, const rpki::Fqdn&, const rpki::Digest&, UpdateNumber)>;
 
-  Surveyor(const Settings& settings, const Runtime& runtime, const Anchors& anchors,
-           SourceNotes& sources, HasTree has_tree)
+  Surveyor(const Settings& settings, const Runtime& runtime, SourceNotes& sources, HasTree has_tree)
       : settings_(settings),
         runtime_(runtime),
-        anchors_(anchors),
+
         sources_(sources),
         has_tree_(std::move(has_tree)) {}
 
@@ -59,23 +61,13 @@ class Surveyor {
     void take(const RepositoryFreshness& news, const Doubts& its_doubts);
   };
 
-  /// For each module that a copy has.
-  using CopyDates = std::map<rpki::RsyncUri, rpki::Time>;
-
-  /// Where its certificate is published by rsync, if it is a trust anchor.
-  std::vector<rpki::RsyncUri> anchor_uris(const ValidCa& ca) const;
-  Freshness list_modules(const PublishedTree& tree) const;
   std::set<SourceId> copy_sources_for(const Freshness& modules) const;
-  std::vector<UnservedOffer> read_offers(const OfferBook& offers, const PublishedTree& tree,
-                                         const std::set<SourceId>& copy_sources,
-                                         CopyDates& dates) const;
   void update(const rpki::RsyncUri& module, RepositoryFreshness& repository, const CopyDates& dates,
               Knowledge& known) const;
   void save(store::Database& database);
 
   const Settings& settings_;
   const Runtime& runtime_;
-  const Anchors& anchors_;
   SourceNotes& sources_;
   HasTree has_tree_;
   DoubtFinder doubts_;
