@@ -69,7 +69,6 @@ void Patcher::end_transfer(Line& line, bool is_whole) {
   rpki::Bytes body = std::exchange(line.body, {});
   const auto& [move, peer] = line.jobs.front();
   if (is_whole && line.head.status == 200) {
-    ++patches_;
     const Duration taken = context_.runtime.now() - *line.started;
     peer->health().note_success(body.size(), taken);
     // A large patch is slow from anyone.

@@ -21,7 +21,6 @@ class Patcher {
   void remove_peer(SourceId id);
 
   std::uint64_t objects() const { return objects_; }
-  std::uint64_t patches() const { return patches_; }
 
  private:
   struct Job {
@@ -65,7 +64,6 @@ class Patcher {
   /// Until when a peer whose patch has failed is not asked for another.
   std::map<SourceId, Instant> not_before_;
   std::uint64_t objects_ = 0;
-  std::uint64_t patches_ = 0;
 };
 
 }  // namespace mesh

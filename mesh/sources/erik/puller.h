@@ -46,7 +46,6 @@ class Puller {
   bool is_busy() const;
   const Fetcher& fetcher() const { return fetcher_; }
   const Prefetcher& prefetcher() const { return prefetcher_; }
-  const Patcher& patcher() const { return patcher_; }
   /// Objects that have come, by any way.
   std::uint64_t objects() const {
     return fetcher_.fetched() + prefetcher_.objects() + patcher_.objects();
