@@ -61,7 +61,6 @@ void Fetcher::apply(std::vector<WantChange> changes) {
 void Fetcher::add(Want want) {
   const auto known = jobs_.find(want.hash);
   if (known == jobs_.end()) {
-    ++unparked_;
     const rpki::Digest hash = want.hash;
     queue(jobs_.emplace(hash, Job{std::move(want)}).first->second);
     return;
@@ -95,7 +94,6 @@ void Fetcher::finish(const rpki::Digest& hash) {
     if (job.running > 0 && line.tries.contains(hash)) end_try(line, job);
   }
   unpark(job);
-  --unparked_;
   jobs_.erase(entry);
 }
 
@@ -137,7 +135,6 @@ void Fetcher::park(Job& job) {
   Runtime& runtime = context_.runtime;
   job.retry_at = runtime.now() + runtime.jitter(context_.settings.retry().after(++job.rounds));
   parked_.emplace(*job.retry_at, job.want.hash);
-  --unparked_;
   retry_.start_within(*job.retry_at - runtime.now(), [this] { wake_parked(); });
 
   job.repeats = most_repeats + 1;  // What is really missing must not cost that much in each round.
@@ -190,7 +187,6 @@ void Fetcher::unpark(Job& job) {
   if (!job.retry_at) return;
   parked_.erase({*job.retry_at, job.want.hash});
   job.retry_at.reset();
-  ++unparked_;
 }
 
 void Fetcher::wake_parked() {

@@ -35,7 +35,7 @@ class Fetcher {
   /// Tries parked jobs now.
   void retry_all();
 
-  bool is_busy() const { return unparked_ > 0; }
+  bool is_busy() const { return jobs_.size() > parked_.size(); }
   bool is_fetching_from(SourceId id) const { return !lines_.at(id).tries.empty(); }
   std::size_t wanted() const { return jobs_.size(); }
   std::uint64_t fetched() const { return fetched_; }
@@ -115,7 +115,6 @@ class Fetcher {
   std::multiset<rpki::Digest> held_objects_;
   /// Delivered, but the sink has yet to take them, and its owner may ask again.
   std::set<rpki::Digest> delivered_;
-  std::size_t unparked_ = 0;
   std::uint64_t fetched_ = 0;
   bool awaits_relief_ = false;
   Timer watch_;
