@@ -23,11 +23,11 @@ Relay::Relay(const Environment& environment, Settings settings)
       ledger_queue_(context_, store_,
                     {.source_news = [this] { return source_news(); },
                      .on_outcome = [this](Outcome outcome) { on_outcome(std::move(outcome)); }}),
-      puller_(context_, ledger_queue_, ids_,
+      puller_(context_, ledger_queue_,
               {.on_rest = [this] { on_peers_at_rest(); },
                .on_missing = [this](SourceId source,
                                     const Want& file) { origins_.on_missing_file(source, file); }}),
-      origins_({context_, ledger_queue_, environment.rsync, environment.mirrors}, ids_,
+      origins_({context_, ledger_queue_, environment.rsync, environment.mirrors},
                [this] { ledger_queue_.poke(); }),
       next_progress_log_(environment.runtime.now() + progress_log_interval) {
   if (settings_.payloads) {
@@ -48,8 +48,7 @@ void Relay::follow_settings() {
     ledger_queue_.post(
         input::AnchorCertificate{store::Object(file.bytes), file.name, rpki::Time()});
   for (const store::Path& path : settings_.imports) {
-    if (!imports_.contains(path))
-      imports_.try_emplace(path, context_, ledger_queue_, ids_.next(), path);
+    if (!imports_.contains(path)) imports_.try_emplace(path, context_, ledger_queue_, path);
   }
   for (const std::string& url : settings_.peers) {
     if (!named_peers_.contains(url)) named_peers_[url] = puller_.add_peer(url, Party::named).id();

@@ -84,7 +84,7 @@ class Relay {
 
   const Context& context() const { return context_; }
   /// For a source that lives outside the relay and posts to the ledger itself.
-  SourceId new_source_id() { return ids_.next(); }
+  SourceId new_source_id() { return ledger_queue_.new_source_id(); }
   LedgerQueue& ledger_queue() { return ledger_queue_; }
   Puller& puller() { return puller_; }
   std::vector<SourceStatus> sources() const;
@@ -110,7 +110,6 @@ class Relay {
   std::shared_ptr<const Report> report_ = std::make_shared<Report>();
   LedgerQueue ledger_queue_;
   std::optional<PayloadStage> payloads_;
-  SourceIds ids_;
   Puller puller_;
   Origins origins_;
   std::map<store::Path, Import> imports_;

@@ -23,6 +23,7 @@ class LedgerQueue final : public ObjectSink {
   /// What can be served before the first step. Call it before the loop runs.
   std::optional<View> stored_tree() const;
 
+  SourceId new_source_id() { return ++last_source_; }
   void post(Input input);
   template <typename Query>
   void ask(Query query, decltype(Asked<Query>::done) done) {
@@ -52,6 +53,7 @@ class LedgerQueue final : public ObjectSink {
   std::vector<Task> callbacks_;
   std::size_t queued_bytes_ = 0;
   std::vector<Task> awaiting_relief_;
+  SourceId last_source_ = 0;
   std::uint64_t epoch_ = 1;
   bool running_ = false;
   bool settled_ = false;

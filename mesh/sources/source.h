@@ -129,13 +129,4 @@ struct PollRecord {
 using VisitPolls =
     std::function<void(SourceId, const PollRecord&, const std::function<std::string()>&)>;
 
-/// Numbers a relay's sources.
-class SourceIds {
- public:
-  SourceId next() { return ++last_; }
-
- private:
-  SourceId last_ = 0;
-};
-
 }  // namespace mesh

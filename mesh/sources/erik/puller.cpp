@@ -4,16 +4,16 @@
 
 namespace mesh {
 
-Puller::Puller(const Context& context, LedgerQueue& ledger_queue, SourceIds& ids, Hooks hooks)
+Puller::Puller(const Context& context, LedgerQueue& ledger_queue, Hooks hooks)
     : context_(context),
       ledger_queue_(ledger_queue),
-      ids_(ids),
+
       hooks_(std::move(hooks)),
       fetcher_(context, ledger_queue, hooks_.on_missing),
       prefetcher_(context, ledger_queue, fetcher_, hooks_.on_rest) {}
 
 Peer& Puller::add_peer(const std::string& url, Party party) {
-  const SourceId id = ids_.next();
+  const SourceId id = ledger_queue_.new_source_id();
   Peer::Hooks hooks{.on_state =
                         [this](const Peer& peer) {
                           ledger_queue_.post(input::PeerHeads{peer.id(), peer.state()});

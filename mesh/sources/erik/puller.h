@@ -23,7 +23,7 @@ class Puller {
     Fetcher::OnMissing on_missing;
   };
 
-  Puller(const Context& context, LedgerQueue& ledger_queue, SourceIds& ids, Hooks hooks);
+  Puller(const Context& context, LedgerQueue& ledger_queue, Hooks hooks);
 
   /// It is polled at once.
   Peer& add_peer(const std::string& url, Party party);
@@ -57,7 +57,6 @@ class Puller {
 
   const Context& context_;
   LedgerQueue& ledger_queue_;
-  SourceIds& ids_;
   Hooks hooks_;
   /// The FQDNs that the chain leads to.
   std::set<rpki::Fqdn> chain_fqdns_;

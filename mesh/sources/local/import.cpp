@@ -16,14 +16,13 @@ std::variant<FolderSource, ArchiveImport> reader_for(const Context& context,
 
 }  // namespace
 
-Import::Import(const Context& context, LedgerQueue& ledger_queue, SourceId id,
-               const store::Path& path)
+Import::Import(const Context& context, LedgerQueue& ledger_queue, const store::Path& path)
     : context_(context),
-      id_(id),
+      id_(ledger_queue.new_source_id()),
       health_(context, path.string()),
-      reader_(reader_for(context, ledger_queue, id, path)),
+      reader_(reader_for(context, ledger_queue, id_, path)),
       timer_(context.runtime) {
-  ledger_queue.post(input::Freshness{id});
+  ledger_queue.post(input::Freshness{id_});
   poll();
 }
 

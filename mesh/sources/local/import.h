@@ -10,7 +10,7 @@ namespace mesh {
 
 class Import {
  public:
-  Import(const Context& context, LedgerQueue& ledger_queue, SourceId id, const store::Path& path);
+  Import(const Context& context, LedgerQueue& ledger_queue, const store::Path& path);
 
   SourceId id() const { return id_; }
   void poll();

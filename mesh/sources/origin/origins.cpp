@@ -56,10 +56,10 @@ Duration Turn::wait_from(WallTime time, std::string_view repository, Duration in
   return ahead < Duration(0) ? ahead + interval : ahead;
 }
 
-Origins::Origins(OriginParts parts, SourceIds& ids, Task on_rest)
+Origins::Origins(OriginParts parts, Task on_rest)
     : parts_(std::move(parts)),
       context_(parts_.context),
-      ids_(ids),
+
       on_rest_(std::move(on_rest)),
       timer_(context_.runtime),
       update_timer_(context_.runtime),
@@ -151,7 +151,7 @@ void Origins::add(const Key& key, Party party) {
   Entry& entry =
       entries_
           .emplace(key,
-                   Entry{.id = ids_.next(),
+                   Entry{.id = parts_.ledger_queue.new_source_id(),
                          .party = party,
                          .health = Health(context_,
                                           key.kind == Kind::anchor ? tal->uris.front() : key.name),

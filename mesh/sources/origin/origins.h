@@ -29,7 +29,7 @@ struct Turn {
 class Origins {
  public:
   /// `on_rest` is called when a round ends.
-  Origins(OriginParts parts, SourceIds& ids, Task on_rest);
+  Origins(OriginParts parts, Task on_rest);
 
   /// Brings the set of origins into line with the settings and with what valid CAs name.
   void update();
@@ -95,7 +95,6 @@ class Origins {
 
   OriginParts parts_;
   const Context& context_;
-  SourceIds& ids_;
   Task on_rest_;
   std::map<Repository, std::uint64_t> repositories_;
   Questions questions_;
