@@ -1,7 +1,5 @@
 #include "mesh/gossip/clocks.h"
 
-#include <utility>
-
 namespace mesh {
 namespace {
 
@@ -71,13 +69,7 @@ void Clocks::compare() {
   }
   if (differing > 1 && differing * 2 > readings_.size())
     faults = {{"", fmt::format("this node's clock is {} its neighbours'", in_words(-lead))}};
-  for (const std::string& name : std::exchange(named_, {})) {
-    if (!faults.contains(name)) context_.alerts.clear(AlertKind::clocks_differ, name);
-  }
-  for (const auto& [name, fault] : faults) {
-    context_.alerts.raise(AlertKind::clocks_differ, name, fault);
-    named_.insert(name);
-  }
+  context_.alerts.raise_only(AlertKind::clocks_differ, faults);
 }
 
 }  // namespace mesh

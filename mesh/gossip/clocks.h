@@ -29,7 +29,6 @@ class Clocks {
   const Context& context_;
   LinkManager& links_;
   std::map<LinkId, Reading> readings_;
-  std::set<std::string> named_;
   Duration told_offset_;
   Instant next_telling_;
   Timer timer_;

@@ -86,13 +86,7 @@ void compare_tals(const Members& members, Alerts& alerts) {
   for (const Member& member : members.all()) {
     if (member.is_present() && is_compared(*member.record)) compared.push_back(member.record.get());
   }
-  const std::map<std::string, std::string> differences = differences_among(compared);
-  for (const Alert& alert : alerts.list()) {
-    if (alert.kind == AlertKind::trust_anchors_differ && !differences.contains(alert.uri))
-      alerts.clear(alert.kind, alert.uri);
-  }
-  for (const auto& [name, text] : differences)
-    alerts.raise(AlertKind::trust_anchors_differ, name, text);
+  alerts.raise_only(AlertKind::trust_anchors_differ, differences_among(compared));
 }
 
 }  // namespace mesh

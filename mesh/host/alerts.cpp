@@ -42,9 +42,13 @@ void Alerts::clear(AlertKind kind, const std::string& uri) {
   if (!standing_.empty()) standing_.erase({kind, uri});
 }
 
-void Alerts::clear_all(AlertKind kind) {
-  const std::scoped_lock lock(mutex_);
-  std::erase_if(standing_, [&](const auto& entry) { return entry.first.first == kind; });
+void Alerts::raise_only(AlertKind kind, const std::map<std::string, std::string>& messages) {
+  std::unique_lock lock(mutex_);
+  std::erase_if(standing_, [&](const auto& entry) {
+    return entry.second.kind == kind && !messages.contains(entry.second.uri);
+  });
+  lock.unlock();
+  for (const auto& [uri, message] : messages) raise(kind, uri, message);
 }
 
 bool Alerts::is_raised(AlertKind kind, const std::string& uri) const {

@@ -65,7 +65,9 @@ class Alerts {
   void announce(AlertKind kind, const std::string& uri, std::string message,
                 Duration shown = std::chrono::hours(24));
   void clear(AlertKind kind, const std::string& uri);
-  void clear_all(AlertKind kind);
+  /// Raises these states, which are messages by URI, and clears all others of the kind.
+  void raise_only(AlertKind kind, const std::map<std::string, std::string>& messages);
+  void clear_all(AlertKind kind) { raise_only(kind, {}); }
 
   bool is_raised(AlertKind kind, const std::string& uri) const;
   std::vector<Alert> list() const;
