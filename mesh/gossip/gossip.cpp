@@ -38,6 +38,20 @@ RecordFields first_record(const Context& context, const Identity& identity,
           .traits = traits_of(context.settings)};
 }
 
+/// Those take turns who fetch the same at the same interval, and can pass it on.
+Turn turn_among(const Record& self, std::span<const Record* const> present) {
+  Turn turn;
+  if (self.origin_interval == 0 || self.url.empty()) return turn;
+  for (const Record* other : present) {
+    if (other == &self || other->url.empty() || other->interest != self.interest ||
+        other->origin_interval != self.origin_interval)
+      continue;
+    ++turn.fetchers;
+    if (other->id < self.id) ++turn.place;
+  }
+  return turn;
+}
+
 std::string recall_members(const Relay& relay) {
   try {
     return store::load_note(relay.store()->writer(), members_note).value_or("");
@@ -206,7 +220,8 @@ void Gossip::rewire_soon(Duration delay) {
 
 void Gossip::rewire() {
   if (leaving_) return;
-  take_turn();
+  std::vector<const Record*> candidates = members_.present();
+  relay_.set_turn(turn_among(members_.self(), candidates));
   compare_tals(members_, context_.alerts);
   const Instant now = context_.runtime.now();
   std::erase_if(unreachable_, [&](const auto& entry) {
@@ -214,12 +229,14 @@ void Gossip::rewire() {
     return member == nullptr || !member->is_present() ||
            member->record->version.run != entry.second.run;
   });
-  const std::set<MemberId> wanted = ring_successors(members_, [&](const Member& member) {
-    const auto avoided = unreachable_.find(member.record->id);
-    if (avoided == unreachable_.end() || avoided->second.until <= now) return true;
+  // For a member that this node has failed to reach, the one after it is taken.
+  std::erase_if(candidates, [&](const Record* member) {
+    const auto avoided = unreachable_.find(member->id);
+    if (avoided == unreachable_.end() || avoided->second.until <= now) return false;
     rewire_soon(avoided->second.until - now);
-    return false;
+    return true;
   });
+  const std::set<MemberId> wanted = ring_successors(members_.self(), candidates);
 
   bool all_linked = true;
   for (const MemberId& id : wanted) {
@@ -239,23 +256,6 @@ void Gossip::rewire() {
       rewire_soon(neighbour.since + link_linger - now);
     }
   }
-}
-
-/// Those take turns who fetch the same at the same interval, and can pass it on.
-void Gossip::take_turn() {
-  const Record& self = members_.self();
-  Turn turn;
-  if (self.origin_interval != 0 && !self.url.empty()) {
-    for (const Member& member : members_.all()) {
-      const Record& other = *member.record;
-      if (!member.is_present() || other.url.empty() || other.interest != self.interest ||
-          other.origin_interval != self.origin_interval)
-        continue;
-      ++turn.fetchers;
-      if (other.id < self.id) ++turn.place;
-    }
-  }
-  relay_.set_turn(turn);
 }
 
 void Gossip::dial(const Record& member) {
@@ -302,10 +302,7 @@ void Gossip::redial_dead_members() {
 /// Nobody can dial such a member, so if it ends while it has no link, no failure would show that.
 void Gossip::accuse_absent_dialers() {
   if (members_.self().url.empty() || leaving_) return;
-  std::vector<const Record*> present{&members_.self()};
-  for (const Member& member : members_.all()) {
-    if (member.is_present()) present.push_back(member.record.get());
-  }
+  const std::vector<const Record*> present = members_.present();
   const Instant now = context_.runtime.now();
   const auto before = std::exchange(absent_dialers_, {});
   for (const Record* member : present) {

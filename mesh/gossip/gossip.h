@@ -72,7 +72,6 @@ class Gossip {
   void tell_if_cut_off();
   void rewire_soon(Duration delay);
   void rewire();
-  void take_turn();
   void dial(const Record& member);
   void avoid(const Record& member);
   void redial_dead_members();

@@ -94,6 +94,14 @@ Members::Members(const Context& context, const Identity& identity, RecordFields 
   highest_own_ = self_.version;
 }
 
+std::vector<const Record*> Members::present() const {
+  std::vector<const Record*> records{&self_};
+  for (const Member& member : all()) {
+    if (member.is_present()) records.push_back(member.record.get());
+  }
+  return records;
+}
+
 void Members::take(const Record& record, ArrivalLink arrival) {
   if (record.id == self_.id) {
     take_own(record);
@@ -215,10 +223,8 @@ void Members::forget_the_long_gone() {
   next_sweep_ = now + gossip::reunion;
   if (std::ranges::all_of(all(), &Member::is_present)) return;
   // A site that was set up again has a new identity under its old name and URL.
-  std::set<std::pair<std::string_view, std::string_view>> taken{{self_.name, self_.url}};
-  for (const Member& member : all()) {
-    if (member.is_present()) taken.emplace(member.record->name, member.record->url);
-  }
+  std::set<std::pair<std::string_view, std::string_view>> taken;
+  for (const Record* record : present()) taken.emplace(record->name, record->url);
   const bool has_company = taken.size() > 1;
   members_.erase_if([&](const Member& member) {
     // One that no other member knows of has left while this node was down.
@@ -292,15 +298,6 @@ std::set<MemberId> ring_successors(const Record& self, std::span<const Record* c
     if (best.id != nullptr) successors.insert(*best.id);
   }
   return successors;
-}
-
-std::set<MemberId> ring_successors(const Members& members,
-                                   const std::function<bool(const Member&)>& usable) {
-  std::vector<const Record*> others;
-  for (const Member& member : members.all()) {
-    if (member.is_present() && usable(member)) others.push_back(member.record.get());
-  }
-  return ring_successors(members.self(), others);
 }
 
 }  // namespace mesh

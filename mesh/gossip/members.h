@@ -73,6 +73,8 @@ class Members {
   const Record& self() const { return self_; }
   /// Everyone else, in the order in which this node heard of them.
   const std::vector<Member>& all() const { return members_.all(); }
+  /// This node, and then the others that are present.
+  std::vector<const Record*> present() const;
   /// Valid until the list next changes.
   const Member* find(const MemberId& id) const { return members_.find(id); }
 
@@ -129,8 +131,5 @@ class Members {
 
 /// Whom `self` dials, of these.
 std::set<MemberId> ring_successors(const Record& self, std::span<const Record* const> others);
-/// `usable` leaves out members that this node has failed to reach; the one after is taken instead.
-std::set<MemberId> ring_successors(const Members& members,
-                                   const std::function<bool(const Member&)>& usable);
 
 }  // namespace mesh

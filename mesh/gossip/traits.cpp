@@ -14,8 +14,8 @@ TalMark mark_of(const rpki::KeyId& key, std::string name) {
           std::move(name)};
 }
 
-bool is_compared(const Record& member) {
-  return !member.traits.tals_may_differ && !member.traits.tals.empty();
+bool is_compared(const Record* member) {
+  return !member->traits.tals_may_differ && !member->traits.tals.empty();
 }
 
 std::string describe_difference(const TalMark& tal, const std::vector<const Record*>& members) {
@@ -81,11 +81,8 @@ void compare_tals(const Members& members, Alerts& alerts) {
     alerts.clear_all(AlertKind::trust_anchors_differ);
     return;
   }
-  std::vector<const Record*> compared;
-  if (is_compared(members.self())) compared.push_back(&members.self());
-  for (const Member& member : members.all()) {
-    if (member.is_present() && is_compared(*member.record)) compared.push_back(member.record.get());
-  }
+  std::vector<const Record*> compared = members.present();
+  std::erase_if(compared, std::not_fn(is_compared));
   alerts.raise_only(AlertKind::trust_anchors_differ, differences_among(compared));
 }
 
