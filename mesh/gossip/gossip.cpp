@@ -14,28 +14,23 @@ constexpr std::string_view members_note = "members";
 /// A link that is no longer needed stays this long, while the rings settle and its pulls end.
 constexpr Duration link_linger = 3s;
 
-std::uint32_t interest_of(const Policy& policy) {
-  return static_cast<std::uint32_t>(
-      slice_of({rpki::sha256(rpki::as_bytes(fingerprint(policy))).bytes}));
-}
-
-std::uint32_t origin_interval_of(const Settings& settings) {
-  const std::int64_t interval =
-      std::chrono::ceil<std::chrono::milliseconds>(settings.poll_interval).count();
-  return settings.origins ? static_cast<std::uint32_t>(std::min<std::int64_t>(interval, UINT32_MAX))
-                          : 0;
+/// Fills in what follows from the settings.
+RecordFields with_settings(RecordFields self, const Settings& settings) {
+  const rpki::Digest policy = rpki::sha256(rpki::as_bytes(fingerprint(settings.policy)));
+  const auto interval = std::min<std::int64_t>(
+      std::chrono::ceil<std::chrono::milliseconds>(settings.poll_interval).count(), UINT32_MAX);
+  self.interest = static_cast<std::uint32_t>(slice_of({policy.bytes}));
+  self.origin_interval = settings.origins ? static_cast<std::uint32_t>(interval) : 0;
+  self.traits = traits_of(settings);
+  return self;
 }
 
 RecordFields first_record(const Context& context, const Identity& identity,
                           const GossipSettings& settings) {
-  return {.id = identity.id(),
-          .version = {0, static_cast<std::uint32_t>(
-                             context.runtime.random_below(std::uint64_t{1} << 32U))},
-          .interest = interest_of(context.settings.policy),
-          .name = settings.name,
-          .url = settings.url,
-          .origin_interval = origin_interval_of(context.settings),
-          .traits = traits_of(context.settings)};
+  const auto run = static_cast<std::uint32_t>(context.runtime.random_below(1ULL << 32U));
+  return with_settings(
+      {.id = identity.id(), .version = {0, run}, .name = settings.name, .url = settings.url},
+      context.settings);
 }
 
 /// Those take turns who fetch the same at the same interval, and can pass it on.
@@ -92,19 +87,9 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
 }
 
 void Gossip::set_membership(const Membership& membership) {
-  const std::uint32_t interest = interest_of(context_.settings.policy);
-  const std::uint32_t interval = origin_interval_of(context_.settings);
-  Traits traits = traits_of(context_.settings);
-  traits.is_cut_off = relay_.is_cut_off();
-  const Record& stated = members_.self();
-  if (interest != stated.interest || interval != stated.origin_interval ||
-      traits != stated.traits) {
-    members_.restate([&](RecordFields& self) {
-      self.interest = interest;
-      self.origin_interval = interval;
-      self.traits = traits;
-    });
-  }
+  RecordFields self = with_settings(members_.self(), context_.settings);
+  self.traits.is_cut_off = relay_.is_cut_off();
+  if (self != members_.self()) members_.restate([&](RecordFields& fields) { fields = self; });
   members_.set_banned(membership.banned);
   for (const auto& [link, neighbour] : std::map(links_.neighbours())) {
     if (members_.is_banned(neighbour.record.id)) links_.part(link, Goodbye::Reason::banned);
@@ -127,14 +112,13 @@ void Gossip::leave(Task done) {
 
 void Gossip::on_seen_at(const std::string& address, const std::string& member_at) {
   if (!url_from_address_) return;
-  const auto found = url_from_address_(address, member_at);
-  if (!found) return;
+  const auto url = url_from_address_(address, member_at);
+  if (!url) return;
   url_from_address_ = {};
-  std::string url = *found;
   if (url == members_.self().url) return;
   context_.log.info("other members see this node at {}, so {}; --advertise overrides that", address,
-                    url.empty() ? "others cannot connect to it" : "it advertises " + url);
-  members_.restate([&](RecordFields& fields) { fields.url = std::move(url); });
+                    url->empty() ? "others cannot connect to it" : "it advertises " + *url);
+  members_.restate([&](RecordFields& fields) { fields.url = *url; });
 }
 
 void Gossip::on_up(const Neighbour& neighbour) {

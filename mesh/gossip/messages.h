@@ -65,6 +65,8 @@ struct RecordFields {
   /// Its poll interval in milliseconds if it has --origins, and else zero.
   std::uint32_t origin_interval = 0;
   Traits traits;
+
+  bool operator==(const RecordFields&) const = default;
 };
 
 /// A statement that is passed on exactly as its author signed it.
