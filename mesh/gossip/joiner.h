@@ -2,6 +2,8 @@
 // such as a headless service's changes with the mesh, and two meshes may have formed apart.
 #pragma once
 
+#include <list>
+
 #include "mesh/gossip/link_manager.h"
 
 namespace mesh {
@@ -28,20 +30,19 @@ class Joiner {
     unsigned failures = 0;
     std::unique_ptr<Transfer> lookup;
     Timer timer;
+    Lifetime lifetime;
   };
-  using SeedPtr = std::shared_ptr<Seed>;
 
-  void look_up(const SeedPtr& seed);
-  void dial(const SeedPtr& seed, const std::vector<std::string>& addresses);
-  void on_dialed(const SeedPtr& seed, const std::string& address,
-                 const LinkManager::DialResult& result);
-  void end_round(const SeedPtr& seed);
+  void look_up(Seed& seed);
+  void dial(Seed& seed, const std::vector<std::string>& addresses);
+  void on_dialed(Seed& seed, const std::string& address, const LinkManager::DialResult& result);
+  void end_round(Seed& seed);
 
   const Context& context_;
   LinkManager& links_;
   const Members& members_;
   Task on_all_failed_;
-  std::vector<SeedPtr> seeds_;
+  std::list<Seed> seeds_;
 };
 
 }  // namespace mesh

@@ -11,6 +11,7 @@
 
 #include <chrono>
 #include <functional>
+#include <memory>
 #include <span>
 
 #include "rpki/base/time.h"
@@ -79,6 +80,21 @@ class Timer {
  private:
   Runtime& runtime_;
   std::optional<Runtime::TimerId> id_;
+};
+
+/// A member of an object that may be removed while a callback of its own is outstanding.
+class Lifetime {
+ public:
+  /// The same callback, which does nothing once the object is gone.
+  template <typename Callback>
+  auto guard(Callback callback) const {
+    return [alive = std::weak_ptr(alive_), callback](auto... arguments) {
+      if (!alive.expired()) callback(std::move(arguments)...);
+    };
+  }
+
+ private:
+  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 };
 
 /// Waits that double with each failure in a row.

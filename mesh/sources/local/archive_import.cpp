@@ -12,6 +12,9 @@ constexpr std::size_t archive_step_bytes = 4U << 20U;
 }  // namespace
 
 struct ArchiveImport::Reading {
+  Reading(store::Path path, const Settings& settings)
+      : file(std::move(path)), limits(settings.limits), tals(settings.policy.tals) {}
+
   void step() {
     try {
       if (!reader)
@@ -71,45 +74,35 @@ ArchiveImport::ArchiveImport(const Context& context, LedgerQueue& ledger_queue, 
 void ArchiveImport::scan(Done done) {
   done_ = std::move(done);
   const auto stamp = std::make_shared<std::string>();
-  context_.runtime.offload(
-      Lane::chores,
-      [file = file_, stamp] {
-        std::error_code ignored;
-        *stamp =
-            fmt::format("{} {}", std::filesystem::file_size(file, ignored),
-                        std::filesystem::last_write_time(file, ignored).time_since_epoch().count());
-      },
-      [this, stamp, alive = std::weak_ptr(alive_)] {
-        if (alive.expired()) return;
-        const std::string version = fmt::format("{} {}", *stamp, ledger_queue_.epoch());
-        if (std::exchange(version_, version) == version) {
-          ledger_queue_.poke();
-          std::exchange(done_, {})(error_);
-          return;
-        }
-        auto reading = std::make_shared<Reading>();
-        reading->file = file_;
-        reading->limits = context_.settings.limits;
-        reading->tals = context_.settings.policy.tals;
-        read_on(reading);
-      });
+  const auto look = [file = file_, stamp] {
+    std::error_code ignored;
+    *stamp =
+        fmt::format("{} {}", std::filesystem::file_size(file, ignored),
+                    std::filesystem::last_write_time(file, ignored).time_since_epoch().count());
+  };
+  const auto read_if_changed = [this, stamp] {
+    const std::string version = fmt::format("{} {}", *stamp, ledger_queue_.epoch());
+    if (std::exchange(version_, version) == version) {
+      ledger_queue_.poke();
+      std::exchange(done_, {})(error_);
+      return;
+    }
+    read_on(std::make_shared<Reading>(file_, context_.settings));
+  };
+  context_.runtime.offload(Lane::chores, look, lifetime_.guard(read_if_changed));
 }
 
 void ArchiveImport::read_on(const std::shared_ptr<Reading>& reading) {
   context_.runtime.offload(
       Lane::chores, [reading] { reading->step(); },
-      [this, reading, alive = std::weak_ptr(alive_)] {
-        if (!alive.expired()) on_read(reading);
-      });
+      lifetime_.guard([this, reading] { on_read(reading); }));
 }
 
 void ArchiveImport::on_read(const std::shared_ptr<Reading>& reading) {
   for (store::Object& anchor : std::exchange(reading->anchors, {}))
     ledger_queue_.post(input::AnchorCertificate{std::move(anchor), file_.string(), rpki::Time()});
-  ledger_queue_.take(std::exchange(reading->objects, {}),
-                     [this, reading, ended = reading->ended, alive = std::weak_ptr(alive_)] {
-                       if (!alive.expired() && !ended) read_on(reading);
-                     });
+  const Task go_on = lifetime_.guard([this, reading] { read_on(reading); });
+  ledger_queue_.take(std::exchange(reading->objects, {}), reading->ended ? Task() : go_on);
   if (!reading->ended) return;
   // Even of a damaged archive: the gate admits only what is whole.
   input::Offers offers{id_};

@@ -32,7 +32,7 @@ class ArchiveImport {
   std::string version_;
   std::string error_;
   Done done_;
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+  Lifetime lifetime_;
 };
 
 }  // namespace mesh

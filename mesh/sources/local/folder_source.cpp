@@ -73,18 +73,16 @@ void FolderSource::scan(std::function<void(const std::string&)> done) {
   auto scan = std::make_shared<Scan>();
   std::ranges::transform(context_.settings.policy.tals, std::back_inserter(scan->tals),
                          rpki::format_tal);
-  context_.runtime.offload(
-      Lane::chores,
-      [scan, root = root_, scanner = scanner_,
-       places = anchor_places(context_.settings.policy.tals),
-       max_size = context_.settings.limits.object_bytes] {
-        scan->run(root, *scanner, places, max_size);
-      },
-      [this, scan, alive = std::weak_ptr(alive_), done = std::move(done)] {
-        if (alive.expired()) return;
-        hand_over(scan);
-        done(scan->error);
-      });
+  const auto run = [scan, root = root_, scanner = scanner_,
+                    places = anchor_places(context_.settings.policy.tals),
+                    max_size = context_.settings.limits.object_bytes] {
+    scan->run(root, *scanner, places, max_size);
+  };
+  const auto finish = [this, scan, done = std::move(done)] {
+    hand_over(scan);
+    done(scan->error);
+  };
+  context_.runtime.offload(Lane::chores, run, lifetime_.guard(finish));
 }
 
 void FolderSource::hand_over(const std::shared_ptr<Scan>& scan) {

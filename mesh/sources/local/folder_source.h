@@ -33,7 +33,7 @@ class FolderSource {
   /// The TALs that it looked for.
   std::vector<std::string> tals_;
   /// A source may be removed while its scan runs.
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+  Lifetime lifetime_;
 };
 
 }  // namespace mesh

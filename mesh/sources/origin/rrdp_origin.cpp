@@ -47,7 +47,7 @@ void RrdpOrigin::fetch(Done done) {
   is_repairing_ = is_deferred_ = false;
   using Held = std::optional<store::RepositoryRecord>;
   ledger_queue_.ask(input::LoadRepository{id_, url_, room_},
-                    while_alive([this](std::optional<Held> held) {
+                    lifetime_.guard([this](std::optional<Held> held) {
                       if (!held) {
                         finish_without_store();
                         return;
@@ -188,7 +188,7 @@ void RrdpOrigin::on_data(rpki::ByteView data) {
   hand_over(false);
   if (!ledger_queue_.is_congested()) return;
   transfer_->set_paused(true);
-  ledger_queue_.when_relieved(while_alive([this] {
+  ledger_queue_.when_relieved(lifetime_.guard([this] {
     if (transfer_) transfer_->set_paused(false);
   }));
 }
@@ -200,8 +200,8 @@ void RrdpOrigin::hand_over(bool ends_file) {
                         (change.object ? change.object->bytes().size() : 0));
   }
   ledger_queue_.ask(input::UpdateFiles{id_, std::exchange(changes_, {}), ends_file},
-                    while_alive([this, reading = std::weak_ptr(reader_)](
-                                    std::optional<input::UpdateFiles::Answer> taken) {
+                    lifetime_.guard([this, reading = std::weak_ptr(reader_)](
+                                        std::optional<input::UpdateFiles::Answer> taken) {
                       if (!taken && !reading.expired()) finish_without_store();
                     }));
 }
@@ -226,7 +226,7 @@ void RrdpOrigin::commit() {
   reader_.reset();
   next_.lacking = repair_.lacking();
   ledger_queue_.ask(input::EndUpdate{id_, next_},
-                    while_alive([this](std::optional<input::EndUpdate::Answer> result) {
+                    lifetime_.guard([this](std::optional<input::EndUpdate::Answer> result) {
                       if (!result) {
                         finish_without_store();
                       } else if (const auto* fault = std::get_if<std::string>(&*result)) {
@@ -284,7 +284,7 @@ void RrdpOrigin::review_missing_files(const std::function<void(bool)>& then) {
   }
   ledger_queue_.ask(
       input::SettledFiles{repair_.missing()},
-      while_alive([this, then](const std::optional<std::vector<std::string>>& settled) {
+      lifetime_.guard([this, then](const std::optional<std::vector<std::string>>& settled) {
         if (!settled) {
           finish_without_store();
           return;

@@ -37,14 +37,6 @@ class RrdpOrigin final : public Origin {
   void finish(std::string error, bool is_local = false);
   void finish_without_store();
 
-  /// A callback that does nothing once this object is gone.
-  template <typename Callback>
-  auto while_alive(Callback callback) {
-    return [alive = std::weak_ptr(alive_), callback](auto... arguments) {
-      if (!alive.expired()) callback(std::move(arguments)...);
-    };
-  }
-
   const Context& context_;
   LedgerQueue& ledger_queue_;
   SourceId id_;
@@ -81,7 +73,7 @@ class RrdpOrigin final : public Origin {
   std::vector<input::UpdateFiles::File> changes_;
   std::uint64_t skipped_ = 0;
   std::unique_ptr<Transfer> transfer_;
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+  Lifetime lifetime_;
 };
 
 }  // namespace mesh

@@ -56,9 +56,8 @@ RsyncOrigin::~RsyncOrigin() {
 void RsyncOrigin::fetch(Done done) {
   // The mirror would take the room that the store needs to recover.
   if (parts_.context.alerts.is_raised(AlertKind::store_failing, "")) {
-    parts_.context.runtime.post([alive = std::weak_ptr(alive_), done = std::move(done)] {
-      if (!alive.expired()) done({"not read while this node's store is failing", 0, true});
-    });
+    parts_.context.runtime.post(lifetime_.guard(
+        [done] { done({"not read while this node's store is failing", 0, true}); }));
     return;
   }
   // rsync passes over a file whose size and time are the same, and many servers refuse --checksum.
@@ -82,14 +81,14 @@ void RsyncOrigin::check_mirror(const RsyncEnd& end, const Done& done) {
     std::filesystem::remove_all(job.tree, ignored);
     *result = {.error = "the module exceeds " + limits.describe_room(job.room), .was_costly = true};
   };
-  parts_.context.runtime.offload(Lane::chores, check, [=, this, alive = std::weak_ptr(alive_)] {
-    if (alive.expired()) return;
-    // What a failed copy did bring is worth a look: the gate takes only points that are whole.
+  // What a failed copy did bring is worth a look: the gate takes only points that are whole.
+  const auto scan = [this, done, result] {
     folder_.scan([done, result](const std::string& scan_error) {
       if (result->error.empty()) result->error = scan_error;
       done(*result);
     });
-  });
+  };
+  parts_.context.runtime.offload(Lane::chores, check, lifetime_.guard(scan));
 }
 
 void RsyncOrigin::on_missing_file(const Want& file) {

@@ -30,7 +30,7 @@ class RsyncOrigin final : public Origin {
   /// Files of the mirror that a manifest lists with another hash.
   std::set<store::Path> suspects_;
   std::unique_ptr<Transfer> transfer_;
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+  Lifetime lifetime_;
 };
 
 /// Runs the job, or fails it where there is no rsync.
