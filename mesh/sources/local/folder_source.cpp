@@ -27,15 +27,10 @@ struct FolderSource::Scan {
            const std::set<rpki::RsyncUri>& anchor_places, std::uint64_t max_size) {
     try {
       tree = std::make_shared<store::DirectoryTree>(root);
-    } catch (const store::StoreError& failure) {
-      error = failure.what();
-      return;
-    }
-    changes = scanner.scan(*tree, max_size);
-    // A scan takes a while, and may have passed a file just before a writer put there what it then
-    // took out of one that the scan met later. A second look finds that, as part of the same
-    // update.
-    try {
+      changes = scanner.scan(*tree, max_size);
+      // A scan takes a while, and may have passed a file just before a writer put there what it
+      // then took out of one that the scan met later. A second look finds that, as part of the same
+      // update.
       if (!changes.removed.empty()) {
         tree = std::make_shared<store::DirectoryTree>(root);
         later_changes = scanner.scan(*tree, max_size);
@@ -43,6 +38,7 @@ struct FolderSource::Scan {
     } catch (const store::StoreError& failure) {
       error = failure.what();
     }
+    if (!tree) return;
     manifests = scanner.manifests();
     for (const rpki::RsyncUri& place : anchor_places) {
       try {
