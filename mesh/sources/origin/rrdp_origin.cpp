@@ -41,21 +41,27 @@ void RrdpOrigin::on_missing_file(const Want& file) {
   if (held_) repair_.note_missing(file, held_->patched);
 }
 
+template <typename Query>
+void RrdpOrigin::ask_ledger(Query query, std::function<void(typename Query::Answer)> then) {
+  const auto on_answer = [this, then](std::optional<typename Query::Answer> answer) {
+    if (answer) {
+      then(std::move(*answer));
+    } else {
+      finish_without_store();
+    }
+  };
+  ledger_queue_.ask(std::move(query), lifetime_.guard(on_answer));
+}
+
 void RrdpOrigin::fetch(Done done) {
   done_ = std::move(done);
   bytes_ = 0;
   is_repairing_ = is_deferred_ = false;
-  using Held = std::optional<store::RepositoryRecord>;
-  ledger_queue_.ask(input::LoadRepository{id_, url_, room_},
-                    lifetime_.guard([this](std::optional<Held> held) {
-                      if (!held) {
-                        finish_without_store();
-                        return;
-                      }
-                      if (!held_ && *held) repair_.remember_lacking((*held)->lacking);
-                      held_ = std::move(*held);
-                      ask_notification();
-                    }));
+  ask_ledger(input::LoadRepository{id_, url_, room_}, [this](input::LoadRepository::Answer held) {
+    if (!held_ && held) repair_.remember_lacking(held->lacking);
+    held_ = std::move(held);
+    ask_notification();
+  });
 }
 
 void RrdpOrigin::ask_notification() {
@@ -91,9 +97,9 @@ void RrdpOrigin::on_notification(const Response& response) {
   const rpki::Notification notification = rpki::parse_notification(response.body);
   check_same_origin(notification, url_);
 
-  RrdpPlan plan = planner_.plan(held_, notification, context_.settings.limits);
-  if (plan.step == RrdpPlan::Step::wait) {
-    last_update_ = "waiting: " + plan.reason;
+  plan_ = planner_.plan(held_, notification, context_.settings.limits);
+  if (plan_.step == RrdpPlan::Step::wait) {
+    last_update_ = "waiting: " + plan_.reason;
     finish({});
     return;
   }
@@ -105,7 +111,7 @@ void RrdpOrigin::on_notification(const Response& response) {
   next_.last_modified = response.last_modified;
   next_.snapshot = notification.snapshot.hash;
   next_.lacking = repair_.lacking();
-  if (plan.step == RrdpPlan::Step::snapshot) next_.deltas.clear();
+  if (takes_snapshot()) next_.deltas.clear();
   for (const rpki::RrdpFile& delta :
        std::span(notification.deltas)
            .last(std::min(notification.deltas.size(), most_remembered_deltas))) {
@@ -114,23 +120,21 @@ void RrdpOrigin::on_notification(const Response& response) {
   while (next_.deltas.size() > most_remembered_deltas) next_.deltas.erase(next_.deltas.begin());
   snapshot_ = notification.snapshot;
 
-  if (plan.step == RrdpPlan::Step::nothing) {
+  if (plan_.step == RrdpPlan::Step::nothing) {
     ledger_queue_.post(input::RepositoryState{id_, next_});
-    repair_or_finish();
+    review_missing_files();
   } else {
-    start_update(std::move(plan));
+    start_update();
   }
 }
 
-void RrdpOrigin::start_update(RrdpPlan plan) {
-  plan_ = std::move(plan);
-  const bool whole = plan_.step == RrdpPlan::Step::snapshot;
-  if (whole && !is_repairing_ && snapshot_failures_ > 0 &&
+void RrdpOrigin::start_update() {
+  if (takes_snapshot() && !is_repairing_ && snapshot_failures_ > 0 &&
       context_.runtime.now() < next_snapshot_) {
     finish(snapshot_fault_);
     return;
   }
-  if (whole) {
+  if (takes_snapshot()) {
     next_.left_out_above = 0;
     last_snapshot_reason_ = plan_.reason;
     context_.log.at(held_ ? Level::info : Level::debug, "{}: taking the snapshot: {}", url_,
@@ -140,7 +144,7 @@ void RrdpOrigin::start_update(RrdpPlan plan) {
   skipped_ = 0;
   allowance_ = budget_.left();
   deadline_ = context_.runtime.now() + context_.settings.limits.total_timeout;
-  ledger_queue_.post(input::BeginUpdate{id_, whole});
+  ledger_queue_.post(input::BeginUpdate{id_, takes_snapshot()});
   next_file();
 }
 
@@ -160,8 +164,7 @@ void RrdpOrigin::next_file() {
   changes_.clear();
   head_ = {};
   reader_ = std::make_shared<rpki::RrdpReader>(
-      plan_.step == RrdpPlan::Step::snapshot ? rpki::RrdpReader::Kind::snapshot
-                                             : rpki::RrdpReader::Kind::delta,
+      takes_snapshot() ? rpki::RrdpReader::Kind::snapshot : rpki::RrdpReader::Kind::delta,
       next_.session, file, limits.object_bytes, rpki::RrdpReader::Sink{take, skip});
   transfer_ = std::make_unique<Download>(
       context_.network,
@@ -225,23 +228,17 @@ void RrdpOrigin::on_file_end(const Failure& failure) {
 void RrdpOrigin::commit() {
   reader_.reset();
   next_.lacking = repair_.lacking();
-  ledger_queue_.ask(input::EndUpdate{id_, next_},
-                    lifetime_.guard([this](std::optional<input::EndUpdate::Answer> result) {
-                      if (!result) {
-                        finish_without_store();
-                      } else if (const auto* fault = std::get_if<std::string>(&*result)) {
-                        on_update_failed(*fault);
-                      } else {
-                        planner_.on_updated(held_, next_);
-                        delta_troubles_ = snapshot_failures_ = 0;
-                        held_ = std::get<store::RepositoryRecord>(std::move(*result));
-                        last_update_ = plan_.step == RrdpPlan::Step::snapshot
-                                           ? "snapshot"
-                                           : rpki::counted(plan_.files.size(), "delta");
-                        plan_.step == RrdpPlan::Step::snapshot ? finish_snapshot()
-                                                               : repair_or_finish();
-                      }
-                    }));
+  ask_ledger(input::EndUpdate{id_, next_}, [this](input::EndUpdate::Answer result) {
+    if (const auto* fault = std::get_if<std::string>(&result)) {
+      on_update_failed(*fault);
+      return;
+    }
+    planner_.on_updated(held_, next_);
+    delta_troubles_ = snapshot_failures_ = 0;
+    held_ = std::get<store::RepositoryRecord>(std::move(result));
+    last_update_ = takes_snapshot() ? "snapshot" : rpki::counted(plan_.files.size(), "delta");
+    review_missing_files();
+  });
 }
 
 void RrdpOrigin::on_update_failed(const std::string& cause, bool may_pass) {
@@ -254,7 +251,7 @@ void RrdpOrigin::on_update_failed(const std::string& cause, bool may_pass) {
     finish({});
     return;
   }
-  if (plan_.step == RrdpPlan::Step::snapshot) {
+  if (takes_snapshot()) {
     snapshot_fault_ = fmt::format("the snapshot {}: {}", snapshot_.url, cause);
     // It costs the server nothing to say that a file is not there yet.
     if (!is_deferred_ && !head_.is_absent()) {
@@ -273,47 +270,35 @@ void RrdpOrigin::on_update_failed(const std::string& cause, bool may_pass) {
     finish(fmt::format("{}: {}", which, cause));
     return;
   }
-  start_update({RrdpPlan::Step::snapshot, {snapshot_}, fmt::format("{}: {}", which, cause)});
+  fall_back(fmt::format("{}: {}", which, cause));
 }
 
-/// Strikes off the missing files that the gate no longer waits for.
-void RrdpOrigin::review_missing_files(const std::function<void(bool)>& then) {
+/// Asks which of the missing files the gate no longer waits for.
+void RrdpOrigin::review_missing_files() {
   if (repair_.missing().empty()) {
-    then(false);
-    return;
+    repair_or_finish({});
+  } else {
+    ask_ledger(input::SettledFiles{repair_.missing()},
+               std::bind_front(&RrdpOrigin::repair_or_finish, this));
   }
-  ledger_queue_.ask(
-      input::SettledFiles{repair_.missing()},
-      lifetime_.guard([this, then](const std::optional<std::vector<std::string>>& settled) {
-        if (!settled) {
-          finish_without_store();
-          return;
-        }
-        repair_.strike(*settled);
-        then(!settled->empty());
-      }));
 }
 
-/// It comes after the pending deltas, since those may bring the files.
-void RrdpOrigin::repair_or_finish() {
-  review_missing_files([this](bool) {
-    is_repairing_ = repair_.is_due(context_.runtime.now());
-    if (!is_repairing_) {
-      finish({});
-      return;
-    }
-    start_update({RrdpPlan::Step::snapshot,
-                  {snapshot_},
-                  "a manifest lists files that the deltas did not bring"});
-  });
-}
-
-void RrdpOrigin::finish_snapshot() {
-  review_missing_files([this](bool has_any_come) {
-    if (is_repairing_) repair_.note_outcome(has_any_come, context_.runtime.now());
-    repair_.on_snapshot();
+/// A repair comes after the pending deltas, since those may bring the files.
+void RrdpOrigin::repair_or_finish(const std::vector<std::string>& settled) {
+  repair_.strike(settled);
+  if (is_repairing_) repair_.note_outcome(!settled.empty(), context_.runtime.now());
+  if (takes_snapshot()) repair_.on_snapshot();
+  is_repairing_ = repair_.is_due(context_.runtime.now());
+  if (is_repairing_) {
+    fall_back("a manifest lists files that the deltas did not bring");
+  } else {
     finish({});
-  });
+  }
+}
+
+void RrdpOrigin::fall_back(std::string reason) {
+  plan_ = {RrdpPlan::Step::snapshot, {snapshot_}, std::move(reason)};
+  start_update();
 }
 
 void RrdpOrigin::finish_without_store() {

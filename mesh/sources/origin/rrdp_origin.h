@@ -22,18 +22,23 @@ class RrdpOrigin final : public Origin {
   void on_missing_file(const Want& file) override;
 
  private:
+  /// Ends the round instead of calling `then` if the store fails.
+  template <typename Query>
+  void ask_ledger(Query query, std::function<void(typename Query::Answer)> then);
   void ask_notification();
   void on_notification(const Response& response);
-  void start_update(RrdpPlan plan);
+  bool takes_snapshot() const { return plan_.step == RrdpPlan::Step::snapshot; }
+  void start_update();
   void next_file();
   void on_data(rpki::ByteView data);
   void on_file_end(const Failure& failure);
   void hand_over(bool ends_file);
   void commit();
   void on_update_failed(const std::string& cause, bool may_pass = false);
-  void review_missing_files(const std::function<void(bool has_any_come)>& then);
-  void repair_or_finish();
-  void finish_snapshot();
+  void review_missing_files();
+  void repair_or_finish(const std::vector<std::string>& settled);
+  /// Takes the snapshot in place of what was planned.
+  void fall_back(std::string reason);
   void finish(std::string error, bool is_local = false);
   void finish_without_store();
 
