@@ -62,7 +62,7 @@ class Origin {
   };
   using Done = std::function<void(const Result&)>;
 
-  /// Destroying an origin ends its round, and withdraws what it offers.
+  /// Destroying an origin ends its round.
   virtual ~Origin() = default;
 
   /// One round at a time. `done` must not destroy the origin.

@@ -133,6 +133,8 @@ void Origins::update() {
       const auto kept = keys.find(entry.first);
       if (kept != keys.end() && kept->second == entry.second.party) return false;
       parts_.ledger_queue.post(input::OriginGone{entry.second.id, entry.first.name});
+      if (entry.second.origin && entry.first.is_repository())
+        parts_.ledger_queue.post(input::SourceGone{entry.second.id});
       if (entry.second.started) --running_;
       if (entry.second.origin) dropped_[entry.first] = entry.second.due;
       return true;
@@ -321,7 +323,7 @@ void Origins::visit_polls(const VisitPolls& visit) const {
 std::vector<PollRecord> Origins::repository_polls() const {
   std::vector<PollRecord> polls;
   for (const auto& [key, entry] : entries_) {
-    if (key.kind == Kind::rrdp || key.kind == Kind::rsync) polls.push_back(entry.polls);
+    if (key.is_repository()) polls.push_back(entry.polls);
   }
   return polls;
 }

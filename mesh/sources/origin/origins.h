@@ -59,6 +59,7 @@ class Origins {
     std::string name;
 
     auto operator<=>(const Key&) const = default;
+    bool is_repository() const { return kind == Kind::rrdp || kind == Kind::rsync; }
   };
   struct Entry {
     SourceId id;

@@ -23,10 +23,6 @@ RrdpOrigin::RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, P
       url_(std::move(url)),
       party_(party) {}
 
-RrdpOrigin::~RrdpOrigin() {
-  ledger_queue_.post(input::SourceGone{id_});
-}
-
 void RrdpOrigin::describe(SourceStatus& status) const {
   status.kind = "rrdp";
   if (!held_) return;

@@ -10,9 +10,6 @@ namespace mesh {
 class RrdpOrigin final : public Origin {
  public:
   RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, Party party);
-  RrdpOrigin(const RrdpOrigin&) = delete;
-  RrdpOrigin& operator=(const RrdpOrigin&) = delete;
-  ~RrdpOrigin() override;
 
   void fetch(Done done) override;
   void set_room(std::uint64_t bytes) override { room_ = bytes; }

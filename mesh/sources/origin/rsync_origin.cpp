@@ -49,10 +49,6 @@ RsyncOrigin::RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::Rsyn
       job_{uri, parts.mirror_of(uri.str()), party},
       folder_(parts.context, parts.ledger_queue, id, job_.tree) {}
 
-RsyncOrigin::~RsyncOrigin() {
-  parts_.ledger_queue.post(input::SourceGone{id_});
-}
-
 void RsyncOrigin::fetch(Done done) {
   // The mirror would take the room that the store needs to recover.
   if (parts_.context.alerts.is_raised(AlertKind::store_failing, "")) {

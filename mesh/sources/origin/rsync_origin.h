@@ -10,9 +10,6 @@ namespace mesh {
 class RsyncOrigin final : public Origin {
  public:
   RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::RsyncUri& uri, Party party);
-  RsyncOrigin(const RsyncOrigin&) = delete;
-  RsyncOrigin& operator=(const RsyncOrigin&) = delete;
-  ~RsyncOrigin() override;
 
   void fetch(Done done) override;
   void set_room(std::uint64_t bytes) override { job_.room = bytes; }
