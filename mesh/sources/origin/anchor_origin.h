@@ -11,7 +11,6 @@ class AnchorOrigin final : public Origin {
 
   void fetch(Done done) override;
   void describe(SourceStatus& status) const override;
-  bool has_data() const override { return !last_uri_.empty(); }
 
  private:
   void try_uri(std::size_t index);

@@ -72,8 +72,8 @@ class Origin {
   virtual void describe(SourceStatus& status) const = 0;
   /// How far the round under way has got, in words; empty if that is not known.
   virtual std::string progress() const { return {}; }
-  /// Whether it has ever delivered.
-  virtual bool has_data() const = 0;
+  /// Whether it has a copy to go on with while it fails. Only RRDP has something to fall back on.
+  virtual bool has_data() const { return false; }
   /// A manifest that it offers lists a file that no source has.
   virtual void on_missing_file(const Want& /*file*/) {}
 };

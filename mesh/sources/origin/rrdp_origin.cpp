@@ -24,7 +24,6 @@ RrdpOrigin::RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, P
       party_(party) {}
 
 void RrdpOrigin::describe(SourceStatus& status) const {
-  status.kind = "rrdp";
   if (!held_) return;
   status.details = {{"session", held_->session},
                     {"serial", held_->serial},

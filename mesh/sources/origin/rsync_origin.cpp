@@ -94,7 +94,6 @@ void RsyncOrigin::on_missing_file(const Want& file) {
 }
 
 void RsyncOrigin::describe(SourceStatus& status) const {
-  status.kind = "rsync";
   status.details["manifests"] = folder_.manifests();
 }
 

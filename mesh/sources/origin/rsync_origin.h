@@ -15,7 +15,6 @@ class RsyncOrigin final : public Origin {
   void set_room(std::uint64_t bytes) override { job_.room = bytes; }
   void describe(SourceStatus& status) const override;
   void on_missing_file(const Want& file) override;
-  bool has_data() const override { return folder_.manifests() > 0; }
 
  private:
   void check_mirror(const RsyncEnd& end, const Done& done);
@@ -49,7 +48,6 @@ class HostCheck final : public Origin {
     });
   }
   void describe(SourceStatus& status) const override { status.details["key"] = answer_; }
-  bool has_data() const override { return false; }
 
  private:
   void read_answer() {
