@@ -28,7 +28,7 @@ std::int64_t whole_seconds(mesh::Duration duration) {
 
 class RsyncRunner::Run final : public mesh::Transfer {
  public:
-  Run(RsyncRunner& runner, mesh::RsyncJob job, std::function<void(const mesh::RsyncEnd&)> done)
+  Run(RsyncRunner& runner, mesh::RsyncJob job, mesh::Origin::Done done)
       : runner_(runner), job_(std::move(job)), done_(std::move(done)), timer_(runner.loop_) {
     // A proxy resolves the name itself, and may be the only one that can.
     const bool has_proxy = is_set("RSYNC_PROXY") || is_set("RSYNC_CONNECT_PROG");
@@ -155,7 +155,7 @@ class RsyncRunner::Run final : public mesh::Transfer {
 
   RsyncRunner& runner_;
   mesh::RsyncJob job_;
-  std::function<void(const mesh::RsyncEnd&)> done_;
+  mesh::Origin::Done done_;
   std::vector<std::string> sources_;
   std::size_t tried_ = 0;
   bool needs_look_up_ = false;
@@ -171,8 +171,8 @@ class RsyncRunner::Run final : public mesh::Transfer {
   std::unique_ptr<ChildProcess> child_;
 };
 
-std::unique_ptr<mesh::Transfer> RsyncRunner::start(
-    const mesh::RsyncJob& job, std::function<void(const mesh::RsyncEnd&)> done) {
+std::unique_ptr<mesh::Transfer> RsyncRunner::start(const mesh::RsyncJob& job,
+                                                   mesh::Origin::Done done) {
   return std::make_unique<Run>(*this, job, std::move(done));
 }
 

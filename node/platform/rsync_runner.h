@@ -13,7 +13,7 @@ class RsyncRunner final : public mesh::Rsync {
       : loop_(loop), program_(std::move(program)), limits_(limits) {}
 
   std::unique_ptr<mesh::Transfer> start(const mesh::RsyncJob& job,
-                                        std::function<void(const mesh::RsyncEnd&)> done) override;
+                                        mesh::Origin::Done done) override;
   /// Later runs cannot read this file, or anything in this folder but their own mirror.
   void hide(const store::Path& secret) { secrets_.insert(secret); }
 

@@ -280,7 +280,7 @@ TEST_CASE("A certificate may not send a node to loopback, by name or by DNS answ
   node::RsyncRunner runner(platform.loop, "rsync", {});
   const auto copy =
       runner.start({world.by_rsync.directory(), world.folder / "copy", mesh::Party::stranger},
-                   [&](const mesh::RsyncEnd& end) { note(end.error); });
+                   [&](const mesh::Origin::Result& end) { note(end.error); });
   platform.loop.run();
   CHECK_THAT(cause, mentions("not a public address"));
 }

@@ -45,7 +45,7 @@ void AnchorOrigin::try_uri(std::size_t index) {
     return;
   }
   const RsyncJob job{rpki::RsyncUri(uri), parts_.mirror_of(tal_.key.id().hex()), Party::named};
-  transfer_ = start_rsync(parts_, job, [this, index, job](const RsyncEnd& end) {
+  transfer_ = start_rsync(parts_, job, [this, index, job](const Result& end) {
     on_fetched(index, [&] {
       if (!end.error.empty()) throw rpki::BadInput(end.error);
       return store::read_file(job.tree / job.uri.tree_path(), max_anchor_size);

@@ -303,7 +303,7 @@ void RrdpOrigin::finish_without_store() {
 void RrdpOrigin::finish(std::string error, bool is_local) {
   transfer_.reset();
   reader_.reset();
-  std::exchange(done_, {})({std::move(error), bytes_, is_local, is_deferred_});
+  std::exchange(done_, {})({std::move(error), false, bytes_, is_local, is_deferred_});
 }
 
 }  // namespace mesh

@@ -7,7 +7,7 @@ namespace {
 
 class NoRsync final : public Transfer {
  public:
-  NoRsync(Runtime& runtime, std::function<void(const RsyncEnd&)> done) : timer_(runtime) {
+  NoRsync(Runtime& runtime, Origin::Done done) : timer_(runtime) {
     timer_.start({}, [done = std::move(done)] { done({"this node has no rsync program to run"}); });
   }
 
@@ -37,7 +37,7 @@ bool is_full_disk(const std::string& error, const store::Path& folder, const Lim
 }  // namespace
 
 std::unique_ptr<Transfer> start_rsync(const OriginParts& parts, const RsyncJob& job,
-                                      std::function<void(const RsyncEnd&)> done) {
+                                      Origin::Done done) {
   if (parts.rsync != nullptr) return parts.rsync->start(job, std::move(done));
   return std::make_unique<NoRsync>(parts.context.runtime, std::move(done));
 }
@@ -52,8 +52,9 @@ RsyncOrigin::RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::Rsyn
 void RsyncOrigin::fetch(Done done) {
   // The mirror would take the room that the store needs to recover.
   if (parts_.context.alerts.is_raised(AlertKind::store_failing, "")) {
-    parts_.context.runtime.post(lifetime_.guard(
-        [done] { done({"not read while this node's store is failing", 0, true}); }));
+    parts_.context.runtime.post(lifetime_.guard([done] {
+      done({.error = "not read while this node's store is failing", .is_local = true});
+    }));
     return;
   }
   // rsync passes over a file whose size and time are the same, and many servers refuse --checksum.
@@ -61,15 +62,13 @@ void RsyncOrigin::fetch(Done done) {
     std::error_code absent;
     std::filesystem::last_write_time(file, std::filesystem::file_time_type::clock::now(), absent);
   }
-  transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const RsyncEnd& end) {
-    check_mirror(end, done);
-  });
+  transfer_ = start_rsync(
+      parts_, job_, [this, done = std::move(done)](const Result& end) { check_mirror(end, done); });
 }
 
 /// The runner limits only what one run brings, and a server could add that much each time.
-void RsyncOrigin::check_mirror(const RsyncEnd& end, const Done& done) {
-  const auto result =
-      std::make_shared<Result>(Result{.error = end.error, .was_costly = end.was_costly});
+void RsyncOrigin::check_mirror(const Result& end, const Done& done) {
+  const auto result = std::make_shared<Result>(end);
   const auto check = [result, job = job_, limits = parts_.context.settings.limits] {
     result->is_local = is_full_disk(result->error, job.tree.parent_path(), limits);
     if (!exceeds_limits(job, limits)) return;

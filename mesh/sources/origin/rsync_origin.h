@@ -17,7 +17,7 @@ class RsyncOrigin final : public Origin {
   void on_missing_file(const Want& file) override;
 
  private:
-  void check_mirror(const RsyncEnd& end, const Done& done);
+  void check_mirror(const Result& end, const Done& done);
 
   const OriginParts& parts_;
   SourceId id_;
@@ -31,7 +31,7 @@ class RsyncOrigin final : public Origin {
 
 /// Runs the job, or fails it where there is no rsync.
 std::unique_ptr<Transfer> start_rsync(const OriginParts& parts, const RsyncJob& job,
-                                      std::function<void(const RsyncEnd&)> done);
+                                      Origin::Done done);
 
 /// Asks a host's own rsync server whose manifest it has at one place (publish/path_owners.h).
 class HostCheck final : public Origin {
@@ -41,7 +41,7 @@ class HostCheck final : public Origin {
 
   /// It never fails, since the file may rightly be absent.
   void fetch(Done done) override {
-    transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const RsyncEnd& end) {
+    transfer_ = start_rsync(parts_, job_, [this, done = std::move(done)](const Result& end) {
       answer_ = end.error;
       if (end.error.empty()) read_answer();
       done({});
