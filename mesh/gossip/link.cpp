@@ -182,10 +182,8 @@ void OutgoingLink::transmit(rpki::Bytes frame) {
 std::optional<Hello> open_hello(rpki::ByteView sealed, std::span<const MeshKey> keys) {
   for (const MeshKey& key : keys) {
     const auto plain = unseal(key, sealed, rpki::as_bytes(hello_context));
-    if (!plain || plain->size() < sizeof(ExchangeKey)) continue;
-    Hello hello{key, {}};
-    std::copy_n(plain->begin(), sizeof(ExchangeKey), hello.dialer_key.bytes.begin());
-    return hello;
+    if (plain && plain->size() >= sizeof(ExchangeKey))
+      return Hello{key, *ExchangeKey::from(std::span(*plain).first(sizeof(ExchangeKey)))};
   }
   return std::nullopt;
 }

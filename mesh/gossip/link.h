@@ -46,6 +46,9 @@ class Link {
   /// Sends a heartbeat if one is due, and ends a link that is silent. `excused` is time for which
   /// this node was itself too busy to listen.
   void tick(Duration excused);
+  /// Returns false if the frame does not open. Any other fault ends the link.
+  bool receive(rpki::ByteView frame);
+  void end(Ending ending);
 
   Side side() const { return side_; }
   bool is_closing() const { return closing_; }
@@ -61,10 +64,7 @@ class Link {
   const Context& context() const { return context_; }
   Cipher& cipher() { return cipher_; }
   void open();
-  /// Returns false if the frame does not open. Any other fault ends the link.
-  bool receive(rpki::ByteView frame);
   void flush();
-  void end(Ending ending);
 
  private:
   const Context& context_;
@@ -129,8 +129,6 @@ class IncomingLink final : public Link {
   IncomingLink(const Context& context, const Hello& hello, Events events);
 
   void welcome(LinkId id, std::unique_ptr<Downstream> downstream);
-  using Link::receive;
-  void on_dialer_gone() { end({"it closed the connection"}); }
 
  private:
   bool can_transmit() const override { return true; }

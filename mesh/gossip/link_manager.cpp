@@ -47,12 +47,8 @@ Link::Events LinkManager::events_for(LinkId id) {
           .on_end = [this, id](const Link::Ending& ending) { on_end(id, ending); }};
 }
 
-void LinkManager::dial(const std::string& url, const std::string& address, OnDialed done) {
-  dial_with(0, url, address, std::move(done));
-}
-
-void LinkManager::dial_with(std::size_t key_index, const std::string& url,
-                            const std::string& address, OnDialed done) {
+void LinkManager::dial(const std::string& url, const std::string& address, OnDialed done,
+                       std::size_t key_index) {
   if (on_shut_down_) return;
   const LinkId id = new_link_id();
   lines_[id] = {
@@ -69,11 +65,11 @@ GossipAnswer LinkManager::answer(const GossipPost& post) {
   }
   const LinkId id = rpki::big_endian(body.subspan(1, sizeof id));
   const auto line = lines_.find(id);
-  auto* link =
-      line == lines_.end() ? nullptr : dynamic_cast<IncomingLink*>(line->second.link.get());
-  if (link == nullptr) return {410, "no such link"};
+  if (line == lines_.end() || line->second.link->side() != Side::listener)
+    return {410, "no such link"};
   // A frame that does not open leaves the link alone: anyone who saw its name could have sent it.
-  if (!link->receive(body.subspan(1 + sizeof id))) return {403, "the frame does not open"};
+  if (!line->second.link->receive(body.subspan(1 + sizeof id)))
+    return {403, "the frame does not open"};
   return {204, ""};
 }
 
@@ -98,9 +94,7 @@ GossipAnswer LinkManager::take_hello(const GossipPost& post) {
                 post.forwarded_for.empty() ? post.client_address : post.forwarded_for};
   lines_.at(id).hello = {post.client_range, context_.runtime.now()};
   incoming.welcome(id, post.open_stream([this, id] {
-    if (const auto line = lines_.find(id); line != lines_.end()) {
-      dynamic_cast<IncomingLink&>(*line->second.link).on_dialer_gone();
-    }
+    if (lines_.contains(id)) lines_.at(id).link->end({"it closed the connection"});
   }));
   return {200, ""};
 }
@@ -216,7 +210,7 @@ void LinkManager::on_end(LinkId id, const Link::Ending& ending) {
   }
   drop_neighbour(id, std::nullopt);
   if (ending.key_refused && line.key_index + 1 < keys_.size()) {
-    dial_with(line.key_index + 1, line.url, line.address, std::move(line.on_dialed));
+    dial(line.url, line.address, std::move(line.on_dialed), line.key_index + 1);
   } else if (!on_shut_down_) {
     report(line.on_dialed, {.error = ending.cause, .refused = ending.key_refused});
   }

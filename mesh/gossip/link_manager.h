@@ -59,8 +59,9 @@ class LinkManager {
 
   /// Links under a key that is not among these are closed.
   void set_keys(std::vector<MeshKey> keys);
-  /// Tries each key in turn.
-  void dial(const std::string& url, const std::string& address, OnDialed done);
+  /// Tries each key in turn, from that one on.
+  void dial(const std::string& url, const std::string& address, OnDialed done,
+            std::size_t key_index = 0);
   GossipAnswer answer(const GossipPost& post);
 
   const std::map<LinkId, Neighbour>& neighbours() const { return neighbours_; }
@@ -90,8 +91,6 @@ class LinkManager {
 
   LinkId new_link_id();
   Link::Events events_for(LinkId id);
-  void dial_with(std::size_t key_index, const std::string& url, const std::string& address,
-                 OnDialed done);
   GossipAnswer take_hello(const GossipPost& post);
   void make_room_for_a_hello();
   void introduce(Line& line);
