@@ -38,7 +38,7 @@ void CaJudge::add(ServedCa ca, const CaPayloads* earlier) {
   const Issuer issuer = issuer_of(ca);
   Draft& draft = batch_.emplace_back(Draft{std::move(ca), issuer});
   // Of another host's files, the store has only those that the chain needs.
-  if (!tools_.policy.carries(draft.ca.manifest_uri.host())) return;
+  if (!tools_.settings.policy.carries(draft.ca.manifest_uri.host())) return;
 
   const auto known = earlier != nullptr ? earlier->files() : std::vector<JudgedFile>();
   rpki::ManifestContent manifest = rpki::read_manifest_content(read(draft.ca.manifest));
@@ -78,7 +78,8 @@ void CaJudge::learn_of(File& file, AttestationKind kind, const Draft& draft) {
   const rpki::Digest& hash = file.listed.hash;
   rpki::RsyncUri place = draft.ca.manifest_uri.sibling(file.listed.name);
   if (const auto sealed = store::read_findings(tools_.database, hash)) {
-    if (auto fields = unseal({tools_.release, hash, record_place(place), draft.issuer}, *sealed)) {
+    if (auto fields =
+            unseal({tools_.settings.release, hash, record_place(place), draft.issuer}, *sealed)) {
       queued_bytes_ += fields->size();
       batch_bytes_ += fields->size();
       file.attestation = std::move(*fields);
@@ -121,7 +122,8 @@ void CaJudge::finish_batch() {
 CaPayloads CaJudge::judge_files(Draft& draft, NewFindings& findings) {
   weigh(draft);
   CaPayloads result{.ca = std::move(draft.ca), .weight = draft.weight};
-  if (draft.weight > std::min(most_for_one_ca(tools_), tools_.max_payloads - weight_kept_))
+  if (draft.weight >
+      std::min(most_for_one_ca(tools_), tools_.settings.limits.payloads - weight_kept_))
     return result.left_out();
   weight_kept_ += draft.weight;
   const ServedCa& ca = result.ca;
@@ -143,8 +145,8 @@ CaPayloads CaJudge::judge_files(Draft& draft, NewFindings& findings) {
       result.next_edge = std::min(result.next_edge, next_edge_of(attestation, now_));
       if (file.is_newly_examined && attestation.defect.empty()) {
         const std::string place = record_place(ca.manifest_uri.sibling(name));
-        findings.emplace_back(hash,
-                              seal({tools_.release, hash, place, draft.issuer}, file.attestation));
+        findings.emplace_back(
+            hash, seal({tools_.settings.release, hash, place, draft.issuer}, file.attestation));
       }
     }
     if (!fault.empty() && fault != file.known_fault)

@@ -5,6 +5,7 @@
 #include <deque>
 
 #include "mesh/host/log.h"
+#include "mesh/host/settings.h"
 #include "mesh/payloads/payloads.h"
 #include "store/base/parallel.h"
 #include "store/db/objects.h"
@@ -17,10 +18,7 @@ using NewFindings = std::vector<std::pair<rpki::Digest, rpki::Bytes>>;
 /// What the payload stage's thread works with.
 struct PayloadTools {
   store::Database& database;
-  const Policy& policy;
-  std::string_view release;
-  unsigned threads;
-  std::uint64_t max_payloads;
+  const Settings& settings;
   Log& log;
   /// Called after each batch of work. It may throw to end the work.
   std::function<void(NewFindings)> keep;
@@ -31,14 +29,14 @@ rpki::Digest home_of(const ServedCa& ca);
 
 /// A CA that weighs more is always left out.
 inline std::uint64_t most_for_one_ca(const PayloadTools& tools) {
-  return tools.max_payloads / 4;
+  return tools.settings.limits.payloads / 4;
 }
 
 /// It keeps no more than `max-payloads`, and marks the CAs after that as left out.
 class CaJudge {
  public:
   CaJudge(const PayloadTools& tools, std::span<const TalPayloads> tals, rpki::Time now)
-      : tools_(tools), tals_(tals), now_(now), pool_(tools.threads) {}
+      : tools_(tools), tals_(tals), now_(now), pool_(tools.settings.check_threads) {}
 
   /// `earlier` is null, or has the same home and outlives the judge. These two throw StoreError.
   void add(ServedCa ca, const CaPayloads* earlier);

@@ -131,7 +131,7 @@ std::vector<CaRow> find_misplaced(const SharedRows<CaRow>& cas, const PayloadToo
         &chain.emplace_back(ValidCa{.id = ca.id, .parent_id = ca.parent, .lineage = home_of(ca)}));
   });
   std::vector<CaRow> misplaced;
-  std::uint64_t room = tools.max_payloads;
+  std::uint64_t room = tools.settings.limits.payloads;
   share_out(claimants, [&](const ValidCa& ca) {
     const CaRow& row = *cas.lower_bound({ca.id});
     const bool fits = row.payloads->weight <= std::min(room, most_for_one_ca(tools));
@@ -197,7 +197,7 @@ Payloads revise(const Payloads& before, const ChainChange& change, rpki::Time no
   const std::vector<CaRow> incoming = judge.finish();
 
   Payloads after = replace_cas(base, outgoing, incoming);
-  if (std::max(base.weight, after.weight) > tools.max_payloads)
+  if (std::max(base.weight, after.weight) > tools.settings.limits.payloads)
     after = share_room(after, now, tools);
   for (const CaRow& row : incoming) {
     if (const ServedCa& ca = row.payloads->ca; after.find(ca.parent) == nullptr)

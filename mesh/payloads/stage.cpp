@@ -67,17 +67,7 @@ std::shared_ptr<const VrpHistory> history_after(const Payloads& before, const Pa
 }
 
 PayloadStage::PayloadStage(const Context& context, std::shared_ptr<store::Store> store, Hooks hooks)
-    : runtime_(context.runtime),
-      log_(context.log),
-      alerts_(context.alerts),
-      policy_(context.settings.policy),
-      release_(context.settings.release),
-      threads_(context.settings.check_threads),
-      max_payloads_(context.settings.limits.payloads),
-      store_(std::move(store)),
-      hooks_(std::move(hooks)),
-      exceptions_(context.settings.exceptions),
-      timer_(runtime_) {}
+    : context_(context), store_(std::move(store)), hooks_(std::move(hooks)) {}
 
 std::shared_ptr<const Payloads> PayloadStage::latest() const {
   const std::scoped_lock lock(mutex_);
@@ -121,8 +111,8 @@ void PayloadStage::work(Job& job) {
   };
   try {
     const auto database = store_->open_reader();
-    Payloads next = revise(*latest(), job.change, now(),
-                           {*database, policy_, release_, threads_, max_payloads_, log_, keep});
+    Payloads next =
+        revise(*latest(), job.change, now(), {*database, settings_, context_.log, keep});
     next.made_at = runtime_.wall_seconds();
     next.exceptions = job.exceptions;
     next.history = history_after(*latest(), next);
@@ -135,18 +125,18 @@ void PayloadStage::work(Job& job) {
 void PayloadStage::finish(Job& job) {
   working_ = false;
   if (job.failure) {
-    alerts_.raise(AlertKind::payloads_failing, "",
-                  fmt::format("{}; the payloads are out of date", job.failure->what()));
+    context_.alerts.raise(AlertKind::payloads_failing, "",
+                          fmt::format("{}; the payloads are out of date", job.failure->what()));
     if (job.failure->cause() == store::StoreError::Cause::damaged) hooks_.on_damage(*job.failure);
     changes_.push_front(std::move(job.change));
     timer_.start(retry_wait, [this] { start(); });
     for (const auto& [number, done] : std::exchange(waiting_, {})) done(nullptr);
     return;
   }
-  alerts_.clear(AlertKind::payloads_failing, "");
+  context_.alerts.clear(AlertKind::payloads_failing, "");
   if (job.result->is_whole && !latest()->is_whole)
-    log_.info("the payloads are complete, with {}",
-              rpki::counted(static_cast<std::uint64_t>(job.result->vrps), "VRP"));
+    context_.log.info("the payloads are complete, with {}",
+                      rpki::counted(static_cast<std::uint64_t>(job.result->vrps), "VRP"));
   {
     const std::scoped_lock lock(mutex_);
     latest_ = job.result;
@@ -168,7 +158,7 @@ void PayloadStage::watch_the_clock() {
     return;
   }
   const std::chrono::seconds wait =
-      policy_.at ? clock_watch : std::min(payloads->next_edge, wall + clock_watch) - wall;
+      settings_.policy.at ? clock_watch : std::min(payloads->next_edge, wall + clock_watch) - wall;
   timer_.start(wall + wait - runtime_.wall_time(), [this] { watch_the_clock(); });
 }
 

@@ -70,26 +70,22 @@ class PayloadStage {
   void work(Job& job);
   void finish(Job& job);
   void watch_the_clock();
-  rpki::Time now() const { return policy_.at.value_or(runtime_.wall_seconds()); }
+  rpki::Time now() const { return settings_.policy.at.value_or(runtime_.wall_seconds()); }
 
-  Runtime& runtime_;
-  Log& log_;
-  Alerts& alerts_;
-  /// Copies, since the loop may change its own.
-  Policy policy_;
-  std::string release_;
-  unsigned threads_;
-  std::uint64_t max_payloads_;
+  const Context& context_;
+  Runtime& runtime_ = context_.runtime;
+  /// A copy, since the loop may change its own.
+  Settings settings_ = context_.settings;
   std::shared_ptr<store::Store> store_;
   Hooks hooks_;
 
   mutable std::mutex mutex_;
   std::shared_ptr<const Payloads> latest_ = std::make_shared<Payloads>();
-  std::shared_ptr<const rpki::Exceptions> exceptions_;
+  std::shared_ptr<const rpki::Exceptions> exceptions_ = settings_.exceptions;
   std::deque<ChainChange> changes_;
   std::multimap<std::uint64_t, OnPayloads> waiting_;
   bool working_ = false;
-  Timer timer_;
+  Timer timer_{runtime_};
 };
 
 }  // namespace mesh
