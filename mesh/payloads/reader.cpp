@@ -82,8 +82,9 @@ std::optional<Validated<Payload>> PayloadReader<Payload>::find(const Payload& so
 }
 
 template <typename Payload>
-std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, const Payloads& after,
-                                                    Reading reading) {
+std::vector<PayloadChange<Payload>> PayloadReader<Payload>::changes_between(const Payloads& before,
+                                                                            const Payloads& after,
+                                                                            Reading reading) {
   const auto& old_rows = std::get<PayloadRows<Payload>>(before.rows);
   const auto& new_rows = std::get<PayloadRows<Payload>>(after.rows);
   std::vector<Payload> touched;
@@ -106,8 +107,8 @@ std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, cons
   touched.erase(std::ranges::unique(touched).begin(), touched.end());
 
   std::vector<PayloadChange<Payload>> changes;
-  PayloadReader<Payload> old_reader(before, rpki::Time::min(), reading);
-  PayloadReader<Payload> new_reader(after, rpki::Time::min(), reading);
+  PayloadReader old_reader(before, rpki::Time::min(), reading);
+  PayloadReader new_reader(after, rpki::Time::min(), reading);
   for (const Payload& key : touched) {
     PayloadChange<Payload> change{old_reader.find(key), new_reader.find(key)};
     if (change.before && change.after ? change.before->payload != change.after->payload
@@ -117,12 +118,6 @@ std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, cons
   return changes;
 }
 
-template std::vector<PayloadChange<rpki::Vrp>> changes_between(const Payloads&, const Payloads&,
-                                                               Reading);
-template std::vector<PayloadChange<rpki::Aspa>> changes_between(const Payloads&, const Payloads&,
-                                                                Reading);
-template std::vector<PayloadChange<rpki::RouterKey>> changes_between(const Payloads&,
-                                                                     const Payloads&, Reading);
 template class PayloadReader<rpki::Vrp>;
 template class PayloadReader<rpki::Aspa>;
 template class PayloadReader<rpki::RouterKey>;

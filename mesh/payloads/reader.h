@@ -24,6 +24,13 @@ struct Validated {
   CaId ca = 0;
 };
 
+/// A payload that has come or gone. Only an ASPA can have both sides, with other providers.
+template <typename Payload>
+struct PayloadChange {
+  std::optional<Validated<Payload>> before;
+  std::optional<Validated<Payload>> after;
+};
+
 /// What tells a payload from others. Its first row is not less than this.
 template <typename Payload>
 Payload key_of(const Payload& payload) {
@@ -45,6 +52,11 @@ class PayloadReader {
   std::optional<Validated<Payload>> next();
   /// That payload, or for an ASPA, that of its customer. Nothing comes after it.
   std::optional<Validated<Payload>> find(const Payload& sought);
+
+  /// Between what `list_all` gives for each, in order. It costs what has changed.
+  static std::vector<PayloadChange<Payload>> changes_between(const Payloads& before,
+                                                             const Payloads& after,
+                                                             Reading reading);
 
  private:
   /// Moves on to the first row that has not expired, and returns it. Null at the end.
@@ -71,18 +83,6 @@ std::vector<Payload> list_all(const Payloads& payloads, Reading reading = Readin
   while (auto entry = reader.next()) all.push_back(std::move(entry->payload));
   return all;
 }
-
-/// A payload that has come or gone. Only an ASPA can have both sides, with other providers.
-template <typename Payload>
-struct PayloadChange {
-  std::optional<Validated<Payload>> before;
-  std::optional<Validated<Payload>> after;
-};
-
-/// Between what `list_all` gives for each, in order. It costs what has changed.
-template <typename Payload>
-std::vector<PayloadChange<Payload>> changes_between(const Payloads& before, const Payloads& after,
-                                                    Reading reading = Reading::plain);
 
 /// Those whose ASPAs are valid, and together name more than `most_providers`.
 std::set<std::uint32_t> customers_with_too_many_providers(const Payloads& payloads);

@@ -41,7 +41,7 @@ std::shared_ptr<const VrpHistory> history_after(const Payloads& before, const Pa
   if (!before.history && !after.is_whole) return nullptr;
   const auto start_afresh = [&] { return std::make_shared<VrpHistory>(VrpHistory{after.made_at}); };
   if (!before.history) return start_afresh();
-  const auto changes = changes_between<rpki::Vrp>(before, after);
+  const auto changes = PayloadReader<rpki::Vrp>::changes_between(before, after, Reading::plain);
   if (changes.empty()) return before.history;
   if (changes.size() > most_events) return start_afresh();
 

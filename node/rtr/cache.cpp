@@ -39,7 +39,7 @@ std::size_t weight_of(const Payload& payload) {
 template <typename Payload>
 void Cache::advance(const mesh::Payloads& next, Pdus& all, Step& step) const {
   auto& changes = std::get<Changes<Payload>>(step.changes);
-  changes = mesh::changes_between<Payload>(*payloads_, next, for_routers);
+  changes = mesh::PayloadReader<Payload>::changes_between(*payloads_, next, for_routers);
   std::vector<Pdu<Payload>> removed;
   std::vector<Pdu<Payload>> added;
   for (const auto& [before, after] : changes) {
