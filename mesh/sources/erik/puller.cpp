@@ -58,11 +58,6 @@ Peer* Puller::find(SourceId id) {
   return entry == peers_.end() ? nullptr : &entry->second;
 }
 
-bool Puller::needs(const rpki::Fqdn& fqdn) const {
-  const Policy& policy = context_.settings.policy;
-  return policy.trust_sources ? policy.carries(fqdn) : chain_fqdns_.contains(fqdn);
-}
-
 void Puller::set_chain_fqdns(std::set<rpki::Fqdn> fqdns) {
   const bool has_grown = !std::ranges::includes(chain_fqdns_, fqdns);
   chain_fqdns_ = std::move(fqdns);

@@ -40,7 +40,6 @@ class Puller {
   /// Polls the peers whose last poll failed.
   void retry_failed();
 
-  bool needs(const rpki::Fqdn& fqdn) const;
   bool is_fetching() const { return fetcher_.is_busy() || prefetcher_.is_busy(); }
   bool is_fetching_from(SourceId id) const { return fetcher_.is_fetching_from(id); }
   bool is_busy() const;
