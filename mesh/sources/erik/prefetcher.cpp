@@ -101,7 +101,7 @@ void Prefetcher::next(Job& job) {
 }
 
 void Prefetcher::on_data(Job& job, rpki::ByteView data) {
-  if (job.head.status != 200 || !job.splitter) return;
+  if (job.head.status != 200) return;
   job.allowance -= data.size();
   job.peer.health().bulk_budget().spend(data.size());
   try {
@@ -128,7 +128,7 @@ void Prefetcher::on_end(Job& job, const Failure& failure) {
   try {
     if (failure || job.head.status != 200)
       throw rpki::BadInput(failure ? failure.cause : describe_status(job.head));
-    if (job.splitter) job.splitter->finish();
+    job.splitter->finish();
   } catch (const rpki::BadInput& fault) {
     finish(job, fault.what());
     return;
@@ -141,9 +141,7 @@ void Prefetcher::on_end(Job& job, const Failure& failure) {
 void Prefetcher::hand_over(Job& job) {
   if (job.batch.empty()) return;
   objects_ += job.batch.size();
-  std::size_t bytes = 0;
-  for (const store::Object& object : job.batch) bytes += object.bytes().size();
-  job.peer.health().note_bytes(bytes);
+  for (const store::Object& object : job.batch) job.peer.health().note_bytes(object.bytes().size());
   sink_.take(std::exchange(job.batch, {}), {});
 }
 

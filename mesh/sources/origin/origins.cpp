@@ -239,17 +239,14 @@ void Origins::note_result(const Key& key, Entry& entry, const Origin::Result& re
   if (!result.is_deferred) entry.failures = result.error.empty() ? 0 : entry.failures + 1;
   entry.costly_failures =
       !result.error.empty() && result.was_costly ? entry.costly_failures + 1 : 0;
-  if (result.error.empty()) {
-    entry.health.note_success(result.bytes, took);
-  } else {
-    entry.health.note_fault(Fault::failing, result.error);
-  }
   entry.last_took = took;
   entry.polls.note(runtime.now(), result.error.empty());
   if (result.error.empty()) {
+    entry.health.note_success(result.bytes, took);
     note_read(key, runtime.now() - took);
     vouch(key, entry, runtime.now() - took);
   } else {
+    entry.health.note_fault(Fault::failing, result.error);
     // If rsync takes over, it is rsync's round that counts.
     const bool has_fallback =
         key.kind == Kind::rrdp && context_.settings.origins && rrdp_has_failed(key.name);
