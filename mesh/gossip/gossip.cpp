@@ -96,7 +96,6 @@ void Gossip::set_membership(const Membership& membership) {
   }
   links_.set_keys(membership.keys);
   unreachable_.clear();
-  joiner_.try_now();
   joiner_.set_urls(membership.join);
   if (membership.join.empty()) relay_.set_joining(false);
   rewire_soon({});

@@ -20,6 +20,9 @@ Joiner::Joiner(const Context& context, LinkManager& links, const Members& member
       on_all_failed_(std::move(on_all_failed)) {}
 
 void Joiner::set_urls(const std::vector<std::string>& urls) {
+  for (Seed& seed : seeds_) {
+    if (seed.timer.is_set()) look_up(seed);
+  }
   std::erase_if(seeds_, [&](const Seed& seed) {
     const bool dropped = std::ranges::count(urls, seed.url) == 0;
     for (const AlertKind kind : {AlertKind::join_refused, AlertKind::join_failing}) {
@@ -30,12 +33,6 @@ void Joiner::set_urls(const std::vector<std::string>& urls) {
   for (const std::string& url : urls) {
     if (std::ranges::count(seeds_, url, &Seed::url) > 0) continue;
     look_up(seeds_.emplace_back(url, context_.runtime));
-  }
-}
-
-void Joiner::try_now() {
-  for (Seed& seed : seeds_) {
-    if (seed.timer.is_set()) look_up(seed);
   }
 }
 

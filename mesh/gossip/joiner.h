@@ -13,9 +13,8 @@ class Joiner {
   /// `on_all_failed` is called whenever every URL has been tried and none has led to a member.
   Joiner(const Context& context, LinkManager& links, const Members& members, Task on_all_failed);
 
-  /// New ones are tried at once.
+  /// Each is tried at once, unless a try is under way.
   void set_urls(const std::vector<std::string>& urls);
-  void try_now();
 
  private:
   struct Seed {
