@@ -12,11 +12,7 @@ constexpr Duration telling_interval = 1h;
 }  // namespace
 
 Clocks::Clocks(const Context& context, LinkManager& links)
-    : context_(context),
-      links_(links),
-      told_offset_(own_offset()),
-      next_telling_(context.runtime.now() + telling_interval),
-      timer_(context.runtime) {
+    : context_(context), links_(links), next_telling_(context.runtime.now() + telling_interval) {
   watch();
 }
 

@@ -29,9 +29,9 @@ class Clocks {
   const Context& context_;
   LinkManager& links_;
   std::map<LinkId, Reading> readings_;
-  Duration told_offset_;
+  Duration told_offset_ = own_offset();
   Instant next_telling_;
-  Timer timer_;
+  Timer timer_{context_.runtime};
 };
 
 }  // namespace mesh

@@ -75,12 +75,7 @@ Gossip::Gossip(Relay& relay, GossipSettings settings)
               .on_down = [this](const Neighbour& neighbour,
                                 auto reason) { on_down(neighbour, reason); }}),
       heads_(relay, links_, members_),
-      joiner_(context_, links_, members_, [this] { relay_.set_joining(false); }),
-      last_tick_(context_.runtime.now()),
-      ticker_(context_.runtime),
-      rumour_timer_(context_.runtime),
-      rewire_timer_(context_.runtime),
-      memory_timer_(context_.runtime) {
+      joiner_(context_, links_, members_, [this] { relay_.set_joining(false); }) {
   relay_.set_joining(!settings.membership.join.empty());
   set_membership(settings.membership);
   tick();

@@ -95,13 +95,13 @@ class Gossip {
   /// To be spread, each with the link that it came by.
   std::vector<std::pair<Members::ArrivalLink, rpki::Bytes>> rumours_;
   Instant next_rumours_{};
-  Instant last_tick_;
+  Instant last_tick_ = context_.runtime.now();
   Instant next_reunion_{};
   bool leaving_ = false;
-  Timer ticker_;
-  Timer rumour_timer_;
-  Timer rewire_timer_;
-  Timer memory_timer_;
+  Timer ticker_{context_.runtime};
+  Timer rumour_timer_{context_.runtime};
+  Timer rewire_timer_{context_.runtime};
+  Timer memory_timer_{context_.runtime};
 };
 
 }  // namespace mesh

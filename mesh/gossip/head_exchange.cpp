@@ -8,13 +8,7 @@
 namespace mesh {
 
 HeadExchange::HeadExchange(Relay& relay, LinkManager& links, const Members& members)
-    : relay_(relay),
-      runtime_(relay.context().runtime),
-      links_(links),
-      members_(members),
-      announced_(relay.view().get()),
-      announce_(runtime_),
-      guest_timer_(runtime_) {
+    : relay_(relay), links_(links), members_(members) {
   relay.on_view([this](const View&) {
     announce_.start_within(next_announcement_ - runtime_.now(), [this] { announce(); });
   });

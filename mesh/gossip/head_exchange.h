@@ -33,7 +33,7 @@ class HeadExchange {
   void poll_a_non_neighbour();
 
   Relay& relay_;
-  Runtime& runtime_;
+  Runtime& runtime_ = relay_.context().runtime;
   LinkManager& links_;
   const Members& members_;
   std::map<LinkId, Partner> partners_;
@@ -43,10 +43,10 @@ class HeadExchange {
   std::map<MemberId, Health> reputations_;
 
   /// What the neighbours have been told.
-  std::shared_ptr<const View> announced_;
+  std::shared_ptr<const View> announced_ = relay_.view().get();
   Instant next_announcement_{};
-  Timer announce_;
-  Timer guest_timer_;
+  Timer announce_{runtime_};
+  Timer guest_timer_{runtime_};
 };
 
 }  // namespace mesh

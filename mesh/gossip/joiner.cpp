@@ -12,13 +12,6 @@ constexpr unsigned failures_before_alert = 6;
 
 }  // namespace
 
-Joiner::Joiner(const Context& context, LinkManager& links, const Members& members,
-               Task on_all_failed)
-    : context_(context),
-      links_(links),
-      members_(members),
-      on_all_failed_(std::move(on_all_failed)) {}
-
 void Joiner::set_urls(const std::vector<std::string>& urls) {
   for (Seed& seed : seeds_) {
     if (seed.timer.is_set()) look_up(seed);

@@ -11,7 +11,11 @@ namespace mesh {
 class Joiner {
  public:
   /// `on_all_failed` is called whenever every URL has been tried and none has led to a member.
-  Joiner(const Context& context, LinkManager& links, const Members& members, Task on_all_failed);
+  Joiner(const Context& context, LinkManager& links, const Members& members, Task on_all_failed)
+      : context_(context),
+        links_(links),
+        members_(members),
+        on_all_failed_(std::move(on_all_failed)) {}
 
   /// Each is tried at once, unless a try is under way.
   void set_urls(const std::vector<std::string>& urls);

@@ -26,8 +26,7 @@ Link::Link(const Context& context, Side side, const MeshKey& mesh_key, Events ev
       cipher_(side, mesh_key, context.runtime),
       events_(std::move(events)),
       last_sent_(context.runtime.now()),
-      deadline_(last_sent_ + gossip::handshake),
-      flush_(context.runtime) {}
+      deadline_(last_sent_ + gossip::handshake) {}
 
 void Link::open() {
   is_open_ = true;
@@ -187,10 +186,6 @@ std::optional<Hello> open_hello(rpki::ByteView sealed, std::span<const MeshKey> 
   }
   return std::nullopt;
 }
-
-IncomingLink::IncomingLink(const Context& context, const Hello& hello, Events events)
-    : Link(context, Side::listener, hello.mesh_key, std::move(events)),
-      dialer_key_(hello.dialer_key) {}
 
 void IncomingLink::welcome(LinkId id, std::unique_ptr<Downstream> downstream) {
   downstream_ = std::move(downstream);

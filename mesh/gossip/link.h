@@ -81,7 +81,7 @@ class Link {
   bool ended_ = false;
   Instant last_sent_;
   Instant deadline_;
-  Timer flush_;
+  Timer flush_{context_.runtime};
 };
 
 class OutgoingLink final : public Link {
@@ -126,7 +126,9 @@ std::optional<Hello> open_hello(rpki::ByteView sealed, std::span<const MeshKey> 
 
 class IncomingLink final : public Link {
  public:
-  IncomingLink(const Context& context, const Hello& hello, Events events);
+  IncomingLink(const Context& context, const Hello& hello, Events events)
+      : Link(context, Side::listener, hello.mesh_key, std::move(events)),
+        dialer_key_(hello.dialer_key) {}
 
   void welcome(LinkId id, std::unique_ptr<Downstream> downstream);
 

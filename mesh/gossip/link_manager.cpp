@@ -22,10 +22,6 @@ void report(LinkManager::OnDialed& on_dialed, const LinkManager::DialResult& res
 
 }  // namespace
 
-LinkManager::LinkManager(const Context& context, const Identity& identity, Members& members,
-                         Hooks hooks)
-    : context_(context), identity_(identity), members_(members), hooks_(std::move(hooks)) {}
-
 void LinkManager::set_keys(std::vector<MeshKey> keys) {
   keys_ = std::move(keys);
   for (auto& [id, line] : lines_) {

@@ -55,7 +55,8 @@ class LinkManager {
     std::function<void(const Neighbour&, std::optional<Goodbye::Reason>)> on_down;
   };
 
-  LinkManager(const Context& context, const Identity& identity, Members& members, Hooks hooks);
+  LinkManager(const Context& context, const Identity& identity, Members& members, Hooks hooks)
+      : context_(context), identity_(identity), members_(members), hooks_(std::move(hooks)) {}
 
   /// Links under a key that is not among these are closed.
   void set_keys(std::vector<MeshKey> keys);

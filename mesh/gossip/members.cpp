@@ -73,10 +73,7 @@ void MemberTable::erase_if(const std::function<bool(const Member&)>& is_gone) {
 
 Members::Members(const Context& context, const Identity& identity, RecordFields self,
                  rpki::ByteView remembered, Hooks hooks)
-    : context_(context),
-      identity_(identity),
-      hooks_(std::move(hooks)),
-      refutation_(context.runtime) {
+    : context_(context), identity_(identity), hooks_(std::move(hooks)) {
   try {
     for (const Message& message : decode_messages(remembered)) {
       const auto* record = std::get_if<Record>(&message);

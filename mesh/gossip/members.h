@@ -119,7 +119,7 @@ class Members {
   bool has_twin_ = false;
   Instant next_refutation_{};
   Instant next_sweep_{};
-  Timer refutation_;
+  Timer refutation_{context_.runtime};
 };
 
 // Which members a node links to.

@@ -66,9 +66,6 @@ std::shared_ptr<const VrpHistory> history_after(const Payloads& before, const Pa
   return history;
 }
 
-PayloadStage::PayloadStage(const Context& context, std::shared_ptr<store::Store> store, Hooks hooks)
-    : context_(context), store_(std::move(store)), hooks_(std::move(hooks)) {}
-
 std::shared_ptr<const Payloads> PayloadStage::latest() const {
   const std::scoped_lock lock(mutex_);
   return latest_;

@@ -48,7 +48,8 @@ class PayloadStage {
     std::function<void(const store::StoreError&)> on_damage;
   };
 
-  PayloadStage(const Context& context, std::shared_ptr<store::Store> store, Hooks hooks);
+  PayloadStage(const Context& context, std::shared_ptr<store::Store> store, Hooks hooks)
+      : context_(context), store_(std::move(store)), hooks_(std::move(hooks)) {}
 
   void on_change(ChainChange change);
   void set_exceptions(std::shared_ptr<const rpki::Exceptions> exceptions);

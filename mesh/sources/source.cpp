@@ -16,9 +16,6 @@ std::string_view name_of(Fault fault) {
   return names.at(static_cast<std::size_t>(fault));
 }
 
-Health::Health(const Context& context, std::string name)
-    : context_(context), status_{.name = std::move(name)} {}
-
 void Health::note_success(std::uint64_t bytes, std::optional<Duration> latency) {
   if (failures_ > 0) context_.log.info("{}: works again", name());
   ++status_.requests;
@@ -66,10 +63,6 @@ void Health::note_local_fault(const std::string& error) {
   if (status_.last_error != error) context_.log.warning("{}: {}", name(), error);
   status_.last_error = error;
   status_.last_error_time = context_.runtime.wall_seconds();
-}
-
-void Health::forgive_failures() {
-  blocked_until_ = {};
 }
 
 void Health::inherit(const Health& earlier) {

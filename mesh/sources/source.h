@@ -74,7 +74,8 @@ class Budget {
 
 class Health {
  public:
-  Health(const Context& context, std::string name);
+  Health(const Context& context, std::string name)
+      : context_(context), status_{.name = std::move(name)} {}
 
   const std::string& name() const { return status_.name; }
 
@@ -86,7 +87,7 @@ class Health {
   /// This node could not use the source, by no fault of the source's.
   void note_local_fault(const std::string& error);
   /// Ends a wait, for when the operator asks or the source shows itself alive.
-  void forgive_failures();
+  void forgive_failures() { blocked_until_ = {}; }
   /// Takes over the distrust that the same source earned under an earlier link.
   void inherit(const Health& earlier);
 

@@ -23,13 +23,6 @@ bool is_owed(const Want& want, SourceId source) {
 
 }  // namespace
 
-Fetcher::Fetcher(const Context& context, ObjectSink& sink, OnMissing on_missing)
-    : context_(context),
-      sink_(sink),
-      on_missing_(std::move(on_missing)),
-      watch_(context.runtime),
-      retry_(context.runtime) {}
-
 void Fetcher::add_peer(Peer& peer) {
   lines_[peer.id()].peer = &peer;
 }

@@ -18,7 +18,8 @@ class Fetcher {
   /// Hears of each source that offered something which nobody could supply.
   using OnMissing = std::function<void(SourceId, const Want&)>;
 
-  Fetcher(const Context& context, ObjectSink& sink, OnMissing on_missing);
+  Fetcher(const Context& context, ObjectSink& sink, OnMissing on_missing)
+      : context_(context), sink_(sink), on_missing_(std::move(on_missing)) {}
 
   void add_peer(Peer& peer);
   void remove_peer(SourceId id);
@@ -117,8 +118,8 @@ class Fetcher {
   std::set<rpki::Digest> delivered_;
   std::uint64_t fetched_ = 0;
   bool awaits_relief_ = false;
-  Timer watch_;
-  Timer retry_;
+  Timer watch_{context_.runtime};
+  Timer retry_{context_.runtime};
 };
 
 }  // namespace mesh

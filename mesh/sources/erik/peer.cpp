@@ -22,15 +22,6 @@ constexpr Duration long_memory = 1h;
 
 }  // namespace
 
-Peer::Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks)
-    : context_(context),
-      id_(id),
-      url_(std::move(url)),
-      party_(party),
-      hooks_(std::move(hooks)),
-      health_(context, url_),
-      timer_(context.runtime) {}
-
 Request Peer::request(std::string_view path, std::uint64_t max_size) const {
   return {.url = url_ + std::string(path),
           .party = party_,

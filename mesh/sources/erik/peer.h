@@ -26,7 +26,8 @@ class Peer {
     std::function<void(const Peer&, std::optional<Statement>)> on_statement;
   };
 
-  Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks);
+  Peer(const Context& context, SourceId id, std::string url, Party party, Hooks hooks)
+      : context_(context), id_(id), url_(std::move(url)), party_(party), hooks_(std::move(hooks)) {}
 
   SourceId id() const { return id_; }
   const std::string& url() const { return url_; }
@@ -94,7 +95,7 @@ class Peer {
   std::string url_;
   Party party_;
   Hooks hooks_;
-  Health health_;
+  Health health_{context_, url_};
   HeadList heads_;
 
   /// Until then it is taken to have no list of heads.
@@ -147,7 +148,7 @@ class Peer {
   std::string denial_;
   std::map<std::uint64_t, std::unique_ptr<Transfer>> transfers_;
   std::uint64_t last_transfer_ = 0;
-  Timer timer_;
+  Timer timer_{context_.runtime};
 };
 
 }  // namespace mesh

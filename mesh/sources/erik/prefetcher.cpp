@@ -25,9 +25,6 @@ constexpr std::uint64_t least_progress = 64U << 10U;
 
 }  // namespace
 
-Prefetcher::Prefetcher(const Context& context, ObjectSink& sink, Fetcher& fetcher, Task on_rest)
-    : context_(context), sink_(sink), fetcher_(fetcher), on_rest_(std::move(on_rest)) {}
-
 void Prefetcher::consider(const Lag& lag, Peer& peer, std::function<bool()> has_rivals) {
   const Settings& settings = context_.settings;
   const bool wants_segments = lag.own && settings.use_segments && !peer.has_patches() &&

@@ -13,7 +13,8 @@ namespace mesh {
 
 class Prefetcher {
  public:
-  Prefetcher(const Context& context, ObjectSink& sink, Fetcher& fetcher, Task on_rest);
+  Prefetcher(const Context& context, ObjectSink& sink, Fetcher& fetcher, Task on_rest)
+      : context_(context), sink_(sink), fetcher_(fetcher), on_rest_(std::move(on_rest)) {}
 
   /// `has_rivals` says whether another peer could supply the FQDN, should this one be slow.
   void consider(const Lag& lag, Peer& peer, std::function<bool()> has_rivals);

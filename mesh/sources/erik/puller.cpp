@@ -4,14 +4,6 @@
 
 namespace mesh {
 
-Puller::Puller(const Context& context, LedgerQueue& ledger_queue, Hooks hooks)
-    : context_(context),
-      ledger_queue_(ledger_queue),
-
-      hooks_(std::move(hooks)),
-      fetcher_(context, ledger_queue, hooks_.on_missing),
-      prefetcher_(context, ledger_queue, fetcher_, hooks_.on_rest) {}
-
 Peer& Puller::add_peer(const std::string& url, Party party) {
   const SourceId id = ledger_queue_.new_source_id();
   Peer::Hooks hooks{.on_state =

@@ -23,7 +23,8 @@ class Puller {
     Fetcher::OnMissing on_missing;
   };
 
-  Puller(const Context& context, LedgerQueue& ledger_queue, Hooks hooks);
+  Puller(const Context& context, LedgerQueue& ledger_queue, Hooks hooks)
+      : context_(context), ledger_queue_(ledger_queue), hooks_(std::move(hooks)) {}
 
   /// It is polled at once.
   Peer& add_peer(const std::string& url, Party party);
@@ -60,8 +61,8 @@ class Puller {
   /// The FQDNs that the chain leads to.
   std::set<rpki::Fqdn> chain_fqdns_;
   std::map<SourceId, Peer> peers_;
-  Fetcher fetcher_;
-  Prefetcher prefetcher_;
+  Fetcher fetcher_{context_, ledger_queue_, hooks_.on_missing};
+  Prefetcher prefetcher_{context_, ledger_queue_, fetcher_, hooks_.on_rest};
   Patcher patcher_{context_, ledger_queue_, fetcher_};
 };
 

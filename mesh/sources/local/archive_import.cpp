@@ -67,10 +67,6 @@ struct ArchiveImport::Reading {
   std::string error;
 };
 
-ArchiveImport::ArchiveImport(const Context& context, LedgerQueue& ledger_queue, SourceId id,
-                             store::Path file)
-    : context_(context), ledger_queue_(ledger_queue), id_(id), file_(std::move(file)) {}
-
 void ArchiveImport::scan(Done done) {
   done_ = std::move(done);
   const auto stamp = std::make_shared<std::string>();

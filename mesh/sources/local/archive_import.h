@@ -11,7 +11,8 @@ class ArchiveImport {
  public:
   using Done = std::function<void(const std::string& error)>;
 
-  ArchiveImport(const Context& context, LedgerQueue& ledger_queue, SourceId id, store::Path file);
+  ArchiveImport(const Context& context, LedgerQueue& ledger_queue, SourceId id, store::Path file)
+      : context_(context), ledger_queue_(ledger_queue), id_(id), file_(std::move(file)) {}
 
   /// One scan at a time.
   void scan(Done done);

@@ -61,10 +61,6 @@ struct FolderSource::Scan {
   std::vector<std::pair<std::string, store::Object>> anchors;
 };
 
-FolderSource::FolderSource(const Context& context, LedgerQueue& ledger_queue, SourceId id,
-                           store::Path root)
-    : context_(context), ledger_queue_(ledger_queue), id_(id), root_(std::move(root)) {}
-
 void FolderSource::scan(std::function<void(const std::string&)> done) {
   auto scan = std::make_shared<Scan>();
   std::ranges::transform(context_.settings.policy.tals, std::back_inserter(scan->tals),

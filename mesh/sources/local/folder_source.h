@@ -8,7 +8,8 @@ namespace mesh {
 
 class FolderSource {
  public:
-  FolderSource(const Context& context, LedgerQueue& ledger_queue, SourceId id, store::Path root);
+  FolderSource(const Context& context, LedgerQueue& ledger_queue, SourceId id, store::Path root)
+      : context_(context), ledger_queue_(ledger_queue), id_(id), root_(std::move(root)) {}
 
   /// Looks for changes off the loop, hands them to the ledger, and calls `done` with the cause if
   /// the tree could not be read. One scan at a time.

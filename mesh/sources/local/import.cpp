@@ -20,8 +20,7 @@ Import::Import(const Context& context, LedgerQueue& ledger_queue, const store::P
     : context_(context),
       id_(ledger_queue.new_source_id()),
       health_(context, path.string()),
-      reader_(reader_for(context, ledger_queue, id_, path)),
-      timer_(context.runtime) {
+      reader_(reader_for(context, ledger_queue, id_, path)) {
   ledger_queue.post(input::Freshness{id_});
   poll();
 }

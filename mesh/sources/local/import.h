@@ -28,7 +28,7 @@ class Import {
   std::variant<FolderSource, ArchiveImport> reader_;
   bool scanning_ = false;
   bool again_ = false;
-  Timer timer_;
+  Timer timer_{context_.runtime};
 };
 
 }  // namespace mesh

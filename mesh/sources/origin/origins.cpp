@@ -57,13 +57,7 @@ Duration Turn::wait_from(WallTime time, std::string_view repository, Duration in
 }
 
 Origins::Origins(OriginParts parts, Task on_rest)
-    : parts_(std::move(parts)),
-      context_(parts_.context),
-
-      on_rest_(std::move(on_rest)),
-      timer_(context_.runtime),
-      update_timer_(context_.runtime),
-      sweep_timer_(context_.runtime) {
+    : parts_(std::move(parts)), on_rest_(std::move(on_rest)) {
   // Made now, since a full disk is later told by the room that is left in it.
   if (std::error_code ignored; !parts_.mirrors.empty())
     std::filesystem::create_directory(parts_.mirrors, ignored);

@@ -95,7 +95,7 @@ class Origins {
   void sweep();
 
   OriginParts parts_;
-  const Context& context_;
+  const Context& context_ = parts_.context;
   Task on_rest_;
   std::map<Repository, std::uint64_t> repositories_;
   Questions questions_;
@@ -106,9 +106,9 @@ class Origins {
   std::size_t running_ = 0;
   /// The names that were in use at some time since the last sweep.
   std::set<std::string> recently_used_;
-  Timer timer_;
-  Timer update_timer_;
-  Timer sweep_timer_;
+  Timer timer_{context_.runtime};
+  Timer update_timer_{context_.runtime};
+  Timer sweep_timer_{context_.runtime};
 };
 
 }  // namespace mesh

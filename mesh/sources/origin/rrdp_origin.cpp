@@ -16,13 +16,6 @@ constexpr unsigned most_delta_troubles = 3;
 
 }  // namespace
 
-RrdpOrigin::RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, Party party)
-    : context_(parts.context),
-      ledger_queue_(parts.ledger_queue),
-      id_(id),
-      url_(std::move(url)),
-      party_(party) {}
-
 void RrdpOrigin::describe(SourceStatus& status) const {
   if (!held_) return;
   status.details = {{"session", held_->session},

@@ -9,7 +9,12 @@ namespace mesh {
 
 class RrdpOrigin final : public Origin {
  public:
-  RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, Party party);
+  RrdpOrigin(const OriginParts& parts, SourceId id, std::string url, Party party)
+      : context_(parts.context),
+        ledger_queue_(parts.ledger_queue),
+        id_(id),
+        url_(std::move(url)),
+        party_(party) {}
 
   void fetch(Done done) override;
   void set_room(std::uint64_t bytes) override { room_ = bytes; }

@@ -42,13 +42,6 @@ std::unique_ptr<Transfer> start_rsync(const OriginParts& parts, const RsyncJob& 
   return std::make_unique<NoRsync>(parts.context.runtime, std::move(done));
 }
 
-RsyncOrigin::RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::RsyncUri& uri,
-                         Party party)
-    : parts_(parts),
-      id_(id),
-      job_{uri, parts.mirror_of(uri.str()), party},
-      folder_(parts.context, parts.ledger_queue, id, job_.tree) {}
-
 void RsyncOrigin::fetch(Done done) {
   // The mirror would take the room that the store needs to recover.
   if (parts_.context.alerts.is_raised(AlertKind::store_failing, "")) {

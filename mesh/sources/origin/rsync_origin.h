@@ -9,7 +9,10 @@ namespace mesh {
 
 class RsyncOrigin final : public Origin {
  public:
-  RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::RsyncUri& uri, Party party);
+  RsyncOrigin(const OriginParts& parts, SourceId id, const rpki::RsyncUri& uri, Party party)
+      : parts_(parts),
+        job_{uri, parts.mirror_of(uri.str()), party},
+        folder_(parts.context, parts.ledger_queue, id, job_.tree) {}
 
   void fetch(Done done) override;
   void set_room(std::uint64_t bytes) override { job_.room = bytes; }
@@ -20,7 +23,6 @@ class RsyncOrigin final : public Origin {
   void check_mirror(const Result& end, const Done& done);
 
   const OriginParts& parts_;
-  SourceId id_;
   RsyncJob job_;
   FolderSource folder_;
   /// Files of the mirror that a manifest lists with another hash.
