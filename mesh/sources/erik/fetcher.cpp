@@ -288,11 +288,10 @@ void Fetcher::send(Line& line, Job& job) {
   attempt.overdue = peer.health().is_passed_over();
   if (!attempt.overdue) ++job.timely;
   attempt.transfer = context_.network.start(
-      std::move(request), {.on_head = [&attempt](const ResponseHead& head) { attempt.head = head; },
-                           .on_data = [this, &line, hash = want.hash](
-                                          rpki::ByteView data) { on_data(line, hash, data); },
-                           .on_end = [this, &line, hash = want.hash](
-                                         const Failure& failure) { on_end(line, hash, failure); }});
+      std::move(request),
+      {.on_head = [&attempt](const ResponseHead& head) { attempt.head = head; },
+       .on_data = std::bind_front(&Fetcher::on_data, this, std::ref(line), want.hash),
+       .on_end = std::bind_front(&Fetcher::on_end, this, std::ref(line), want.hash)});
   watch_.start_within(watch_interval, [this] { watch(); });
 }
 

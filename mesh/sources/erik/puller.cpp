@@ -6,21 +6,17 @@ namespace mesh {
 
 Peer& Puller::add_peer(const std::string& url, Party party) {
   const SourceId id = ledger_queue_.new_source_id();
-  Peer::Hooks hooks{.on_state =
-                        [this](const Peer& peer) {
-                          ledger_queue_.post(input::PeerHeads{peer.id(), peer.state()});
-                        },
-                    .on_polled =
-                        [this](const Peer& peer) {
-                          if (peer.polls().works) fetcher_.on_peer_works(peer.id());
-                          hooks_.on_rest();
-                        },
-                    .needed =
-                        [this] {
-                          const Policy& policy = context_.settings.policy;
-                          return policy.trust_sources ? policy.fqdns : chain_fqdns_;
-                        }};
-  if (!context_.settings.policy.tals.empty()) {
+  Peer::Hooks hooks;
+  hooks.on_state = [this](const Peer& peer) {
+    ledger_queue_.post(input::PeerHeads{peer.id(), peer.state()});
+  };
+  hooks.on_polled = [this](const Peer& peer) {
+    if (peer.polls().works) fetcher_.on_peer_works(peer.id());
+    hooks_.on_rest();
+  };
+  const Policy& policy = context_.settings.policy;
+  hooks.needed = [this, &policy] { return policy.trust_sources ? policy.fqdns : chain_fqdns_; };
+  if (!policy.tals.empty()) {
     hooks.on_statement = [this](const Peer& peer, std::optional<Statement> statement) {
       ledger_queue_.post(input::Freshness{peer.id(), std::move(statement)});
     };

@@ -33,15 +33,15 @@ void AnchorOrigin::fetch(Done done) {
 void AnchorOrigin::try_uri(std::size_t index) {
   const std::string& uri = tal_.uris.at(index);
   if (rpki::is_https(uri)) {
+    const auto on_response = [this, index](const Response& response) {
+      on_fetched(index, [&] {
+        if (response.failure || response.status != 200) throw rpki::BadInput(response.trouble());
+        return response.body;
+      });
+    };
     transfer_ = std::make_unique<Download>(parts_.context.network,
                                            Request{.url = uri, .max_size = max_anchor_size},
-                                           collect([this, index](const Response& response) {
-                                             on_fetched(index, [&] {
-                                               if (response.failure || response.status != 200)
-                                                 throw rpki::BadInput(response.trouble());
-                                               return response.body;
-                                             });
-                                           }));
+                                           collect(on_response));
     return;
   }
   const RsyncJob job{rpki::RsyncUri(uri), parts_.mirror_of(tal_.key.id().hex()), Party::named};
