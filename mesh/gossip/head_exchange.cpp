@@ -59,7 +59,11 @@ void HeadExchange::on_down(const Neighbour& neighbour) {
 void HeadExchange::on_ready(const Neighbour& neighbour, const Ready& ready) {
   Partner& partner = partners_.at(neighbour.link);
   if (std::exchange(partner.anchors_tag, ready.anchors_tag) == ready.anchors_tag) return;
-  partner.peer != nullptr ? partner.peer->poll() : start_pulling(partner);
+  if (partner.peer != nullptr) {
+    partner.peer->poll();
+  } else {
+    start_pulling(partner);
+  }
 }
 
 void HeadExchange::on_news(const Neighbour& neighbour, const HeadNews& news) {

@@ -55,7 +55,11 @@ void examine_signed_object(rpki::ByteView encoded, const rpki::RsyncUri& found_a
     rpki::reject("is in the wrong place: its signedObject URI is {} (RFC 6487 section 4.8.8.2)",
                  rpki::printable(object.ee.signed_objects.front()));
   }
-  attestation.kind == AttestationKind::roa ? rpki::check_roa(object) : rpki::check_aspa(object);
+  if (attestation.kind == AttestationKind::roa) {
+    rpki::check_roa(object);
+  } else {
+    rpki::check_aspa(object);
+  }
   rpki::require(object.signing_time && !object.has_binary_signing_time,
                 "must have a signing-time and no binary-signing-time (RFC 9589 section 4)");
 }
@@ -129,9 +133,11 @@ Attestation examine(AttestationKind kind, rpki::ByteView encoded, const rpki::Rs
                     const rpki::Authority& issuer) {
   Attestation attestation{kind};
   try {
-    kind == AttestationKind::router_certificate
-        ? examine_router(encoded, issuer, attestation)
-        : examine_signed_object(encoded, found_at, issuer, attestation);
+    if (kind == AttestationKind::router_certificate) {
+      examine_router(encoded, issuer, attestation);
+    } else {
+      examine_signed_object(encoded, found_at, issuer, attestation);
+    }
   } catch (const rpki::BadInput& fault) {
     attestation.defect = fault.what();
   }

@@ -260,7 +260,11 @@ void Fetcher::take_next(Line& line) {
   if (entry == jobs_.end() || entry->second.timely > 0 || entry->second.retry_at) return;
   Job& job = entry->second;
   const Choice own = choice(job, line);
-  own != Choice::none&& own == best_choice(job) ? send(line, job) : queue(job);
+  if (own != Choice::none && own == best_choice(job)) {
+    send(line, job);
+  } else {
+    queue(job);
+  }
 }
 
 void Fetcher::send(Line& line, Job& job) {

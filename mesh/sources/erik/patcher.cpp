@@ -35,8 +35,13 @@ bool Patcher::is_worth_asking(const Line& line, const Job& job) const {
 }
 
 void Patcher::advance(Line& line) {
-  while (!line.started && !line.jobs.empty())
-    is_worth_asking(line, line.jobs.front()) ? send(line) : drop_first(line);
+  while (!line.started && !line.jobs.empty()) {
+    if (is_worth_asking(line, line.jobs.front())) {
+      send(line);
+    } else {
+      drop_first(line);
+    }
+  }
   if (line.jobs.empty()) line.silent.reset();
   if (!line.transfer || line.jobs.size() < 2) return;
   // Another peer waits, so this one has only as long as for any object.

@@ -51,8 +51,11 @@ void Peer::begin_poll() {
   poll_failed_ = has_poll_answer_ = false;
   announced_.clear();
   // With no index to ask for, only a list could bring anything.
-  const bool by_index = context_.runtime.now() < unlisted_until_ && !hooks_.needed().empty();
-  by_index ? ask_indexes() : ask_heads();
+  if (context_.runtime.now() < unlisted_until_ && !hooks_.needed().empty()) {
+    ask_indexes();
+  } else {
+    ask_heads();
+  }
   if (transfers_.empty()) end_poll();
 }
 

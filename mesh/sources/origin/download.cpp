@@ -25,20 +25,22 @@ void Download::set_paused(bool paused) {
 
 // The callbacks hold copies of the receiver's, since those may destroy this object.
 void Download::start() {
-  transfer_ =
-      network_.start(request_, {.on_head =
-                                    [this, on_head = receiver_.on_head](const ResponseHead& head) {
-                                      if (head.status / 100 == 3) redirect_ = head.location;
-                                      if (redirect_.empty()) on_head(head);
-                                    },
-                                .on_data =
-                                    [this, on_data = receiver_.on_data](rpki::ByteView data) {
-                                      if (redirect_.empty()) on_data(data);
-                                    },
-                                .on_end =
-                                    [this, on_end = receiver_.on_end](const Failure& failure) {
-                                      redirect_.empty() ? on_end(failure) : follow_redirect();
-                                    }});
+  Receiver last_only;
+  last_only.on_head = [this, on_head = receiver_.on_head](const ResponseHead& head) {
+    if (head.status / 100 == 3) redirect_ = head.location;
+    if (redirect_.empty()) on_head(head);
+  };
+  last_only.on_data = [this, on_data = receiver_.on_data](rpki::ByteView data) {
+    if (redirect_.empty()) on_data(data);
+  };
+  last_only.on_end = [this, on_end = receiver_.on_end](const Failure& failure) {
+    if (redirect_.empty()) {
+      on_end(failure);
+    } else {
+      follow_redirect();
+    }
+  };
+  transfer_ = network_.start(request_, std::move(last_only));
 }
 
 void Download::follow_redirect() {

@@ -210,7 +210,12 @@ void RrdpOrigin::on_file_end(const Failure& failure) {
     return;
   }
   hand_over(true);
-  ++files_done_ < plan_.files.size() ? next_file() : commit();
+  ++files_done_;
+  if (files_done_ < plan_.files.size()) {
+    next_file();
+  } else {
+    commit();
+  }
 }
 
 void RrdpOrigin::commit() {
