@@ -253,12 +253,18 @@ int diff(const Arguments& arguments) {
     throw;
   } catch (const std::runtime_error& error) {
     // The exit status is that of a difference, so the output has to tell the two apart.
-    arguments.is_on("--json")
-        ? fmt::print("{}", to_text({{"result", "failed"}, {"error", error.what()}}))
-        : fmt::print("not compared, so it is not known whether the two differ\n");
+    if (arguments.is_on("--json")) {
+      fmt::print("{}", to_text({{"result", "failed"}, {"error", error.what()}}));
+    } else {
+      fmt::print("not compared, so it is not known whether the two differ\n");
+    }
     throw;
   }
-  arguments.is_on("--json") ? fmt::print("{}", to_text(comparison)) : print_comparison(comparison);
+  if (arguments.is_on("--json")) {
+    fmt::print("{}", to_text(comparison));
+  } else {
+    print_comparison(comparison);
+  }
   return comparison["result"] == "different" ? 1 : 0;
 }
 

@@ -258,7 +258,11 @@ int fetch(const Arguments& arguments) {
   FetchReport report = bring_up_to_date(config, out);
   report.seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 
-  arguments.is_on("--json") ? fmt::print("{}", to_text(fetch_json(report))) : print_summary(report);
+  if (arguments.is_on("--json")) {
+    fmt::print("{}", to_text(fetch_json(report)));
+  } else {
+    print_summary(report);
+  }
   for (const rpki::Fqdn& fqdn : report.failed) {
     fmt::print(stderr, "erikmesh: no relay could supply {}; its files are left as they were\n",
                fqdn.str());

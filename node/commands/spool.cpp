@@ -122,8 +122,11 @@ int spool_payloads(const Arguments& arguments) {
     return RecordedVrps(std::move(record));
   };
   const RecordedVrps after = vrps_at(arguments.text("--node"), time);
-  since ? print_vrp_changes(vrps_at(after.round.node, since), after, format)
-        : print_vrps(after, format);
+  if (since) {
+    print_vrp_changes(vrps_at(after.round.node, since), after, format);
+  } else {
+    print_vrps(after, format);
+  }
   return 0;
 }
 

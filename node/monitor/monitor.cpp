@@ -125,9 +125,12 @@ void Monitor::check_certificate() {
   if (!fault && now + notice >= validity.until)
     fault = "expires at " + rpki::to_rfc3339(validity.until);
   mesh::Alerts& alerts = node_.relay().alerts();
-  fault ? alerts.raise(mesh::AlertKind::tls_certificate_expiring, file.string(),
-                       fmt::format("the TLS certificate {}; replace it, and send SIGHUP", *fault))
-        : alerts.clear_all(mesh::AlertKind::tls_certificate_expiring);
+  if (fault) {
+    alerts.raise(mesh::AlertKind::tls_certificate_expiring, file.string(),
+                 fmt::format("the TLS certificate {}; replace it, and send SIGHUP", *fault));
+  } else {
+    alerts.clear_all(mesh::AlertKind::tls_certificate_expiring);
+  }
 }
 
 void Monitor::sample() {
