@@ -114,19 +114,18 @@ CLI::App& add_command(CLI::App& root, const Program& program, const Command& com
       word.ends_with(".toml") && !word.starts_with('-') && std::ranges::count(known, "--config") > 0
           ? "--config " + word
           : rpki::closest_word(word.substr(0, word.find('=')), known);
-  throw UsageError(fmt::format(
+  throw UsageError(
       "'{}' was not expected; {}", word,
-      meant ? fmt::format("did you mean {}?", *meant) : fmt::format("see `{} --help`", help_for)));
+      meant ? fmt::format("did you mean {}?", *meant) : fmt::format("see `{} --help`", help_for));
 }
 
 [[noreturn]] void reject_before_command(const std::string& word, const Program& program,
                                         const std::vector<std::string>& commands) {
   for (const Command& command : program.commands) {
     if (word.starts_with('-') &&
-        std::ranges::count(command.flags, word.substr(0, word.find('=')), &Flag::name) > 0) {
-      throw UsageError(fmt::format("the command comes before its flags, as in `{} {} {}`",
-                                   program.name, command.name, word));
-    }
+        std::ranges::count(command.flags, word.substr(0, word.find('=')), &Flag::name) > 0)
+      throw UsageError("the command comes before its flags, as in `{} {} {}`", program.name,
+                       command.name, word);
   }
   reject_word(word, commands, program.name);
 }
@@ -134,15 +133,13 @@ CLI::App& add_command(CLI::App& root, const Program& program, const Command& com
 [[noreturn]] void reject_lack_of(const Flag& flag, const Command& command,
                                  const std::string& title) {
   if (flag.name.starts_with('-'))
-    throw UsageError(
-        fmt::format("{} {} is required; see `{} --help`", flag.name, flag.value, title));
+    throw UsageError("{} {} is required; see `{} --help`", flag.name, flag.value, title);
   // Words are taken in order, so there is no telling which of them was left out.
   std::string form = title;
   for (const Flag& word : command.flags) {
     if (word.required && !word.name.starts_with('-')) form += " " + word.value;
   }
-  throw UsageError(
-      fmt::format("too few arguments for `{}`; for example: {}", form, command.examples.front()));
+  throw UsageError("too few arguments for `{}`; for example: {}", form, command.examples.front());
 }
 
 bool takes_a_path(const Flag& flag) {

@@ -15,6 +15,10 @@ namespace node {
 class UsageError : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
+  template <typename First, typename... Rest>
+  UsageError(fmt::format_string<const First&, const Rest&...> format, const First& first,
+             const Rest&... rest)
+      : std::runtime_error(fmt::format(format, first, rest...)) {}
 };
 
 /// Runs `read`, and turns any fault into a UsageError that names `subject`.
@@ -24,7 +28,7 @@ auto as_usage(std::string_view subject, const Read& read) {
     return read();
   } catch (const std::runtime_error& fault) {
     if (subject.empty()) throw UsageError(fault.what());
-    throw UsageError(fmt::format("{}: {}", subject, fault.what()));
+    throw UsageError("{}: {}", subject, fault.what());
   }
 }
 

@@ -29,11 +29,9 @@ bool names_a_record(const std::string& target) {
 DiffSide::DiffSide(Remote& remote, const std::string& given) : remote_(remote), name_(given) {
   if (given.find("://") == std::string::npos) {
     struct stat file{};
-    if (stat(given.c_str(), &file) != 0) {
-      throw UsageError(
-          fmt::format("'{}' is neither a file nor a URL that starts with http:// or https://",
-                      rpki::printable(given)));
-    }
+    if (stat(given.c_str(), &file) != 0)
+      throw UsageError("'{}' is neither a file nor a URL that starts with http:// or https://",
+                       rpki::printable(given));
     read_record(store::read_file(given, max_record_size), rpki::from_unix(file.st_mtime));
     return;
   }

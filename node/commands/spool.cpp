@@ -136,8 +136,8 @@ int spool_history(const Arguments& arguments) {
   const auto prefix = as_usage("", [&] { return rpki::Prefix::parse(subject); });
   const auto origin = rpki::parse_as_number(subject);
   if (!prefix && !origin)
-    throw UsageError(fmt::format("a prefix or an AS number comes first, and '{}' is neither",
-                                 rpki::printable(subject)));
+    throw UsageError("a prefix or an AS number comes first, and '{}' is neither",
+                     rpki::printable(subject));
   const store::TimelineQuery query{
       [&](const rpki::Vrp& vrp) {
         return prefix ? vrp.prefix.covers(*prefix) || prefix->covers(vrp.prefix)

@@ -65,8 +65,7 @@ int back_up(const Arguments& arguments) {
   const StateFolder copy(arguments.text("--out"));
   state.expect_store();
   if (store::has_content(copy.root()))
-    throw UsageError(
-        fmt::format("--out: {} is not empty; give a new folder", copy.root().string()));
+    throw UsageError("--out: {} is not empty; give a new folder", copy.root().string());
   std::error_code error;
   std::optional<rpki::Bytes> identity;
   if (std::filesystem::exists(state.identity_file(), error))

@@ -99,12 +99,10 @@ void drop_repeats(List& list) {
 void check_serving(Config& config) {
   if (config.listen.empty()) throw UsageError("listen: give at least one address");
   if (config.threads > max_threads)
-    throw UsageError(fmt::format("{}: at most {}", config.where.of("threads"), max_threads));
-  if (!config.access_log.empty() &&
-      !std::filesystem::is_directory(config.access_log.parent_path())) {
-    throw UsageError(fmt::format("{}: there is no folder {}", config.where.of("access-log"),
-                                 config.access_log.parent_path().string()));
-  }
+    throw UsageError("{}: at most {}", config.where.of("threads"), max_threads);
+  if (!config.access_log.empty() && !std::filesystem::is_directory(config.access_log.parent_path()))
+    throw UsageError("{}: there is no folder {}", config.where.of("access-log"),
+                     config.access_log.parent_path().string());
   if (config.tls_cert.empty() != config.tls_key.empty()) {
     throw UsageError("--tls-cert and --tls-key go together: give both");
   }
@@ -145,10 +143,9 @@ void check_sources(Config& config) {
   if (StateFolder(config.state).has_store()) return;
   for (const store::Path& path : relay.imports) {
     std::error_code error;
-    if (!std::filesystem::exists(path, error)) {
-      throw UsageError(fmt::format("{}: there is no folder or archive {}",
-                                   config.where.of("import"), path.string()));
-    }
+    if (!std::filesystem::exists(path, error))
+      throw UsageError("{}: there is no folder or archive {}", config.where.of("import"),
+                       path.string());
   }
 }
 

@@ -22,8 +22,8 @@ void check_dots(std::string_view text, const std::string& name) {
     if (!rpki::trim(line).starts_with('#'))
       dots += std::max<std::ptrdiff_t>(std::ranges::count(line, '.') - free_dots_per_line, 0);
     if (dots > most_further_dots)
-      throw UsageError(fmt::format("{}:{}: has too many dots; give a long list over several lines",
-                                   name, number));
+      throw UsageError("{}:{}: has too many dots; give a long list over several lines", name,
+                       number);
     ++number;
   }
 }
@@ -90,15 +90,15 @@ TomlTable parse_toml(std::string_view text, const std::string& name) {
     const auto lines = rpki::split(text, '\n');
     const std::string_view shown =
         line >= 1 && line <= lines.size() ? rpki::trim(lines[line - 1]) : "";
-    throw UsageError(fmt::format("{}:{}: `{}` is not TOML: {}", name, line,
-                                 rpki::printable(shown, 80), error.description()));
+    throw UsageError("{}:{}: `{}` is not TOML: {}", name, line, rpki::printable(shown, 80),
+                     error.description());
   }
 }
 
 void reject_unknown_key(const TomlEntry& entry, std::span<const std::string> known) {
   const auto meant = rpki::closest_word(rpki::to_lower(entry.key), known);
-  throw UsageError(fmt::format("{}: unknown key{}", entry.where,
-                               meant ? fmt::format("; did you mean {}?", *meant) : ""));
+  throw UsageError("{}: unknown key{}", entry.where,
+                   meant ? fmt::format("; did you mean {}?", *meant) : "");
 }
 
 std::string toml_string(std::string_view text) {
