@@ -21,6 +21,12 @@ std::vector<Command> spool_commands();
 
 Program erikmesh_program();
 
+/// One line on standard error, under the program's name.
+template <typename... Args>
+void tell(fmt::format_string<Args...> format, Args&&... args) {
+  fmt::print(stderr, "erikmesh: {}\n", fmt::format(format, std::forward<Args>(args)...));
+}
+
 inline Flag state_flag() {
   return {.name = "--state", .value = "DIR", .help = "The node's state folder", .required = true};
 }

@@ -166,11 +166,9 @@ Json compare_vrps(Remote& remote, Sides& sides) {
         entry.update({{"newer", reason.is_newer},
                       {"roa", reason.roa.empty() ? Json() : Json(reason.roa)},
                       {"reason", reason.sentence}});
-        if (--reasons_left == 0)
-          fmt::print(stderr, "erikmesh: only the first {} VRPs get a reason\n", most_reasons);
+        if (--reasons_left == 0) tell("only the first {} VRPs get a reason", most_reasons);
       } catch (const rpki::BadInput& fault) {
-        fmt::print(stderr, "erikmesh: for reasons, name the relay by its operator's address: {}\n",
-                   fault.what());
+        tell("for reasons, name the relay by its operator's address: {}", fault.what());
         reasons_left = 0;
       }
     }
@@ -196,7 +194,7 @@ Json compare_sides(Remote& remote, Sides& sides, std::set<rpki::Fqdn> fqdns) {
   }
   for (const DiffSide& side : sides) {
     if (have_manifests && !side.is_fruitful())
-      fmt::print(stderr, "erikmesh: {} has no index for any of the FQDNs\n", side.name());
+      tell("{} has no index for any of the FQDNs", side.name());
   }
   const Json vrps = are_named ? Json() : compare_vrps(remote, sides);
   rpki::require(have_manifests || !vrps.is_null(),

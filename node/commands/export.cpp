@@ -96,11 +96,9 @@ int export_store(const Arguments& arguments) {
                     state.root().string()));
   }
   const bool can_remember = access(state.root().c_str(), W_OK) == 0;
-  if (!can_remember) {
-    fmt::print(stderr,
-               "erikmesh: {} is read-only, so no later export will delete what this one writes\n",
-               state.root().string());
-  }
+  if (!can_remember)
+    tell("{} is read-only, so no later export will delete what this one writes",
+         state.root().string());
 
   for (const std::string flag : {"--tree", "--static"}) {
     if (!arguments.has(flag)) continue;

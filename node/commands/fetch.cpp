@@ -263,15 +263,12 @@ int fetch(const Arguments& arguments) {
   } else {
     print_summary(report);
   }
-  for (const rpki::Fqdn& fqdn : report.failed) {
-    fmt::print(stderr, "erikmesh: no relay could supply {}; its files are left as they were\n",
-               fqdn.str());
-  }
+  for (const rpki::Fqdn& fqdn : report.failed)
+    tell("no relay could supply {}; its files are left as they were", fqdn.str());
   for (const auto& [directory, cause] : report.sync.unwritten)
-    fmt::print(stderr, "erikmesh: {}; the other publication points are written\n", cause);
-  if (report.too_old) fmt::print(stderr, "erikmesh: {}\n", *report.too_old);
-  if (report.heads.empty() && report.failed.empty())
-    fmt::print(stderr, "erikmesh: no relay could supply any FQDN\n");
+    tell("{}; the other publication points are written", cause);
+  if (report.too_old) tell("{}", *report.too_old);
+  if (report.heads.empty() && report.failed.empty()) tell("no relay could supply any FQDN");
   return report.succeeded() ? 0 : 1;
 }
 

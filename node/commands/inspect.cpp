@@ -31,7 +31,7 @@ int inspect(const Arguments& arguments) {
         fmt::print("{}{}", std::exchange(is_first, false) ? "" : "\n", to_outline(json));
       }
     } catch (const std::runtime_error& error) {
-      fmt::print(stderr, "erikmesh: {}\n", error.what());
+      tell("{}", error.what());
       status = 1;
     }
   }

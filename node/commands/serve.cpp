@@ -29,8 +29,7 @@ Command config_command() {
             Config config = load_config(arguments);
             if (arguments.empty())
               fmt::print("# These are the defaults. To serve, {}.\n\n", trust_is_required);
-            for (const std::string& warning : config.warnings)
-              fmt::print(stderr, "erikmesh: warning: {}\n", warning);
+            for (const std::string& warning : config.warnings) tell("warning: {}", warning);
             fmt::print("{}", serve_options(config).to_toml());
             return 0;
           }};

@@ -51,11 +51,9 @@ std::string written_size(const store::Path& file) {
 
 void print_missing(const std::vector<std::string>& missing, std::uint64_t count) {
   for (const std::string& object :
-       std::span(missing).first(std::min(missing.size(), most_missing_shown))) {
-    fmt::print(stderr, "erikmesh: no archive has {}\n", object);
-  }
-  if (count > most_missing_shown)
-    fmt::print(stderr, "erikmesh: nor {} more\n", count - most_missing_shown);
+       std::span(missing).first(std::min(missing.size(), most_missing_shown)))
+    tell("no archive has {}", object);
+  if (count > most_missing_shown) tell("nor {} more", count - most_missing_shown);
 }
 
 int spool_initstate(const Arguments& arguments) {
@@ -92,7 +90,7 @@ int spool_compact(const Arguments& arguments) {
   fmt::print("{}: {} objects and {} files of rounds in {}; {} duplicates left out\n", out.string(),
              result.objects, result.round_files, written_size(out), result.duplicates);
   for (const auto& [file, fault] : result.truncated)
-    fmt::print(stderr, "erikmesh: {}; the files before that point were taken\n", fault);
+    tell("{}; the files before that point were taken", fault);
   return result.truncated.empty() ? 0 : 1;
 }
 
@@ -173,12 +171,12 @@ bool verify_together(const std::vector<store::Path>& archives, const std::string
                      bool wants_complete, SpoolJob& job) {
   const store::Audit audit = store::audit(archives, {job.limits, job.on_progress});
   job.progress.clear();
-  for (const std::string& fault : audit.faults) fmt::print(stderr, "erikmesh: {}\n", fault);
+  for (const std::string& fault : audit.faults) tell("{}", fault);
   // Without the day's initstate, most of what a CCR refers to is rightly elsewhere.
   const bool must_be_complete = audit.has_initstate || wants_complete;
   print_missing(audit.missing, audit.missing_count);
   if (!audit.missing.empty() && !must_be_complete)
-    fmt::print(stderr, "erikmesh: the day's initstate may have them; name it too, to check\n");
+    tell("the day's initstate may have them; name it too, to check");
   const bool is_sound = audit.faults.empty() && (audit.missing.empty() || !must_be_complete);
   fmt::print("{}{}: {}, {}, {}\n", heading, is_sound ? "sound" : "faulty",
              rpki::counted(audit.members, "member"),

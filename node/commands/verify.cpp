@@ -37,20 +37,18 @@ int check_store(const StateFolder& state) {
   }
   if (checkup.fqdns == 0) {
     fmt::print("empty: {}\n", counts);
-    fmt::print(
-        stderr,
-        "erikmesh: the store has no tree. Its node has not fetched one yet, or all of it has "
-        "expired, or the store was copied without its log. {}\n",
+    tell(
+        "the store has no tree. Its node has not fetched one yet, or all of it has "
+        "expired, or the store was copied without its log. {}",
         copying_advice);
     return 1;
   }
   fmt::print("sound: {}; the newest manifest is from {}\n", counts,
              rpki::to_rfc3339(
                  mesh::newest_manifest_time(store::load_heads(*database)).value_or(rpki::Time())));
-  if (!has_log)
-    fmt::print(stderr, "erikmesh: this store has no log beside it. {}\n", copying_advice);
+  if (!has_log) tell("this store has no log beside it. {}", copying_advice);
   if (!mesh::load_tree_info(*database).complete)
-    fmt::print(stderr, "erikmesh: the tree is not whole yet, as its node was still filling it\n");
+    tell("the tree is not whole yet, as its node was still filling it");
   return 0;
 }
 

@@ -1,5 +1,6 @@
 #include "node/commands/vrp_history.h"
 
+#include "node/commands/commands.h"
 #include "node/json.h"
 #include "node/monitor/markup.h"
 #include "rpki/base/text.h"
@@ -46,8 +47,8 @@ void print_vrps(const RecordedVrps& recorded, VrpFormat format) {
   }
   fmt::print("{}\n", vrp_columns);
   print_csv_rows("", recorded.vrps);
-  fmt::print(stderr, "erikmesh: {} of {}, as of {}\n", rpki::counted(recorded.vrps.size(), "VRP"),
-             rpki::printable(round.node), rpki::to_rfc3339(round.time));
+  tell("{} of {}, as of {}", rpki::counted(recorded.vrps.size(), "VRP"),
+       rpki::printable(round.node), rpki::to_rfc3339(round.time));
 }
 
 void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, VrpFormat format) {
@@ -63,9 +64,9 @@ void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, Vr
   fmt::print("Change,{}\n", vrp_columns);
   print_csv_rows("removed,", removed);
   print_csv_rows("added,", added);
-  fmt::print(stderr, "erikmesh: {} removed and {} added between the rounds of {} at {} and {}\n",
-             rpki::counted(removed.size(), "VRP"), added.size(), rpki::printable(after.round.node),
-             rpki::to_rfc3339(before.round.time), rpki::to_rfc3339(after.round.time));
+  tell("{} removed and {} added between the rounds of {} at {} and {}",
+       rpki::counted(removed.size(), "VRP"), added.size(), rpki::printable(after.round.node),
+       rpki::to_rfc3339(before.round.time), rpki::to_rfc3339(after.round.time));
 }
 
 void print_timeline(const store::VrpTimeline& timeline, VrpFormat format) {
@@ -88,10 +89,9 @@ void print_timeline(const store::VrpTimeline& timeline, VrpFormat format) {
     });
   }
   if (format == VrpFormat::json) fmt::print("{}", to_text({{"changes", changes}}));
-  for (const auto& [node, span] : timeline.spans) {
-    fmt::print(stderr, "erikmesh: read the rounds of {} from {} to {}\n", rpki::printable(node),
-               rpki::to_rfc3339(span.first), rpki::to_rfc3339(span.second));
-  }
+  for (const auto& [node, span] : timeline.spans)
+    tell("read the rounds of {} from {} to {}", rpki::printable(node), rpki::to_rfc3339(span.first),
+         rpki::to_rfc3339(span.second));
 }
 
 }  // namespace node
