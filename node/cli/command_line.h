@@ -43,6 +43,13 @@ struct Flag {
   std::string group;
 };
 
+inline Flag required(const char* name, const char* value, const char* help) {
+  return {.name = name, .value = value, .help = help, .required = true};
+}
+inline Flag one_or_more(const char* name, const char* value, const char* help) {
+  return {.name = name, .value = value, .help = help, .repeats = true, .required = true};
+}
+
 class Arguments {
  public:
   using Values = std::vector<std::string>;

@@ -28,13 +28,11 @@ void tell(fmt::format_string<Args...> format, Args&&... args) {
 }
 
 inline Flag state_flag() {
-  return {.name = "--state", .value = "DIR", .help = "The node's state folder", .required = true};
+  return required("--state", "DIR", "The node's state folder");
 }
 inline Flag operator_url_flag() {
-  return {.name = "url",
-          .value = "URL",
-          .help = "The node's admin-listen address, or if it has none, its listen address",
-          .required = true};
+  return required("url", "URL",
+                  "The node's admin-listen address, or if it has none, its listen address");
 }
 inline Flag json_flag() {
   return {.name = "--json", .help = "Print JSON"};

@@ -269,27 +269,22 @@ int diff(const Arguments& arguments) {
 }  // namespace
 
 Command diff_command() {
-  return {.name = "diff",
-          .summary =
-              "Compare a relay with another, a CCR or a validator's VRPs; exit 1 if they disagree",
-          .flags = {{.name = "first",
-                     .value = "URL-OR-FILE",
-                     .help = "A relay, a CCR, or a validator's JSON or CSV",
-                     .required = true},
-                    {.name = "second",
-                     .value = "URL-OR-FILE",
-                     .help = "What to compare it with",
-                     .required = true},
-                    {.name = "--fqdn",
-                     .value = "NAME",
-                     .help = "Compare only these hosts' manifests",
-                     .repeats = true},
-                    json_flag(),
-                    ca_file_flag()},
-          .examples = {"erikmesh diff https://a.example.net https://b.example.net",
-                       "erikmesh diff https://a.example.net /var/lib/rpki-client/rpki.ccr",
-                       "erikmesh diff http://127.0.0.1:8471 /var/lib/rpki-client/json"},
-          .run = diff};
+  return {
+      .name = "diff",
+      .summary =
+          "Compare a relay with another, a CCR or a validator's VRPs; exit 1 if they disagree",
+      .flags = {required("first", "URL-OR-FILE", "A relay, a CCR, or a validator's JSON or CSV"),
+                required("second", "URL-OR-FILE", "What to compare it with"),
+                {.name = "--fqdn",
+                 .value = "NAME",
+                 .help = "Compare only these hosts' manifests",
+                 .repeats = true},
+                json_flag(),
+                ca_file_flag()},
+      .examples = {"erikmesh diff https://a.example.net https://b.example.net",
+                   "erikmesh diff https://a.example.net /var/lib/rpki-client/rpki.ccr",
+                   "erikmesh diff http://127.0.0.1:8471 /var/lib/rpki-client/json"},
+      .run = diff};
 }
 
 }  // namespace node

@@ -53,10 +53,8 @@ Command forget_command() {
               "Forget a CA's last manifest, so that one with a lower number is accepted (RFC 9981 "
               "section 6)",
           .flags = {state_flag(),
-                    {.name = "uri",
-                     .value = "URI",
-                     .help = "The manifest; or a directory or a host, for all of its CAs",
-                     .required = true}},
+                    required("uri", "URI",
+                             "The manifest; or a directory or a host, for all of its CAs")},
           .examples =
               {"erikmesh forget --state /var/lib/erikmesh rsync://rpki.example.net/repo/ca/ca.mft",
                "erikmesh forget --state /var/lib/erikmesh rpki.example.net"},

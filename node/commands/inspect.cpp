@@ -46,11 +46,7 @@ Command inspect_command() {
       .summary = "Decode RPKI objects of any kind, TALs, Erik objects, snapshots and CCRs",
       .flags = {{.name = "--json", .help = "Print JSON, one line for each object"},
                 ca_file_flag(),
-                {.name = "objects",
-                 .value = "FILE-OR-URL",
-                 .help = "What to decode",
-                 .repeats = true,
-                 .required = true}},
+                one_or_more("objects", "FILE-OR-URL", "What to decode")},
       .examples =
           {"erikmesh inspect ca.mft ca.crl",
            "erikmesh inspect --json http://127.0.0.1:8470/.well-known/erik/index/rpki.example.net"},

@@ -6,10 +6,7 @@ namespace node {
 Command keygen_command() {
   return {.name = "keygen",
           .summary = "Write a new mesh key",
-          .flags = {{.name = "file",
-                     .value = "FILE",
-                     .help = "Where to write it; it must not exist",
-                     .required = true}},
+          .flags = {required("file", "FILE", "Where to write it; it must not exist")},
           .examples = {"erikmesh keygen /etc/erikmesh/mesh.key"},
           .run = [](const Arguments& arguments) {
             if (std::filesystem::exists(arguments.text("file"))) {

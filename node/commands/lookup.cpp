@@ -28,13 +28,10 @@ Command lookup_command() {
       .name = "lookup",
       .summary = "Show whether a route is valid or a file is served, and if not, why; then exit 1",
       .flags = {operator_url_flag(),
-                {.name = "query",
-                 .value = "QUERY",
-                 .help = "A prefix, with or without an AS number; an AS number; a hash, URI or "
-                         "file name; or anything else on the status page",
-                 .required = true},
-                json_flag(),
-                ca_file_flag()},
+                required("query", "QUERY",
+                         "A prefix, with or without an AS number; an AS number; a hash, URI or "
+                         "file name; or anything else on the status page"),
+                json_flag(), ca_file_flag()},
       .examples = {"erikmesh lookup http://127.0.0.1:8471 rsync://rpki.example.net/repo/ca/a.roa",
                    "erikmesh lookup http://127.0.0.1:8471 '192.0.2.0/24 AS64496'"},
       .run = run_lookup};

@@ -214,13 +214,8 @@ Command with_limits(Command command,
 }  // namespace
 
 std::vector<Command> spool_commands() {
-  const Flag out_file{
-      .name = "--out", .value = "FILE", .help = "The .tar.zst to write", .required = true};
-  const Flag archives{.name = "archives",
-                      .value = "ARCHIVE",
-                      .help = "Tar archives, plain or zstd",
-                      .repeats = true,
-                      .required = true};
+  const Flag out_file = required("--out", "FILE", "The .tar.zst to write");
+  const Flag archives = one_or_more("archives", "ARCHIVE", "Tar archives, plain or zstd");
   Flag archives_or_folder = archives;
   archives_or_folder.help = "Tar archives, plain or zstd, or a --spool folder";
   const Flag node{.name = "--node",
@@ -230,17 +225,13 @@ std::vector<Command> spool_commands() {
                   .value = "TIME",
                   .help = "Use the last record made by this time; default the latest"};
   return {
-      with_limits({"spool initstate",
-                   "Pack copies of the RPKI into an initstate: the archive of how a day began",
-                   {out_file,
-                    {.name = "trees",
-                     .value = "NODE=DIR",
-                     .help = "Each node's host/module/path tree",
-                     .repeats = true,
-                     .required = true}},
-                   {"erikmesh spool initstate --out 20260301-initstate.tar.zst ams=trees/ams "
-                    "syd=trees/syd"},
-                   spool_initstate}),
+      with_limits(
+          {"spool initstate",
+           "Pack copies of the RPKI into an initstate: the archive of how a day began",
+           {out_file, one_or_more("trees", "NODE=DIR", "Each node's host/module/path tree")},
+           {"erikmesh spool initstate --out 20260301-initstate.tar.zst ams=trees/ams "
+            "syd=trees/syd"},
+           spool_initstate}),
       with_limits({"spool compact",
                    "Merge the hourly archives of any number of nodes into one for the day",
                    {out_file, archives},
@@ -248,10 +239,7 @@ std::vector<Command> spool_commands() {
                    spool_compact}),
       with_limits({"spool restore",
                    "Write out the files that a node served at some time",
-                   {node,
-                    time,
-                    {.name = "--out", .value = "DIR", .help = "A new folder", .required = true},
-                    archives_or_folder},
+                   {node, time, required("--out", "DIR", "A new folder"), archives_or_folder},
                    {"erikmesh spool restore --out latest /var/lib/erikmesh/spool",
                     "erikmesh spool restore --node ams --time 2026-03-01T12:00:00Z --out noon "
                     "20260301-*.tar.zst"},
@@ -275,10 +263,8 @@ std::vector<Command> spool_commands() {
            {{.name = "--since", .value = "TIME", .help = "Leave out earlier changes"},
             {.name = "--time", .value = "TIME", .help = "Leave out later changes"},
             json_flag(),
-            {.name = "subject",
-             .value = "PREFIX-OR-AS",
-             .help = "An origin AS, or a prefix with all that cover it or lie within it",
-             .required = true},
+            required("subject", "PREFIX-OR-AS",
+                     "An origin AS, or a prefix with all that cover it or lie within it"),
             archives_or_folder},
            {"erikmesh spool history 192.0.2.0/24 /var/lib/erikmesh/spool",
             "erikmesh spool history --since 2026-03-01T00:00:00Z AS64496 ams/spool nyc/spool"},

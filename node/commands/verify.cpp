@@ -91,8 +91,7 @@ Command verify_command() {
 Command backup_command() {
   return {.name = "backup",
           .summary = "Copy a node's state folder and check the copy; the node may be running",
-          .flags = {state_flag(),
-                    {.name = "--out", .value = "DIR", .help = "A new folder", .required = true}},
+          .flags = {state_flag(), required("--out", "DIR", "A new folder")},
           .examples = {"erikmesh backup --state /var/lib/erikmesh --out /var/backups/erikmesh"},
           .run = back_up};
 }
