@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::size_t most_missing_shown = 20;
 
-Options archive_limit_options(store::ArchiveLimits& limits) {
+Options archive_limit_options(store::ArchiveLimits& limits, bool writes_a_tree) {
   Options options;
   options.group("Limits on archives");
   options.size("max-object-size", "The largest object", limits.object_bytes);
@@ -21,19 +21,14 @@ Options archive_limit_options(store::ArchiveLimits& limits) {
                limits.round_file_bytes);
   options.size("max-unpacked-size", "The largest archive, unpacked", limits.total_bytes);
   options.count("max-members", "The most files (tar members) in one archive", limits.members);
-  return options;
-}
-
-Options restore_limit_options(store::ArchiveLimits& limits) {
-  Options options = archive_limit_options(limits);
-  options.size("max-tree-size", "The most that it may write", limits.tree_bytes);
+  if (writes_a_tree) options.size("max-tree-size", "The most that it may write", limits.tree_bytes);
   return options;
 }
 
 /// What each of the commands starts from.
 struct SpoolJob {
   explicit SpoolJob(const Arguments& arguments) {
-    restore_limit_options(limits).read(arguments);
+    archive_limit_options(limits, true).read(arguments);
     for (const std::string& name : arguments.all("archives")) archives.emplace_back(name);
   }
 
@@ -204,13 +199,6 @@ int spool_verify(const Arguments& arguments) {
   return is_sound ? 0 : 1;
 }
 
-Command with_limits(Command command,
-                    Options (*limit_options)(store::ArchiveLimits&) = archive_limit_options) {
-  store::ArchiveLimits defaults;
-  std::ranges::move(limit_options(defaults).flags(), std::back_inserter(command.flags));
-  return command;
-}
-
 }  // namespace
 
 std::vector<Command> spool_commands() {
@@ -224,64 +212,65 @@ std::vector<Command> spool_commands() {
   const Flag time{.name = "--time",
                   .value = "TIME",
                   .help = "Use the last record made by this time; default the latest"};
-  return {
-      with_limits(
-          {"spool initstate",
-           "Pack copies of the RPKI into an initstate: the archive of how a day began",
-           {out_file, one_or_more("trees", "NODE=DIR", "Each node's host/module/path tree")},
-           {"erikmesh spool initstate --out 20260301-initstate.tar.zst ams=trees/ams "
-            "syd=trees/syd"},
-           spool_initstate}),
-      with_limits({"spool compact",
-                   "Merge the hourly archives of any number of nodes into one for the day",
-                   {out_file, archives},
-                   {"erikmesh spool compact --out 20260301-rpkispool.tar.zst */20260301T*.tar"},
-                   spool_compact}),
-      with_limits({"spool restore",
-                   "Write out the files that a node served at some time",
-                   {node, time, required("--out", "DIR", "A new folder"), archives_or_folder},
-                   {"erikmesh spool restore --out latest /var/lib/erikmesh/spool",
-                    "erikmesh spool restore --node ams --time 2026-03-01T12:00:00Z --out noon "
-                    "20260301-*.tar.zst"},
-                   spool_restore},
-                  restore_limit_options),
-      with_limits(
-          {"spool payloads",
-           "Print the VRPs that a node had at some time, or how they changed, as CSV",
-           {node,
-            time,
-            {.name = "--since", .value = "TIME", .help = "Print only the changes since then"},
-            json_flag(),
-            archives_or_folder},
-           {"erikmesh spool payloads --time 2026-03-01T12:00:00Z /var/lib/erikmesh/spool",
-            "erikmesh spool payloads --node ams --since 2026-03-01T09:00:00Z --json "
-            "20260301-rpkispool.tar.zst"},
-           spool_payloads}),
-      with_limits(
-          {"spool history",
-           "List each time that a prefix's or an AS's VRPs came or went, as CSV",
-           {{.name = "--since", .value = "TIME", .help = "Leave out earlier changes"},
-            {.name = "--time", .value = "TIME", .help = "Leave out later changes"},
-            json_flag(),
-            required("subject", "PREFIX-OR-AS",
-                     "An origin AS, or a prefix with all that cover it or lie within it"),
-            archives_or_folder},
-           {"erikmesh spool history 192.0.2.0/24 /var/lib/erikmesh/spool",
-            "erikmesh spool history --since 2026-03-01T00:00:00Z AS64496 ams/spool nyc/spool"},
-           spool_history}),
-      with_limits({"spool list",
-                   "List the files in an archive",
-                   {{.name = "--long", .help = "With times and sizes"}, archives},
-                   {"erikmesh spool list 20260301-rpkispool.tar.zst"},
-                   spool_list}),
-      with_limits({"spool verify",
-                   "Check that archives are undamaged, and lack no object",
-                   {{.name = "--complete",
-                     .help = "Fail for a missing object even if no initstate is named"},
-                    archives_or_folder},
-                   {"erikmesh spool verify 20260301-initstate.tar.zst 20260301-rpkispool.tar.zst",
-                    "erikmesh spool verify /var/lib/erikmesh/spool"},
-                   spool_verify})};
+  std::vector<Command> commands{
+      {"spool initstate",
+       "Pack copies of the RPKI into an initstate: the archive of how a day began",
+       {out_file, one_or_more("trees", "NODE=DIR", "Each node's host/module/path tree")},
+       {"erikmesh spool initstate --out 20260301-initstate.tar.zst ams=trees/ams "
+        "syd=trees/syd"},
+       spool_initstate},
+      {"spool compact",
+       "Merge the hourly archives of any number of nodes into one for the day",
+       {out_file, archives},
+       {"erikmesh spool compact --out 20260301-rpkispool.tar.zst */20260301T*.tar"},
+       spool_compact},
+      {"spool restore",
+       "Write out the files that a node served at some time",
+       {node, time, required("--out", "DIR", "A new folder"), archives_or_folder},
+       {"erikmesh spool restore --out latest /var/lib/erikmesh/spool",
+        "erikmesh spool restore --node ams --time 2026-03-01T12:00:00Z --out noon "
+        "20260301-*.tar.zst"},
+       spool_restore},
+      {"spool payloads",
+       "Print the VRPs that a node had at some time, or how they changed, as CSV",
+       {node,
+        time,
+        {.name = "--since", .value = "TIME", .help = "Print only the changes since then"},
+        json_flag(),
+        archives_or_folder},
+       {"erikmesh spool payloads --time 2026-03-01T12:00:00Z /var/lib/erikmesh/spool",
+        "erikmesh spool payloads --node ams --since 2026-03-01T09:00:00Z --json "
+        "20260301-rpkispool.tar.zst"},
+       spool_payloads},
+      {"spool history",
+       "List each time that a prefix's or an AS's VRPs came or went, as CSV",
+       {{.name = "--since", .value = "TIME", .help = "Leave out earlier changes"},
+        {.name = "--time", .value = "TIME", .help = "Leave out later changes"},
+        json_flag(),
+        required("subject", "PREFIX-OR-AS",
+                 "An origin AS, or a prefix with all that cover it or lie within it"),
+        archives_or_folder},
+       {"erikmesh spool history 192.0.2.0/24 /var/lib/erikmesh/spool",
+        "erikmesh spool history --since 2026-03-01T00:00:00Z AS64496 ams/spool nyc/spool"},
+       spool_history},
+      {"spool list",
+       "List the files in an archive",
+       {{.name = "--long", .help = "With times and sizes"}, archives},
+       {"erikmesh spool list 20260301-rpkispool.tar.zst"},
+       spool_list},
+      {"spool verify",
+       "Check that archives are undamaged, and lack no object",
+       {{.name = "--complete", .help = "Fail for a missing object even if no initstate is named"},
+        archives_or_folder},
+       {"erikmesh spool verify 20260301-initstate.tar.zst 20260301-rpkispool.tar.zst",
+        "erikmesh spool verify /var/lib/erikmesh/spool"},
+       spool_verify}};
+  store::ArchiveLimits defaults;
+  for (Command& command : commands) {
+    const Options limits = archive_limit_options(defaults, command.name == "spool restore");
+    std::ranges::move(limits.flags(), std::back_inserter(command.flags));
+  }
+  return commands;
 }
 
 }  // namespace node
