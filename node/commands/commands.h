@@ -30,10 +30,6 @@ void tell(fmt::format_string<Args...> format, Args&&... args) {
 inline Flag state_flag() {
   return required("--state", "DIR", "The node's state folder");
 }
-inline Flag operator_url_flag() {
-  return required("url", "URL",
-                  "The node's admin-listen address, or if it has none, its listen address");
-}
 inline Flag json_flag() {
   return {.name = "--json", .help = "Print JSON"};
 }

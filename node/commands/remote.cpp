@@ -50,15 +50,4 @@ rpki::Bytes Remote::get(const std::string& url) {
   return std::move(*body);
 }
 
-void print_answer(Json answer, bool as_json) {
-  if (as_json) {
-    answer.erase("text");
-    fmt::print("{}", to_text(answer));
-    return;
-  }
-  const std::string text = answer.at("text");
-  for (const std::string_view line : rpki::split(rpki::trim(text), '\n'))
-    fmt::print("{}\n", rpki::printable(line, line.size()));
-}
-
 }  // namespace node

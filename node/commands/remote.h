@@ -1,7 +1,6 @@
 // Plain GETs, for commands that ask a relay something and exit.
 #pragma once
 
-#include "node/json.h"
 #include "node/platform/platform.h"
 
 namespace node {
@@ -22,8 +21,5 @@ class Remote {
 
   Platform platform_;
 };
-
-/// Prints a node's answer as JSON, or else its `text`, which the node has laid out for a terminal.
-void print_answer(Json answer, bool as_json);
 
 }  // namespace node

@@ -1,21 +1,27 @@
-// Writes what a store serves as a `host/module/path` tree.
+// What `export` and `fetch` remember of the trees that they have written.
 #pragma once
 
 #include <set>
 
-#include "store/db/served_tree.h"
+#include "rpki/base/uri.h"
 #include "store/files/tree_writer.h"
 
 namespace node {
 
 /// Where, in a state folder, the record of what was written to `out` is kept.
-store::Path record_for(const store::Path& state, const store::Path& out);
+inline store::Path record_for(const store::Path& state, const store::Path& out) {
+  const std::string name =
+      std::filesystem::weakly_canonical(std::filesystem::absolute(out)).string();
+  return state / "written" / rpki::sha256(rpki::as_bytes(name)).hex().substr(0, 16);
+}
 
 /// The FQDNs that have files in the writer's tree.
-std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer);
-
-/// Makes the tree's parts for these FQDNs equal to the store's, which may be nothing.
-void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
-                 store::TreeWriter& writer);
+inline std::set<rpki::Fqdn> written_fqdns(const store::TreeWriter& writer) {
+  std::set<rpki::Fqdn> fqdns;
+  for (const std::string& folder : writer.top_folders()) {
+    if (auto fqdn = rpki::host_of("rsync://" + folder)) fqdns.insert(std::move(*fqdn));
+  }
+  return fqdns;
+}
 
 }  // namespace node
