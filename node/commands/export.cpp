@@ -27,9 +27,10 @@ std::string describe_plans(store::Database& database) {
   return text;
 }
 
-/// Makes the tree's parts for these FQDNs equal to the store's, which may be nothing.
-void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
-                 store::TreeWriter& writer) {
+/// Makes the tree's parts equal to the store's, for each FQDN that either has.
+void export_tree(store::Database& database, Writer& writer) {
+  std::set<rpki::Fqdn> fqdns = written_fqdns(writer);
+  fqdns.merge(store::hosts_in(database));
   const auto read = [&](const store::PlacedObject& file) {
     return store::read_served(database, file.hash);
   };
@@ -70,12 +71,6 @@ void write_fqdns(store::Database& database, const std::set<rpki::Fqdn>& fqdns,
     for (const std::string& prefix : prefixes_of(fqdn)) writer.prune(prefix);
   }
   if (!first_fault.empty()) throw store::StoreError(first_fault + "; the other files are written");
-}
-
-void export_tree(store::Database& database, Writer& writer) {
-  std::set<rpki::Fqdn> fqdns = written_fqdns(writer);
-  fqdns.merge(store::hosts_in(database));
-  write_fqdns(database, fqdns, writer);
 }
 
 /// Objects first and heads last, as in the store, so that the site is whole while it changes.
