@@ -106,15 +106,10 @@ int spool_restore(const Arguments& arguments) {
 
 /// The VRPs of one recording round.
 struct RecordedVrps {
-  /// Throws BadInput if the round has no payloads.
-  explicit RecordedVrps(store::Record record);
-
   store::RoundFile round;
   /// Sorted.
   std::vector<rpki::Vrp> vrps;
 };
-
-enum class VrpFormat : std::uint8_t { csv, json };
 
 /// The first columns of rpki-client's CSV.
 constexpr std::string_view vrp_columns = "ASN,IP Prefix,Max Length";
@@ -137,17 +132,21 @@ void print_json(const Json& metadata,
   fmt::print("}}\n");
 }
 
-RecordedVrps::RecordedVrps(store::Record record)
-    : round(record.round.value_or(store::RoundFile())) {
+/// Throws BadInput if the round has no payloads.
+RecordedVrps vrps_at(SpoolJob& job, const std::string& node, std::optional<rpki::Time> time) {
+  store::Record record =
+      store::find_record({node, time, job.archives}, {job.limits, job.on_progress});
+  job.progress.clear();
+  const store::RoundFile round = record.round.value_or(store::RoundFile());
   auto& found = record.ccr.vrps;
   if (!found) rpki::reject("{} has no VRPs: its node did not validate payloads", round.name());
   std::ranges::sort(*found);
-  vrps = std::move(*found);
+  return {round, std::move(*found)};
 }
 
-void print_vrps(const RecordedVrps& recorded, VrpFormat format) {
+void print_vrps(const RecordedVrps& recorded, bool as_json) {
   const store::RoundFile& round = recorded.round;
-  if (format == VrpFormat::json) {
+  if (as_json) {
     print_json({{"node", round.node}, {"time", to_json(round.time)}}, {{"roas", recorded.vrps}});
     return;
   }
@@ -157,10 +156,10 @@ void print_vrps(const RecordedVrps& recorded, VrpFormat format) {
        rpki::printable(round.node), rpki::to_rfc3339(round.time));
 }
 
-void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, VrpFormat format) {
+void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, bool as_json) {
   const std::vector<rpki::Vrp> removed = rpki::vrps_only_in(before.vrps, after.vrps);
   const std::vector<rpki::Vrp> added = rpki::vrps_only_in(after.vrps, before.vrps);
-  if (format == VrpFormat::json) {
+  if (as_json) {
     print_json({{"node", after.round.node},
                 {"since", to_json(before.round.time)},
                 {"time", to_json(after.round.time)}},
@@ -175,12 +174,12 @@ void print_vrp_changes(const RecordedVrps& before, const RecordedVrps& after, Vr
        rpki::to_rfc3339(before.round.time), rpki::to_rfc3339(after.round.time));
 }
 
-void print_timeline(const store::VrpTimeline& timeline, VrpFormat format) {
-  if (format == VrpFormat::csv) fmt::print("Time,Change,{},First Seen By,Nodes,ROA\n", vrp_columns);
+void print_timeline(const store::VrpTimeline& timeline, bool as_json) {
+  if (!as_json) fmt::print("Time,Change,{},First Seen By,Nodes,ROA\n", vrp_columns);
   Json changes = Json::array();
   for (const store::VrpChange& change : timeline.changes) {
     const char* kind = change.has_come ? "added" : "removed";
-    if (format == VrpFormat::csv) {
+    if (!as_json) {
       fmt::print("{},{},AS{},{},{},{},{},{}\n", rpki::to_rfc3339(change.time), kind,
                  change.vrp.origin, change.vrp.prefix.str(), change.vrp.max_length,
                  percent_encoded(change.sightings.front().first), change.sightings.size(),
@@ -194,7 +193,7 @@ void print_timeline(const store::VrpTimeline& timeline, VrpFormat format) {
       return Json{{"node", seen.first}, {"time", to_json(seen.second)}};
     });
   }
-  if (format == VrpFormat::json) fmt::print("{}", to_text({{"changes", changes}}));
+  if (as_json) fmt::print("{}", to_text({{"changes", changes}}));
   for (const auto& [node, span] : timeline.spans)
     tell("read the rounds of {} from {} to {}", rpki::printable(node), rpki::to_rfc3339(span.first),
          rpki::to_rfc3339(span.second));
@@ -205,18 +204,12 @@ int spool_payloads(const Arguments& arguments) {
   const auto time = arguments.read("--time", parse_moment);
   const auto since = arguments.read("--since", parse_moment);
   if (time && since > time) throw UsageError("--since must not be later than --time");
-  const VrpFormat format = arguments.is_on("--json") ? VrpFormat::json : VrpFormat::csv;
-  const auto vrps_at = [&](const std::string& node, std::optional<rpki::Time> moment) {
-    store::Record record =
-        store::find_record({node, moment, job.archives}, {job.limits, job.on_progress});
-    job.progress.clear();
-    return RecordedVrps(std::move(record));
-  };
-  const RecordedVrps after = vrps_at(arguments.text("--node"), time);
+  const bool as_json = arguments.is_on("--json");
+  const RecordedVrps after = vrps_at(job, arguments.text("--node"), time);
   if (since) {
-    print_vrp_changes(vrps_at(after.round.node, since), after, format);
+    print_vrp_changes(vrps_at(job, after.round.node, since), after, as_json);
   } else {
-    print_vrps(after, format);
+    print_vrps(after, as_json);
   }
   return 0;
 }
@@ -242,7 +235,7 @@ int spool_history(const Arguments& arguments) {
   rpki::require(
       !timeline.spans.empty(),
       "the archives have no round with VRPs; a node records them only if it validates payloads");
-  print_timeline(timeline, arguments.is_on("--json") ? VrpFormat::json : VrpFormat::csv);
+  print_timeline(timeline, arguments.is_on("--json"));
   return 0;
 }
 
