@@ -16,9 +16,6 @@ constexpr std::uint64_t max_record_size = 256U << 20U;
 
 /// The VRPs in the JSON or CSV that rpki-client, Routinator and FORT write.
 struct ValidatorOutput {
-  /// Throws BadInput.
-  static ValidatorOutput parse(std::string_view text);
-
   std::vector<rpki::Vrp> vrps;
   /// If it says.
   std::optional<rpki::Time> written;
@@ -90,8 +87,9 @@ ValidatorOutput parse_validator_csv(std::string_view text) {
   return output;
 }
 
-ValidatorOutput ValidatorOutput::parse(std::string_view text) {
-  const std::string decoded = rpki::decode_text_file(text);
+/// Throws BadInput.
+ValidatorOutput parse_validator_output(rpki::ByteView bytes) {
+  const std::string decoded = rpki::decode_text_file(rpki::as_text(bytes));
   const std::string_view content = rpki::trim(decoded);
   rpki::require(!content.empty(), "is empty");
   return content.starts_with('{') ? parse_validator_json(content) : parse_validator_csv(content);
@@ -137,7 +135,7 @@ void DiffSide::read_record(rpki::ByteView bytes, rpki::Time modified) {
       if (!record_->manifests) record_->manifests.emplace();
       return;
     }
-    ValidatorOutput output = ValidatorOutput::parse(rpki::as_text(plain));
+    ValidatorOutput output = parse_validator_output(plain);
     record_.emplace().produced_at = output.written.value_or(modified);
     record_->vrps = std::move(output.vrps);
     run_time_ = output.run_time.value_or(run_time_);
@@ -203,7 +201,7 @@ std::optional<std::vector<rpki::Vrp>> DiffSide::vrps(bool with_exceptions) {
     vrps = record_->vrps;
   } else if (with_exceptions) {
     if (const auto body = remote_.find(name_ + "/api/v1/payloads"))
-      vrps = rpki::naming(name_, [&] { return ValidatorOutput::parse(rpki::as_text(*body)).vrps; });
+      vrps = rpki::naming(name_, [&] { return parse_validator_output(*body).vrps; });
   } else if (const std::string url = name_ + "/api/v1/ccr";
              remote_.find(name_ + std::string(mesh::paths::heads))) {
     if (const auto body = remote_.find(url))
