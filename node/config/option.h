@@ -2,6 +2,9 @@
 // of a configuration: the flags, the file, the help and the printed form all come from it.
 #pragma once
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include "node/cli/command_line.h"
 #include "node/config/toml_file.h"
 #include "node/config/values.h"
@@ -40,6 +43,8 @@ struct Places {
 /// A table of options, bound to variables that must outlive it.
 class Options {
  public:
+  using Text = std::string_view;
+
   Options() = default;
   /// Whatever is read is also noted in `places`.
   explicit Options(Places& places) : places_(&places) {}
@@ -48,67 +53,82 @@ class Options {
   void group(std::string title) { group_ = std::move(title); }
 
   template <typename Value, typename Parse, typename Format>
-  Option& one(std::string name, std::string value, std::string help, Value& target, Parse parse,
-              Format format) {
-    return add({.name = std::move(name),
-                .value = std::move(value),
-                .help = std::move(help),
-                .set = [&target, parse](
-                           const auto& texts) { target = static_cast<Value>(parse(texts.back())); },
-                .get =
-                    [&target, format] {
-                      std::string text(format(target));
-                      return text.empty() ? Option::Values() : Option::Values{std::move(text)};
-                    }});
+  Option& one(Text name, Text value, Text help, Value& target, Parse parse, Format format) {
+    Option& option = add(name, value, help);
+    option.is_path = std::is_same_v<Value, store::Path>;
+    option.set = [&target, parse](const Option::Values& texts) {
+      target = static_cast<Value>(parse(texts.back()));
+    };
+    option.get = [&target, format] {
+      std::string written(format(target));
+      return written.empty() ? Option::Values() : Option::Values{std::move(written)};
+    };
+    return option;
   }
 
   template <typename List, typename Parse, typename Format>
-  Option& many(std::string name, std::string value, std::string help, List& target, Parse parse,
-               Format format) {
-    const auto set = [&target, parse](const Option::Values& texts) {
+  Option& many(Text name, Text value, Text help, List& target, Parse parse, Format format) {
+    Option& option = add(name, value, help);
+    option.repeats = true;
+    option.is_path = std::is_same_v<typename List::value_type, store::Path>;
+    option.set = [&target, parse](const Option::Values& texts) {
       target.clear();
-      for (const std::string& text : texts) target.insert(target.end(), parse(text));
+      for (const std::string& given : texts) target.insert(target.end(), parse(given));
     };
-    const auto get = [&target, format] {
+    option.get = [&target, format] {
       Option::Values texts;
-      for (const auto& item : target) texts.emplace_back(format(item));
+      for (const auto& item : target) texts.emplace_back(std::invoke(format, item));
       return texts;
     };
-    return add({.name = std::move(name),
-                .value = std::move(value),
-                .help = std::move(help),
-                .repeats = true,
-                .set = set,
-                .get = get});
+    return option;
   }
 
-  template <typename Number>
-  void count(std::string name, std::string help, Number& target,
-             std::uint64_t (*parse)(std::string_view) = parse_positive_count) {
-    one(std::move(name), "N", std::move(help), target, parse, [](Number n) {
-      return std::to_string(n);
-    }).is_bare = true;
+  /// A number or a truth value, which a file has without quotes.
+  template <typename Value, typename Parse>
+  void bare(Text name, Text value, Text help, Value& target, Parse parse) {
+    one(name, value, help, target, parse, [](Value it) { return fmt::to_string(it); }).is_bare =
+        true;
   }
-  void real(std::string name, std::string value, std::string help, double& target);
-  void toggle(std::string name, std::string help, bool& target);
-  void size(std::string name, std::string help, std::uint64_t& target);
-  void duration(std::string name, std::string help, mesh::Duration& target,
-                mesh::Duration (*parse)(std::string_view) = parse_positive_duration);
-  void moment(std::string name, std::string help, std::optional<rpki::Time>& target);
-  void text(std::string name, std::string value, std::string help, std::string& target,
-            const std::function<std::string(std::string_view)>& parse);
-  void urls(std::string name, std::string help, std::vector<std::string>& target);
-  void path(std::string name, std::string value, std::string help, store::Path& target);
-  void paths(std::string name, std::string value, std::string help,
-             std::vector<store::Path>& target);
+  template <typename Number>
+  void count(Text name, Text help, Number& target,
+             std::uint64_t (*parse)(std::string_view) = parse_positive_count) {
+    bare(name, "N", help, target, parse);
+  }
+  void real(Text name, Text value, Text help, double& target) {
+    bare(name, value, help, target, parse_real);
+  }
+  void toggle(Text name, Text help, bool& target) { bare(name, "", help, target, parse_switch); }
+  void size(Text name, Text help, std::uint64_t& target) {
+    one(name, "SIZE", help, target, parse_size, format_size);
+  }
+  void duration(Text name, Text help, mesh::Duration& target,
+                mesh::Duration (*parse)(std::string_view) = parse_positive_duration) {
+    one(name, "DURATION", help, target, parse, format_duration);
+  }
+  void moment(Text name, Text help, std::optional<rpki::Time>& target) {
+    one(name, "TIME", help, target, parse_moment,
+        [](const auto& time) { return time ? rpki::to_rfc3339(*time) : ""; });
+  }
+  void text(Text name, Text value, Text help, std::string& target,
+            const std::function<std::string(std::string_view)>& parse) {
+    one(name, value, help, target, parse, std::identity());
+  }
+  void urls(Text name, Text help, std::vector<std::string>& target) {
+    many(name, "URL", help, target, parse_base_url, std::identity());
+  }
+  void path(Text name, Text value, Text help, store::Path& target) {
+    one(name, value, help, target, parse_path, std::identity());
+  }
+  void paths(Text name, Text value, Text help, std::vector<store::Path>& target) {
+    many(name, value, help, target, parse_path, std::identity());
+  }
 
   /// One of `words`, which stand in the order of the enumeration.
   template <typename Enum>
-  void choice(std::string name, std::string help, Enum& target, std::vector<std::string> words) {
-    one(
-        std::move(name), join_words(words), std::move(help), target,
-        [words](std::string_view text) { return position_of(text, words); },
-        [words](Enum chosen) { return words.at(static_cast<std::size_t>(chosen)); });
+  void choice(Text name, Text help, Enum& target, const std::vector<std::string>& words) {
+    const auto parse = [words](Text word) { return parse_choice(word, words); };
+    const auto format = [words](Enum chosen) { return words.at(static_cast<std::size_t>(chosen)); };
+    one(name, fmt::to_string(fmt::join(words, "|")), help, target, parse, format);
   }
 
   const std::vector<Option>& all() const { return options_; }
@@ -125,10 +145,7 @@ class Options {
   std::string to_toml() const;
 
  private:
-  static std::string join_words(const std::vector<std::string>& words);
-  static std::size_t position_of(std::string_view text, const std::vector<std::string>& words);
-
-  Option& add(Option option);
+  Option& add(Text name, Text value, Text help);
 
   Places* places_ = nullptr;
   std::string group_;

@@ -64,7 +64,7 @@ void add_source_options(Options& options, Config& config) {
                       "takes an rsync:// URI; for a web address, use --rrdp or --peer");
         return rpki::RsyncUri(rpki::trim(text)).as_directory();
       },
-      [](const rpki::RsyncUri& uri) { return uri.str(); });
+      &rpki::RsyncUri::str);
   options.toggle("allow-private-hosts", "Let certificates name loopback or private addresses",
                  relay.allow_private_hosts);
   options.text("rsync-program", "PROGRAM", "The rsync program to run", config.rsync_program,
@@ -112,8 +112,7 @@ void add_mesh_options(Options& options, Config& config) {
   options.toggle("tals-may-differ", "Raise no alert if this member's TALs differ from the others'",
                  config.relay.tals_may_differ);
   options.many("ban", "ID", "Refuse the member with this id, as `erikmesh status` shows it",
-               config.membership.banned, parse_member_id,
-               [](const mesh::MemberId& id) { return id.base64url(); });
+               config.membership.banned, parse_member_id, &mesh::MemberId::base64url);
 }
 
 }  // namespace
@@ -125,7 +124,7 @@ void add_trust_options(Options& options, PullConfig& config) {
   options.paths("ta-cert", "FILE", "A trust anchor's certificate, for when no source has it",
                 config.ta_certs);
   options.many("fqdn", "NAME", "Take only what these repository hosts publish", policy.fqdns,
-               parse_fqdn, [](const rpki::Fqdn& fqdn) { return fqdn.str(); });
+               parse_fqdn, &rpki::Fqdn::str);
   options.moment("at", "Check dates against this fixed time, for recorded data", policy.at);
 }
 
@@ -198,11 +197,9 @@ Options serve_options(Config& config) {
     config.has_payloads_setting = true;
     return parse_switch(text);
   };
-  options
-      .one("payloads", "",
-           "Also validate ROAs, ASPAs and router keys; on by default with --spool and --tal",
-           config.relay.payloads, parse_payloads, [](bool on) { return on ? "true" : "false"; })
-      .is_bare = true;
+  options.bare("payloads", "",
+               "Also validate ROAs, ASPAs and router keys; on by default with --spool and --tal",
+               config.relay.payloads, parse_payloads);
   add_source_options(options, config);
   add_client_options(options, config);
   add_mesh_options(options, config);

@@ -154,6 +154,20 @@ std::string expand_home(std::string_view path) {
   return std::string(home).append(path.substr(1));
 }
 
+std::filesystem::path parse_path(std::string_view text) {
+  rpki::require(!text.empty(), "is empty; give a path");
+  std::string path = std::filesystem::absolute(expand_home(text)).string();
+  while (path.size() > 1 && path.ends_with('/')) path.pop_back();
+  return path;
+}
+
+std::size_t parse_choice(std::string_view text, const std::vector<std::string>& words) {
+  const auto word = std::ranges::find(words, rpki::to_lower(rpki::trim(text)));
+  if (word == words.end())
+    rpki::reject("'{}' is not one of {}", rpki::printable(text), fmt::join(words, ", "));
+  return static_cast<std::size_t>(word - words.begin());
+}
+
 rpki::Fqdn parse_fqdn(std::string_view text) {
   text = rpki::trim(text);
   if (text.ends_with('.') || text.ends_with('/')) text.remove_suffix(1);

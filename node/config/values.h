@@ -1,6 +1,8 @@
 // The text forms of values in flags and files. Readers throw BadInput, saying what is expected.
 #pragma once
 
+#include <filesystem>
+
 #include "http/address.h"
 #include "mesh/host/runtime.h"
 #include "rpki/base/uri.h"
@@ -30,6 +32,10 @@ rpki::Time parse_moment(std::string_view text);
 /// With a leading ~ replaced by the home folder, as a shell would have it.
 std::string expand_home(std::string_view path);
 
+/// Absolute, and without a trailing slash.
+std::filesystem::path parse_path(std::string_view text);
+/// Its position among `words`.
+std::size_t parse_choice(std::string_view text, const std::vector<std::string>& words);
 /// In any letter case, and perhaps with a trailing dot or slash.
 rpki::Fqdn parse_fqdn(std::string_view text);
 /// A relay's URL, without a trailing slash.
