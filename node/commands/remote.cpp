@@ -13,41 +13,35 @@ PullConfig client_config(const Arguments& arguments) {
   return config;
 }
 
+rpki::Bytes body_of(const std::string& url, mesh::Response response) {
+  if (response.status == 404) rpki::reject("{}: answered 404", url);
+  if (response.failure) rpki::reject("{}: {}", url, response.failure.cause);
+  if (response.status != 200)
+    rpki::reject("{}: {}", url, mesh::describe_status(response, response.body));
+  const std::size_t at = url.find(mesh::paths::objects);
+  if (at != std::string::npos && url.substr(at) != mesh::paths::object(rpki::sha256(response.body)))
+    rpki::reject("{}: the bytes do not match the hash", url);
+  return std::move(response.body);
+}
+
 }  // namespace
 
 Remote::Remote(const Arguments& arguments) : platform_(client_config(arguments)) {}
 
 std::optional<rpki::Bytes> Remote::find(const std::string& url) {
+  mesh::Response response = platform_.get(url, max_remote_size);
+  if (response.status == 404) return std::nullopt;
+  return body_of(url, std::move(response));
+}
+
+rpki::Bytes Remote::get(const std::string& url) {
   return body_of(url, platform_.get(url, max_remote_size));
 }
 
 rpki::Bytes Remote::get_with_refusal(const std::string& url) {
   mesh::Response response = platform_.get(url, max_remote_size);
   if (response.status == 400) return std::move(response.body);
-  auto body = body_of(url.substr(0, url.find('?')), std::move(response));
-  if (!body) rpki::reject("{}: answered 404", url);
-  return std::move(*body);
-}
-
-std::optional<rpki::Bytes> Remote::body_of(const std::string& url, mesh::Response response) {
-  if (response.status == 404) return std::nullopt;
-  if (response.failure || response.status != 200) {
-    rpki::reject(
-        "{}: {}", url,
-        response.failure ? response.failure.cause : mesh::describe_status(response, response.body));
-  }
-  if (const std::size_t at = url.find(mesh::paths::objects); at != std::string::npos) {
-    if (url.substr(at) != mesh::paths::object(rpki::sha256(response.body))) {
-      rpki::reject("{}: the bytes do not match the hash", url);
-    }
-  }
-  return std::move(response.body);
-}
-
-rpki::Bytes Remote::get(const std::string& url) {
-  auto body = find(url);
-  if (!body) rpki::reject("{}: answered 404", url);
-  return std::move(*body);
+  return body_of(url.substr(0, url.find('?')), std::move(response));
 }
 
 }  // namespace node

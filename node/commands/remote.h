@@ -17,8 +17,6 @@ class Remote {
   rpki::Bytes get_with_refusal(const std::string& url);
 
  private:
-  static std::optional<rpki::Bytes> body_of(const std::string& url, mesh::Response response);
-
   Platform platform_;
 };
 
