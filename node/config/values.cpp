@@ -62,12 +62,15 @@ std::string format_amount(std::uint64_t amount, std::span<const Unit> units) {
   return fmt::format("{}{}", amount / unit.scale, unit.name);
 }
 
+[[noreturn]] void reject_as_not(std::string_view expected, std::string_view text) {
+  rpki::reject("'{}' is not {}", rpki::printable(text), expected);
+}
+
 }  // namespace
 
 mesh::Duration parse_duration(std::string_view text) {
   const auto microseconds = text == "0" ? 0 : parse_amount(text, time_units);
-  if (!microseconds)
-    rpki::reject("'{}' is not a duration, such as 500ms, 10s or 1h", rpki::printable(text));
+  if (!microseconds) reject_as_not("a duration, such as 500ms, 10s or 1h", text);
   return mesh::Duration(*microseconds);
 }
 
@@ -85,8 +88,7 @@ std::string format_duration(mesh::Duration duration) {
 
 std::uint64_t parse_size(std::string_view text) {
   const auto bytes = parse_amount(text, size_units);
-  if (!bytes || *bytes == 0)
-    rpki::reject("'{}' is not a size, such as 4096, 20MB or 64MiB", rpki::printable(text));
+  if (!bytes || *bytes == 0) reject_as_not("a size, such as 4096, 20MB or 64MiB", text);
   return *bytes;
 }
 
@@ -105,8 +107,7 @@ std::string about_size(std::uint64_t bytes) {
 
 std::uint64_t parse_count(std::string_view text) {
   const auto count = rpki::parse_number<std::uint32_t>(rpki::trim(text));
-  if (!count)
-    rpki::reject("'{}' is not a whole number from 0 to 4294967295", rpki::printable(text));
+  if (!count) reject_as_not("a whole number from 0 to 4294967295", text);
   return *count;
 }
 
@@ -118,9 +119,8 @@ std::uint64_t parse_positive_count(std::string_view text) {
 
 double parse_real(std::string_view text) {
   const auto number = rpki::parse_number<double>(rpki::trim(text));
-  if (!number || !std::isfinite(*number) || *number < 0) {
-    rpki::reject("'{}' is not a number of at least 0, such as 2 or 0.5", rpki::printable(text));
-  }
+  if (!number || !std::isfinite(*number) || *number < 0)
+    reject_as_not("a number of at least 0, such as 2 or 0.5", text);
   return *number;
 }
 
@@ -134,10 +134,7 @@ bool parse_switch(std::string_view text) {
 rpki::Time parse_moment(std::string_view text) {
   text = rpki::trim(text);
   const auto time = rpki::parse_time(text);
-  if (!time) {
-    rpki::reject("'{}' is not a time, such as 2023-08-04T12:00:00Z or 1691150400",
-                 rpki::printable(text));
-  }
+  if (!time) reject_as_not("a time, such as 2023-08-04T12:00:00Z or 1691150400", text);
   // Most other numbers are dates without their dashes.
   if (text.size() != 10 && text != "0" && std::ranges::all_of(text, rpki::is_digit))
     rpki::reject("seconds since 1970 have ten digits; write a date as 2023-08-04T12:00:00Z");
@@ -195,9 +192,8 @@ http::Url parse_listen_address(std::string_view text) {
   while (address.ends_with('/')) address.pop_back();
   if (address.find("://") == std::string::npos) address.insert(0, "http://");
   http::Url url = http::Url::parse(address);
-  if (!url.target.empty() || !address.ends_with(fmt::format(":{}", url.port))) {
-    rpki::reject("'{}' is not HOST:PORT or https://HOST:PORT", rpki::printable(text));
-  }
+  if (!url.target.empty() || !address.ends_with(fmt::format(":{}", url.port)))
+    reject_as_not("HOST:PORT or https://HOST:PORT", text);
   return url;
 }
 
@@ -206,10 +202,8 @@ std::string parse_node_name(std::string_view text) {
   const auto is_plain = [](char c) { return rpki::is_letter(c) || rpki::is_digit(c); };
   const auto is_allowed = [&](char c) { return is_plain(c) || c == '-' || c == '_' || c == '.'; };
   if (text.empty() || text.size() > 63 || !is_plain(text.front()) ||
-      !std::ranges::all_of(text, is_allowed)) {
-    rpki::reject("'{}' is not a name: use up to 63 letters, digits, '-', '_' and '.'",
-                 rpki::printable(text));
-  }
+      !std::ranges::all_of(text, is_allowed))
+    reject_as_not("a name: use up to 63 letters, digits, '-', '_' and '.'", text);
   return std::string(text);
 }
 
