@@ -47,6 +47,10 @@ Json list_of(const Range& items, const Describe& describe) {
   return list;
 }
 
+inline Json null_if_empty(std::string_view text) {
+  return text.empty() ? Json() : Json(text);
+}
+
 inline Json to_json(const std::optional<rpki::Time>& time) {
   return time ? Json(rpki::to_rfc3339(*time)) : Json();
 }

@@ -164,7 +164,7 @@ Json compare_vrps(Remote& remote, Sides& sides) {
         const VrpReason reason =
             ask_for_reason(remote, sides.at(relay), sides.at(1 - relay), vrp, side == relay);
         entry.update({{"newer", reason.is_newer},
-                      {"roa", reason.roa.empty() ? Json() : Json(reason.roa)},
+                      {"roa", null_if_empty(reason.roa)},
                       {"reason", reason.sentence}});
         if (--reasons_left == 0) tell("only the first {} VRPs get a reason", most_reasons);
       } catch (const rpki::BadInput& fault) {

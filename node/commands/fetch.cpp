@@ -194,7 +194,7 @@ Json fetch_json(const FetchReport& report) {
                       {"state", relay.state},
                       {"requests", relay.requests},
                       {"errors", relay.errors},
-                      {"last_error", relay.last_error.empty() ? Json() : Json(relay.last_error)}});
+                      {"last_error", null_if_empty(relay.last_error)}});
   }
   return {{"ok", report.succeeded()},
           {"heads", heads},

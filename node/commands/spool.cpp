@@ -188,7 +188,7 @@ void print_timeline(const store::VrpTimeline& timeline, bool as_json) {
     }
     Json& entry = changes.emplace_back(Json{{"time", to_json(change.time)}, {"change", kind}});
     entry.update(describe_vrp(change.vrp));
-    entry["roa"] = change.roa.empty() ? Json() : Json(change.roa);
+    entry["roa"] = null_if_empty(change.roa);
     entry["seen"] = list_of(change.sightings, [](const auto& seen) {
       return Json{{"node", seen.first}, {"time", to_json(seen.second)}};
     });

@@ -169,9 +169,8 @@ Json describe(const Found& found) {
             {"answer", found.answer},
             {"chains", list_of(found.chains, describe_chain)},
             {"objects", list_of(found.objects, describe_object)},
-            {"refusals", list_of(found.refusals,
-                                 [](const mesh::Refusal& refusal) { return describe(refusal); })}};
-  if (found.query.prefix) json["validity"] = found.validity.empty() ? Json() : Json(found.validity);
+            {"refusals", list_of(found.refusals, describe_refusal)}};
+  if (found.query.prefix) json["validity"] = null_if_empty(found.validity);
   if (found.verdict == "superseded" && found.superseded)
     json["superseded"] = to_json(found.superseded->second);
   if (found.payloads) json["payloads"] = describe_found(*found.payloads, found.query);

@@ -7,10 +7,6 @@
 namespace node {
 namespace {
 
-Json null_if_empty(std::string_view text) {
-  return text.empty() ? Json() : Json(text);
-}
-
 Json seconds_or_null(const std::optional<mesh::Duration>& duration) {
   return duration ? Json(mesh::to_seconds(*duration)) : Json();
 }
@@ -152,7 +148,7 @@ Json describe_counts(const Status& status) {
 
 }  // namespace
 
-Json describe(const mesh::Refusal& refusal) {
+Json describe_refusal(const mesh::Refusal& refusal) {
   return {{"uri", refusal.uri}, {"hash", refusal.hash.base64url()}, {"reason", refusal.reason}};
 }
 
@@ -206,7 +202,6 @@ Json describe(const Status& status) {
   const auto describe_wait = [](const Status::Wait& wait) {
     return Json{{"uri", wait.uri}, {"since", to_json(wait.since)}, {"for", wait.cause}};
   };
-  const auto describe_refusal = [](const mesh::Refusal& refusal) { return describe(refusal); };
   return {{"name", status.name},
           {"version", version()},
           {"ready", status.view->is_ready()},

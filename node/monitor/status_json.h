@@ -8,7 +8,7 @@ namespace node {
 
 Json describe(const Status& status);
 Json describe(const Comparison& comparison);
-Json describe(const mesh::Refusal& refusal);
+Json describe_refusal(const mesh::Refusal& refusal);
 /// The counts for each trust anchor, and the first invalid files.
 Json describe(const mesh::Payloads& payloads);
 
