@@ -9,7 +9,6 @@
 namespace node {
 namespace {
 
-constexpr std::chrono::seconds sample_spacing{10};
 constexpr std::chrono::days expiry_notice{14};
 constexpr std::size_t kept_samples = (std::chrono::hours(1) / sample_spacing) + 1;
 
@@ -99,7 +98,7 @@ void Monitor::tell_health(const http::Exchange::Reply& reply) {
 void Monitor::show_page(const std::string& query, const Shown& found,
                         const http::Exchange::Reply& reply) {
   agreement_.compare([=, this](const Comparison& comparison) {
-    reply(status_page(status_of(node_, comparison), rates(), query, found));
+    reply(status_page(status_of(node_, comparison), samples_, query, found));
   });
 }
 
@@ -144,18 +143,6 @@ void Monitor::sample() {
 
 std::uint64_t Monitor::most_manifests() const {
   return std::ranges::max(samples_, {}, &Sample::manifests).manifests;
-}
-
-Rates Monitor::rates() const {
-  const auto rate = [](std::uint64_t count) {
-    return static_cast<double>(count) / mesh::to_seconds(sample_spacing);
-  };
-  Rates rates{sample_spacing};
-  for (std::size_t i = 1; i < samples_.size(); ++i) {
-    rates.objects.push_back(rate(samples_[i].objects - samples_[i - 1].objects));
-    rates.requests.push_back(rate(samples_[i].requests - samples_[i - 1].requests));
-  }
-  return rates;
 }
 
 }  // namespace node

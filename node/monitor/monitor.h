@@ -24,15 +24,8 @@ class Monitor {
   std::uint64_t most_manifests() const;
 
  private:
-  struct Sample {
-    std::uint64_t objects;
-    std::uint64_t requests;
-    std::uint64_t manifests;
-  };
-
   void sample();
   void check_certificate();
-  Rates rates() const;
   void tell_health(const http::Exchange::Reply& reply);
   void show_page(const std::string& query, const Shown& found, const http::Exchange::Reply& reply);
 
@@ -40,7 +33,7 @@ class Monitor {
   Agreement agreement_;
   std::vector<std::string> warnings_;
   std::optional<std::pair<store::Path, rpki::Validity>> certificate_;
-  std::deque<Sample> samples_;
+  Samples samples_;
   mesh::Timer sampler_;
 };
 

@@ -5,7 +5,6 @@
 
 #include "node/config/values.h"
 #include "node/monitor/markup.h"
-#include "node/monitor/pictures.h"
 #include "node/monitor/verdict.h"
 #include "node/version.h"
 
@@ -42,7 +41,7 @@ std::string banner(const Verdict& verdict, const std::string& sections, const Cl
                      link_to(verdict.doubted_section));
 }
 
-std::string overview(const Status& status, const Rates& rates) {
+std::string overview(const Status& status, const Samples& samples) {
   const Clock clock(status.time);
   std::string facts;
   const auto add = [&](std::string_view name, const Shown& value) {
@@ -63,8 +62,8 @@ std::string overview(const Status& status, const Rates& rates) {
   if (status.policy.at)
     add("Clock fixed at", coloured("suspect", rpki::to_rfc3339(*status.policy.at)));
   return fmt::format(R"(<dl>{}</dl><div class="pair"><div>{}</div><div>{}</div></div>)", facts,
-                     draw_rate(rates.objects, rates.spacing, "New objects a second"),
-                     draw_rate(rates.requests, rates.spacing, "Requests a second"));
+                     draw_rate(samples, &Sample::objects, "New objects a second"),
+                     draw_rate(samples, &Sample::requests, "Requests a second"));
 }
 
 /// How a Content-Security-Policy names an inline script or style.
@@ -74,7 +73,7 @@ std::string source_hash(std::string_view text) {
 
 }  // namespace
 
-http::ResponsePtr status_page(const Status& status, const Rates& rates, std::string_view query,
+http::ResponsePtr status_page(const Status& status, const Samples& samples, std::string_view query,
                               const Shown& found) {
   const Verdict verdict = judge(status);
   const std::string sections = status_sections(status).html;
@@ -90,7 +89,7 @@ http::ResponsePtr status_page(const Status& status, const Rates& rates, std::str
                   fmt::arg("style", page_css), fmt::arg("script", page_js),
                   fmt::arg("query", escape_markup(query)),
                   fmt::arg("main", banner(verdict, sections, Clock(status.time)) + lookup +
-                                       overview(status, rates) + sections));
+                                       overview(status, samples) + sections));
   const std::string policy = fmt::format(
       "default-src 'none'; script-src {}; style-src {}; connect-src 'self'; img-src data:; "
       "form-action 'self'",

@@ -136,12 +136,17 @@ std::string draw_members(const Status& status) {
       legend);
 }
 
-std::string draw_rate(const std::vector<double>& rates, std::chrono::seconds spacing,
+std::string draw_rate(const Samples& samples, std::uint64_t Sample::* count,
                       std::string_view title) {
+  constexpr auto spacing = static_cast<double>(sample_spacing.count());
+  std::vector<double> rates;
+  for (std::size_t i = 1; i < samples.size(); ++i)
+    rates.push_back(static_cast<double>(samples[i].*count - samples[i - 1].*count) / spacing);
+
   constexpr Spot size{460, 104};
   constexpr Spot origin{48, 84};
   constexpr Spot extent{400, 76};
-  const double step_minutes = static_cast<double>(spacing.count()) / 60;
+  const double step_minutes = spacing / 60;
   const double minutes =
       std::clamp(std::ceil(static_cast<double>(rates.size()) * step_minutes / 10) * 10, 10.0, 60.0);
   const double top = round_up(rates.empty() ? 0 : std::ranges::max(rates));
