@@ -16,7 +16,6 @@ constexpr std::uint64_t cas_per_troubled_ca = 20;
 /// The real RPKI has a new manifest every second, and a small repository has several a day.
 constexpr std::chrono::hours longest_quiet{6};
 
-using Troubles = std::vector<Trouble>;
 using Names = std::vector<std::string>;
 
 template <typename List, typename Test>
@@ -49,61 +48,51 @@ bool is_conflict(const mesh::Alert& alert) {
   return alert.kind == mesh::AlertKind::manifest_conflict;
 }
 
-void check_tree(const Status& status, Troubles& troubles) {
+void check_tree(const Status& status, Verdict& verdict) {
   if (!status.view->is_ready()) {
-    troubles.push_back(
-        {fmt::format("this node is not ready{}{}", status.waiting_for.empty() ? "" : ": ",
-                     fmt::join(status.waiting_for, "; ")),
-         "sources"});
+    verdict.add("sources", "this node is not ready{}{}", status.waiting_for.empty() ? "" : ": ",
+                fmt::join(status.waiting_for, "; "));
     return;
   }
-  if (status.view->heads.empty()) troubles.push_back({"nothing is served", "sources"});
+  if (status.view->heads.empty()) verdict.add("sources", "nothing is served");
   for (const mesh::Refusal& lost : status.report.lost_regions) {
-    troubles.push_back(
-        {fmt::format(
-             "a trust anchor or a registry's CA serves nothing, so all below it is missing: {}: {}",
-             lost.uri, lost.reason),
-         "refused"});
+    verdict.add(
+        "refused",
+        "a trust anchor or a registry's CA serves nothing, so all below it is missing: {}: {}",
+        lost.uri, lost.reason);
   }
   // A handful says nothing, even in a small tree.
   if (status.most_manifests >=
       status.manifests + std::max<std::uint64_t>(status.most_manifests / 10, 10)) {
-    troubles.push_back({fmt::format("the tree has shrunk from {} manifests to {} within an hour",
-                                    status.most_manifests, status.manifests),
-                        "refused"});
+    verdict.add("refused", "the tree has shrunk from {} manifests to {} within an hour",
+                status.most_manifests, status.manifests);
   }
   if (are_many(status.report.unserved_cas, status)) {
-    troubles.push_back({fmt::format("nothing is served of {} of {}; the refusals say why",
-                                    status.report.unserved_cas,
-                                    rpki::counted(status.report.valid_cas, "valid CA")),
-                        "refused"});
+    verdict.add("refused", "nothing is served of {} of {}; the refusals say why",
+                status.report.unserved_cas, rpki::counted(status.report.valid_cas, "valid CA"));
   }
   if (are_many(status.expiring_cas, status)) {
-    troubles.push_back(
-        {fmt::format("{} of {} will soon be lost, as no newer manifests have come",
-                     status.expiring_cas, rpki::counted(status.report.valid_cas, "CA")),
-         "expiring"});
+    verdict.add("expiring", "{} of {} will soon be lost, as no newer manifests have come",
+                status.expiring_cas, rpki::counted(status.report.valid_cas, "CA"));
   }
   if (status.payloads && !status.payloads->is_whole)
-    troubles.push_back({"the payloads are not complete yet", "payloads"});
+    verdict.add("payloads", "the payloads are not complete yet");
   if (const auto& rtr = status.sockets.rtr; rtr && !rtr->serial)
-    troubles.push_back({"routers get no data: " + rtr->lack, "routers"});
+    verdict.add("routers", "routers get no data: {}", rtr->lack);
 }
 
-void check_alerts(const Status& status, Troubles& troubles) {
+void check_alerts(const Status& status, Verdict& verdict) {
   std::set<mesh::AlertKind> told;
   for (const mesh::Alert& alert : status.alerts) {
     if (is_conflict(alert) || !told.insert(alert.kind).second) continue;
     const auto more = std::ranges::count(status.alerts, alert.kind, &mesh::Alert::kind) - 1;
     const bool needs_uri = alert.message.find(alert.uri) == std::string::npos;
-    troubles.push_back(
-        {fmt::format("{}{} ({}{})", needs_uri ? alert.uri + ": " : "", alert.message,
-                     mesh::name_of(alert.kind), more > 0 ? fmt::format(", and {} more", more) : ""),
-         "alerts"});
+    verdict.add("alerts", "{}{} ({}{})", needs_uri ? alert.uri + ": " : "", alert.message,
+                mesh::name_of(alert.kind), more > 0 ? fmt::format(", and {} more", more) : "");
   }
 }
 
-void check_supply(const Status& status, Troubles& troubles) {
+void check_supply(const Status& status, Verdict& verdict) {
   if (status.members.size() < 2) return;
   Names cut_off;
   for (const MemberStatus& member : status.members) {
@@ -116,10 +105,10 @@ void check_supply(const Status& status, Troubles& troubles) {
   const std::string cause =
       cut_off.empty() ? "no running member fetches from repositories, peers or imports"
                       : subject("member", cut_off) + " cut off from every source outside the mesh";
-  troubles.push_back({cause + ", so nothing new can come", "members"});
+  verdict.add("members", "{}, so nothing new can come", cause);
 }
 
-void check_agreement(const Status& status, Troubles& troubles) {
+void check_agreement(const Status& status, Verdict& verdict) {
   // Members that met two conflicting manifests in different orders must differ (RFC 9286).
   std::set<std::optional<rpki::Fqdn>> in_conflict;
   for (const mesh::Alert& alert : status.alerts) {
@@ -133,24 +122,22 @@ void check_agreement(const Status& status, Troubles& troubles) {
     }
   }
   if (others.empty()) return;
-  troubles.push_back(
-      {fmt::format("the mesh is not in agreement: {} serving another tree than this node",
-                   subject("member", {others.begin(), others.end()})),
-       "members"});
+  verdict.add("members", "the mesh is not in agreement: {} serving another tree than this node",
+              subject("member", {others.begin(), others.end()}));
 }
 
-void check_members(const Status& status, Troubles& troubles) {
+void check_members(const Status& status, Verdict& verdict) {
   if (const Names dead = members_in(status, MemberState::dead); !dead.empty())
-    troubles.push_back({subject("member", dead) + " dead", "members"});
+    verdict.add("members", "{} dead", subject("member", dead));
   const Names silent = names_where(status.members, [&](const MemberStatus& member) {
     const Comparison::Member* asked = status.comparison.find(member.id);
     return !member.url.empty() && asked != nullptr && !asked->error.empty();
   });
   if (!silent.empty())
-    troubles.push_back({subject("member", silent) + " not answering, or not ready", "members"});
+    verdict.add("members", "{} not answering, or not ready", subject("member", silent));
 }
 
-void check_sources(const Status& status, Troubles& troubles) {
+void check_sources(const Status& status, Verdict& verdict) {
   std::map<std::string, std::pair<Names, std::string>> by_kind;
   for (const mesh::SourceStatus& source : status.sources) {
     if (source.is_repository() || !source.is_in_trouble()) continue;
@@ -161,27 +148,24 @@ void check_sources(const Status& status, Troubles& troubles) {
         names.size() == 1 ? fmt::format("{}: {}", source.state, source.last_error) : "in trouble";
   }
   for (const auto& [kind, failing] : by_kind)
-    troubles.push_back(
-        {fmt::format("{} {}", subject(kind, failing.first), failing.second), "sources"});
+    verdict.add("sources", "{} {}", subject(kind, failing.first), failing.second);
   const Names empty = names_where(status.sources, [](const mesh::SourceStatus& source) {
     return source.kind == "import" && source.state == "ok" &&
            source.details.contains("manifests") &&
            std::get<std::uint64_t>(source.details.at("manifests")) == 0;
   });
-  if (!empty.empty()) troubles.push_back({subject("import", empty) + " empty", "sources"});
-  if (is_every_source_failing(status)) troubles.push_back({"every source is failing", "sources"});
+  if (!empty.empty()) verdict.add("sources", "{} empty", subject("import", empty));
+  if (is_every_source_failing(status)) verdict.add("sources", "every source is failing");
 }
 
-void check_repositories(const Status& status, Troubles& troubles) {
+void check_repositories(const Status& status, Verdict& verdict) {
   const auto check = [&](const auto& test, std::string_view sentence) {
     std::uint64_t cas = 0;
     for (const RepositoryStatus& repository : status.repositories)
       cas += std::invoke(test, repository) ? repository.cas : 0;
     if (!are_many(cas, status)) return;
-    troubles.push_back(
-        {fmt::format(fmt::runtime(sentence), rpki::counted(cas, "CA"),
-                     rpki::listed(names_where(status.repositories, test), most_named)),
-         "repositories"});
+    verdict.add("repositories", fmt::runtime(sentence), rpki::counted(cas, "CA"),
+                rpki::listed(names_where(status.repositories, test), most_named));
   };
   check(&RepositoryStatus::is_failing, "this node cannot fetch the objects of {0} from {1}");
   check(&RepositoryStatus::is_unread,
@@ -229,7 +213,7 @@ Verdict judge(const Status& status) {
   Verdict verdict;
   for (const auto check : {check_tree, check_alerts, check_agreement, check_members, check_supply,
                            check_sources, check_repositories})
-    check(status, verdict.troubles);
+    check(status, verdict);
   if (!verdict.troubles.empty()) {
     verdict.summary = "needs attention";
     return verdict;

@@ -14,6 +14,11 @@ struct Trouble {
 };
 
 struct Verdict {
+  template <typename... Args>
+  void add(std::string_view section, fmt::format_string<Args...> sentence, Args&&... args) {
+    troubles.push_back({fmt::format(sentence, std::forward<Args>(args)...), section});
+  }
+
   /// What needs an operator, the worst first.
   std::vector<Trouble> troubles;
   /// "needs attention", or else "all is well" and how far that is known.
