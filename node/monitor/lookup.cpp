@@ -26,6 +26,14 @@ std::string since(const std::optional<rpki::Time>& time) {
   return time ? " since " + rpki::to_rfc3339(*time) : "";
 }
 
+/// Completes "Its repository", if that is why its CAs may be out of date. Otherwise empty.
+std::string trouble_of(const RepositoryStatus& repository) {
+  const std::string from = since(std::max(repository.last_read, repository.last_success));
+  if (repository.is_failing())
+    return fmt::format("has been failing{}: {}", from, repository.last_error);
+  return repository.is_unread() ? fmt::format("has been read by no member{}", from) : "";
+}
+
 void add_repositories(std::string_view text, const Status& status, Subjects& subjects) {
   std::set<std::string> names;
   for (const auto& [repository, cas] : status.report.cas_by_repository) {
@@ -112,6 +120,23 @@ void add_tals(std::string_view text, const Status& status, Subjects& subjects) {
                                     is_held ? "the certificate " + anchor->hash.base64url()
                                             : "no valid certificate")});
   }
+}
+
+/// Whatever the status page shows can be looked up. This answers for what is no file and no
+/// resource.
+Subjects find_subjects(std::string_view text, const Status& status, const Agreement& agreement) {
+  Subjects subjects;
+  add_repositories(text, status, subjects);
+  add_host(text, status, subjects);
+  add_head(text, status, agreement, subjects);
+  add_sources(text, status, subjects);
+  add_tals(text, status, subjects);
+  for (const mesh::Alert& alert : status.alerts) {
+    if (is_same_name(alert.uri, text))
+      subjects.push_back({"failing", fmt::format("It has the alert {}: {}.",
+                                                 mesh::name_of(alert.kind), alert.message)});
+  }
+  return subjects;
 }
 
 constexpr std::size_t most_chains = 10;
@@ -248,29 +273,6 @@ class Lookup : public std::enable_shared_from_this<Lookup> {
 };
 
 }  // namespace
-
-std::string trouble_of(const RepositoryStatus& repository) {
-  const std::string from = since(std::max(repository.last_read, repository.last_success));
-  if (repository.is_failing())
-    return fmt::format("has been failing{}: {}", from, repository.last_error);
-  return repository.is_unread() ? fmt::format("has been read by no member{}", from) : "";
-}
-
-std::vector<Subject> find_subjects(std::string_view text, const Status& status,
-                                   const Agreement& agreement) {
-  Subjects subjects;
-  add_repositories(text, status, subjects);
-  add_host(text, status, subjects);
-  add_head(text, status, agreement, subjects);
-  add_sources(text, status, subjects);
-  add_tals(text, status, subjects);
-  for (const mesh::Alert& alert : status.alerts) {
-    if (is_same_name(alert.uri, text))
-      subjects.push_back({"failing", fmt::format("It has the alert {}: {}.",
-                                                 mesh::name_of(alert.kind), alert.message)});
-  }
-  return subjects;
-}
 
 void look_up(std::string_view typed, const Status& status, const Agreement& agreement,
              mesh::Relay& relay, std::function<void(int, const Found&)> done) {
