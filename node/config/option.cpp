@@ -10,7 +10,11 @@ std::string Places::of(const std::string& key) const {
 }
 
 Option& Options::add(Text name, Text value, Text help) {
-  return options_.emplace_back(Option{.name{name}, .value{value}, .help{help}, .group = group_});
+  const Flag flag{.name = std::string(name),
+                  .value = std::string(value),
+                  .help = std::string(help),
+                  .group = group_};
+  return options_.emplace_back(Option{flag});
 }
 
 const Option* Options::find(std::string_view name) const {
@@ -27,11 +31,11 @@ std::vector<std::string> Options::names() const {
 std::vector<Flag> Options::flags() const {
   std::vector<Flag> all;
   for (const Option& option : options_) {
-    std::string help = option.help;
+    Flag& flag = all.emplace_back(option);
+    flag.name = "--" + option.name;
     const Option::Values present = option.get();
     if (!present.empty() && !option.value.empty())
-      help += fmt::format(" [{}]", fmt::join(present, ", "));
-    all.push_back({"--" + option.name, option.value, help, option.repeats, false, option.group});
+      flag.help += fmt::format(" [{}]", fmt::join(present, ", "));
   }
   return all;
 }

@@ -11,20 +11,14 @@
 
 namespace node {
 
-struct Option {
-  using Values = std::vector<std::string>;
+/// Its name is without the dashes.
+struct Option : Flag {
+  using Values = Arguments::Values;
 
-  /// Without the dashes.
-  std::string name;
-  /// Empty for a switch.
-  std::string value;
-  std::string help;
-  bool repeats = false;
   /// In a file, a relative path is relative to that file.
   bool is_path = false;
   /// Printed without quotes.
   bool is_bare = false;
-  std::string group;
   /// Both are bound to the variable that the option stands for. `set` throws BadInput.
   std::function<void(const Values&)> set;
   std::function<Values()> get;
