@@ -1,5 +1,5 @@
-#include "node/monitor/found.h"
-
+// The verdict that sums up the answer to a look-up, and that answer as JSON.
+#include "node/monitor/lookup.h"
 #include "node/monitor/status_json.h"
 
 namespace node {

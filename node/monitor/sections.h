@@ -2,7 +2,7 @@
 // left out.
 #pragma once
 
-#include "node/monitor/found.h"
+#include "node/monitor/lookup.h"
 #include "node/monitor/shown.h"
 #include "node/monitor/status.h"
 
