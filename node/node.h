@@ -68,7 +68,13 @@ class Node {
   void start(std::string url, std::optional<mesh::GossipSettings> gossip);
 
   /// Records a last round, if the node records any. `done` may be called at once.
-  void close_spool(mesh::Task done) { recorder_ ? recorder_->close(std::move(done)) : done(); }
+  void close_spool(mesh::Task done) {
+    if (recorder_) {
+      recorder_->close(std::move(done));
+    } else {
+      done();
+    }
+  }
 
   const NodeOptions& options() const { return options_; }
   const std::string& url() const { return url_; }

@@ -153,7 +153,11 @@ void Relays::date_copies(bool in_all_trees) {
         blame(relay, fmt::format("an index: {}", fault.what()));
       }
     }
-    in_all_trees ? std::exchange(on_asked_, {})() : date_copies(true);
+    if (in_all_trees) {
+      std::exchange(on_asked_, {})();
+    } else {
+      date_copies(true);
+    }
   });
 }
 

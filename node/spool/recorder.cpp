@@ -58,7 +58,11 @@ void Recorder::close(mesh::Task done) {
 /// Rounds are counted from midnight, so that one falls on the start of each day.
 void Recorder::schedule() {
   if (on_closed_) {
-    is_last_round_ ? on_closed_() : begin_round();
+    if (is_last_round_) {
+      on_closed_();
+    } else {
+      begin_round();
+    }
     return;
   }
   const mesh::WallTime now = runtime_.wall_time();
@@ -145,8 +149,11 @@ void Recorder::attempt(std::string task, Work work, std::function<void(bool)> th
       [this, error, subject = fmt::format("{} ({})", options_.folder.string(), task),
        then = std::move(then)] {
         mesh::Alerts& alerts = node_.relay().alerts();
-        error->empty() ? alerts.clear(mesh::AlertKind::spool_failing, subject)
-                       : alerts.raise(mesh::AlertKind::spool_failing, subject, *error);
+        if (error->empty()) {
+          alerts.clear(mesh::AlertKind::spool_failing, subject);
+        } else {
+          alerts.raise(mesh::AlertKind::spool_failing, subject, *error);
+        }
         then(error->empty());
       });
 }
