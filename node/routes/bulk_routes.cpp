@@ -39,17 +39,6 @@ http::Fields bulk_headers(const rpki::Digest& version, http::Coding coding) {
   return headers;
 }
 
-http::ResponsePtr bulk_response(BulkFile& file, const http::Fields& headers) {
-  const State state = file.state();
-  if (state == State::failed)
-    return http::plain_response(
-        503, "this relay is too busy to make that; fetch the objects one by one");
-  return std::make_shared<http::Response>(http::Response{
-      .headers = headers,
-      .source = file.reader(),
-      .source_size = state == State::ended ? std::optional(file.size()) : std::nullopt});
-}
-
 }  // namespace
 
 class BulkFile::Reader final : public http::BodySource {
@@ -93,12 +82,10 @@ void BulkFile::append(http::ByteView bytes) {
 void BulkFile::end(State state) {
   std::unique_lock lock(mutex_);
   state_ = state;
-  const std::array waiting{std::exchange(awaiting_bytes_, {}), std::exchange(awaiting_end_, {})};
+  const auto waiting = std::exchange(awaiting_bytes_, {});
   lock.unlock();
   if (state == State::failed && file_) std::ignore = ftruncate(file_->descriptor(), 0);
-  for (const auto& tasks : waiting) {
-    for (const auto& task : tasks) task();
-  }
+  for (const auto& wake : waiting) wake();
 }
 
 BulkFile::State BulkFile::state() const {
@@ -109,20 +96,6 @@ BulkFile::State BulkFile::state() const {
 std::uint64_t BulkFile::size() const {
   const std::scoped_lock lock(mutex_);
   return size_;
-}
-
-void BulkFile::when_ended(std::function<void()> task) {
-  std::unique_lock lock(mutex_);
-  if (state_ == State::more) {
-    awaiting_end_.push_back(std::move(task));
-    return;
-  }
-  lock.unlock();
-  task();
-}
-
-std::shared_ptr<http::BodySource> BulkFile::reader() {
-  return std::make_shared<Reader>(shared_from_this());
 }
 
 BulkRoutes::BulkRoutes(mesh::Runtime& runtime, std::shared_ptr<store::Store> store,
@@ -153,13 +126,22 @@ http::ResponsePtr BulkRoutes::respond(const mesh::Bulk& bulk, http::Exchange& ex
 
   // Our own clients, which ask for zstd, read along as it is made. Others may need its length
   // first.
-  BulkFile& file = *edition->file;
-  if (coding == http::Coding::zstd || file.state() != State::more)
-    return bulk_response(file, headers);
-  if (++edition->waiting > most_waiting_clients) return not_ready_response();
-  file.when_ended(
-      [&file, headers, reply = exchange.defer()] { reply(bulk_response(file, headers)); });
+  if (coding == http::Coding::zstd || edition->file->state() != State::more)
+    return response_with(*edition);
+  if (edition->waiting.size() >= most_waiting_clients) return not_ready_response();
+  edition->waiting.push_back(exchange.defer());
   return nullptr;
+}
+
+http::ResponsePtr BulkRoutes::response_with(const Edition& edition) {
+  const State state = edition.file->state();
+  if (state == State::failed)
+    return http::plain_response(
+        503, "this relay is too busy to make that; fetch the objects one by one");
+  return std::make_shared<http::Response>(http::Response{
+      .headers = bulk_headers(edition.bulk.version, edition.coding),
+      .source = std::make_shared<BulkFile::Reader>(edition.file),
+      .source_size = state == State::ended ? std::optional(edition.file->size()) : std::nullopt});
 }
 
 std::shared_ptr<BulkRoutes::Edition> BulkRoutes::edition_for(const mesh::Bulk& bulk,
@@ -216,6 +198,7 @@ void BulkRoutes::work() {
                                                              result == State::failed ? 5s : 0s);
     edition->stands_until = end + std::min(standing, longest_standing);
     edition->file->end(result);
+    for (const auto& reply : std::exchange(edition->waiting, {})) reply(response_with(*edition));
   }
   working_ = false;
 }

@@ -18,9 +18,10 @@
 namespace node {
 
 /// A snapshot or segment in a nameless file, which clients can read while it is being written.
-class BulkFile : public std::enable_shared_from_this<BulkFile> {
+class BulkFile {
  public:
   using State = http::BodySource::State;
+  class Reader;
 
   /// For the one thread that writes. `open` and `append` throw StoreError.
   void open(const store::Path& folder) { file_ = store::File::anonymous(folder); }
@@ -30,19 +31,13 @@ class BulkFile : public std::enable_shared_from_this<BulkFile> {
 
   State state() const;
   std::uint64_t size() const;
-  /// Calls `task`, on any thread, once it has ended.
-  void when_ended(std::function<void()> task);
-  std::shared_ptr<http::BodySource> reader();
 
  private:
-  class Reader;
-
   std::optional<store::File> file_;
   mutable std::mutex mutex_;
   std::uint64_t size_ = 0;
   State state_ = State::more;
   std::vector<std::function<void()>> awaiting_bytes_;
-  std::vector<std::function<void()>> awaiting_end_;
 };
 
 class BulkRoutes {
@@ -61,9 +56,11 @@ class BulkRoutes {
     /// Until then it is served even if the content has moved on.
     mesh::Instant stands_until = mesh::Instant::max();
     mesh::Instant last_asked;
-    std::size_t waiting = 0;
+    /// The clients that need its length before its bytes.
+    std::vector<http::Exchange::Reply> waiting;
   };
 
+  static http::ResponsePtr response_with(const Edition& edition);
   std::shared_ptr<Edition> edition_for(const mesh::Bulk& bulk, http::Coding coding);
   void tidy();
   void tidy_later();
