@@ -91,9 +91,8 @@ http::ResponsePtr patch_response(SharedWork& shared, const mesh::PatchRequest& r
 
 }  // namespace
 
-http::ResponsePtr not_ready_response() {
-  http::Response response =
-      *http::plain_response(503, "not ready: this relay does not have a whole tree yet");
+http::ResponsePtr not_ready_response(std::string_view why) {
+  http::Response response = *http::plain_response(503, why);
   response.headers.add("retry-after", "1");
   return std::make_shared<http::Response>(std::move(response));
 }

@@ -63,6 +63,8 @@ class ErikRoutes {
   http::ResponsePtr not_found_;
 };
 
-http::ResponsePtr not_ready_response();
+/// A 503 that asks the client to come back in a second.
+http::ResponsePtr not_ready_response(
+    std::string_view why = "not ready: this relay does not have a whole tree yet");
 
 }  // namespace node

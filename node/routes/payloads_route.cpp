@@ -6,6 +6,7 @@
 #include "mesh/ledger/readiness.h"
 #include "mesh/payloads/reader.h"
 #include "node/json.h"
+#include "node/routes/erik_routes.h"
 #include "node/version.h"
 #include "rpki/base/text.h"
 
@@ -23,12 +24,6 @@ Json describe_metadata(const mesh::Payloads& payloads, const mesh::Policy& polic
   if (policy.at) metadata["at"] = to_json(policy.at);
   if (!policy.fqdns.empty()) metadata["fqdns"] = names_of(policy.fqdns);
   return metadata;
-}
-
-http::ResponsePtr unavailable(std::string_view why) {
-  http::Response response = *http::plain_response(503, why);
-  response.headers.add("retry-after", "1");
-  return std::make_shared<http::Response>(std::move(response));
 }
 
 class PayloadsBody final : public http::BodySource {
@@ -131,7 +126,7 @@ http::ResponsePtr answer_payloads(const mesh::Relay& relay, const http::Request&
   const mesh::Context& context = relay.context();
   if (!payloads->is_whole || !relay.view().get()->is_ready() ||
       context.alerts.is_raised(mesh::AlertKind::payloads_failing, ""))
-    return unavailable("the payloads are not complete");
+    return not_ready_response("the payloads are not complete");
   http::Response response{
       .headers = {{"content-type", "application/json"},
                   {"cache-control", "no-cache"},
@@ -139,7 +134,7 @@ http::ResponsePtr answer_payloads(const mesh::Relay& relay, const http::Request&
   if (auto unchanged = http::unless_modified(request, response.headers)) return unchanged;
   const mesh::Policy& policy = context.settings.policy;
   const rpki::Time now = policy.at.value_or(context.runtime.wall_seconds());
-  if (has_decayed(*payloads, now)) return unavailable("most of the payloads have expired");
+  if (has_decayed(*payloads, now)) return not_ready_response("most of the payloads have expired");
   const Json metadata = describe_metadata(*payloads, policy);
   response.source = std::make_shared<PayloadsBody>(std::move(payloads), metadata, now);
   return std::make_shared<http::Response>(std::move(response));
