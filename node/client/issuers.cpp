@@ -11,15 +11,6 @@ namespace {
 
 constexpr std::size_t most_keys_at_once = 64;
 
-std::optional<rpki::Certificate> parse_ca(const std::optional<rpki::Bytes>& bytes) {
-  try {
-    auto certificate = bytes ? std::optional(rpki::parse_certificate(*bytes)) : std::nullopt;
-    return certificate && certificate->ca ? certificate : std::nullopt;
-  } catch (const rpki::BadInput&) {
-    return std::nullopt;  // A router's certificate, or a bad one: either way it leads to no CA.
-  }
-}
-
 }  // namespace
 
 Issuers::Signed Issuers::signature_of(const rpki::Certificate& ee) {
@@ -75,8 +66,12 @@ std::list<Issuers::Link>& Issuers::links_for(const rpki::KeyId& key,
 
 void Issuers::learn(rpki::ByteView certificate) {
   if (!learned_.insert(rpki::sha256(certificate)).second) return;
-  if (auto ca = parse_ca(rpki::to_bytes(certificate)))
-    links_[ca->key.id()].push_back({std::move(*ca)});
+  try {
+    rpki::Certificate parsed = rpki::parse_certificate(certificate);
+    if (parsed.ca) links_[parsed.key.id()].push_back({std::move(parsed)});
+  } catch (const rpki::BadInput&) {
+    return;  // A router's certificate, or a bad one: either way it leads to no CA.
+  }
 }
 
 bool Issuers::search(bool are_asked) {
