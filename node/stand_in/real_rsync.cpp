@@ -91,7 +91,7 @@ RsyncOutcome run_real_rsync(const std::string& program, const RsyncCall& call,
   if (directories.empty()) arguments.push_back(source);
   for (const rpki::RsyncUri& directory : directories)
     arguments.push_back(source + "./" + directory.str().substr(source.size()));
-  arguments.push_back(call.destination);
+  arguments.push_back(call.given.destination);
   return Invocation(program, std::move(arguments)).run(true);
 }
 

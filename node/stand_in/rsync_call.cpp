@@ -53,10 +53,11 @@ bool matches(std::string pattern, const std::string& path, bool is_folder) {
 }
 
 void follow_option(RsyncCall& call, const std::string& name, const std::string& value) {
-  if (name.starts_with("--delete") || name == "--del") call.deletes = true;
-  if (name == "--compare-dest") call.compare_with.push_back(call.destination / value);
-  if (name == "--min-size") call.min_size = parse_rsync_size(name, value);
-  if (name == "--max-size") call.max_size = parse_rsync_size(name, value);
+  if (name.starts_with("--delete") || name == "--del") call.given.deletes = true;
+  // Relative to the destination, as in rsync.
+  if (name == "--compare-dest") call.given.compare_with.push_back(call.given.destination / value);
+  if (name == "--min-size") call.given.min_size = parse_rsync_size(name, value);
+  if (name == "--max-size") call.given.max_size = parse_rsync_size(name, value);
   if (name == "--include" || name == "--exclude")
     call.filters.emplace_back(value, name == "--include");
 }
@@ -96,7 +97,7 @@ RsyncCall RsyncCall::parse(std::span<const std::string> arguments) {
   const auto is_option = [](const std::string& word) { return word.starts_with('-'); };
   if (arguments.size() < 2 || std::ranges::any_of(arguments.last(2), is_option))
     throw UsageError("the last two arguments must be an rsync URI and a destination; see --help");
-  RsyncCall call{arguments[arguments.size() - 2], arguments.back()};
+  RsyncCall call{arguments[arguments.size() - 2], {.destination = arguments.back()}};
   auto words = arguments.first(arguments.size() - 2);
   if (!words.empty() && words.back() == "--") words = words.first(words.size() - 1);
   call.options.assign(words.begin(), words.end());
@@ -106,19 +107,15 @@ RsyncCall RsyncCall::parse(std::span<const std::string> arguments) {
 
 Target RsyncCall::target() const {
   const RsyncSource asked(source);
-  Target target{.prefix = asked.uri.directory().str(),
-                .destination = destination,
-                .compare_with = compare_with,
-                .selects = [call = *this](const std::string& path) { return call.selects(path); },
-                .min_size = min_size,
-                .max_size = max_size,
-                .deletes = deletes,
-                .terms = fmt::format("{} {} {} {}", deletes, min_size, max_size, filters)};
+  Target target = given;
+  target.prefix = asked.uri.directory().str();
+  target.selects = [call = *this](const std::string& path) { return call.selects(path); };
+  target.terms = fmt::format("{} {} {} {}", given.deletes, given.min_size, given.max_size, filters);
   if (!asked.is_file) return target;
   target.single_file.emplace(asked.uri.filename(), asked.uri.filename());
-  if (destination.has_filename() && !is_directory(destination)) {
-    target.single_file->second = destination.filename();
-    target.destination = absolute(destination).parent_path();
+  if (given.destination.has_filename() && !is_directory(given.destination)) {
+    target.single_file->second = given.destination.filename();
+    target.destination = absolute(given.destination).parent_path();
   }
   return target;
 }

@@ -1,12 +1,10 @@
 // The part of rsync's command line that validators use.
 #pragma once
 
-#include <limits>
 #include <span>
 #include <vector>
 
 #include "node/client/mirror.h"
-#include "store/base/file.h"
 
 namespace node {
 
@@ -22,14 +20,10 @@ struct RsyncSource {
 
 struct RsyncCall {
   std::string source;
-  store::Path destination;
+  /// The destination, and what the options say of it. `target` adds what follows from the source.
+  Target given;
   /// All that came before those two, but for `--`.
   std::vector<std::string> options;
-  bool deletes = false;
-  /// A file that is the same there is not copied. Relative to the destination, as in rsync.
-  std::vector<store::Path> compare_with;
-  std::uint64_t min_size = 0;
-  std::uint64_t max_size = std::numeric_limits<std::uint64_t>::max();
   /// Each pattern, with whether it includes. The first that matches decides.
   std::vector<std::pair<std::string, bool>> filters;
   /// The first word that can be neither followed nor passed over.

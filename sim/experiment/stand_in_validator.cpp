@@ -78,9 +78,9 @@ class StandInValidator final : public VirtualValidator {
   }
 
   void start(const rpki::RsyncUri& source) {
-    const node::RsyncCall call{
-        .source = source.str(), .destination = path_of(source.directory()), .deletes = true};
-    store::make_folder(call.destination);
+    const node::RsyncCall call{source.str(),
+                               {.destination = path_of(source.directory()), .deletes = true}};
+    store::make_folder(call.given.destination);
     Process& process = processes_.emplace_back(*this);
     const node::Call::Settings settings{
         mesh::default_max_age, store::Path(setup_.folder).concat(".state"),
