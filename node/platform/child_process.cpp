@@ -8,6 +8,12 @@
 
 namespace node {
 
+std::vector<char*> argv_of(std::vector<std::string>& words) {
+  std::vector<char*> argv(words.size() + 1);
+  for (std::size_t i = 0; i < words.size(); ++i) argv[i] = words[i].data();
+  return argv;
+}
+
 class ChildProcess::LineReader {
  public:
   LineReader(http::Loop& loop, std::function<void(std::string_view)> on_line)
@@ -56,10 +62,7 @@ ChildProcess::ChildProcess(http::Loop& loop, std::vector<std::string> arguments,
     : events_(std::move(events)),
       output_(std::make_unique<LineReader>(loop, events_.on_output_line)),
       errors_(std::make_unique<LineReader>(loop, events_.on_error_line)) {
-  std::vector<char*> argv;
-  argv.reserve(arguments.size() + 1);
-  for (std::string& argument : arguments) argv.push_back(argument.data());
-  argv.push_back(nullptr);
+  std::vector<char*> argv = argv_of(arguments);
   std::array streams{uv_stdio_container_t{.flags = UV_IGNORE, .data = {}}, output_->for_child(),
                      errors_->for_child()};
 

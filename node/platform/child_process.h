@@ -7,6 +7,9 @@
 
 namespace node {
 
+/// As exec takes them, with a null at the end.
+std::vector<char*> argv_of(std::vector<std::string>& words);
+
 class ChildProcess {
  public:
   struct Events {

@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "node/platform/child_process.h"
 #include "rpki/base/text.h"
 
 namespace node {
@@ -16,46 +17,33 @@ namespace {
 /// Without one, a repository that is cut off holds the validator up for minutes.
 constexpr const char* connect_timeout = "--contimeout=15";
 
-class Invocation {
- public:
-  Invocation(const std::string& program, std::vector<std::string> arguments)
-      : words_(std::move(arguments)) {
-    words_.insert(words_.begin(), program);
-    for (std::string& word : words_) argv_.push_back(word.data());
-    argv_.push_back(nullptr);
-  }
+/// Returns only if it fails.
+void execute(const std::vector<char*>& argv) {
+  std::ignore = std::signal(SIGPIPE, SIG_DFL);
+  execvp(argv.front(), argv.data());
+}
 
-  /// Returns only if it fails.
-  void execute() const {
-    std::ignore = std::signal(SIGPIPE, SIG_DFL);
-    execvp(argv_.front(), argv_.data());
+RsyncOutcome run_child(std::vector<std::string> words, bool shows_output) {
+  const std::vector<char*> argv = argv_of(words);
+  const int errors = memfd_create("rsync", MFD_CLOEXEC);
+  const pid_t child = fork();
+  if (child == 0) {
+    prctl(PR_SET_PDEATHSIG, SIGTERM);
+    dup2(errors, STDERR_FILENO);
+    if (!shows_output) dup2(memfd_create("listing", MFD_CLOEXEC), STDOUT_FILENO);
+    execute(argv);
+    _exit(127);
   }
-
-  RsyncOutcome run(bool shows_output) const {
-    const int errors = memfd_create("rsync", MFD_CLOEXEC);
-    const pid_t child = fork();
-    if (child == 0) {
-      prctl(PR_SET_PDEATHSIG, SIGTERM);
-      dup2(errors, STDERR_FILENO);
-      if (!shows_output) dup2(memfd_create("listing", MFD_CLOEXEC), STDOUT_FILENO);
-      execute();
-      _exit(127);
-    }
-    int status = 0;
-    if (child < 0 || waitpid(child, &status, 0) < 0) store::throw_errno("run", words_.front());
-    std::string said(1000, '\0');
-    said.resize(
-        static_cast<std::size_t>(std::max<ssize_t>(pread(errors, said.data(), said.size(), 0), 0)));
-    close(errors);
-    status = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
-    return {status, said.empty() ? fmt::format("{} exited with status {}", words_.front(), status)
-                                 : rpki::printable(said.substr(0, said.find('\n')))};
-  }
-
- private:
-  std::vector<std::string> words_;
-  std::vector<char*> argv_;
-};
+  int status = 0;
+  if (child < 0 || waitpid(child, &status, 0) < 0) store::throw_errno("run", words.front());
+  std::string said(1000, '\0');
+  said.resize(
+      static_cast<std::size_t>(std::max<ssize_t>(pread(errors, said.data(), said.size(), 0), 0)));
+  close(errors);
+  status = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+  return {status, said.empty() ? fmt::format("{} exited with status {}", words.front(), status)
+                               : rpki::printable(said.substr(0, said.find('\n')))};
+}
 
 }  // namespace
 
@@ -92,18 +80,19 @@ RsyncOutcome run_real_rsync(const std::string& program, const RsyncCall& call,
   for (const rpki::RsyncUri& directory : directories)
     arguments.push_back(source + "./" + directory.str().substr(source.size()));
   arguments.push_back(call.given.destination);
-  return Invocation(program, std::move(arguments)).run(true);
+  arguments.insert(arguments.begin(), program);
+  return run_child(std::move(arguments), true);
 }
 
 bool can_list(const std::string& program, const rpki::RsyncUri& module) {
-  return Invocation(program,
-                    {connect_timeout, "--timeout=15", "--no-motd", "--exclude=*", module.str()})
-             .run(false)
-             .status == 0;
+  const std::vector<std::string> words{program,     connect_timeout, "--timeout=15",
+                                       "--no-motd", "--exclude=*",   module.str()};
+  return run_child(words, false).status == 0;
 }
 
 void hand_over(const std::string& program, std::vector<std::string> arguments) {
-  Invocation(program, std::move(arguments)).execute();
+  arguments.insert(arguments.begin(), program);
+  execute(argv_of(arguments));
   store::throw_errno("run", program);
 }
 
