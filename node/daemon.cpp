@@ -1,6 +1,5 @@
 #include "node/daemon.h"
 
-#include <csignal>
 #include <utility>
 
 #include <sys/resource.h>
@@ -93,13 +92,6 @@ Daemon::Daemon(Arguments arguments)
       lock_(lock_state(state_)),
       confinement_warnings_(confine(written_paths(config_))),
       platform_(config_),
-      signals_([this] {
-        std::list<SignalWatch> watches;
-        watches.emplace_back(platform_.loop, SIGTERM, [this] { shut_down(Ending::stopped); });
-        watches.emplace_back(platform_.loop, SIGINT, [this] { shut_down(Ending::stopped); });
-        watches.emplace_back(platform_.loop, SIGHUP, [this] { on_hangup(); });
-        return watches;
-      }()),
       node_({platform_.runtime, platform_.network, log_, state_.open_store(damage_), &rsync_,
              state_.mirrors()},
             config_.relay, node_options(config_)),

@@ -1,7 +1,7 @@
 // `erikmesh serve`: a node behind real sockets, with its signals and its control socket.
 #pragma once
 
-#include <list>
+#include <csignal>
 
 #include "node/node.h"
 #include "node/platform/control_socket.h"
@@ -43,7 +43,9 @@ class Daemon {
   /// Before any thread starts.
   std::vector<std::string> confinement_warnings_;
   Platform platform_;
-  std::list<SignalWatch> signals_;
+  SignalWatch terminate_{platform_.loop, SIGTERM, [this] { shut_down(Ending::stopped); }};
+  SignalWatch interrupt_{platform_.loop, SIGINT, [this] { shut_down(Ending::stopped); }};
+  SignalWatch hangup_{platform_.loop, SIGHUP, [this] { on_hangup(); }};
   RsyncRunner rsync_{platform_.loop, config_.rsync_program, config_.relay.limits};
   std::string damage_;
   Node node_;
