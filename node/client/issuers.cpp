@@ -78,11 +78,14 @@ bool Issuers::search(bool are_asked) {
   anchors_.for_each_listed(
       [&](RelayId, const store::Anchor&, const store::Object& anchor) { learn(anchor.bytes()); });
   const std::set<rpki::KeyId> missing = std::exchange(missing_, {});
-  const std::size_t asked_before = asked_.size();
-  for (const rpki::KeyId& key : missing) {
-    if (asked_.size() - asked_before < most_keys_at_once && asked_.insert(key).second) ask(key);
-  }
-  if (asked_.size() > asked_before) {
+  queued_.clear();
+  std::ranges::set_difference(missing, asked_, std::back_inserter(queued_));
+  // One key that has no certificate makes all those below it missing, so such keys go first.
+  std::ranges::stable_partition(queued_,
+                                [&](const rpki::KeyId& key) { return links_[key].empty(); });
+  // The caller weighs every version again after each search, so each may double the number asked.
+  queued_.resize(std::min(queued_.size(), std::max(most_keys_at_once, asked_.size())));
+  if (ask_queued()) {
     if (!anchors_.are_from_tals()) anchors_.want(true);
     return true;
   }
@@ -91,7 +94,17 @@ bool Issuers::search(bool are_asked) {
   return true;
 }
 
+bool Issuers::ask_queued() {
+  const std::size_t count = std::min(queued_.size(), most_keys_at_once);
+  for (std::size_t i = 0; i < count; ++i) {
+    ask(queued_.front());
+    queued_.pop_front();
+  }
+  return count > 0;
+}
+
 void Issuers::ask(const rpki::KeyId& key) {
+  asked_.insert(key);
   const std::uint64_t limit = relays_.context().settings.limits.object_bytes;
   for (const auto& [relay, word] : relays_.words()) {
     if (!relays_.has_delivered(relay)) continue;

@@ -6,6 +6,7 @@
 // look first among the validator's files. What is not there, the relays hand over.
 #pragma once
 
+#include <deque>
 #include <list>
 
 #include "node/client/trust_anchors.h"
@@ -35,6 +36,8 @@ class Issuers {
   /// Looks further for the missing keys: at the relays, and when they `are_asked`, in all the
   /// validator's files. Returns whether there was anywhere left to look.
   bool search(bool are_asked);
+  /// A search may queue more keys than are asked for at once. Returns whether any were left.
+  bool ask_queued();
 
   /// Whether one parent has given the same resources to both their issuers, as in a key rollover.
   bool have_one_holder(const rpki::Certificate& one, const rpki::Certificate& other);
@@ -62,6 +65,7 @@ class Issuers {
   std::set<rpki::RsyncUri> hints_read_;
   std::map<rpki::KeyId, std::map<rpki::RsyncUri, rpki::Digest>> places_;
   std::set<rpki::KeyId> missing_;
+  std::deque<rpki::KeyId> queued_;
   std::set<rpki::KeyId> asked_;
   bool has_read_all_files_ = false;
 };

@@ -270,18 +270,19 @@ void Relays::watch() {
   if (progress_seen_.second > bytes || prefetcher_.is_busy()) last_progress_ = now;
   const bool is_crawling =
       objects_ - objects < least_objects && progress_seen_.second - bytes < least_bytes;
+  const bool is_overdue = now - last_progress_ >= longest_stall ||
+                          now - started_ >= context_.settings.limits.total_timeout;
+  // What `get` asks for only saves work, so the walk takes over from it.
+  if (is_crawling) requests_.clear();
+  check();
+  if (!is_crawling && !is_overdue) return;
   RelaySet owing;
   for (const auto& [hash, relays] : outstanding_) owing.insert(relays.begin(), relays.end());
   const bool is_one_done = !owing.empty() && std::ranges::any_of(words_, [&](const auto& entry) {
     return !entry.second.heads.empty() && has_delivered(entry.first) &&
            !owing.contains(entry.first);
   });
-  // What `get` asks for only saves work, so the walk takes over from it.
-  if (is_crawling) requests_.clear();
-  check();
-  if (!(is_crawling && is_one_done) && now - last_progress_ < longest_stall &&
-      now - started_ < context_.settings.limits.total_timeout)
-    return;
+  if (!is_one_done && !is_overdue) return;
   for (const RelayId relay : owing) {
     peers_.at(relay).health().note_fault(mesh::Fault::stalling,
                                          "is too slow, and is not waited for");

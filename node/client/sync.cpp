@@ -21,6 +21,11 @@ constexpr std::size_t max_wants_with_bases = 5000;
 /// An honest relay has one manifest at a place, or two while CAs clash. Each costs a fetch.
 constexpr std::ptrdiff_t max_versions_from_one_relay = 4;
 
+/// The pause before the waiting versions are tried again grows by this for each, which is several
+/// times what trying one costs. Most of a snapshot may wait until its end, and with a fixed pause
+/// the work would grow with the square of its size.
+constexpr mesh::Duration pause_per_waiting = 500us;
+
 bool is_from(const Version& version, RelayId relay) {
   return std::ranges::count(version.suppliers, relay, &mesh::Supplier::source) > 0;
 }
@@ -238,7 +243,7 @@ void Sync::write_if_harmless(Version& version) {
 }
 
 void Sync::retry_waiting() {
-  ticker_.start(1s, [this] {
+  ticker_.start(std::max<mesh::Duration>(1s, pause_per_waiting * std::ssize(waiting_)), [this] {
     for (Version* version : std::exchange(waiting_, {})) write_if_harmless(*version);
     if (!relays_.is_prefetching()) issuers_.search(false);
     retry_waiting();
@@ -248,6 +253,10 @@ void Sync::retry_waiting() {
 /// Tries a layout, and tries again for as long as that turns up keys to look for.
 void Sync::settle() {
   ticker_.stop();
+  if (issuers_.ask_queued()) {
+    relays_.then([this] { settle(); });
+    return;
+  }
   Layout layout = layout_;
   Changes changes;
   result_.gaps.clear();
