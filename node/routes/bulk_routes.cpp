@@ -88,16 +88,6 @@ void BulkFile::end(State state) {
   for (const auto& wake : waiting) wake();
 }
 
-BulkFile::State BulkFile::state() const {
-  const std::scoped_lock lock(mutex_);
-  return state_;
-}
-
-std::uint64_t BulkFile::size() const {
-  const std::scoped_lock lock(mutex_);
-  return size_;
-}
-
 BulkRoutes::BulkRoutes(mesh::Runtime& runtime, std::shared_ptr<store::Store> store,
                        store::Path scratch,
                        std::function<void(const store::StoreError&)> on_failure)

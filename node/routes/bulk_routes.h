@@ -5,6 +5,7 @@
 // often clients ask, the work stays a small part of one core.
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <mutex>
 
@@ -29,14 +30,15 @@ class BulkFile {
   /// Failing frees the disk at once, and cuts off whoever is reading.
   void end(State state);
 
-  State state() const;
-  std::uint64_t size() const;
+  State state() const { return state_; }
+  std::uint64_t size() const { return size_; }
 
  private:
   std::optional<store::File> file_;
-  mutable std::mutex mutex_;
-  std::uint64_t size_ = 0;
-  State state_ = State::more;
+  /// Held to change what follows, and to see it all at one moment.
+  std::mutex mutex_;
+  std::atomic<std::uint64_t> size_ = 0;
+  std::atomic<State> state_ = State::more;
   std::vector<std::function<void()>> awaiting_bytes_;
 };
 
