@@ -22,7 +22,6 @@
 #include "node/routes/access_log.h"
 #include "node/routes/ccr_route.h"
 #include "node/routes/erik_routes.h"
-#include "node/routes/gossip_route.h"
 #include "node/routes/traffic.h"
 #include "node/rtr/report.h"
 #include "node/spool/recorder.h"
@@ -87,7 +86,6 @@ class Node {
   mesh::Gossip* gossip() { return gossip_.get(); }
   Monitor& monitor() { return *monitor_; }
   AccessLog& access_log() { return access_log_; }
-  GossipRoute& gossip_route() { return gossip_route_; }
   SharedWork& shared_work() { return shared_work_; }
   CcrRoute& ccr_route() { return ccr_route_; }
   RoundLog& round_log() { return round_log_; }
@@ -110,7 +108,6 @@ class Node {
   RoundLog round_log_;
   mesh::Relay relay_;
   std::unique_ptr<mesh::Gossip> gossip_;
-  GossipRoute gossip_route_{*this};
   SharedWork shared_work_;
   CcrRoute ccr_route_{relay_};
   std::unique_ptr<Recorder> recorder_;

@@ -2,6 +2,8 @@
 // cache of ready-made responses. One for each serving thread.
 #pragma once
 
+#include <atomic>
+
 #include "mesh/tree/responder.h"
 #include "node/routes/bulk_routes.h"
 #include "node/routes/rationed_work.h"
@@ -28,6 +30,8 @@ struct SharedWork {
   mesh::Responder patch_source;
   BulkRoutes bulk;
   std::function<void(const store::StoreError&)> on_failure;
+  /// Strangers can POST gossip too, so what waits for the loop is bounded.
+  std::atomic<std::size_t> waiting_gossip_bytes = 0;
 };
 
 class ErikRoutes {

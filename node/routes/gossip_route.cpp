@@ -41,31 +41,16 @@ std::string forwarded_for(const http::Request& request) {
   return {};
 }
 
-}  // namespace
-
-http::ResponsePtr GossipRoute::handle(http::Exchange& exchange) {
-  const http::Bytes& body = exchange.request().body;
-  if (waiting_bytes_ > most_waiting_bytes)
-    return http::plain_response(503, "this member is too busy");
-  waiting_bytes_ += body.size() + cost_of_a_post;
-  node_.runtime().post([this, body, client = exchange.client(),
-                        forwarded = forwarded_for(exchange.request()), reply = exchange.defer()] {
-    waiting_bytes_ -= body.size() + cost_of_a_post;
-    answer(body, client, forwarded, reply);
-  });
-  return nullptr;
-}
-
-void GossipRoute::answer(http::ByteView body, const http::Address& client,
-                         const std::string& forwarded, const http::Exchange::Reply& reply) {
-  if (node_.gossip() == nullptr) {
+void take_post(Node& node, http::ByteView body, const http::Address& client,
+               const std::string& forwarded, const http::Exchange::Reply& reply) {
+  if (node.gossip() == nullptr) {
     reply(http::plain_response(404, "this relay is in no mesh: it has no mesh key"));
     return;
   }
-  const mesh::GossipAnswer answer = node_.gossip()->answer(
+  const mesh::GossipAnswer answer = node.gossip()->answer(
       {body, client.host(), forwarded,
        [&](mesh::Task on_gone) {
-         return std::make_unique<PipeDownstream>(node_.runtime(), std::move(on_gone), reply);
+         return std::make_unique<PipeDownstream>(node.runtime(), std::move(on_gone), reply);
        },
        client.holder()});
   if (answer.status == 204) {
@@ -73,6 +58,21 @@ void GossipRoute::answer(http::ByteView body, const http::Address& client,
   } else if (answer.status != 200) {
     reply(http::plain_response(answer.status, answer.reason));
   }
+}
+
+}  // namespace
+
+http::ResponsePtr answer_gossip(Node& node, http::Exchange& exchange) {
+  std::atomic<std::size_t>& waiting = node.shared_work().waiting_gossip_bytes;
+  const http::Bytes& body = exchange.request().body;
+  if (waiting > most_waiting_bytes) return http::plain_response(503, "this member is too busy");
+  waiting += body.size() + cost_of_a_post;
+  node.runtime().post([&node, &waiting, body, client = exchange.client(),
+                       forwarded = forwarded_for(exchange.request()), reply = exchange.defer()] {
+    waiting -= body.size() + cost_of_a_post;
+    take_post(node, body, client, forwarded, reply);
+  });
+  return nullptr;
 }
 
 }  // namespace node

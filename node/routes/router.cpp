@@ -2,6 +2,7 @@
 
 #include "mesh/tree/documents.h"
 #include "node/monitor/monitor.h"
+#include "node/routes/gossip_route.h"
 #include "node/routes/payloads_route.h"
 #include "node/routes/vouching_routes.h"
 
@@ -57,7 +58,7 @@ http::ResponsePtr Router::route(http::Exchange& exchange) {
   const std::string_view path = request.path();
   const std::string_view method = request.method;
   if (path == mesh::paths::gossip) {
-    return method == "POST" ? node_.gossip_route().handle(exchange) : method_not_allowed("POST");
+    return method == "POST" ? answer_gossip(node_, exchange) : method_not_allowed("POST");
   }
   if (method != "GET" && method != "HEAD") return method_not_allowed("GET, HEAD");
   if (!request.headers.get(only_fresh_header).empty() &&
