@@ -45,8 +45,8 @@ constexpr std::string_view roa = "1.2.840.113549.1.9.16.1.24";
 constexpr std::string_view manifest = "1.2.840.113549.1.9.16.1.26";
 }  // namespace oids
 
-void write_oid(rpki::der::Writer& out, std::string_view dotted);
-void write_algorithm(rpki::der::Writer& out, std::string_view dotted, bool null_parameters = true);
+/// With its tag and length.
+rpki::Bytes encode_oid(std::string_view dotted);
 
 struct Extension {
   std::string_view oid;

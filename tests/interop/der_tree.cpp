@@ -22,7 +22,7 @@ DerTree text_of(rpki::der::Tag type, std::string_view text) {
 
 DerTree oid_of(std::string_view dotted) {
   rpki::der::Writer out;
-  sim::write_oid(out, dotted);
+  out.raw(sim::encode_oid(dotted));
   return DerTree::parse(out.take());
 }
 

@@ -37,7 +37,7 @@ rpki::Bytes aspa_content(const rpki::Aspa& aspa, unsigned version = 1) {
 
 sim::Extension purpose(std::string_view oid, bool critical = false) {
   return {extended_key_usage, critical,
-          in_sequence([&](rpki::der::Writer& out) { sim::write_oid(out, oid); })};
+          in_sequence([&](rpki::der::Writer& out) { out.raw(sim::encode_oid(oid)); })};
 }
 
 Draft draft_of(TestCa& ca, const std::string& name, std::string_view content_type) {

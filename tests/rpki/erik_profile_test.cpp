@@ -65,7 +65,7 @@ TEST_CASE("A ManifestRef's locations of other kinds are skipped", "[quick]") {
   out.number(1);
   const auto write_location = [&](std::string_view method, const char* uri) {
     out.sequence([&] {
-      sim::write_oid(out, method);
+      out.raw(sim::encode_oid(method));
       out.text(rpki::der::tag::uri, uri);
     });
   };
