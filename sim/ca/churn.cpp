@@ -5,26 +5,6 @@
 namespace sim {
 namespace {
 
-enum class Event : std::uint8_t {
-  reissue,
-  add_roa,
-  revoke_roa,
-  add_ca,
-  remove_ca,
-  key_rollover,
-  rename_manifest,
-  burst,
-  parent_rollover,
-  repository_move,
-  move_roa,
-  move_resources,
-  reissue_certificate,
-  shrink,
-  revoke_ca,
-  lapse,
-  reissue_anchor,
-};
-
 /// Rolling a larger CA's key would drown the run's other events.
 constexpr std::size_t most_roas_to_roll = 50;
 
@@ -68,82 +48,67 @@ std::optional<std::vector<FileChange>> Churn::next_stage(rpki::Time now) {
 std::vector<FileChange> Churn::step(rpki::Time now) {
   if (!stages_.empty() && stages_.begin()->first <= now) return *next_stage(now);
   rpki_.set_time(now);
-  const std::size_t number = random_.weighted(
-      std::array{mix_.reissue, mix_.add_roa, mix_.revoke_roa, mix_.add_ca, mix_.remove_ca,
-                 mix_.key_rollover, mix_.rename_manifest, mix_.burst, mix_.parent_rollover,
-                 mix_.repository_move, mix_.move_roa, mix_.move_resources, mix_.reissue_certificate,
-                 mix_.shrink, mix_.revoke_ca, mix_.lapse, mix_.reissue_anchor});
-  const auto event = static_cast<Event>(number);
-  TestCa& ca = event == Event::reissue || event == Event::burst ? most_due() : pick();
-  if (!begin_event(number, ca)) {
+  std::vector<double> weights;
+  for (const auto& [name, weight] : churn_events) weights.push_back(mix_.*weight);
+  const ChurnEvent event = churn_events.at(random_.weighted(weights)).second;
+  TestCa& ca = event == &ChurnMix::reissue || event == &ChurnMix::burst ? most_due() : pick();
+  if (!begin_event(event, ca)) {
     TestCa& issuer = can_issue(ca) ? ca : most_due();
-    if (event == Event::add_roa && !busy_.contains(&issuer)) issuer.add_roa();
-    if (event == Event::revoke_roa && issuer.roa_count() > 0) issuer.revoke_roa();
+    if (event == &ChurnMix::add_roa && !busy_.contains(&issuer)) issuer.add_roa();
+    if (event == &ChurnMix::revoke_roa && issuer.roa_count() > 0) issuer.revoke_roa();
     issuer.issue();
     const std::uint64_t together =
-        event == Event::burst ? std::min(mix_.burst_size, rpki_.cas().size() / 2) : 1;
+        event == &ChurnMix::burst ? std::min(mix_.burst_size, rpki_.cas().size() / 2) : 1;
     for (std::uint64_t i = 1; i < together; ++i) most_due().issue();
   }
   return rpki_.publish();
 }
 
-bool Churn::begin_event(std::size_t event, TestCa& ca) {
-  const auto kind = static_cast<Event>(event);
-  if (kind == Event::reissue_anchor) {
+bool Churn::begin_event(ChurnEvent event, TestCa& ca) {
+  if (event == &ChurnMix::parent_rollover) {
+    const auto children_of = [](const auto& other) {
+      return other->parent() != nullptr ? other->children().size() : 0;
+    };
+    TestCa& largest = **std::ranges::max_element(rpki_.cas(), {}, children_of);
+    return roll_key(largest, random_.chance(0.5) ? any_host() : "");
+  }
+  if (event == &ChurnMix::reissue_anchor) {
     rpki_.anchor().certify();
     return true;
   }
-  if (kind == Event::parent_rollover) {
-    return roll_key(**std::ranges::max_element(rpki_.cas(), {},
-                                               [](const auto& other) {
-                                                 return other->parent() != nullptr
-                                                            ? other->children().size()
-                                                            : 0;
-                                               }),
-                    random_.chance(0.5) ? any_host() : "");
-  }
   if (is_registry(ca) || !is_free(ca) || !can_issue(*ca.parent())) return false;
-  TestCa& parent = *ca.parent();
-  switch (kind) {
-    case Event::add_ca: {
-      if (busy_.contains(&parent)) return false;
-      TestCa& sibling = rpki_.add_ca(parent, {.host = std::string(ca.directory().authority())});
-      sibling.add_roa();
-      sibling.issue();
-      parent.issue();
-      return true;
-    }
-    case Event::remove_ca:
-      if (parent.children().size() <= 2) return false;
-      rpki_.revoke_and_remove(ca);
-      return true;
-    case Event::rename_manifest:
-      ca.rename_manifest();
-      ca.issue();
-      parent.issue();
-      return true;
-    case Event::reissue_certificate:
-      ca.revoke();
-      ca.certify();
-      parent.issue();
-      return true;
-    case Event::key_rollover:
-      return ca.roa_count() <= most_roas_to_roll && roll_key(ca, "");
-    case Event::repository_move:
-      return roll_key(ca, any_host());
-    case Event::move_roa:
-      return move_roa(ca);
-    case Event::move_resources:
-      return move_resources(ca);
-    case Event::shrink:
-      return shrink(ca);
-    case Event::revoke_ca:
-      return revoke(ca);
-    case Event::lapse:
-      return lapse(ca);
-    default:
-      return false;
+  if (event == &ChurnMix::add_ca) return add_sibling(ca);
+  if (event == &ChurnMix::key_rollover)
+    return ca.roa_count() <= most_roas_to_roll && roll_key(ca, "");
+  if (event == &ChurnMix::repository_move) return roll_key(ca, any_host());
+  if (event == &ChurnMix::move_roa) return move_roa(ca);
+  if (event == &ChurnMix::move_resources) return move_resources(ca);
+  if (event == &ChurnMix::shrink) return shrink(ca);
+  if (event == &ChurnMix::revoke_ca) return revoke(ca);
+  if (event == &ChurnMix::lapse) return lapse(ca);
+  if (event == &ChurnMix::remove_ca && ca.parent()->children().size() > 2) {
+    rpki_.revoke_and_remove(ca);
+  } else if (event == &ChurnMix::rename_manifest) {
+    ca.rename_manifest();
+    ca.issue();
+    ca.parent()->issue();
+  } else if (event == &ChurnMix::reissue_certificate) {
+    ca.revoke();
+    ca.certify();
+    ca.parent()->issue();
+  } else {
+    return false;
   }
+  return true;
+}
+
+bool Churn::add_sibling(const TestCa& ca) {
+  if (busy_.contains(ca.parent())) return false;
+  TestCa& sibling = rpki_.add_ca(*ca.parent(), {.host = std::string(ca.directory().authority())});
+  sibling.add_roa();
+  sibling.issue();
+  ca.parent()->issue();
+  return true;
 }
 
 bool Churn::roll_key(TestCa& ca, const std::string& new_host) {

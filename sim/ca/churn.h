@@ -2,6 +2,7 @@
 // rollover, have stages, and other events happen in between.
 #pragma once
 
+#include <array>
 #include <set>
 
 #include "sim/ca/test_rpki.h"
@@ -35,6 +36,30 @@ struct ChurnMix {
   std::chrono::microseconds stage_time = std::chrono::seconds(20);
 };
 
+/// A kind of event is known by its weight in the mix.
+using ChurnEvent = double ChurnMix::*;
+
+/// With their names in a scenario. One seed gives one run only while they stay in this order.
+inline constexpr auto churn_events = std::to_array<std::pair<const char*, ChurnEvent>>({
+    {"reissue", &ChurnMix::reissue},
+    {"add-roa", &ChurnMix::add_roa},
+    {"revoke-roa", &ChurnMix::revoke_roa},
+    {"add-ca", &ChurnMix::add_ca},
+    {"remove-ca", &ChurnMix::remove_ca},
+    {"key-rollover", &ChurnMix::key_rollover},
+    {"rename-manifest", &ChurnMix::rename_manifest},
+    {"burst", &ChurnMix::burst},
+    {"parent-rollover", &ChurnMix::parent_rollover},
+    {"repository-move", &ChurnMix::repository_move},
+    {"move-roa", &ChurnMix::move_roa},
+    {"move-resources", &ChurnMix::move_resources},
+    {"reissue-certificate", &ChurnMix::reissue_certificate},
+    {"shrink", &ChurnMix::shrink},
+    {"revoke-ca", &ChurnMix::revoke_ca},
+    {"lapse", &ChurnMix::lapse},
+    {"reissue-anchor", &ChurnMix::reissue_anchor},
+});
+
 class Churn {
  public:
   /// CAs move between `hosts`; by default there is only the trust anchor's.
@@ -57,7 +82,8 @@ class Churn {
 
  private:
   /// Each of these returns false, having done nothing, if the CA is not fit for it.
-  bool begin_event(std::size_t event, TestCa& ca);
+  bool begin_event(ChurnEvent event, TestCa& ca);
+  bool add_sibling(const TestCa& ca);
   bool roll_key(TestCa& ca, const std::string& new_host);
   bool move_roa(TestCa& ca);
   bool move_resources(TestCa& ca);

@@ -107,19 +107,8 @@ void add_churn_options(Options& options, Scenario& scenario) {
   options.group("Churn of objects");
   options.real("churn", "PER-SECOND", "New objects a second", scenario.churn);
   ChurnMix& mix = scenario.mix;
-  for (const auto& [name, weight] :
-       {std::pair("reissue", &mix.reissue), std::pair("add-roa", &mix.add_roa),
-        std::pair("revoke-roa", &mix.revoke_roa), std::pair("add-ca", &mix.add_ca),
-        std::pair("remove-ca", &mix.remove_ca), std::pair("key-rollover", &mix.key_rollover),
-        std::pair("rename-manifest", &mix.rename_manifest), std::pair("burst", &mix.burst),
-        std::pair("parent-rollover", &mix.parent_rollover),
-        std::pair("repository-move", &mix.repository_move), std::pair("move-roa", &mix.move_roa),
-        std::pair("move-resources", &mix.move_resources),
-        std::pair("reissue-certificate", &mix.reissue_certificate),
-        std::pair("shrink", &mix.shrink), std::pair("revoke-ca", &mix.revoke_ca),
-        std::pair("lapse", &mix.lapse), std::pair("reissue-anchor", &mix.reissue_anchor)}) {
-    options.real(name, "WEIGHT", "Its share of the events; see docs/simulator.md", *weight);
-  }
+  for (const auto& [name, weight] : churn_events)
+    options.real(name, "WEIGHT", "Its share of the events; see docs/simulator.md", mix.*weight);
   options.real("hostile-moves", "PER-SECOND",
                "How often a hostile CA and its peer do some new harm", scenario.hostile_moves);
   options.count("burst-size", "CAs that reissue in a burst", mix.burst_size);

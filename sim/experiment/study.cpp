@@ -14,7 +14,7 @@ namespace {
 // Settings that the rest of a scenario leaves without effect.
 
 /// By key, why each has none.
-std::map<std::string, std::string> idle_settings(Scenario scenario, Mode mode) {
+std::map<std::string, std::string> idle_settings(const Scenario& scenario, Mode mode) {
   std::map<std::string, std::string> idle;
   const auto unless = [&](bool applies, const std::vector<std::string>& keys, const char* reason) {
     if (applies) return;
@@ -28,11 +28,7 @@ std::map<std::string, std::string> idle_settings(Scenario scenario, Mode mode) {
          "it works in `run` only");
 
   std::vector<std::string> events{"burst-size", "stage-time"};
-  const node::Options options = scenario_options(scenario);
-  for (const node::Option& option : options.all()) {
-    if (option.value == "WEIGHT" && option.group == options.find("churn")->group)
-      events.push_back(option.name);
-  }
+  for (const auto& [name, weight] : churn_events) events.emplace_back(name);
   const char* const replayed = "a replay takes the RPKI and its churn from the archives";
   unless(scenario.replay.empty(),
          {"cas", "objects", "fqdns", "real-shape", "manifest-age", "manifest-lifetime", "ee-keys",
