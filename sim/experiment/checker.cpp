@@ -35,11 +35,12 @@ void Checker::read_tree(store::Database& database, const std::optional<rpki::Dig
   }
 }
 
-void Checker::observe(store::Database& database, const store::Heads& heads, rpki::Time now) {
+Checker::Difference Checker::observe(store::Database& database, const store::Heads& heads,
+                                     rpki::Time now) {
   if (truth_.store_bound &&
       database.integer("SELECT total(length(bytes)) FROM bodies") > *truth_.store_bound)
-    hooks_.on_violation(fmt::format("its store has grown beyond {} bytes", *truth_.store_bound));
-  if (heads == heads_) return;
+    on_violation_(fmt::format("its store has grown beyond {} bytes", *truth_.store_bound));
+  if (heads == heads_) return {};
   Hashes come;
   Hashes gone;
   for (const auto& [fqdn, head] : heads) trees_[fqdn];
@@ -51,33 +52,31 @@ void Checker::observe(store::Database& database, const store::Heads& heads, rpki
       if (head_in(heads) != head_in(heads_))
         read_tree(database, head_in(heads), served, come, gone);
     } catch (const std::runtime_error& error) {
-      hooks_.on_violation(
-          fmt::format("its tree for {} is incomplete: {}", fqdn.str(), error.what()));
+      on_violation_(fmt::format("its tree for {} is incomplete: {}", fqdn.str(), error.what()));
       served = {};
     }
   }
   heads_ = heads;
   std::ranges::sort(come);
   std::ranges::sort(gone);
-  for (const rpki::Digest& hash : only_in(come, gone)) add(database, hash, now);
-  for (const rpki::Digest& hash : only_in(gone, come)) remove(hash);
-  if (hooks_.on_changed) hooks_.on_changed(only_in(gone, come), only_in(come, gone));
-
+  Difference difference{only_in(gone, come), only_in(come, gone)};
+  for (const rpki::Digest& hash : difference.come) add(database, hash, now);
+  for (const rpki::Digest& hash : difference.gone) remove(hash);
   for (const rpki::Digest& place : std::exchange(places_to_check_, {})) {
     const auto served = places_.find(place);
     if (checks_chain_ && served != places_.end() && !certified_.contains(place) &&
         !truth_.is_anchor(served->second->uri) && !truth_.is_borrowed(served->second->uri)) {
-      hooks_.on_violation(
-          fmt::format("it serves {}, whose certificate is on no manifest that it serves",
-                      served->second->uri.str()));
+      on_violation_(fmt::format("it serves {}, whose certificate is on no manifest that it serves",
+                                served->second->uri.str()));
     }
   }
+  return difference;
 }
 
 void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Time now) {
   const PublishedObjects::Manifest* manifest = truth_.find(hash);
   if (manifest == nullptr) {
-    hooks_.on_violation(
+    on_violation_(
         fmt::format("it serves the manifest {}, which no CA published", hash.base64url()));
     return;
   }
@@ -86,12 +85,12 @@ void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Tim
       latest_[{manifest->aki, checks_chain_ ? place_key(manifest->uri) : rpki::Digest()}];
   if (now + expiry_slack < manifest->validity.from ||
       now > manifest->validity.until + expiry_slack) {
-    hooks_.on_violation(fmt::format("it serves {} outside its validity", uri));
+    on_violation_(fmt::format("it serves {} outside its validity", uri));
   }
   // Once the held manifest has expired, any may follow it. That one need not have been seen here.
   if (latest != nullptr && manifest->validity.from < latest->validity.from &&
       now <= latest->validity.until && !truth_.has_expired_successor(*latest, now)) {
-    hooks_.on_violation(fmt::format("it has gone back to an older {}", uri));
+    on_violation_(fmt::format("it has gone back to an older {}", uri));
   }
   // What the manifest before it listed has been checked, if that is still served.
   const auto before = places_.find(place_key(manifest->uri));
@@ -99,16 +98,15 @@ void Checker::add(store::Database& database, const rpki::Digest& hash, rpki::Tim
                                       ? only_in(manifest->files, before->second->files)
                                       : manifest->files) {
     if (!store::is_public(database, file))
-      hooks_.on_violation(fmt::format("it serves {} without its file {}", uri, file.base64url()));
+      on_violation_(fmt::format("it serves {} without its file {}", uri, file.base64url()));
   }
   if (!store::is_public(database, hash))
-    hooks_.on_violation(fmt::format("it lists {} but does not have it", uri));
+    on_violation_(fmt::format("it lists {} but does not have it", uri));
 
   latest = served_[hash] = manifest;
   first_expiry_ = std::min(first_expiry_, manifest->validity.until);
   places_to_check_.insert(places_.emplace(place_key(manifest->uri), manifest)->first);
   count_children(*manifest, +1);
-  if (hooks_.on_served) hooks_.on_served(*manifest);
 }
 
 void Checker::remove(const rpki::Digest& hash) {
@@ -133,8 +131,7 @@ void Checker::check_expiry(rpki::Time now) {
   if (now <= first_expiry_) return;
   for (const auto& [hash, manifest] : served_) {
     if (now > manifest->validity.until + expiry_slack)
-      hooks_.on_violation(
-          fmt::format("it still serves {}, which has expired", manifest->uri.str()));
+      on_violation_(fmt::format("it still serves {}, which has expired", manifest->uri.str()));
   }
 }
 

@@ -9,19 +9,18 @@ namespace sim {
 
 class Checker {
  public:
-  struct Hooks {
-    std::function<void(const std::string&)> on_violation;
-    std::function<void(const PublishedObjects::Manifest&)> on_served;
-    std::function<void(const std::vector<rpki::Digest>& gone,
-                       const std::vector<rpki::Digest>& come)>
-        on_changed;
+  using OnViolation = std::function<void(const std::string&)>;
+  /// Of manifests, each list sorted.
+  struct Difference {
+    std::vector<rpki::Digest> gone;
+    std::vector<rpki::Digest> come;
   };
 
-  Checker(PublishedObjects& truth, bool checks_chain, Hooks hooks)
-      : truth_(truth), checks_chain_(checks_chain), hooks_(std::move(hooks)) {}
+  Checker(PublishedObjects& truth, bool checks_chain, OnViolation on_violation)
+      : truth_(truth), checks_chain_(checks_chain), on_violation_(std::move(on_violation)) {}
 
   /// Looks at what has changed since the last heads. `now` is by the node's own clock.
-  void observe(store::Database& database, const store::Heads& heads, rpki::Time now);
+  Difference observe(store::Database& database, const store::Heads& heads, rpki::Time now);
   /// For between observations: expiry needs no change.
   void check_expiry(rpki::Time now);
 
@@ -31,6 +30,7 @@ class Checker {
       return std::ranges::binary_search(entry.second->items, item);
     });
   }
+  const store::Heads& heads() const { return heads_; }
   const auto& served() const { return served_; }
   bool serves(const rpki::Digest& manifest) const { return served_.contains(manifest); }
 
@@ -48,7 +48,7 @@ class Checker {
 
   PublishedObjects& truth_;
   bool checks_chain_;
-  Hooks hooks_;
+  OnViolation on_violation_;
   store::Heads heads_;
   std::map<rpki::Fqdn, Served> trees_;
   std::map<rpki::Digest, const PublishedObjects::Manifest*> served_;

@@ -21,22 +21,17 @@ Watched::Watched(Observations& observations, mesh::Runtime& runtime, std::string
 }
 
 void Watched::start_afresh() {
-  heads_.clear();
   has_had_a_tree_ = false;
-  checker_ = std::make_unique<Checker>(
+  checker_.emplace(
       observations_.truth, observations_.checks_chain,
-      Checker::Hooks{
-          .on_violation =
-              [this](const std::string& text) { observations_.on_violation(name_ + ": " + text); },
-          .on_served =
-              [this](const PublishedObjects::Manifest& manifest) {
-                follower_.on_served(manifest, runtime_.now());
-              },
-          .on_changed =
-              [this](const auto& gone, const auto& come) {
-                lost_ = observations_.continuity.lost(name_, *checker_, gone, come,
-                                                      observations_.truth);
-              }});
+      [this](const std::string& text) { observations_.on_violation(name_ + ": " + text); });
+}
+
+void Watched::note_served(const std::vector<rpki::Digest>& manifests) {
+  for (const rpki::Digest& hash : manifests) {
+    if (const auto* manifest = observations_.truth.find(hash))
+      follower_.on_served(*manifest, runtime_.now());
+  }
 }
 
 Deployment::OnHeads Watched::hook() {
@@ -44,12 +39,14 @@ Deployment::OnHeads Watched::hook() {
                 const Deployment::MayLack& may_lack) {
     if (!honest) return;
     ready = true;
-    const store::Heads before = std::exchange(heads_, heads);
+    const store::Heads before = checker_->heads();
     skew = own_clock - runtime_.wall_seconds();
-    checker_->observe(database, heads, own_clock);
+    const Checker::Difference difference = checker_->observe(database, heads, own_clock);
+    note_served(difference.come);
     if (observations_.notes_heads) note_new_heads(before);
     if (std::exchange(has_had_a_tree_, true)) {
-      const Continuity::Loss loss = std::exchange(lost_, {});
+      const Continuity::Loss loss = observations_.continuity.lost(
+          name_, *checker_, difference.gone, difference.come, observations_.truth);
       check_for_gap(loss.items, "its tree has a gap: it has lost",
                     [&](const Item& item) { return loss.follows_a_gap || may_lack(false, item); });
     } else {
@@ -65,7 +62,7 @@ Deployment::OnHeads Watched::hook() {
 }
 
 void Watched::note_new_heads(const store::Heads& before) {
-  for (const auto& [fqdn, head] : heads_) {
+  for (const auto& [fqdn, head] : heads()) {
     if (before.contains(fqdn) && before.at(fqdn) == head) continue;
     Scheduler::run_alone(
         [this, index = head.current, until = follower_.whole_until(fqdn, runtime_.now())] {

@@ -33,9 +33,11 @@ class Watched {
   /// For a node that has lost its store, and with it the duty not to go back.
   void start_afresh();
   void check_expiry();
+  /// It has these manifests now. Those that no CA published are passed over.
+  void note_served(const std::vector<rpki::Digest>& manifests);
 
   const std::string& name() const { return name_; }
-  const store::Heads& heads() const { return heads_; }
+  const store::Heads& heads() const { return checker_->heads(); }
   const Checker& checker() const { return *checker_; }
   Follower& follower() { return follower_; }
 
@@ -53,11 +55,9 @@ class Watched {
   Observations& observations_;
   mesh::Runtime& runtime_;
   std::string name_;
-  store::Heads heads_;
-  std::unique_ptr<Checker> checker_;
+  std::optional<Checker> checker_;
   Follower follower_;
   bool has_had_a_tree_ = false;
-  Continuity::Loss lost_;
 };
 
 class Fleet {

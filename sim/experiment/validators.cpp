@@ -102,17 +102,13 @@ void Validators::sync(std::size_t index, Occasion occasion) {
 void Validators::follow(Validator& validator, const SyncReport& report) {
   validator.watched.ready = true;
   Follower& follower = validator.watched.follower();
-  for (const rpki::RsyncUri& uri :
-       report.folder ? files_in(*report.folder, ".mft") : std::vector<rpki::RsyncUri>()) {
-    const store::Path file = *report.folder / uri.str().substr(std::string_view("rsync://").size());
-    if (const auto* manifest =
-            observations_.truth.find(rpki::sha256(store::read_file(file, 1U << 30U))))
-      follower.on_served(*manifest, deployment_.runtime().now());
+  std::vector<rpki::Digest> manifests = report.manifests;
+  if (report.folder) {
+    for (const rpki::RsyncUri& uri : files_in(*report.folder, ".mft"))
+      manifests.push_back(
+          rpki::sha256(store::read_file(*report.folder / uri.tree_path(), 1U << 30U)));
   }
-  for (const rpki::Digest& hash : report.manifests) {
-    if (const auto* manifest = observations_.truth.find(hash))
-      follower.on_served(*manifest, deployment_.runtime().now());
-  }
+  validator.watched.note_served(manifests);
   for (const auto& [fqdn, head] : report.heads)
     follower.take_all_until(fqdn, observations_.changes.whole_until(head));
   for (const auto& [fqdn, time] : report.whole_until) follower.take_all_until(fqdn, time);

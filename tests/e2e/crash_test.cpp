@@ -25,10 +25,7 @@ class Victim {
 
   void lose_store() {
     std::filesystem::remove_all(node_.state());
-    checker_.emplace(
-        truth_, true,
-        sim::Checker::Hooks{[](const std::string& violation) { FAIL_CHECK(violation); },
-                            [](const auto&) {}});
+    checker_.emplace(truth_, true, [](const std::string& violation) { FAIL_CHECK(violation); });
   }
 
   /// Returns whether the kill came before the node had reached `goal`.

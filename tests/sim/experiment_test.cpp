@@ -116,8 +116,7 @@ TEST_CASE("The checker notices a missing file, a lost parent, a step back and an
   lab.publish();
   truth.add(sim::as_changes(lab.ca.files()));
   Args violations;
-  sim::Checker checker(
-      truth, true, {[&](const std::string& text) { violations.push_back(text); }, [](auto&) {}});
+  sim::Checker checker(truth, true, [&](const std::string& text) { violations.push_back(text); });
   store::Database& database = node.store->writer();
   checker.observe(database, heads(node), lab.world.now());
   REQUIRE(violations.empty());
