@@ -26,29 +26,28 @@ std::vector<Item> items_only_on(const std::vector<rpki::Digest>& these,
 
 }  // namespace
 
-void Continuity::begin(const std::vector<FileChange>& first, const PublishedObjects& published) {
+void Continuity::begin(const std::vector<FileChange>& first) {
   for (const FileChange& change : first) {
-    if (published.find(change.after->hash()) != nullptr) first_.push_back(change.after->hash());
+    if (truth_.find(change.after->hash()) != nullptr) first_.push_back(change.after->hash());
   }
 }
 
-void Continuity::add(const std::vector<FileChange>& changes, const PublishedObjects& published) {
+void Continuity::add(const std::vector<FileChange>& changes) {
   std::vector<rpki::Digest> before;
   std::vector<rpki::Digest> after;
   for (const FileChange& change : changes) {
     if (change.before) before.push_back(change.before->hash());
     if (change.after) after.push_back(change.after->hash());
   }
-  exempt(items_only_on(before, after, published));
+  exempt(items_only_on(before, after, truth_));
   for (const rpki::Digest& hash : before) {
-    const PublishedObjects::Manifest* old = published.find(hash);
+    const PublishedObjects::Manifest* old = truth_.find(hash);
     if (old == nullptr) continue;
     std::vector<rpki::Digest> own = after;
     std::erase_if(own, [&](const rpki::Digest& next) {
-      return published.find(next) == nullptr || published.find(next)->aki != old->aki;
+      return truth_.find(next) == nullptr || truth_.find(next)->aki != old->aki;
     });
-    for (Item& item : items_only_on({hash}, own, published))
-      moves_.emplace_back(std::move(item), old);
+    for (Item& item : items_only_on({hash}, own, truth_)) moves_.emplace_back(std::move(item), old);
   }
   std::erase_if(moves_, [&](const auto& move) { return exempt_.contains(move.first); });
 }
@@ -72,11 +71,9 @@ std::vector<Item> Continuity::missed_moves(const Checker& node) const {
 }
 
 Continuity::Loss Continuity::lost(const std::string& name, const Checker& node,
-                                  const std::vector<rpki::Digest>& gone,
-                                  const std::vector<rpki::Digest>& come,
-                                  const PublishedObjects& published) const {
+                                  const Checker::Difference& change) const {
   if (first_.empty()) return {};
-  std::vector<Item> items = items_only_on(gone, come, published);
+  std::vector<Item> items = items_only_on(change.gone, change.come, truth_);
   const bool follows_a_gap = std::ranges::any_of(items, [&](const Item& item) {
     const auto losers = lost_.find(item);
     return losers != lost_.end() && losers->second != std::set{name} && !node.has(item);
@@ -85,13 +82,12 @@ Continuity::Loss Continuity::lost(const std::string& name, const Checker& node,
   return {std::move(items), follows_a_gap};
 }
 
-std::vector<Item> Continuity::lacking(const Checker& node,
-                                      const PublishedObjects& published) const {
+std::vector<Item> Continuity::lacking(const Checker& node) const {
   std::vector<rpki::Digest> replaced = first_;
   std::erase_if(replaced, [&](const rpki::Digest& hash) { return node.serves(hash); });
   std::vector<rpki::Digest> served;
   for (const auto& [hash, manifest] : node.served()) served.push_back(hash);
-  std::vector<Item> items = items_only_on(replaced, served, published);
+  std::vector<Item> items = items_only_on(replaced, served, truth_);
   std::erase_if(items, [&](const Item& item) { return exempt_.contains(item); });
   return items;
 }

@@ -9,9 +9,11 @@ namespace sim {
 
 class Continuity {
  public:
+  explicit Continuity(const PublishedObjects& truth) : truth_(truth) {}
+
   /// Until this is called, nothing is expected of any node.
-  void begin(const std::vector<FileChange>& first, const PublishedObjects& published);
-  void add(const std::vector<FileChange>& changes, const PublishedObjects& published);
+  void begin(const std::vector<FileChange>& first);
+  void add(const std::vector<FileChange>& changes);
   /// These have been invalid, or missing from some node's sources, so any node may lack them.
   void exempt(const std::vector<Item>& items) { exempt_.insert(items.begin(), items.end()); }
   bool is_exempt(const Item& item) const { return exempt_.contains(item); }
@@ -25,16 +27,16 @@ class Continuity {
     bool follows_a_gap = false;
   };
   /// What a node has wrongly lost by a change to its manifests.
-  Loss lost(const std::string& name, const Checker& node, const std::vector<rpki::Digest>& gone,
-            const std::vector<rpki::Digest>& come, const PublishedObjects& published) const;
+  Loss lost(const std::string& name, const Checker& node, const Checker::Difference& change) const;
   /// Items that a node never had, and that have moved out of a CA of which it has no older
   /// manifest. A follower that has them from elsewhere loses them when it takes this node's
   /// manifests.
   std::vector<Item> missed_moves(const Checker& node) const;
   /// What a node wrongly lacks in its first tree.
-  std::vector<Item> lacking(const Checker& node, const PublishedObjects& published) const;
+  std::vector<Item> lacking(const Checker& node) const;
 
  private:
+  const PublishedObjects& truth_;
   /// The manifests at the start.
   std::vector<rpki::Digest> first_;
   std::set<Item> exempt_;

@@ -43,7 +43,7 @@ class Experiment {
   node::Json run() {
     const std::vector<FileChange> first = as_changes(workload_.files());
     observations_.truth.add(first);
-    if (workload_.is_exact()) observations_.continuity.begin(first, observations_.truth);
+    if (workload_.is_exact()) observations_.continuity.begin(first);
     partitions_.apply(first);
     if (HostileCa* hostile = workload_.hostile_ca()) {
       // The hostile peer's three budgets come to 3.25 times the room, and the rest is for others.
@@ -149,7 +149,7 @@ class Experiment {
   void publish(const std::vector<FileChange>& changes) {
     observations_.truth.add(changes);
     observations_.changes.add(changes, observations_.truth, runtime_.now());
-    observations_.continuity.add(changes, observations_.truth);
+    observations_.continuity.add(changes);
     for (const rpki::Digest& manifest : workload_.invalid_manifests()) {
       const PublishedObjects::Manifest& invalid = *observations_.truth.find(manifest);
       observations_.continuity.exempt(invalid.items);

@@ -45,13 +45,12 @@ Deployment::OnHeads Watched::hook() {
     note_served(difference.come);
     if (observations_.notes_heads) note_new_heads(before);
     if (std::exchange(has_had_a_tree_, true)) {
-      const Continuity::Loss loss = observations_.continuity.lost(
-          name_, *checker_, difference.gone, difference.come, observations_.truth);
+      const Continuity::Loss loss = observations_.continuity.lost(name_, *checker_, difference);
       check_for_gap(loss.items, "its tree has a gap: it has lost",
                     [&](const Item& item) { return loss.follows_a_gap || may_lack(false, item); });
     } else {
-      check_for_gap(observations_.continuity.lacking(*checker_, observations_.truth),
-                    "it is ready too early: it lacks", std::bind_front(may_lack, true));
+      check_for_gap(observations_.continuity.lacking(*checker_), "it is ready too early: it lacks",
+                    std::bind_front(may_lack, true));
     }
     if (!observations_.has_faults) return;
     for (const Item& item : observations_.continuity.missed_moves(*checker_)) {

@@ -12,7 +12,7 @@ namespace sim {
 struct Observations {
   PublishedObjects truth;
   ChangeLog changes;
-  Continuity continuity;
+  Continuity continuity{truth};
   bool checks_chain = false;
   /// Some node's sources may lack what the RPKI has.
   bool has_faults = false;
