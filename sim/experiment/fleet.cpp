@@ -123,7 +123,6 @@ void Fleet::join() {
 
 void Fleet::start(std::size_t index) {
   Node& node = nodes_.at(index);
-  node.started = true;
   node.awaits_verdict = false;
   node.since = deployment_.runtime().now();
   node.watched.ready = false;

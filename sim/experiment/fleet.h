@@ -67,9 +67,7 @@ class Fleet {
 
   std::size_t size() const { return nodes_.size(); }
   Watched& watched(std::size_t node) { return nodes_.at(node).watched; }
-  bool is_running(std::size_t node) const {
-    return nodes_.at(node).holds == 0 && nodes_.at(node).started;
-  }
+  bool is_running(std::size_t node) const { return nodes_.at(node).holds == 0; }
 
   /// Adds a node and starts it.
   void join();
@@ -100,7 +98,6 @@ class Fleet {
         : watched(observations, runtime, std::move(name)) {}
 
     Watched watched;
-    bool started = false;
     int holds = 0;
     mesh::Instant since{};
     /// It went without a word, and some node has yet to call it dead.
