@@ -64,7 +64,8 @@ class Cluster final : public Deployment {
 
   void add_node(const NodePlan& plan, OnHeads on_heads) override {
     const std::size_t index = nodes_.size();
-    Instance& node = nodes_.emplace_back(fmt::format("node{}", index), std::move(on_heads));
+    Instance& node =
+        nodes_.emplace_back(Instance{fmt::format("node{}", index), std::move(on_heads)});
     node.arguments = {program_,
                       "serve",
                       "--name",
@@ -127,10 +128,9 @@ class Cluster final : public Deployment {
     return false;
   }
 
-  bool add_validator(const ValidatorPlan& plan, OnHeads on_heads) override {
-    if (plan.group.protocol != SyncProtocol::erik || plan.group.is_light) return false;
-    Instance& validator = validators_.emplace_back(fmt::format("validator{}", validators_.size()),
-                                                   std::move(on_heads));
+  Sync add_validator(const ValidatorPlan& plan, OnHeads /*on_heads*/) override {
+    if (plan.group.protocol != SyncProtocol::erik || plan.group.is_light) return {};
+    Instance& validator = validators_.emplace_back(Instance{plan.name});
     validator.arguments = {program_,
                            "fetch",
                            "--json",
@@ -141,22 +141,16 @@ class Cluster final : public Deployment {
     add(validator.arguments, trust_);
     for (const std::size_t relay : plan.relays)
       add(validator.arguments, {"--relay", url_of(relay)});
-    return true;
-  }
-
-  void sync(std::size_t index, std::function<void(const SyncReport&)> done) override {
-    Instance& validator = validators_.at(index);
-    std::filesystem::remove(summary_of(validator));
-    validator.process = std::make_unique<Process>(
-        Launch{validator.arguments, summary_of(validator), folder_ / (validator.name + ".log")});
-    validator.on_synced = std::move(done);
+    return [this, &validator](OnSynced done) {
+      std::filesystem::remove(summary_of(validator));
+      validator.process = std::make_unique<Process>(
+          Launch{validator.arguments, summary_of(validator), folder_ / (validator.name + ".log")});
+      validator.on_synced = std::move(done);
+    };
   }
 
  private:
   struct Instance {
-    Instance(std::string own_name, OnHeads hook)
-        : name(std::move(own_name)), on_heads(std::move(hook)) {}
-
     std::string name;
     OnHeads on_heads;
     std::vector<std::string> arguments;
@@ -165,7 +159,7 @@ class Cluster final : public Deployment {
     std::shared_ptr<store::Database> store;
     /// Of its earlier processes.
     HostTraffic earlier;
-    std::function<void(const SyncReport&)> on_synced;
+    OnSynced on_synced;
   };
 
   static void add(std::vector<std::string>& to, const std::vector<std::string>& more) {

@@ -16,16 +16,12 @@ struct NodePlan {
 };
 
 struct ValidatorPlan {
+  std::string name;
   ValidatorGroup group;
   std::vector<std::size_t> relays;
 };
 
 struct SyncReport {
-  void add_traffic(const HostTraffic& before, const HostTraffic& after) {
-    bytes += after.bytes_received + after.bytes_sent - before.bytes_received - before.bytes_sent;
-    requests += after.requests_sent - before.requests_sent;
-  }
-
   bool succeeded = false;
   /// Both ways.
   std::uint64_t bytes = 0;
@@ -49,6 +45,10 @@ struct SyncReport {
   /// Trees that the real client would have had to walk. Their cost is left out.
   std::uint64_t walks_left_out = 0;
 };
+
+using OnSynced = std::function<void(const SyncReport&)>;
+/// Has one validator sync, and owns it. Call it again only when that has ended.
+using Sync = std::function<void(OnSynced)>;
 
 /// The requests that all repositories and all nodes have received, and the bytes that they have
 /// sent.
@@ -98,9 +98,8 @@ class Deployment {
   virtual bool set_fault(std::size_t id, const Fault& fault, const std::set<std::size_t>& nodes,
                          bool on) = 0;
 
-  /// Returns false if this deployment cannot run its protocol. Those it can are numbered in order.
-  virtual bool add_validator(const ValidatorPlan& plan, OnHeads on_heads) = 0;
-  virtual void sync(std::size_t validator, std::function<void(const SyncReport&)> done) = 0;
+  /// Empty if this deployment cannot run its protocol. It must not outlive the deployment.
+  virtual Sync add_validator(const ValidatorPlan& plan, OnHeads on_heads) = 0;
 };
 
 struct VirtualOptions {

@@ -34,15 +34,15 @@ struct LightResponse {
 };
 
 /// The requests of one sync. It is over when none is under way.
-class LightValidator : public VirtualValidator {
+class LightValidator {
  public:
   LightValidator(World& world, HostId host)
       : world_(world), host_(host), patience_(world.new_runtime(host)) {}
+  virtual ~LightValidator() = default;
 
-  void sync(Done done) final {
+  void sync(OnSynced done) {
     done_ = std::move(done);
     report_ = {};
-    before_ = world_.network().traffic(host_);
     begin();
   }
 
@@ -93,15 +93,13 @@ class LightValidator : public VirtualValidator {
     calls_.clear();
     clients_.clear();
     report_.succeeded = has_succeeded();
-    report_.add_traffic(before_, world_.network().traffic(host_));
     std::exchange(done_, {})(report_);
   }
 
   World& world_;
   HostId host_;
-  Done done_;
+  OnSynced done_;
   SyncReport report_;
-  HostTraffic before_;
   std::map<std::size_t, std::unique_ptr<http::Client>> clients_;
   std::map<std::uint64_t, std::unique_ptr<http::Call>> calls_;
   std::uint64_t last_call_ = 0;
@@ -261,16 +259,16 @@ class LightRrdpValidator final : public LightValidator {
 
 }  // namespace
 
-std::unique_ptr<VirtualValidator> make_light_erik_validator(World& world, HostId host,
-                                                            std::vector<std::string> relays,
-                                                            const Workload& workload) {
-  return std::make_unique<LightErikValidator>(world, host, std::move(relays), workload);
+Sync make_light_erik_validator(World& world, HostId host, std::vector<std::string> relays,
+                               const Workload& workload) {
+  return std::bind_front(&LightErikValidator::sync, std::make_shared<LightErikValidator>(
+                                                        world, host, std::move(relays), workload));
 }
 
-std::unique_ptr<VirtualValidator> make_light_rrdp_validator(World& world, HostId host,
-                                                            const Repositories& repositories,
-                                                            mesh::SharedChecks& parsed) {
-  return std::make_unique<LightRrdpValidator>(world, host, repositories, parsed);
+Sync make_light_rrdp_validator(World& world, HostId host, const Repositories& repositories,
+                               mesh::SharedChecks& parsed) {
+  return std::bind_front(&LightRrdpValidator::sync,
+                         std::make_shared<LightRrdpValidator>(world, host, repositories, parsed));
 }
 
 }  // namespace sim

@@ -5,18 +5,16 @@
 // A first sync only learns where the sources stand.
 #pragma once
 
+#include "sim/experiment/deployment.h"
 #include "sim/experiment/repositories.h"
-#include "sim/experiment/virtual_validator.h"
 
 namespace sim {
 
-std::unique_ptr<VirtualValidator> make_light_erik_validator(World& world, HostId host,
-                                                            std::vector<std::string> relays,
-                                                            const Workload& workload);
+Sync make_light_erik_validator(World& world, HostId host, std::vector<std::string> relays,
+                               const Workload& workload);
 
 /// `parsed` lets all of them share the reading of each notification.
-std::unique_ptr<VirtualValidator> make_light_rrdp_validator(World& world, HostId host,
-                                                            const Repositories& repositories,
-                                                            mesh::SharedChecks& parsed);
+Sync make_light_rrdp_validator(World& world, HostId host, const Repositories& repositories,
+                               mesh::SharedChecks& parsed);
 
 }  // namespace sim

@@ -20,15 +20,14 @@ struct NoLog final : mesh::Log {
   void write(mesh::Level /*level*/, std::string_view /*message*/) override {}
 };
 
-class StandInValidator final : public VirtualValidator {
+class StandInValidator {
  public:
   StandInValidator(World& world, HostId host, StandInSetup setup)
       : world_(world), host_(host), setup_(std::move(setup)), runtime_(world.new_runtime(host)) {}
 
-  void sync(Done done) override {
+  void sync(OnSynced done) {
     done_ = std::move(done);
     report_ = {.succeeded = true, .folder = setup_.folder};
-    before_ = world_.network().traffic(host_);
     asked_.clear();
     setup_.twin.fetch(setup_.workload.files(), setup_.can_reach, runtime_.now());
     for (const rpki::RsyncUri& uri : setup_.validator.anchor_uris()) ask(uri);
@@ -73,7 +72,6 @@ class StandInValidator final : public VirtualValidator {
     for (; processes_.size() < calls_at_once && !queue_.empty(); queue_.pop_front())
       start(queue_.front());
     if (!processes_.empty()) return;
-    report_.add_traffic(before_, world_.network().traffic(host_));
     std::exchange(done_, {})(report_);
   }
 
@@ -156,16 +154,15 @@ class StandInValidator final : public VirtualValidator {
   std::unordered_map<std::string, std::pair<Stamp, Blob>> contents_;
   std::deque<rpki::RsyncUri> queue_;
   std::list<Process> processes_;
-  Done done_;
+  OnSynced done_;
   SyncReport report_;
-  HostTraffic before_;
 };
 
 }  // namespace
 
-std::unique_ptr<VirtualValidator> make_stand_in_validator(World& world, HostId host,
-                                                          StandInSetup setup) {
-  return std::make_unique<StandInValidator>(world, host, std::move(setup));
+Sync make_stand_in_validator(World& world, HostId host, StandInSetup setup) {
+  return std::bind_front(&StandInValidator::sync,
+                         std::make_shared<StandInValidator>(world, host, std::move(setup)));
 }
 
 }  // namespace sim

@@ -2,8 +2,8 @@
 // It calls for each trust anchor's certificate and each rsync module, as validators do.
 #pragma once
 
+#include "sim/experiment/deployment.h"
 #include "sim/experiment/twin.h"
-#include "sim/experiment/virtual_validator.h"
 #include "sim/experiment/workload.h"
 
 namespace sim {
@@ -19,7 +19,6 @@ struct StandInSetup {
   Twin twin;
 };
 
-std::unique_ptr<VirtualValidator> make_stand_in_validator(World& world, HostId host,
-                                                          StandInSetup setup);
+Sync make_stand_in_validator(World& world, HostId host, StandInSetup setup);
 
 }  // namespace sim

@@ -12,16 +12,16 @@ void Validators::warm_up() {
   for (const ValidatorGroup& settings : scenario_.validators) {
     Group& group = groups_.emplace_back(Group{settings});
     for (std::uint64_t i = 0; i < settings.count && group.supported; ++i) {
-      ValidatorPlan plan{settings, {}};
+      ValidatorPlan plan{fmt::format("validator{}", validators_.size()), settings, {}};
       while (plan.relays.size() < std::min(settings.relays, scenario_.nodes)) {
         const std::size_t relay = random_.below(scenario_.nodes);
         if (std::ranges::count(plan.relays, relay) == 0) plan.relays.push_back(relay);
       }
       Validator& validator =
-          validators_.emplace_back(group, observations_, deployment_.runtime(),
-                                   fmt::format("validator{}", validators_.size()));
-      group.supported = deployment_.add_validator(plan, validator.watched.hook());
-      group.supported ? sync(validators_.size() - 1, Occasion::unmeasured) : validators_.pop_back();
+          validators_.emplace_back(group, observations_, deployment_.runtime(), plan.name);
+      validator.sync = deployment_.add_validator(plan, validator.watched.hook());
+      group.supported = validator.sync != nullptr;
+      group.supported ? sync(validator, Occasion::unmeasured) : validators_.pop_back();
     }
   }
 }
@@ -31,14 +31,14 @@ bool Validators::is_syncing() const {
 }
 
 void Validators::begin() {
-  for (std::size_t index = 0; index < validators_.size(); ++index) {
+  for (Validator& validator : validators_) {
     // Those of a group are spread over the interval. One alone waits a whole one, so that each of
     // its syncs covers the same span.
-    const ValidatorGroup& settings = validators_[index].group.settings;
+    const ValidatorGroup& settings = validator.group.settings;
     const mesh::Duration early(
         settings.count > 1 ? random_.below(static_cast<std::uint64_t>(settings.interval.count()))
                            : 0);
-    schedule(index, settings.interval - early);
+    schedule(validator, settings.interval - early);
   }
 }
 
@@ -51,10 +51,10 @@ void Validators::end() {
 }
 
 void Validators::sync_with_twins() {
-  for (std::size_t index = 0; index < validators_.size(); ++index) {
-    const ValidatorGroup& settings = validators_[index].group.settings;
+  for (Validator& validator : validators_) {
+    const ValidatorGroup& settings = validator.group.settings;
     if (!settings.is_light && settings.protocol < SyncProtocol::rrdp)
-      sync(index, Occasion::unmeasured);
+      sync(validator, Occasion::unmeasured);
   }
 }
 
@@ -65,38 +65,43 @@ bool Validators::is_mesh_well() const {
          scenario_.topology == Topology::gossip;
 }
 
-void Validators::schedule(std::size_t index, mesh::Duration delay) {
-  validators_[index].timer.start(delay, [this, index, delay] {
-    const mesh::Duration interval = validators_[index].group.settings.interval;
-    schedule(index, interval);
-    sync(index, delay == interval ? Occasion::after_interval : Occasion::after_part_of_interval);
+void Validators::schedule(Validator& validator, mesh::Duration delay) {
+  validator.timer.start(delay, [this, &validator, delay] {
+    const mesh::Duration interval = validator.group.settings.interval;
+    schedule(validator, interval);
+    sync(validator,
+         delay == interval ? Occasion::after_interval : Occasion::after_part_of_interval);
   });
 }
 
-void Validators::sync(std::size_t index, Occasion occasion) {
-  Validator& validator = validators_[index];
+void Validators::sync(Validator& validator, Occasion occasion) {
   if (std::exchange(validator.syncing, true)) return;
-  deployment_.sync(index, [this, &validator, occasion](const SyncReport& report) {
-    validator.syncing = false;
-    validator.agrees_with_twin = report.agrees_with_twin;
-    if (validator.group.settings.is_light || report.folder || !report.manifests.empty())
-      follow(validator, report);
-    const std::string& name = validator.watched.name();
-    if (report.fault) observations_.on_violation(name + ": " + *report.fault);
-    if (report.whole_modules > 0 && is_mesh_well())
-      observations_.on_violation(
-          name + ": the real rsync has fetched a whole module from beside a well mesh");
-    if (occasion == Occasion::unmeasured) return;
-    Group& group = validator.group;
-    ++group.syncs;
-    group.failed += report.succeeded ? 0 : 1;
-    group.whole_modules += report.whole_modules;
-    group.walks_left_out += report.walks_left_out;
-    if (occasion != Occasion::after_interval) return;
-    ++group.full_syncs;
-    group.bytes += report.bytes;
-    group.requests += report.requests;
+  validator.sync([this, &validator, occasion](const SyncReport& report) {
+    Scheduler::run_alone(
+        [this, &validator, occasion, report] { on_synced(validator, occasion, report); });
   });
+}
+
+void Validators::on_synced(Validator& validator, Occasion occasion, const SyncReport& report) {
+  validator.syncing = false;
+  validator.agrees_with_twin = report.agrees_with_twin;
+  if (validator.group.settings.is_light || report.folder || !report.manifests.empty())
+    follow(validator, report);
+  const std::string& name = validator.watched.name();
+  if (report.fault) observations_.on_violation(name + ": " + *report.fault);
+  if (report.whole_modules > 0 && is_mesh_well())
+    observations_.on_violation(
+        name + ": the real rsync has fetched a whole module from beside a well mesh");
+  if (occasion == Occasion::unmeasured) return;
+  Group& group = validator.group;
+  ++group.syncs;
+  group.failed += report.succeeded ? 0 : 1;
+  group.whole_modules += report.whole_modules;
+  group.walks_left_out += report.walks_left_out;
+  if (occasion != Occasion::after_interval) return;
+  ++group.full_syncs;
+  group.bytes += report.bytes;
+  group.requests += report.requests;
 }
 
 void Validators::follow(Validator& validator, const SyncReport& report) {

@@ -47,6 +47,7 @@ class Validators {
 
     Group& group;
     Watched watched;
+    Sync sync;
     bool syncing = false;
     bool agrees_with_twin = true;
     mesh::Timer timer;
@@ -54,11 +55,12 @@ class Validators {
 
   enum class Occasion : std::uint8_t { unmeasured, after_part_of_interval, after_interval };
 
-  void sync(std::size_t index, Occasion occasion);
+  void sync(Validator& validator, Occasion occasion);
+  void on_synced(Validator& validator, Occasion occasion, const SyncReport& report);
   std::uint64_t total_of(std::uint64_t Group::* count) const;
   bool is_mesh_well() const;
   void follow(Validator& validator, const SyncReport& report);
-  void schedule(std::size_t index, mesh::Duration delay);
+  void schedule(Validator& validator, mesh::Duration delay);
 
   const Scenario& scenario_;
   Deployment& deployment_;

@@ -4,6 +4,7 @@
 #include "mesh/host/shared_checks.h"
 #include "sim/experiment/light_validator.h"
 #include "sim/experiment/stand_in_validator.h"
+#include "sim/experiment/virtual_validator.h"
 #include "sim/process.h"
 
 namespace sim {
@@ -193,48 +194,34 @@ class VirtualDeployment final : public Deployment {
     return true;
   }
 
-  bool add_validator(const ValidatorPlan& plan, OnHeads on_heads) override {
-    const std::string name = fmt::format("validator{}", validators_.size());
-    if (plan.group.protocol == SyncProtocol::rsync) {
+  Sync add_validator(const ValidatorPlan& plan, OnHeads on_heads) override {
+    const SyncProtocol protocol = plan.group.protocol;
+    if (protocol == SyncProtocol::rsync) {
       if (!std::exchange(keeps_tree_, true))
         write_changes(as_changes(workload_.files()), folder_ / "tree");
-      validators_.push_back(make_rsync_validator(folder_ / "tree", folder_ / name));
-      return true;
+      return make_rsync_validator(folder_ / "tree", folder_ / plan.name);
     }
-    if (plan.group.protocol == SyncProtocol::rtr) {
+    if (protocol == SyncProtocol::rtr) {
       const VirtualNode& cache = *nodes_.at(plan.relays.front()).node;
-      if (cache.settings.payloads) validators_.push_back(make_router(cache));
-      return cache.settings.payloads;
+      return cache.settings.payloads ? make_router(cache) : Sync();
     }
-    std::vector<std::string> sources;
-    for (const std::size_t relay : plan.relays) sources.push_back(nodes_.at(relay).node->url());
-    const SyncProtocol protocol = plan.group.protocol;
     if (protocol == SyncProtocol::rrdp && !plan.group.is_light) {
-      VirtualNode& host = add_host(name, plan.relays.front(), std::move(on_heads));
+      VirtualNode& host = add_host(plan.name, plan.relays.front(), std::move(on_heads));
       host.settings.rrdp_urls = repositories_->notification_urls();
       for (const Blob& anchor : workload_.anchors())
-        host.settings.anchor_files.push_back({name, anchor->bytes()});
-      validators_.push_back(make_rrdp_validator(world_, host));
-      return true;
+        host.settings.anchor_files.push_back({plan.name, anchor->bytes()});
+      return metered(host.host(), make_rrdp_validator(host));
     }
-    const HostId host = world_.network().add_host(name);
+    const HostId host = world_.network().add_host(plan.name);
     places_[host] = plan.relays.front();
-    if (!plan.group.is_light) {
-      validators_.push_back(make_stand_in_validator(
-          world_, host, stand_in_setup(name, host, protocol, std::move(sources))));
-    } else if (protocol == SyncProtocol::rrdp) {
-      validators_.push_back(
-          make_light_rrdp_validator(world_, host, *repositories_, notifications_));
-    } else {
-      validators_.push_back(make_light_erik_validator(world_, host, std::move(sources), workload_));
-    }
-    return true;
-  }
-
-  void sync(std::size_t validator, std::function<void(const SyncReport&)> done) override {
-    validators_.at(validator)->sync([done = std::move(done)](const SyncReport& report) {
-      Scheduler::run_alone([done, report] { done(report); });
-    });
+    if (protocol == SyncProtocol::rrdp)
+      return metered(host, make_light_rrdp_validator(world_, host, *repositories_, notifications_));
+    std::vector<std::string> relays;
+    for (const std::size_t relay : plan.relays) relays.push_back(nodes_.at(relay).node->url());
+    if (plan.group.is_light)
+      return metered(host, make_light_erik_validator(world_, host, relays, workload_));
+    return metered(host, make_stand_in_validator(
+                             world_, host, stand_in_setup(plan.name, host, protocol, relays)));
   }
 
  private:
@@ -248,6 +235,18 @@ class VirtualDeployment final : public Deployment {
   };
 
   static std::string node_name(std::size_t index) { return fmt::format("node{}", index); }
+
+  /// Adds to each report what the host has sent and received during that sync.
+  Sync metered(HostId host, const Sync& sync) {
+    return [sync, &total = world_.network().traffic(host)](const OnSynced& done) {
+      sync([&total, done, before = total](SyncReport report) {
+        report.bytes =
+            total.bytes_received + total.bytes_sent - before.bytes_received - before.bytes_sent;
+        report.requests = total.requests_sent - before.requests_sent;
+        done(report);
+      });
+    };
+  }
 
   StandInSetup stand_in_setup(const std::string& name, HostId host, SyncProtocol protocol,
                               std::vector<std::string> relays) {
@@ -464,7 +463,6 @@ class VirtualDeployment final : public Deployment {
   /// For the validators' files, and for a tree that rsync copies.
   TemporaryFolder folder_;
   bool keeps_tree_ = false;
-  std::vector<std::unique_ptr<VirtualValidator>> validators_;
 };
 
 }  // namespace

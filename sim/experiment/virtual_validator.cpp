@@ -9,66 +9,11 @@
 namespace sim {
 namespace {
 
-/// A node that polls only when it is told to.
-class RrdpValidator final : public VirtualValidator {
- public:
-  RrdpValidator(World& world, VirtualNode& host) : world_(world), host_(host) {
-    host.settings.poll_interval = 24h;
-    host.settings.grace = 10min;
-    host.settings.use_compression = true;
-  }
-
-  void sync(Done done) override {
-    done_ = std::move(done);
-    before_ = world_.network().traffic(host_.host());
-    host_.is_running() ? host_.relay().poll_now() : host_.start();
-    host_.relay().on_rest([this] {
-      if (!done_) return;
-      SyncReport report{std::ranges::all_of(
-          host_.relay().sources(), [](const auto& source) { return source.state == "ok"; })};
-      report.add_traffic(before_, world_.network().traffic(host_.host()));
-      std::exchange(done_, {})(report);
-    });
-  }
-
- private:
-  World& world_;
-  VirtualNode& host_;
-  Done done_;
-  HostTraffic before_;
-};
-
-class RsyncValidator final : public VirtualValidator {
- public:
-  RsyncValidator(store::Path tree, store::Path copy)
-      : tree_(std::move(tree)), copy_(std::move(copy)) {}
-
-  // Between two local folders rsync runs the same protocol over a pipe, and counts its bytes.
-  void sync(Done done) override {
-    const Finished run = run_to_end(
-        {"rsync", "--recursive", "--times", "--delete", "--no-whole-file", "--checksum-seed=1",
-         "--stats", "--no-human-readable", tree_.string() + "/", copy_.string()},
-        {}, std::chrono::minutes(30));
-    if (run.status != 0) throw std::runtime_error("a validator's rsync failed: " + run.errors);
-    SyncReport report{true, 0, 1};
-    for (const std::string_view line : rpki::split(run.output, '\n')) {
-      if (line.starts_with("Total bytes "))
-        report.bytes +=
-            rpki::parse_number<std::uint64_t>(rpki::split(line, ' ').back()).value_or(0);
-    }
-    done(report);
-  }
-
- private:
-  store::Path tree_;
-  store::Path copy_;
-};
-
-class VirtualRouter final : public VirtualValidator {
+class VirtualRouter {
  public:
   explicit VirtualRouter(const VirtualNode& node) : node_(node) {}
 
-  void sync(Done done) override {
+  void sync(const OnSynced& done) {
     const auto payloads = node_.is_running() && node_.relay().view().get()->is_ready()
                               ? node_.relay().payloads()->latest()
                               : nullptr;
@@ -101,16 +46,43 @@ class VirtualRouter final : public VirtualValidator {
 
 }  // namespace
 
-std::unique_ptr<VirtualValidator> make_router(const VirtualNode& cache) {
-  return std::make_unique<VirtualRouter>(cache);
+Sync make_router(const VirtualNode& cache) {
+  return std::bind_front(&VirtualRouter::sync, std::make_shared<VirtualRouter>(cache));
 }
 
-std::unique_ptr<VirtualValidator> make_rrdp_validator(World& world, VirtualNode& host) {
-  return std::make_unique<RrdpValidator>(world, host);
+/// A node that polls only when it is told to.
+Sync make_rrdp_validator(VirtualNode& host) {
+  host.settings.poll_interval = 24h;
+  host.settings.grace = 10min;
+  host.settings.use_compression = true;
+  return [&host, waiting = std::make_shared<OnSynced>()](OnSynced done) {
+    *waiting = std::move(done);
+    host.is_running() ? host.relay().poll_now() : host.start();
+    host.relay().on_rest([&host, waiting] {
+      if (!*waiting) return;
+      const auto is_ok = [](const mesh::SourceStatus& source) { return source.state == "ok"; };
+      const SyncReport report{std::ranges::all_of(host.relay().sources(), is_ok)};
+      std::exchange(*waiting, {})(report);
+    });
+  };
 }
 
-std::unique_ptr<VirtualValidator> make_rsync_validator(store::Path tree, store::Path copy) {
-  return std::make_unique<RsyncValidator>(std::move(tree), std::move(copy));
+Sync make_rsync_validator(const store::Path& tree, const store::Path& copy) {
+  // Between two local folders rsync runs the same protocol over a pipe, and counts its bytes.
+  return [tree, copy](const OnSynced& done) {
+    const Finished run = run_to_end(
+        {"rsync", "--recursive", "--times", "--delete", "--no-whole-file", "--checksum-seed=1",
+         "--stats", "--no-human-readable", tree.string() + "/", copy.string()},
+        {}, std::chrono::minutes(30));
+    if (run.status != 0) throw std::runtime_error("a validator's rsync failed: " + run.errors);
+    SyncReport report{true, 0, 1};
+    for (const std::string_view line : rpki::split(run.output, '\n')) {
+      if (line.starts_with("Total bytes "))
+        report.bytes +=
+            rpki::parse_number<std::uint64_t>(rpki::split(line, ' ').back()).value_or(0);
+    }
+    done(report);
+  };
 }
 
 }  // namespace sim

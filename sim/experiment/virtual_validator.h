@@ -7,21 +7,12 @@
 
 namespace sim {
 
-class VirtualValidator {
- public:
-  using Done = std::function<void(const SyncReport&)>;
-
-  virtual ~VirtualValidator() = default;
-  /// One at a time.
-  virtual void sync(Done done) = 0;
-};
-
 /// `host` has yet to start, and has the notifications' URLs in its settings.
-std::unique_ptr<VirtualValidator> make_rrdp_validator(World& world, VirtualNode& host);
+Sync make_rrdp_validator(VirtualNode& host);
 /// Copies `tree` to `copy`, taking no virtual time.
-std::unique_ptr<VirtualValidator> make_rsync_validator(store::Path tree, store::Path copy);
+Sync make_rsync_validator(const store::Path& tree, const store::Path& copy);
 
 /// A router that asks `cache`, which validates payloads, taking no virtual time.
-std::unique_ptr<VirtualValidator> make_router(const VirtualNode& cache);
+Sync make_router(const VirtualNode& cache);
 
 }  // namespace sim
