@@ -33,11 +33,7 @@ class Experiment {
         faults_(scenario, deployment, fleet_, random.fork()),
         validators_(scenario, deployment, observations_, random.fork()),
         partitions_(scenario.partition_counts),
-        phases_(scenario, runtime_,
-                [this] {
-                  return Phases::Totals{*deployment_.load(), validators_.syncs(),
-                                        validators_.failed_syncs()};
-                }),
+        phases_(scenario, deployment, validators_),
         start_(runtime_.now()) {}
 
   node::Json run() {

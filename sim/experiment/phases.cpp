@@ -1,14 +1,14 @@
 #include "sim/experiment/phases.h"
 
-#include <utility>
-
 #include <fmt/ranges.h>
 
 namespace sim {
 
-Phases::Phases(const Scenario& scenario, mesh::Runtime& runtime,
-               std::function<Totals()> read_totals)
-    : scenario_(scenario), read_totals_(std::move(read_totals)), timer_(runtime) {
+Phases::Phases(const Scenario& scenario, Deployment& deployment, const Validators& validators)
+    : scenario_(scenario),
+      deployment_(deployment),
+      validators_(validators),
+      timer_(deployment.runtime()) {
   for (const ValidatorGroup& group : scenario.validators)
     interval_ = std::max(interval_, group.interval);
   ends_ = {interval_, scenario.duration};
@@ -43,10 +43,11 @@ std::string Phases::name_at(mesh::Duration time) const {
 void Phases::run_from(mesh::Duration from) {
   const mesh::Duration until = *ends_.upper_bound(from);
   staleness_ = {};
-  timer_.start(until - from, [this, from, until, before = read_totals_()] {
-    const Totals after = read_totals_();
+  timer_.start(until - from, [this, from, until, before = *deployment_.load(),
+                              syncs = validators_.syncs(), failed = validators_.failed_syncs()] {
+    const Load after = *deployment_.load();
     const auto rate = [&](std::uint64_t Load::* count) {
-      return rounded(static_cast<double>(after.load.*count - before.load.*count) /
+      return rounded(static_cast<double>(after.*count - before.*count) /
                      mesh::to_seconds(until - from));
     };
     rows_.push_back({{"phase", name_at(from)},
@@ -56,8 +57,8 @@ void Phases::run_from(mesh::Duration from) {
                      {"repository_bytes", rate(&Load::repository_bytes)},
                      {"relay_requests", rate(&Load::relay_requests)},
                      {"relay_bytes", rate(&Load::relay_bytes)},
-                     {"syncs", after.syncs - before.syncs},
-                     {"failed_syncs", after.failed_syncs - before.failed_syncs},
+                     {"syncs", validators_.syncs() - syncs},
+                     {"failed_syncs", validators_.failed_syncs() - failed},
                      {"staleness_mean", staleness_.mean()},
                      {"staleness_max", staleness_.max()}});
     if (until < scenario_.duration) run_from(until);

@@ -7,19 +7,13 @@
 
 #include "sim/experiment/deployment.h"
 #include "sim/experiment/statistics.h"
+#include "sim/experiment/validators.h"
 
 namespace sim {
 
 class Phases {
  public:
-  /// Counts that only grow.
-  struct Totals {
-    Load load;
-    std::uint64_t syncs = 0;
-    std::uint64_t failed_syncs = 0;
-  };
-
-  Phases(const Scenario& scenario, mesh::Runtime& runtime, std::function<Totals()> read_totals);
+  Phases(const Scenario& scenario, Deployment& deployment, const Validators& validators);
 
   void begin();
   void add_staleness(std::span<const double> seconds);
@@ -30,7 +24,8 @@ class Phases {
   void run_from(mesh::Duration from);
 
   const Scenario& scenario_;
-  std::function<Totals()> read_totals_;
+  Deployment& deployment_;
+  const Validators& validators_;
   /// The validators' longest.
   mesh::Duration interval_{};
   std::set<mesh::Duration> ends_;
