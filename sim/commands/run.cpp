@@ -89,7 +89,6 @@ std::string StudyProgress::describe(std::size_t run, std::string_view phase) con
 }
 
 using node::Json;
-using Runner = std::function<Json(const Scenario&, unsigned threads, const RunProgress&)>;
 
 Json describe_sweeps(const Study& study) {
   const auto describe = [](const Sweep& sweep) {
@@ -111,7 +110,13 @@ Json describe_variant(const Variant& variant) {
   return fields;
 }
 
-int run_study(const node::Arguments& arguments, Mode mode, unsigned jobs, const Runner& runner) {
+int run_study(Mode mode, const node::Arguments& arguments) {
+  VirtualOptions options;
+  if (arguments.is_on("--trace"))
+    options.trace = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
+  const auto jobs =
+      static_cast<unsigned>(arguments.read("--jobs", node::parse_positive_count)
+                                .value_or(mode == Mode::cluster ? 1 : store::core_count()));
   const Study study = load_study(arguments);
   std::vector<Scenario> runs;
   std::vector<Json> outcomes;
@@ -123,11 +128,11 @@ int run_study(const node::Arguments& arguments, Mode mode, unsigned jobs, const 
   }
   if (arguments.has("--out")) store::make_folder(arguments.text("--out"));
   StudyProgress progress(runs);
-  const auto threads_each = static_cast<unsigned>(std::max<std::size_t>(jobs / runs.size(), 1));
+  options.threads = static_cast<unsigned>(std::max<std::size_t>(jobs / runs.size(), 1));
   const auto run_one = [&](std::size_t i) {
-    outcomes[i].update(runner(runs[i], threads_each, [&](std::string_view phase, double done) {
-      progress.show(i, phase, done);
-    }));
+    const RunProgress show = std::bind_front(&StudyProgress::show, &progress, i);
+    outcomes[i].update(mode == Mode::cluster ? run_cluster(runs[i], show)
+                                             : run_virtual(runs[i], options, show));
     progress.finish(i);
   };
   store::in_parallel(runs.size(), run_one, jobs);
@@ -172,18 +177,7 @@ node::Command run_command() {
                        "erikmesh-sim run --sweep nodes=10,30,100 --seeds 3 --out out",
                        "erikmesh-sim run --grid churn=0.2,2,20 --grid nodes=10,30 --out out",
                        "erikmesh-sim run configs/scenarios/partition.toml --out out"},
-          .run = [](const node::Arguments& arguments) {
-            std::function<void(const std::string&)> trace;
-            if (arguments.is_on("--trace"))
-              trace = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
-            const auto jobs = static_cast<unsigned>(
-                arguments.read("--jobs", node::parse_positive_count).value_or(store::core_count()));
-            return run_study(
-                arguments, Mode::simulated, jobs,
-                [&](const Scenario& scenario, unsigned threads, const RunProgress& progress) {
-                  return run_virtual(scenario, {.trace = trace, .threads = threads}, progress);
-                });
-          }};
+          .run = std::bind_front(run_study, Mode::simulated)};
 }
 
 node::Command cluster_command() {
@@ -192,12 +186,7 @@ node::Command cluster_command() {
       .summary = "Run a scenario on real erikmesh processes on loopback",
       .flags = with_study_flags({}),
       .examples = {"erikmesh-sim cluster --nodes 50 --member-churn 0.2 --duration 1m --out out"},
-      .run = [](const node::Arguments& arguments) {
-        return run_study(arguments, Mode::cluster, 1,
-                         [](const Scenario& scenario, unsigned, const RunProgress& progress) {
-                           return run_cluster(scenario, progress);
-                         });
-      }};
+      .run = std::bind_front(run_study, Mode::cluster)};
 }
 
 }  // namespace sim
