@@ -66,13 +66,13 @@ Json as_rows(const Json& part) {
   return part.is_array() ? part : Json::array({part});
 }
 
-/// The rows of one part of every run, each headed by which run it is from.
-Json rows_of(const Json& results, const char* part) {
+/// The rows of one part of every run, or of every variant's means, each headed by which it is from.
+Json rows_of(const Json& runs, const char* part) {
   Json rows = Json::array();
-  for (const Json& run : results["runs"]) {
-    for (const Json& entry : as_rows(run[part])) {
-      rows.emplace_back(Json{{"run", label_of(run)}, {"seed", run["seed"]}}).update(entry);
-    }
+  for (const Json& run : runs) {
+    Json head{{"run", label_of(run)}};
+    if (run.contains("seed")) head["seed"] = run["seed"];
+    for (const Json& entry : as_rows(run[part])) rows.emplace_back(head).update(entry);
   }
   return rows;
 }
@@ -83,13 +83,7 @@ bool has_several_seeds(const Json& results) {
 
 /// What the tables show: the runs, or with several seeds their means.
 Json shown_rows(const Json& results, const char* part) {
-  if (!has_several_seeds(results)) return rows_of(results, part);
-  Json rows = Json::array();
-  for (const Json& variant : results["means"]) {
-    for (const Json& entry : as_rows(variant[part]))
-      rows.emplace_back(Json{{"run", label_of(variant)}}).update(entry);
-  }
-  return rows;
+  return rows_of(results[has_several_seeds(results) ? "means" : "runs"], part);
 }
 
 /// Those, and then the compared tables.
@@ -218,7 +212,7 @@ std::string notes_on(const Json& results) {
   if (results["runs"].size() == 2 * results["means"].size())
     notes.insert("Two seeds give very wide intervals; five or more are better.\n");
   std::set<std::string> kinds;
-  for (const Json& fault : rows_of(results, "faults")) {
+  for (const Json& fault : rows_of(results["runs"], "faults")) {
     if (!fault["applied"].get<bool>()) kinds.insert(plain_text(fault["kind"]));
   }
   for (const Json& run : results["runs"]) {
@@ -323,7 +317,7 @@ void write_report(const Json& results, const store::Path& folder) {
   store::write_file(folder / "means.csv", rpki::as_bytes(to_csv(rows_of_means(results))));
   for (const char* part :
        with_compared({"summary", "nodes", "delay_distribution", "staleness", "faults"})) {
-    const Json rows = rows_of(results, part);
+    const Json rows = rows_of(results["runs"], part);
     const store::Path file = folder / fmt::format("{}.csv", part);
     // What an earlier run left in the folder must not pass for this one's.
     rows.empty() ? void(std::filesystem::remove(file))
