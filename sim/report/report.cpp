@@ -228,85 +228,77 @@ std::string notes_on(const Json& results) {
   return fmt::to_string(fmt::join(notes, ""));
 }
 
-class Page {
- public:
-  explicit Page(store::Path folder) : folder_(std::move(folder)) {}
+std::string to_html_heading(std::string_view text) {
+  return fmt::format("<h2>{}</h2>\n", escape_markup(text));
+}
 
-  void add(std::string_view html) { html_ += html; }
-  void add_heading(std::string_view text) {
-    html_ += fmt::format("<h2>{}</h2>\n", escape_markup(text));
+/// Also writes each by itself under charts/.
+std::string draw_charts(const std::vector<Chart>& charts, const store::Path& folder) {
+  std::string html =
+      "<p class=hint>Swipe a chart sideways to see all of it.</p><div class=charts>\n";
+  for (const Chart& chart : charts) {
+    const std::string svg = to_svg(chart);
+    html += "<div class=scroll>" + svg + "</div>";
+    store::write_file(folder / "charts" / (chart.name + ".svg"), rpki::as_bytes(svg));
   }
-  void add_charts(const std::vector<Chart>& charts) {
-    html_ += "<p class=hint>Swipe a chart sideways to see all of it.</p><div class=charts>\n";
-    for (const Chart& chart : charts) {
-      const std::string svg = to_svg(chart);
-      html_ += "<div class=scroll>" + svg + "</div>";
-      store::write_file(folder_ / "charts" / (chart.name + ".svg"), rpki::as_bytes(svg));
-    }
-    html_ += "</div>\n";
-  }
-  void save() const { store::write_file(folder_ / "report.html", rpki::as_bytes(html_)); }
-
- private:
-  store::Path folder_;
-  std::string html_;
-};
+  return html + "</div>\n";
+}
 
 void write_page(const Json& results, const store::Path& folder) {
-  Page page(folder);
-  page.add(fmt::format(
+  std::string page = fmt::format(
       "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n<meta name=viewport "
       "content=\"width=device-width\">\n"
       "<title>{0}</title>\n<style>{1}</style>\n<h1>{0}</h1>\n<p>{2}</p>\n<p><b>{3}</b></p>\n",
       escape_markup(plain_text(results["title"])), report_css,
       results["mode"] == "virtual" ? virtual_method : cluster_method,
-      escape_markup(notes_on(results))));
+      escape_markup(notes_on(results)));
   const std::vector<std::string> violations = violations_in(results);
   if (violations.empty()) {
-    page.add(
+    page +=
         "<p class=good>Every check held: nothing invalid or incomplete was served, no manifest "
         "went backwards, and "
-        "all heads became equal once the faults had stopped.</p>\n");
+        "all heads became equal once the faults had stopped.</p>\n";
   }
   for (const std::string& line : violations)
-    page.add(fmt::format("<p class=bad>{}</p>\n", escape_markup(line)));
-  page.add_heading("Summary");
-  page.add(
+    page += fmt::format("<p class=bad>{}</p>\n", escape_markup(line));
+  page += to_html_heading("Summary");
+  page +=
       "<p>Delays, bytes and requests are for a node that is not an origin. \"x changed\" is its "
       "bytes over those of the new objects. \"Dead within\" is the longest that it took all "
       "members to notice one that had stopped. "
       "\"Settled\" is how long the nodes took to agree after the last change and the last "
-      "fault.</p>\n");
-  page.add(to_html_table(grid_of(shown_rows(results, "summary"), summary_columns)));
+      "fault.</p>\n";
+  page += to_html_table(grid_of(shown_rows(results, "summary"), summary_columns));
 
   for (const Json& sweep : results["sweeps"]) {
-    page.add_heading(sweep.contains("by") ? fmt::format("Grid: {} and {}", plain_text(sweep["key"]),
-                                                        plain_text(sweep["by"]["key"]))
-                                          : "Sweep: " + plain_text(sweep["key"]));
-    page.add_charts(charts_of_sweep(sweep, results["means"]));
+    page += to_html_heading(sweep.contains("by")
+                                ? fmt::format("Grid: {} and {}", plain_text(sweep["key"]),
+                                              plain_text(sweep["by"]["key"]))
+                                : "Sweep: " + plain_text(sweep["key"]));
+    page += draw_charts(charts_of_sweep(sweep, results["means"]), folder);
   }
   const Json& first = results["runs"].front();
-  page.add_heading(
+  page += to_html_heading(
       results["runs"].size() == 1
           ? "The run"
           : fmt::format("The first run ({}, seed {})", label_of(first), first["seed"].dump()));
-  page.add_charts(charts_of_run(first));
+  page += draw_charts(charts_of_run(first), folder);
   if (const auto charts = charts_of_variant(results["means"].front()); !charts.empty()) {
-    page.add_heading(fmt::format("Comparisons ({})", label_of(first)));
-    page.add_charts(charts);
+    page += to_html_heading(fmt::format("Comparisons ({})", label_of(first)));
+    page += draw_charts(charts, folder);
   }
   for (const auto& [part, heading] : compared_tables) {
     const Json rows = shown_rows(results, part);
     if (rows.empty()) continue;
-    page.add_heading(heading);
-    page.add(to_html_table(grid_of(rows)));
+    page += to_html_heading(heading);
+    page += to_html_table(grid_of(rows));
   }
-  page.add_heading("Settings");
-  page.add(
-      fmt::format("<p>This is also in <code>settings.toml</code>, which runs the same again.</p>"
-                  "<pre>{}</pre>\n",
-                  escape_markup(plain_text(results["settings"]))));
-  page.save();
+  page += to_html_heading("Settings");
+  page += fmt::format(
+      "<p>This is also in <code>settings.toml</code>, which runs the same again.</p>"
+      "<pre>{}</pre>\n",
+      escape_markup(plain_text(results["settings"])));
+  store::write_file(folder / "report.html", rpki::as_bytes(page));
 }
 
 }  // namespace
