@@ -113,8 +113,8 @@ class LightErikValidator final : public LightValidator {
   LightErikValidator(World& world, HostId host, std::vector<std::string> relays,
                      const Workload& workload)
       : LightValidator(world, host), relays_(std::move(relays)) {
-    for (const rpki::RsyncUri& uri : TreeValidator(workload.tals()).anchor_uris())
-      calls_.push_back({uri.host(), true});
+    const TreeValidator validator(workload.tals());
+    for (const rpki::RsyncUri& uri : validator.anchor_uris()) calls_.push_back({uri.host(), true});
     for (const std::string& name : workload.hosts()) calls_.push_back({rpki::Fqdn(name), false});
   }
 

@@ -9,13 +9,6 @@ namespace {
 
 constexpr unsigned most_depth = 16;
 
-std::optional<rpki::RsyncUri> first_rsync_uri(const rpki::Tal& tal) {
-  for (const std::string& text : tal.uris) {
-    if (auto uri = rpki::RsyncUri::parse(text)) return uri;
-  }
-  return std::nullopt;
-}
-
 }  // namespace
 
 class TreeValidator::Run {
@@ -23,13 +16,11 @@ class TreeValidator::Run {
   Run(mesh::SharedChecks& checked, const Read& read, rpki::Time now)
       : checked_(checked), read_(read), now_(now) {}
 
-  void follow(const rpki::Tal& tal) {
-    const auto uri = first_rsync_uri(tal);
-    const Blob certificate = uri ? read_(*uri) : nullptr;
+  void follow(const Blob& certificate, const rpki::PublicKey& key) {
     if (!certificate) return;
     try {
       const auto anchor =
-          rpki::check_trust_anchor(rpki::parse_certificate(certificate->bytes()), tal.key);
+          rpki::check_trust_anchor(rpki::parse_certificate(certificate->bytes()), key);
       if (anchor.validity.covers(now_)) visit(anchor, 0);
     } catch (const rpki::BadInput&) {
       return;
@@ -126,17 +117,17 @@ class TreeValidator::Run {
   rpki::Time now_;
 };
 
-std::vector<rpki::RsyncUri> TreeValidator::anchor_uris() const {
-  std::vector<rpki::RsyncUri> uris;
-  for (const rpki::Tal& tal : tals_) {
-    if (auto uri = first_rsync_uri(tal)) uris.push_back(std::move(*uri));
+TreeValidator::TreeValidator(const std::vector<rpki::Tal>& tals) {
+  for (const rpki::Tal& tal : tals) {
+    const auto uri = std::ranges::find_if(
+        tal.uris, [](const std::string& text) { return rpki::RsyncUri::parse(text).has_value(); });
+    if (uri != tal.uris.end()) anchors_.emplace_back(rpki::RsyncUri(*uri), tal.key);
   }
-  return uris;
 }
 
 Validation TreeValidator::run(const Read& read, rpki::Time now) {
   Run run(checked_, read, now);
-  for (const rpki::Tal& tal : tals_) run.follow(tal);
+  for (const auto& [uri, key] : anchors_) run.follow(read(uri), key);
   return std::move(run.found);
 }
 

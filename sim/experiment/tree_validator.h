@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <ranges>
 #include <set>
 
 #include "mesh/host/shared_checks.h"
@@ -24,17 +25,17 @@ class TreeValidator {
   /// Null if there is no such file.
   using Read = std::function<Blob(const rpki::RsyncUri&)>;
 
-  explicit TreeValidator(std::vector<rpki::Tal> tals) : tals_(std::move(tals)) {}
+  explicit TreeValidator(const std::vector<rpki::Tal>& tals);
 
   /// The first rsync URI of each.
-  std::vector<rpki::RsyncUri> anchor_uris() const;
+  auto anchor_uris() const { return std::views::keys(anchors_); }
   /// Any thread may ask.
   Validation run(const Read& read, rpki::Time now);
 
  private:
   class Run;
 
-  std::vector<rpki::Tal> tals_;
+  std::vector<std::pair<rpki::RsyncUri, rpki::PublicKey>> anchors_;
   mesh::SharedChecks checked_;
 };
 
