@@ -53,15 +53,11 @@ std::vector<TestCa*> TestRpki::add_cas(
 }
 
 void TestRpki::remove_ca(TestCa& ca) {
+  while (!ca.children_.empty()) remove_ca(*ca.children_.back());
   ca.parent_->drop_file(std::string(ca.certificate_uri().filename()));
   std::erase(ca.parent_->children_, &ca);
-  for (std::vector<TestCa*> doomed{&ca}; !doomed.empty();) {
-    TestCa* gone = doomed.back();
-    doomed.pop_back();
-    doomed.insert(doomed.end(), gone->children_.begin(), gone->children_.end());
-    orphans_.merge(gone->published_);
-    std::erase_if(cas_, [&](const auto& other) { return other.get() == gone; });
-  }
+  orphans_.merge(ca.published_);
+  std::erase_if(cas_, [gone = &ca](const auto& other) { return other.get() == gone; });
 }
 
 TestCa& TestRpki::stage_heir(TestCa& ca, const std::string& new_host) {
