@@ -60,9 +60,9 @@ bool is_registry(const TestCa& ca) {
   return ca.resources() == all_resources();
 }
 
-void populate(TestRpki& rpki, const Shape& shape, Random& random, std::vector<std::string> hosts) {
+void populate(TestRpki& rpki, const Shape& shape, Random& random) {
   shape.check();
-  if (hosts.empty()) hosts = host_names(rpki.options(), shape.fqdns);
+  const std::vector<std::string> hosts = host_names(rpki.options(), shape.fqdns);
   const std::uint64_t registry_count =
       shape.cas < 3 ? 0 : std::clamp<std::uint64_t>(shape.cas / 100, 1, registry_shares.size());
   const std::uint64_t others = shape.cas - 1 - registry_count;

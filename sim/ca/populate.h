@@ -27,9 +27,8 @@ struct Shape {
 /// The trust anchor's host, then repo1.example.net and so on.
 std::vector<std::string> host_names(const RpkiOptions& options, std::size_t count);
 
-/// `rpki` must be new. Afterwards every CA has issued. `hosts` overrides `host_names`.
-void populate(TestRpki& rpki, const Shape& shape, Random& random,
-              std::vector<std::string> hosts = {});
+/// `rpki` must be new. Afterwards every CA has issued.
+void populate(TestRpki& rpki, const Shape& shape, Random& random);
 
 /// Whether it is the trust anchor or a registry.
 bool is_registry(const TestCa& ca);
