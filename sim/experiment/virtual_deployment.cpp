@@ -336,30 +336,22 @@ class VirtualDeployment final : public Deployment {
   void set_node_fault(std::size_t index, const Fault& fault, bool on) {
     Member& member = nodes_.at(index);
     VirtualNode& node = *member.node;
-    has_had_a_bad_peer_ = has_had_a_bad_peer_ || fault.kind == FaultKind::corrupt ||
-                          fault.kind == FaultKind::withhold || fault.kind == FaultKind::stall;
-    switch (fault.kind) {
-      case FaultKind::no_inbound:
-        world_.network().set_reachable(node.host(), !on);
-        break;
-      case FaultKind::clock_ahead:
-      case FaultKind::clock_behind:
-        skewed_.erase(node.host());
-        member.skewed_at = runtime_.now();
-        if (on && fault.kind == FaultKind::clock_behind) skewed_.insert(node.host());
-        node.set_skew(fault.skew * (on ? 1 : 0) * (fault.kind == FaultKind::clock_ahead ? 1 : -1));
-        break;
-      case FaultKind::corrupt:
-        node.misbehaviour = on ? Misbehaviour::corrupts : Misbehaviour::none;
-        break;
-      case FaultKind::withhold:
-        node.misbehaviour = on ? Misbehaviour::withholds : Misbehaviour::none;
-        break;
-      case FaultKind::stall:
-        node.misbehaviour = on ? Misbehaviour::stalls : Misbehaviour::none;
-        break;
-      default:
-        if (restarts_nodes(fault.kind)) change_setup(member, fault.kind, on);
+    static const std::map<FaultKind, Misbehaviour> misbehaviours{
+        {FaultKind::corrupt, Misbehaviour::corrupts},
+        {FaultKind::withhold, Misbehaviour::withholds},
+        {FaultKind::stall, Misbehaviour::stalls}};
+    if (misbehaviours.contains(fault.kind)) {
+      has_had_a_bad_peer_ = true;
+      node.misbehaviour = on ? misbehaviours.at(fault.kind) : Misbehaviour::none;
+    } else if (fault.kind == FaultKind::no_inbound) {
+      world_.network().set_reachable(node.host(), !on);
+    } else if (fault.kind == FaultKind::clock_ahead || fault.kind == FaultKind::clock_behind) {
+      skewed_.erase(node.host());
+      member.skewed_at = runtime_.now();
+      if (on && fault.kind == FaultKind::clock_behind) skewed_.insert(node.host());
+      node.set_skew(fault.skew * (on ? 1 : 0) * (fault.kind == FaultKind::clock_ahead ? 1 : -1));
+    } else if (restarts_nodes(fault.kind)) {
+      change_setup(member, fault.kind, on);
     }
   }
 

@@ -51,22 +51,17 @@ struct VirtualNode::Process final : mesh::Log, http::Handler {
     const bool wants_data = path.starts_with(mesh::paths::objects) ||
                             path.starts_with(mesh::paths::erik) ||
                             path.starts_with(mesh::paths::patches);
-    switch (wants_data ? owner.misbehaviour : Misbehaviour::none) {
-      case Misbehaviour::corrupts:
-        return std::make_shared<http::Response>(http::Response{.body = http::Bytes(100, 0x30)});
-      case Misbehaviour::withholds:
-        return http::plain_response(404, "not found");
-      case Misbehaviour::stalls:
-        exchange.defer();
-        return nullptr;
-      case Misbehaviour::pads_patches:
-        if (path.starts_with(mesh::paths::patches)) return padded_patch(path);
-        break;
-      case Misbehaviour::none:
-      case Misbehaviour::keeps_quiet:
-        break;
+    const Misbehaviour how = owner.misbehaviour;
+    if (how == Misbehaviour::corrupts && wants_data)
+      return std::make_shared<http::Response>(http::Response{.body = http::Bytes(100, 0x30)});
+    if (how == Misbehaviour::withholds && wants_data) return http::plain_response(404, "not found");
+    if (how == Misbehaviour::stalls && wants_data) {
+      exchange.defer();
+      return nullptr;
     }
-    if (owner.misbehaviour == Misbehaviour::keeps_quiet && path.starts_with(mesh::paths::freshness))
+    if (how == Misbehaviour::pads_patches && path.starts_with(mesh::paths::patches))
+      return padded_patch(path);
+    if (how == Misbehaviour::keeps_quiet && path.starts_with(mesh::paths::freshness))
       return http::plain_response(404, "not found");
     return router->handle(exchange);
   }
