@@ -33,8 +33,7 @@ Bodies der_by_hash(const Files& files) {
 Bodies as_tar(const Files& files) {
   rpki::Bytes all;
   store::TarWriter tar([&](rpki::ByteView bytes) { rpki::append(all, bytes); });
-  for (const auto& [uri, blob] : files)
-    tar.add_object(uri.str().substr(std::size("rsync://") - 1), blob->bytes());
+  for (const auto& [uri, blob] : files) tar.add_object(std::string(uri.tree_path()), blob->bytes());
   tar.finish();
   return {all};
 }

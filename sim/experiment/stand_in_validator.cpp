@@ -10,7 +10,6 @@
 namespace sim {
 namespace {
 
-constexpr std::string_view scheme = "rsync://";
 /// As rpki-client has it.
 constexpr std::size_t calls_at_once = 16;
 constexpr std::uint64_t largest_file = 1U << 30U;
@@ -58,9 +57,7 @@ class StandInValidator {
     bool has_ended = false;
   };
 
-  store::Path path_of(const rpki::RsyncUri& uri) const {
-    return setup_.folder / uri.str().substr(scheme.size());
-  }
+  store::Path path_of(const rpki::RsyncUri& uri) const { return setup_.folder / uri.tree_path(); }
 
   void ask(const rpki::RsyncUri& uri) {
     if (asked_.insert(uri).second) queue_.push_back(uri);
@@ -114,7 +111,7 @@ class StandInValidator {
 
   /// Reading every file in every run would take most of a large experiment's time.
   Blob read(const rpki::RsyncUri& uri) {
-    const std::string path = setup_.folder.native() + uri.str().substr(scheme.size() - 1);
+    const std::string path = (setup_.folder.native() + '/').append(uri.tree_path());
     struct stat status{};
     if (stat(path.c_str(), &status) != 0 || !S_ISREG(status.st_mode)) return nullptr;
     const Stamp stamp{status.st_ino, status.st_size, status.st_mtime, status.st_ctim.tv_sec,
