@@ -19,11 +19,7 @@ constexpr std::chrono::seconds stop_patience{10};
 
 class Cluster final : public Deployment {
  public:
-  Cluster(const Scenario& scenario, Workload& workload, store::Path folder)
-      : scenario_(scenario),
-        folder_(std::move(folder)),
-        stopper_(platform_.runtime),
-        timer_(platform_.runtime) {
+  Cluster(const Scenario& scenario, Workload& workload) : scenario_(scenario) {
     for (const int number : {SIGINT, SIGTERM}) {
       signals_.emplace_back(platform_.loop, number,
                             [] { throw std::runtime_error("interrupted"); });
@@ -214,7 +210,8 @@ class Cluster final : public Deployment {
   }
 
   const Scenario& scenario_;
-  store::Path folder_;
+  /// Gets each node's state and log.
+  TemporaryFolder folder_;
   std::string program_ = sibling_program("erikmesh");
   std::vector<std::string> trust_;
   bool trusts_sources_ = false;
@@ -222,9 +219,9 @@ class Cluster final : public Deployment {
   node::Platform platform_{{}};
   /// Has a loop of its own, so that it can wait for an answer from inside the other.
   node::Platform asker_{{}};
-  node::RuntimeStopper stopper_;
+  node::RuntimeStopper stopper_{platform_.runtime};
   std::list<node::SignalWatch> signals_;
-  mesh::Timer timer_;
+  mesh::Timer timer_{platform_.runtime};
   std::vector<std::uint16_t> ports_;
   std::deque<Instance> nodes_;
   std::deque<Instance> validators_;
@@ -232,9 +229,8 @@ class Cluster final : public Deployment {
 
 }  // namespace
 
-std::unique_ptr<Deployment> make_cluster(const Scenario& scenario, Workload& workload,
-                                         const store::Path& folder) {
-  return std::make_unique<Cluster>(scenario, workload, folder);
+std::unique_ptr<Deployment> make_cluster(const Scenario& scenario, Workload& workload) {
+  return std::make_unique<Cluster>(scenario, workload);
 }
 
 }  // namespace sim

@@ -112,8 +112,6 @@ struct VirtualOptions {
 
 std::unique_ptr<Deployment> make_virtual_deployment(const Scenario& scenario, Workload& workload,
                                                     VirtualOptions options);
-/// `folder` gets each node's state and log.
-std::unique_ptr<Deployment> make_cluster(const Scenario& scenario, Workload& workload,
-                                         const store::Path& folder);
+std::unique_ptr<Deployment> make_cluster(const Scenario& scenario, Workload& workload);
 
 }  // namespace sim

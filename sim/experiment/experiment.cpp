@@ -4,7 +4,6 @@
 #include "sim/experiment/fault_schedule.h"
 #include "sim/experiment/phases.h"
 #include "sim/experiment/validators.h"
-#include "sim/process.h"
 
 namespace sim {
 namespace {
@@ -300,8 +299,7 @@ node::Json run_cluster(Scenario scenario, const RunProgress& progress) {
   const auto workload = workload_for(
       scenario, std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()), random,
       progress);
-  const TemporaryFolder folder;
-  const auto deployment = make_cluster(scenario, *workload, folder.path());
+  const auto deployment = make_cluster(scenario, *workload);
   return Experiment(scenario, *workload, *deployment, random, progress).run();
 }
 
