@@ -31,8 +31,8 @@ LiveRepository::LiveRepository(node::Platform& platform, const LiveOptions& opti
       rate_(options.churn),
       url_(with_port(options.listen)),
       publisher_(std::make_shared<RrdpPublisher>(url_.str())),
-      notification_url_(publisher_->notification_url()),
-      rpki_(runtime_.wall_seconds(), live_rpki_options(options, url_, notification_url_)),
+
+      rpki_(runtime_.wall_seconds(), live_rpki_options(options, url_, notification_url())),
       churn_(rpki_, {}, Random(options.seed)),
       server_(platform.loop, {.endpoints = {{url_}}, .tls = options.tls},
               [this] { return make_rrdp_handler({publisher_}); }),

@@ -27,7 +27,7 @@ class LiveRepository {
  public:
   LiveRepository(node::Platform& platform, const LiveOptions& options);
 
-  const std::string& notification_url() const { return notification_url_; }
+  std::string notification_url() const { return publisher_->notification_url(); }
   store::Path tal_file() const { return folder_ / "tals" / (rpki_.options().name + ".tal"); }
   store::Path anchor_file() {
     return folder_ / "tree" / rpki_.anchor().certificate_uri().tree_path();
@@ -41,7 +41,6 @@ class LiveRepository {
   double rate_;
   http::Url url_;
   std::shared_ptr<RrdpPublisher> publisher_;
-  std::string notification_url_;
   TestRpki rpki_;
   Churn churn_;
   http::Server server_;
