@@ -41,16 +41,6 @@ void spoil_issue(Issue& issue, CaFault fault, TestRpki& rpki) {
 
 }  // namespace
 
-const std::vector<std::string>& fault_names() {
-  static const std::vector<std::string> names{
-      "missing-file",        "wrong-file",         "expired-manifest",
-      "future-manifest",     "forged-manifest",    "misplaced-manifest",
-      "revoked-manifest",    "oversized-number",   "stale-crl",
-      "forged-crl",          "unlisted-crl",       "revoked-certificate",
-      "expired-certificate", "forged-certificate", "overclaiming-certificate"};
-  return names;
-}
-
 TestCa& inject(TestRpki& rpki, TestCa& ca, CaFault fault) {
   switch (fault) {
     case CaFault::missing_file:

@@ -24,7 +24,12 @@ enum class CaFault : std::uint8_t {
 };
 
 /// In the order of the enumeration.
-const std::vector<std::string>& fault_names();
+inline const std::vector<std::string> fault_names{
+    "missing-file",        "wrong-file",         "expired-manifest",
+    "future-manifest",     "forged-manifest",    "misplaced-manifest",
+    "revoked-manifest",    "oversized-number",   "stale-crl",
+    "forged-crl",          "unlisted-crl",       "revoked-certificate",
+    "expired-certificate", "forged-certificate", "overclaiming-certificate"};
 
 /// Has `ca`, or for a fault of its certificate its parent, issue again. It must have a parent.
 /// Returns the CA that is now broken: for an overclaim, a new child of `ca`.

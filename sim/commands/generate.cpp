@@ -21,14 +21,14 @@ struct GenerateOptions {
 };
 
 CaFault parse_fault(std::string_view name) {
-  const auto found = std::ranges::find(fault_names(), name);
-  if (found == fault_names().end())
-    rpki::reject("'{}' is not one of {}", name, fmt::join(fault_names(), ", "));
-  return static_cast<CaFault>(found - fault_names().begin());
+  const auto found = std::ranges::find(fault_names, name);
+  if (found == fault_names.end())
+    rpki::reject("'{}' is not one of {}", name, fmt::join(fault_names, ", "));
+  return static_cast<CaFault>(found - fault_names.begin());
 }
 
 const std::string& fault_name(CaFault fault) {
-  return fault_names().at(static_cast<std::size_t>(fault));
+  return fault_names.at(static_cast<std::size_t>(fault));
 }
 
 node::Options generate_options(GenerateOptions& given) {
@@ -45,7 +45,7 @@ node::Options generate_options(GenerateOptions& given) {
                 given.vrps_per_roa);
   options.moment("at", "When the objects are issued; default now", given.at);
   options.duration("valid-for", "How long manifests and CRLs last", given.valid_for);
-  options.many("fault", "KIND", fmt::format("Break one CA: {}", fmt::join(fault_names(), ", ")),
+  options.many("fault", "KIND", fmt::format("Break one CA: {}", fmt::join(fault_names, ", ")),
                given.faults, parse_fault, fault_name);
   return options;
 }

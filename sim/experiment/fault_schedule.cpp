@@ -76,7 +76,7 @@ void FaultSchedule::strike(const Fault& fault) {
   if (fault.kind == FaultKind::forge)
     std::erase_if(active.nodes, [&](std::size_t node) { return !fleet_.watched(node).honest; });
   const bool applied = apply(id, active, true);
-  history_.push_back({{"kind", fault_kind_names().at(static_cast<std::size_t>(fault.kind))},
+  history_.push_back({{"kind", fault_kind_names.at(static_cast<std::size_t>(fault.kind))},
                       {"from", seconds()},
                       {"until", seconds()},
                       {"nodes", active.nodes},

@@ -34,7 +34,7 @@ std::string Phases::name_at(mesh::Duration time) const {
     const bool is_over = fault.length > 0s && time >= fault.at + fault.length;
     if (time < fault.at || (is_over && time >= fault.at + fault.length + interval_)) continue;
     parts.push_back(fmt::format("{}{}{}{}", is_over ? "after " : "",
-                                fault_kind_names().at(static_cast<std::size_t>(fault.kind)),
+                                fault_kind_names.at(static_cast<std::size_t>(fault.kind)),
                                 fault.site.empty() ? "" : " at ", fault.site));
   }
   return parts.empty() ? "steady" : fmt::to_string(fmt::join(parts, " and "));

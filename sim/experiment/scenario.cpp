@@ -159,7 +159,7 @@ void read_tables(const node::TomlEntry& entry, std::vector<Item>& items, const I
 }
 
 void add_fault_options(Options& options, Fault& fault) {
-  options.choice("kind", "", fault.kind, fault_kind_names());
+  options.choice("kind", "", fault.kind, fault_kind_names);
   options.duration("at", "", fault.at, node::parse_duration);
   options.duration("for", "", fault.length, node::parse_duration);
   options.many("nodes", "N", "", fault.nodes, node::parse_count, count_text).is_bare = true;
@@ -179,7 +179,7 @@ void add_site_link_options(Options& options, SiteLink& link) {
 void add_validator_options(Options& options, ValidatorGroup& group) {
   options.count("count", "", group.count);
   options.duration("interval", "", group.interval);
-  options.choice("protocol", "", group.protocol, protocol_names());
+  options.choice("protocol", "", group.protocol, protocol_names);
   options.count("relays", "", group.relays);
   options.toggle("light", "", group.is_light);
 }
@@ -232,20 +232,6 @@ void check_fault(const Fault& fault, const Scenario& scenario) {
 
 }  // namespace
 
-const std::vector<std::string>& fault_kind_names() {
-  static const std::vector<std::string> names{
-      "crash", "power-cut",   "leave",        "partition", "one-way",  "no-inbound",
-      "loss",  "clock-ahead", "clock-behind", "corrupt",   "withhold", "stall",
-      "forge", "no-tal",      "old-backup",   "outage"};
-  return names;
-}
-
-const std::vector<std::string>& protocol_names() {
-  static const std::vector<std::string> names{"erik", "walk",  "segments", "dcz",
-                                              "rrdp", "rsync", "rtr"};
-  return names;
-}
-
 Options scenario_options(Scenario& scenario) {
   Options options(scenario.where);
   options.group("Run");
@@ -284,7 +270,7 @@ Options scenario_options(Scenario& scenario) {
   options.count("validator-relays", "Nodes that each of them knows",
                 scenario.plain_validators.relays);
   options.choice("validator-protocol", "How they sync", scenario.plain_validators.protocol,
-                 protocol_names());
+                 protocol_names);
   options.toggle("light-validators", "They make the same requests, but store and check nothing",
                  scenario.plain_validators.is_light);
   options.group("Questions of the Erik draft");

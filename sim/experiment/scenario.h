@@ -32,7 +32,10 @@ enum class FaultKind : std::uint8_t {
   outage,
 };
 
-const std::vector<std::string>& fault_kind_names();
+inline const std::vector<std::string> fault_kind_names{
+    "crash", "power-cut",   "leave",        "partition", "one-way",  "no-inbound",
+    "loss",  "clock-ahead", "clock-behind", "corrupt",   "withhold", "stall",
+    "forge", "no-tal",      "old-backup",   "outage"};
 /// With other settings or another store, as the fault begins and as it ends.
 inline bool restarts_nodes(FaultKind kind) {
   return kind == FaultKind::forge || kind == FaultKind::no_tal || kind == FaultKind::old_backup;
@@ -75,7 +78,8 @@ struct SiteLink {
 /// way.
 enum class SyncProtocol : std::uint8_t { erik, walk, segments, dcz, rrdp, rsync, rtr };
 
-const std::vector<std::string>& protocol_names();
+inline const std::vector<std::string> protocol_names{"erik", "walk",  "segments", "dcz",
+                                                     "rrdp", "rsync", "rtr"};
 
 struct ValidatorGroup {
   std::uint64_t count = 1;

@@ -142,7 +142,7 @@ void Validators::add_results(node::Json& results) const {
     if (!group.supported) {
       results["protocols_left_out"].push_back(
           (group.settings.is_light ? "light " : "") +
-          protocol_names().at(static_cast<std::size_t>(group.settings.protocol)));
+          protocol_names.at(static_cast<std::size_t>(group.settings.protocol)));
       continue;
     }
     const double interval = mesh::to_seconds(group.settings.interval);
@@ -151,7 +151,7 @@ void Validators::add_results(node::Json& results) const {
              static_cast<double>(std::max<std::uint64_t>(group.full_syncs, 1));
     };
     rows.push_back(
-        {{"protocol", protocol_names().at(static_cast<std::size_t>(group.settings.protocol))},
+        {{"protocol", protocol_names.at(static_cast<std::size_t>(group.settings.protocol))},
          {"interval_seconds", interval},
          {"count", group.settings.count},
          {"relays", group.settings.relays},

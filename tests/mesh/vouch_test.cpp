@@ -100,7 +100,7 @@ TEST_CASE("Dead repositories, orphans and broken CAs do not cost a live module i
   Region region;
   region.rpki.add_ca(region.ca, {.host = dead_host});
   TestCa& orphan = region.rpki.add_ca(region.sibling);
-  std::vector<TestCa*> broken(sim::fault_names().size());
+  std::vector<TestCa*> broken(sim::fault_names.size());
   for (TestCa*& ca : broken) ca = &region.rpki.add_ca(region.rpki.add_ca(region.ca));
   region.rpki.issue_all();
   region.sibling.drop_file(std::string(orphan.certificate_uri().filename()));
