@@ -129,22 +129,21 @@ std::vector<Chart> charts_of_run(const Json& run) {
 }
 
 std::vector<Chart> charts_of_variant(const Json& variant) {
-  const Axis partitions{"partitions", true};
-  std::vector<Chart> charts{{"partition-bytes",
-                             "Index and partition bytes for one sync, with gzip",
-                             partitions,
-                             {"bytes", true},
-                             grouped(variant["partitioning"], "by", "partitions", "gzip_bytes")},
-                            {"partition-dcz",
-                             "Index and partition bytes for one sync, with dcz",
-                             partitions,
-                             {"bytes", true},
-                             grouped(variant["partitioning"], "by", "partitions", "dcz_bytes")},
-                            {"partition-requests",
-                             "Index and partition requests for one sync",
-                             partitions,
-                             {"requests", true},
-                             grouped(variant["partitioning"], "by", "partitions", "requests")}};
+  const auto by_partitions = [&](const char* name, const char* title, const char* unit,
+                                 const char* field) {
+    return Chart{name,
+                 title,
+                 {"partitions", true},
+                 {unit, true},
+                 grouped(variant["partitioning"], "by", "partitions", field)};
+  };
+  std::vector<Chart> charts{
+      by_partitions("partition-bytes", "Index and partition bytes for one sync, with gzip", "bytes",
+                    "gzip_bytes"),
+      by_partitions("partition-dcz", "Index and partition bytes for one sync, with dcz", "bytes",
+                    "dcz_bytes"),
+      by_partitions("partition-requests", "Index and partition requests for one sync", "requests",
+                    "requests")};
   const std::vector<Series> protocols =
       grouped(variant["validators"], "protocol", "interval_seconds", "bytes_per_hour", 1.0 / 60);
   if (protocols.size() > 1)
