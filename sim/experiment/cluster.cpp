@@ -29,12 +29,12 @@ class Cluster final : public Deployment {
     for (const rpki::Tal& tal : workload.tals()) {
       const store::Path file = folder_ / (tal.name + ".tal");
       store::write_file(file, rpki::as_bytes(rpki::format_tal(tal)));
-      trust_.insert(trust_.end(), {"--tal", file});
+      trust_.emplace_back("--tal", file);
     }
     // Recorded data is judged at a time by which all of the run's is valid.
     if (!scenario.replay.empty())
       at_ = std::chrono::ceil<std::chrono::seconds>(workload.start() + scenario.duration);
-    if (at_) trust_.insert(trust_.end(), {"--at", rpki::to_rfc3339(*at_)});
+    if (at_) trust_.emplace_back("--at", rpki::to_rfc3339(*at_));
     trusts_sources_ = workload.tals().empty();
   }
 
@@ -62,29 +62,21 @@ class Cluster final : public Deployment {
     const std::size_t index = nodes_.size();
     Instance& node =
         nodes_.emplace_back(Instance{fmt::format("node{}", index), std::move(on_heads)});
-    node.arguments = {program_,
-                      "serve",
-                      "--name",
-                      node.name,
-                      "--state",
-                      folder_ / node.name,
-                      "--listen",
-                      url_of(index),
-                      "--poll-interval",
-                      "100ms",
-                      "--peer-poll-interval",
-                      node::format_duration(scenario_.poll_interval),
-                      "--grace",
-                      node::format_duration(scenario_.grace),
-                      "--cache-size",
-                      std::to_string(scenario_.cache_bytes)};
-    add(node.arguments, trust_);
+    node.arguments = {program_, "serve"};
+    node.add({{"--name", node.name},
+              {"--state", folder_ / node.name},
+              {"--listen", url_of(index)},
+              {"--poll-interval", "100ms"},
+              {"--peer-poll-interval", node::format_duration(scenario_.poll_interval)},
+              {"--grace", node::format_duration(scenario_.grace)},
+              {"--cache-size", std::to_string(scenario_.cache_bytes)}});
+    node.add(trust_);
     if (trusts_sources_) node.arguments.emplace_back("--trust-sources");
-    if (plan.reads_origins) add(node.arguments, {"--import", folder_ / "tree"});
+    if (plan.reads_origins) node.add({{"--import", folder_ / "tree"}});
     const bool gossips = scenario_.topology == Topology::gossip;
-    if (gossips) add(node.arguments, {"--mesh-key", folder_ / "mesh.key"});
+    if (gossips) node.add({{"--mesh-key", folder_ / "mesh.key"}});
     for (const std::size_t other : plan.contacts)
-      add(node.arguments, {gossips ? "--join" : "--peer", url_of(other)});
+      node.add({{gossips ? "--join" : "--peer", url_of(other)}});
   }
 
   void start(std::size_t index) override {
@@ -127,16 +119,11 @@ class Cluster final : public Deployment {
   Sync add_validator(const ValidatorPlan& plan, OnHeads /*on_heads*/) override {
     if (plan.group.protocol != SyncProtocol::erik || plan.group.is_light) return {};
     Instance& validator = validators_.emplace_back(Instance{plan.name});
-    validator.arguments = {program_,
-                           "fetch",
-                           "--json",
-                           "--state",
-                           folder_ / validator.name / "state",
-                           "--out",
-                           folder_ / validator.name / "out"};
-    add(validator.arguments, trust_);
-    for (const std::size_t relay : plan.relays)
-      add(validator.arguments, {"--relay", url_of(relay)});
+    validator.arguments = {program_, "fetch", "--json"};
+    validator.add(
+        {{"--state", folder_ / plan.name / "state"}, {"--out", folder_ / plan.name / "out"}});
+    validator.add(trust_);
+    for (const std::size_t relay : plan.relays) validator.add({{"--relay", url_of(relay)}});
     return [this, &validator](OnSynced done) {
       std::filesystem::remove(summary_of(validator));
       validator.process = std::make_unique<Process>(
@@ -146,7 +133,14 @@ class Cluster final : public Deployment {
   }
 
  private:
+  /// Each with its value.
+  using Flags = std::vector<std::pair<std::string, std::string>>;
+
   struct Instance {
+    void add(const Flags& flags) {
+      for (const auto& [flag, value] : flags) arguments.insert(arguments.end(), {flag, value});
+    }
+
     std::string name;
     OnHeads on_heads;
     std::vector<std::string> arguments;
@@ -158,9 +152,6 @@ class Cluster final : public Deployment {
     OnSynced on_synced;
   };
 
-  static void add(std::vector<std::string>& to, const std::vector<std::string>& more) {
-    to.insert(to.end(), more.begin(), more.end());
-  }
   store::Path summary_of(const Instance& validator) const {
     return folder_ / (validator.name + ".json");
   }
@@ -213,7 +204,7 @@ class Cluster final : public Deployment {
   /// Gets each node's state and log.
   TemporaryFolder folder_;
   std::string program_ = sibling_program("erikmesh");
-  std::vector<std::string> trust_;
+  Flags trust_;
   bool trusts_sources_ = false;
   std::optional<rpki::Time> at_;
   node::Platform platform_{{}};
