@@ -52,7 +52,11 @@ class Cluster final : public Deployment {
   void run_until(const std::function<bool()>& is_done) override {
     const mesh::Task look = [&] {
       watch();
-      is_done() ? platform_.loop.stop() : timer_.start(watch_interval, look);
+      if (is_done()) {
+        platform_.loop.stop();
+      } else {
+        timer_.start(watch_interval, look);
+      }
     };
     timer_.start({}, look);
     platform_.loop.run();

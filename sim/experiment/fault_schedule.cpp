@@ -95,8 +95,13 @@ void FaultSchedule::lift(std::size_t id) {
 
 bool FaultSchedule::apply(std::size_t id, const Active& active, bool on) {
   if (const auto how = halt_for(active.fault.kind)) {
-    for (const std::size_t node : active.nodes)
-      on ? fleet_.hold_down(node, *how) : fleet_.release(node);
+    for (const std::size_t node : active.nodes) {
+      if (on) {
+        fleet_.hold_down(node, *how);
+      } else {
+        fleet_.release(node);
+      }
+    }
     return true;
   }
   if (!deployment_.set_fault(id, active.fault, active.nodes, on)) return false;

@@ -21,7 +21,11 @@ void Validators::warm_up() {
           validators_.emplace_back(group, observations_, deployment_.runtime(), plan.name);
       validator.sync = deployment_.add_validator(plan, validator.watched.hook());
       group.supported = validator.sync != nullptr;
-      group.supported ? sync(validator, Occasion::unmeasured) : validators_.pop_back();
+      if (group.supported) {
+        sync(validator, Occasion::unmeasured);
+      } else {
+        validators_.pop_back();
+      }
     }
   }
 }

@@ -57,7 +57,11 @@ Sync make_rrdp_validator(VirtualNode& host) {
   host.settings.use_compression = true;
   return [&host, waiting = std::make_shared<OnSynced>()](OnSynced done) {
     *waiting = std::move(done);
-    host.is_running() ? host.relay().poll_now() : host.start();
+    if (host.is_running()) {
+      host.relay().poll_now();
+    } else {
+      host.start();
+    }
     host.relay().on_rest([&host, waiting] {
       if (!*waiting) return;
       const auto is_ok = [](const mesh::SourceStatus& source) { return source.state == "ok"; };

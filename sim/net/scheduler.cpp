@@ -37,7 +37,11 @@ Scheduler::EventId Scheduler::after(mesh::Duration delay, mesh::Task task) {
 }
 
 void Scheduler::run_alone(mesh::Task task) {
-  running() != nullptr ? running()->put_off_.push_back(std::move(task)) : task();
+  if (running() != nullptr) {
+    running()->put_off_.push_back(std::move(task));
+  } else {
+    task();
+  }
 }
 
 mesh::Instant Scheduler::first_time(const Timeline& timeline) {

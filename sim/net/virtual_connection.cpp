@@ -270,7 +270,11 @@ void VirtualConnection::on_host_halted(HostId host, bool silently) {
   if (host != up_.from || std::exchange(client_closed_, true)) return;
   for (const auto& [id, stream] : streams_) stream->inbox->cancelled = true;
   const mesh::Task hang_up = [self = shared_from_this()] { self->close_server(); };
-  silently ? after(up_.to, dead_after, hang_up) : send(up_, 0, hang_up);
+  if (silently) {
+    after(up_.to, dead_after, hang_up);
+  } else {
+    send(up_, 0, hang_up);
+  }
 }
 
 }  // namespace sim

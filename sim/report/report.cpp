@@ -312,8 +312,11 @@ void write_report(const Json& results, const store::Path& folder) {
     const Json rows = rows_of(results["runs"], part);
     const store::Path file = folder / fmt::format("{}.csv", part);
     // What an earlier run left in the folder must not pass for this one's.
-    rows.empty() ? void(std::filesystem::remove(file))
-                 : store::write_file(file, rpki::as_bytes(to_csv(rows)));
+    if (rows.empty()) {
+      std::filesystem::remove(file);
+    } else {
+      store::write_file(file, rpki::as_bytes(to_csv(rows)));
+    }
   }
   store::make_folder(folder / "charts");
   for (const store::FolderEntry& chart : store::list_folder(folder / "charts", ".svg", false)) {
