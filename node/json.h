@@ -8,7 +8,6 @@
 #include <fmt/ranges.h>
 #include <nlohmann/json.hpp>
 
-#include "node/json.h"
 #include "rpki/base/payloads.h"
 #include "rpki/base/text.h"
 #include "rpki/base/time.h"

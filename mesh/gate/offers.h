@@ -6,7 +6,6 @@
 
 #include <memory>
 
-#include "mesh/gate/offers.h"
 #include "mesh/publish/updates.h"
 #include "rpki/erik/erik.h"
 #include "store/db/objects.h"

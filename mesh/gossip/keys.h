@@ -1,7 +1,6 @@
 // The two secrets of a member: its own signing key, and the key that admits it to the mesh.
 #pragma once
 
-#include "mesh/gossip/keys.h"
 #include "mesh/host/runtime.h"
 #include "rpki/base/digest.h"
 

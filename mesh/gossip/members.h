@@ -6,7 +6,6 @@
 // each node runs its own clock, so the worst that a member can do to another is make it answer.
 #pragma once
 
-#include "mesh/gossip/members.h"
 #include "mesh/gossip/messages.h"
 #include "mesh/host/context.h"
 #include "mesh/host/runtime.h"

@@ -1,7 +1,6 @@
 // The settings of both clients.
 #pragma once
 
-#include "node/client/config.h"
 #include "node/config/config.h"
 #include "node/platform/platform.h"
 #include "node/platform/stderr_log.h"

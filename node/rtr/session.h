@@ -3,7 +3,6 @@
 
 #include "mesh/relay.h"
 #include "node/rtr/cache.h"
-#include "node/rtr/session.h"
 
 namespace node::rtr {
 
