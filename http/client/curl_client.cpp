@@ -433,6 +433,7 @@ bool CurlCall::take_data(ByteView bytes) {
     return false;
   }
   client_.loop_.wire().received += bytes.size();
+  if (server_.multiplexes) pool_->look_again_soon();
   inbox_->data.insert(inbox_->data.end(), bytes.begin(), bytes.end());
   client_.ready_.push_back(inbox_);
   return true;

@@ -42,6 +42,17 @@ void CurlPool::watch(curl_socket_t socket, int what) {
                            ((what & CURL_POLL_OUT) != 0 ? UV_WRITABLE : 0));
 }
 
+void CurlPool::look_again_soon() {
+  second_look_.start(std::chrono::milliseconds(1), [this] {
+    // Acting on one socket may add or remove others.
+    for (auto next = polls_.begin(); next != polls_.end();) {
+      const curl_socket_t socket = next->first;
+      act(socket, CURL_CSELECT_IN);
+      next = polls_.upper_bound(socket);
+    }
+  });
+}
+
 void CurlPool::act(curl_socket_t socket, int flags) {
   int count = 0;
   curl_multi_socket_action(multi_.get(), socket, flags, &count);

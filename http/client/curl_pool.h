@@ -26,6 +26,9 @@ class CurlPool {
 
   void add(CURL* transfer) { curl_multi_add_handle(multi_.get(), transfer); }
   void remove(CURL* transfer) { curl_multi_remove_handle(multi_.get(), transfer); }
+  /// Call it when HTTP/2 data has come. libcurl 7.88 may have read more from the socket than it has
+  /// handed over, and would sit on that until the server next sends something.
+  void look_again_soon();
 
  private:
   void watch(curl_socket_t socket, int what);
@@ -35,6 +38,7 @@ class CurlPool {
   Hooks hooks_;
   std::map<curl_socket_t, Poll> polls_;
   Timer timer_;
+  Timer second_look_{loop_};
   std::unique_ptr<CURLM, CURLMcode (*)(CURLM*)> multi_{curl_multi_init(), curl_multi_cleanup};
 };
 

@@ -41,4 +41,34 @@ TEST_CASE("All requests to a member share one connection, even without TLS", "[q
   CHECK(wire.connections() == 1);
 }
 
+TEST_CASE("A response of any size ends, though nothing follows it on the connection",
+          "[medium][threads]") {
+  const sim::TemporaryFolder folder;
+  const TlsFiles tls(folder.path());
+  WebServer site(GENERATE(false, true) ? &tls : nullptr);
+  const std::size_t at_once = GENERATE(1U, 5U);
+  http::Loop loop;
+  const auto client = http::make_curl_client(loop, {.ca_file = tls.certificate});
+  http::Timer patience(loop);
+  for (std::size_t size = 1; size < 300'000; size += 7001) {
+    CAPTURE(site.url(), at_once, size);
+    site.put("/", std::string(size, 'x'));
+    std::size_t received = 0;
+    std::size_t ended = 0;
+    std::vector<std::unique_ptr<http::Call>> calls(at_once);
+    for (auto& call : calls) {
+      call = client->start({.url = http::Url::parse(site.url()), .is_ours = true},
+                           {.on_head = [](int /*status*/, const http::Fields& /*headers*/) {},
+                            .on_data = [&](http::ByteView data) { received += data.size(); },
+                            .on_end =
+                                [&](const std::string& /*error*/) {
+                                  if (++ended == at_once) loop.stop();
+                                }});
+    }
+    patience.start(std::chrono::seconds(5), [&] { loop.stop(); });
+    loop.run();
+    REQUIRE(ended == at_once);
+    REQUIRE(received == at_once * size);
+  }
+}
 }  // namespace test
