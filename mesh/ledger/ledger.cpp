@@ -167,6 +167,7 @@ void Ledger::take(const input::SourceGone& input) {
 void Ledger::take(const input::NewSettings& input) {
   settings_.poll_interval = input.settings.poll_interval;
   settings_.rsync_poll_interval = input.settings.rsync_poll_interval;
+  settings_.rrdp_urls = input.settings.rrdp_urls;
   inputs_.rounds.follows_certificates = input.settings.origins;
   if (!input.has_new_tals) return;
   close_session();

@@ -191,4 +191,22 @@ TEST_CASE("Members name the one whose clock is off", "[medium]") {
   CHECK(lab.within(10min, [&] { return !is_named(); }));
 }
 
+TEST_CASE("An RRDP mirror that a reload adds counts as a copy of the repositories", "[medium]") {
+  Lab lab;
+  sim::RrdpPublisher mirror("https://mirror.example.org");
+  lab.add_site("mirror.example.org").otherwise([&](const http::Request& request) {
+    return mirror.answer(request);
+  });
+  lab.rpki.publish();
+  mirror.publish(sim::as_changes(lab.rpki.files()));
+  VirtualNode& node = lab.add("node");
+  node.start();
+  node.feed_anchor(lab.rpki.files().at(lab.rpki.anchor().certificate_uri()));
+  node.settings.rrdp_urls = {mirror.notification_url()};
+  node.relay().reconfigure(node.settings);
+  lab.wait(3min);
+  REQUIRE(node.relay().view().get()->is_ready());
+  const mesh::Freshness modules = node.relay().view().get()->survey->modules;
+  CHECK(modules.at(lab.ca.directory().module()).own().copy_dated.has_value());
+}
 }  // namespace test
