@@ -119,7 +119,12 @@ void Surveyor::Knowledge::take(const RepositoryFreshness& news, const Doubts& it
 std::shared_ptr<const Survey> Surveyor::load(store::Database& database) {
   const auto note = store::load_note(database, freshness_note);
   if (!note) return last_;
-  const rpki::Time saved = read_statement(rpki::as_bytes(*note), {}).time;
+  rpki::Time saved;
+  try {
+    saved = read_statement(rpki::as_bytes(*note), {}).time;
+  } catch (const rpki::BadInput&) {
+    return last_;  // The next reads replace it.
+  }
   // After the clock has gone back, there is no telling how old the reads are.
   if (saved > runtime_.wall_time()) return last_;
   Survey survey{

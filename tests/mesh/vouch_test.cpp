@@ -209,4 +209,15 @@ TEST_CASE("An RRDP mirror that a reload adds counts as a copy of the repositorie
   const mesh::Freshness modules = node.relay().view().get()->survey->modules;
   CHECK(modules.at(lab.ca.directory().module()).own().copy_dated.has_value());
 }
+
+TEST_CASE("A node whose note of its reads is damaged starts, and vouches again", "[medium]") {
+  Region region;
+  region.start();
+  region.fetcher.halt(sim::Halt::crash);
+  store::Database& database = region.fetcher.store->writer();
+  REQUIRE(database.integer("SELECT count(*) FROM notes WHERE name = 'freshness'") == 1);
+  database.execute("UPDATE notes SET value = '{' WHERE name = 'freshness'");
+  region.fetcher.start();
+  CHECK(region.within(5min, [&] { return Region::vouches(region.fetcher, main_host); }));
+}
 }  // namespace test
