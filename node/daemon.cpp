@@ -252,7 +252,9 @@ void Daemon::shut_down(Ending ending) {
     return;
   }
   farewell_.start(farewell_time, [this] { drain(); });
-  node_.gossip()->leave([this] { farewell_.start({}, [this] { drain(); }); });
+  node_.gossip()->leave([this] {
+    if (!draining_) farewell_.start({}, [this] { drain(); });
+  });
 }
 
 void Daemon::drain() {
