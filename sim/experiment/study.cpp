@@ -24,7 +24,7 @@ std::map<std::string, std::string> idle_settings(const Scenario& scenario, Mode 
          "real nodes always announce and compress; turn that off in `run`");
   unless(mode == Mode::simulated,
          {"rrdp-share", "max-withdrawal-delay", "step-time", "shared-checks",
-          "retransmission-timeout", "light-validators"},
+          "retransmission-timeout", "light-validators", "hostile-moves"},
          "it works in `run` only");
 
   std::vector<std::string> events{"burst-size", "stage-time"};
@@ -32,7 +32,7 @@ std::map<std::string, std::string> idle_settings(const Scenario& scenario, Mode 
   const char* const replayed = "a replay takes the RPKI and its churn from the archives";
   unless(scenario.replay.empty(),
          {"cas", "objects", "fqdns", "real-shape", "manifest-age", "manifest-lifetime", "ee-keys",
-          "churn"},
+          "churn", "hostile-moves"},
          replayed);
   unless(scenario.replay.empty(), events, replayed);
   unless(!scenario.replay.empty(), {"replay-node", "tal"}, "it is for a replay");

@@ -249,6 +249,7 @@ TEST_CASE("A wrong scenario file exits 2, naming the key and the line", "[medium
            {"downtime = '5s'\n", ":1: downtime: would have no effect"},
            {"rtt = '9ms'\nsites = ['a', 'b']\nlink = [{between = ['a', 'b'], rtt = '1s'}]\n",
             ":1: rtt: would have no effect"},
+           {"replay = 'a.tar'\nhostile-moves = 1\n", ":2: hostile-moves: would have no effect"},
            {"delta-interval = '1m'\n", ":1: delta-interval: would have"},
            {"replay = 'a.tar'\n[sweep]\nchurn = [1, 2]\n",
             ":3: churn: would have no effect: a replay"},
