@@ -277,7 +277,8 @@ class Lookup : public std::enable_shared_from_this<Lookup> {
 void look_up(std::string_view typed, const Status& status, const Agreement& agreement,
              mesh::Relay& relay, std::function<void(int, const Found&)> done) {
   const std::string_view text = rpki::trim(typed);
-  Found found{.validity_time = status.validity_time(),
+  Found found{.time = status.time,
+              .validity_time = status.validity_time(),
               .subjects = find_subjects(text, status, agreement)};
   try {
     const Query query = Query::parse(text);

@@ -24,6 +24,7 @@ struct HeldObject {
 
 struct Found {
   Query query;
+  rpki::Time time;
   rpki::Time validity_time;
   std::vector<Subject> subjects;
   /// The best first.

@@ -214,7 +214,7 @@ class PayloadSearch {
   std::optional<std::set<std::uint32_t>> overlong_;
   /// Those that have a valid payload that is sought.
   std::set<mesh::CaId> cas_;
-  FoundPayloads found_{payloads_.is_whole, payloads_.made_at};
+  FoundPayloads found_{payloads_.is_whole};
 };
 
 Json describe_file(const PayloadFile& file) {

@@ -66,7 +66,7 @@ struct WithdrawnVrp {
 
 struct FoundPayloads {
   bool is_complete = false;
-  rpki::Time made_at;
+
   /// Since when `since` and `withdrawn` are known.
   std::optional<rpki::Time> watched_since;
   /// For a prefix, the VRPs that cover it; for an AS number, what it originates or signs; for a

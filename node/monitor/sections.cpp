@@ -195,12 +195,13 @@ Shown valid_table(const char* id, const char* title, const std::vector<ValidPayl
   return table.finish();
 }
 
-Shown found_payload_tables(const FoundPayloads& found, const Query& query, const Clock& clock) {
+Shown found_payload_tables(const FoundPayloads& found, const Query& query, const Clock& clock,
+                           const Clock& wall_clock) {
   Table withdrawn("found-withdrawn", "Lately withdrawn", {"*VRP, and its ROA", "When"});
   for (const WithdrawnVrp& gone : found.withdrawn)
-    withdrawn.add(true, "",
-                  {words(in_words(gone.vrp)) + below(lookup_link(gone.roa)),
-                   Clock(found.made_at).age(gone.time)});
+    withdrawn.add(
+        true, "",
+        {words(in_words(gone.vrp)) + below(lookup_link(gone.roa)), wall_clock.age(gone.time)});
   return valid_table("found-payloads", "Payloads", found.valid, query, clock) +
          valid_table("found-specific", "More specific VRPs", found.more_specific, query, clock) +
          invalid_table("found-invalid", "Files that do not count", found.invalid, "", clock) +
@@ -246,7 +247,8 @@ Shown status_sections(const Status& status) {
 Shown lookup_sections(const Found& found) {
   const Clock clock(found.validity_time);
   Shown all = Shown{R"(<p id="answer">)"} + clock.prose(found.answer) + Shown{"</p>", "\n"};
-  if (found.payloads) all = all + found_payload_tables(*found.payloads, found.query, clock);
+  if (found.payloads)
+    all = all + found_payload_tables(*found.payloads, found.query, clock, Clock(found.time));
   for (const mesh::Explanation& chain : found.chains)
     all = all + chain_table(chain, found.answer, clock);
   Table objects("objects", "In the store", {"State", "*Hash", "Type", ">Bytes"});

@@ -268,6 +268,11 @@ TEST_CASE("A ROA that was just withdrawn is superseded, however it is asked for"
     CHECK(time >= before - 1s);
     CHECK(time <= wall_clock() + 1s);
   }
+  // Its age grows, though the payloads stand still.
+  CHECK(eventually([&] {
+    const std::string text = erikmesh({"lookup", node.url(), prefix_of(repo.sibling).str()}).output;
+    return !captures(text, R"(([2-9]) s ago +AS)").empty();
+  }));
 }
 
 TEST_CASE("Whatever the page links to can be looked up", "[medium][programs]") {
