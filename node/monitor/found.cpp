@@ -16,6 +16,17 @@ std::string_view name_of_finding(Finding finding) {
       .at(static_cast<std::size_t>(finding));
 }
 
+std::string what_they_allow(const std::vector<ValidPayload>& covering) {
+  std::optional<unsigned> longest;
+  for (const ValidPayload& valid : covering) {
+    const auto* vrp = std::get_if<rpki::Vrp>(&valid.payload);
+    if (vrp != nullptr && vrp->origin != 0)
+      longest = std::max<unsigned>(longest.value_or(0), vrp->max_length);
+  }
+  return longest ? fmt::format("allow routes only up to /{}", *longest)
+                 : "are for AS 0, which allows no route";
+}
+
 /// The state of a route for the prefix, from the origin that was given or from any; and that in
 /// words.
 Conclusion state_of_route(const Query& query, const FoundPayloads& payloads) {
@@ -32,10 +43,8 @@ Conclusion state_of_route(const Query& query, const FoundPayloads& payloads) {
     origins.push_back(fmt::format("AS{}", origin));
   if (origins.empty()) {
     return {"invalid",
-            fmt::format(
-                "{} is invalid{}: it is covered by {}, each for AS 0 or for shorter routes only.",
-                route, query.as_number ? "" : " from any AS",
-                rpki::counted(payloads.valid.size(), "VRP"))};
+            fmt::format("{} is invalid{}: the VRPs that cover it {}.", route,
+                        query.as_number ? "" : " from any AS", what_they_allow(payloads.valid))};
   }
   const std::string allowed = rpki::listed(origins, 10);
   if (!query.as_number)
