@@ -1,6 +1,8 @@
 // `erikmesh status` and `erikmesh lookup`, which print what a running node answers.
 #include <thread>
 
+#include <fmt/ranges.h>
+
 #include "node/commands/commands.h"
 #include "node/commands/remote.h"
 #include "node/config/values.h"
@@ -50,7 +52,8 @@ int run_lookup(const Arguments& arguments) {
   Remote remote(arguments);
   try {
     const Json found = Json::parse(remote.get_with_refusal(
-        url + "/api/v1/lookup?text=1&q=" + percent_encoded(arguments.text("query"))));
+        url + "/api/v1/lookup?text=1&q=" +
+        percent_encoded(fmt::to_string(fmt::join(arguments.all("query"), " ")))));
     if (found.contains("error")) throw UsageError(shown(found, "error"));
     print_answer(found, arguments.is_on("--json"));
     return found.at("verdict") == "served" ? 0 : 1;
@@ -81,12 +84,12 @@ Command lookup_command() {
       .name = "lookup",
       .summary = "Show whether a route is valid or a file is served, and if not, why; then exit 1",
       .flags = {operator_url_flag(),
-                required("query", "QUERY",
-                         "A prefix, with or without an AS number; an AS number; a hash, URI or "
-                         "file name; or anything else on the status page"),
+                one_or_more("query", "QUERY",
+                            "A prefix, with or without an AS number; an AS number; a hash, URI or "
+                            "file name; or anything else on the status page"),
                 json_flag(), ca_file_flag()},
       .examples = {"erikmesh lookup http://127.0.0.1:8471 rsync://rpki.example.net/repo/ca/a.roa",
-                   "erikmesh lookup http://127.0.0.1:8471 '192.0.2.0/24 AS64496'"},
+                   "erikmesh lookup http://127.0.0.1:8471 192.0.2.0/24 AS64496"},
       .run = run_lookup};
 }
 

@@ -205,7 +205,7 @@ TEST_CASE("A look-up gives a route's state, the VRPs that decide it, and those b
   CHECK_THAT(answer_of(node, prefix(5, 24).str()),
              mentions("valid from AS64497, and invalid from any other"));
   CHECK_THAT(
-      erikmesh({"lookup", node.url(), prefix(5, 24).str() + " AS64496"}).output,
+      erikmesh({"lookup", node.url(), prefix(5, 24).str(), "AS64496"}).output,
       mentions("up to /22 (the route is too long)") && mentions("up to /24 (another origin)"));
   CHECK_THAT(answer_of(node, prefix(6, 26).str() + " AS64497"), mentions("only up to /25."));
   CHECK(look_up(node, prefix(4, 22).str())["payloads"]["more_specific"].size() == 3);
