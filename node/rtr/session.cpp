@@ -142,7 +142,17 @@ Feed::Feed(const mesh::Relay& relay, std::chrono::seconds refresh_interval)
       supply_{.refresh_interval = refresh_interval} {}
 
 const Supply& Feed::refresh() {
-  supply_.lack = find_lack();
+  const bool has_had_data = cache_.payloads() != nullptr;
+  const std::string_view lack = find_lack();
+  if (has_had_data && lack != supply_.lack) {
+    mesh::Log& log = relay_.context().log;
+    if (lack.empty()) {
+      log.info("routers get data again");
+    } else {
+      log.warning("routers get no data: {}", lack);
+    }
+  }
+  supply_.lack = lack;
   supply_.cache = supply_.lack.empty() ? &cache_ : nullptr;
   return supply_;
 }

@@ -213,11 +213,13 @@ TEST_CASE(
   lab.wait(2h);
   CHECK(talk.ask(feed.refresh()) == Heard{"10:2"});
   CHECK_THAT(std::string(feed.supply().lack), mentions("not been read lately"));
+  CHECK_THAT(node.log().back().text, mentions("routers get no data: most trust anchors'"));
   CHECK(talk.router.vrps.size() == 3);
   read();
   talk.router.payload_pdus = 0;
   CHECK(talk.ask(feed.refresh()) == Heard{"3", "7"});
   CHECK(talk.router.payload_pdus == 0);
+  CHECK(node.log().back().text == "routers get data again");
 }
 
 }  // namespace test
