@@ -66,7 +66,9 @@ void AnchorOrigin::on_fetched(std::size_t index, const std::function<rpki::Bytes
     last_uri_ = tal_.uris[index];
     result.bytes = certificate.bytes().size();
   } catch (const std::runtime_error& fault) {
-    errors_ += fmt::format("{}{}: {}", errors_.empty() ? "" : "; ", tal_.uris[index], fault.what());
+    if (tal_.uris.size() > 1)
+      errors_ += fmt::format("{}{}: ", index == 0 ? "" : "; ", tal_.uris[index]);
+    errors_ += fault.what();
     if (index + 1 < tal_.uris.size()) {
       try_uri(index + 1);
       return;
