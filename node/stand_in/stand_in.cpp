@@ -85,8 +85,10 @@ bool check_modules(const Relays& relays, const std::set<rpki::RsyncUri>& modules
     std::string objection = "no relay answers";
     RelaySet vouching;
     for (const auto& [relay, word] : relays.words()) {
-      objection = relays.objection(relay, module);
-      if (objection.empty()) vouching.insert(relay);
+      const std::string reason = relays.objection(relay, module);
+      if (reason.empty()) vouching.insert(relay);
+      objection =
+          fmt::format("no relay vouches for it ({}: {})", relays.peers().at(relay).url(), reason);
     }
     if (vouching.empty()) unvouched.emplace_back(module, objection);
     doubted.merge(relays.common_doubts(vouching, module, {}));

@@ -125,8 +125,9 @@ TEST_CASE("A relay that has lost a repository is passed over, unless the validat
     return check().status == 1 &&
            relay.status()["repositories"].dump().find(R"("fresh":true)") == std::string::npos;
   }));
-  CHECK_THAT(check().output, mentions("FAULT: rsync://" + site.host +
-                                      "/repo/: it has not read that repository lately"));
+  CHECK_THAT(check().output,
+             mentions("FAULT: rsync://" + site.host + "/repo/: no relay vouches for it (" +
+                      relay.url() + ": it has not read that repository lately)"));
   CHECK_THAT(curl(relay.url() + "/metrics").body, mentions("erikmesh_unread_cas 4"));
   const Tree before = tree_at(site.out.path());
   site.repo.change(site.repo.ca);
