@@ -109,6 +109,27 @@ std::set<std::string> interface_of(const Daemon& node, const Repository& repo) {
   return names;
 }
 
+/// Only what the manual shows is promised. The man pages show every command and flag.
+std::set<std::string> shown_in_the_manual(std::set<std::string> names) {
+  std::string manual;
+  for (const char* folder : {"docs", "configs/monitoring"}) {
+    for (const auto& entry : std::filesystem::directory_iterator(source_file(folder))) {
+      if (entry.is_regular_file()) manual += read_text(entry);
+    }
+  }
+  const auto is_shown = [&](const std::string& word) {
+    return std::ranges::any_of(
+        std::array{"`" + word + "`", '"' + word + '"'},
+        [&](const std::string& text) { return manual.find(text) != std::string::npos; });
+  };
+  std::erase_if(names, [&](const std::string& name) {
+    if (name.starts_with("erikmesh_"))
+      return manual.find(name.substr(0, name.find(' '))) == std::string::npos;
+    return !std::ranges::all_of(captures(name, R"(\.(?!json )(\w+))"), is_shown);
+  });
+  return names;
+}
+
 }  // namespace
 
 TEST_CASE("The store, identity and configuration of every release open whole",
@@ -201,7 +222,7 @@ TEST_CASE(
   REQUIRE(eventually([&] { return !node.status()["alerts"].empty(); }));
   const std::set<std::string> present = interface_of(node, repo);
   if (const char* file = secure_getenv("ERIKMESH_WRITE_INTERFACE"))
-    write_text(file, fmt::format("{}\n", fmt::join(present, "\n")));
+    write_text(file, fmt::format("{}\n", fmt::join(shown_in_the_manual(present), "\n")));
 
   const Path release = releases().back();
   const std::string promised = read_text(release / "interface.txt");
