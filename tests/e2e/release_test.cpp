@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include "mesh/gossip/messages.h"
+#include "node/version.h"
 #include "rig/programs.h"
 #include "rpki/base/text.h"
 #include "store/db/lookup.h"
@@ -107,6 +108,17 @@ std::set<std::string> interface_of(const Daemon& node, const Repository& repo) {
     if (line.starts_with("# TYPE ")) names.emplace(line.substr(7));
   }
   return names;
+}
+
+void check_gossip_of(const Json& facts) {
+  const rpki::Bytes frame = *rpki::from_base64(facts.at("gossip").get<std::string>());
+  const std::vector<mesh::Message> messages = mesh::decode_messages(frame);
+  CHECK(messages.size() == facts.value("gossip_kinds", 7U));
+  rpki::Bytes written_again;
+  for (const mesh::Message& message : messages) rpki::append(written_again, encode(message));
+  CHECK(written_again == frame);
+  CHECK(is_authentic(std::get<mesh::Record>(messages.at(1))));
+  CHECK(is_authentic(std::get<mesh::Accusation>(messages.at(2))));
 }
 
 /// Only what the manual shows is promised. The man pages show every command and flag.
@@ -224,21 +236,18 @@ TEST_CASE(
   if (const char* file = secure_getenv("ERIKMESH_WRITE_INTERFACE"))
     write_text(file, fmt::format("{}\n", fmt::join(shown_in_the_manual(present), "\n")));
 
-  const Path release = releases().back();
-  const std::string promised = read_text(release / "interface.txt");
-  for (const std::string_view name : rpki::split(rpki::trim(promised), '\n')) {
-    CAPTURE(release, name);
-    CHECK(present.contains(std::string(name)));
+  // This version has fixtures of its own from its release on, and the one before still binds it.
+  const std::vector<Path> all = releases();
+  for (const Path& release :
+       std::span(all).last(all.back().filename() == node::version() ? 2 : 1)) {
+    CAPTURE(release);
+    const std::string promised = read_text(release / "interface.txt");
+    for (const std::string_view name : rpki::split(rpki::trim(promised), '\n')) {
+      CAPTURE(name);
+      CHECK(present.contains(std::string(name)));
+    }
+    check_gossip_of(Fixture(release).facts);
   }
-  const rpki::Bytes frame =
-      *rpki::from_base64(Fixture(release).facts.at("gossip").get<std::string>());
-  const std::vector<mesh::Message> messages = mesh::decode_messages(frame);
-  CHECK(messages.size() == 7);
-  rpki::Bytes written_again;
-  for (const mesh::Message& message : messages) rpki::append(written_again, encode(message));
-  CHECK(written_again == frame);
-  CHECK(is_authentic(std::get<mesh::Record>(messages.at(1))));
-  CHECK(is_authentic(std::get<mesh::Accusation>(messages.at(2))));
 }
 
 }  // namespace test
