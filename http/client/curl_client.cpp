@@ -326,6 +326,8 @@ void CurlCall::set_request() {
 void CurlCall::set_transport() {
   const ClientOptions& options = client_.options_;
   set(CURLOPT_NOSIGNAL, 1L);
+  // As much as libcurl reads at once: version 7.88 may miss the end of a stream that overflows it.
+  set(CURLOPT_BUFFERSIZE, 32L << 10U);
   set(CURLOPT_TCP_KEEPALIVE, 1L);
   set(CURLOPT_TCP_KEEPIDLE, 15L);
   set(CURLOPT_TCP_KEEPINTVL, 15L);

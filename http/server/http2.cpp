@@ -270,7 +270,11 @@ class Http2 final : public Protocol {
     if (piece.state == BodySource::State::more && piece.bytes.empty()) return NGHTTP2_ERR_DEFERRED;
     stream.next_frame = piece.bytes;
     *flags |= NGHTTP2_DATA_FLAG_NO_COPY;
-    if (piece.state == BodySource::State::ended) *flags |= NGHTTP2_DATA_FLAG_EOF;
+    // libcurl 7.88 may miss the end of a stream in a frame that also fills its buffer. So a body of
+    // unknown length ends with an empty frame.
+    const bool is_empty_or_sized = piece.bytes.empty() || stream.response->content_length();
+    if (piece.state == BodySource::State::ended && is_empty_or_sized)
+      *flags |= NGHTTP2_DATA_FLAG_EOF;
     return static_cast<ssize_t>(piece.bytes.size());
   }
 

@@ -6,6 +6,25 @@
 #include "support/tcp_relay.h"
 
 namespace test {
+namespace {
+
+/// A body whose length is not known beforehand.
+class UnsizedBody final : public http::BodySource {
+ public:
+  explicit UnsizedBody(std::size_t size) : left_(size) {}
+
+  Chunk read(std::span<std::uint8_t> into, const std::function<void()>& /*wake*/) override {
+    const std::size_t size = std::min(left_, into.size());
+    std::ranges::fill(into.first(size), 'x');
+    left_ -= size;
+    return {size, left_ == 0 ? State::ended : State::more};
+  }
+
+ private:
+  std::size_t left_;
+};
+
+}  // namespace
 
 TEST_CASE("All requests to a member share one connection, even without TLS", "[quick][threads]") {
   WebServer site;
@@ -47,12 +66,17 @@ TEST_CASE("A response of any size ends, though nothing follows it on the connect
   const TlsFiles tls(folder.path());
   WebServer site(GENERATE(false, true) ? &tls : nullptr);
   const std::size_t at_once = GENERATE(1U, 5U);
+  const bool states_length = GENERATE(false, true);
   http::Loop loop;
   const auto client = http::make_curl_client(loop, {.ca_file = tls.certificate});
   http::Timer patience(loop);
   for (std::size_t size = 1; size < 300'000; size += 7001) {
-    CAPTURE(site.url(), at_once, size);
-    site.put("/", std::string(size, 'x'));
+    CAPTURE(site.url(), at_once, states_length, size);
+    site.otherwise([=](const http::Request& /*request*/) {
+      return std::make_shared<http::Response>(
+          http::Response{.source = std::make_shared<UnsizedBody>(size),
+                         .source_size = states_length ? std::optional(size) : std::nullopt});
+    });
     std::size_t received = 0;
     std::size_t ended = 0;
     std::vector<std::unique_ptr<http::Call>> calls(at_once);
