@@ -66,7 +66,6 @@ struct WithdrawnVrp {
 
 struct FoundPayloads {
   bool is_complete = false;
-
   /// Since when `since` and `withdrawn` are known.
   std::optional<rpki::Time> watched_since;
   /// For a prefix, the VRPs that cover it; for an AS number, what it originates or signs; for a

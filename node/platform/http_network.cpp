@@ -100,9 +100,6 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
       next_turn_.start({}, [this, cause = std::string(error.what())] { finish({cause}); });
     }
   }
-  HttpTransfer(const HttpTransfer&) = delete;
-  HttpTransfer& operator=(const HttpTransfer&) = delete;
-  ~HttpTransfer() override { *alive_ = false; }
 
   void set_paused(bool paused) override {
     if (std::exchange(paused_, paused) == paused) return;
@@ -127,10 +124,12 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
   /// Calls the receiver, which may destroy this object. Returns whether it did not.
   template <typename Call>
   bool tell(const Call& call) {
-    const auto alive = alive_;
+    bool has_survived = false;
+    const auto note_survival = lifetime_.guard([&] { has_survived = true; });
     const auto receiver = receiver_;
     call(*receiver);
-    return *alive;
+    note_survival();
+    return has_survived;
   }
 
   /// Time for which the receiver has paused is not the server's, nor is time in the client's queue.
@@ -259,7 +258,7 @@ class HttpNetwork::HttpTransfer final : public mesh::Transfer {
 
   HttpNetwork& network_;
   std::shared_ptr<mesh::Receiver> receiver_;
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>(true);
+  mesh::Lifetime lifetime_;
   std::shared_ptr<const store::Object> dictionary_;
   std::uint64_t max_size_;
   std::string_view limit_key_;
