@@ -283,4 +283,29 @@ TEST_CASE("An unsigned manifest from the only relay deletes none of a CA's files
   CHECK(copy.tree() == tree_of(truth));
 }
 
+TEST_CASE("The stand-in follows hundreds of CAs whose certificates are all in another module",
+          "[medium][programs]") {
+  TwoHosts repo;
+  std::vector<TestCa*> cas(300);
+  for (TestCa*& ca : cas) ca = &repo.rpki.add_ca(repo.ca, {.host = "rpki.example.org"});
+  repo.rpki.issue_all();
+  repo.publish();
+  MockRelay relay(repo.rpki.files());
+  const Environment trust = repo.trust(GENERATE(false, true));
+  const sim::TemporaryFolder out;
+  const Args call{"-rt", "--delete", "rsync://rpki.example.org/repo/", out.path()};
+  REQUIRE(run_stand_in({relay.url()}, call, trust).status == 0);
+
+  for (TestCa* ca : cas) ca->issue();
+  repo.publish();
+  relay.offer(repo.rpki.files());
+  relay.take_requests();
+  CHECK(run_stand_in({relay.url()}, call, trust).status == 0);
+  CHECK(tree_at(out.path()) == below(repo.files(), "rpki.example.org/repo/"));
+  const auto asks_for_a_key = [](const std::string& path) {
+    return path.starts_with("/api/v1/issuers/");
+  };
+  CHECK(std::ranges::count_if(relay.take_requests(), asks_for_a_key) >= std::ssize(cas));
+}
+
 }  // namespace test
