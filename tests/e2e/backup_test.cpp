@@ -82,4 +82,26 @@ TEST_CASE("SIGTERM writes a closing round, and a restore needs only the spool fo
   CHECK(tree_at(repo.folder / "early") == morning);
 }
 
+TEST_CASE("A member whose neighbour hangs still stops soon, with its closing round written",
+          "[medium][programs][threads]") {
+  Repository repo;
+  const std::string key = repo.folder / "mesh.key";
+  const std::string spool = repo.folder / "spool";
+  erikmesh({"keygen", key});
+  store::make_folder(spool);
+  Daemon node(repo.import() + Args{"--mesh-key", key, "--spool", spool, "--spool-interval", "1h"});
+  const Daemon neighbour(Args{"--tal", repo.tal, "--mesh-key", key, "--join", node.url()});
+  neighbour.heads_when_ready();
+  repo.change(repo.ca);
+  REQUIRE(eventually([&] { return neighbour.tree() == repo.files(); }));
+
+  neighbour.signal(SIGSTOP);
+  const auto start = std::chrono::steady_clock::now();
+  CHECK(node.stop(SIGTERM) == 0);
+  CHECK(std::chrono::steady_clock::now() < start + 15s);
+  neighbour.signal(SIGCONT);
+  CHECK(erikmesh({"spool", "restore", "--out", repo.folder / "latest", spool}).status == 0);
+  CHECK(tree_at(repo.folder / "latest") == repo.files());
+}
+
 }  // namespace test
