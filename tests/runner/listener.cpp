@@ -29,12 +29,14 @@ bool is_ci() {
 std::string ctest_entry(const Catch::TestCaseInfo& info) {
   const Tags tags(info.tagsAsString());
   const Path program = std::filesystem::read_symlink("/proc/self/exe");
+  // A sanitized build is not optimised, and the simulator is ten times slower in it.
+  const int timeout_seconds = tags.length().timeout_seconds * (ERIKMESH_SANITIZED ? 3 : 1);
   return fmt::format(
       "add_test([=[{0}]=] [=[{1}]=] [=[{2}]=])\n"
       "set_tests_properties([=[{0}]=] PROPERTIES LABELS \"{3};{6}\" TIMEOUT {4} COST {4} "
       "SKIP_RETURN_CODE {5})\n",
       info.name, program.string(), replaced(info.name, ",", "\\,"), fmt::join(tags.all(), ";"),
-      tags.length().timeout_seconds, skipped_status, program.filename().string());
+      timeout_seconds, skipped_status, program.filename().string());
 }
 
 [[noreturn]] void list_for_ctest(const Path& file) {
