@@ -47,6 +47,10 @@ bool ask_on_a_new_connection(RtrRouter& router, std::uint16_t port) {
   }) && !has_heard("10:2");
 }
 
+std::size_t count_vrps(const Daemon& node) {
+  return vrps_in(curl(node.url() + "/api/v1/payloads").body).size();
+}
+
 struct BusyMesh {
   BusyMesh() {
     sim::populate(rpki, {.cas = 2000, .objects = 20'000, .fqdns = 3}, random);
@@ -64,6 +68,27 @@ struct BusyMesh {
       REQUIRE(
           eventually([&] { return curl(nodes.back().url() + "/api/v1/payloads").status == 200; }));
     }
+  }
+
+  /// A node keeps the last 50,000 changes of VRPs for look-ups, and the last 100,000 for routers.
+  /// The churn alone would still be filling those at the end of the run.
+  void fill_histories() {
+    const std::size_t vrps_before = count_vrps(nodes.front());
+    TestCa& ca = rpki.add_ca(rpki.anchor());
+    rpki.anchor().issue();
+    for (int i = 0; i < 2500; ++i) ca.add_roa();
+    for (int round = 0; round < 22; ++round) {
+      ca.issue([&](sim::Issue& issue) {
+        if (round % 2 == 1) issue.manifest.files.clear();
+      });
+      sim::write_changes(rpki.publish(), folder / "tree");
+      const std::size_t vrps = vrps_before + (round % 2 == 0 ? 5000 : 0);
+      for (const Daemon& node : nodes)
+        REQUIRE(eventually([&] { return count_vrps(node) == vrps; }));
+    }
+    rpki.remove_ca(ca);
+    rpki.anchor().issue();
+    sim::write_changes(rpki.publish(), folder / "tree");
   }
 
   /// A validator and a router come to one member.
@@ -91,6 +116,7 @@ TEST_CASE("An hour at twenty times the real churn leaves memory, descriptors and
   using Steady = std::chrono::steady_clock;
   constexpr double objects_per_second = 40;
   BusyMesh mesh;
+  mesh.fill_histories();
   const Bird bird(mesh.ports);
   sim::Churn churn(mesh.rpki, {.add_roa = 9, .revoke_roa = 9, .add_ca = 0.5, .remove_ca = 0.5},
                    mesh.random.fork());
