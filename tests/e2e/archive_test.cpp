@@ -1,9 +1,6 @@
 // The commands that read RPKISPOOL archives, sound and hostile.
 #include "rig/recording.h"
-#include "sim/ca/churn.h"
-#include "sim/experiment/workload.h"
 #include "store/spool/names.h"
-#include "store/spool/restore.h"
 #include "support/catch.h"
 
 namespace test {

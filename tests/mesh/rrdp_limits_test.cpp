@@ -1,6 +1,5 @@
 // How often the RRDP client asks, how long it waits, and how much it takes.
 #include "http/coding.h"
-#include "mesh/sources/origin/rrdp_plan.h"
 #include "rig/rrdp.h"
 
 namespace test {
