@@ -32,7 +32,7 @@ double Corpus::read_all() const {
   return size;
 }
 
-RsyncPeer::RsyncPeer(const Path& module) : host_(fmt::format("localhost:{}", sim::free_port())) {
+RsyncPeer::RsyncPeer(const Path& module) : host_(free_host()) {
   store::make_folder(folder_ / host_);
   std::filesystem::create_directory_symlink(module, folder_ / host_ / "repo");
   daemon_.emplace(folder_.path(), host_);

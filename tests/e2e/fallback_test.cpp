@@ -21,7 +21,7 @@ struct Reachable {
     return tree_at(out.path()) == tree_at(Path(repo.tree) / host / "repo");
   }
 
-  std::string host = fmt::format("localhost:{}", sim::free_port());
+  std::string host = free_host();
   Repository repo{{.host = host}};
   std::optional<RsyncDaemon> server{std::in_place, repo.tree, host};
   sim::TemporaryFolder out;

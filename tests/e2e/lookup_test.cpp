@@ -214,7 +214,7 @@ TEST_CASE("A look-up gives a route's state, the VRPs that decide it, and those b
 
 TEST_CASE("A look-up by prefix says that its CA is stuck, or that its repository fails",
           "[medium][programs]") {
-  const std::string nobody = fmt::format("localhost:{}", sim::free_port());
+  const std::string nobody = free_host();
   Repository repo({.host = nobody});
   const std::string prefix = prefix_of(repo.sibling).str();
   const Daemon node(repo.import() + Args{"--payloads"});

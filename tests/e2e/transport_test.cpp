@@ -82,7 +82,7 @@ TEST_CASE("Every address of a name is tried, also after one that accepts and the
           "[medium][programs][mounts]") {
   const std::uint16_t front = sim::free_port();
   const std::string url = fmt::format("http://relay.test:{}", front);
-  const std::string host = fmt::format("localhost:{}", sim::free_port());
+  const std::string host = free_host();
   const Upstream upstream({"--advertise", url});
   const Repository by_rsync({.host = host});
   const RsyncDaemon rsync(by_rsync.tree, host);

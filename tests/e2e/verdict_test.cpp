@@ -124,7 +124,7 @@ TEST_CASE("A TLS certificate that is near its end, past it or not yet valid rais
 
 TEST_CASE("The verdict names the trust anchor, the peer and the repository that fail",
           "[medium][programs]") {
-  const std::string nobody = fmt::format("localhost:{}", sim::free_port());
+  const std::string nobody = free_host();
   const Repository repo({.host = nobody});
   const std::string tal = write_text(repo.folder / "lacnic.tal", read_text(repo.tal));
   const Daemon node({"--tal", tal, "--import", repo.tree, "--origins", "--allow-private-hosts",

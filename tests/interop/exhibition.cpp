@@ -11,7 +11,7 @@ constexpr std::size_t key_id_size = 40;
 }  // namespace
 
 Exhibition::Exhibition(const std::function<std::vector<Specimen>(sim::TestRpki&)>& make)
-    : host_(fmt::format("localhost:{}", sim::free_port())), specimens_(make(rpki_)) {
+    : host_(free_host()), specimens_(make(rpki_)) {
   write_text(tal_, rpki_.tal_text());
   show({});
   rsync_.emplace(tree_, host_);

@@ -12,7 +12,7 @@ namespace test {
 TEST_CASE("Whatever ails the relays, rpki-client and FORT get what their twins get",
           "[slow][programs][rpki-client][fort]") {
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
-  const std::string host = fmt::format("localhost:{}", sim::free_port());
+  const std::string host = free_host();
   Repository repo({.host = host});
   const Repository other({.name = "other", .key_seed = 2});
   repo.sibling.add_roa();

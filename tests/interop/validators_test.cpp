@@ -57,7 +57,7 @@ TEST_CASE("rpki-client and FORT get the pilot's 782 VRPs from relays, whatever a
 TEST_CASE("rpki-client and FORT get the same VRPs from relays as from a generated origin",
           "[slow][programs][rpki-client][fort][datefudge]") {
   const Validator validate = GENERATE(&run_rpki_client, &run_fort);
-  const std::string host = fmt::format("localhost:{}", sim::free_port());
+  const std::string host = free_host();
   Repository repo({.host = host});
   const Daemon lagging({"--tal", repo.tal, "--import", repo.tree, "--poll-interval", "1h"});
   lagging.heads_when_ready();

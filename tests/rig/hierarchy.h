@@ -7,10 +7,6 @@
 
 namespace test {
 
-inline std::string free_host() {
-  return fmt::format("localhost:{}", sim::free_port());
-}
-
 inline Json source_named(const Daemon& node, const std::string& name) {
   const Json status = node.status();
   for (const Json& source : status["sources"]) {

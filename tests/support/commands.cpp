@@ -19,6 +19,10 @@ bool has_landlock() {
   return syscall(SYS_landlock_create_ruleset, nullptr, 0, LANDLOCK_CREATE_RULESET_VERSION) > 0;
 }
 
+std::string free_host() {
+  return fmt::format("localhost:{}", sim::free_port());
+}
+
 rpki::Time wall_clock() {
   return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
 }

@@ -19,6 +19,9 @@ bool eventually(const std::function<bool()>& condition);
 Args own_mounts();
 bool has_landlock();
 
+/// localhost, with a port on which nothing listens.
+std::string free_host();
+
 rpki::Time wall_clock();
 /// Of all the threads of a process.
 double cpu_seconds_of(int process);
