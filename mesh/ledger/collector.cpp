@@ -15,10 +15,14 @@ constexpr std::chrono::days held_memory{30};
 
 bool Collector::run(Session& session, rpki::Time validation_time) {
   if (wait() > 0s) return false;
-  const std::set<rpki::Digest> waiting = session.published.waiting_objects();
+  // Listing what waits visits every CA, which a sweep that deletes nothing need not do.
+  std::optional<std::set<rpki::Digest>> waiting;
+  const auto is_waiting = [&](const rpki::Digest& hash) {
+    if (!waiting) waiting = session.published.waiting_objects();
+    return waiting->contains(hash);
+  };
   const std::size_t count =
-      session.objects.collect(runtime_.wall_seconds(), collected_per_step,
-                              [&](const rpki::Digest& hash) { return waiting.contains(hash); });
+      session.objects.collect(runtime_.wall_seconds(), collected_per_step, is_waiting);
   const bool had_begun = std::exchange(is_sweeping_, count == collected_per_step);
   if (is_sweeping_) return false;
   next_sweep_ = runtime_.now() + std::clamp<Duration>(grace_ / 8, 100ms, 60s);
